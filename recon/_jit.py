@@ -1,0 +1,58 @@
+"""The decorator that turns a function into a compiled kernel, and the place where kernels are cached.
+
+numba's own cache overlooks a change in a function called from another file, and cannot write beside a
+read-only install. So kernels go to a folder of the user's, named after a hash of the sources.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent
+# Reordering and fusing are allowed; NaN and infinity keep their meaning.
+_FAST_MATH = {"contract", "arcp", "nsz", "reassoc"}
+_SHARED_SOURCES = ("_jit.py", "units.py")
+
+
+def cache_root() -> Path:
+    """The folder of all compiled kernels; STRAWSCOPE_CACHE overrides it."""
+    return Path(os.environ.get("STRAWSCOPE_CACHE") or platformdirs.user_cache_dir("strawscope", appauthor=False))
+
+
+@cache
+def cache_folder(simulator: bool = False) -> Path | None:
+    """Where these sources' kernels are cached, or None if that folder cannot be written."""
+    packages = ("finding", "fitting", "sim") if simulator else ("finding", "fitting")
+    sources = [_ROOT / name for name in _SHARED_SOURCES]
+    sources += sorted(path for package in packages for path in (_ROOT / package).glob("*.py"))
+    digest = hashlib.sha256(numba.__version__.encode() + b"".join(path.read_bytes() for path in sources))
+    folder = cache_root() / "kernels" / digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call; run without the GIL; let division by zero give infinity or NaN."""
+    folder = cache_folder(function.__module__.startswith("recon.sim"))
+    # numba reads this when the decorator is applied. Restoring it leaves the user's own kernels alone.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        decorate = numba.njit(
+            cache=folder is not None, nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True
+        )
+        return cast(Function, decorate(function))
+    finally:
+        numba.config.CACHE_DIR = previous

@@ -1,0 +1,77 @@
+"""One event: what the detector measured and, kept apart, what a simulation knows."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from recon._arrays import Floats, Ints, Mask
+
+
+class Origin(IntEnum):
+    """What made a hit."""
+
+    UNKNOWN = 0
+    SIGNAL = 1
+    DELTA_RAY = 2
+    PROTON = 3
+    NEUTRON = 4
+    PHOTON = 5
+    DECAY_LOW = 6
+    DECAY_HIGH = 7
+
+
+class CalorimeterHit(NamedTuple):
+    """Position in mm and energy in MeV. The energy may be NaN."""
+
+    x: float
+    y: float
+    z: float
+    energy: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Truth:
+    """Simulation truth. NaN marks what a file leaves out. Reconstruction never sees it."""
+
+    origin: Ints  # by hit: an Origin
+    hit_position: Floats  # (hits, 3): the signal's point nearest the wire
+    hit_momentum: Floats  # by hit: the signal's momentum there
+    entry_position: Floats  # (3,): where the signal enters the tracker
+    entry_momentum: Floats  # (3,)
+    initial_momentum: float  # when it was made
+
+    @property
+    def p(self) -> float:
+        """Momentum entering the tracker."""
+        return float(np.linalg.norm(self.entry_momentum))
+
+    @property
+    def is_signal(self) -> Mask:
+        return self.origin == Origin.SIGNAL
+
+    @property
+    def is_background(self) -> Mask:
+        """The signal's own delta rays count as neither signal nor background."""
+        return self.origin >= Origin.PROTON
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Event:
+    """The hits of one event. A hit's position in these arrays is its index everywhere."""
+
+    module: Ints
+    view: Ints
+    straw: Ints
+    radius: Floats  # drift radius, mm
+    number: int = 1
+    run: int = 0
+    calorimeter: CalorimeterHit | None = None
+    amplitude: Floats | None = None  # energy deposit, keV
+    along: Floats | None = None  # measured position along the wire from its middle, mm
+    truth: Truth | None = None
+    fault: str | None = None  # why the event could not be read, and where; it then has no hits
+
+    def __len__(self) -> int:
+        return len(self.radius)

@@ -1,0 +1,1 @@
+"""Pattern recognition on straw centres. Internal."""

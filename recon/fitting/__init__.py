@@ -1,0 +1,1 @@
+"""Track fitting with drift radii. Internal."""

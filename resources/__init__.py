@@ -1,0 +1,1 @@
+"""Bundled events and example files."""
