@@ -1,0 +1,1 @@
+"""Strawscope's window and command line."""

@@ -1,0 +1,120 @@
+"""What the user is looking at within one event. Every view draws the same focus."""
+
+from typing import Literal, NamedTuple
+
+from PyQt6.QtCore import QObject, pyqtSignal
+
+from recon import Helix, Trajectory
+from recon.trace import Candidate
+from recon.track import Assignment
+
+Direction = Literal["forward", "backward"]
+
+
+class Highlight(NamedTuple):
+    """The hits and the curve behind a verdict."""
+
+    hits: tuple[int, ...] = ()
+    curve: Helix | Trajectory | None = None
+
+
+class AnnealingStep(NamedTuple):
+    run: int  # index into the DAF record's `annealing`
+    iteration: int
+
+
+class Playback(NamedTuple):
+    """How far a Kalman filter has come."""
+
+    direction: Direction = "forward"
+    step: int | None = None  # 0 is the first hit that this direction meets; None shows the finished fit
+
+
+class Focus(QObject):
+    """Read the attributes, and change them through the methods. A signal is sent only for a real change."""
+
+    hover_changed = pyqtSignal()
+    selection_changed = pyqtSignal()
+    highlight_changed = pyqtSignal()
+    candidate_changed = pyqtSignal()
+    annealing_changed = pyqtSignal()
+    assignment_changed = pyqtSignal()
+    playback_changed = pyqtSignal()
+    hit_clicked = pyqtSignal(int)  # every click on a hit in a view, also on the selected one
+    fly_requested = pyqtSignal(int)  # zoom down to this hit
+    home_requested = pyqtSignal()  # zoom out to the whole tracker
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.hovered: int | None = None
+        self.selected: int | None = None
+        self.highlight = Highlight()
+        self.candidate: Candidate | None = None
+        self.annealing: AnnealingStep | None = None
+        self.assignment: Assignment | None = None
+        self.playback = Playback()
+
+    def hover(self, hit: int | None) -> None:
+        if hit != self.hovered:
+            self.hovered = None if hit is None else int(hit)
+            self.hover_changed.emit()
+
+    def select(self, hit: int | None) -> None:
+        """A new selection ends the highlight that belonged to the old one."""
+        if hit != self.selected:
+            self.selected = None if hit is None else int(hit)
+            self.set_highlight()
+            self.selection_changed.emit()
+
+    def set_highlight(self, hits: tuple[int, ...] = (), curve: Helix | Trajectory | None = None) -> None:
+        highlight = Highlight(tuple(map(int, hits)), curve)
+        if highlight != self.highlight:
+            self.highlight = highlight
+            self.highlight_changed.emit()
+
+    def choose_candidate(self, candidate: Candidate | None) -> None:
+        if candidate is not self.candidate:
+            self.candidate = candidate
+            self.candidate_changed.emit()
+
+    def set_annealing(self, step: AnnealingStep | None) -> None:
+        """The views draw this iteration while the stage is DAF."""
+        if step != self.annealing:
+            self.annealing = step
+            self.annealing_changed.emit()
+
+    def choose_assignment(self, assignment: Assignment | None) -> None:
+        """The views mark these sides in place of the track's own while the stage is Kalman."""
+        if assignment is not self.assignment:
+            self.assignment = assignment
+            self.assignment_changed.emit()
+
+    def set_playback(self, step: int | None, direction: Direction | None = None) -> None:
+        """The views draw this step while the stage is Kalman."""
+        playback = Playback(direction or self.playback.direction, step)
+        if playback != self.playback:
+            self.playback = playback
+            self.playback_changed.emit()
+
+    def fly_to(self, hit: int) -> None:
+        self.select(hit)
+        self.fly_requested.emit(int(hit))
+
+    def fly_home(self) -> None:
+        self.home_requested.emit()
+
+    def _forget(self, *, hits: bool) -> list[str]:
+        """Drop what pointed into the old trace, and with `hits` the old event. Returns the signals now due."""
+        blank = {
+            "highlight": ("highlight", Highlight()),
+            "candidate": ("candidate", None),
+            "annealing": ("annealing", None),
+            "assignment": ("assignment", None),
+            "playback": ("playback", Playback(self.playback.direction)),
+        }
+        if hits:
+            blank |= {"hovered": ("hover", None), "selected": ("selection", None)}
+        due = [f"{signal}_changed" for name, (signal, value) in blank.items() if getattr(self, name) != value]
+        for name, (_, value) in blank.items():
+            setattr(self, name, value)
+        return due

@@ -1,0 +1,117 @@
+"""One colour scheme for every view and panel, in a light and a dark form.
+
+The hues are Okabe and Ito's, which the colour-blind can tell apart, adjusted for contrast on each ground.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Theme:
+    """Colours as "#rrggbb"."""
+
+    name: str
+    text_scale: float = 1.0  # of type and markers in the views; a demo raises it
+    # Surfaces and type
+    window: str
+    canvas: str
+    detector: str
+    grid: str
+    outline: str
+    text: str
+    muted: str
+    accent: str
+    good: str
+    bad: str
+    # Hits
+    hit: str  # in play, origin not shown
+    signal: str
+    background: str
+    ghost: str  # dropped at an earlier stage
+    dropped: str
+    restored: str
+    selection: str
+    highlight: str
+    # Curves
+    track: str
+    truth: str
+    pinned: str
+    candidate: str
+    calorimeter: str
+    forward: str
+    backward: str
+    up: str
+    down: str
+    series: tuple[str, ...]  # for hit maps by angle, and any other set of categories
+
+    def series_colour(self, index: int) -> str:
+        return self.series[index % len(self.series)]
+
+
+DARK = Theme(
+    name="dark",
+    window="#1a1e26",
+    canvas="#10131a",
+    detector="#181d27",
+    grid="#272e3b",
+    outline="#465063",
+    text="#e4e8ef",
+    muted="#97a1b3",
+    accent="#56b4e9",
+    good="#3ecf9e",
+    bad="#ff8354",
+    hit="#e4e8ef",
+    signal="#ffb627",
+    background="#8b97ad",
+    ghost="#465063",
+    dropped="#f0673a",
+    restored="#3ecf9e",
+    selection="#ffffff",
+    highlight="#f0e442",
+    track="#56b4e9",
+    truth="#ffd98a",
+    pinned="#e08fc0",
+    candidate="#3ecf9e",
+    calorimeter="#e08fc0",
+    forward="#56b4e9",
+    backward="#e08fc0",
+    up="#56b4e9",
+    down="#f0673a",
+    series=("#56b4e9", "#ffb627", "#3ecf9e", "#e08fc0", "#f0e442", "#f0673a",
+            "#8f9bff", "#d6b48c", "#a5e8e0", "#f7c9e3", "#a9c24a", "#e4e8ef"),
+)  # fmt: skip
+
+LIGHT = Theme(
+    name="light",
+    window="#f0f2f5",
+    canvas="#ffffff",
+    detector="#f4f6f9",
+    grid="#dfe3ea",
+    outline="#aab2c0",
+    text="#1b2230",
+    muted="#5a6577",
+    accent="#0072b2",
+    good="#00805d",
+    bad="#c24a00",
+    hit="#1b2230",
+    signal="#e08e00",
+    background="#6f7b90",
+    ghost="#c0c7d2",
+    dropped="#c9410b",
+    restored="#009e73",
+    selection="#000000",
+    highlight="#7a3fd1",
+    track="#0072b2",
+    truth="#a86800",
+    pinned="#b8528b",
+    candidate="#009e73",
+    calorimeter="#b8528b",
+    forward="#0072b2",
+    backward="#b8528b",
+    up="#0072b2",
+    down="#c9410b",
+    series=("#0072b2", "#e08e00", "#009e73", "#cc79a7", "#a39a00", "#c9410b",
+            "#5546c9", "#8a5a2b", "#38a9db", "#882255", "#4d7a14", "#1b2230"),
+)  # fmt: skip
+
+THEMES = {theme.name: theme for theme in (DARK, LIGHT)}

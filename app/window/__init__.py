@@ -1,0 +1,1 @@
+"""The main window, and the interface through which features join it."""

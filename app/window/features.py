@@ -1,0 +1,5 @@
+"""The features that the window installs. Each is a module with `install(shell)`."""
+
+FEATURES: tuple[str, ...] = (
+    # One a line, in the order of their tabs.
+)

@@ -1,0 +1,165 @@
+"""The main window's frame. It holds no feature: each joins through `install(shell)` and the methods here."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
+
+from PyQt6.QtCore import Qt, pyqtSignal
+from PyQt6.QtGui import QAction, QCloseEvent, QKeySequence
+from PyQt6.QtWidgets import QMainWindow, QMenu, QMenuBar, QMessageBox, QStatusBar, QToolBar, QWidget
+
+from app.model.session import Session
+from app.window.layouts import LAYOUTS, Area, Panel, Workspace
+from app.window.preferences import Preferences
+from app.window.style import dress
+
+MENUS = ("File", "Go", "View", "Debug", "Scan", "Run", "Demo", "Help")
+_NOTICE_MS = 6000
+
+
+class KeyHelp(NamedTuple):
+    group: str
+    keys: str
+    text: str
+
+
+class Shell(QMainWindow):
+    layout_changed = pyqtSignal(str)
+
+    def __init__(self, session: Session, preferences: Preferences) -> None:
+        super().__init__()
+        self.session, self.preferences = session, preferences
+        self.key_help: list[KeyHelp] = []
+        self.workspace = Workspace(preferences)
+        self.toolbar = QToolBar("Toolbar", self)
+        self.status_bar = QStatusBar(self)
+        self._menu_bar = QMenuBar(self)
+        self._menus = {name: QMenu(name, self) for name in MENUS}
+        self._close_hooks: list[Callable[[], object]] = []
+        for menu in self._menus.values():
+            if action := self._menu_bar.addMenu(menu):
+                action.setVisible(False)
+        self.toolbar.setMovable(False)
+        self.status_bar.setSizeGripEnabled(False)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        self.setMenuBar(self._menu_bar)
+        self.addToolBar(self.toolbar)
+        self.setStatusBar(self.status_bar)
+        self.setCentralWidget(self.workspace)
+        session.theme_changed.connect(self._dress)
+        self._dress()
+
+    # Panels and layouts
+
+    def add_panel(
+        self, name: str, title: str, build: Callable[[], QWidget], *, area: Area, layouts: Collection[str]
+    ) -> None:
+        """Add a tab to an area in some of LAYOUTS. `build` is called when the tab is first seen."""
+        self.workspace.add(name, Panel(title, build, area, layouts))
+
+    def panel(self, name: str) -> QWidget:
+        """What the panel's `build` returned."""
+        return self.workspace.panels[name].content()
+
+    def show_panel(self, name: str) -> None:
+        """Bring a panel to the front, changing to a layout that has it if need be."""
+        layouts = self.workspace.panels[name].layouts
+        if self.layout_name not in layouts:
+            self.set_layout(next(iter(layouts)))
+        self.workspace.raise_panel(name)
+
+    @property
+    def layout_name(self) -> str:
+        return self.workspace.layout_name
+
+    def set_layout(self, name: str) -> None:
+        if name not in LAYOUTS:
+            raise ValueError(f"no layout {name!r}")
+        if name != self.layout_name:
+            self.workspace.set_layout(name)
+            self.layout_changed.emit(name)
+
+    def set_bars_visible(self, visible: bool) -> None:
+        """The menus, toolbar and status line. Keys work without them."""
+        for bar in (self._menu_bar, self.toolbar, self.status_bar):
+            bar.setVisible(visible)
+
+    # Actions
+
+    def menu(self, name: str) -> QMenu:
+        """One of MENUS, for separators and submenus."""
+        if action := self._menus[name].menuAction():
+            action.setVisible(True)
+        return self._menus[name]
+
+    def add_action(
+        self,
+        menu: str,
+        text: str,
+        run: Callable[..., object],
+        keys: str | Sequence[str] = (),
+        *,
+        checked: bool | None = None,
+        in_menu: bool = True,
+    ) -> QAction:
+        """Add a command. With `checked` it is a switch, and `run` is given its new state; else `run` is given nothing.
+
+        Its keys work throughout the window, except that a text field keeps those it can use. The help sheet lists
+        them under the menu's name.
+        """
+        action = QAction(text, self)
+        sequences = [QKeySequence(key) for key in ([keys] if isinstance(keys, str) else keys)]
+        taken = [key for other in self.actions() for key in other.shortcuts()]
+        if clashes := [key.toString() for key in sequences if key in taken]:
+            raise ValueError(f"{text!r} asks for keys that are taken: {clashes}")
+        action.setShortcuts(sequences)
+        if checked is None:
+            action.triggered.connect(lambda: run())
+        else:
+            action.setCheckable(True)
+            action.setChecked(checked)
+            action.triggered.connect(lambda state: run(state))
+        self.addAction(action)
+        if in_menu:
+            self.menu(menu).addAction(action)
+        if sequences and in_menu:
+            names = " or ".join(key.toString(QKeySequence.SequenceFormat.NativeText) for key in sequences)
+            self.add_help(menu, names, text.rstrip("…"))
+            action.setToolTip(f"{text.rstrip('…')} ({names})")
+        return action
+
+    def add_help(self, group: str, keys: str, text: str) -> None:
+        """A line of the help sheet, for gestures and for keys that have no menu entry."""
+        self.key_help.append(KeyHelp(group, keys, text))
+
+    # Messages and closing
+
+    def notify(self, text: str) -> None:
+        """A passing remark in the status line."""
+        self.status_bar.showMessage(text, _NOTICE_MS)
+
+    def show_error(self, text: str) -> QMessageBox:
+        """Tell of bad input, as plain text and without blocking."""
+        box = QMessageBox(QMessageBox.Icon.Warning, "Strawscope", "", QMessageBox.StandardButton.Ok, self)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setText(text)
+        box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        box.open()
+        return box
+
+    def on_close(self, hook: Callable[[], object]) -> None:
+        """Call `hook` once as the window closes: save, and stop threads. It must return within a second or so."""
+        self._close_hooks.append(hook)
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        hooks, self._close_hooks = self._close_hooks, []
+        if self.isVisible():
+            self.workspace.save()
+        for hook in reversed(hooks):
+            try:
+                hook()
+            except Exception as error:  # the other hooks may have work to save
+                self.session.crashed.emit(error)
+        self.session.close()
+
+    def _dress(self) -> None:
+        dress(self, self.session.theme)

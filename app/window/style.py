@@ -1,0 +1,47 @@
+"""Dresses Qt's own widgets in a theme."""
+
+from PyQt6.QtGui import QColor, QPalette
+from PyQt6.QtWidgets import QApplication, QWidget
+
+from app.theme import Theme
+
+
+def dress(window: QWidget, theme: Theme) -> None:
+    """The palette goes to the whole application, so that dialogs and menus match."""
+    role = QPalette.ColorRole
+    palette = QPalette(QColor(theme.window), QColor(theme.window))
+    for colour, roles in (
+        (theme.window, (role.Window, role.Button, role.ToolTipBase)),
+        (theme.canvas, (role.Base, role.HighlightedText)),
+        (theme.detector, (role.AlternateBase,)),
+        (theme.text, (role.WindowText, role.Text, role.ButtonText, role.ToolTipText)),
+        (theme.muted, (role.PlaceholderText,)),
+        (theme.accent, (role.Highlight, role.Link, role.Accent)),
+        (theme.grid, (role.Mid, role.Midlight)),
+    ):
+        for each in roles:
+            palette.setColor(each, QColor(colour))
+    for each in (role.WindowText, role.Text, role.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(theme.outline))
+    QApplication.setPalette(palette)
+    window.setStyleSheet(f"""
+        QToolBar {{ border: 0; border-bottom: 1px solid {theme.grid}; background: {theme.window};
+                    padding: 2px 6px; spacing: 3px; }}
+        QToolBar::separator {{ background: {theme.grid}; width: 1px; margin: 5px 6px; }}
+        QToolBar QToolButton {{ border: 0; border-radius: 4px; padding: 4px 7px; }}
+        QToolBar QToolButton:hover {{ background: {theme.grid}; }}
+        QToolBar QToolButton:checked {{ background: {theme.grid}; color: {theme.accent}; }}
+        QMenuBar {{ background: {theme.window}; }}
+        QStatusBar {{ border-top: 1px solid {theme.grid}; }}
+        QStatusBar::item {{ border: 0; }}
+        QSplitter::handle {{ background: {theme.window}; }}
+        QSplitter::handle:hover {{ background: {theme.outline}; }}
+        QTabWidget::pane {{ border: 0; }}
+        QTabBar::tab {{ background: transparent; color: {theme.muted}; padding: 4px 10px;
+                        border-bottom: 2px solid transparent; }}
+        QTabBar::tab:hover {{ color: {theme.text}; }}
+        QTabBar::tab:selected {{ color: {theme.text}; border-bottom-color: {theme.accent}; }}
+        QHeaderView::section {{ background: {theme.window}; color: {theme.muted}; border: 0;
+                                border-bottom: 1px solid {theme.grid}; padding: 3px 5px; }}
+        QToolTip {{ background: {theme.window}; color: {theme.text}; border: 1px solid {theme.outline}; }}
+    """)
