@@ -1,0 +1,87 @@
+"""The headline figures of a run, with their statistical errors."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from recon._arrays import Floats, Records
+from recon.study.figures.core import fit_core
+from recon.study.figures.cut_flow import THRESHOLD, proportion
+from recon.study.figures.histograms import pull, residual
+from recon.study.summary import UNKNOWN
+
+_WINDOW = 100.0
+_HIGH_TAIL = 0.7
+_ONE_SIGMA = 0.8413
+_Estimate = tuple[float, float]
+_NONE = (math.nan, math.nan)
+
+
+class Figure(NamedTuple):
+    label: str
+    value: float  # NaN if the rows cannot give it
+    error: float
+    unit: str = ""
+    paper: float = math.nan
+
+    def __str__(self) -> str:
+        """The value with its error, to the error's second digit."""
+        if not math.isfinite(self.value):
+            return "–"
+        unit = f" {self.unit}" if self.unit else ""
+        if not 0 < self.error < math.inf:
+            return f"{self.value:.3g}{unit}"
+        decimals = max(0, 1 - math.floor(math.log10(self.error)))
+        return f"{self.value:.{decimals}f} ± {self.error:.{decimals}f}{unit}"
+
+
+def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure]:
+    """The figures by name. Those that need truth are NaN without it."""
+    rows = rows[rows["status"] != UNKNOWN]
+    tracks, in_window = rows[rows["accepted"]], rows["true_p"] > _WINDOW
+    errors, pulls = (values[np.isfinite(values)] for values in (residual(tracks), pull(tracks)))
+    core = fit_core(errors)
+    sigma, bias = ((core.sigma, core.sigma_err), (core.mean, core.mean_err)) if core else (_NONE, _NONE)
+    audited = tracks[tracks["real_lost"] != UNKNOWN]
+    left = audited["background_left"]
+    return {
+        "efficiency": Figure("Efficiency", *proportion(len(tracks), len(rows)), paper=0.75),
+        "efficiency_in_window": Figure(
+            f"Efficiency, true p above {_WINDOW:g} MeV/c",
+            *proportion(int(rows["accepted"][in_window].sum()), int(in_window.sum())),
+        ),
+        "signal_yield": Figure(
+            f"Accepted above {threshold:g} MeV/c",
+            *proportion(int((tracks["p"] > threshold).sum()), len(rows)),
+            paper=0.555,
+        ),
+        "core_sigma": Figure("Core resolution", *sigma, "MeV/c", 0.12),
+        "core_bias": Figure("Core bias", *bias, "MeV/c"),
+        "high_tail": Figure(
+            f"More than {_HIGH_TAIL:g} MeV/c too high", *proportion(int((errors > _HIGH_TAIL).sum()), len(errors))
+        ),
+        "pull_width": Figure("Upper half-width of the pull", *_upper_half_width(pulls)),
+        "real_hits_lost": Figure(
+            "Share of real hits lost", *_ratio(audited["real_lost"], audited["real"]), paper=0.027
+        ),
+        "background_hits_left": Figure("Background hits on a track", *_ratio(left, np.ones(len(left))), paper=0.38),
+        "suppression": Figure("Background suppression", *_ratio(audited["background"], left), paper=800),
+    }
+
+
+def _ratio(top: Floats, bottom: Floats) -> _Estimate:
+    """The ratio of two sums over events. Its error treats events, not hits, as independent."""
+    total = float(bottom.sum())
+    if not total:
+        return _NONE
+    ratio = float(top.sum()) / total
+    return ratio, float(np.linalg.norm(top - ratio * bottom)) / total
+
+
+def _upper_half_width(values: Floats) -> _Estimate:
+    """From the median to the 84th percentile. The error is that of a Gaussian sample."""
+    if len(values) < 10:
+        return _NONE
+    width = float(np.diff(np.quantile(values, [0.5, _ONE_SIGMA]))[0])
+    return width, 1.49 * width / math.sqrt(len(values))
