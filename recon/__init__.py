@@ -1,5 +1,8 @@
 """Strawscope's engine: open a file, take an event, reconstruct it, read the trace."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from recon._version import __version__
 from recon.errors import InputError
 from recon.event import CalorimeterHit, Event, Origin, Truth
@@ -12,9 +15,25 @@ from recon.status import Stage, Status
 from recon.trace import Trace
 from recon.track import Track
 
+if TYPE_CHECKING:
+    from recon.io.event_file import EventFile
+    from recon.io.reader import open_events
+    from recon.io.writer import write_events
+    from recon.settings_file import load_settings, save_settings
+
+# These bring in numba or uproot, which take a second to import, so they wait for their first use.
+_LAZY = {
+    "EventFile": "recon.io.event_file",
+    "load_settings": "recon.settings_file",
+    "open_events": "recon.io.reader",
+    "save_settings": "recon.settings_file",
+    "write_events": "recon.io.writer",
+}
+
 __all__ = [
     "CalorimeterHit",
     "Event",
+    "EventFile",
     "Geometry",
     "Helix",
     "InputError",
@@ -29,4 +48,18 @@ __all__ = [
     "Truth",
     "__version__",
     "load_geometry",
+    "load_settings",
+    "open_events",
+    "save_settings",
+    "write_events",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'recon' has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

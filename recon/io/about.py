@@ -1,0 +1,56 @@
+"""The record that event and results files keep about themselves: a JSON object named `about`."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from recon._version import __version__
+from recon.errors import InputError
+from recon.geometry import Geometry
+from recon.geometry_file import load_geometry, parse_geometry
+
+NAME = "about"
+FORMAT = 1
+
+About = dict[str, Any]
+
+
+def dump_about(kind: str, geometry: Geometry, **more: Any) -> str:
+    record = {
+        "program": "strawscope",
+        "version": __version__,
+        "kind": kind,
+        "format": FORMAT,
+        **more,
+        "geometry": geometry.name,
+        "geometry_source": geometry.source,
+    }
+    # Readers of CSV that are told to skip comments would cut the line at a bare "#".
+    return json.dumps(record, default=lambda value: np.asarray(value).tolist()).replace("#", r"\u0023")
+
+
+def parse_about(text: str) -> About:
+    """The record in `text`; empty if the text is somebody else's."""
+    try:
+        record = json.loads(text)
+    except (ValueError, RecursionError):
+        if "strawscope" in text:
+            raise InputError(f"its {NAME!r} record, which names the geometry, is damaged") from None
+        return {}
+    if not isinstance(record, dict) or record.get("program") != "strawscope":
+        return {}
+    if record.get("format") != FORMAT:
+        raise InputError(
+            f"it has format {record.get('format')!r}, and Strawscope {__version__} reads format {FORMAT}. "
+            "Update Strawscope."
+        )
+    kinds = {"metadata": dict, "settings": dict, "inputs": list, "geometry": str, "geometry_source": str}
+    if not all(isinstance(record.get(key, kind()), kind) for key, kind in kinds.items()):
+        raise InputError(f"its {NAME!r} record is damaged")
+    return record
+
+
+def recorded_geometry(about: About) -> Geometry:
+    """A file that names no geometry is MECO's."""
+    return parse_geometry(about["geometry_source"]) if about.get("geometry_source") else load_geometry()

@@ -1,0 +1,130 @@
+"""An open file of events."""
+
+import operator
+import threading
+from collections import OrderedDict
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from recon._arrays import Ints
+from recon.errors import InputError
+from recon.event import Event
+from recon.geometry import Geometry
+from recon.io.block import Block
+from recon.io.checks import check_file, with_faults
+from recon.io.columns import Bindings
+from recon.io.fields import FIELDS
+from recon.io.source import Source, Table
+
+_CACHED_CHUNKS = 8
+_CACHED_BYTES = 64 * 2**20
+_KEYS_AT_ONCE = 50_000
+
+
+class EventFile:
+    """A sequence of events, read as they are asked for. Threads may share it. `open_events` makes one."""
+
+    def __init__(self, path: Path, table: Table, source: Source, bindings: Bindings, geometry: Geometry) -> None:
+        self.path = path
+        self.geometry = geometry
+        self.has_truth = any(FIELDS[name].is_truth for name in bindings)
+        self.metadata: dict[str, Any] = source.about.get("metadata", {})
+        self.notes = source.notes  # how the file was understood, where that is not obvious
+        used = {binding.column for binding in bindings.values()}
+        self.unused_columns = [name for name in table.names if name and name not in used]
+        self._table, self._source = table, source
+        self._lock = threading.RLock()
+        self._chunks: OrderedDict[int, Block] = OrderedDict()
+        check_file(self._chunk, len(source.bounds) - 1, geometry, bindings)
+
+    def __len__(self) -> int:
+        return int(self._source.bounds[-1])
+
+    def __repr__(self) -> str:
+        return f"<EventFile {self.path.name}: {len(self)} events in {self.geometry.name}>"
+
+    def __getitem__(self, position: int) -> Event:
+        """The event at a position, counted from 0. One that cannot be read has a `fault` and no hits."""
+        if not -len(self) <= operator.index(position) < len(self):
+            raise IndexError(f"{self.path.name} has {len(self)} events, and no position {position}")
+        position = int(position) % len(self)
+        chunk = self._chunk_of(position)
+        return self._chunk(chunk).event(position - int(self._source.bounds[chunk]))
+
+    def __iter__(self) -> Iterator[Event]:
+        for block in self.blocks():
+            yield from block
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._chunks.clear()
+            self._table.close()
+
+    @cached_property
+    def numbers(self) -> Ints:
+        """Every event's number. The first use reads through the file."""
+        return np.concatenate(list(self._keys("event")))
+
+    @cached_property
+    def runs(self) -> Ints:
+        return np.concatenate(list(self._keys("run")))
+
+    def find(self, number: int) -> int:
+        """The position of the first event that has this number."""
+        start = 0
+        for numbers in [self.numbers] if "numbers" in vars(self) else self._keys("event"):
+            if len(found := np.flatnonzero(numbers == number)):
+                return start + int(found[0])
+            start += len(numbers)
+        raise InputError(
+            f"{self.path.name} has no event {number}: "
+            f"its {len(self):,} events have numbers from {self.numbers.min()} to {self.numbers.max()}"
+        )
+
+    def blocks(self, size: int = 100, start: int = 0, stop: int | None = None) -> Iterator[Block]:
+        """The events between two positions, as picklable blocks of at most `size` that iterate over their events."""
+        stop = len(self) if stop is None else min(stop, len(self))
+        while start < stop:
+            index = self._chunk_of(start)
+            first, chunk = int(self._source.bounds[index]), self._chunk(index)
+            end = min(stop, first + len(chunk))
+            for position in range(start, end, size):
+                yield chunk.slice(position - first, min(position + size, end) - first)
+            start = end
+
+    def _chunk_of(self, position: int) -> int:
+        return int(np.searchsorted(self._source.bounds, position, side="right")) - 1
+
+    def _chunk(self, index: int) -> Block:
+        with self._lock:
+            if index not in self._chunks:
+                start, stop = self._source.bounds[index : index + 2].tolist()
+                block = self._source.read(start, stop)
+                self._chunks[index] = with_faults(block, self.geometry, start, self._source.row_word)
+            self._chunks.move_to_end(index)
+            # Two are always kept, so that browsing and a background run do not evict each other's chunk.
+            while len(self._chunks) > _CACHED_CHUNKS or (
+                len(self._chunks) > 2 and sum(block.nbytes for block in self._chunks.values()) > _CACHED_BYTES
+            ):
+                self._chunks.popitem(last=False)
+            return self._chunks[index]
+
+    def _keys(self, name: str) -> Iterator[Ints]:
+        """In pieces, between which other threads get their turn."""
+        start = 0
+        while start < len(self):
+            stop = int(self._source.bounds[self._chunk_of(min(start + _KEYS_AT_ONCE, len(self)) - 1) + 1])
+            with self._lock:
+                keys = self._source.keys(name, start, stop)
+            yield keys
+            start = stop

@@ -1,0 +1,69 @@
+"""Opens a ROOT file and finds the tree in it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import uproot
+
+from recon.errors import InputError
+from recon.io import about
+from recon.io.columns import ColumnMap, clipped, listed
+from recon.io.fields import REQUIRED
+
+_TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
+DAMAGED = "it is truncated or damaged"
+
+
+def open_root(path: Path) -> Any:
+    """The file's top directory. It reads in the calling thread and caches no arrays."""
+    try:
+        # A Path, unlike a string, is never taken for a URL or split at a colon.
+        file = uproot.ReadOnlyFile(
+            path, handler=uproot.MultithreadedFileSource, use_threads=False, num_workers=1, array_cache=None
+        )
+    except Exception as error:
+        raise InputError(DAMAGED) from error
+    try:
+        if (size := os.path.getsize(path)) < file.fEND:
+            raise InputError(f"{DAMAGED}: it has {size:,} of its {file.fEND:,} bytes")
+        directory = file.root_directory
+        directory.classnames()
+    except Exception as error:
+        file.close()
+        raise error if isinstance(error, InputError) else InputError(DAMAGED) from None
+    return directory
+
+
+def read_about(directory: Any) -> about.About:
+    if directory.classnames(recursive=False, cycle=False).get(about.NAME) != "TObjString":
+        return {}
+    return about.parse_about(str(directory[about.NAME]))
+
+
+def column_names(tree: Any) -> dict[str, str]:
+    """The name of each column that holds data of its own, and the path that reads it."""
+    paths = tree.keys()
+    parents = {path.rpartition("/" if isinstance(tree, uproot.TTree) else ".")[0] for path in paths}
+    return {path.rpartition("/")[2]: path for path in paths if path not in parents}
+
+
+def find_tree(directory: Any, wanted: str, mapping: ColumnMap, file_name: str) -> Any:
+    """The tree at the path `wanted`, or else the one that looks most like hits."""
+    contents = directory.classnames(cycle=False)
+    trees = [name for name, kind in contents.items() if kind in _TREE_CLASSES]
+    holds = "It holds " + (listed([f"{name} ({kind})" for name, kind in contents.items()]) or "nothing") + "."
+    if wanted:
+        if wanted.strip("/").partition(";")[0] not in trees or wanted.strip("/") not in directory:
+            raise InputError(f"it has no tree {wanted!r}. {holds}")
+        return directory[wanted.strip("/")]
+    if not trees:
+        raise InputError(f"it has no tree of hits. {holds}")
+    fit = {name: len(mapping.candidates(list(column_names(directory[name]))).keys() & set(REQUIRED)) for name in trees}
+    best = [name for name in trees if fit[name] == max(fit.values())]
+    if not any(fit.values()) and read_about(directory).get("kind") == "results":
+        raise InputError(f"it holds results, and no tree of hits. {holds}")
+    if len(best) > 1:
+        problem = f"several trees fit: {listed(best)}." if any(fit.values()) else f"it has no tree of hits. {holds}"
+        raise InputError(f"{problem} Name one, as in {file_name}:{clipped(best[0])}")
+    return directory[best[0]]
