@@ -16,16 +16,20 @@ from recon.trace import Trace
 from recon.track import Track
 
 if TYPE_CHECKING:
+    from recon.io.arrays import events_from_arrays
     from recon.io.event_file import EventFile
     from recon.io.reader import open_events
+    from recon.io.results import read_results
     from recon.io.writer import write_events
     from recon.settings_file import load_settings, save_settings
 
 # These bring in numba or uproot, which take a second to import, so they wait for their first use.
 _LAZY = {
     "EventFile": "recon.io.event_file",
+    "events_from_arrays": "recon.io.arrays",
     "load_settings": "recon.settings_file",
     "open_events": "recon.io.reader",
+    "read_results": "recon.io.results",
     "save_settings": "recon.settings_file",
     "write_events": "recon.io.writer",
 }
@@ -47,9 +51,11 @@ __all__ = [
     "Trajectory",
     "Truth",
     "__version__",
+    "events_from_arrays",
     "load_geometry",
     "load_settings",
     "open_events",
+    "read_results",
     "save_settings",
     "write_events",
 ]

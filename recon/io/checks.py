@@ -9,9 +9,10 @@ from recon._arrays import Mask
 from recon.errors import InputError
 from recon.geometry import Geometry
 from recon.io import limits
+from recon.io.about import About
 from recon.io.block import Block, Column, single
-from recon.io.columns import Bindings, ColumnError
-from recon.io.fields import ADDRESS, FIELDS
+from recon.io.columns import Bindings, ColumnError, clipped, listed
+from recon.io.fields import ADDRESS, CALORIMETER, FIELDS
 
 # Smearing takes a radius a little outside the straw, never to this many straw radii.
 _WILD_RADIUS = 4.0
@@ -63,6 +64,19 @@ def check_file(chunk: Callable[[int], Block], chunk_count: int, geometry: Geomet
         first = sample.faults[min(sample.faults)]
         hint = f" (in geometry {geometry.name}; --geometry names another)" if "allowed range" in first else ""
         check_share(len(sample.faults), len(sample), first + hint)
+
+
+def doubts(bindings: Bindings, unused: list[str], about: About, geometry: Geometry) -> list[str]:
+    """What is allowed, but may not be what the user meant."""
+    notes = []
+    missing = [name for name in CALORIMETER[:3] if name not in bindings]
+    if 0 < len(missing) < 3:
+        notes.append(f"It lacks {' and '.join(missing)}, so its calorimeter hits are not used.")
+    if unused and (missing or "event" not in bindings):
+        notes.append(f"Passed over {listed(unused, 10)}. --column FIELD=NAME says what a column holds.")
+    if about.get("geometry", geometry.name) != geometry.name:
+        notes.append(f"It records geometry {clipped(about['geometry'])}, but is read in {geometry.name}.")
+    return notes
 
 
 def check_share(bad: int, total: int, first_fault: str) -> None:

@@ -15,6 +15,7 @@ from recon.io.fields import FIELDS, FROM_ONE, REQUIRED, Field
 _UNIT_WORDS = {"millimet": "mm", "centimet": "cm", "micro": "um", "nanomet": "nm", "meter": "m", "metre": "m"}
 _BRACKETED = re.compile(r"(.*?)[\[({](.*)[\])}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.])+([^\s_/,.]+(?:[/_]c)?)")
+_BOOKKEEPING = re.compile(r"|about|index|row|unnamed: 0|nhit.*|n(module|view|straw|radius)", re.IGNORECASE)
 
 
 class ColumnError(InputError):
@@ -80,6 +81,12 @@ def recognised(column: str) -> Field | None:
     return field if field and (_BRACKETED.fullmatch(column.strip()) or unit_named(field, unit)) else None
 
 
+def unused_columns(names: Sequence[str], bindings: Bindings) -> list[str]:
+    """The columns that are passed over, leaving out counters and indices, which hold nothing of their own."""
+    used = {binding.column for binding in bindings.values()}
+    return [name for name in names if name not in used and not _BOOKKEEPING.fullmatch(name)]
+
+
 def listed(names: Sequence[str], most: int = 30) -> str:
     shown = [clipped(name) for name in names if name]
     return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
@@ -129,12 +136,12 @@ class ColumnMap(NamedTuple):
         return {name: [name] if columns.count(name) == 1 and name.startswith("hit_") else columns
                 for name, columns in found.items()}  # fmt: skip
 
-    def bind(self, names: Sequence[str], required: Sequence[str] = REQUIRED) -> Bindings:
+    def bind(self, names: Sequence[str]) -> Bindings:
         found = self.candidates(names)
         for name, wanted in self.columns.items():
             if wanted and name not in found:
                 raise ColumnError(f"it has no column {wanted!r}. Its columns are {listed(names)}.")
-        if missing := [FIELDS[name].short_name for name in required if name not in found]:
+        if missing := [FIELDS[name].short_name for name in REQUIRED if name not in found]:
             raise ColumnError(
                 f"it has no column for {' or '.join(missing)}. Its columns are {listed(names)}. "
                 f"If one of them is the {missing[0]}, say so with --column {missing[0]}=NAME."

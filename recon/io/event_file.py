@@ -4,21 +4,24 @@ import operator
 import threading
 from collections import OrderedDict
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+import recon
 from recon._arrays import Ints
 from recon.errors import InputError
 from recon.event import Event
 from recon.geometry import Geometry
+from recon.io.about import recorded_geometry
 from recon.io.block import Block
-from recon.io.checks import check_file, with_faults
-from recon.io.columns import Bindings
+from recon.io.checks import check_file, doubts, with_faults
+from recon.io.columns import ColumnMap, unused_columns
 from recon.io.fields import FIELDS
-from recon.io.source import Source, Table
+from recon.io.source import Table
 
 _CACHED_CHUNKS = 8
 _CACHED_BYTES = 64 * 2**20
@@ -28,18 +31,27 @@ _KEYS_AT_ONCE = 50_000
 class EventFile:
     """A sequence of events, read as they are asked for. Threads may share it. `open_events` makes one."""
 
-    def __init__(self, path: Path, table: Table, source: Source, bindings: Bindings, geometry: Geometry) -> None:
+    def __init__(self, path: Path, table: Table, mapping: ColumnMap, geometry: Geometry | None, tree: str = "") -> None:
+        bindings = mapping.bind(table.names)
+        source = table.source(bindings)
         self.path = path
-        self.geometry = geometry
+        self.location = f"{path}:{tree}" if tree else str(path)  # what opens it again
+        self.mapping = mapping
+        self.geometry = geometry or recorded_geometry(source.about)
         self.has_truth = any(FIELDS[name].is_truth for name in bindings)
         self.metadata: dict[str, Any] = source.about.get("metadata", {})
-        self.notes = source.notes  # how the file was understood, where that is not obvious
-        used = {binding.column for binding in bindings.values()}
-        self.unused_columns = [name for name in table.names if name and name not in used]
+        self.unused_columns = unused_columns(table.names, bindings)
+        # How the file was understood, where that is not obvious.
+        self.notes = [*source.notes, *doubts(bindings, self.unused_columns, source.about, self.geometry)]
         self._table, self._source = table, source
         self._lock = threading.RLock()
         self._chunks: OrderedDict[int, Block] = OrderedDict()
-        check_file(self._chunk, len(source.bounds) - 1, geometry, bindings)
+        check_file(self._chunk, len(source.bounds) - 1, self.geometry, bindings)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process opens the file again."""
+        options = {"geometry": self.geometry, **self.mapping._asdict()}
+        return partial(recon.open_events, **options), (self.location,)
 
     def __len__(self) -> int:
         return int(self._source.bounds[-1])
@@ -66,6 +78,7 @@ class EventFile:
         self.close()
 
     def close(self) -> None:
+        """Release the file and the cached events. Reading on opens it again."""
         with self._lock:
             self._chunks.clear()
             self._table.close()
@@ -101,6 +114,16 @@ class EventFile:
             for position in range(start, end, size):
                 yield chunk.slice(position - first, min(position + size, end) - first)
             start = end
+
+    def hit_counts(self, start: int = 0, stop: int | None = None) -> Ints:
+        """The number of hits stored for each event between two positions, without reading the events."""
+        stop = len(self) if stop is None else min(stop, len(self))
+        inner = self._source.bounds[(self._source.bounds > start) & (self._source.bounds < stop)]
+        counts = [np.zeros(0, np.int64)]
+        for first, last in pairwise([start, *inner.tolist(), stop] if start < stop else []):
+            with self._lock:
+                counts.append(self._source.hit_counts(first, last))
+        return np.concatenate(counts)
 
     def _chunk_of(self, position: int) -> int:
         return int(np.searchsorted(self._source.bounds, position, side="right")) - 1

@@ -6,18 +6,11 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from recon._arrays import Ints, Mask
+from recon._arrays import Ints
 from recon.io.block import Block, Column, offsets_from
 from recon.io.columns import Bindings, ColumnError, clipped
 from recon.io.fields import FIELDS, KEYS, REQUIRED
-
-
-def whole_numbers(values: Column, fallback: Ints | int) -> tuple[Ints, Mask]:
-    """The values as integers, with `fallback` where they are none; and where that is."""
-    with np.errstate(invalid="ignore"):
-        integers = values.astype(np.int64)
-    wrong = (integers != values) | ((integers < 0) != (values < 0))
-    return np.where(wrong, fallback, integers), wrong
+from recon.io.rows import whole_numbers
 
 
 def default_keys(name: str, start: int, stop: int) -> Ints:
@@ -27,8 +20,8 @@ def default_keys(name: str, start: int, stop: int) -> Ints:
 
 def numeric(array: Any, column: str) -> Column:
     """A flat array of numbers, with NaN for what is missing."""
-    values = ak.to_numpy(array) if isinstance(array, ak.Array) else np.asanyarray(array)
-    if values.ndim != 1 or values.dtype.kind not in "biuf":
+    values = ak.to_numpy(array) if array.ndim == 1 and not array.fields else None
+    if values is None or values.dtype.kind not in "biuf":
         raise ColumnError(f"{clipped(column)} holds something other than numbers or lists of numbers")
     if np.ma.is_masked(values):
         return np.ma.filled(values.astype(np.float64), np.nan)

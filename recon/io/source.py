@@ -1,6 +1,5 @@
 """What the reader asks of each kind of file."""
 
-from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -24,12 +23,13 @@ class Source(Protocol):
     def keys(self, name: str, start: int, stop: int) -> Ints:
         """The `event` or `run` numbers alone, which is quicker."""
 
+    def hit_counts(self, start: int, stop: int) -> Ints: ...
+
 
 class Table(Protocol):
     """A file that is open, but whose columns are not yet understood."""
 
-    names: Sequence[str]
-    required: Sequence[str]  # the fields that this kind of file cannot do without
+    names: list[str]
 
     def first_rows(self, count: int) -> list[list[str]]: ...
 
@@ -50,6 +50,9 @@ class MemorySource:
 
     def keys(self, name: str, start: int, stop: int) -> Ints:
         return self.block.columns[name][start:stop]
+
+    def hit_counts(self, start: int, stop: int) -> Ints:
+        return np.diff(self.block.offsets[start : stop + 1])
 
 
 def even_bounds(count: int, size: int = 100) -> Ints:

@@ -162,7 +162,7 @@ def _write_csv(path: Path, blocks: Iterable[Block], geometry: Geometry, metadata
     return count
 
 
-def _cells(name: str, values: Column, sizes: Column, has_hit: Column) -> list[str]:
+def _cells(name: str, values: Column, sizes: Column, has_hit: Column) -> list[Any]:
     """The text of one column. An event without hits has one row, whose hit cells are blank."""
     distinct, inverse = np.unique(values, return_inverse=True)
     text = np.array(["" if value != value else repr(value) for value in distinct.tolist()], object)[inverse]

@@ -1,0 +1,144 @@
+"""Gathers rows, one a hit, into events."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from recon._arrays import Ints, Mask
+from recon.errors import InputError
+from recon.io.block import Block, Column, offsets_from, single
+from recon.io.columns import Bindings, ColumnError, ColumnMap, listed, unused_columns
+from recon.io.fields import CALORIMETER, FIELDS, KEYS, REQUIRED
+
+NO_KEY = int(np.iinfo(np.int64).min)
+# A stretch of adjacent rows that is shorter than this is not taken for an event of its own.
+_SHORTEST_EVENT = 5
+
+
+class Rows(NamedTuple):
+    columns: dict[str, Column]  # by field. Blanks are NaN, or NO_KEY in the keys.
+    places: Column  # the line or entry of each row
+    faults: dict[int, str]  # by row
+
+
+def check_event_column(names: Sequence[str], bindings: Bindings, mapping: ColumnMap) -> None:
+    """Rows without numbers are one event, unless an unknown column might hold the numbers."""
+    if bindings.keys() & {"event", "event_index"} or "event" in mapping.columns or not unused_columns(names, bindings):
+        return
+    raise ColumnError(
+        f"it has no column for event. Its columns are {listed(names)}. If one of them is the event number, "
+        "say so with --column event=NAME; if all rows are one event, use --column event="
+    )
+
+
+def changes(*keys: Column) -> Mask:
+    """Where any key differs from the row before."""
+    changed = np.arange(len(keys[0])) == 0
+    for key in keys:
+        changed[1:] |= key[1:] != key[:-1]
+    return changed
+
+
+def gather_events(rows: Rows, row_word: str) -> tuple[Block, list[str]]:
+    """Events in order of first appearance, with their hits in the file's order; and notes for the user."""
+    notes = []
+    keys = _filled_keys(rows, row_word)
+    stretch = np.cumsum(changes(*keys.values())) - 1
+    first_rows = np.flatnonzero(changes(stretch))
+    event = _numbered(np.stack([key[first_rows] for key in keys.values()], axis=1))[stretch]
+    if event.max() < stretch[-1]:
+        event = _parted(rows, event, stretch)
+    if event.max() < stretch[-1]:
+        notes.append("Rows that share an event number were joined into one event, though they are not adjacent.")
+    if not rows.columns.keys() & {"event", "event_index"}:
+        notes.append("It has no event column, so all its rows are one event.")
+    count, first_rows = event.max() + 1, np.unique(event, return_index=True)[1]
+    is_hit = ~np.logical_and.reduce([np.isnan(rows.columns[name]) for name in REQUIRED])
+    hits = np.flatnonzero(is_hit)[np.argsort(event[is_hit], kind="stable")]
+    columns = {"run": keys["run"][first_rows], "event": keys["event"][first_rows]}
+    if "event" not in rows.columns:
+        columns["event"] = np.arange(1, count + 1)
+    problems = dict(rows.faults)
+    for name, values in rows.columns.items():
+        if FIELDS[name].per_hit:
+            columns[name] = values[hits]
+        elif name not in KEYS:
+            columns[name], differing = _one_value(values, event, count)
+            for row in [] if FIELDS[name].is_truth else differing.tolist():
+                both = f"{values[row]:.7g} here and {columns[name][event[row]]:.7g} earlier in the event"
+                problems.setdefault(row, f"{name} is {both} (do two events share a number?)")
+    faults = {int(event[row]): f"{row_word} {rows.places[row]}: {problems[row]}" for row in sorted(problems)[::-1]}
+    return Block(offsets_from(np.bincount(event[hits], minlength=count)), columns, faults, rows.places[hits]), notes
+
+
+def _numbered(keys: Column) -> Ints:
+    """Equal rows of `keys` get equal numbers, from 0 in order of first appearance."""
+    _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse.ravel()]
+
+
+def _one_value(values: Column, group: Ints, count: int) -> tuple[Column, Ints]:
+    """Each group's first value that is not blank; and the first row of each group that has another."""
+    given = np.flatnonzero(~np.isnan(values))
+    leading = given[changes(group[given], values[given])]
+    groups, first = np.unique(group[leading], return_index=True)
+    chosen = np.full(count, np.nan, np.result_type(values, np.float32))
+    chosen[groups] = values[leading[first]]
+    differing = leading[single(values[leading]) != single(chosen[group[leading]])]
+    return chosen, differing[np.unique(group[differing], return_index=True)[1]]
+
+
+def _parted(rows: Rows, event: Ints, stretch: Ints) -> Ints:
+    """Stretches that share a number but have different calorimeter hits are different events, as in joined files."""
+    count, first_rows = event.max() + 1, np.flatnonzero(changes(stretch))
+    is_several = np.zeros(count, bool)
+    for name in rows.columns.keys() & set(CALORIMETER):
+        by_stretch = _one_value(rows.columns[name], stretch, len(first_rows))[0]
+        is_several[event[first_rows][_one_value(by_stretch, event[first_rows], count)[1]]] = True
+    is_several[event[first_rows][np.bincount(stretch) < _SHORTEST_EVENT]] = False
+    part = np.where(is_several[event[first_rows]], np.arange(len(first_rows)), -1)
+    return _numbered(np.stack([event[first_rows], part], axis=1))[stretch]
+
+
+def _filled_keys(rows: Rows, row_word: str) -> dict[str, Ints]:
+    """A blank event number repeats the one above. A run number may stand on any one row of its event."""
+    size = len(rows.places)
+    keys = {name: rows.columns[name] for name in KEYS if name in rows.columns}
+    for name in keys.keys() - {"run"}:
+        if keys[name][0] == NO_KEY and 0 not in rows.faults:
+            raise InputError(f"{row_word} {rows.places[0]}, its first row, has no {name} number")
+        keys[name] = _carried_down(keys[name], np.zeros(size, np.int64))
+    event, run = keys.setdefault("event", np.zeros(size, np.int64)), keys.get("run", np.zeros(size, np.int64))
+    if (run == NO_KEY).any():
+        stretch, order = np.cumsum(changes(event)), np.argsort(event, kind="stable")
+        run = _carried_down(_carried_down(run, stretch)[::-1], stretch[::-1])[::-1].copy()
+        run[order] = _carried_down(_carried_down(run[order], event[order])[::-1], event[order][::-1])[::-1]
+        run = _carried_down(run, np.zeros(size, np.int64))
+    return {name: np.where(key == NO_KEY, 0, key) for name, key in {**keys, "run": run}.items()}
+
+
+def _carried_down(keys: Ints, group: Column) -> Ints:
+    """Each blank takes the nearest key above it among the adjacent rows of its group."""
+    return keys[np.maximum.accumulate(np.where((keys != NO_KEY) | changes(group), np.arange(len(keys)), 0))]
+
+
+def rows_of(arrays: dict[str, Column], bindings: Bindings, start: int) -> Rows:
+    """Rows from columns of numbers, the first of which is at place `start`."""
+    columns, faults = {}, {}
+    for name, values in arrays.items():
+        if name in KEYS:
+            columns[name], wrong = whole_numbers(values, NO_KEY)
+            for row in np.flatnonzero(wrong & ~np.isnan(values)).tolist():
+                faults[row] = f"{name} {values[row]} is not a 64-bit integer"
+        else:
+            columns[name] = bindings[name].converted(name, values)
+    return Rows(columns, np.arange(start, start + len(columns["hit_radius"])), faults)
+
+
+def whole_numbers(values: Column, fallback: Ints | int) -> tuple[Ints, Mask]:
+    """The values as integers, with `fallback` where they are none; and where that is."""
+    with np.errstate(invalid="ignore"):
+        integers = values.astype(np.int64)
+    wrong = (integers != values) | ((integers < 0) != (values < 0))
+    return np.where(wrong, fallback, integers), wrong

@@ -1,0 +1,58 @@
+"""Runs a function over chunks of work, here or on a cluster, and gives the results in order."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+from recon.errors import InputError
+from recon.study.cluster import cluster_workers
+from recon.study.workers import Workers, local_workers
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def available_cores() -> int:
+    """Those that this process may use, which a batch system can limit."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def ordered_map(
+    function: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    threads: bool = False,
+) -> Generator[Result, None, None]:
+    """Yield `function(task)` for each task in order, taking tasks only as workers need them.
+
+    The workers are `jobs` processes (by default one a core), as many threads, or those of the Dask scheduler at
+    an address. Except for threads, the function and tasks must pickle. Close the generator to cancel.
+    """
+    if jobs is not None and jobs < 1:
+        raise InputError(f"The number of jobs must be at least 1, not {jobs}")
+    jobs, remaining = jobs or available_cores(), iter(tasks)
+    if scheduler is not None:
+        with cluster_workers(function, scheduler) as workers:
+            yield from _in_order(workers, remaining)
+        return
+    # The first task runs here, so that kernels are compiled once and not by every worker.
+    yield from map(function, islice(remaining, 1))
+    ahead = list(islice(remaining, jobs))
+    if len(ahead) < 2:
+        yield from map(function, chain(ahead, remaining))
+        return
+    with local_workers(function, len(ahead), threads) as workers:
+        yield from _in_order(workers, chain(ahead, remaining))
+
+
+def _in_order(workers: Workers, tasks: Iterator[Any]) -> Iterator[Any]:
+    pending: deque[Any] = deque()
+    while True:
+        pending.extend(map(workers.submit, islice(tasks, max(workers.capacity() - len(pending), 0))))
+        if not pending:
+            return
+        yield pending.popleft().result()

@@ -1,0 +1,68 @@
+"""Workers on a Dask cluster. They need Strawscope, but no access to the files: events travel with the tasks."""
+
+import logging
+import pickle
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any
+
+from recon._version import __version__
+from recon.errors import InputError
+from recon.study.workers import TASKS_AHEAD, WorkerError, Workers
+
+_CONNECT_SECONDS = 10
+_RECOUNT_SECONDS = 5
+
+
+@contextmanager
+def cluster_workers(function: Callable[[Any], Any], address: str) -> Iterator[Workers]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError(
+            "--scheduler needs Dask, the `cluster` extra. Install it with: pip install 'dask[distributed]'"
+        ) from error
+    if not address.strip():
+        raise InputError("The scheduler's address is empty")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from error
+    counted, threads = time.monotonic(), sum(client.nthreads().values())
+
+    def capacity() -> int:
+        nonlocal counted, threads
+        if time.monotonic() > counted + _RECOUNT_SECONDS:
+            counted, threads = time.monotonic(), sum(client.nthreads().values())
+        return TASKS_AHEAD * max(threads, 1)
+
+    with client:
+        if not threads:
+            logging.getLogger(__name__).warning("The scheduler at %s has no workers yet. Waiting for one.", address)
+        try:
+            # As a task, not scattered data, the function can be made again when the worker that held it dies.
+            shared = client.submit(_unpacked, pickle.dumps(function), __version__, pure=False)
+            yield Workers(lambda task: client.submit(_work, shared, _Sealed(task), pure=False), capacity)
+        except (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError) as error:
+            raise WorkerError(f"The cluster at {address} gave up: {error}") from error
+        except ModuleNotFoundError as error:
+            raise InputError(f"The workers at {address} need Strawscope {__version__}: {error}") from error
+
+
+class _Sealed:
+    """Keeps Dask from looking inside a task for graphs of its own."""
+
+    def __init__(self, task: Any) -> None:
+        self.task = task
+
+
+def _unpacked(function: bytes, version: str) -> Callable[[Any], Any]:
+    if version != __version__:
+        raise InputError(f"A worker has Strawscope {__version__}, and this is {version}. Install the same on all.")
+    return pickle.loads(function)
+
+
+def _work(function: Callable[[Any], Any], sealed: _Sealed) -> Any:
+    return function(sealed.task)
