@@ -1,0 +1,172 @@
+"""The five backgrounds of the paper's Table 1, as particles that are carried through the tracker in each event.
+
+The table fixes how many particles of each class reach the tracker and how many straws each fires. The sources
+here are simpler than the paper's, so particles are kept with a chance that depends on the straws that they fire.
+A pilot run sets that chance, once for each geometry, so that the mean is the table's.
+
+Only about one in a hundred of the particles from the target gets as far as the straws. So the pilot run also keeps
+those that do, as they enter the tracker, and an event takes some of them and turns them about the beam at random.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from recon._arrays import Floats, Ints, Record, Records
+from recon._jit import kernel
+from recon.geometry import Geometry
+from recon.sim._helper import helper
+from recon.sim.detector import HIT, MOST_HITS, Detector, Workspace, detector_of, new_workspace
+from recon.sim.particle import PARTICLE, PROTON_MASS, orbit, set_kinetic_energy, turn_about_beam
+from recon.sim.sources import capture_proton_energy, compton_recoil, leave_target, start_in_wall
+from recon.sim.tracker import through_tracker
+from recon.sim.upstream import to_tracker
+from recon.units import ELECTRON_MASS
+
+# The codes of Origin, which is outside the sources that key the cache of kernels.
+PROTON, NEUTRON, PHOTON, DECAY_LOW, DECAY_HIGH = range(3, 8)
+# Particles in an event, and straws for each particle.
+TABLE_1 = {
+    PROTON: (3.9, 14.0),
+    NEUTRON: (4.0, 5.2),
+    PHOTON: (5.9, 31.0),
+    DECAY_LOW: (1.0, 15.7),
+    DECAY_HIGH: (0.2, 4.3),
+}
+# The table adds up to 275 hits, and the paper's text has 300.
+NOMINAL_HITS = 300.0
+_RATE_SCALE = NOMINAL_HITS / sum(particles * straws for particles, straws in TABLE_1.values())
+
+_FROM_TARGET = (PROTON, DECAY_HIGH)
+_MOST_ARRIVALS, _TARGET_ATTEMPTS = 1000, 60_000
+_PILOT_PARTICLES, _FEWEST_IN_PILOT = 4000, 40
+_LEAST_KEPT = 0.1
+
+
+class Source(NamedTuple):
+    """A particle that fires n straws is kept with chance exp(slope × (n − pivot)), or 1 if that is more."""
+
+    origin: int
+    arrivals: Records  # particles from the target, at the tracker's entrance; empty for the Compton classes
+    rate: float  # particles kept in an event at the nominal background
+    slope: float
+    pivot: float
+
+
+def overlay(geometry: Geometry, scale: float, work: Workspace, rng: Generator) -> Records:
+    """The background hits of one event. Several may share a straw."""
+    hits, filled = np.empty(2 * MOST_HITS, HIT), 0
+    for source in sources_of(geometry) if scale > 0 else ():
+        wanted = int(rng.poisson(scale * source.rate))
+        while wanted:
+            if len(hits) - filled < MOST_HITS:
+                hits = np.concatenate([hits, np.empty_like(hits)])
+            wanted, filled = _fill(source, wanted, hits, filled, detector_of(geometry), work, rng)
+    return hits[:filled]
+
+
+@lru_cache(maxsize=4)
+def sources_of(geometry: Geometry) -> tuple[Source, ...]:
+    """A class that all but never reaches this tracker is left out."""
+    detector, sources = detector_of(geometry), []
+    for origin, (particles, straws) in TABLE_1.items():
+        rng, arrivals = np.random.default_rng(origin), np.zeros(0, PARTICLE)
+        if origin in _FROM_TARGET:
+            arrivals = np.zeros(_MOST_ARRIVALS, PARTICLE)
+            arrivals = arrivals[: _collect(origin, arrivals, geometry.u_range[0], detector, rng)]
+            if not len(arrivals):
+                continue
+        sizes = np.zeros(_PILOT_PARTICLES, np.int64)
+        _pilot(origin, arrivals, sizes, detector, new_workspace(detector), rng)
+        if np.count_nonzero(sizes) >= _FEWEST_IN_PILOT:
+            slope, pivot, mean = tilt(sizes[sizes > 0], straws)
+            # Where no modest tilt reaches the table's mean, the rate makes up the hits.
+            sources.append(Source(origin, arrivals, _RATE_SCALE * particles * straws / mean, slope, pivot))
+    return tuple(sources)
+
+
+def tilt(sizes: Ints, wanted: float) -> tuple[float, float, float]:
+    """The gentlest slope, with its pivot, that brings the mean of `sizes` to `wanted`; and the mean that it gives."""
+    rising = sizes.mean() < wanted
+    pivot = float(np.quantile(sizes, 0.95) if rising else 1.0)
+
+    def chances(slope: float) -> Floats:
+        return np.exp(np.minimum(slope * (sizes - pivot), 0.0))
+
+    gentle, steep = 0.0, 1.0 if rising else -1.0
+    for _ in range(24):
+        slope = (gentle + steep) / 2
+        kept = chances(slope)
+        short = kept.mean() > _LEAST_KEPT and (np.average(sizes, weights=kept) < wanted) == rising
+        gentle, steep = (slope, steep) if short else (gentle, slope)
+    return gentle, pivot, float(np.average(sizes, weights=chances(gentle)))
+
+
+@kernel
+def _collect(origin: int, arrivals: Records, first_straw: float, detector: Detector, rng: Generator) -> int:
+    """Fill `arrivals` with particles from the target whose helices reach the straws. Gives how many."""
+    found = 0
+    for _ in range(_TARGET_ATTEMPTS):
+        particle = arrivals[found]
+        if origin == PROTON:
+            particle.mass, particle.charge = PROTON_MASS, 1.0
+            set_kinetic_energy(particle, capture_proton_energy(rng))
+        else:
+            particle.p, particle.mass, particle.charge = 55.0 + 5.0 * rng.standard_exponential(), ELECTRON_MASS, -1.0
+        leave_target(particle, detector, rng)
+        if to_tracker(particle, detector, detector.sizes.inner, rng):
+            x, y, radius = orbit(particle, detector.sizes.field)
+            found += math.sqrt(x * x + y * y) + radius > first_straw
+        if found == len(arrivals):
+            break
+    return found
+
+
+@kernel
+def _pilot(origin: int, arrivals: Records, sizes: Ints, detector: Detector, work: Workspace, rng: Generator) -> None:
+    for i in range(len(sizes)):
+        sizes[i] = _one_particle(origin, arrivals, detector, work, rng)
+
+
+@kernel
+def _fill(
+    source: Source, wanted: int, hits: Records, filled: int, detector: Detector, work: Workspace, rng: Generator
+) -> tuple[int, int]:
+    """Add particles while there is room. Gives how many are still wanted, and the hits filled."""
+    while wanted > 0 and len(hits) - filled >= MOST_HITS:
+        size = _one_particle(source.origin, source.arrivals, detector, work, rng)
+        if size > 0 and rng.random() < math.exp(source.slope * (size - source.pivot)):
+            for i in range(size):
+                hits[filled + i] = work.hits[i]
+                hits[filled + i].origin = source.origin
+            wanted, filled = wanted - 1, filled + size
+    return wanted, filled
+
+
+@helper
+def _one_particle(origin: int, arrivals: Records, detector: Detector, work: Workspace, rng: Generator) -> int:
+    """Make and carry one particle. Gives the straws that it fired."""
+    particle = work.particles[0]
+    if len(arrivals):
+        work.particles[0] = arrivals[int(rng.random() * len(arrivals))]
+        turn_about_beam(particle, 2 * math.pi * rng.random())
+    else:
+        particle.mass, particle.charge = ELECTRON_MASS, -1.0
+        start_in_wall(particle, origin != NEUTRON, detector, rng)
+        _scatter_a_photon(particle, origin, rng)
+    return through_tracker(detector, work, rng)
+
+
+@helper
+def _scatter_a_photon(electron: Record, origin: int, rng: Generator) -> None:
+    """Soft decay electrons reach the straws through their bremsstrahlung, and neutrons through their capture."""
+    while True:
+        if origin == DECAY_LOW:
+            energy = 0.2 * math.exp(rng.random() * math.log(50.0 / 0.2))
+        else:
+            energy = 0.1 + rng.random() * ((2.2 if origin == NEUTRON else 7.0) - 0.1)
+        if compton_recoil(electron, energy, rng):
+            return

@@ -1,0 +1,134 @@
+"""A geometry in the form that the kernels read, and the scratch space that they write."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from recon._arrays import Floats, Ints, Records
+from recon.geometry import Geometry
+from recon.sim.matter import MEDIUM, medium
+from recon.sim.particle import PARTICLE
+
+
+def _record(floats: str, integers: str = "") -> np.dtype:
+    return np.dtype([(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()])
+
+
+# One layer of one chamber. Its straw k has u = first_u + k × spacing and the flat address first + k × stride.
+SHEET = _record("z cos sin first_u spacing", "count first stride")
+# A range of z that holds straws: those of sheets[start:stop].
+SLAB = _record("low high", "start stop")
+DISK = _record("z inner outer thickness")
+TUBE = _record("low high radius slope thickness")
+# A straw that a particle or its delta rays fired. (x, y, z) is the point nearest the wire.
+HIT = _record("distance x y z p deposit", "address secondary origin")
+# The straw that a particle is in, with the matter crossed there and not yet accounted for.
+PASSAGE = _record("wall gas wire x y z", "address")
+
+WALL, GAS, WIRE, TARGET, FIRST_TUBE = range(5)
+MOST_HITS = 2000  # of one particle; only one that is trapped comes near
+_MOST_PARTICLES = 32
+
+
+class Sizes(NamedTuple):
+    field: float
+    radius: float
+    gas_radius: float
+    wire_radius: float
+    entrance: float  # the z at which a particle enters the tracker
+    inner: float  # the radius inside which there are no straws or absorbers
+    bore: float  # a particle that goes beyond this radius upstream is lost
+    outer: float  # the same in the tracker
+    mirror: float  # the highest field upstream
+
+
+class Vanes(NamedTuple):
+    azimuths: Floats
+    inner: float
+    outer: float
+    front: float
+    back: float
+
+
+class Detector(NamedTuple):
+    sizes: Sizes
+    sheets: Records
+    slabs: Records
+    half_length: Floats  # by flat address
+    media: Records  # indexed by WALL, GAS, WIRE, TARGET, then one for each tube
+    disks: Records
+    tubes: Records
+    field_map: Floats  # (points, 2): z and B
+    vanes: Vanes
+
+
+class Workspace(NamedTuple):
+    """One thread's scratch space."""
+
+    particles: Records  # the primary, then its delta rays
+    hits: Records
+    slot: Ints  # by flat address: the straw's place in `hits`, or −1
+    passage: Records
+    used: Ints  # how many particles and hits
+
+
+def new_workspace(detector: Detector) -> Workspace:
+    slot = np.full(len(detector.half_length), -1)
+    return Workspace(
+        np.zeros(_MOST_PARTICLES, PARTICLE), np.zeros(MOST_HITS, HIT), slot, np.zeros(1, PASSAGE), np.zeros(2, np.int64)
+    )
+
+
+@lru_cache(maxsize=4)
+def detector_of(geometry: Geometry) -> Detector:
+    straw, target, calorimeter = geometry.straw, geometry.target, geometry.calorimeter
+    sheets = _sheets(geometry)
+    # A last point far downstream makes two at least, whatever the geometry lists.
+    field_map = np.array([*(geometry.upstream_field or [(-1e6, geometry.field)]), (1e6, geometry.field)])
+    materials = (straw.wall, straw.gas, straw.wire, target.material, *(tube.material for tube in geometry.absorbers))
+    tubes = [
+        (*tube.z_range, tube.radius[0], np.diff(tube.radius)[0] / np.diff(tube.z_range)[0], tube.thickness)
+        for tube in geometry.absorbers
+    ]
+    disks = [(z, target.inner_radius, r, target.thickness) for z, r in zip(target.z, target.outer_radius, strict=True)]
+    return Detector(
+        Sizes(
+            field=geometry.field,
+            radius=straw.radius,
+            gas_radius=straw.radius - straw.wall_thickness,
+            wire_radius=straw.wire_radius,
+            entrance=geometry.z_range[0] - 4 * straw.radius,
+            inner=min([geometry.u_range[0], *(min(tube.radius) for tube in geometry.absorbers)]),
+            bore=1.03 * geometry.u_range[1],
+            outer=1.25 * float(np.hypot(geometry.wire_u, geometry.half_length).max()),
+            mirror=float(field_map[:, 1].max()),
+        ),
+        sheets,
+        _slabs(sheets["z"], straw.radius),
+        geometry.half_length.ravel().copy(),
+        np.array([medium(*material) for material in materials], MEDIUM),
+        np.array(disks, DISK),
+        np.array(tubes, TUBE),
+        field_map,
+        Vanes(np.array(calorimeter.azimuths), *calorimeter.radius_range, *calorimeter.z_range),
+    )
+
+
+def _sheets(geometry: Geometry) -> Records:
+    """In order of z."""
+    layers, straws = geometry.layer_count, geometry.shape[2]
+    module, view, layer = np.indices((*geometry.shape[:2], layers)).reshape(3, -1)
+    sheets = np.zeros(len(module), SHEET)
+    sheets["z"], sheets["first_u"] = geometry.wire_z[module, view, layer], geometry.wire_u[module, view, layer]
+    sheets["cos"], sheets["sin"] = np.cos(geometry.angle[module, view]), np.sin(geometry.angle[module, view])
+    sheets["spacing"] = layers * (geometry.wire_u[module, view, 1] - geometry.wire_u[module, view, 0])
+    sheets["count"], sheets["stride"] = (straws - layer + layers - 1) // layers, layers
+    sheets["first"] = np.ravel_multi_index((module, view, layer), geometry.shape)
+    return sheets[np.argsort(sheets["z"], kind="stable")]
+
+
+def _slabs(z: Floats, radius: float) -> Records:
+    starts = np.flatnonzero(np.diff(z, prepend=-np.inf) > 2 * radius)
+    stops = np.append(starts[1:], len(z))
+    return np.array([(z[a] - radius, z[b - 1] + radius, a, b) for a, b in zip(starts, stops, strict=True)], SLAB)

@@ -1,0 +1,99 @@
+"""What to simulate, and the count of what the preselection let through."""
+
+import dataclasses
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+from recon.errors import InputError
+
+GUNS = ("electron", "positron")
+SIGNALS = ("conversion", "dio", *GUNS, "none")
+CONVERSION_MOMENTUM = 104.97
+
+# The limits of each option, and the words for it in a message.
+LIMITS = {
+    "background": (0.0, 100.0, "The background scale", ""),
+    "momentum": (10.0, 500.0, "The gun's momentum", " MeV/c"),
+    "pitch": (math.radians(5), math.radians(85), "The gun's pitch", "°"),
+    "dio_above": (85.0, 104.9, "The lowest momentum of decays in orbit", " MeV/c"),
+    "straw_efficiency": (0.0, 1.0, "The straw efficiency", ""),
+    "along_sigma": (0.0, 1000.0, "The resolution along the wire", " mm"),
+}
+
+
+@dataclass(frozen=True)
+class Preselection:
+    """The signal particles generated, and those left after each of the paper's cuts on true values."""
+
+    generated: int = 0
+    calorimeter: int = 0
+    pitch: int = 0
+    hits: int = 0
+
+    def __add__(self, other: "Preselection") -> "Preselection":
+        return Preselection(*map(sum, zip(dataclasses.astuple(self), dataclasses.astuple(other), strict=True)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """The options of a simulated run. With the geometry, they decide every event."""
+
+    seed: int = 1
+    signal: str = "conversion"  # one of SIGNALS
+    background: float = 1.0  # 1 is 300 hits an event
+    momentum: tuple[float, float] | None = None  # of a gun, drawn flat; None is the conversion momentum
+    pitch: tuple[float, float] | None = None  # a gun given these fires at the tracker's entrance, not in the target
+    dio_above: float = 100.0
+    straw_efficiency: float = 1.0
+    along_sigma: float = 20.0
+    preselect: bool = True
+    count_generated: bool = False  # each index is one generated particle, which may leave no event
+
+    def __post_init__(self) -> None:
+        if (
+            isinstance(self.seed, bool)
+            or not isinstance(self.seed, numbers.Integral)
+            or not 0 <= int(self.seed) < 2**63
+        ):
+            raise InputError(f"The seed must be a whole number from 0 to 2^63 − 1, not {self.seed!r}")
+        object.__setattr__(self, "seed", int(self.seed))
+        if self.signal not in SIGNALS:
+            raise InputError(f"The signal must be one of {', '.join(SIGNALS)}, not {self.signal!r}")
+        for name in ("background", "dio_above", "straw_efficiency", "along_sigma"):
+            object.__setattr__(self, name, _checked(name, getattr(self, name)))
+        for name in ("momentum", "pitch"):
+            if getattr(self, name) is not None:
+                if self.signal not in GUNS:
+                    raise InputError(
+                        f"Only a gun ({' or '.join(GUNS)}) has a {name} to set; the signal is {self.signal}"
+                    )
+                object.__setattr__(self, name, _checked_range(name, getattr(self, name)))
+        if self.signal == "none" and (self.count_generated or not self.preselect):
+            raise InputError("With no signal there are no generated particles to count or to preselect")
+
+    def metadata(self, counts: Preselection) -> dict[str, Any]:
+        """What an event file records of the run that made it."""
+        recorded = {"simulation": dataclasses.asdict(self)}
+        if self.preselect and self.signal != "none":
+            recorded["preselection"] = dataclasses.asdict(counts)
+        return recorded
+
+
+def _checked(name: str, value: Any) -> float:
+    low, high, words, unit = LIMITS[name]
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{words} must be a number, not {value!r}")
+    if not low <= float(value) <= high:
+        low, high, value = (math.degrees(x) if unit == "°" else x for x in (low, high, float(value)))
+        raise InputError(f"{words} must be from {low:g} to {high:g}{unit}, not {value:g}")
+    return float(value)
+
+
+def _checked_range(name: str, value: Any) -> tuple[float, float]:
+    """One value stands for a range of no width."""
+    ends = [_checked(name, end) for end in (value if isinstance(value, tuple | list) else [value])]
+    if len(ends) not in (1, 2) or ends[0] > ends[-1]:
+        raise InputError(f"{LIMITS[name][2]} must be one value, or the lowest and then the highest")
+    return ends[0], ends[-1]

@@ -1,0 +1,76 @@
+"""A charged particle in flight, and its motion in a uniform field. Kernels change it in place."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from recon._arrays import Record
+from recon.sim._helper import helper
+from recon.units import MOMENTUM_PER_MM_TESLA
+
+# (dx, dy, dz) is the unit direction. A particle with p = 0 has stopped.
+PARTICLE = np.dtype([(name, "f8") for name in ("x", "y", "z", "dx", "dy", "dz", "p", "mass", "charge")])
+PROTON_MASS = 938.272
+
+
+@helper
+def kinetic_energy(particle: Record) -> float:
+    return particle.p**2 / (math.sqrt(particle.p**2 + particle.mass**2) + particle.mass)
+
+
+@helper
+def set_kinetic_energy(particle: Record, energy: float) -> None:
+    particle.p = math.sqrt(energy * (energy + 2 * particle.mass)) if energy > 0 else 0.0
+
+
+@helper
+def turn_rate(particle: Record, field: float) -> float:
+    """The change of azimuth for each mm of path; positive for an electron."""
+    return -particle.charge * MOMENTUM_PER_MM_TESLA * field / particle.p
+
+
+@helper
+def orbit(particle: Record, field: float) -> tuple[float, float, float]:
+    """The centre and radius of the helix."""
+    rate = turn_rate(particle, field)
+    across = math.sqrt(particle.dx**2 + particle.dy**2)
+    return particle.x - particle.dy / rate, particle.y + particle.dx / rate, across / abs(rate)
+
+
+@helper
+def advance(particle: Record, field: float, path: float) -> None:
+    rate = turn_rate(particle, field)
+    cos, sin = math.cos(rate * path), math.sin(rate * path)
+    dx, dy = particle.dx * cos - particle.dy * sin, particle.dx * sin + particle.dy * cos
+    particle.x += (dy - particle.dy) / rate
+    particle.y -= (dx - particle.dx) / rate
+    particle.z += particle.dz * path
+    particle.dx, particle.dy = dx, dy
+
+
+@helper
+def turn_about_beam(particle: Record, angle: float) -> None:
+    cos, sin = math.cos(angle), math.sin(angle)
+    particle.x, particle.y = particle.x * cos - particle.y * sin, particle.x * sin + particle.y * cos
+    particle.dx, particle.dy = particle.dx * cos - particle.dy * sin, particle.dx * sin + particle.dy * cos
+
+
+@helper
+def point(particle: Record, cos: float, rng: Generator) -> None:
+    """Set the direction at a given angle to the z axis and a random azimuth."""
+    sin, azimuth = math.sqrt(max(1 - cos * cos, 0.0)), 2 * math.pi * rng.random()
+    particle.dx, particle.dy, particle.dz = sin * math.cos(azimuth), sin * math.sin(azimuth), cos
+
+
+@helper
+def deflect(particle: Record, angle: float, rng: Generator) -> None:
+    """Turn the direction by `angle`, toward a random side."""
+    x, y, z = particle.dx, particle.dy, particle.dz
+    side, cos, sin = 2 * math.pi * rng.random(), math.cos(angle), math.sin(angle)
+    a, b = sin * math.cos(side), sin * math.sin(side)
+    across = math.sqrt(x * x + y * y)
+    ex, ey = (x / across, y / across) if across > 1e-12 else (1.0, 0.0)
+    particle.dx = cos * x + a * z * ex - b * ey
+    particle.dy = cos * y + a * z * ey + b * ex
+    particle.dz = cos * z - a * across
