@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from recon.io.reader import open_events
     from recon.io.results import read_results
     from recon.io.writer import write_events
+    from recon.pipeline import reconstruct
     from recon.settings_file import load_settings, save_settings
 
 # These bring in numba or uproot, which take a second to import, so they wait for their first use.
@@ -30,6 +31,7 @@ _LAZY = {
     "load_settings": "recon.settings_file",
     "open_events": "recon.io.reader",
     "read_results": "recon.io.results",
+    "reconstruct": "recon.pipeline",
     "save_settings": "recon.settings_file",
     "write_events": "recon.io.writer",
 }
@@ -56,6 +58,7 @@ __all__ = [
     "load_settings",
     "open_events",
     "read_results",
+    "reconstruct",
     "save_settings",
     "write_events",
 ]

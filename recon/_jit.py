@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -56,3 +57,14 @@ def kernel(function: Function) -> Function:
         return cast(Function, decorate(function))
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def inline(function: Function) -> Function:
+    """A small helper that melts into the kernels that call it. It cannot allocate. From Python it runs as Python."""
+    decorate = register_jitable(fastmath=_FAST_MATH, error_model="numpy", forceinline=True, _nrt=False)
+    return cast(Function, decorate(function))
+
+
+def helper(function: Function) -> Function:
+    """Like `inline`, for a function large enough that copies of it would slow compilation."""
+    return cast(Function, register_jitable(fastmath=_FAST_MATH, error_model="numpy", _nrt=False)(function))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -34,7 +34,7 @@ class Check(NamedTuple):
 
     def __str__(self) -> str:
         unit = f" {self.unit}" if self.unit else ""
-        return f"{self.quantity} {self.value:.4g}{unit} (must be {self.relation} {self.limit:.4g}{unit})"
+        return f"{self.quantity} = {self.value:.4g}{unit} (must be {self.relation} {self.limit:.4g}{unit})"
 
 
 class Action(StrEnum):
@@ -130,14 +130,14 @@ class Trace:
     overrides: Overrides
     status: Status
     reason: str  # one sentence: the cut that ended the event and by how much
-    failed_check: Check | None
-    track: Track | None
-    stages: Mapping[Stage, StageRecord]  # those that ran, in order; empty when not recording
-    hits_out: Mapping[Stage, Mask]  # for each stage that ran, recording or not
-    helix: Helix | None  # the global fit to straw centres
-    single_helix_p: float  # one helix through the chosen drift points, without scattering; NaN with no track
-    combinations: tuple[int, int]  # four-hit and five-hit combinations that the tracker search kept
-    seconds: Mapping[Stage, float]
+    failed_check: Check | None = None
+    track: Track | None = None
+    stages: Mapping[Stage, StageRecord] = field(default_factory=dict)  # those that ran; empty when not recording
+    hits_out: Mapping[Stage, Mask] = field(default_factory=dict)  # for each stage that ran, recording or not
+    helix: Helix | None = None  # the global fit to straw centres
+    single_helix_p: float = math.nan  # from one helix through the chosen drift points, without scattering
+    combinations: tuple[int, int] = (0, 0)  # the tracker search's seeds inside the windows, and its valid helices
+    seconds: Mapping[Stage, float] = field(default_factory=dict)
 
     @property
     def accepted(self) -> bool:

@@ -1,0 +1,71 @@
+"""The helix inside kernels, and the cuts on it.
+
+It is a tuple (x0, y0, a, b, k) with x + iy = x0 + i y0 + (a + ib) exp(ikz). At a fixed turn rate k, what any
+view measures is linear in the other four.
+"""
+
+import math
+
+from recon._arrays import Record
+from recon._jit import inline
+from recon.settings import Settings
+
+Parameters = tuple[float, float, float, float, float]
+Point = tuple[float, float, float]
+
+
+@inline
+def cos_sin(angle: float) -> tuple[float, float]:
+    """Good to 2e-7, and several times as fast as the library's: series in the half angle, with no branch."""
+    half = 0.5 * angle - math.pi * math.floor(angle / (2 * math.pi) + 0.5)
+    t = half * half
+    sin = half * (1 + t * (-1 / 6 + t * (1 / 120 + t * (-1 / 5040 + t * (1 / 362880 - t / 39916800)))))
+    cos = 1 + t * (-1 / 2 + t * (1 / 24 + t * (-1 / 720 + t * (1 / 40320 + t * (-1 / 3628800 + t / 479001600)))))
+    return cos * cos - sin * sin, 2 * sin * cos
+
+
+@inline
+def position_at(helix: Parameters, z: float) -> tuple[float, float]:
+    x0, y0, a, b, k = helix
+    cos, sin = cos_sin(k * z)
+    return x0 + a * cos - b * sin, y0 + a * sin + b * cos
+
+
+@inline
+def is_on_wire(hit: Record, w: float, margin: float, cuts: Settings) -> bool:
+    """Whether a track at w can have made the hit. An unmeasured position is NaN, which excludes nothing."""
+    return abs(w) < hit.half_length + margin and not abs(w - hit.along) > cuts.along_road
+
+
+@inline
+def offset_of(hit: Record, helix: Parameters, margin: float, cuts: Settings) -> float:
+    """The wire's u minus the helix's; infinite if the helix passes elsewhere along the wire."""
+    x, y = position_at(helix, hit.z)
+    if is_on_wire(hit, y * hit.cos - x * hit.sin, margin, cuts):
+        return hit.u - x * hit.cos - y * hit.sin
+    return math.inf
+
+
+@inline
+def has_momentum(radius_squared: float, k: float, bend: float, cuts: Settings) -> bool:
+    p_squared = bend * bend * (radius_squared + 1 / (k * k))
+    return cuts.p_min * cuts.p_min <= p_squared <= cuts.p_max * cuts.p_max
+
+
+@inline
+def has_pitch(radius_squared: float, k: float, cuts: Settings) -> bool:
+    return cuts.pitch_min <= math.atan(math.sqrt(radius_squared) * abs(k)) <= cuts.pitch_max
+
+
+@inline
+def has_centre(x0: float, y0: float, cuts: Settings) -> bool:
+    return abs(x0) < cuts.centre_max and abs(y0) < cuts.centre_max
+
+
+@inline
+def calorimeter_distance(helix: Parameters, calorimeter: Point) -> float:
+    """In xy, at the z of the calorimeter hit; NaN without one."""
+    if math.isnan(calorimeter[2]):
+        return math.nan
+    x, y = position_at(helix, calorimeter[2])
+    return math.sqrt((x - calorimeter[0]) ** 2 + (y - calorimeter[1]) ** 2)

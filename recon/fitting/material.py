@@ -1,0 +1,53 @@
+"""Scattering and energy loss in one straw."""
+
+import math
+
+from recon._arrays import Record
+from recon._jit import helper, inline
+from recon.fitting.linalg import Vector
+from recon.fitting.propagation import momentum
+from recon.settings import Settings
+
+# A distance from the wire is known to about this, mm, which blunts the peak of the path through the wall.
+_GRAZING = 0.15
+
+
+@inline
+def straw_paths(depth: float, constants: Record, cuts: Settings) -> tuple[float, float]:
+    """Paths through wall and gas, across the wire, at `depth` from it; or their means over the straw."""
+    radius, wall = constants.straw_radius, constants.wall_thickness
+    if not cuts.own_path_length:
+        return math.pi * wall, 0.5 * math.pi * radius
+    half_chord = math.sqrt(radius * max(radius - depth * depth / radius, _GRAZING))
+    return 2 * wall * radius / half_chord, 2 * half_chord
+
+
+@helper
+def straw_effects(state: Vector, node: Record, constants: Record, cuts: Settings) -> tuple[float, float]:
+    """Variance of each of the two scattering angles, and the momentum lost."""
+    if node.crossed == 0:
+        return 0.0, 0.0
+    across = state[2] * node.cos + state[3] * node.sin
+    stretch = math.sqrt((1 + state[2] * state[2] + state[3] * state[3]) / (1 + across * across))
+    wall, gas = straw_paths(node.depth, constants, cuts)
+    thickness = stretch * (wall * constants.wall_radiation + gas * constants.gas_radiation)
+    angle = cuts.scattering_scale * 13.6 / momentum(state) * (1 + 0.038 * math.log(thickness))
+    mass = stretch * (wall * constants.wall_mass + gas * constants.gas_mass)
+    return angle * angle * thickness, cuts.stopping_power * mass
+
+
+@inline
+def kick_directions(state: Vector) -> tuple[Vector, Vector, Vector]:
+    """How the state changes for each radian in pitch, each radian across it, and each MeV/c lost.
+
+    The outer products of the first two add up to the paper's noise matrix Q.
+    """
+    _, _, tx, ty, q = state
+    slope = math.sqrt(tx * tx + ty * ty)
+    norm_squared = 1 + slope * slope
+    norm, ex, ey = math.sqrt(norm_squared), tx / slope, ty / slope
+    return (
+        (0.0, 0.0, norm_squared * ex, norm_squared * ey, q * slope),
+        (0.0, 0.0, -norm * ey, norm * ex, 0.0),
+        (0.0, 0.0, 0.0, 0.0, q * q / norm),
+    )

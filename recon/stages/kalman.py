@@ -1,0 +1,194 @@
+"""The last stage: the Kalman track, its quality cuts, and its record."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from recon._arrays import Floats, Ints, Mask
+from recon.finding.helices import Parameters
+from recon.finding.helix_fit import fit_helix
+from recon.fitting.ambiguity import UNUSED
+from recon.fitting.posterior import summarise
+from recon.helix import Trajectory
+from recon.stages.job import Job, Outcome, Reason
+from recon.stages.nodes import unoffered_straws, wire_distances
+from recon.stages.track_fit import Pass, TrackFit, run_pass
+from recon.status import Stage, Status
+from recon.trace import Check
+from recon.track import Assignment, FilterPass, States, Track
+
+_PARAMETERS = 5
+
+
+def _momentum(state: Floats) -> float:
+    return math.sqrt(1 + state[2] ** 2 + state[3] ** 2) / float(state[4])
+
+
+def _filter_record(job: Job, run: Pass, backward: bool) -> FilterPass:
+    chain, fit = run.chain, run.fit
+    steps = np.flatnonzero(run.choices != UNUSED)[:: -1 if backward else 1]
+    predicted, filtered, smoothed = (
+        States((chain.reference + estimates.mean)[steps], estimates.covariance[steps])
+        for estimates in (fit.predicted, fit.filtered, fit.smoothed)
+    )
+    gradient, residual = chain.gradient[steps], (fit.measured - fit.distance)[steps]
+    return FilterPass(
+        hits=job.index[chain.nodes["row"][steps]],
+        z=chain.nodes["z"][steps],
+        sides=run.choices[steps],
+        predicted=predicted,
+        filtered=filtered,
+        smoothed=smoothed,
+        predicted_distance=chain.distance[steps] + np.einsum("ni,ni->n", gradient, fit.predicted.mean[steps]),
+        predicted_distance_err=np.sqrt(np.einsum("ni,nij,nj->n", gradient, predicted.covariance, gradient)),
+        chi2_increment=fit.chi2[steps],
+        residual=residual,
+        pull=residual / np.sqrt(np.maximum((fit.variance - fit.distance_variance)[steps], 1e-12)),
+        chi2=run.chi2,
+        p=_momentum(run.states[-1 if backward else 0]),
+    )
+
+
+def _assignments(fit: TrackFit) -> tuple[Assignment, ...]:
+    owner, is_hit = fit.explanations["assignment"], fit.nodes.rows["row"] >= 0
+    shares = np.bincount(owner, fit.shares, len(fit.choices))
+    chi2 = np.zeros(len(fit.choices))
+    chi2[owner] = fit.explanations["chi2"]
+    is_chosen = (fit.choices == fit.forward.choices).all(axis=1)
+    return tuple(
+        Assignment(np.where(choices == UNUSED, 0, choices), choices != UNUSED, float(chi2[n]), float(shares[n]))
+        for n in np.lexsort((-shares, ~is_chosen))
+        for choices in [fit.choices[n, is_hit]]
+    )
+
+
+def _silent_straws(job: Job, trajectory: Trajectory) -> Ints:
+    """(n, 3): the addresses of live straws that the track crosses and that hold no hit at all."""
+    nodes = unoffered_straws(job, trajectory, np.ones(len(job.rows), bool)).rows
+    chamber, straw = nodes["chamber"], nodes["straw"]
+    addresses = np.stack([job.detector.chambers["module"][chamber], job.detector.chambers["view"][chamber], straw], 1)
+    return addresses[job.detector.wires["dead"][chamber, straw] == 0]
+
+
+def single_helix_momentum(job: Job, fit: TrackFit, helix: Parameters) -> float:
+    """From one helix through the chosen drift points, with no scattering."""
+    used = fit.forward.choices != UNUSED
+    rows, states = job.rows.take(fit.nodes.rows["row"][used]), fit.trajectory.states[used]
+    slope = states[:, 2] * rows["cos"] + states[:, 3] * rows["sin"]
+    rows["u"] += fit.forward.choices[used] * rows["radius"] * np.sqrt(1 + slope**2)
+    reach = 4 * job.settings.fit_reach
+    return job.helix(fit_helix(helix, rows, np.ones(len(rows)), (reach, reach), job.cuts)).p
+
+
+def _reason(job: Job, fit: TrackFit, row: int) -> Reason:
+    nodes, run, trajectory = fit.nodes.rows, fit.forward, fit.trajectory
+    radius = job.rows["radius"][row]
+    if not fit.offered[row]:
+        if not job.settings.refits:
+            return Reason("not offered to the Kalman filter", setting="refits")
+        gap, road = wire_distances(job, trajectory)[row] - job.geometry.straw.radius, job.settings.pickup_road
+        if math.isinf(gap):
+            return Reason("the track passes this chamber away from the hit's stretch of wire", curve=trajectory)
+        return Reason(
+            f"its straw is {gap:.1f} mm from the track (road {road:g} mm)", gap, road, "pickup_road", curve=trajectory
+        )
+    n = int(np.argmax(nodes["row"] == row))
+    distance, variance = run.fit.distance[n], run.fit.distance_variance[n]
+    if fit.used[row]:
+        residual = run.fit.measured[n] - distance
+        pull = residual / math.sqrt(max(run.fit.variance[n] - variance, 1e-12))
+        side = ("on the down side", "at the wire", "on the up side")[run.choices[n] + 1]
+        return Reason(f"{side}, with residual {residual:+.2f} mm and pull {pull:+.1f}", pull, curve=trajectory)
+    sigmas = abs(abs(distance) - radius) / math.sqrt(variance + job.geometry.straw.drift_sigma**2)
+    text = (
+        f"drift radius {radius:.2f} mm, but the track passes {abs(distance):.2f} mm from the wire: "
+        f"at {sigmas:.1f} σ, background is the likelier cause"
+    )
+    return Reason(text, sigmas, setting="background_occupancy", curve=trajectory)
+
+
+def _notes(job: Job, fit: TrackFit) -> tuple[str, ...]:
+    notes = []
+    if fit.rounds > 1:
+        notes.append(f"Hits were picked up along the track, and it was fitted {fit.rounds} times.")
+    if fit.kink is not None:
+        what = "a large energy loss" if fit.kink.loss else "a hard scatter"
+        notes.append(f"The fit allows for {what} near z = {fit.kink.z:.0f} mm.")
+    if fit.bounded:
+        notes.append(f"Only the best {job.settings.branches_max} choices of sides were followed at once.")
+    return tuple(notes)
+
+
+def _evidence(job: Job, fit: TrackFit, silent: int) -> float:
+    """ln of the likelihood of this track over that of background alone."""
+    nodes = fit.nodes.rows
+    as_background = np.log(nodes["occupancy"][nodes["row"] >= 0] / job.geometry.straw.radius).sum()
+    return float(-0.5 * fit.cost - as_background + silent * math.log(1 - job.settings.straw_efficiency))
+
+
+def no_track(job: Job, usable: Mask, diverged: bool) -> Outcome:
+    if diverged:
+        cut = Check("finite fits", 0, "≥", 1), Status.FIT_DIVERGED
+    else:
+        quantity = f"choices of sides with χ² below {job.settings.start_chi2_max:g} on the first or last hits"
+        cut = Check(quantity, 0, "≥", 1, "", "start_chi2_max"), Status.NO_SIDE_ASSIGNMENT
+    return Outcome(stage=Stage.KALMAN, kept=usable, reason=lambda row: Reason("the fit gave no track"), cuts=(cut,))
+
+
+def judge_track(job: Job, fit: TrackFit) -> tuple[Outcome, Track, float]:
+    """Returns the track's evidence too, by which rival tracks are ranked."""
+    settings, forward = job.settings, fit.forward
+    backward = run_pass(job, fit.nodes.chain(job, backward=True), fit.backward_choices[::-1])
+    entering = fit.trajectory.states[0]
+    p_forward, p_backward = _momentum(entering), _momentum(backward.states[-1])
+    weighed = len(fit.shares) if settings.weigh_explanations else 1
+    shares = fit.shares[:weighed] / fit.shares[:weighed].sum()
+    p, p_err, risk = summarise(fit.explanations[:weighed], shares, settings.high_tail)
+    used, silent = forward.choices != UNUSED, _silent_straws(job, fit.trajectory)
+    count = int(np.count_nonzero(used))
+    track = Track(
+        p=p if settings.weigh_explanations else p_forward,
+        p_err=p_err,
+        p_forward=p_forward,
+        p_backward=p_backward,
+        pitch=math.atan(math.hypot(entering[2], entering[3])),
+        chi2=forward.chi2,
+        ndf=count - _PARAMETERS,
+        hits=job.index[fit.nodes.rows["row"][used]],
+        sides=forward.choices[used],
+        trajectory=fit.trajectory,
+    )
+    if job.recording:
+        rows = fit.nodes.rows["row"]
+        track = replace(
+            track,
+            forward=_filter_record(job, forward, False),
+            backward=_filter_record(job, backward, True),
+            considered=job.index[rows[rows >= 0]],
+            assignments=_assignments(fit),
+            kinks=() if fit.kink is None else (fit.kink.z,),
+            silent_straws=silent,
+        )
+    difference = abs(p_forward - p_backward)
+    cuts = (
+        (job.at_least("hits on the track", count, "track_hits_min"), Status.TOO_FEW_ON_TRACK),
+        (job.at_most("χ²", track.chi2, "chi2_max"), Status.CHI2),
+        (job.at_most("χ²/ndf", track.chi2 / max(track.ndf, 1), "chi2_per_ndf_max"), Status.CHI2),
+        (job.at_most("|forward − backward|", difference, "forward_backward_max", "MeV/c"), Status.FORWARD_BACKWARD),
+        (job.at_most("momentum error", p_err, "p_err_max", "MeV/c"), Status.MOMENTUM_ERROR),
+        (
+            job.at_most("share of silent straws", len(silent) / (count + len(silent)), "silent_share_max"),
+            Status.SILENT_STRAWS,
+        ),
+        (job.at_most("risk of too high a momentum", risk, "high_tail_risk_max"), Status.HIGH_TAIL_RISK),
+    )
+    outcome = Outcome(
+        stage=Stage.KALMAN,
+        kept=fit.used,
+        reason=lambda row: _reason(job, fit, row),
+        cuts=cuts,
+        notes=_notes(job, fit),
+        curve=fit.trajectory,
+    )
+    return outcome, track, _evidence(job, fit, len(silent))

@@ -1,0 +1,60 @@
+"""Turns the stages' outcomes, which speak of rows, into the trace's records, which speak of hits."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from recon._arrays import Mask
+from recon.stages.job import Job, Outcome
+from recon.status import Stage, Status
+from recon.trace import Action, Check, StageRecord, Verdict
+from recon.track import Track
+
+_ACTIONS = {
+    (True, True): Action.KEPT,
+    (True, False): Action.DROPPED,
+    (False, True): Action.RESTORED,
+    (False, False): Action.ABSENT,
+}
+
+
+def _verdict(job: Job, outcomes: list[Outcome], n: int, before: Mask, hit: int) -> Verdict:
+    outcome, row = outcomes[n], int(job.row_of_hit[hit])
+    action = _ACTIONS[bool(before[row]), bool(outcome.kept[row])]
+    if job.forced[row]:
+        return Verdict(outcome.stage, action, "forced onto the track by hand")
+    looks_again = outcome.stage is Stage.RESTORE or (outcome.stage is Stage.KALMAN and job.settings.refits > 0)
+    if action is Action.ABSENT and not (looks_again and outcomes[0].kept[row]):
+        return Verdict(outcome.stage, action, "not looked at")
+    text, value, limit, setting, rows, curve = outcome.reason(row)
+    return Verdict(outcome.stage, action, text, float(value), float(limit), setting, job.hits_of(rows), curve)
+
+
+def stage_records(job: Job, outcomes: list[Outcome]) -> dict[Stage, StageRecord]:
+    records, before, curve = {}, np.ones(len(job.rows), bool), None
+    for n, outcome in enumerate(outcomes):
+        curve = outcome.curve or curve
+        records[outcome.stage] = StageRecord(
+            stage=outcome.stage,
+            hits_in=job.by_hit(before),
+            hits_out=job.by_hit(outcome.kept),
+            judge=partial(_verdict, job, outcomes, n, before),
+            curve=curve,
+            notes=outcome.notes,
+            checks=tuple(check for check, _ in outcome.cuts if not (check.passed and job.is_off(check))),
+            search=outcome.search() if outcome.search else None,
+            annealing=outcome.annealing() if outcome.annealing else (),
+        )
+        before = outcome.kept
+    return records
+
+
+def closing_words(status: Status, check: Check | None, track: Track | None) -> str:
+    if check is None and track is not None:
+        return (
+            f"Accepted: p = {track.p:.2f} ± {track.p_err:.2f} MeV/c, χ²/ndf {track.chi2:.1f}/{track.ndf}, "
+            f"pitch {math.degrees(track.pitch):.1f}°, {len(track.hits)} hits."
+        )
+    bounded = status in (Status.CALORIMETER_SEARCH_BOUND, Status.TRACKER_SEARCH_BOUND)
+    return f"Ended at {status.stage.label}{', whose search reached its bound' if bounded else ''}: {check}."
