@@ -1,13 +1,37 @@
-"""The `strawscope` command."""
+"""The `strawscope` command. It only wires things together, and imports them when a command needs them."""
 
-import argparse
+import contextlib
+import os
+import sys
 from collections.abc import Sequence
 
-import recon
+from app.cli.parser import parse
+from app.cli.terminal import Stopped, say, stoppable
+from recon.errors import InputError
+from recon.study.workers import WorkerError
+
+FAILED, BAD_INPUT = 1, 2
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="strawscope")
-    parser.add_argument("--version", action="version", version=f"strawscope {recon.__version__}")
-    parser.parse_args(arguments)
-    return 0
+    for stream in (sys.stdout, sys.stderr):
+        # A terminal that cannot show χ² must not end the program.
+        with contextlib.suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        options = parse(sys.argv[1:] if arguments is None else list(arguments))
+        with contextlib.nullcontext() if options.command == "window" else stoppable():
+            status = options.run(options) or 0
+        if sys.stdout is not None:
+            sys.stdout.flush()
+        return status
+    except (InputError, WorkerError) as error:
+        say(f"strawscope: {error}")
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except (Stopped, KeyboardInterrupt) as stop:
+        say("strawscope: stopped")
+        return 128 + (stop.signal if isinstance(stop, Stopped) else 2)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

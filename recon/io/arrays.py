@@ -19,6 +19,8 @@ from recon.io.source import Source
 
 
 class _ArrayTable:
+    tree_path = ""
+
     def __init__(self, arrays: Any, mapping: ColumnMap) -> None:
         self._mapping = mapping
         self.about: About = {}

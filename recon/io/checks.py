@@ -96,7 +96,7 @@ def _check_counting(sample: Block, geometry: Geometry) -> None:
         faults = [sample.faults[event] for event in sorted(sample.faults)]
         first = next((fault for fault in faults if "allowed range" in fault), faults[0])
         options = " ".join(f"--unit {word}=from1" for word in from_one)
-        raise ColumnError(f"{first}. Counting starts at 0; if this file counts from 1, say so with {options}.")
+        raise ColumnError(f"{first}. Counting starts at 0. If this file counts from 1, say so with {options}.")
 
 
 def _check_radii(sample: Block, geometry: Geometry, stated: bool) -> None:

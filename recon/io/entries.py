@@ -126,9 +126,7 @@ class HitEntries:
         first, last = int(self._starts[start]), int(self._starts[stop])
         keys = {name: self.keys(name, start, stop) for name in ("event", "run")}
         if last - first > limits.ROWS_IN_MEMORY:
-            raise InputError(
-                f"from entry {first} on, events are over the limit of {limits.HITS_IN_EVENT:,} hits"
-            )
+            raise InputError(f"from entry {first} on, events are over the limit of {limits.HITS_IN_EVENT:,} hits")
         try:
             block = _gathered(self._entries, self._bindings, first, last)[0]
         except DamageError as error:

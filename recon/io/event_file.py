@@ -36,6 +36,7 @@ class EventFile:
         source = table.source(bindings)
         self.path = path
         self.location = f"{path}:{tree}" if tree else str(path)  # what opens it again
+        self.tree = table.tree_path
         self.mapping = mapping
         self.geometry = geometry or recorded_geometry(source.about)
         self.has_truth = any(FIELDS[name].is_truth for name in bindings)

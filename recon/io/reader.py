@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from os import PathLike
 from pathlib import Path
@@ -51,18 +51,28 @@ def open_mapped(
         table = _open_table(file, tree, mapping)
         try:
             kept = remembered.recall(file, table.names) if recall else None
-            if kept is None or not kept.is_for_this_file:
-                try:
-                    return EventFile(file, table, mapping, geometry, tree)
-                except ColumnError:
-                    if kept is None:
-                        raise
-            events = EventFile(file, table, kept.mapping, geometry, tree)
-            events.notes.insert(0, f"Read with the remembered {kept.mapping}.")
-            return events
+            return _first_that_reads(lambda chosen: EventFile(file, table, chosen, geometry, tree), mapping, kept)
         except BaseException:
             table.close()
             raise
+
+
+def _first_that_reads(
+    read: Callable[[ColumnMap], EventFile], mapping: ColumnMap, kept: remembered.Remembered | None
+) -> EventFile:
+    if kept is None:
+        return read(mapping)
+    refusals = []
+    for chosen in (kept.mapping, mapping) if kept.is_for_this_file else (mapping, kept.mapping):
+        try:
+            events = read(chosen)
+        except ColumnError as error:
+            refusals.append(error)
+            continue
+        if chosen is kept.mapping:
+            events.notes.insert(0, f"Read with the remembered {chosen}.")
+        return events
+    raise refusals[kept.is_for_this_file]
 
 
 def preview(path: str | PathLike[str], count: int = 8) -> Preview:

@@ -16,7 +16,7 @@ from recon.geometry import Geometry
 from recon.io import about
 from recon.io.atomic import atomic_output
 from recon.io.block import Column
-from recon.io.reader import is_root, reading
+from recon.io.reader import is_root, reading, split_location
 from recon.io.root_file import DAMAGED, open_root, read_about
 from recon.io.text_lines import read_lines
 from recon.io.writer import new_csv_file, new_root_file, output_format
@@ -75,13 +75,12 @@ def write_results(
     geometry: Geometry,
     settings: Settings,
     inputs: Sequence[str | PathLike[str]] = (),
-    **recorded: Any,
 ) -> None:
     """Write the parts as they come. The file appears whole or not at all, and never replaces one of `inputs`."""
     write = _write_root if output_format(path, *FORMATS) == "root" else _write_csv
     made = {"inputs": list(map(str, inputs)), "preset": settings.nearest_preset(), "settings": settings.as_dict()}
-    with atomic_output(path, inputs) as partial:
-        write(partial, parts, about.dump_about("results", geometry, **made | recorded))
+    with atomic_output(path, [split_location(location)[0] for location in inputs]) as partial:
+        write(partial, parts, about.dump_about("results", geometry, **made))
 
 
 def _baskets(parts: Iterable[Results]) -> Iterator[dict[str, Any]]:
@@ -126,6 +125,16 @@ def read_results(path: str | PathLike[str]) -> Results:
         for name in COLUMNS:
             rows[name] = columns[name]
         return Results(rows, hit_index, record)
+
+
+def results_geometry(path: str | PathLike[str]) -> Geometry:
+    """The geometry in which a file's results were made, without reading all of a ROOT file."""
+    file = Path(path).expanduser()
+    with reading(path):
+        if not is_root(file):
+            return about.recorded_geometry(_read_csv(file)[2])
+        with open_root(file) as directory:
+            return about.recorded_geometry(read_about(directory))
 
 
 def _read_root(path: Path) -> tuple[dict[str, Column], Any, about.About]:

@@ -48,15 +48,15 @@ def column_names(tree: Any) -> dict[str, str]:
     return {path.rpartition("/")[2]: path for path in paths if path not in parents}
 
 
-def find_tree(directory: Any, wanted: str, mapping: ColumnMap, file_name: str) -> Any:
-    """The tree at the path `wanted`, or else the one that looks most like hits."""
+def find_tree(directory: Any, wanted: str, mapping: ColumnMap, file_name: str) -> str:
+    """The path `wanted` if it is a tree's, or without it that of the tree that looks most like hits."""
     contents = directory.classnames(cycle=False)
     trees = [name for name, kind in contents.items() if kind in _TREE_CLASSES]
     holds = "It holds " + (listed([f"{name} ({kind})" for name, kind in contents.items()]) or "nothing") + "."
     if wanted:
         if wanted.strip("/").partition(";")[0] not in trees or wanted.strip("/") not in directory:
             raise InputError(f"it has no tree {wanted!r}. {holds}")
-        return directory[wanted.strip("/")]
+        return wanted.strip("/")
     if not trees:
         raise InputError(f"it has no tree of hits. {holds}")
     fit = {name: len(mapping.candidates(list(column_names(directory[name]))).keys() & set(REQUIRED)) for name in trees}
@@ -66,4 +66,4 @@ def find_tree(directory: Any, wanted: str, mapping: ColumnMap, file_name: str) -
     if len(best) > 1:
         problem = f"several trees fit: {listed(best)}." if any(fit.values()) else f"it has no tree of hits. {holds}"
         raise InputError(f"{problem} Name one, as in {file_name}:{clipped(best[0])}")
-    return directory[best[0]]
+    return best[0]

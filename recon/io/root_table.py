@@ -27,8 +27,8 @@ class RootTable:
         self._directory = open_root(path)
         try:
             self.about = read_about(self._directory)
-            self._tree = find_tree(self._directory, tree, mapping, path.name)
-            self._tree_path, self._paths = self._tree.object_path, column_names(self._tree)
+            self.tree_path = find_tree(self._directory, tree, mapping, path.name)
+            self._tree, self._paths = self._directory[self.tree_path], column_names(self._directory[self.tree_path])
             self.names, self.count = list(self._paths), int(self._tree.num_entries)
         except Exception as error:
             self.close()
@@ -83,7 +83,7 @@ class RootTable:
             if _stamp(self._path) != self._stamp:
                 raise InputError(f"{self._path} has changed since it was opened")
             self._directory = open_root(self._path)
-            self._tree = self._directory[self._tree_path]
+            self._tree = self._directory[self.tree_path]
         if column not in self._columns:
             branch = self._tree[self._paths[column]]
             if isinstance(branch, uproot.TBranch):

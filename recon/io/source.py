@@ -30,6 +30,7 @@ class Table(Protocol):
     """A file that is open, but whose columns are not yet understood."""
 
     names: list[str]
+    tree_path: str  # empty if it is no tree
 
     def first_rows(self, count: int) -> list[list[str]]: ...
 

@@ -26,6 +26,8 @@ Record = tuple[int, list[str]]  # a line number and its cells
 
 
 class TextTable:
+    tree_path = ""
+
     def __init__(self, path: Path, mapping: ColumnMap) -> None:
         self._path, self._mapping = path, mapping
         with closing(read_lines(path)) as lines:

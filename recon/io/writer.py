@@ -20,7 +20,9 @@ from recon.geometry import Geometry
 from recon.io import about
 from recon.io.atomic import atomic_output
 from recon.io.block import Block, Column, known_origin, offsets_from
+from recon.io.checks import with_faults
 from recon.io.fields import ADDRESS, FIELDS
+from recon.io.rows import whole_numbers
 
 _BASKET = 100
 # The index of baskets is held in memory, so past a million events they grow instead of multiplying.
@@ -79,17 +81,18 @@ def write_blocks(
     """As `write_events`. The first block decides the fields and their precision."""
     write = _write_root if output_format(path, "root", "csv", "csv.gz") == "root" else _write_csv
     with atomic_output(path, inputs) as partial:
-        remaining = (_storable(block) for block in blocks if len(block))
+        remaining = (_storable(block, geometry) for block in blocks if len(block))
         if (first := next(remaining, None)) is None:
             raise InputError(f"Cannot write {path}: there are no events")
         return write(partial, (_like(first, block) for block in chain([first], remaining)), geometry, metadata)
 
 
-def _storable(block: Block) -> Block:
-    """With the stored types. A bad event becomes one hit at address −1, so that it stays bad."""
+def _storable(block: Block, geometry: Geometry) -> Block:
+    """With the stored types. A bad event whose hits do not show it becomes one hit at address −1, to stay bad."""
     columns, counts = dict(block.columns), block.counts
     if block.faults:
-        good = ~np.isin(np.arange(len(block)), list(block.faults))
+        evident = with_faults(Block(block.offsets, columns), geometry, 0, "").faults
+        good = ~np.isin(np.arange(len(block)), list(block.faults.keys() - evident.keys()))
         kept, counts = np.repeat(good, counts), np.where(good, counts, 1)
         for name in [name for name in columns if FIELDS[name].per_hit]:
             values = np.full(counts.sum(), -1 if name in ADDRESS else 0, np.result_type(columns[name], np.int8))
@@ -99,7 +102,7 @@ def _storable(block: Block) -> Block:
         if name == "hit_origin":
             values = known_origin(values)
         elif name in ADDRESS:
-            values = np.clip(values.astype(np.int64), -1, np.iinfo(np.int16).max)
+            values = np.clip(whole_numbers(values, -1)[0], -1, np.iinfo(np.int16).max)
         is_double = FIELDS[name].dtype == "float32" and values.dtype == np.float64
         columns[name] = values if is_double else values.astype(FIELDS[name].dtype)
     return Block(offsets_from(counts), {name: columns[name] for name in FIELDS if name in columns})

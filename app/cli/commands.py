@@ -1,0 +1,177 @@
+"""What each command does."""
+
+import json
+import math
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import recon
+from app.cli.doctor import compile_notice, qt_remedy
+from app.cli.inputs import checked_output, given_geometry, given_settings, open_file, viewing
+from app.cli.terminal import progress_bar, say
+from recon import InputError, Status
+
+if TYPE_CHECKING:
+    from recon.study.runs import Tally
+
+_TABLES = ("root", "csv", "csv.gz")
+
+
+def _require_qt() -> None:
+    try:
+        import_module("PyQt6.QtWidgets")
+    except ImportError as error:
+        raise InputError(f"Qt cannot be loaded: {error}. {qt_remedy()}") from error
+
+
+def window(options: Namespace) -> int:
+    _require_qt()
+    from app.window.launch import run_window
+
+    return run_window(options.file, event=options.event, **viewing(options))
+
+
+def render(options: Namespace) -> None:
+    _require_qt()
+    from app.export.render import render
+
+    checked_output(options, ("png", "svg", "pdf"), options.file)
+    paths = render(
+        options.file,
+        options.output,
+        events=list(dict.fromkeys(number for numbers in options.event for number in numbers)),
+        view=options.view,
+        stage=options.stage,
+        size=options.size,
+        theme=options.theme,
+        truth=options.truth,
+        caption=not options.no_caption,
+        **viewing(options),
+    )
+    say(f"Wrote {paths[0]}" + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else ""))
+
+
+def reconstruct(options: Namespace) -> None:
+    from recon.study.runs import reconstruct_files
+
+    checked_output(options, _TABLES, *options.files)
+    settings, files = given_settings(options), []
+    for location in options.files:
+        files.append(open_file(options, location))
+        if len(files) > 1:
+            files[-1].close()
+    total = min(sum(map(len, files)), math.inf if options.limit is None else options.limit)
+    if not options.scheduler:
+        compile_notice()
+    with progress_bar(int(total)) as progress:
+        workers = {"jobs": options.jobs, "scheduler": options.scheduler}
+        tally = reconstruct_files(files, options.output, settings, limit=options.limit, progress=progress, **workers)
+    _report_faults(tally)
+    accepted, bad = tally.statuses[Status.ACCEPTED], f", {tally.bad:,} bad" if tally.bad else ""
+    say(f"Wrote {options.output}: {total:,} events, {accepted:,} accepted ({accepted / max(total, 1):.1%}){bad}")
+
+
+def _report_faults(tally: "Tally") -> None:
+    for fault in tally.faults:
+        say(fault)
+    if tally.bad > len(tally.faults):
+        say(f"... and {tally.bad - len(tally.faults):,} more bad events")
+
+
+def explain(options: Namespace) -> None:
+    from recon.explain import describe_event, describe_hit, explain_event
+
+    settings, file = given_settings(options), open_file(options, options.file)
+    event = file[_position(file, options.event)]
+    if options.hit is not None and options.hit >= len(event):
+        why = f"it is bad: {event.fault}" if event.fault else f"it has {len(event)}, counted from 0"
+        raise InputError(f"Event {event.number} has no hit {options.hit}: {why}")
+    compile_notice()
+    trace = recon.reconstruct(event, file.geometry, settings)
+    if options.json:
+        story = explain_event(trace)
+        print(json.dumps(story if options.hit is None else {**story, "hit": story["hits"][options.hit]}, indent=1))
+    else:
+        print(describe_event(trace) if options.hit is None else describe_hit(trace, options.hit))
+
+
+def _position(file: "recon.EventFile", number: int) -> int:
+    position = file.find(number)
+    if (count := int((file.numbers == number).sum())) > 1:
+        say(f"{file.location}: {count} events have number {number}. This is the first, of run {file[position].run}.")
+    return position
+
+
+def simulate(options: Namespace) -> None:
+    from recon.sim import Simulation
+    from recon.study.runs import simulate_file
+
+    checked_output(options, _TABLES)
+    names = ("seed", "signal", "background", "dio_above", "straw_efficiency", "along_sigma")
+    chosen = {name: getattr(options, name) for name in names}
+    chosen["momentum"] = _span("--momentum", options.momentum)
+    chosen["pitch"] = _span("--pitch", options.pitch and [math.radians(angle) for angle in options.pitch])
+    simulation = Simulation(
+        **{name: value for name, value in chosen.items() if value is not None},
+        preselect=not options.no_preselection,
+        count_generated=options.generated,
+    )
+    geometry = given_geometry(options) or recon.load_geometry()
+    if not options.scheduler:
+        compile_notice(simulator=True)
+    with progress_bar(options.count) as progress:
+        workers = {"jobs": options.jobs, "scheduler": options.scheduler}
+        written, _ = simulate_file(options.output, simulation, options.count, geometry, progress=progress, **workers)
+    say(f"Wrote {options.output}: {written:,} events")
+
+
+def _span(option: str, values: list[float] | None) -> tuple[float, float] | None:
+    if values and len(values) > 2:
+        raise InputError(f"{option} takes one value, or two for a range")
+    return (values[0], values[-1]) if values else None
+
+
+def report(options: Namespace) -> None:
+    from recon.study.report import write_report
+
+    from recon.io.results import results_geometry
+
+    def run(events: str, results: str) -> tuple["recon.EventFile", str]:
+        return open_file(options, events, results_geometry(results)), results
+
+    checked_output(options, ("pdf",), options.file, options.results, *options.dio or ())
+    events, results = run(options.file, options.results)
+    write_report(events, results, options.output, decays=options.dio and run(*options.dio), jobs=options.jobs)
+    say(f"Wrote {options.output}")
+
+
+def convert(options: Namespace) -> None:
+    from recon.io.phoenix import write_phoenix
+    from recon.io.writer import write_blocks
+    from recon.study.runs import Tally, checked_blocks
+
+    is_phoenix = checked_output(options, (*_TABLES, "json"), options.file) == "json"
+    settings, file, tally = given_settings(options), open_file(options, options.file), Tally()
+    start = 0 if options.event is None else _position(file, options.event)
+    count = len(file) if options.event is None else 1
+    if is_phoenix:
+        compile_notice()
+    with progress_bar(count) as progress:
+
+        def counted(blocks: Iterable[Any]) -> Iterator[Any]:
+            for block in blocks:
+                yield block
+                progress(len(block))
+
+        blocks = counted(checked_blocks(file, file.blocks(100, start, start + count), tally))
+        if is_phoenix:
+            events = (event for block in blocks for event in block)
+            write_phoenix(options.output, (recon.reconstruct(e, file.geometry, settings, record=False) for e in events))
+        else:
+            # The simulator's counts hold only for the whole file.
+            write_blocks(options.output, blocks, file.geometry, file.metadata if count == len(file) else None)
+    _report_faults(tally)
+    left_out = f", without the unknown {', '.join(map(repr, file.unused_columns))}" if file.unused_columns else ""
+    say(f"Wrote {options.output}: {count:,} event{'s' * (count != 1)}{left_out}")

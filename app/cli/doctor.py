@@ -1,0 +1,94 @@
+"""`strawscope doctor`: what this machine offers, and what to do about what it lacks."""
+
+import os
+import platform
+import subprocess
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+import recon
+import resources
+from app.cli.terminal import say
+from recon.study.batch import available_cores
+from recon.user_folders import config_folder, data_folder
+
+_PACKAGES = ("numpy", "numba", "uproot", "awkward", "PyQt6", "pyqtgraph", "vispy", "matplotlib", "distributed")
+_PROBE_SECONDS = 30
+
+
+def qt_remedy() -> str:
+    if sys.platform != "linux":
+        return "Install PyQt6 again."
+    return f"On Debian or Ubuntu, run: sudo apt-get install {' '.join(resources.debian_packages())}"
+
+
+def _compiled(folder: Path | None) -> int:
+    return len(list(folder.rglob("*.nbi"))) if folder else 0
+
+
+def compile_notice(simulator: bool = False) -> None:
+    """Tell someone at a terminal why nothing seems to happen."""
+    from recon._jit import cache_folder
+
+    if sys.stderr.isatty() and not _compiled(cache_folder(simulator)):
+        say(f"Compiling the {'simulator' if simulator else 'engine'} for this machine. It takes under a minute, once.")
+
+
+def doctor(options: Namespace) -> None:
+    rows = {
+        "Strawscope": f"{recon.__version__} in {Path(recon.__file__).parent.parent}",
+        "Python": f"{platform.python_version()} at {sys.executable}",
+        "System": f"{platform.platform()}, {available_cores()} cores",
+        "Packages": ", ".join(map(_version, _PACKAGES)),
+        **_graphics(),
+        "Compile cache": _cache(),
+        "Preferences": str(config_folder()),
+        "Labels": str(data_folder()),
+    }
+    for name, text in rows.items():
+        print(f"{name:<15}{text}")
+
+
+def _version(package: str) -> str:
+    from importlib import metadata
+
+    try:
+        return f"{package} {metadata.version(package)}"
+    except metadata.PackageNotFoundError:
+        return f"no {package}"
+
+
+def _graphics() -> dict[str, str]:
+    """Asked of another process, since a broken Qt or GL driver aborts the one that tries it."""
+    found = {}
+    has_display = sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+    environment = os.environ if has_display else {"QT_QPA_PLATFORM": "offscreen", **os.environ}
+    command = [sys.executable, "-P", "-u", str(Path(__file__).with_name("graphics_probe.py"))]
+    try:
+        probe = subprocess.run(command, capture_output=True, env=environment, timeout=_PROBE_SECONDS)
+        output, complaint = probe.stdout, probe.stderr.decode(errors="replace").strip()
+    except subprocess.TimeoutExpired as error:
+        output, complaint = error.stdout or b"", f"no answer in {_PROBE_SECONDS} s"
+    for line in output.decode(errors="replace").splitlines():
+        name, _, text = line.partition("\t")
+        found[name] = text
+    lines = complaint.splitlines() or ["no reason given"]
+    display = found.get("Display", f"cannot be used: {lines[0]}\n{'':15}{qt_remedy()}")
+    return {
+        "Qt": found.get("Qt", f"cannot be loaded: {lines[-1]}\n{'':15}{qt_remedy()}"),
+        "Display": display if has_display else "none. The window needs one (ssh -X gives it); the commands do not.",
+        "OpenGL": found.get("OpenGL", "not available. The 3D view is drawn without it, and all else is the same."),
+    }
+
+
+def _cache() -> str:
+    from recon._jit import cache_folder, cache_root
+
+    if (folder := cache_folder()) is None:
+        return f"{cache_root()} cannot be written, so every start compiles. Set STRAWSCOPE_CACHE to another folder."
+    states = [
+        f"{name}: {count} kernels compiled" if count else f"{name}: compiles on first use"
+        for name, count in (("engine", _compiled(folder)), ("simulator", _compiled(cache_folder(simulator=True))))
+    ]
+    return f"{cache_root()} ({'; '.join(states)})"

@@ -1,0 +1,185 @@
+"""Asks which column of a file holds which field and in what unit, above the file's first rows."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from os import PathLike
+from typing import Any
+
+from PyQt6.QtCore import Qt, QTimer
+from PyQt6.QtWidgets import (
+    QComboBox,
+    QDialog,
+    QDialogButtonBox,
+    QLabel,
+    QPushButton,
+    QTableWidget,
+    QTableWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from recon import Geometry, InputError
+from recon.io.columns import ColumnMap, clipped, split_unit, unit_named
+from recon.io.fields import FIELDS, REQUIRED
+from recon.io.reader import Preview, open_mapped, preview
+from recon.io.remembered import recall, remember
+
+_FIELD_ROW, _UNIT_ROW, _FIRST_DATA_ROW = range(3)
+_UNIT_LABELS = {"um": "µm", "from0": "from 0", "from1": "from 1"}
+_POLL_MS = 20
+
+
+def ask_columns(
+    path: str | PathLike[str], parent: QWidget | None = None, *, problem: str = "", geometry: Geometry | None = None
+) -> bool:
+    """True if the user gave a mapping that reads the file. It is remembered, so opening the path now works."""
+    dialog = ColumnDialog(path, parent, problem=problem, geometry=geometry)
+    accepted = dialog.exec() == QDialog.DialogCode.Accepted
+    dialog.deleteLater()
+    return accepted
+
+
+def _plain_label(text: str) -> QLabel:
+    label = QLabel(text)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(True)
+    return label
+
+
+class ColumnDialog(QDialog):
+    def __init__(
+        self, path: str | PathLike[str], parent: QWidget | None, *, problem: str = "", geometry: Geometry | None = None
+    ) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Columns and units")
+        self._location, self._geometry = path, geometry
+        self._preview: Preview | None = None
+        self.fields: list[QComboBox] = []
+        self.units: list[QComboBox] = []
+        self.table = QTableWidget()
+        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
+        self.message = _plain_label("Reading…")
+        self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.open_button = QPushButton("Open")
+        self.buttons.addButton(self.open_button, QDialogButtonBox.ButtonRole.AcceptRole)
+        self.open_button.setEnabled(False)
+        self.buttons.accepted.connect(self._try_mapping)
+        self.buttons.rejected.connect(self.reject)
+        layout = QVBoxLayout(self)
+        if problem:
+            layout.addWidget(_plain_label(_without_options(problem)))
+        layout.addWidget(_plain_label("Say what each column holds. This is remembered for files with these columns."))
+        for widget in (self.table, self.message, self.buttons):
+            layout.addWidget(widget)
+        self.resize(1040, 480)
+        # A large file takes seconds to read, and the window must not freeze.
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._poll)
+        self._start(preview, path)
+
+    def mapping(self) -> ColumnMap:
+        """Only what differs from the reader's own understanding."""
+        names = self._preview.names if self._preview else []
+        usual, columns, units = ColumnMap.of().candidates(names), {}, {}
+        chosen = {box.currentData(): i for i, box in enumerate(self.fields) if box.currentData()}
+        for name, index in chosen.items():
+            unit, stated = self.units[index].currentData(), split_unit(names[index])[1]
+            if usual.get(name) != [names[index]]:
+                columns[name] = names[index]
+            if unit and unit != (unit_named(FIELDS[name], stated) if stated else next(iter(FIELDS[name].units))):
+                units[name] = unit
+        return ColumnMap(columns | dict.fromkeys(sorted((usual.keys() | {"event"}) - chosen.keys()), ""), units)
+
+    def _start(self, function: Any, *arguments: Any) -> None:
+        worker = ThreadPoolExecutor(1, "columns")
+        self._work: Future[Any] = worker.submit(function, *arguments)
+        worker.shutdown(wait=False)
+        self._timer.start(_POLL_MS)
+
+    def _poll(self) -> None:
+        if not self._work.done():
+            return
+        self._timer.stop()
+        self.table.setEnabled(True)
+        try:
+            outcome = self._work.result()
+            if self._preview is None:
+                self._fill(outcome)
+            elif self.isVisible():
+                outcome.close()
+                remember(self._preview.path, self._preview.names, outcome.mapping)
+                self.accept()
+        except InputError as error:
+            self.message.setText(_without_options(str(error)))
+            self.open_button.setEnabled(self._preview is not None)
+
+    def _try_mapping(self) -> None:
+        self.message.setText("Reading…")
+        self.open_button.setEnabled(False)
+        self.table.setEnabled(False)
+        mapping = self.mapping()
+        self._start(lambda: open_mapped(self._location, mapping, self._geometry, recall=False))
+
+    def _fill(self, shown: Preview) -> None:
+        self._preview = shown
+        kept = recall(shown.path, shown.names)
+        mapping = kept.mapping if kept and kept.is_for_this_file else ColumnMap.of()
+        held = {columns[0]: name for name, columns in mapping.candidates(shown.names).items()}
+        self.table.setColumnCount(len(shown.names))
+        self.table.setRowCount(_FIRST_DATA_ROW + len(shown.rows))
+        self.table.setHorizontalHeaderLabels([clipped(name) for name in shown.names])
+        self.table.setVerticalHeaderLabels(["Holds", "Unit", *(str(row + 1) for row in range(len(shown.rows)))])
+        for row, cells in enumerate(shown.rows, _FIRST_DATA_ROW):
+            for index, cell in enumerate(cells[: len(shown.names)]):
+                self.table.setItem(row, index, QTableWidgetItem(clipped(cell.strip())))
+        for index, column in enumerate(shown.names):
+            self._add_choices(index, column)
+            name = held.pop(column, "")
+            self.fields[index].setCurrentIndex(self.fields[index].findData(name))
+            if name in mapping.units:
+                self.units[index].setCurrentIndex(self.units[index].findData(mapping.units[name]))
+        self.table.resizeColumnsToContents()
+        self.table.resizeRowsToContents()
+        self._check()
+
+    def _add_choices(self, index: int, column: str) -> None:
+        field, unit = QComboBox(), QComboBox()
+        field.addItem("(not used)", "")
+        for item in FIELDS.values():
+            field.addItem(item.short_name, item.name)
+            field.setItemData(field.count() - 1, item.help, Qt.ItemDataRole.ToolTipRole)
+        field.setEnabled(bool(column))
+        unit.setEnabled(False)
+        field.currentIndexChanged.connect(lambda: self._field_chosen(index, column))
+        for boxes, box, row in ((self.fields, field, _FIELD_ROW), (self.units, unit, _UNIT_ROW)):
+            boxes.append(box)
+            self.table.setCellWidget(row, index, box)
+
+    def _field_chosen(self, index: int, column: str) -> None:
+        name, box = self.fields[index].currentData(), self.units[index]
+        box.clear()
+        if name:
+            for unit in FIELDS[name].units:
+                box.addItem(_UNIT_LABELS.get(unit, unit), unit)
+            box.setCurrentIndex(max(box.findData(unit_named(FIELDS[name], split_unit(column)[1])), 0))
+            for other in self.fields:
+                if other is not self.fields[index] and other.currentData() == name:
+                    other.setCurrentIndex(0)
+        box.setEnabled(box.count() > 0)
+        self._check()
+
+    def _check(self) -> None:
+        chosen = {box.currentData() for box in self.fields}
+        missing = [FIELDS[name].short_name for name in REQUIRED if name not in chosen]
+        self.open_button.setEnabled(not missing)
+        if missing:
+            self.message.setText(f"Still needed: {', '.join(missing)}.")
+        else:
+            self.message.setText(
+                "" if "event" in chosen else "With no event column, rows of single hits are one event."
+            )
+
+
+def _without_options(problem: str) -> str:
+    """The reader's message without its advice about the command line."""
+    return ". ".join(part for part in problem.split(". ") if " --" not in part).rstrip(".") + "."

@@ -1,0 +1,143 @@
+"""Whole files: reconstructs or simulates them a chunk at a time, in memory that does not grow."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import recon
+from recon.errors import InputError
+from recon.geometry import Geometry
+from recon.io.block import Block
+from recon.io.checks import check_share
+from recon.io.event_file import EventFile
+from recon.io.reader import reading
+from recon.io.results import Results, write_results
+from recon.io.writer import write_blocks
+from recon.settings import Settings
+from recon.sim import Preselection, Simulation, simulate
+from recon.status import Status
+from recon.study.batch import ordered_map
+
+# Called with the number of events done since the last call. It cancels the run by raising.
+Progress = Callable[[int], object]
+
+_LOCAL_CHUNK, _CLUSTER_CHUNK = 50, 500
+# Few, because the other cores wait for the first chunk.
+_FIRST_CHUNK = 10
+_FAULTS_LISTED = 20
+
+
+@dataclass
+class Tally:
+    """How the events of a run ended."""
+
+    statuses: Counter[Status] = field(default_factory=Counter)
+    faults: list[str] = field(default_factory=list)  # the first few bad events: where, and what is wrong
+    bad: int = 0
+
+
+def checked_blocks(file: EventFile, blocks: Iterable[Block], tally: Tally) -> Iterator[Block]:
+    """Passes the blocks on and notes their bad events. At the end, refuses a file in which most were bad."""
+    bad, total, first = 0, 0, ""
+    with reading(file.location):
+        for block in blocks:
+            for index, fault in sorted(block.faults.items()):
+                first = first or fault
+                if len(tally.faults) < _FAULTS_LISTED:
+                    tally.faults.append(f"{file.location}: event {block.columns['event'][index]} is bad: {fault}")
+            bad, total = bad + len(block.faults), total + len(block)
+            yield block
+        tally.bad += bad
+        # A limit can leave too few events to judge the file by.
+        if total >= min(len(file), _LOCAL_CHUNK):
+            check_share(bad, total, first)
+
+
+def reconstruct_files(
+    files: Sequence[EventFile],
+    output: str | PathLike[str],
+    settings: Settings | None = None,
+    *,
+    limit: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Tally:
+    """Reconstruct the files' events, or the first `limit` of them all, into one results file."""
+    settings, geometry, tally = settings or Settings(), files[0].geometry, Tally()
+    for file in files:
+        if file.geometry.source != geometry.source:
+            raise InputError(
+                f"{files[0].location} and {file.location} record different geometries ({geometry.name} and "
+                f"{file.geometry.name}). Reconstruct them apart, or choose one with --geometry."
+            )
+
+    def blocks() -> Iterator[Block]:
+        left = sum(map(len, files)) if limit is None else limit
+        for file in files:
+            chunks = _chunks(file, left, _CLUSTER_CHUNK if scheduler else _LOCAL_CHUNK)
+            yield from (block.without_truth() for block in checked_blocks(file, chunks, tally))
+            left -= min(left, len(file))
+            file.close()
+
+    def counted(parts: Iterable[Results]) -> Iterator[Results]:
+        for part in parts:
+            tally.statuses.update(map(Status, part.rows["status"].tolist()))
+            if progress:
+                progress(len(part))
+            yield part
+
+    work = partial(_reconstruct_block, geometry, settings)
+    with closing(ordered_map(work, blocks(), jobs=jobs, scheduler=scheduler)) as parts:
+        write_results(output, counted(parts), geometry, settings, [file.location for file in files])
+    return tally
+
+
+def _chunks(file: EventFile, stop: int, size: int) -> Iterator[Block]:
+    yield from file.blocks(size, 0, min(_FIRST_CHUNK, stop))
+    yield from file.blocks(size, _FIRST_CHUNK, stop)
+
+
+def _reconstruct_block(geometry: Geometry, settings: Settings, block: Block) -> Results:
+    return Results.of(recon.reconstruct(event, geometry, settings, record=False) for event in block)
+
+
+def simulate_file(
+    output: str | PathLike[str],
+    simulation: Simulation,
+    count: int,
+    geometry: Geometry,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    threads: bool = False,
+    progress: Progress | None = None,
+) -> tuple[int, Preselection]:
+    """Simulate `count` events into a file. Returns how many were written, and the counts of the preselection."""
+    counts = Preselection()
+    metadata: dict[str, Any] = {}
+    size = _CLUSTER_CHUNK if scheduler else 2 * _LOCAL_CHUNK
+    spans = (range(start, min(start + size, count)) for start in range(0, count, size))
+
+    def blocks(chunks: Iterable[tuple[Block, Preselection, int]]) -> Iterator[Block]:
+        nonlocal counts
+        for block, more, done in chunks:
+            counts += more
+            if progress:
+                progress(done)
+            yield block
+        metadata.update(simulation.metadata(counts))
+
+    work = partial(_simulate_block, simulation, geometry)
+    with closing(ordered_map(work, spans, jobs=jobs, scheduler=scheduler, threads=threads)) as chunks:
+        written = write_blocks(output, blocks(chunks), geometry, metadata)
+    return written, counts
+
+
+def _simulate_block(simulation: Simulation, geometry: Geometry, span: range) -> tuple[Block, Preselection, int]:
+    events, counts = simulate(simulation, span.start, span.stop, geometry)
+    return Block.of(events), counts, len(span)
