@@ -1,8 +1,9 @@
 """The state of one window: the open file, the event on screen, its trace, and how they are shown."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from PyQt6.QtCore import QObject, QTimer, pyqtSignal
 
@@ -18,6 +19,10 @@ __all__ = ["AnnealingStep", "Highlight", "Order", "Playback", "Session"]
 
 # A trace that comes within this time is drawn together with its hits, which saves a repaint and a flicker.
 _PATIENCE_MS = 120
+_SHOWN = ("geometry", "position", "current_event", "stage", "truth_shown", "blind", "fit_hidden", "_trace", "_pinned",
+          "_overrides")  # fmt: skip
+
+T = TypeVar("T")
 
 
 class Order(Protocol):
@@ -45,7 +50,7 @@ class Session(Focus):
 
     def __init__(self, settings: Settings | None = None, parent: QObject | None = None) -> None:
         super().__init__(parent)
-        self.file: Any = None  # an EventFile, or anything with `len`, `[position]`, `geometry`, `numbers` and `path`
+        self.file: Any = None  # an EventFile
         self.geometry: Geometry = load_geometry()
         self.position: int | None = None  # of the event on screen
         self.wanted_position: int | None = None  # runs ahead of `position` while an event loads
@@ -121,28 +126,42 @@ class Session(Focus):
         if self.filter_pass is None or self.playback.step is None:
             return None
         last = len(self.filter_pass.hits) - 1
-        step = max(0, min(self.playback.step, last))
-        return step if self.playback.direction == "forward" else last - step
+        met = max(0, min(self.playback.step, 2 * last + 1 - self.playback.step))
+        return met if self.playback.direction == "forward" else last - met
+
+    @property
+    def smoothing(self) -> bool:
+        """The playback is past the filter's last hit, and follows the smoother back."""
+        return self.filter_pass is not None and (self.playback.step or 0) >= len(self.filter_pass.hits)
+
+    def snapshot(self, theme: Theme | None = None) -> "Session":
+        """A session without a file that shows what this one shows now."""
+        twin = Session(self.settings)
+        for name in (*Focus.SHOWN, *_SHOWN):
+            setattr(twin, name, getattr(self, name))
+        twin.theme = theme or self.theme
+        return twin
 
     # Files and events
 
-    def open(
-        self, path: str | Path, *, number: int | None = None, then: Callable[[], None] | None = None, **options: Any
-    ) -> None:
+    def open(self, path: str | Path, *, number: int | None = None, **options: Any) -> None:
         """Open a file in the background, at the event with this number. `options` go to `recon.open_events`."""
 
         def work() -> tuple[Any, int | None]:
             file = recon.open_events(path, **options)
             return file, None if number is None else file.find(number)
 
-        def done(opened: tuple[Any, int | None]) -> None:
-            self.set_file(*opened)
-            if then is not None:
-                then()
+        self.load(path, work, lambda opened: self.set_file(*opened))
+
+    def load(self, path: str | Path, work: Callable[[], T], done: Callable[[T], None]) -> None:
+        """Do slow `work` on a file in the background, then give its outcome to `done`. Only the newest is answered."""
+
+        def finish(then: Callable[[Any], None], outcome: object) -> None:
+            self.opening = None
+            then(outcome)
+            self.busy_changed.emit()
 
         def failed(error: Exception) -> None:
-            self.opening = None
-            self.busy_changed.emit()
             if isinstance(error, InputError):
                 self.open_failed.emit(Path(path), error)
             else:
@@ -150,7 +169,7 @@ class Session(Focus):
 
         self.opening = Path(path)
         self.busy_changed.emit()
-        self._loader.open(work, done, failed)
+        self._loader.open(work, partial(finish, done), partial(finish, failed))
 
     def set_file(self, file: Any, position: int | None = None) -> None:
         """Show a file that is already open."""

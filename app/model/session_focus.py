@@ -24,14 +24,16 @@ class AnnealingStep(NamedTuple):
 
 
 class Playback(NamedTuple):
-    """How far a Kalman filter has come."""
+    """How far a Kalman filter has come. With n hits, steps 0 to n − 1 filter and the next n smooth, on the way back."""
 
     direction: Direction = "forward"
-    step: int | None = None  # 0 is the first hit that this direction meets; None shows the finished fit
+    step: int | None = None  # None shows the finished fit
 
 
 class Focus(QObject):
     """Read the attributes, and change them through the methods. A signal is sent only for a real change."""
+
+    SHOWN = ("selected", "highlight", "candidate", "annealing", "assignment", "playback")  # what a picture holds
 
     hover_changed = pyqtSignal()
     selection_changed = pyqtSignal()

@@ -49,7 +49,7 @@ class Loader(QObject):
         self._neighbours: list[Request] = []
         self._opening: object = None
         self._closed = False
-        self._posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
+        self._posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     def open(self, work: Callable[[], object], done: Callable[..., None], failed: Callable[[Exception], None]) -> None:
         """Run `work` in the background, and pass on its outcome unless another file is asked for meanwhile."""
@@ -142,6 +142,4 @@ def _read_event(source: EventSource, position: int) -> Event:
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else f"Cannot read entry {position}: {error}"
         none = np.zeros(0, np.int64)
-        numbers = getattr(source, "numbers", None)
-        number = position + 1 if numbers is None else int(numbers[position])
-        return Event(module=none, view=none, straw=none, radius=np.zeros(0), number=number, fault=cause)
+        return Event(module=none, view=none, straw=none, radius=np.zeros(0), number=position + 1, fault=cause)

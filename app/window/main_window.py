@@ -1,22 +1,96 @@
-"""Puts the window together: the shell, the views and the features."""
+"""Puts the window together: the shell, the views, their controls and the features."""
 
 import importlib
 from collections.abc import Iterable
 
-from PyQt6.QtWidgets import QWidget
+from PyQt6.QtCore import QByteArray, QSize, Qt
+from PyQt6.QtGui import QKeyEvent
+from PyQt6.QtWidgets import QMessageBox
 
+import recon
+from app.export.commands import ExportCommands
 from app.model.session import Session
+from app.theme import DARK, THEMES
+from app.window.crash_dialog import CrashReporter
+from app.window.display_controls import DisplayControls
+from app.window.event_page import EventPage
 from app.window.features import FEATURES
+from app.window.help_sheet import HelpSheet
 from app.window.layouts import LAYOUTS
+from app.window.momentum_panel import MomentumPanel
+from app.window.navigation import Navigation
+from app.window.opening import Opener
 from app.window.preferences import Preferences
 from app.window.shell import Shell
+from app.window.status_line import StatusLine
+
+_LARGEST_FIRST_SIZE = (1760, 1040)
+_ABOUT = f"""<h3>Strawscope {recon.__version__}</h3>
+<p>Event display and track reconstruction for straw trackers.</p>
+<p>The method is that of R. M. Djilkibaev and R. V. Konoplich, arXiv hep-ex/0312022.</p>
+<p>The window uses PyQt6, which is licensed under the GPL.</p>"""
 
 
-def build_window(session: Session, preferences: Preferences, features: Iterable[str] = FEATURES) -> Shell:
-    shell = Shell(session, preferences)
-    shell.add_panel("event", "Event", QWidget, area="centre", layouts=("Scan", "Debug", "Demo"))
+class MainWindow(Shell):
+    def __init__(self, session: Session, preferences: Preferences) -> None:
+        session.set_theme(THEMES.get(preferences.get("theme", ""), DARK))
+        super().__init__(session, preferences)
+        self.setWindowTitle("Strawscope")
+        self.crash_reporter = CrashReporter(self)
+        self.page = EventPage(session, preferences)
+        self.add_panel("event", "Event", lambda: self.page, area="centre", layouts=("Scan", "Debug", "Demo"))
+        self.add_panel("momentum", "Momentum", lambda: MomentumPanel(session), area="bottom", layouts=("Scan", "Debug"))
+        self.opener = Opener(self, self.page)
+        self.navigation = Navigation(self)
+        self.controls = DisplayControls(self, self.page)
+        self.status_line = StatusLine(session, self.status_bar)
+        self.on_close(self._remember)
+
+    def finish(self) -> None:
+        """What comes after the features' own entries in the menus."""
+        self.exports = ExportCommands(self, self.page)
+        self.menu("File").addSeparator()
+        self.add_action("File", "Quit", self.close, "Ctrl+Q")
+        self.add_action("Help", "Keys and gestures", lambda: HelpSheet(self).show(), ("F1", "?"))
+        self.add_action("Help", "About Strawscope", lambda: QMessageBox.about(self, "About Strawscope", _ABOUT))
+        self.add_help("Go", "Esc", "Drop the selection")
+        self._recall()
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        """Esc is no shortcut, so that a field or a feature that wants it gets it first."""
+        if event is not None and event.key() == Qt.Key.Key_Escape:
+            self.navigation.abandon_typing()
+            self.session.select(None)
+            self.session.choose_candidate(None)
+            self.session.set_playback(None)
+            self.setWindowState(self.windowState() & ~Qt.WindowState.WindowFullScreen)
+        else:
+            super().keyPressEvent(event)
+
+    def _recall(self) -> None:
+        layout = self.preferences.get("layout", "")
+        self.set_layout(layout if layout in LAYOUTS else LAYOUTS[0])
+        placement = QByteArray.fromBase64(self.preferences.get("placement", "").encode(errors="replace"))
+        if not self.restoreGeometry(placement) and (screen := self.screen()):
+            room = screen.availableGeometry()
+            self.resize(room.size().boundedTo(QSize(*_LARGEST_FIRST_SIZE)))
+            if room.width() <= _LARGEST_FIRST_SIZE[0]:
+                self.setWindowState(Qt.WindowState.WindowMaximized)
+        self.page.maps.setFocus()
+        if self.preferences.problem:
+            self.notify(self.preferences.problem, seconds=20)
+
+    def _remember(self) -> None:
+        if self.isVisible():
+            self.page.save()
+            self.preferences.set("layout", self.layout_name)
+            if not self.isFullScreen():
+                self.preferences.set("placement", self.saveGeometry().toBase64().data().decode())
+
+
+def build_window(session: Session, preferences: Preferences, features: Iterable[str] = FEATURES) -> MainWindow:
+    window = MainWindow(session, preferences)
     for feature in features:
-        importlib.import_module(feature).install(shell)
-    remembered = preferences.get("layout", LAYOUTS[0])
-    shell.set_layout(remembered if remembered in LAYOUTS else LAYOUTS[0])
-    return shell
+        importlib.import_module(feature).install(window)
+    window.finish()
+    return window

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any, TypeVar
 
-from platformdirs import user_config_path
+from recon.user_folders import config_folder
 
 FORMAT = 1
 T = TypeVar("T")
@@ -23,7 +23,7 @@ class Preferences:
 
     @staticmethod
     def of_user() -> "Preferences":
-        return Preferences(user_config_path("strawscope", appauthor=False) / "preferences.json")
+        return Preferences(config_folder() / "preferences.json")
 
     def get(self, key: str, default: T) -> T:
         """The stored value if it has the type of `default`. What a list or dict holds is for the caller to check."""

@@ -13,7 +13,6 @@ from app.window.preferences import Preferences
 from app.window.style import dress
 
 MENUS = ("File", "Go", "View", "Debug", "Scan", "Run", "Demo", "Help")
-_NOTICE_MS = 6000
 
 
 class KeyHelp(NamedTuple):
@@ -133,9 +132,9 @@ class Shell(QMainWindow):
 
     # Messages and closing
 
-    def notify(self, text: str) -> None:
+    def notify(self, text: str, seconds: int = 6) -> None:
         """A passing remark in the status line."""
-        self.status_bar.showMessage(text, _NOTICE_MS)
+        self.status_bar.showMessage(text, 1000 * seconds)
 
     def show_error(self, text: str) -> QMessageBox:
         """Tell of bad input, as plain text and without blocking."""

@@ -1,9 +1,20 @@
 """Dresses Qt's own widgets in a theme."""
 
+from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor, QPalette
-from PyQt6.QtWidgets import QApplication, QWidget
+from PyQt6.QtWidgets import QApplication, QToolButton, QWidget
 
 from app.theme import Theme
+
+
+def flat_button(text: str, tip: str) -> QToolButton:
+    """A quiet button that leaves the keyboard where it is."""
+    button = QToolButton()
+    button.setText(text)
+    button.setToolTip(tip)
+    button.setProperty("flat", True)
+    button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    return button
 
 
 def dress(window: QWidget, theme: Theme) -> None:
@@ -28,9 +39,13 @@ def dress(window: QWidget, theme: Theme) -> None:
         QToolBar {{ border: 0; border-bottom: 1px solid {theme.grid}; background: {theme.window};
                     padding: 2px 6px; spacing: 3px; }}
         QToolBar::separator {{ background: {theme.grid}; width: 1px; margin: 5px 6px; }}
-        QToolBar QToolButton {{ border: 0; border-radius: 4px; padding: 4px 7px; }}
-        QToolBar QToolButton:hover {{ background: {theme.grid}; }}
-        QToolBar QToolButton:checked {{ background: {theme.grid}; color: {theme.accent}; }}
+        QToolBar QToolButton, QToolButton[flat=true] {{
+            border: 0; border-radius: 4px; padding: 4px 7px; }}
+        QToolBar QToolButton:hover, QToolButton[flat=true]:hover {{
+            background: {theme.grid}; }}
+        QToolBar QToolButton:checked, QToolButton[flat=true]:checked {{
+            background: {theme.grid}; color: {theme.accent}; }}
+        #stage_row {{ background: {theme.canvas}; }}
         QMenuBar {{ background: {theme.window}; }}
         QStatusBar {{ border-top: 1px solid {theme.grid}; }}
         QStatusBar::item {{ border: 0; }}

@@ -7,8 +7,6 @@ from app.model.session import Session
 from app.window.main_window import build_window
 from app.window.preferences import Preferences
 
-QCoreApplication.setAttribute(Qt.ApplicationAttribute.AA_ShareOpenGLContexts)
-
 COMPILE_MS = 300_000
 
 
@@ -48,6 +46,7 @@ def make_shell(qtbot, empty_session, tmp_path):
     def make(*features, session=empty_session, size=(1366, 768)):
         shell = build_window(session, Preferences(tmp_path / "preferences.json"), features)
         shells.append(shell)
+        shell.setWindowState(Qt.WindowState.WindowNoState)
         shell.resize(*size)
         with qtbot.waitActive(shell):
             shell.show()

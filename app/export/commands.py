@@ -1,0 +1,146 @@
+"""The window's commands for pictures and saved views."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from PyQt6.QtCore import QSize
+from PyQt6.QtWidgets import QApplication, QFileDialog, QWidget
+
+from app.export.pictures import Picture, as_image, save_picture
+from app.export.saved_view import SUFFIX, SavedView
+from app.export.sheet import NATURAL_SIZES
+from app.export.subjects import file_name, plots_in, plots_picture, view_picture, widget_picture
+from app.export.view_file import save_view
+from app.theme import THEMES
+from app.window.event_page import EventPage
+from app.window.shell import Shell
+from recon import InputError
+
+_VIEW_TITLES = {
+    "window": "All views",
+    "maps": "Hit maps",
+    "joined": "Joined map",
+    "xy": "xy",
+    "3d": "3D",
+    "kalman": "Momentum",
+}
+_OWN_PANELS = ("event", "momentum")
+_COPY_MAGNIFICATION = 1.5
+
+
+class Order(NamedTuple):
+    """A picture as the user asks for it."""
+
+    subject: str  # a view, "screen", or "panel " and a panel's name
+    size: QSize
+    theme: str
+    caption: bool
+
+
+class ExportCommands:
+    def __init__(self, shell: Shell, page: EventPage) -> None:
+        self.shell, self._session, self._page = shell, shell.session, page
+        shell.menu("File").addSeparator()
+        action = shell.add_action("File", "Export a picture…", self._ask_picture, "Ctrl+E")
+        action.setIconText("Export")
+        shell.add_action("File", "Copy the view under the pointer", self._copy_pointed, "Ctrl+Shift+C")
+        shell.add_action("File", "Save the view…", self._ask_view, "Ctrl+S")
+        shell.toolbar.addSeparator()
+        shell.toolbar.addAction(action)
+
+    def subjects(self) -> dict[str, str]:
+        """With their titles."""
+        panels = self.shell.workspace.panels
+        shown = {f"panel {n}": f"{p.title} panel" for n, p in panels.items() if p.isVisible() and n not in _OWN_PANELS}
+        return {**_VIEW_TITLES, **shown, "screen": "The whole window"}
+
+    def widget_of(self, subject: str) -> QWidget | None:
+        """The part of the screen that a subject copies; None for a view, which is laid out afresh."""
+        if subject in _VIEW_TITLES:
+            return None
+        return self.shell if subject == "screen" else self.shell.panel(subject.removeprefix("panel "))
+
+    def has_vectors(self, subject: str) -> bool:
+        widget = self.widget_of(subject)
+        return widget is None or (widget is not self.shell and bool(plots_in(widget)))
+
+    def natural_size(self, subject: str) -> QSize:
+        widget = self.widget_of(subject)
+        return NATURAL_SIZES[subject] if widget is None else widget.size()
+
+    def in_front(self) -> str:
+        """The subject that the user most likely means."""
+        if not self._page.isVisible():
+            return "screen"
+        return "window" if self._page.shown == "all" else self._page.shown
+
+    @contextmanager
+    def picture(self, order: Order, *, vectors: bool = False) -> Iterator[Picture]:
+        widget = self.widget_of(order.subject)
+        if vectors and not self.has_vectors(order.subject):
+            raise InputError("This picture can be saved only as PNG")
+        if widget is None:
+            twin, name = self._session.snapshot(THEMES[order.theme]), file_name(self._session.file)
+            with view_picture(
+                twin, order.subject, self._page.states(), order.size, name, caption=order.caption
+            ) as made:
+                yield made
+        elif vectors:
+            yield plots_picture(widget, order.size.width(), self._session.theme.canvas)
+        else:
+            yield widget_picture(widget, order.size.width())
+
+    def copy(self, order: Order) -> None:
+        with self.picture(order) as picture:
+            if clipboard := QApplication.clipboard():
+                clipboard.setImage(as_image(picture))
+        self.shell.notify(f"Copied: {self.subjects()[order.subject]}")
+
+    def save(self, order: Order, path: Path) -> None:
+        file = self._session.file
+        with self.picture(order, vectors=path.suffix.lower() in (".svg", ".pdf")) as picture:
+            save_picture(picture, path, [file.path] if file is not None and file.path else [])
+        self.shell.notify(f"Saved {path}")
+
+    def ask_path(self, parent: QWidget, title: str, name: str, kind: str, suffix: str) -> Path | None:
+        """The dialog adds the suffix itself, so that it can ask before a file is replaced."""
+        event = self._session.current_event
+        stem = f"event-{event.number}-{name}" if event is not None else name
+        start = Path(self.shell.preferences.get("picture_folder", ""), stem + suffix)
+        dialog = QFileDialog(parent, title, str(start), f"{kind} (*{suffix})")
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(suffix)
+        path = Path(dialog.selectedFiles()[0]) if dialog.exec() else None
+        dialog.deleteLater()
+        if path is not None:
+            self.shell.preferences.set("picture_folder", str(path.parent))
+        return path
+
+    def _ask_picture(self) -> None:
+        from app.export.dialog import ExportDialog
+
+        ExportDialog(self).open()
+
+    def _copy_pointed(self) -> None:
+        panels = self.shell.workspace.panels
+        places: dict[str, QWidget] = {**self._page.views, "kalman": panels["momentum"]}
+        places |= {f"panel {name}": panel for name, panel in panels.items() if name not in _OWN_PANELS}
+        subject = next(
+            (name for name, place in places.items() if place.isVisible() and place.underMouse()), self.in_front()
+        )
+        self.copy(Order(subject, self.natural_size(subject) * _COPY_MAGNIFICATION, self._session.theme.name, True))
+
+    def _ask_view(self) -> None:
+        try:
+            view = SavedView.of(
+                self._session, "window" if self._page.shown == "all" else self._page.shown, self._page.states()
+            )
+            if path := self.ask_path(self.shell, "Save the view", self._session.stage, "Saved views", SUFFIX):
+                if path.suffix.lower() != SUFFIX:
+                    raise InputError(f"Cannot write {path}: a saved view's name must end in {SUFFIX}")
+                save_view(path, view)
+                self.shell.notify(f"Saved {path}")
+        except InputError as error:
+            self.shell.show_error(str(error))

@@ -1,0 +1,88 @@
+"""Pictures of events without a window or a display."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from PyQt6.QtCore import QSize
+
+import recon
+from app.export.pictures import check_size, save_picture
+from app.export.saved_view import VIEWS, SavedView, is_saved_view
+from app.export.sheet import NATURAL_SIZES
+from app.export.subjects import file_name, view_picture
+from app.export.view_file import load_view
+from app.model.session import Session
+from app.theme import THEMES
+from app.window.application import application
+from recon import Geometry, InputError, Settings, Stage
+from recon.io.atomic import check_output
+
+_DEFAULT_MAGNIFICATION = 4 / 3
+
+
+def render(
+    path: str | Path,
+    output: str | Path,
+    *,
+    events: Sequence[int] = (),
+    view: str | None = None,
+    stage: str | None = None,
+    settings: Settings | None = None,
+    geometry: Geometry | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    size: tuple[int, int] | None = None,
+    theme: str | None = None,
+    truth: bool | None = None,
+    caption: bool = True,
+) -> list[Path]:
+    """Draw events of a file, or a saved view, and return the files written. What is None is the view's, or the default.
+
+    With several events, each number replaces `{event}` in the output's name, or else is put before its suffix.
+    """
+    for name, value, choices in (
+        ("view", view, VIEWS),
+        ("stage", stage, tuple(Stage)),
+        ("theme", theme, tuple(THEMES)),
+    ):
+        if value is not None and value not in choices:
+            raise InputError(f"There is no {name} {value!r}; choose from {', '.join(choices)}")
+    base = load_view(path) if is_saved_view(path) else SavedView(file=Path(path))
+    base = base.changed(view=view, stage=stage and Stage(stage), settings=settings, theme=theme, truth=truth)
+    pixels = (
+        NATURAL_SIZES[base.view] * _DEFAULT_MAGNIFICATION
+        if size is None
+        else QSize(*(min(side, 2**30) for side in size))
+    )
+    check_size(pixels)
+    with base.open_events(geometry=geometry, columns=columns, units=units) as file:
+        # Everything that can be refused is, before the first picture is written.
+        wanted = [base.changed(event=number) for number in events] or [base]
+        positions = [each.locate(file) for each in wanted]
+        outputs = [_numbered(output, file[at].number, several=len(wanted) > 1) for at in positions]
+        for each in outputs:
+            check_output(each, [file.path, path])
+        application(on_screen=False)
+        for saved, position, target in zip(wanted, positions, outputs, strict=True):
+            session = _session_of(saved, file, position)
+            with view_picture(session, saved.view, saved.states, pixels, file_name(file), caption=caption) as picture:
+                save_picture(picture, target)
+    return outputs
+
+
+def _session_of(saved: SavedView, file: Any, position: int) -> Session:
+    session = Session()
+    session.set_theme(THEMES[saved.theme])
+    session.set_truth_shown(saved.truth)
+    session.set_stage(saved.stage)
+    session.show_trace(recon.reconstruct(file[position], file.geometry, saved.settings, overrides=saved.overrides))
+    saved.restore_focus(session)
+    return session
+
+
+def _numbered(output: str | Path, number: int, *, several: bool) -> Path:
+    path = Path(output)
+    if "{event}" in path.name:
+        return path.with_name(path.name.replace("{event}", str(number)))
+    return path.with_stem(f"{path.stem}-{number}") if several else path

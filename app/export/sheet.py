@@ -1,0 +1,123 @@
+"""A picture of one view or of all, laid out afresh at any size, with its legend and caption."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from PyQt6.QtCore import QCoreApplication, QEvent, QRect, QRectF, QSize, Qt
+from PyQt6.QtGui import QColor, QFontMetrics, QPainter
+
+from app.model.session import Session
+from app.views import create_view
+from app.views.legend import Legend
+from app.views.sketch import font_of
+from app.views.stepper import StageStepper
+
+# The size at which each is laid out. A larger picture is magnified, so that its type grows with it.
+NATURAL_SIZES = {
+    "window": QSize(1440, 810),
+    "maps": QSize(1040, 640),
+    "joined": QSize(1040, 600),
+    "xy": QSize(680, 680),
+    "3d": QSize(1040, 560),
+    "kalman": QSize(1040, 380),
+}
+_MARGIN = 8
+_CAPTION_FLAGS = Qt.TextFlag.TextWordWrap | Qt.AlignmentFlag.AlignLeft
+
+
+def magnification(view: str, size: QSize) -> float:
+    """Small pictures keep their type for as long as the layout has room."""
+    natural = NATURAL_SIZES[view]
+    ratio = min(size.width() / natural.width(), size.height() / natural.height())
+    return max(ratio, min(1.0, ratio / 0.65))
+
+
+class Sheet:
+    """Has views of its own, which live as long as it does."""
+
+    def __init__(
+        self, session: Session, view: str, states: dict[str, dict[str, Any]], size: QSize, caption: Sequence[str] = ()
+    ) -> None:
+        self.size, self._session, self._states = size, session, states
+        self._parts: list[tuple[Any, QRect]] = []
+        self._caption = "  ·  ".join(caption)
+        room = QRect(0, 0, size.width(), size.height()).adjusted(_MARGIN, _MARGIN, -_MARGIN, -_MARGIN)
+        self._caption_rect = _cut(room, self._caption_height(room.width())).adjusted(_MARGIN, 0, 0, 0)
+        if view == "window":
+            self._lay_out_all(room)
+        else:
+            self._lay_out_one(view, room)
+
+    def paint(self, painter: QPainter) -> None:
+        theme = self._session.theme
+        painter.fillRect(QRectF(0, 0, self.size.width() + 1, self.size.height() + 1), QColor(theme.canvas))
+        for widget, rect in self._parts:
+            painter.save()
+            painter.translate(rect.topLeft())
+            painter.setClipRect(QRect(0, 0, rect.width(), rect.height()))
+            widget.paint_on(painter)
+            painter.restore()
+        painter.setFont(font_of(theme))
+        painter.setPen(QColor(theme.text))
+        painter.drawText(self._caption_rect, _CAPTION_FLAGS | Qt.AlignmentFlag.AlignBottom, self._caption)
+
+    def close(self) -> None:
+        for widget, _ in self._parts:
+            widget.hide()
+            widget.deleteLater()
+            QCoreApplication.sendPostedEvents(widget, QEvent.Type.DeferredDelete)
+
+    def _caption_height(self, width: int) -> int:
+        metrics, room = QFontMetrics(font_of(self._session.theme)), QRect(0, 0, width - _MARGIN, 10_000)
+        return metrics.boundingRect(room, _CAPTION_FLAGS, self._caption).height() + 4 if self._caption else 0
+
+    def _lay_out_one(self, view: str, room: QRect) -> None:
+        if view == "kalman":
+            self._add_view(view, room)
+            return
+        legend = Legend(self._session)
+        # What the legend names depends on the zoom, and the room that is left depends on the legend.
+        widget = self._add_view(view, room)
+        if view in ("maps", "joined"):
+            legend.describe(close_up=widget.is_close, by_view=widget.joined)
+        self._add(legend, _cut(room, legend.height_for(room.width())))
+        widget.setFixedSize(room.size())
+
+    def _lay_out_all(self, room: QRect) -> None:
+        stepper = StageStepper(self._session)
+        self._add(stepper, QRect(room.left(), room.top(), room.width(), stepper.sizeHint().height()))
+        room.setTop(room.top() + stepper.height())
+        self._add_view("kalman", _cut(room, room.height() // 4))
+        side = round(0.32 * room.width())
+        legend, left = Legend(self._session), room.adjusted(0, 0, -side, 0)
+        maps = self._add_view("maps", left)
+        legend.describe(close_up=maps.is_close, by_view=maps.joined)
+        self._add(legend, _cut(room, legend.height_for(room.width())))
+        left.setBottom(room.bottom())
+        maps.setFixedSize(left.size())
+        room.setLeft(left.right() + 1)
+        self._add_view("3d", _cut(room, round(0.42 * room.height())))
+        self._add_view("xy", room)
+
+    def _add_view(self, name: str, rect: QRect) -> Any:
+        widget = create_view(name, self._session)
+        state = self._states.get("maps" if name == "joined" else name, {})
+        if name == "joined":
+            state = {**state, "joined": True} if "enlarged" not in state else {"joined": True}
+        widget.restore(state)
+        self._add(widget, rect)
+        if name == "kalman":  # pyqtgraph lays itself out only when shown
+            widget.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
+            widget.show()
+            widget.settle()
+        return widget
+
+    def _add(self, widget: Any, rect: QRect) -> None:
+        widget.setFixedSize(rect.size().expandedTo(QSize(1, 1)))
+        self._parts.append((widget, rect))
+
+
+def _cut(room: QRect, height: int) -> QRect:
+    """Takes a strip off the bottom of `room`."""
+    room.setHeight(max(room.height() - height, 1))
+    return QRect(room.left(), room.bottom() + 1, room.width(), height)

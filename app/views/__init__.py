@@ -1,0 +1,20 @@
+"""The pictures of an event. Each listens to a session and knows no other view."""
+
+import importlib
+from typing import Any
+
+from app.model.session import Session
+
+_VIEWS = {
+    "maps": ("maps", "MapsView"),
+    "joined": ("maps", "JoinedView"),
+    "xy": ("xy", "XYView"),
+    "3d": ("space", "SpaceView"),
+    "kalman": ("momentum", "MomentumView"),
+}
+
+
+def create_view(name: str, session: Session) -> Any:
+    """A widget with `picture()`, `paint_on(painter)`, `state()` and `restore(state)`."""
+    module, view = _VIEWS[name]
+    return getattr(importlib.import_module(f"app.views.{module}"), view)(session)

@@ -1,0 +1,131 @@
+"""Zoom: which part of a plane a rectangle of the screen shows, and its axes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from PyQt6.QtCore import QPointF, QRectF
+
+from app.views.sketch import Sketch, Stroke, text_width
+from recon._arrays import Floats
+
+SMALLEST_SPAN = 0.1
+_ROUND_SPAN = 40.0  # from here down both axes have one scale, so that drift circles are round
+_WIDEST = 3.0  # times the home span
+
+
+class Zoom(NamedTuple):
+    """The middle of the picture, and the millimetres that its height spans. It suits a picture of any size."""
+
+    x: float
+    y: float
+    span: float
+
+
+class Home(NamedTuple):
+    """The whole detector. With a `width`, the horizontal axis is squeezed to hold that many millimetres."""
+
+    zoom: Zoom
+    width: float | None = None
+
+    def limit(self, zoom: Zoom) -> Zoom:
+        """The nearest zoom that does not lose the detector."""
+        reach_x, reach_y = 1.5 * (self.width or self.zoom.span), 1.5 * self.zoom.span
+        return Zoom(
+            min(max(zoom.x, self.zoom.x - reach_x), self.zoom.x + reach_x),
+            min(max(zoom.y, self.zoom.y - reach_y), self.zoom.y + reach_y),
+            min(max(zoom.span, SMALLEST_SPAN), _WIDEST * self.zoom.span),
+        )
+
+
+class Frame:
+    """Turns millimetres into the pixels of one rectangle."""
+
+    def __init__(self, rect: QRectF, zoom: Zoom, home: Home) -> None:
+        self.rect, self.zoom, self.home = rect, zoom, home
+        width, height = max(rect.width(), 1.0), max(rect.height(), 1.0)
+        if home.width is None:
+            self.scale = np.full(2, min(width, height) / zoom.span)
+        else:
+            squeeze = (home.width / width) / (home.zoom.span / height)
+            round_span = min(_ROUND_SPAN, home.zoom.span / 2)
+            share = min(max(math.log(zoom.span / round_span) / math.log(home.zoom.span / round_span), 0), 1)
+            self.scale = height / zoom.span * np.array([squeeze**-share, 1.0])
+        self._middle = np.array([rect.center().x(), rect.center().y()])
+        self._centre = np.array([zoom.x, zoom.y])
+        self._factor = self.scale * (1, -1)
+        half = np.array([width, height]) / (2 * self.scale)
+        self.low, self.high = self._centre - half, self._centre + half
+
+    def pixels(self, points: ArrayLike) -> Floats:
+        return self._middle + (np.asarray(points) - self._centre) * self._factor
+
+    def at(self, pixel: QPointF) -> Floats:
+        return self._centre + (np.array([pixel.x(), pixel.y()]) - self._middle) / self._factor
+
+    def dragged(self, shift: QPointF) -> Zoom:
+        x, y = self.at(self.rect.center() - shift).tolist()
+        return self.home.limit(Zoom(x, y, self.zoom.span))
+
+    def magnified(self, factor: float, about: QPointF) -> Zoom:
+        """What lies under `about` stays there."""
+        span = self.home.limit(self.zoom._replace(span=self.zoom.span / factor)).span
+        closer = Frame(self.rect, self.zoom._replace(span=span), self.home)
+        x, y = (self._centre + self.at(about) - closer.at(about)).tolist()
+        return self.home.limit(Zoom(x, y, span))
+
+    def toward(self, target: Zoom, fraction: float) -> Zoom:
+        """A step of a flight. The closer end's middle glides across the screen while the scale grows evenly."""
+        if target.span > self.zoom.span:
+            return Frame(self.rect, target, self.home).toward(self.zoom, 1 - fraction)
+        span = self.zoom.span * (target.span / self.zoom.span) ** fraction
+        scale = Frame(self.rect, target._replace(span=span), self.home).scale
+        x, y = (target[:2] + (self._centre - target[:2]) * self.scale / scale * (1 - fraction) ** 2).tolist()
+        return Zoom(x, y, span)
+
+
+def round_step(least: float) -> float:
+    """The smallest of 1, 2 or 5 times a power of ten that is at least `least`."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(power * step for step in (1, 2, 5, 10) if power * step >= least)
+
+
+def ticks(frame: Frame, axis: int, least_pixels: float) -> list[tuple[float, str]]:
+    """Round values along an axis, as (pixel, label)."""
+    step = round_step(least_pixels / frame.scale[axis])
+    values = step * np.arange(math.ceil(frame.low[axis] / step), math.floor(frame.high[axis] / step) + 1)
+    places = max(0, -math.floor(math.log10(step) + 1e-9))
+    pixels = frame.pixels(values[:, None])[:, axis].tolist()
+    return [
+        (at, f"{value + 0:.{places}f}".replace("-", "−")) for at, value in zip(pixels, values.tolist(), strict=True)
+    ]
+
+
+def axis_margins(scale: float) -> tuple[float, float]:
+    """The room that the axes take on the left and below."""
+    return 54 * scale, 32 * scale
+
+
+def draw_ticks(sketch: Sketch, frame: Frame, *, left: bool = True, bottom: bool = True) -> None:
+    rect, theme, scale = frame.rect, sketch.theme, sketch.scale
+    lines = []
+    for x, label in ticks(frame, 0, (50 if frame.zoom.span > 30 else 70) * scale) if bottom else ():
+        lines.append([(x, rect.bottom()), (x, rect.bottom() + 3)])
+        if x + text_width(theme, label, 10) / 2 < rect.right() + 2:
+            sketch.text(x, rect.bottom() + 10 * scale, label, theme.muted, anchor=0.5, pixels=10)
+    for y, label in ticks(frame, 1, (24 if rect.height() < 300 * scale else 45) * scale) if left else ():
+        lines.append([(rect.left() - 3, y), (rect.left(), y)])
+        if rect.top() + 3 < y < rect.bottom() - 3:
+            sketch.text(rect.left() - 5, y, label, theme.muted, anchor=1, pixels=10 if len(label) < 6 else 9)
+    sketch.segments(np.array(lines), Stroke(theme.outline))
+
+
+def draw_axis_names(sketch: Sketch, rect: QRectF, horizontal: str, vertical: str) -> None:
+    theme, scale = sketch.theme, sketch.scale
+    sketch.text(rect.center().x(), rect.bottom() + 23 * scale, horizontal, theme.muted, anchor=0.5)
+    sketch.painter.save()
+    sketch.painter.translate(rect.left() - 46 * scale, rect.center().y())
+    sketch.painter.rotate(-90)
+    sketch.text(0, 0, vertical, theme.muted, anchor=0.5)
+    sketch.painter.restore()

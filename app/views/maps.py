@@ -1,0 +1,284 @@
+"""The hit maps: one for each chamber angle on linked axes, one of them enlarged, or all joined."""
+
+import math
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+from PyQt6.QtCore import QEasingCurve, QPointF, QRectF, QVariantAnimation
+
+from app.model.session import Session
+from app.views.frame import Frame, Home, Zoom, axis_margins, draw_axis_names, draw_ticks
+from app.views.map_pane import MapPainter, around_straw
+from app.views.picking import distance_to_points
+from app.views.sketch import Mark, Sketch, text_width
+from app.views.straws import is_close
+from app.views.view import View
+from recon import Geometry
+from recon._arrays import Floats
+
+_MOST_HITS = 6000
+_FLIGHT_MS = 700
+_STRAWS_IN_CLOSE_UP = 3.2
+_GAP = 4.0
+_BEST_ASPECT = 1.9
+
+
+class _Place(NamedTuple):
+    """Where the user has been. A zoom of None is the whole tracker, whatever the detector."""
+
+    joined: bool = False
+    enlarged: int | None = None
+    zoom: Zoom | None = None
+
+
+def projection_name(geometry: Geometry, projection: int) -> str:
+    angle = f"{math.degrees(geometry.projection_angles[projection]):.4g}°"
+    views = np.unique(np.nonzero(geometry.projection == projection)[1])
+    return f"view {views[0]} · {angle}" if len(views) == 1 else angle
+
+
+class MapsView(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._place = _Place()
+        self._history: deque[_Place] = deque(maxlen=50)
+        self._route: tuple[Zoom, _Place] | None = None
+        self._flight = QVariantAnimation(self)
+        self._flight.setStartValue(0.0)
+        self._flight.setEndValue(1.0)
+        self._flight.setDuration(_FLIGHT_MS)
+        self._flight.setEasingCurve(QEasingCurve.Type.InOutSine)
+        self._flight.valueChanged.connect(self._fly_on)
+        session.fly_requested.connect(self.fly_to)
+        session.playback_changed.connect(self._follow_prediction)
+
+    # Where the view is
+
+    @property
+    def joined(self) -> bool:
+        return self._place.joined and self.enlarged is None
+
+    @property
+    def enlarged(self) -> int | None:
+        projection = self._place.enlarged
+        return projection if projection is not None and projection < self._projection_count else None
+
+    @property
+    def zoom(self) -> Zoom:
+        return self._home.limit(self._place.zoom or self._home.zoom)
+
+    @property
+    def is_home(self) -> bool:
+        return self.enlarged is None and self._place.zoom is None
+
+    @property
+    def is_close(self) -> bool:
+        """Hits are drawn as drift circles."""
+        return is_close(self._first_frame(), self.session.geometry)
+
+    def set_joined(self, joined: bool) -> None:
+        self._go(_Place(joined, None, self._place.zoom if self.enlarged is None else None))
+
+    def enlarge(self, projection: int | None) -> None:
+        self._history.append(self._place)
+        self._go(self._place._replace(enlarged=projection))
+
+    def fly_to(self, hit: int) -> None:
+        target = self._close_up(hit)
+        if target is not None and target.zoom is not None and target != self._place:
+            self._history.append(self._destination())
+            start = self.zoom
+            if self.is_close and math.dist(start[:2], target.zoom[:2]) > 3 * start.span:
+                start = target.zoom._replace(span=self._home.zoom.span / 2)
+            self._go(target._replace(zoom=start))
+            self._take_off(target)
+
+    def set_flight(self, hit: int, fraction: float) -> None:
+        """One frame of the flight from the whole tracker (0) to a hit's drift circle (1)."""
+        target = self._close_up(hit)
+        if target is not None and target.zoom is not None:
+            self._go(target._replace(zoom=None))
+            self._go(target._replace(zoom=self._first_frame().toward(target.zoom, fraction)))
+
+    def go_back(self) -> None:
+        """To where the user was before the last flight or enlargement, or else to the whole tracker."""
+        target = self._history.pop() if self._history else _Place(self._place.joined)
+        if (target.zoom or self._home.zoom).span > 2 * self.zoom.span and self.isVisible():
+            self._take_off(target)
+        else:
+            self._go(target)
+
+    def go_home(self) -> None:
+        self._history.clear()
+        self._go(_Place(self._place.joined))
+
+    def drag(self, shift: QPointF, *, other_button: bool) -> None:
+        self._go(self._place._replace(zoom=self._first_frame().dragged(shift)))
+
+    def magnify(self, factor: float, about: QPointF | None = None) -> None:
+        pane = None if about is None else self._pane_at(about)
+        frame, about = (pane[1], about) if pane else (self._first_frame(), None)
+        self._go(self._place._replace(zoom=frame.magnified(factor, about or frame.rect.center())))
+
+    def double_click_beside_hits(self, pixel: QPointF) -> None:
+        pane = self._pane_at(pixel)
+        if self.enlarged is not None or self.joined:
+            self.go_home()
+        elif pane is not None:
+            self.enlarge(pane[0])
+
+    def state(self) -> dict[str, Any]:
+        joined, enlarged, zoom = self._destination()
+        state = {"joined": joined, "enlarged": enlarged, "zoom": zoom and list(zoom)}
+        return {key: value for key, value in state.items() if value is not None}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        zoom = Zoom(*state["zoom"]) if "zoom" in state else None
+        self._history.clear()
+        self._go(_Place(state.get("joined", self._place.joined), state.get("enlarged"), zoom))
+
+    def _go(self, place: _Place) -> None:
+        self._flight.stop()
+        self._route = None
+        self._move(place)
+
+    def _move(self, place: _Place) -> None:
+        self._place = place
+        self.redraw()
+        self.moved.emit()
+
+    def _destination(self) -> _Place:
+        return self._place if self._route is None else self._route[1]
+
+    def _take_off(self, target: _Place) -> None:
+        self._flight.stop()
+        self._route = self.zoom, target
+        self._flight.start()
+
+    def _fly_on(self, fraction: float) -> None:
+        if self._route is None:
+            return
+        start, target = self._route
+        if fraction >= 1:
+            self._route = None
+            self._move(target)
+        else:
+            frame = Frame(self._first_frame().rect, start, self._home)
+            self._move(self._place._replace(zoom=frame.toward(target.zoom or self._home.zoom, fraction)))
+
+    def _close_up(self, hit: int) -> _Place | None:
+        hits = self.scene.hits
+        if not 0 <= hit < len(hits) or math.isnan(hits.z[hit]):
+            return None
+        span = _STRAWS_IN_CLOSE_UP * 2 * self.session.geometry.straw.radius
+        return _Place(self._place.joined, int(hits.projection[hit]), Zoom(float(hits.z[hit]), float(hits.u[hit]), span))
+
+    def _follow_prediction(self) -> None:
+        """A close-up travels with the filter from straw to straw."""
+        if self.enlarged is not None and self.is_close and self.scene.prediction is not None:
+            target = self._close_up(self.scene.prediction.hit)
+            if target is not None and target.zoom is not None:
+                self._go(target._replace(zoom=target.zoom._replace(span=self.zoom.span)))
+
+    # Panes
+
+    @property
+    def _projection_count(self) -> int:
+        return len(self.session.geometry.projection_angles)
+
+    @property
+    def _home(self) -> Home:
+        (z_low, z_high), (u_low, u_high) = self.session.geometry.z_range, self.session.geometry.u_range
+        height = u_high - u_low
+        return Home(Zoom((z_low + z_high) / 2, u_low + 0.53 * height, 1.18 * height), 1.05 * (z_high - z_low) + 20)
+
+    def _plot_area(self) -> QRectF:
+        left, bottom = axis_margins(self.session.theme.text_scale)
+        return QRectF(self.rect()).adjusted(left, 6, -6, -bottom)
+
+    def panes(self) -> list[tuple[int | None, Frame]]:
+        """Each map on screen with its projection, which is None for the joined map."""
+        area, zoom, home, count = self._plot_area(), self.zoom, self._home, self._projection_count
+        if self.enlarged is not None or self.joined:
+            return [(self.enlarged, Frame(area, zoom, home))]
+
+        def misfit(columns: int) -> float:
+            rows = math.ceil(count / columns)
+            aspect = max(area.width(), 1) / columns / (max(area.height(), 1) / rows)
+            return abs(math.log(aspect / _BEST_ASPECT)) + (rows * columns - count)
+
+        columns = min(range(1, count + 1), key=misfit)
+        width, height = (area.width() + _GAP) // columns, (area.height() + _GAP) // math.ceil(count / columns)
+        corners = [area.topLeft() + QPointF(i % columns * width, i // columns * height) for i in range(count)]
+        return [
+            (i, Frame(QRectF(c.x(), c.y(), width - _GAP, height - _GAP), zoom, home)) for i, c in enumerate(corners)
+        ]
+
+    def _first_frame(self) -> Frame:
+        return self.panes()[0][1]
+
+    def _pane_at(self, pixel: QPointF) -> tuple[int | None, Frame] | None:
+        return next((pane for pane in self.panes() if pane[1].rect.adjusted(-2, -2, 2, 2).contains(pixel)), None)
+
+    def distances(self, pixel: QPointF) -> Floats:
+        hits, pane = self.scene.hits, self._pane_at(pixel)
+        if pane is None:
+            return np.full(len(hits), np.nan)
+        projection, frame = pane
+        distance = distance_to_points(frame.pixels(hits.zu), pixel)
+        if is_close(frame, self.scene.geometry):  # anywhere in a straw is on its hit
+            radius = self.scene.geometry.straw.radius * frame.scale.min()
+            distance = np.where(distance < radius, distance / radius, distance - radius + 6)
+        return distance if projection is None else np.where(hits.projection == projection, distance, np.nan)
+
+    # Drawing
+
+    def draw(self, sketch: Sketch) -> None:
+        panes, scene = self.panes(), self.scene
+        painter = MapPainter(scene, scene.thinned(_MOST_HITS), panes[0][1])
+        first, last = panes[0][1].rect, panes[-1][1].rect
+        for projection, frame in panes:
+            sketch.fill(frame.rect, sketch.theme.detector, rounding=3)
+            with sketch.within(frame.rect) as pane:
+                painter.draw(pane, frame, projection)
+                self._draw_title(pane, projection)
+            draw_ticks(sketch, frame, left=frame.rect.left() == first.left(), bottom=frame.rect.top() == last.top())
+        draw_axis_names(sketch, self._plot_area(), "z (mm)", "u (mm)")
+        if len(scene.hits) > _MOST_HITS:
+            note = f"{_MOST_HITS:,} of {len(scene.hits):,} shown"
+            sketch.text(self.width() - 8, self.height() - 9 * sketch.scale, note, sketch.theme.muted, anchor=1)
+
+    def _draw_title(self, sketch: Sketch, projection: int | None) -> None:
+        theme, scene = sketch.theme, self.scene
+        x, y = sketch.rect.left() + 6, sketch.rect.top() + 9 * sketch.scale
+        if projection is not None:
+            count = np.count_nonzero(scene.in_play & (scene.hits.projection == projection))
+            name = projection_name(scene.geometry, projection)
+            if text_width(theme, name, 10) > sketch.rect.width() - 12:
+                name = name.split()[-1]
+            sketch.text(x, y, name, theme.text if count else theme.muted, pixels=10)
+            return
+        for each in range(self._projection_count):
+            name = projection_name(scene.geometry, each).split()[-1]
+            if x + text_width(theme, name, 10) + 12 * sketch.scale > sketch.rect.right():
+                x, y = sketch.rect.left() + 6, y + 14 * sketch.scale
+            sketch.marks(np.array([[x + 3 * sketch.scale, y]]), Mark("dot", theme.series_colour(each), 3))
+            x += 18 * sketch.scale + sketch.text(x + 9 * sketch.scale, y, name, theme.muted, pixels=10)
+
+    def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:
+        hits = self.scene.hits
+        for projection, frame in self.panes():
+            if projection in (None, hits.projection[hit]):
+                ring = around_straw(ring, frame, self.scene.geometry, sketch.scale)
+                with sketch.within(frame.rect) as pane:
+                    centre = frame.pixels(hits.zu[hit : hit + 1])
+                    pane.ellipses(centre, np.full(2, ring.size * sketch.scale), ring.stroke)
+
+
+class JoinedView(MapsView):
+    """The maps, starting joined."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.set_joined(True)

@@ -1,0 +1,58 @@
+"""Finding the hit that the user means."""
+
+import numpy as np
+from PyQt6.QtCore import QPointF
+
+from app.model.session import Session
+from recon._arrays import Floats, Mask
+
+REACH = 14.0  # pixels
+_FAINT_HANDICAP = 4.0
+
+
+def distance_to_points(points: Floats, pixel: QPointF) -> Floats:
+    return np.hypot(points[..., 0] - pixel.x(), points[..., 1] - pixel.y())
+
+
+def distance_to_wires(ends: Floats, places: Floats, pixel: QPointF) -> Floats:
+    """Wires cross everywhere, so a hit's own point on its wire wins over any other wire."""
+    step, offset = ends[:, 1] - ends[:, 0], np.array([pixel.x(), pixel.y()]) - ends[:, 0]
+    along = ((offset * step).sum(-1) / np.maximum((step**2).sum(-1), 1e-12)).clip(0, 1)
+    to_wire = np.linalg.norm(offset - along[:, None] * step, axis=-1)
+    return np.fmin(to_wire + REACH / 2, distance_to_points(places, pixel) * 0.7)
+
+
+def within_reach(distances: Floats, in_play: Mask) -> list[int]:
+    """The hits near enough to be meant, likeliest first."""
+    near = np.flatnonzero(distances <= REACH)
+    return near[np.argsort(distances[near] + _FAINT_HANDICAP * ~in_play[near], kind="stable")].tolist()
+
+
+class Picker:
+    """Clicking again on the same spot goes on to the next of the hits that overlap there."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._last_click: QPointF | None = None
+        self._meant: int | None = None
+
+    def click(self, hits: list[int], pixel: QPointF) -> None:
+        selected = self._session.selected
+        again = self._last_click is not None and (pixel - self._last_click).manhattanLength() <= 4
+        self._last_click = pixel
+        if not hits:
+            self._meant = None
+            self._session.select(None)
+            return
+        cycling = again and selected in hits
+        hit = hits[(hits.index(selected) + 1) % len(hits)] if cycling and selected is not None else hits[0]
+        # If this click turns out to be half of a double click, it did not mean to move on.
+        self._meant = selected if cycling else hit
+        self._session.hover(hit)
+        self._session.select(hit)
+        self._session.hit_clicked.emit(hit)
+
+    def double_click(self, hits: list[int]) -> bool:
+        if hits:
+            self._session.fly_to(self._meant if self._meant in hits and self._meant is not None else hits[0])
+        return bool(hits)

@@ -1,0 +1,77 @@
+"""pyqtgraph plots in the window's theme."""
+
+from typing import Any
+
+import pyqtgraph as pg
+from PyQt6.QtCore import QRectF
+from PyQt6.QtGui import QColor, QImage, QPainter
+from PyQt6.QtWidgets import QGraphicsView
+
+from app.model.session import Session
+from app.views.sketch import font_of
+
+
+class PlotCanvas(pg.GraphicsLayoutWidget):
+    """Its ground and the axes of the plots that `add_plot` made follow the theme. What is plotted is the owner's."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.session = session
+        self._plots: list[pg.PlotItem] = []
+        self.setAntialiasing(True)
+        self.ci.setContentsMargins(2, 4, 6, 0)
+        session.theme_changed.connect(self._dress)
+        self._dress()
+
+    def add_plot(self, x_label: str, y_label: str, **place: Any) -> pg.PlotItem:
+        """`place` goes to pyqtgraph's `addPlot`: row, col and so on."""
+        plot = self.addPlot(enableMenu=False, **place)
+        plot.hideButtons()
+        for side, label in (("bottom", x_label), ("left", y_label)):
+            axis = plot.getAxis(side)
+            axis.enableAutoSIPrefix(False)
+            axis.setLabel(label or None)
+            axis.setStyle(tickLength=3, maxTickLevel=1)
+        self._plots.append(plot)
+        self._dress()
+        return plot
+
+    def picture(self) -> QImage:
+        return self.grab().toImage()
+
+    def settle(self) -> None:
+        """Lay the plots out now, where no event loop will."""
+        for _ in range(2):
+            for plot in self._plots:
+                plot.layout.activate()
+            self.ci.layout.activate()
+            self.scene().prepareForPaint()
+
+    def paint_on(self, painter: QPainter) -> None:
+        paint_graphics_view(self, painter)
+
+    def _dress(self) -> None:
+        theme = self.session.theme
+        self.setBackground(theme.canvas)
+        for plot in self._plots:
+            for side in ("left", "bottom"):
+                axis = plot.getAxis(side)
+                axis.setPen(theme.outline)
+                axis.setTextPen(theme.muted)
+                axis.setTickFont(font_of(theme, 10))
+                axis.label.setFont(font_of(theme))
+
+
+def paint_graphics_view(view: QGraphicsView, painter: QPainter) -> None:
+    """As vectors: in export mode pyqtgraph draws its symbols instead of stamping pictures of them."""
+    items = [item for item in view.items() if hasattr(item, "setExportMode")]
+    ground: QColor = view.backgroundBrush().color()
+    painter.fillRect(view.rect(), ground)
+    for item in items:
+        item.setExportMode(True, {"antialias": True, "background": ground, "painter": painter, "resolutionScale": 1.0})
+    try:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        QGraphicsView.render(view, painter, QRectF(view.rect()), view.rect())
+    finally:
+        for item in items:
+            item.setExportMode(False)

@@ -1,0 +1,214 @@
+"""Drawing in pixels, with everything cut to the picture first.
+
+At the deepest zoom a wire is millions of pixels long. Cutting it here keeps painting quick and exported vectors sane.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
+from PyQt6.QtGui import QBrush, QColor, QFont, QFontMetricsF, QPainter, QPen, QPolygonF
+
+from app.theme import Theme
+from recon._arrays import Floats, Mask
+
+TEXT_PIXELS = 11
+_MARGIN = 12.0
+_LARGEST_ELLIPSE = 150.0  # Qt's Bézier circles are off by 0.03% of the radius
+
+
+class Stroke(NamedTuple):
+    colour: str
+    width: float = 1.0
+    alpha: float = 1.0
+    dashed: bool = False
+
+
+class Mark(NamedTuple):
+    shape: str  # filled: dot, block, gem, star; open: ring, square, diamond, barred, cross, plus
+    colour: str
+    size: float  # half-width
+    alpha: float = 1.0
+
+    @property
+    def stroke(self) -> Stroke:
+        return Stroke(self.colour, 1.0 if self.size < 2.6 else 1.4, self.alpha)
+
+
+_SQUARE = [(-0.9, -0.9), (0.9, -0.9), (0.9, 0.9), (-0.9, 0.9)]
+_DIAMOND = [(0, -1.25), (1, 0), (0, 1.25), (-1, 0)]
+_STAR = [
+    ((0.45 if i % 2 else 1) * math.sin(i * math.pi / 5), -(0.45 if i % 2 else 1) * math.cos(i * math.pi / 5))
+    for i in range(10)
+]
+_OUTLINES = {
+    "block": _SQUARE,
+    "square": _SQUARE,
+    "barred": _SQUARE,
+    "gem": _DIAMOND,
+    "diamond": _DIAMOND,
+    "star": _STAR,
+}
+_BARS = {
+    "cross": [[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]],
+    "plus": [[(-1, 0), (1, 0)], [(0, -1), (0, 1)]],
+    "barred": [[(-0.9, 0.9), (0.9, -0.9)]],
+}
+_FILLED = {"dot", "block", "gem", "star"}
+
+
+def tint(colour: str, alpha: float) -> QColor:
+    result = QColor(colour)
+    result.setAlphaF(min(max(alpha, 0.0), 1.0))
+    return result
+
+
+@lru_cache(maxsize=512)
+def _pen(stroke: Stroke, scale: float) -> QPen:
+    pen = QPen(tint(stroke.colour, stroke.alpha), stroke.width * scale)
+    pen.setCapStyle(Qt.PenCapStyle.FlatCap)
+    if stroke.dashed:
+        pen.setDashPattern([4.0, 3.0])
+    return pen
+
+
+def font_of(theme: Theme, pixels: float = TEXT_PIXELS, bold: bool = False) -> QFont:
+    """Sized in pixels, so that screens, SVG and PDF agree."""
+    font = QFont()
+    font.setPixelSize(round(pixels * theme.text_scale))
+    font.setBold(bold)
+    return font
+
+
+def text_width(theme: Theme, text: str, pixels: float = TEXT_PIXELS, bold: bool = False) -> float:
+    return QFontMetricsF(font_of(theme, pixels, bold)).horizontalAdvance(text)
+
+
+class Sketch:
+    """Points are (..., 2) arrays of pixels. NaN points are passed over."""
+
+    def __init__(self, painter: QPainter, theme: Theme, rect: QRectF) -> None:
+        self.painter, self.theme, self.rect, self.scale = painter, theme, rect, theme.text_scale
+        self._low = np.array([rect.left(), rect.top()]) - _MARGIN
+        self._high = np.array([rect.right(), rect.bottom()]) + _MARGIN
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+
+    @contextmanager
+    def within(self, rect: QRectF) -> Iterator["Sketch"]:
+        self.painter.save()
+        self.painter.setClipRect(rect)
+        try:
+            yield Sketch(self.painter, self.theme, rect)
+        finally:
+            self.painter.restore()
+
+    def sees(self, points: Floats, reach: Floats | float = 0.0) -> Mask:
+        return np.all((points >= self._low - reach) & (points <= self._high + reach), axis=-1)
+
+    def fill(self, rect: QRectF, colour: str, alpha: float = 1.0, rounding: float = 0.0) -> None:
+        self._use(None, tint(colour, alpha))
+        self.painter.drawRoundedRect(rect.intersected(self.rect), rounding, rounding)
+
+    def outline(self, rect: QRectF, stroke: Stroke, rounding: float = 0.0) -> None:
+        self._use(stroke)
+        self.painter.drawRoundedRect(rect, rounding, rounding)
+
+    def segments(self, ends: Floats, stroke: Stroke) -> None:
+        """`ends` is (segments, 2, 2)."""
+        if not len(ends):
+            return
+        if not self.sees(ends).all():
+            ends = self._cut(ends)[0]
+        if len(ends):
+            self._use(stroke)
+            self.painter.drawLines([QLineF(*row) for row in ends.reshape(-1, 4).tolist()])  # type: ignore[call-overload]
+
+    def polyline(self, points: Floats, stroke: Stroke) -> None:
+        self._use(stroke)
+        inside = self.sees(points)
+        if inside.all():
+            self.painter.drawPolyline(_polygon(points))
+        elif len(points) > 1 and not ((points < self._low).all(0) | (points > self._high).all(0)).any():
+            ends, kept = self._cut(np.stack([points[:-1], points[1:]], 1))
+            joins_on = inside[:-1] & np.append(False, kept[:-1])
+            for run in np.split(ends, np.flatnonzero(~joins_on[kept])[1:]) if len(ends) else ():
+                self.painter.drawPolyline(_polygon(np.vstack([run[0, :1], run[:, 1]])))
+
+    def area(self, points: Floats, colour: str, alpha: float) -> None:
+        """A filled outline. Far points are pulled in, which is exact only if they lie close together."""
+        if np.isfinite(points).all():
+            self._use(None, tint(colour, alpha))
+            self.painter.drawPolygon(_polygon(np.clip(points, self._low - 2e4, self._high + 2e4)))
+
+    def ellipses(self, centres: Floats, radii: Floats, stroke: Stroke | None, fill: QColor | None = None) -> None:
+        """`radii` is (ellipses, 2), or one pair for all."""
+        radii = np.broadcast_to(radii, centres.shape)
+        seen = self.sees(centres, radii)
+        for (x, y), (rx, ry) in zip(centres[seen].tolist(), radii[seen].tolist(), strict=True):
+            if max(rx, ry) <= _LARGEST_ELLIPSE:
+                self._use(stroke, fill)
+                self.painter.drawEllipse(QPointF(x, y), rx, ry)
+                continue
+            angle = np.linspace(0, 2 * np.pi, min(4096, round(8 * math.sqrt(max(rx, ry)))))
+            outline = np.stack([x + rx * np.cos(angle), y + ry * np.sin(angle)], -1)
+            if fill is not None:
+                self.area(outline, fill.name(), fill.alphaF())
+            if stroke is not None:
+                self.polyline(outline, stroke)
+
+    def marks(self, points: Floats, mark: Mark) -> None:
+        if not len(points) or not len(points := points[self.sees(points)]):
+            return
+        size, stroke = mark.size * self.scale, mark.stroke
+        if mark.shape in _BARS:
+            self.segments((points[:, None, None] + size * np.array(_BARS[mark.shape])).reshape(-1, 2, 2), stroke)
+        self._use(*((None, tint(mark.colour, mark.alpha)) if mark.shape in _FILLED else (stroke, None)))
+        if mark.shape in ("dot", "ring"):
+            for x, y in points.tolist():
+                self.painter.drawEllipse(QPointF(x, y), size, size)
+        elif mark.shape in _OUTLINES:
+            outline = _polygon(size * np.array(_OUTLINES[mark.shape]))
+            for x, y in points.tolist():
+                self.painter.drawPolygon(outline.translated(x, y))
+
+    def text(
+        self, x: float, y: float, text: str, colour: str, *, anchor: float = 0.0, pixels: float = TEXT_PIXELS,
+        bold: bool = False,
+    ) -> float:  # fmt: skip
+        """Centred on y. `anchor` is the share of the text that lies left of x. Returns its width."""
+        font = font_of(self.theme, pixels, bold)
+        metrics = QFontMetricsF(font)
+        width = metrics.horizontalAdvance(text)
+        self.painter.setFont(font)
+        self.painter.setPen(QColor(colour))
+        self.painter.drawText(QPointF(round(x - anchor * width), round(y + metrics.capHeight() / 2)), text)
+        return width
+
+    def _use(self, stroke: Stroke | None, fill: QColor | None = None) -> None:
+        self.painter.setPen(_pen(stroke, self.scale) if stroke else QPen(Qt.PenStyle.NoPen))
+        self.painter.setBrush(QBrush() if fill is None else QBrush(fill))
+
+    def _cut(self, ends: Floats) -> tuple[Floats, Mask]:
+        """Liang and Barsky's clipping: the visible parts, and which segments have one."""
+        start, step = ends[:, 0], ends[:, 1] - ends[:, 0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            to_low, to_high = (self._low - start) / step, (self._high - start) / step
+        enter = np.minimum(to_low, to_high).max(axis=1).clip(min=0)
+        leave = np.maximum(to_low, to_high).min(axis=1).clip(max=1)
+        kept = enter <= leave
+        along = np.stack([enter[kept], leave[kept]], 1)
+        return start[kept, None] + along[..., None] * step[kept, None], kept
+
+
+def _polygon(points: Floats) -> QPolygonF:
+    polygon = QPolygonF()
+    polygon.resize(len(points))
+    if len(points):
+        memory = polygon.data()
+        memory.setsize(16 * len(points))
+        np.frombuffer(memory, np.float64).reshape(-1, 2)[:] = points  # type: ignore[call-overload]
+    return polygon

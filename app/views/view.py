@@ -1,0 +1,178 @@
+"""What the painted views share: a cached picture under the hover and selection, and the mouse."""
+
+import math
+from typing import Any
+
+from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt, pyqtSignal
+from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPixmap, QWheelEvent
+from PyQt6.QtWidgets import QApplication, QWidget
+
+from app.model.session import Session
+from app.views.picking import Picker, within_reach
+from app.views.scene import Scene
+from app.views.scene_builder import SceneKeeper
+from app.views.sketch import Mark, Sketch
+from recon._arrays import Floats
+
+_ZOOM_PER_NOTCH = 1.35
+
+
+class Painted(QWidget):
+    """A widget that can paint itself on any device: the screen, an image, SVG or PDF."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.session = session
+        self._keeper = SceneKeeper.of(session)
+        self._keeper.changed.connect(self.redraw)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+
+    @property
+    def scene(self) -> Scene:
+        return self._keeper.scene
+
+    def draw(self, sketch: Sketch) -> None:
+        raise NotImplementedError
+
+    def redraw(self) -> None:
+        self.update()
+
+    def paint_on(self, painter: QPainter) -> None:
+        self.draw(self._sketch(painter, blank=True))
+
+    def picture(self) -> QImage:
+        return self.grab().toImage()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        with QPainter(self) as painter:
+            self.paint_on(painter)
+
+    def _sketch(self, painter: QPainter, *, blank: bool) -> Sketch:
+        sketch = Sketch(painter, self.session.theme, QRectF(self.rect()))
+        if blank:
+            sketch.fill(sketch.rect, sketch.theme.canvas)
+        return sketch
+
+
+class View(Painted):
+    """A picture of the detector that the user can zoom and pick hits in."""
+
+    moved = pyqtSignal()  # its zoom or camera changed
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._cache: QPixmap | None = None
+        self._picker = Picker(session)
+        self._pressed: QPointF | None = None
+        self._dragging = False
+        self.setMouseTracking(True)
+        self.setMinimumSize(140, 110)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        session.hover_changed.connect(self.update)
+        session.selection_changed.connect(self.update)
+        session.home_requested.connect(self.go_home)
+
+    # What each view supplies, besides `draw`
+
+    @property
+    def is_home(self) -> bool:
+        raise NotImplementedError
+
+    def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:
+        """Light up one hit."""
+        raise NotImplementedError
+
+    def distances(self, pixel: QPointF) -> Floats:
+        """From a pixel to every hit; NaN for those out of sight."""
+        raise NotImplementedError
+
+    def drag(self, shift: QPointF, *, other_button: bool) -> None:
+        raise NotImplementedError
+
+    def magnify(self, factor: float, about: QPointF | None = None) -> None:
+        raise NotImplementedError
+
+    def go_home(self) -> None:
+        raise NotImplementedError
+
+    def state(self) -> dict[str, Any]:
+        """Zoom or camera, as plain values for a saved view."""
+        raise NotImplementedError
+
+    def restore(self, state: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+    def double_click_beside_hits(self, pixel: QPointF) -> None:
+        self.go_home()
+
+    # Painting
+
+    def redraw(self) -> None:
+        self._cache = None
+        self.update()
+
+    def paint_on(self, painter: QPainter) -> None:
+        super().paint_on(painter)
+        self._draw_focus(painter)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        with QPainter(self) as painter:
+            ratio = painter.deviceTransform().m11()  # the screen's, or that of a large picture of the window
+            if self._cache is None or self._cache.size() != self.size() * ratio:
+                cache = QPixmap(self.size() * ratio)
+                cache.setDevicePixelRatio(ratio)
+                cache.fill(QColor(self.session.theme.canvas))
+                with QPainter(cache) as cache_painter:
+                    self.draw(self._sketch(cache_painter, blank=False))
+                self._cache = cache
+            painter.drawPixmap(0, 0, self._cache)
+            self._draw_focus(painter)
+
+    def _draw_focus(self, painter: QPainter) -> None:
+        sketch, colour = self._sketch(painter, blank=False), self.session.theme.selection
+        for hit, ring in (
+            (self.session.hovered, Mark("ring", colour, 7, 0.6)),
+            (self.session.selected, Mark("ring", colour, 9)),
+        ):
+            if hit is not None and 0 <= hit < len(self.scene.hits):
+                self.draw_hit(sketch, hit, ring)
+
+    # The mouse
+
+    def hits_at(self, pixel: QPointF) -> list[int]:
+        return within_reach(self.distances(pixel), self.scene.in_play)
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if event is not None:
+            self._pressed, self._dragging = event.position(), False
+
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        if event is None:
+            return
+        if self._pressed is None or not event.buttons():
+            hits = self.hits_at(event.position())
+            self.session.hover(hits[0] if hits else None)
+            self.setCursor(Qt.CursorShape.PointingHandCursor if hits else Qt.CursorShape.ArrowCursor)
+            return
+        shift = event.position() - self._pressed
+        if self._dragging or shift.manhattanLength() >= QApplication.startDragDistance() / 2:
+            self._pressed, self._dragging = event.position(), True
+            plain = event.buttons() == Qt.MouseButton.LeftButton and not event.modifiers()
+            self.drag(shift, other_button=not plain)
+
+    def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
+        clicked, self._pressed = self._pressed is not None and not self._dragging, None
+        if event is not None and clicked and event.button() == Qt.MouseButton.LeftButton:
+            self._picker.click(self.hits_at(event.position()), event.position())
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
+        if event is not None and not self._picker.double_click(self.hits_at(event.position())):
+            self.double_click_beside_hits(event.position())
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        if event is not None:
+            notches = min(max(event.angleDelta().y() / 120, -20), 20)
+            self.magnify(math.pow(_ZOOM_PER_NOTCH, notches), event.position())
+
+    def leaveEvent(self, event: QEvent | None) -> None:
+        self.session.hover(None)

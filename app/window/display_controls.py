@@ -1,0 +1,150 @@
+"""The commands that change what is shown: preset, truth, views, zoom, playback, layouts and theme."""
+
+from functools import partial
+from typing import cast
+
+from PyQt6.QtCore import QObject, Qt
+from PyQt6.QtGui import QActionGroup
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QSizePolicy, QWidget
+
+from app.theme import DARK, LIGHT
+from app.window.event_page import CHOICES, EventPage
+from app.window.layouts import LAYOUTS
+from app.window.momentum_panel import MomentumPanel
+from app.window.shell import Shell
+from recon import Settings
+from recon.settings import PRESETS
+
+_ZOOM_PER_KEY = 1.6
+_LAYOUT_KEYS = ("F2", "F3", "F4", "F6")
+_GESTURES = (
+    ("Click", "Select a hit; again for the next one there"),
+    ("Double-click a hit", "Fly to its drift circle"),
+    ("Double-click a map", "Enlarge it, or return to all"),
+    ("Wheel", "Zoom about the pointer"),
+    ("Drag", "Pan; in 3D, turn"),
+    ("Right-drag", "Pan in 3D"),
+)
+
+
+class DisplayControls(QObject):
+    def __init__(self, shell: Shell, page: EventPage) -> None:
+        super().__init__(shell)
+        self._shell, self._session, self._page = shell, shell.session, page
+        self._add_preset_and_truth()
+        self._add_views()
+        self._add_playback()
+        self._add_layouts()
+        for keys, text in _GESTURES:
+            shell.add_help("Mouse", keys, text)
+        for change in ("settings", "visibility", "event", "theme"):
+            getattr(self._session, f"{change}_changed").connect(self._refresh)
+        shell.layout_changed.connect(self._refresh)
+        self._refresh()
+
+    def _add_preset_and_truth(self) -> None:
+        shell, session = self._shell, self._session
+        self.preset = QComboBox()
+        self.preset.setToolTip("The settings of the reconstruction (Ctrl+P changes preset)")
+        self.preset.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.preset.textActivated.connect(self._choose_preset)
+        self.truth = QCheckBox("Truth")
+        self.truth.setToolTip("Tell real hits from background, and draw the true track (T)")
+        self.truth.clicked.connect(session.set_truth_shown)
+        shell.toolbar.addSeparator()
+        for widget in (self.preset, self.truth):
+            widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+            shell.toolbar.addWidget(widget)
+        self._truth_action = shell.add_action("View", "Truth", session.set_truth_shown, "T", checked=True)
+        shell.add_action("View", "Other preset", self._swap_preset, "Ctrl+P")
+
+    def _add_views(self) -> None:
+        shell, session, page = self._shell, self._session, self._page
+        shell.menu("View").addSeparator()
+        shell.add_action("View", "Join or part the maps", lambda: page.set_joined(not page.maps.joined), "V")
+        shell.add_action("View", "Enlarge the next map", self._enlarge_next, "Shift+V")
+        for number, (name, text) in enumerate(CHOICES.items(), 1):
+            text = "All views" if name == "all" else f"{text} alone"
+            shell.add_action("View", text, partial(page.show_only, name), f"Alt+{number}")
+        shell.menu("Go").addSeparator()
+        shell.add_action("Go", "Fly to the selected hit", self._fly, "Z")
+        shell.add_action("Go", "Back", page.go_back, "Backspace")
+        shell.add_action("Go", "Whole tracker", session.fly_home, "H")
+        shell.add_action("Go", "Zoom in", lambda: page.pointed_at().magnify(_ZOOM_PER_KEY), ("+", "="))
+        shell.add_action("Go", "Zoom out", lambda: page.pointed_at().magnify(1 / _ZOOM_PER_KEY), "-")
+
+    def _add_playback(self) -> None:
+        def panel() -> MomentumPanel:
+            return cast(MomentumPanel, self._shell.panel("momentum"))
+
+        self._shell.menu("Go").addSeparator()
+        self._shell.add_action("Go", "Play the Kalman filter", lambda: panel().toggle_play(), "K")
+        self._shell.add_action("Go", "Filter: a hit back", lambda: panel().step(-1), "J")
+        self._shell.add_action("Go", "Filter: a hit on", lambda: panel().step(+1), "L")
+        self._shell.add_action("Go", "Filter: other direction", lambda: panel().turn_round(), "Shift+K")
+
+    def _add_layouts(self) -> None:
+        shell, group, spacer = self._shell, QActionGroup(self), QWidget()
+        spacer.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        shell.toolbar.addWidget(spacer)
+        shell.menu("View").addSeparator()
+        self._layouts = {}
+        for name, key in zip(LAYOUTS, _LAYOUT_KEYS, strict=True):
+            action = shell.add_action("View", f"{name} layout", partial(self._choose_layout, name), key, checked=False)
+            action.setIconText(name)
+            group.addAction(action)
+            shell.toolbar.addAction(action)
+            self._layouts[name] = action
+        for area, key in (("left", "F7"), ("bottom", "F8"), ("right", "F9")):
+            shell.add_action("View", f"Fold the {area} panels", partial(shell.workspace.toggle, area), key)
+        shell.add_action("View", "Reset the layouts", self._reset_layouts, "Ctrl+L")
+        shell.menu("View").addSeparator()
+        self._dark = shell.add_action("View", "Dark theme", self._set_dark, "Ctrl+D", checked=True)
+        shell.add_action("View", "Full screen", self._toggle_full_screen, "F11")
+
+    def _choose_preset(self, name: str) -> None:
+        if name in PRESETS:
+            self._session.set_settings(Settings.preset(name))
+
+    def _swap_preset(self) -> None:
+        self._choose_preset(PRESETS[(PRESETS.index(self._session.settings.nearest_preset()) + 1) % len(PRESETS)])
+
+    def _enlarge_next(self) -> None:
+        now, count = self._page.maps.enlarged, len(self._session.geometry.projection_angles)
+        self._page.maps.enlarge(0 if now is None else now + 1 if now + 1 < count else None)
+
+    def _fly(self) -> None:
+        hit = self._session.hovered if self._session.selected is None else self._session.selected
+        if hit is None and self._page.maps.scene.prediction is not None:
+            hit = self._page.maps.scene.prediction.hit
+        self._shell.notify("Click a hit first.") if hit is None else self._session.fly_to(hit)
+
+    def _choose_layout(self, name: str, _: bool) -> None:
+        self._shell.set_layout(name)
+
+    def _reset_layouts(self) -> None:
+        self._shell.workspace.reset()
+        self._page.reset()
+
+    def _set_dark(self, dark: bool) -> None:
+        self._session.set_theme(DARK if dark else LIGHT)
+        self._shell.preferences.set("theme", self._session.theme.name)
+
+    def _toggle_full_screen(self) -> None:
+        self._shell.setWindowState(self._shell.windowState() ^ Qt.WindowState.WindowFullScreen)
+
+    def _refresh(self) -> None:
+        session, preset = self._session, self._session.settings.nearest_preset()
+        changed = len(session.settings.changes_from(Settings.preset(preset)))
+        names = [*PRESETS, *[f"{preset}, {changed} changed"] * bool(changed)]
+        if names != [self.preset.itemText(index) for index in range(self.preset.count())]:
+            self.preset.clear()
+            self.preset.addItems(names)
+        self.preset.setCurrentText(names[-1] if changed else preset)
+        available = not session.blind and session.current_event is not None and session.current_event.truth is not None
+        for switch in (self.truth, self._truth_action):
+            switch.setEnabled(available)
+            switch.setChecked(available and session.truth_shown)
+        self._dark.setChecked(session.theme.name == DARK.name)
+        for name, action in self._layouts.items():
+            action.setChecked(name == self._shell.layout_name)

@@ -1,0 +1,76 @@
+"""The window as a program of its own."""
+
+import os
+import signal
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+from PyQt6.QtCore import QEventLoop, QTimer
+
+from app.model.session import Session
+from app.window.application import application
+from app.window.main_window import build_window
+from app.window.preferences import Preferences
+from recon import Geometry, InputError, Settings
+from resources import sample_events
+
+# A file that is refused within this time is refused without a window flashing up.
+_HIDDEN_MS = 1500
+# While numba compiles, the GUI thread waits this long for the GIL each time that it wants it back.
+_SWITCH_SECONDS = 0.0005
+
+
+def run_window(
+    path: str | Path | None = None,
+    *,
+    event: int | None = None,
+    settings: Settings | None = None,
+    geometry: Geometry | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+) -> int:
+    """Show a file, a saved view or the bundled events until the window is closed. Raises InputError."""
+    qt = application(on_screen=True)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    session = Session(settings)
+    shell = build_window(session, Preferences.of_user())
+    shell.crash_reporter.catch_everything()
+    refusals: list[InputError] = []
+    waiting = QEventLoop()
+
+    def refuse(error: InputError) -> None:
+        refusals.append(error)
+        waiting.quit()
+        shell.close()
+
+    def interrupt(*_: object) -> None:
+        waiting.quit()
+        QTimer.singleShot(0, shell.close)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
+    # Python handles a signal only when it runs.
+    heartbeat = QTimer()
+    heartbeat.timeout.connect(lambda: None)
+    heartbeat.start(300)
+
+    shell.opener.choose_geometry(geometry)
+    shell.opener.open(
+        path or sample_events(), number=event, settings=settings, refuse=refuse, columns=columns, units=units
+    )
+    session.event_changed.connect(waiting.quit)
+    QTimer.singleShot(_HIDDEN_MS, waiting.quit)
+    waiting.exec()
+    if refusals:
+        raise refusals[0]
+    shell.show()
+    status = qt.exec()
+    if refusals:
+        raise refusals[0]
+    if not session.close():
+        # A compile cannot be stopped, and would crash under an interpreter that is being taken down.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    return status

@@ -1,0 +1,128 @@
+"""The momentum plots, with the controls that play a filter and then its smoother hit by hit."""
+
+from PyQt6.QtCore import Qt, QTimer, pyqtSlot
+from PyQt6.QtWidgets import QButtonGroup, QHBoxLayout, QLabel, QSlider, QToolButton, QVBoxLayout, QWidget
+
+from app.model.session import Session
+from app.views import create_view
+from app.window.icons import icon
+from app.window.style import flat_button
+from recon import Stage
+
+_STEP_MS = 220
+
+
+class MomentumPanel(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.session = session
+        self.view: QWidget | None = None
+        self.play_button = flat_button("", "Play the filter, then its smoother (K)")
+        self.play_button.clicked.connect(self.toggle_play)
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.slider.setToolTip("Step through the hits (J and L)")
+        self.slider.setPageStep(1)
+        self.slider.valueChanged.connect(self._seek)
+        self.readout = QLabel()
+        self.readout.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.directions: dict[str, QToolButton] = {}
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._advance)
+        self._controls = self._lay_out_controls()
+        self._row = QHBoxLayout(self)
+        self._row.setContentsMargins(0, 0, 0, 0)
+        self._row.setSpacing(0)
+        self._row.addWidget(self._controls, alignment=Qt.AlignmentFlag.AlignLeft)
+        for signal in (session.trace_changed, session.playback_changed, session.theme_changed):
+            signal.connect(self._refresh)
+        session.stage_changed.connect(self._leave_with_the_stage)
+        self._refresh()
+
+    def _lay_out_controls(self) -> QWidget:
+        controls, directions, transport = QWidget(), QHBoxLayout(), QHBoxLayout()
+        group = QButtonGroup(self)
+        for direction in ("forward", "backward"):
+            button = self.directions[direction] = flat_button(direction.capitalize(), "The filter to play (Shift+K)")
+            button.setCheckable(True)
+            button.clicked.connect(lambda _, chosen=direction: self.session.set_playback(None, chosen))
+            group.addButton(button)
+            directions.addWidget(button)
+        transport.addWidget(self.play_button)
+        transport.addWidget(self.slider)
+        column = QVBoxLayout(controls)
+        column.setContentsMargins(8, 6, 8, 4)
+        column.setSpacing(4)
+        column.addLayout(directions)
+        column.addLayout(transport)
+        column.addWidget(self.readout, 1)
+        controls.setFixedWidth(max(directions.sizeHint().width() + 16, self.fontMetrics().horizontalAdvance("0" * 21)))
+        return controls
+
+    @property
+    def steps(self) -> int:
+        filtering = self.session.filter_pass
+        return 0 if filtering is None else 2 * len(filtering.hits)
+
+    def toggle_play(self) -> None:
+        if self._timer.isActive():
+            self._timer.stop()
+        elif self.steps:
+            if self.session.playback.step is None:
+                self._seek(0)
+            self._timer.start(_STEP_MS)
+        self._refresh()
+
+    def step(self, step: int) -> None:
+        """From the finished fit, forward starts at the first hit and back at the last."""
+        self._timer.stop()
+        now = self.session.playback.step
+        self._seek(max(0, (self.steps if step < 0 else -1) + step if now is None else now + step))
+
+    def turn_round(self) -> None:
+        self.session.set_playback(None, "backward" if self.session.playback.direction == "forward" else "forward")
+
+    def _advance(self) -> None:
+        self._seek((self.session.playback.step or 0) + 1)
+
+    def _seek(self, step: int) -> None:
+        if step < self.steps:
+            self.session.set_stage(Stage.KALMAN)
+        self.session.set_playback(step if step < self.steps else None)
+
+    def _leave_with_the_stage(self) -> None:
+        if self.session.stage is not Stage.KALMAN:
+            self.session.set_playback(None)
+
+    def _refresh(self) -> None:
+        session, step = self.session, self.session.playback.step
+        if self.view is None and session.current_event is not None:
+            QTimer.singleShot(0, self._add_plots)
+        if step is None:
+            self._timer.stop()
+        self._controls.setEnabled(self.steps > 0)
+        self.play_button.setIcon(icon("pause" if self._timer.isActive() else "play", session.theme.text))
+        self.directions[session.playback.direction].setChecked(True)
+        self.slider.blockSignals(True)
+        self.slider.setMaximum(self.steps)
+        self.slider.setValue(self.steps if step is None else step)
+        self.slider.blockSignals(False)
+        self.readout.setText(self._reading())
+
+    @pyqtSlot()
+    def _add_plots(self) -> None:
+        """Not before the first hits are on screen, which pyqtgraph's import would delay."""
+        if self.view is None:
+            self.view = create_view("kalman", self.session)
+            self._row.addWidget(self.view, 1)
+
+    def _reading(self) -> str:
+        filtering, index = self.session.filter_pass, self.session.playback_index
+        if filtering is None:
+            return ""
+        if index is None:
+            return f"{len(filtering.hits)} hits, χ² {filtering.chi2:.1f}\np = {filtering.p:.2f} MeV/c"
+        name, states = ("smoother", filtering.smoothed) if self.session.smoothing else ("filter", filtering.filtered)
+        return (
+            f"{name} at {index + 1} of {len(filtering.hits)}\n{states.p[index]:.2f} ± {states.p_err[index]:.2f} MeV/c"
+        )

@@ -1,0 +1,62 @@
+"""The window from a script or IPython."""
+
+import sys
+from os import PathLike
+from typing import Any
+
+from PyQt6.QtCore import QEventLoop, QThread
+
+import recon
+from app.model.event_list import EventList
+from app.model.session import Session
+from app.window.application import application
+from app.window.main_window import MainWindow, build_window
+from app.window.preferences import Preferences
+from recon import Event, Geometry, InputError, Settings, Trace
+
+_open_windows: set[MainWindow] = set()  # a window lives on when its caller drops it
+
+
+def show_events(
+    events: Any, geometry: Geometry | str | None, settings: Settings | None, block: bool | None
+) -> MainWindow:
+    trace = events if isinstance(events, Trace) else None
+    if trace is not None:
+        events, geometry, settings = trace.event, geometry or trace.geometry, settings or trace.settings
+    file = _as_file(events, recon.load_geometry(geometry) if isinstance(geometry, str | PathLike) else geometry)
+    application(on_screen=True)
+    session = Session(settings)
+    window = build_window(session, Preferences.of_user())
+    window.crash_reporter.catch_everything()
+    session.set_file(file)
+    if trace is not None:
+        session.set_overrides(trace.overrides, position=0)
+    _open_windows.add(window)
+    window.on_close(lambda: _open_windows.discard(window))
+    window.show()
+    if block or (block is None and not _events_are_served()):
+        loop = QEventLoop()
+        window.on_close(loop.quit)
+        loop.exec()
+    return window
+
+
+def _as_file(events: Any, geometry: Geometry | None) -> Any:
+    if isinstance(events, str | PathLike):
+        return recon.open_events(events, geometry=geometry)
+    if isinstance(events, recon.EventFile) and geometry in (None, events.geometry):
+        return events
+    if not isinstance(events, Event) and not hasattr(events, "__iter__"):
+        raise InputError(f"Cannot show {type(events).__name__}: give an event, a trace, events or a file")
+    return EventList([events] if isinstance(events, Event) else events, geometry or recon.load_geometry())
+
+
+def _events_are_served() -> bool:
+    """Whether somebody else runs Qt's event loop. IPython is asked to."""
+    ipython = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if ipython is not None:
+        if not getattr(ipython, "active_eventloop", None):
+            ipython.enable_gui("qt6")
+        return str(getattr(ipython, "active_eventloop", "")).startswith("qt")
+    thread = QThread.currentThread()
+    return thread is not None and thread.loopLevel() > 0
