@@ -64,7 +64,7 @@ class SavedView:
 
     def open_events(self, **options: Any) -> Any:
         """Options of `recon.open_events` that are not None win over the view's own."""
-        own = {"geometry": self.geometry, "columns": self.columns, "units": self.units}
+        own: dict[str, Any] = {"geometry": self.geometry, "columns": self.columns, "units": self.units}
         given = {name: value for name, value in options.items() if value is not None}
         return recon.open_events(f"{self.file}:{self.tree}" if self.tree else self.file, **own | given)
 

@@ -48,7 +48,7 @@ class Loader(QObject):
         self._wanted: Request | None = None
         self._neighbours: list[Request] = []
         self._opening: object = None
-        self._closed = False
+        self._closed = self._engine_loaded = False
         self._posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     def open(self, work: Callable[[], object], done: Callable[..., None], failed: Callable[[Exception], None]) -> None:
@@ -77,7 +77,7 @@ class Loader(QObject):
         self._engine.replace([])
         if request in self._traces:
             self._post(self._finish, self._source, request, self._traces[request])
-        else:
+        elif self._source is not None:
             self._reader.replace([partial(self._read, self._source, request)])
 
     def close(self, timeout: float) -> bool:
@@ -94,7 +94,10 @@ class Loader(QObject):
     def _reconstruct(self, source: EventSource, request: Request, event: Event | None = None) -> None:
         event = _read_event(source, request.position) if event is None else event
         try:
-            trace = recon.reconstruct(event, source.geometry, request.settings, overrides=request.overrides)
+            run = partial(recon.reconstruct, event, source.geometry, request.settings, overrides=request.overrides)
+            trace = run()
+            if not self._engine_loaded:  # that trace's times are those of loading the engine
+                trace, self._engine_loaded = run(), True
         except Exception as error:
             self._post(self._fail, source, request, error)
         else:

@@ -67,8 +67,8 @@ class _Plot:
     def refresh(self) -> None:
         theme, filtering, scale = self.session.theme, self.filtering, self.session.theme.text_scale
         colour, (filtered, smoothed) = getattr(theme, self.direction), self._parts_played()
-        self.filter.show(filtering and filtering.filtered, filtered, colour, 1.5 * scale, 0.16)
-        self.smoother.show(filtering and filtering.smoothed, smoothed, theme.text, 1.5 * scale, 0.14)
+        self.filter.show(filtering.filtered if filtering else None, filtered, colour, 1.5 * scale, 0.16)
+        self.smoother.show(filtering.smoothed if filtering else None, smoothed, theme.text, 1.5 * scale, 0.14)
         true_p = self.true_p()
         known = np.flatnonzero(np.isfinite(true_p))
         self.truth.setData(

@@ -125,7 +125,7 @@ class Sketch:
             ends = self._cut(ends)[0]
         if len(ends):
             self._use(stroke)
-            self.painter.drawLines([QLineF(*row) for row in ends.reshape(-1, 4).tolist()])  # type: ignore[call-overload]
+            self.painter.drawLines([QLineF(*row) for row in ends.reshape(-1, 4).tolist()])
 
     def polyline(self, points: Floats, stroke: Stroke) -> None:
         self._use(stroke)
@@ -210,5 +210,5 @@ def _polygon(points: Floats) -> QPolygonF:
     if len(points):
         memory = polygon.data()
         memory.setsize(16 * len(points))
-        np.frombuffer(memory, np.float64).reshape(-1, 2)[:] = points  # type: ignore[call-overload]
+        np.frombuffer(memory, np.float64).reshape(-1, 2)[:] = points
     return polygon

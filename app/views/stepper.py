@@ -67,7 +67,8 @@ class StageStepper(Painted):
         for stage, cell in cells.items():
             count, chosen, failed = self.count(stage), stage is self.session.stage, stage is self.failed_stage
             colour = theme.bad if failed else theme.accent
-            sketch.fill(cell, *((colour, 0.2) if chosen or failed else (theme.detector, 1)), rounding=4)
+            ground, opacity = (colour, 0.2) if chosen or failed else (theme.detector, 1.0)
+            sketch.fill(cell, ground, opacity, rounding=4)
             if count is not None:
                 bar = QRectF(
                     cell.left() + 6, cell.bottom() - 4 * scale, (cell.width() - 12) * min(count / most, 1), 2 * scale

@@ -7,7 +7,7 @@ from app.theme import DARK
 
 _PIXELS = 64
 # Lines on a 16 × 16 grid. A closed one is filled.
-_SHAPES = {
+_SHAPES: dict[str, list[list[tuple[float, float]]]] = {
     "previous": [[(10, 3), (5, 8), (10, 13)]],
     "next": [[(6, 3), (11, 8), (6, 13)]],
     "play": [[(5, 3.5), (12, 8), (5, 12.5), (5, 3.5)]],

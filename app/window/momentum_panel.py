@@ -56,7 +56,7 @@ class MomentumPanel(QWidget):
         column.addLayout(directions)
         column.addLayout(transport)
         column.addWidget(self.readout, 1)
-        controls.setFixedWidth(max(directions.sizeHint().width() + 16, self.fontMetrics().horizontalAdvance("0" * 21)))
+        controls.setFixedWidth(self.fontMetrics().horizontalAdvance("Forward Backward") + 72)
         return controls
 
     @property

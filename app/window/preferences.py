@@ -30,7 +30,7 @@ class Preferences:
         value = self._values.get(key)
         if type(default) is float and type(value) is int:
             value = float(value)
-        return value if type(value) is type(default) else default  # type: ignore[return-value]
+        return value if type(value) is type(default) else default
 
     def set(self, key: str, value: object) -> None:
         """Store at once, keeping what another window has stored under other keys."""

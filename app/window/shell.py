@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from PyQt6.QtCore import Qt, pyqtSignal
+from PyQt6.QtCore import QSize, Qt, pyqtSignal
 from PyQt6.QtGui import QAction, QCloseEvent, QKeySequence
 from PyQt6.QtWidgets import QMainWindow, QMenu, QMenuBar, QMessageBox, QStatusBar, QToolBar, QWidget
 
@@ -38,6 +38,7 @@ class Shell(QMainWindow):
             if action := self._menu_bar.addMenu(menu):
                 action.setVisible(False)
         self.toolbar.setMovable(False)
+        self.toolbar.setIconSize(QSize(15, 15))
         self.status_bar.setSizeGripEnabled(False)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.setMenuBar(self._menu_bar)

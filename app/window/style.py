@@ -40,7 +40,7 @@ def dress(window: QWidget, theme: Theme) -> None:
                     padding: 2px 6px; spacing: 3px; }}
         QToolBar::separator {{ background: {theme.grid}; width: 1px; margin: 5px 6px; }}
         QToolBar QToolButton, QToolButton[flat=true] {{
-            border: 0; border-radius: 4px; padding: 4px 7px; }}
+            border: 0; border-radius: 4px; padding: 3px 4px; }}
         QToolBar QToolButton:hover, QToolButton[flat=true]:hover {{
             background: {theme.grid}; }}
         QToolBar QToolButton:checked, QToolButton[flat=true]:checked {{
