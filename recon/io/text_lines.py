@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Callable, Generator
 from pathlib import Path
@@ -14,6 +15,7 @@ from recon.errors import InputError
 from recon.io import limits
 
 _PIECE = 2**18
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -65,6 +67,13 @@ def read_lines(path: Path) -> Generator[str, None, None]:
             raise InputError(f"it is truncated or damaged ({error})") from error
 
 
+def _cleaned(text: str) -> str:
+    """Joined files have byte-order marks inside, DOS ends with Ctrl-Z, and copied text has colours and odd spaces."""
+    for old, new in (("\ufeff", ""), ("\x1a", ""), ("\xa0", " ")):
+        text = text.replace(old, new)
+    return _COLOUR.sub("", text) if "\x1b" in text else text
+
+
 def _lines(file: Any, most: int) -> Generator[str, None, None]:
     data = file.read(_PIECE)
     characters = codecs.getincrementaldecoder(_encoding(data[:4096]))(_LATIN_1_FALLBACK)
@@ -74,11 +83,10 @@ def _lines(file: Any, most: int) -> Generator[str, None, None]:
         total += len(data)
         if total > most:
             raise InputError(f"it unpacks to more than {most / 2**20:,.0f} MiB, the limit for a file of its size")
-        # Joined files have byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
-        text = decoder.decode(data, final=not data).replace("\ufeff", "").replace("\x1a", "")
+        text = decoder.decode(data, final=not data)
         if "\0" in text:
             raise InputError("it is neither a ROOT file nor a text table, or it is damaged")
-        lines = (rest + text).split("\n")
+        lines = _cleaned(rest + text).split("\n")
         if len(lines[0]) > limits.LINE_LENGTH:
             raise InputError(f"line {count + 1} is longer than the limit of {limits.LINE_LENGTH:,} characters")
         rest = lines.pop()

@@ -20,6 +20,7 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9][0-9]{0,2}([, '’][0-9]{3})+(\.[0-9]*)?"),
     ",": re.compile(r"[+-]?[1-9][0-9]{0,2}([. '’][0-9]{3})+(,[0-9]*)?"),
 }
+_ACCOUNTANTS_MINUS = re.compile(r"\(([0-9.,].*)\)|([0-9.,].*)-")
 _WITH_UNIT = re.compile(r"(.*[0-9]) ?([^\W\d]+(?:/c)?)")
 _LONGEST = 100
 
@@ -36,6 +37,8 @@ def standard_form(cell: str, decimal_mark: str) -> str | None:
         return None
     if text in _ABSENT or _NAN.fullmatch(text):
         return "nan"
+    if found := _ACCOUNTANTS_MINUS.fullmatch(text):
+        text = f"-{found[1] or found[2]}"
     for mark in (decimal_mark, "," if decimal_mark == "." else "."):
         if _GROUPED[mark].fullmatch(text) and (mark == decimal_mark or mark in text):
             text = re.sub(rf"[^0-9+\-{mark}]", "", text)
