@@ -91,7 +91,7 @@ def sources_of(geometry: Geometry) -> tuple[Source, ...]:
 def tilt(sizes: Ints, wanted: float) -> tuple[float, float, float]:
     """The gentlest slope, with its pivot, that brings the mean of `sizes` to `wanted`; and the mean that it gives."""
     rising = sizes.mean() < wanted
-    pivot = float(np.quantile(sizes, 0.95) if rising else 1.0)
+    pivot = float(np.quantile(sizes, 0.9) if rising else 1.0)
 
     def chances(slope: float) -> Floats:
         return np.exp(np.minimum(slope * (sizes - pivot), 0.0))

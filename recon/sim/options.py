@@ -33,7 +33,7 @@ class Preselection:
     hits: int = 0
 
     def __add__(self, other: "Preselection") -> "Preselection":
-        return Preselection(*map(sum, zip(dataclasses.astuple(self), dataclasses.astuple(other), strict=True)))
+        return Preselection(**{name: count + getattr(other, name) for name, count in vars(self).items()})
 
 
 @dataclass(frozen=True, kw_only=True)

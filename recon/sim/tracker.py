@@ -10,7 +10,8 @@ from recon.sim.detector import Detector, Sizes, Workspace
 from recon.sim.particle import advance, orbit, turn_rate
 from recon.sim.straws import HITS, NO_STRAW, PARTICLES, Step, approach, note_hit, settle, share_inside, straws_near
 
-_STEP_ANGLE = 0.6
+# A step is taken as straight. At 100 MeV/c in 1 T it strays by less than 10 µm from the helix.
+_STEP_RADII, _STEP_ANGLE = 2.0, 0.6
 _MOST_STEPS = 20_000
 _HAIR = 1e-6
 # Below this momentum a straw changes an electron so much that its matter acts step by step, MeV/c.
@@ -96,7 +97,7 @@ def _through_slab(
     while particle.p > 0 and slab.low - _HAIR < particle.z < slab.high + _HAIR and steps <= most:
         steps += 1
         x, y, z = particle.x, particle.y, particle.z
-        length = min(1.01 * sizes.radius, _STEP_ANGLE / abs(turn_rate(particle, sizes.field)))
+        length = min(_STEP_RADII * sizes.radius, _STEP_ANGLE / abs(turn_rate(particle, sizes.field)))
         advance(particle, sizes.field, length)
         step = Step(x, y, z, particle.x - x, particle.y - y, particle.z - z, length)
         for i in range(slab.start, slab.stop):
