@@ -16,10 +16,9 @@ import numpy as np
 from numpy.random import Generator
 
 from recon._arrays import Floats, Ints, Record, Records
-from recon._jit import kernel
+from recon._jit import helper, kernel
 from recon.geometry import Geometry
-from recon.sim._helper import helper
-from recon.sim.detector import HIT, MOST_HITS, Detector, Workspace, detector_of, new_workspace
+from recon.sim.detector import HIT, HIT_BYTES, MOST_HITS, Detector, Workspace, detector_of, new_workspace
 from recon.sim.particle import PARTICLE, PROTON_MASS, orbit, set_kinetic_energy, turn_about_beam
 from recon.sim.sources import capture_proton_energy, compton_recoil, leave_target, start_in_wall
 from recon.sim.tracker import through_tracker
@@ -65,7 +64,7 @@ def overlay(geometry: Geometry, scale: float, work: Workspace, rng: Generator) -
             if len(hits) - filled < MOST_HITS:
                 hits = np.concatenate([hits, np.empty_like(hits)])
             wanted, filled = _fill(source, wanted, hits, filled, detector_of(geometry), work, rng)
-    return hits[:filled]
+    return hits[:filled].view(HIT_BYTES).copy().view(HIT)
 
 
 @lru_cache(maxsize=4)

@@ -3,7 +3,7 @@
 import math
 
 from recon._arrays import Record
-from recon.sim._helper import helper
+from recon._jit import helper
 from recon.sim.detector import Vanes
 from recon.sim.particle import advance, orbit, turn_rate
 

@@ -10,6 +10,9 @@ from recon.geometry import Geometry
 from recon.geometry_file import load_geometry
 from recon.sim.options import Preselection, Simulation
 
+# Each step is done for this many events in a row, which keeps its code in the processor's cache.
+_BATCH = 50
+
 
 class Chunk(NamedTuple):
     events: list[Event]
@@ -30,13 +33,17 @@ def simulate(simulation: Simulation, start: int, stop: int, geometry: Geometry |
     detector = detector_of(geometry)
     workspace = new_workspace(detector)
     events, counts = [], Preselection()
-    for index in range(start, stop):
-        # Two streams, so that one seed gives the same signal at any background rate.
-        signal_rng = np.random.default_rng([simulation.seed, 0, index])
-        signal, tried = generate(simulation, detector, workspace, signal_rng)
-        counts += tried
-        if signal is not None:
-            background_rng = np.random.default_rng([simulation.seed, 1, index])
-            background = overlay(geometry, simulation.background, workspace, background_rng)
-            events.append(read_out(index + 1, simulation, geometry, signal, signal_rng, background, background_rng))
+    for first in range(start, stop, _BATCH):
+        indices = range(first, min(first + _BATCH, stop))
+        # Two streams an event, so that one seed gives the same signal at any background rate.
+        signal_rngs = {index: np.random.default_rng([simulation.seed, 0, index]) for index in indices}
+        tried = {index: generate(simulation, detector, workspace, rng) for index, rng in signal_rngs.items()}
+        signals = {index: signal for index, (signal, _) in tried.items() if signal is not None}
+        rngs = {index: np.random.default_rng([simulation.seed, 1, index]) for index in signals}
+        backgrounds = {index: overlay(geometry, simulation.background, workspace, rng) for index, rng in rngs.items()}
+        counts = sum((count for _, count in tried.values()), counts)
+        events += [
+            read_out(index + 1, simulation, geometry, signal, signal_rngs[index], backgrounds[index], rngs[index])
+            for index, signal in signals.items()
+        ]
     return Chunk(events, counts)

@@ -23,6 +23,8 @@ DISK = _record("z inner outer thickness")
 TUBE = _record("low high radius slope thickness")
 # A straw that a particle or its delta rays fired. (x, y, z) is the point nearest the wire.
 HIT = _record("distance x y z p deposit", "address secondary origin")
+# NumPy copies records far faster when it need not match up their fields.
+HIT_BYTES = np.dtype((np.void, HIT.itemsize))
 # The straw that a particle is in, with the matter crossed there and not yet accounted for.
 PASSAGE = _record("wall gas wire x y z", "address")
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.random import Generator
 
 from recon._arrays import Record
-from recon.sim._helper import helper
-from recon.sim.particle import deflect, kinetic_energy, set_kinetic_energy
+from recon._jit import helper
+from recon.sim.particle import kick, kinetic_energy, set_kinetic_energy
 from recon.units import ELECTRON_MASS
 
 MEDIUM = np.dtype(
@@ -29,7 +29,8 @@ MEDIUM = np.dtype(
 DELTA_RAY = 0.03
 # Below these energies the range is a few µm.
 _STOPPED_ELECTRON, _STOPPED_PROTON = 0.01, 0.3
-_HARD_COLLISIONS = 2.0
+_HARD_COLLISIONS = 1.0
+_RADIATES = 1.0  # below this energy an electron's bremsstrahlung is passed over
 _SOFTEST_PHOTON = 1e-4  # as a share of the electron's energy
 # The largest momentum transfer to a light nucleus as a whole, MeV/c.
 _NUCLEAR_LIMIT = 80.0
@@ -62,8 +63,8 @@ def cross(particle: Record, matter: Record, length: float, rng: Generator) -> tu
         if not is_electron and 6 * matter.xi * length > energy * beta2:  # It is sure to stop: no need to follow it.
             particle.p = 0.0
             return deposit + energy, delta_ray
-        # A slow particle's loss grows as it goes, so it takes the layer in parts that each cost it about a tenth.
-        part = min(length, 0.01 * energy * beta2 / matter.xi)
+        # A slow particle's loss grows as it goes, so it takes the layer in parts that each cost it about a fifth.
+        part = min(length, 0.02 * energy * beta2 / matter.xi)
         length -= part
         _scatter(particle, matter, part, beta2, rng)
         loss, hardest = _ionise(particle, matter, part, beta2, rng)
@@ -72,7 +73,7 @@ def cross(particle: Record, matter: Record, length: float, rng: Generator) -> tu
             delta_ray = hardest
         left = energy - loss if energy - loss > (_STOPPED_ELECTRON if is_electron else _STOPPED_PROTON) else 0.0
         deposit += energy - left
-        if is_electron:
+        if is_electron and left > _RADIATES:
             left *= _kept_after_radiation(part / matter.radiation_length, rng)
         set_kinetic_energy(particle, left)
     return max(deposit, 0.0), delta_ray
@@ -96,7 +97,7 @@ def _scatter(particle: Record, matter: Record, length: float, beta2: float, rng:
             scale = math.sqrt(angle2 / (a * a + b * b))
             x, y = x + a * scale, y + b * scale
         count += rng.standard_exponential()
-    deflect(particle, math.sqrt(x * x + y * y), rng)
+    kick(particle, x, y)
 
 
 @helper

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from recon._arrays import Record
-from recon.sim._helper import helper
+from recon._jit import helper
 from recon.units import MOMENTUM_PER_MM_TESLA
 
 # (dx, dy, dz) is the unit direction. A particle with p = 0 has stopped.
@@ -66,9 +66,17 @@ def point(particle: Record, cos: float, rng: Generator) -> None:
 @helper
 def deflect(particle: Record, angle: float, rng: Generator) -> None:
     """Turn the direction by `angle`, toward a random side."""
+    side = 2 * math.pi * rng.random()
+    kick(particle, angle * math.cos(side), angle * math.sin(side))
+
+
+@helper
+def kick(particle: Record, polar: float, azimuthal: float) -> None:
+    """Turn the direction by an angle that has these two components across it."""
     x, y, z = particle.dx, particle.dy, particle.dz
-    side, cos, sin = 2 * math.pi * rng.random(), math.cos(angle), math.sin(angle)
-    a, b = sin * math.cos(side), sin * math.sin(side)
+    angle = math.sqrt(polar**2 + azimuthal**2 + 1e-30)
+    cos, scale = math.cos(angle), math.sin(angle) / angle
+    a, b = scale * polar, scale * azimuthal
     across = math.sqrt(x * x + y * y)
     ex, ey = (x / across, y / across) if across > 1e-12 else (1.0, 0.0)
     particle.dx = cos * x + a * z * ex - b * ey

@@ -8,15 +8,13 @@ from numpy.random import Generator
 from recon._arrays import Floats, Records
 from recon.event import CalorimeterHit, Event, Origin, Truth
 from recon.geometry import Geometry
-from recon.sim.detector import HIT
+from recon.sim.detector import HIT, HIT_BYTES
 from recon.sim.options import Simulation
 from recon.sim.signal import Signal
 
 # The spread of the gas gain, as that of the amplitude's logarithm.
 _GAIN_SPREAD = 0.2
 _KEV = 1000.0
-# NumPy joins records far faster when it need not match up their fields.
-_BYTES = np.dtype((np.void, HIT.itemsize))
 
 
 def read_out(
@@ -36,7 +34,7 @@ def read_out(
     # Background is out of time with the signal, so its drift times say nothing about its path.
     background["distance"] = background_rng.uniform(0, geometry.straw.radius, len(background))
     parts = ((signal.hits, signal_rng), (background, background_rng))
-    hits = np.concatenate([part.view(_BYTES) for part, _ in parts]).view(HIT)
+    hits = np.concatenate([part.view(HIT_BYTES) for part, _ in parts]).view(HIT)
     noise = np.concatenate([rng.standard_normal((len(part), 3)) for part, rng in parts])
     fires = np.concatenate([rng.random(len(part)) for part, rng in parts]) < simulation.straw_efficiency
     radius = np.abs(hits["distance"] + geometry.straw.drift_sigma * noise[:, 0])

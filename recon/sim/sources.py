@@ -5,7 +5,7 @@ import math
 from numpy.random import Generator
 
 from recon._arrays import Record
-from recon.sim._helper import helper
+from recon._jit import helper
 from recon.sim.detector import TARGET, Detector
 from recon.sim.matter import cross
 from recon.sim.particle import deflect, point, set_kinetic_energy, turn_rate

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from recon._arrays import Record
-from recon.sim._helper import helper
+from recon._jit import helper
 from recon.sim.detector import GAS, WALL, WIRE, Detector, Workspace
 from recon.sim.matter import cross
 from recon.sim.particle import deflect, set_kinetic_energy

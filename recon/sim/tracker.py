@@ -5,7 +5,7 @@ import math
 from numpy.random import Generator
 
 from recon._arrays import Record, Records
-from recon.sim._helper import helper
+from recon._jit import helper
 from recon.sim.detector import Detector, Sizes, Workspace
 from recon.sim.particle import advance, orbit, turn_rate
 from recon.sim.straws import HITS, NO_STRAW, PARTICLES, Step, approach, note_hit, settle, share_inside, straws_near
@@ -15,7 +15,7 @@ _STEP_RADII, _STEP_ANGLE = 2.0, 0.6
 _MOST_STEPS = 20_000
 _HAIR = 1e-6
 # Below this momentum a straw changes an electron so much that its matter acts step by step, MeV/c.
-_SLOW = 0.5
+_SLOW = 0.35
 # The same for a particle that runs along a straw, once it has crossed this many radii of gas.
 _LONG_PASSAGE = 10.0
 
