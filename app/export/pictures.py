@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from PyQt6.QtCore import QBuffer, QMarginsF, QRectF, QSize, QSizeF
-from PyQt6.QtGui import QGuiApplication, QImage, QPageSize, QPainter, QPdfWriter
+from PyQt6.QtGui import QImage, QPageSize, QPainter, QPdfWriter
 from PyQt6.QtSvg import QSvgGenerator
 
+from app.views.flatten import dots_per_inch, flattened
 from recon import InputError, __version__
 from recon.io.atomic import atomic_output
 
@@ -58,22 +59,16 @@ def save_picture(picture: Picture, path: str | Path, inputs: Iterable[str | Path
         as_image(picture).save(buffer, "PNG")
     else:
         device = (_svg if suffix == ".svg" else _pdf)(picture, buffer)
-        with QPainter(device) as painter:
-            picture.paint(painter)
+        with QPainter(device) as painter, flattened(painter, logical_size(picture.size, picture.scale)) as flat:
+            picture.paint(flat)
     with atomic_output(path, inputs) as partial:
         partial.write_bytes(buffer.data().data())
-
-
-def _dots_per_inch() -> int:
-    """The screen's: pyqtgraph records its axes at that resolution, and they are garbled at any other."""
-    screen = QGuiApplication.primaryScreen()
-    return round(screen.logicalDotsPerInch()) if screen else 96
 
 
 def _svg(picture: Picture, buffer: QBuffer) -> QSvgGenerator:
     svg = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)  # the first version with clipping
     svg.setOutputDevice(buffer)
-    svg.setResolution(_dots_per_inch())
+    svg.setResolution(dots_per_inch())
     svg.setSize(picture.size)
     svg.setViewBox(QRectF(0, 0, picture.size.width() / picture.scale, picture.size.height() / picture.scale))
     svg.setTitle(picture.title)
@@ -83,8 +78,8 @@ def _svg(picture: Picture, buffer: QBuffer) -> QSvgGenerator:
 
 def _pdf(picture: Picture, buffer: QBuffer) -> QPdfWriter:
     pdf = QPdfWriter(buffer)
-    pdf.setResolution(_dots_per_inch())
-    points = QSizeF(picture.size) * (72 / _dots_per_inch() / picture.scale)
+    pdf.setResolution(dots_per_inch())
+    points = QSizeF(picture.size) * (72 / dots_per_inch() / picture.scale)
     pdf.setPageSize(QPageSize(points, QPageSize.Unit.Point, "", QPageSize.SizeMatchPolicy.ExactMatch))
     pdf.setPageMargins(QMarginsF())
     pdf.setTitle(picture.title)

@@ -26,7 +26,7 @@ def result(session: Session) -> list[str]:
     trace, truth = session.trace, session.truth
     if trace is None:
         return []
-    parts = [] if trace.accepted else [trace.reason]
+    parts = [] if trace.accepted else [trace.reason.removeprefix(f"Ended at {trace.status.stage.label}: ").rstrip(".")]
     if (track := trace.track) is not None:
         parts.append(f"p = {track.p:.2f} ± {track.p_err:.2f} MeV/c")
     if truth is not None and math.isfinite(truth.p):

@@ -125,11 +125,11 @@ def _draw_path(sketch: Sketch, frame: Frame, path: Path, z: Floats, u: Floats) -
 @lru_cache(maxsize=64)
 def _chamber_lines(geometry: Geometry, projection: int | None) -> Floats:
     z = geometry.wire_z.mean(-1)
-    z = z.mean(-1) if projection is None else np.unique(z[geometry.projection == projection])
+    z = np.unique(z if projection is None else z[geometry.projection == projection])
     return np.stack(np.broadcast_arrays(z[:, None], np.array(geometry.u_range)), -1)
 
 
 def _draw_chambers(sketch: Sketch, frame: Frame, geometry: Geometry, projection: int | None) -> None:
     lines = frame.pixels(_chamber_lines(geometry, projection))
     lines[..., 0] = np.floor(lines[..., 0]) + 0.5
-    sketch.segments(lines, Stroke(sketch.theme.grid, 1, 0.75))
+    sketch.segments(lines, Stroke(sketch.theme.grid, 1, 0.4 if projection is None else 0.75))

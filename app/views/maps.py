@@ -270,10 +270,10 @@ class MapsView(View):
         hits = self.scene.hits
         for projection, frame in self.panes():
             if projection in (None, hits.projection[hit]):
-                ring = around_straw(ring, frame, self.scene.geometry, sketch.scale)
+                if is_close(frame, self.scene.geometry):  # where a ring would pass for a drift circle
+                    ring = around_straw(ring._replace(shape="corners"), frame, self.scene.geometry, sketch.scale)
                 with sketch.within(frame.rect) as pane:
-                    centre = frame.pixels(hits.zu[hit : hit + 1])
-                    pane.ellipses(centre, np.full(2, ring.size * sketch.scale), ring.stroke)
+                    pane.marks(frame.pixels(hits.zu[hit : hit + 1]), ring)
 
 
 class JoinedView(MapsView):

@@ -15,7 +15,8 @@ from app.views.sketch import font_of, tint
 from recon._arrays import Floats
 from recon.track import FilterPass, States
 
-_MARGIN = 0.55  # MeV/c shown above and below the smoothed and true momenta, at the least
+_MARGIN = 0.35  # MeV/c shown above and below the momenta, at the least
+_SETTLED = 0.8  # MeV/c of error
 _DIRECTIONS = ("forward", "backward")
 
 
@@ -51,9 +52,13 @@ class _Plot:
         self.hovered, self.selected = pg.InfiniteLine(), pg.InfiniteLine()
         for item in (self.truth, self.cursor, self.hovered, self.selected):
             self.item.addItem(item)
-        self.title = pg.TextItem()
+        # The key stands at the end where the filter has settled.
+        self.title = pg.TextItem(anchor=(1 if direction == "forward" else 0, 0))
         self.title.setParentItem(self.item.vb)
-        self.title.setPos(2, -3)
+        self.item.vb.sigResized.connect(self._place_title)
+
+    def _place_title(self) -> None:
+        self.title.setPos(self.item.vb.width() if self.direction == "forward" else 2, -3)
 
     @property
     def filtering(self) -> FilterPass | None:
@@ -64,10 +69,17 @@ class _Plot:
         truth, filtering = self.session.truth, self.filtering
         return np.zeros(0) if truth is None or filtering is None else truth.hit_momentum[filtering.hits]
 
+    def worth_seeing(self) -> Floats:
+        """The momenta that the axis must hold. A filter's first guesses would flatten all the rest."""
+        if (filtering := self.filtering) is None:
+            return np.zeros(0)
+        settled = filtering.filtered.p[filtering.filtered.p_err < _SETTLED]
+        return np.concatenate([filtering.smoothed.p, settled, self.true_p()])
+
     def refresh(self) -> None:
         theme, filtering, scale = self.session.theme, self.filtering, self.session.theme.text_scale
         colour, (filtered, smoothed) = getattr(theme, self.direction), self._parts_played()
-        self.filter.show(filtering.filtered if filtering else None, filtered, colour, 1.5 * scale, 0.16)
+        self.filter.show(filtering.filtered if filtering else None, filtered, colour, 1.5 * scale, 0.12)
         self.smoother.show(filtering.smoothed if filtering else None, smoothed, theme.text, 1.5 * scale, 0.14)
         true_p = self.true_p()
         known = np.flatnonzero(np.isfinite(true_p))
@@ -175,13 +187,13 @@ class MomentumView(PlotCanvas):
         filtering = self.plots["forward"].filtering
         self.ci.setOpacity(1 if filtering else 0)
         if filtering is not None:
-            values = np.append(filtering.smoothed.p, self.plots["forward"].true_p())
+            values = np.concatenate([plot.worth_seeing() for plot in self.plots.values()])
             values = values[np.isfinite(values)]
             low, high = (values.min(), values.max()) if len(values) else (0, 1)
-            margin = max(_MARGIN, 0.3 * (high - low))
+            margin = max(_MARGIN, 0.15 * (high - low))
             for plot in self.plots.values():
                 plot.item.setRange(
-                    xRange=(0.4, len(filtering.hits) + 0.6), yRange=(low - margin, high + 1.3 * margin), padding=0
+                    xRange=(0.4, len(filtering.hits) + 0.6), yRange=(low - margin, high + 1.6 * margin), padding=0
                 )
         self._refresh()
         self.viewport().update()

@@ -8,6 +8,7 @@ from PyQt6.QtGui import QColor, QImage, QPainter
 from PyQt6.QtWidgets import QGraphicsView
 
 from app.model.session import Session
+from app.views.flatten import flattened
 from app.views.sketch import font_of
 
 
@@ -67,11 +68,11 @@ def paint_graphics_view(view: QGraphicsView, painter: QPainter) -> None:
     items = [item for item in view.items() if hasattr(item, "setExportMode")]
     ground: QColor = view.backgroundBrush().color()
     painter.fillRect(view.rect(), ground)
-    for item in items:
-        item.setExportMode(True, {"antialias": True, "background": ground, "painter": painter, "resolutionScale": 1.0})
     try:
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        QGraphicsView.render(view, painter, QRectF(view.rect()), view.rect())
+        with flattened(painter, view.size()) as flat:
+            for item in items:
+                item.setExportMode(True, {"antialias": True, "background": ground, "painter": flat})
+            QGraphicsView.render(view, flat, QRectF(view.rect()), view.rect())
     finally:
         for item in items:
             item.setExportMode(False)

@@ -26,16 +26,15 @@ class Hits:
         self.u: Floats = geometry.wire_u[module, view, straw]
         self.zu: Floats = np.stack([self.z, self.u], -1)
         self.wire: Floats = np.where(exists[:, None, None], geometry.wire_ends(module, view, straw), np.nan)
-        self._half_length = geometry.half_length[module, view, straw]
 
     def __len__(self) -> int:
         return len(self.u)
 
-    def on_wires(self, curve: Curve) -> Floats:
-        """(hits, 3): the point of each wire beside the curve."""
-        along = curve.project(np.nan_to_num(self.z), self.angle)[1].clip(-self._half_length, self._half_length)
-        share = (along / self._half_length + 1)[:, None] / 2
-        return self.wire[:, 0] + share * (self.wire[:, 1] - self.wire[:, 0])
+    def nearest_to(self, points: Floats) -> Floats:
+        """(hits, 3): the point of each wire that is nearest to the point given for it."""
+        start, step = self.wire[:, 0], self.wire[:, 1] - self.wire[:, 0]
+        share = ((points - start) * step).sum(-1) / (step**2).sum(-1)
+        return start + share.clip(0, 1)[:, None] * step
 
 
 class Group(NamedTuple):
@@ -90,7 +89,7 @@ class Scene:
     geometry: Geometry
     hits: Hits
     in_play: Mask
-    place: Floats  # (hits, 3): where a fit puts each hit along its wire, else NaN
+    place: Floats  # (hits, 3): where a fit, or else truth, puts each hit along its wire, else NaN
     groups: list[Group] = field(default_factory=list)  # every hit is in one
     badges: list[Group] = field(default_factory=list)  # drawn around hits
     paths: list[Path] = field(default_factory=list)

@@ -75,9 +75,9 @@ class _Builder:
             )
         self._add_badge(session.highlight.hits, Mark("ring", self.theme.highlight, 6), "behind the verdict")
         self._add_badge(session.overrides.masked, Mark("barred", self.theme.bad, 6), "masked")
-        self._add_badge(session.overrides.forced, Mark("square", self.theme.good, 6), "forced")
+        self._add_badge(session.overrides.forced, Mark("square", self.theme.text, 6), "forced")
         self._add_badge(
-            session.overrides.up | session.overrides.down, Mark("diamond", self.theme.good, 7), "side forced"
+            session.overrides.up | session.overrides.down, Mark("diamond", self.theme.text, 7), "side forced"
         )
         if self.event.calorimeter is not None:
             position = np.array([self.event.calorimeter[:3]])
@@ -107,14 +107,17 @@ class _Builder:
 
         add(~kept & ~dropped & ~real, Mark("dot", theme.ghost, 1.5), "dropped earlier", 0.1)
         add(
-            dropped & ~real, Mark("cross", theme.dropped, 2.3, 0.9), "dropped here", 0.13 if dropped.sum() > 20 else 0.4
+            dropped & ~real,
+            Mark("cross", theme.dropped, 2.3, 0.85),
+            "dropped here",
+            0.08 if dropped.sum() > 20 else 0.4,
         )
         add(kept & background, Mark("block", theme.background, 1.9 if crowded else 2.8), "background", strong, True)
         other = Mark("dot", theme.hit, 2.0 if crowded or real.any() else 3.0, 0.85 if crowded else 1)
         add(kept & ~real & ~background, other, "delta ray" if real.any() else "hit", strong, True)
         add(~kept & ~dropped & real, Mark("ring", theme.signal, 3), "real, lost", 0.2)
         add(dropped & real, Mark("cross", theme.signal, 3.4), "real, dropped here", 0.4)
-        add(kept & real, Mark("dot", theme.signal, 3.1), "real", 0.4, True)
+        add(kept & real, Mark("dot", theme.signal, 3.1), "real", 0.5, True)
         if record is not None:
             self._add_badge(np.flatnonzero(record.restored), Mark("ring", theme.restored, 5.5), "restored")
 
@@ -122,6 +125,7 @@ class _Builder:
         truth, trace = self.session.truth, self.session.trace
         if truth is None:
             return
+        self.scene.place = self.hits.nearest_to(truth.hit_position)
         mark = Mark("diamond", self.theme.truth, 4.5)
         self.scene.points.append(Points(truth.hit_position, mark, "true point", self.hits.projection, close_up=True))
         ended_here = trace is not None and record is not None and trace.status.stage is record.stage
@@ -158,7 +162,9 @@ class _Builder:
         faded = playing or session.candidate is not None
         stroke = Stroke(self.theme.track, 1.2, 0.35) if faded else Stroke(self.theme.track, 1.8)
         self._add_path(curve, stroke, "track" if isinstance(curve, Trajectory) else "helix")
-        scene.place = np.where(scene.in_play[:, None], self.hits.on_wires(curve), np.nan)
+        scene.place = np.where(
+            scene.in_play[:, None], self.hits.nearest_to(curve.position(np.nan_to_num(self.hits.z))), scene.place
+        )
         if playing and isinstance(curve, Trajectory):
             self._add_playback(curve)
 
@@ -196,7 +202,7 @@ class _Builder:
         hit, slope, covariance = int(filtering.hits[index]), now.mean[index, 2:4], now.covariance[index, :2, :2]
         self.scene.prediction = Prediction(hit, position, slope, covariance, colour)
         self.scene.points.append(
-            Points(position[None], Mark("ring", colour, 7), "estimate" if smoothing else "prediction")
+            Points(position[None], Mark("triangle", colour, 7), "estimate" if smoothing else "prediction")
         )
 
     def _add_candidate(self, candidate: Candidate) -> None:

@@ -29,7 +29,7 @@ class Stroke(NamedTuple):
 
 
 class Mark(NamedTuple):
-    shape: str  # filled: dot, block, gem, star; open: ring, square, diamond, barred, cross, plus
+    shape: str  # filled: dot, block, star; open: ring, square, diamond, triangle, barred, cross, plus, corners
     colour: str
     size: float  # half-width
     alpha: float = 1.0
@@ -49,16 +49,17 @@ _OUTLINES = {
     "block": _SQUARE,
     "square": _SQUARE,
     "barred": _SQUARE,
-    "gem": _DIAMOND,
     "diamond": _DIAMOND,
     "star": _STAR,
+    "triangle": [(0, -1.1), (1, 0.65), (-1, 0.65)],
 }
 _BARS = {
     "cross": [[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]],
     "plus": [[(-1, 0), (1, 0)], [(0, -1), (0, 1)]],
+    "corners": [[(x, y), end] for x in (-1, 1) for y in (-1, 1) for end in ((0.7 * x, y), (x, 0.7 * y))],
     "barred": [[(-0.9, 0.9), (0.9, -0.9)]],
 }
-_FILLED = {"dot", "block", "gem", "star"}
+_FILLED = {"dot", "block", "star"}
 
 
 def tint(colour: str, alpha: float) -> QColor:
@@ -161,7 +162,7 @@ class Sketch:
                 self.polyline(outline, stroke)
 
     def marks(self, points: Floats, mark: Mark) -> None:
-        if not len(points) or not len(points := points[self.sees(points)]):
+        if not len(points) or not len(points := points[self.sees(points, mark.size)]):
             return
         size, stroke = mark.size * self.scale, mark.stroke
         if mark.shape in _BARS:

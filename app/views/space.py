@@ -99,7 +99,7 @@ class SpaceView(View):
         wires.light_up(sketch, self.scene, self.projection(), hit, ring)
 
     def _draw_compass(self, sketch: Sketch, project: Projection) -> None:
-        corner = np.array([28 * sketch.scale, self.height() - 24 * sketch.scale])
+        corner = np.array([self.width() - 34 * sketch.scale, self.height() - 24 * sketch.scale])
         matrix = project.matrix
         middle = np.array([self.width(), self.height()]) / 2
         directions = matrix[:3, :2] - matrix[:3, 3:] * middle

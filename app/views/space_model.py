@@ -20,8 +20,8 @@ _STEP = 12.0  # mm of z between the points of a curve
 class Camera(NamedTuple):
     """Degrees. At azimuth 0 the beam runs from left to right; at 90 it runs away from the viewer."""
 
-    azimuth: float = 32.0
-    elevation: float = 14.0
+    azimuth: float = 56.0
+    elevation: float = 11.0
     magnification: float = 1.0
     shift_x: float = 0.0  # mm across the screen
     shift_y: float = 0.0

@@ -8,7 +8,7 @@ from app.views.frame import Frame
 from app.views.scene import Group, Scene, Sides
 from app.views.sketch import Mark, Sketch, Stroke, tint
 from recon import Geometry
-from recon._arrays import Floats
+from recon._arrays import Floats, Mask
 
 _CLOSE_PIXELS = 3.5  # a straw's radius on screen, from which on it is drawn as one
 _DETAIL_PIXELS = 14.0
@@ -63,14 +63,14 @@ def draw_straws(sketch: Sketch, frame: Frame, scene: Scene, groups: list[Group],
         sketch.marks(centres, Mark("dot", colour, 1.6))
     labelled = radii.min() >= _LABEL_PIXELS * sketch.scale
     if detailed and scene.sides is not None:
-        _draw_sides(sketch, frame, scene.sides, shown[scene.sides.hits], labelled)
+        _draw_sides(sketch, frame, scene.sides, shown[scene.sides.hits], radii[0] + 12 if labelled else None)
     for hit in np.flatnonzero(shown).tolist() if labelled else ():
         x, y = frame.pixels(hits.zu[hit]).tolist()
         sketch.text(x + radii[0] + 12, y - 7 * sketch.scale, f"hit {hit}", theme.text)
         sketch.text(x + radii[0] + 12, y + 8 * sketch.scale, f"r = {hits.radius[hit]:.2f} mm", theme.muted)
 
 
-def _draw_sides(sketch: Sketch, frame: Frame, sides: Sides, shown: np.ndarray, labelled: bool) -> None:
+def _draw_sides(sketch: Sketch, frame: Frame, sides: Sides, shown: Mask, label_offset: float | None) -> None:
     theme = sketch.theme
     points, weights = frame.pixels(sides.points[shown]), sides.weights[shown]
     if not sides.annealing:
@@ -79,11 +79,11 @@ def _draw_sides(sketch: Sketch, frame: Frame, sides: Sides, shown: np.ndarray, l
         return
     for side, colour in enumerate((theme.up, theme.down)):
         sketch.marks(points[:, side], Mark("ring", colour, 7, 0.7))
-        for point, weight in zip(points[:, side], weights[:, side].clip(0, 1).tolist(), strict=True):
+        for point, wire, weight in zip(points[:, side], points.mean(1), weights[:, side].clip(0, 1), strict=True):
             sketch.marks(point[None], Mark("dot", colour, 7 * weight**0.5))
-            if labelled and np.isfinite(point).all():
-                text = f"{'down' if side else 'up'} {weight:.2f}"
-                sketch.text(point[0], point[1] + (17 if side else -17) * sketch.scale, text, colour, anchor=0.5)
+            if label_offset is not None and np.isfinite(wire).all():
+                x, y = wire[0] - label_offset, wire[1] + (8 if side else -7) * sketch.scale
+                sketch.text(x, y, f"{'down' if side else 'up'} {weight:.2f}", colour, anchor=1)
 
 
 def draw_prediction(sketch: Sketch, frame: Frame, scene: Scene) -> None:

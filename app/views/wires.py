@@ -1,4 +1,4 @@
-"""What the xy and 3D views share: a hit is a wire, with a point on it only where a fit says."""
+"""What the xy and 3D views share: a hit is a wire, with a point on it only where a fit or truth says."""
 
 from collections.abc import Callable
 
@@ -42,9 +42,7 @@ def draw_points(sketch: Sketch, scene: Scene, project: Project, *, close: bool) 
 def draw_thinning_note(sketch: Sketch, scene: Scene) -> None:
     if len(scene.hits) > MOST_WIRES:
         note = f"{MOST_WIRES:,} of {len(scene.hits):,} shown"
-        sketch.text(
-            sketch.rect.right() - 6, sketch.rect.bottom() - 9 * sketch.scale, note, sketch.theme.muted, anchor=1
-        )
+        sketch.text(sketch.rect.left() + 6, sketch.rect.top() + 9 * sketch.scale, note, sketch.theme.muted)
 
 
 def light_up(sketch: Sketch, scene: Scene, project: Project, hit: int, ring: Mark) -> None:

@@ -15,6 +15,7 @@ from app.window.preferences import Preferences
 from recon import Geometry, InputError, Settings
 from resources import sample_events
 
+_SHOWCASE = 22  # the position of a bundled event with a long, well-fitted track
 # A file that is refused within this time is refused without a window flashing up.
 _HIDDEN_MS = 1500
 # While numba compiles, the GUI thread waits this long for the GIL each time that it wants it back.
@@ -55,6 +56,13 @@ def run_window(
     heartbeat.timeout.connect(lambda: None)
     heartbeat.start(300)
 
+    def show_off() -> None:
+        session.file_changed.disconnect(show_off)
+        if session.wanted_position is None:  # else a feature has returned to where the user was
+            session.go_to(_SHOWCASE)
+
+    if path is None:
+        session.file_changed.connect(show_off)
     shell.opener.choose_geometry(geometry)
     shell.opener.open(
         path or sample_events(), number=event, settings=settings, refuse=refuse, columns=columns, units=units

@@ -121,7 +121,7 @@ class MomentumPanel(QWidget):
         if filtering is None:
             return ""
         if index is None:
-            return f"{len(filtering.hits)} hits, χ² {filtering.chi2:.1f}\np = {filtering.p:.2f} MeV/c"
+            return f"{self.session.playback.direction} fit, χ² {filtering.chi2:.1f}\n{filtering.p:.2f} MeV/c at entry"
         name, states = ("smoother", filtering.smoothed) if self.session.smoothing else ("filter", filtering.filtered)
         return (
             f"{name} at {index + 1} of {len(filtering.hits)}\n{states.p[index]:.2f} ± {states.p_err[index]:.2f} MeV/c"

@@ -46,6 +46,7 @@ def dress(window: QWidget, theme: Theme) -> None:
         QToolBar QToolButton:checked, QToolButton[flat=true]:checked {{
             background: {theme.grid}; color: {theme.accent}; }}
         #stage_row {{ background: {theme.canvas}; }}
+        QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
         QMenuBar {{ background: {theme.window}; }}
         QStatusBar {{ border-top: 1px solid {theme.grid}; }}
         QStatusBar::item {{ border: 0; }}
