@@ -2,4 +2,5 @@
 
 FEATURES: tuple[str, ...] = (
     # One a line, in the order of their tabs.
+    "app.workbench",
 )

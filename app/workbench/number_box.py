@@ -1,0 +1,50 @@
+"""A spin box for numbers of any size, which passes on what was typed instead of silently clipping it."""
+
+import math
+
+from PyQt6.QtCore import QEvent, Qt, pyqtSignal
+from PyQt6.QtGui import QKeyEvent, QKeySequence
+from PyQt6.QtWidgets import QAbstractSpinBox, QLineEdit
+
+
+def stepped(value: float, steps: int, *, whole: bool) -> float:
+    """The value moved in its second significant digit, or by whole units from 100 to 999."""
+    magnitude = math.floor(math.log10(abs(value))) if value else 0
+    step = 1.0 if magnitude == 2 else 10.0 ** (magnitude - 1)
+    return float(f"{value + steps * (max(step, 1) if whole else step):.8g}")
+
+
+class NumberBox(QAbstractSpinBox):
+    typed = pyqtSignal(str)
+    step_asked = pyqtSignal(int)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._line = QLineEdit()
+        self.setLineEdit(self._line)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.editingFinished.connect(self._commit)
+
+    def show_text(self, text: str) -> None:
+        self._line.setText(text)
+
+    def _commit(self) -> None:
+        if self._line.isModified():
+            self._line.setModified(False)
+            self.typed.emit(self._line.text())
+
+    def stepBy(self, steps: int) -> None:
+        self._commit()
+        self.step_asked.emit(steps)
+
+    def stepEnabled(self) -> QAbstractSpinBox.StepEnabledFlag:
+        return self.StepEnabledFlag.StepUpEnabled | self.StepEnabledFlag.StepDownEnabled
+
+    def event(self, event: QEvent | None) -> bool:
+        # Once a value is entered, letters and Undo mean what they do in the rest of the window.
+        if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
+            is_history = any(map(event.matches, (QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo)))
+            if not self._line.isModified() and (is_history or event.text().isalpha()):
+                event.ignore()
+                return False
+        return super().event(event)
