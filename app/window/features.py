@@ -3,4 +3,5 @@
 FEATURES: tuple[str, ...] = (
     # One a line, in the order of their tabs.
     "app.workbench",
+    "app.demo",
 )

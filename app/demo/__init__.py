@@ -1,0 +1,23 @@
+"""Demos for a lecture hall: a show that plays by itself, a game, and the show as a GIF."""
+
+from PyQt6.QtWidgets import QWidget
+
+from app.demo.director import Director
+from app.window.shell import Shell
+
+
+def install(shell: Shell) -> None:
+    director = Director(shell)
+    actions = [
+        shell.add_action("Demo", "Play the demo", director.play, "F5"),
+        shell.add_action("Demo", "Find the track", director.challenge, "Shift+F5"),
+        shell.add_action("Demo", "Export as GIF…", director.ask_to_export, "Ctrl+F5"),
+    ]
+
+    def build_banner() -> QWidget:
+        from app.demo.banner import Banner
+
+        return Banner(shell.session, actions)
+
+    shell.add_panel("demo", "Demo", build_banner, area="top", layouts=("Demo",))
+    shell.on_close(director.stop)

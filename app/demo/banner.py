@@ -1,0 +1,33 @@
+"""The Demo layout's banner: the stage on screen in a sentence, and the ways into a demo."""
+
+from collections.abc import Sequence
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QAction
+from PyQt6.QtWidgets import QSizePolicy
+
+from app.demo.script import write_script
+from app.model.session import Session
+from app.workbench.widgets import Panel, button, fill, plain_label, row_of, why_empty
+
+
+class Banner(Panel):
+    def __init__(self, session: Session, actions: Sequence[QAction]) -> None:
+        super().__init__(session)
+        self.caption = plain_label(wrap=True)
+        font = self.caption.font()
+        font.setPointSizeF(1.5 * self.fontInfo().pointSizeF())
+        self.caption.setFont(font)
+        self.caption.setFixedHeight(2 * self.caption.fontMetrics().lineSpacing() + 4)
+        self.caption.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        buttons = [button(action.iconText(), action.toolTip(), action.trigger) for action in actions]
+        fill(self, row_of(self.caption, *buttons, stretch=self.caption))
+        self.follow(self._write, session.trace_changed, session.stage_changed)
+
+    def _write(self) -> None:
+        if self.session.trace is None:
+            self.caption.setText(why_empty(self.session))
+            return
+        acts = write_script(self.session.trace)
+        self.caption.setText(next((act for act in acts[::-1] if act.stage is self.session.stage), acts[-1]).caption)

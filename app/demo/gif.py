@@ -1,0 +1,62 @@
+"""An animated GIF, gathered frame by frame."""
+
+import zlib
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from recon.io.atomic import atomic_output
+
+_PALETTE_FRAMES = 24
+_COLOURS = 127
+_TICK_MS = 10  # GIF's unit of time
+
+
+class GifWriter:
+    """Frames wait compressed until all are in, so that they can share a palette.
+
+    With one palette nothing flickers, and the file holds only the pixels that change.
+    """
+
+    def __init__(self, size: tuple[int, int]) -> None:
+        self.cancelled = False  # another thread may set this to stop `save`, which then leaves no file
+        self._size = size
+        self._frames: list[bytes] = []
+        self._seconds: list[float] = []
+
+    def add(self, frame: Image.Image, seconds: float) -> None:
+        if frame.size != self._size:  # as on a screen of high density
+            frame = frame.resize(self._size, Image.Resampling.BOX)
+        packed = zlib.compress(frame.convert("RGB").tobytes(), 1)
+        if self._frames and packed == self._frames[-1]:
+            self._seconds[-1] += seconds
+        else:
+            self._frames.append(packed)
+            self._seconds.append(seconds)
+
+    def save(self, path: Path, inputs: tuple[Path, ...] = ()) -> None:
+        # Rounding the running time, not each frame's, keeps the whole from drifting.
+        ticks = np.diff(np.round(np.cumsum([0, *self._seconds]) * 1000 / _TICK_MS))
+        durations = (np.maximum(ticks, 2) * _TICK_MS).astype(int).tolist()  # viewers slow down shorter frames
+        frames = self._indexed_frames()
+        with atomic_output(path, inputs) as temporary:
+            next(frames).save(temporary, "GIF", save_all=True, append_images=frames, duration=durations, loop=0)
+
+    def _indexed_frames(self) -> Iterator[Image.Image]:
+        palette = self._palette()
+        for packed in self._frames:
+            if self.cancelled:
+                raise CancelledError
+            frame = Image.frombytes("RGB", self._size, zlib.decompress(packed))
+            yield frame.quantize(palette=palette, dither=Image.Dither.NONE)
+
+    def _palette(self) -> Image.Image:
+        """Colours are weighted by the root of their area, or the background would crowd out the thin track."""
+        sample = self._frames[:: -(-len(self._frames) // _PALETTE_FRAMES)]
+        pixels = np.frombuffer(b"".join(map(zlib.decompress, sample)), np.uint8).reshape(1, -1, 3)
+        counts, colours = zip(*Image.fromarray(pixels).getcolors(pixels.size) or [], strict=True)
+        weighted = np.repeat(np.array(colours, np.uint8), np.sqrt(counts).astype(int), axis=0)
+        return Image.fromarray(weighted[None]).quantize(_COLOURS, Image.Quantize.MEDIANCUT, kmeans=2)

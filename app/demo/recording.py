@@ -1,0 +1,89 @@
+"""Films one event's demo into a GIF. Frames are drawn one at a time between the window's own work."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from pathlib import Path
+
+from PIL import Image
+from PyQt6.QtCore import QObject, Qt, QTimer, pyqtSignal
+from PyQt6.QtGui import QImage
+
+from app.demo.gif import GifWriter
+from app.demo.script import Act
+from app.demo.show import Show
+from app.theme import Theme
+from recon import Trace
+
+SIZE = (960, 540)
+_FRAMES_A_SECOND = 12.5
+_BREATH_MS = 2
+_POLL_MS = 50
+
+
+def frames_of(acts: Sequence[Act], rate: float) -> Iterator[tuple[int, float, float]]:
+    """Each frame's act, the progress of its motion, and the seconds for which it stands."""
+    for index, act in enumerate(acts):
+        count = round(act.moving * rate)
+        for frame in range(count):
+            yield index, frame / count, act.moving / count
+        yield index, 1.0, act.resting
+
+
+class Recording(QObject):
+    progressed = pyqtSignal(int)  # frames drawn, of len(frames)
+    finished = pyqtSignal(object)  # None, or the exception that stopped it: CancelledError after `cancel`
+
+    def __init__(self, trace: Trace, theme: Theme, path: Path, *, size: tuple[int, int] = SIZE,
+                 inputs: tuple[Path, ...] = ()) -> None:  # fmt: skip
+        super().__init__()
+        self.show = Show(theme)
+        self.show.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
+        self.show.setAttribute(Qt.WidgetAttribute.WA_QuitOnClose, False)
+        self.show.resize(*size)
+        self.show.show()
+        self.show.load(trace)
+        self.frames = list(frames_of(self.show.acts, _FRAMES_A_SECOND))
+        self._path, self._inputs = path, inputs
+        self._writer, self._pool = GifWriter(size), ThreadPoolExecutor(1, "gif")
+        self._jobs: list[Future[None]] = []
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._work)
+
+    def start(self) -> None:
+        self._timer.start(_BREATH_MS)
+
+    def cancel(self) -> None:
+        if self._timer.isActive():
+            self._writer.cancelled = True
+            self._finish(CancelledError())
+
+    def _work(self) -> None:
+        drawn = len(self._jobs)
+        try:
+            if drawn < len(self.frames):
+                index, progress, seconds = self.frames[drawn]
+                self.show.show_moment(index, progress)
+                self._jobs.append(self._pool.submit(self._writer.add, _as_pillow(self.show.grab().toImage()), seconds))
+                self.progressed.emit(drawn + 1)
+            elif drawn == len(self.frames):
+                self._jobs.append(self._pool.submit(self._writer.save, self._path, self._inputs))
+                self._timer.start(_POLL_MS)
+            elif self._jobs[-1].done():
+                self._finish(next(filter(None, (job.exception() for job in self._jobs)), None))
+        except Exception as error:  # left running, the timer would raise it again for ever
+            self._finish(error)
+
+    def _finish(self, error: BaseException | None) -> None:
+        self._timer.stop()
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        self.show.close()
+        self.show.deleteLater()
+        self.finished.emit(error)
+
+
+def _as_pillow(image: QImage) -> Image.Image:
+    image = image.convertToFormat(QImage.Format.Format_RGB888)
+    bits = image.constBits()
+    assert bits is not None
+    data = bits.asstring(image.sizeInBytes())
+    return Image.frombytes("RGB", (image.width(), image.height()), data, "raw", "RGB", image.bytesPerLine())
