@@ -6,7 +6,7 @@ from app.model.session import Session
 from recon import Origin, Settings, Trace
 
 _MOST_CHANGES_NAMED = 6
-_ORIGINS = {
+ORIGIN_NAMES = {
     Origin.SIGNAL: "real",
     Origin.DELTA_RAY: "delta ray",
     Origin.PROTON: "proton",
@@ -41,7 +41,7 @@ def hit_summary(session: Session, hit: int) -> str:
     if event is None or not 0 <= hit < len(event):
         return ""
     address = f"module {event.module[hit]}, view {event.view[hit]}, straw {event.straw[hit]}"
-    origin = None if truth is None else _ORIGINS.get(truth.origin[hit])
+    origin = None if truth is None else ORIGIN_NAMES.get(truth.origin[hit])
     return f"hit {hit}: {address}, r = {event.radius[hit]:.2f} mm" + (f", {origin}" if origin else "")
 
 

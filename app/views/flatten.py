@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from PyQt6.QtCore import QPointF, QRectF, QSize, Qt
 from PyQt6.QtGui import (
     QBrush,
+    QFontInfo,
+    QFontMetricsF,
     QGuiApplication,
     QPaintDevice,
     QPaintEngine,
@@ -89,7 +91,13 @@ class _Engine(QPaintEngine):
     def drawTextItem(self, point: QPointF, item: QTextItem) -> None:
         if self._prepare(self.painter().combinedTransform()):
             self._target.setPen(self.painter().pen().color())
-            self._target.setFont(item.font())
+            font = item.font()
+            # Rich text does not hand over its font, but the height of its letters tells the size.
+            if abs(QFontMetricsF(font).ascent() - item.ascent()) > 0.5:
+                font.setPixelSize(
+                    max(1, round(QFontInfo(font).pixelSize() * item.ascent() / QFontMetricsF(font).ascent()))
+                )
+            self._target.setFont(font)
             self._target.drawText(point, item.text())
 
     def drawPixmap(self, rect: QRectF, pixmap: QPixmap, source: QRectF) -> None:

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt
-from PyQt6.QtGui import QColor, QMouseEvent, QPainter, QPolygonF
+from PyQt6.QtGui import QColor, QPainter, QPolygonF
 from PyQt6.QtWidgets import QGraphicsPolygonItem
 
 from app.model.session import Session
-from app.views.picking import Picker
-from app.views.plots import PlotCanvas
+from app.views.plots import HitPlotCanvas, PlotCanvas
 from app.views.sketch import font_of, tint
 from recon._arrays import Floats
 from recon.track import FilterPass, States
@@ -132,14 +131,12 @@ class _Plot:
         return (slice(None), unmet) if self.session.smoothing else (met, slice(0, 0))
 
 
-class MomentumView(PlotCanvas):
+class MomentumView(HitPlotCanvas):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.plots = {direction: _Plot(self, direction) for direction in _DIRECTIONS}
         self.plots["backward"].item.vb.sigRangeChangedManually.connect(lambda: self._share_range("backward"))
         self.plots["forward"].item.vb.sigRangeChangedManually.connect(lambda: self._share_range("forward"))
-        self._picker = Picker(session)
-        self._pressed = QPointF()
         self._stale = True
         self.setMinimumHeight(110)
         for signal in (
@@ -212,31 +209,9 @@ class MomentumView(PlotCanvas):
         for plot in self.plots.values():
             plot.item.setYRange(*y_range, padding=0)
 
-    # The mouse
-
     def hits_at(self, pixel: QPointF) -> list[int]:
         point = self.mapToScene(pixel.toPoint())
         return [hit for plot in self.plots.values() for hit in plot.hits_at(point)]
 
-    def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        super().mouseMoveEvent(event)
-        if not event.buttons():
-            self.session.hover(next(iter(self.hits_at(event.position())), None))
-
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        super().mousePressEvent(event)
-        self._pressed = event.position()
-
-    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        super().mouseReleaseEvent(event)
-        if event.button() == Qt.MouseButton.LeftButton and (event.position() - self._pressed).manhattanLength() < 5:
-            self._picker.click(self.hits_at(event.position()), event.position())
-
-    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        self._pressed = QPointF(-99, -99)  # the release that follows is no click
-        if not self._picker.double_click(self.hits_at(event.position())):
-            self._start_afresh()
-
-    def leaveEvent(self, event: QEvent) -> None:
-        super().leaveEvent(event)
-        self.session.hover(None)
+    def double_click_beside_hits(self) -> None:
+        self._start_afresh()

@@ -3,12 +3,13 @@
 from typing import Any
 
 import pyqtgraph as pg
-from PyQt6.QtCore import QRectF
-from PyQt6.QtGui import QColor, QImage, QPainter
+from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt
+from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter
 from PyQt6.QtWidgets import QGraphicsView
 
 from app.model.session import Session
 from app.views.flatten import flattened
+from app.views.picking import Picker
 from app.views.sketch import font_of
 
 
@@ -61,6 +62,46 @@ class PlotCanvas(pg.GraphicsLayoutWidget):
                 axis.setTextPen(theme.muted)
                 axis.setTickFont(font_of(theme, 10))
                 axis.label.setFont(font_of(theme))
+
+
+class HitPlotCanvas(PlotCanvas):
+    """Plots in which hits can be hovered, clicked and double-clicked, as in every other view."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._picker = Picker(session)
+        self._pressed: QPointF | None = None
+
+    def hits_at(self, pixel: QPointF) -> list[int]:
+        """The hits that may be meant at a pixel, likeliest first."""
+        raise NotImplementedError
+
+    def double_click_beside_hits(self) -> None:
+        """The place to undo a zoom."""
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        super().mouseMoveEvent(event)
+        if not event.buttons():
+            self.session.hover(next(iter(self.hits_at(event.position())), None))
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        super().mousePressEvent(event)
+        self._pressed = event.position()
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        super().mouseReleaseEvent(event)
+        still = self._pressed is not None and (event.position() - self._pressed).manhattanLength() < 5
+        if still and event.button() == Qt.MouseButton.LeftButton:
+            self._picker.click(self.hits_at(event.position()), event.position())
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self._pressed = None  # the release that follows is no click
+        if not self._picker.double_click(self.hits_at(event.position())):
+            self.double_click_beside_hits()
+
+    def leaveEvent(self, event: QEvent) -> None:
+        super().leaveEvent(event)
+        self.session.hover(None)
 
 
 def paint_graphics_view(view: QGraphicsView, painter: QPainter) -> None:

@@ -44,9 +44,15 @@ def dress(window: QWidget, theme: Theme) -> None:
         QToolBar QToolButton:hover, QToolButton[flat=true]:hover {{
             background: {theme.grid}; }}
         QToolBar QToolButton:checked, QToolButton[flat=true]:checked {{
-            background: {theme.grid}; color: {theme.accent}; }}
+            background: {theme.grid}; color: {theme.accent}; border: 0; }}
         #stage_row {{ background: {theme.canvas}; }}
         QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
+        QToolButton:checked {{ background: {theme.grid}; color: {theme.accent}; border: 1px solid {theme.accent};
+                               border-radius: 3px; }}
+        QCheckBox::indicator:unchecked, QAbstractItemView::indicator:unchecked, QRadioButton::indicator:unchecked {{
+            width: 12px; height: 12px; border: 1px solid {theme.outline}; border-radius: 2px;
+            background: {theme.canvas}; }}
+        QRadioButton::indicator:unchecked {{ border-radius: 7px; }}
         QMenuBar {{ background: {theme.window}; }}
         QStatusBar {{ border-top: 1px solid {theme.grid}; }}
         QStatusBar::item {{ border: 0; }}
