@@ -60,21 +60,27 @@ def proportion(passed: float, tried: float) -> tuple[float, float]:
     return share, math.sqrt(tried * share * (1 - share) + 0.25) / (tried + 1)
 
 
-def preselection_counts(metadata: Mapping[str, Any] | None) -> list[int] | None:
-    """Particles generated and left after each cut of the preselection, if a file's metadata holds them."""
+def preselection_counts(metadata: Mapping[str, Any] | None, events: int) -> list[int] | None:
+    """Particles generated and left after each cut of the preselection, if a file's metadata holds them.
+
+    They say nothing about a file that was filtered since, and so has another number of events.
+    """
     stored = (metadata or {}).get("preselection")
     if not isinstance(stored, Mapping):
         return None
     counts: list[Any] = [stored.get(key) for key in ("generated", *(key for key, _, _ in _PRESELECTION))]
     usable = all(isinstance(count, int) and 0 < count < 2**63 for count in counts)
-    return counts if usable and counts == sorted(counts, reverse=True) else None
+    return counts if usable and counts[-1] == events and counts == sorted(counts, reverse=True) else None
 
 
 def cut_flow(rows: Records, metadata: Mapping[str, Any] | None = None, threshold: float = THRESHOLD) -> list[Cut]:
-    """Table 2. It starts from the generated particles if `metadata` counts them, else from the events read."""
+    """Table 2. It starts from the generated particles if `metadata` counts them, else from the events read.
+
+    `rows` has a row for every event of the file, reconstructed yet or not.
+    """
     done, nothing = rows["status"] != UNKNOWN, np.zeros(len(rows), bool)
     total = int(done.sum())
-    if counts := preselection_counts(metadata):
+    if counts := preselection_counts(metadata, len(rows)):
         scale = total / counts[-1]
         flow = [Cut("Generated", counts[0] * scale, math.nan, math.nan, 1.0, math.nan, done, nothing)]
         for (_, label, paper), before, after in zip(_PRESELECTION, counts, counts[1:], strict=False):

@@ -1,0 +1,79 @@
+"""A run's figures as a PDF, beside the paper's."""
+
+import warnings
+from collections.abc import Callable
+from os import PathLike
+
+import matplotlib.style
+from matplotlib.backends.backend_pdf import PdfPages
+
+from recon._version import __version__
+from recon.errors import InputError
+from recon.io.atomic import atomic_output
+from recon.io.event_file import EventFile
+from recon.study.report import drawing, histogram_pages, table_pages
+from recon.study.report.run import Run, load_run
+from recon.study.sensitivity import decay_background, simulated
+
+__all__ = ["write_report"]
+
+_Path = str | PathLike[str]
+
+
+def write_report(
+    events: EventFile,
+    results: _Path,
+    output: _Path,
+    *,
+    decays: tuple[EventFile, _Path] | None = None,
+    jobs: int | None = None,
+    progress: Callable[[int], object] | None = None,
+) -> None:
+    """Report on a file of events and its results. `decays` is another such pair, of simulated decays in orbit.
+
+    A results file says nothing of the stages, so the first events are reconstructed again with its settings;
+    `progress` is told of each batch of them. A pair that does not match raises InputError.
+    """
+    inputs = [events.path, results, *([decays[0].path, decays[1]] if decays else [])]
+    with atomic_output(output, inputs) as partial:
+        decay_run = _decay_run(*decays) if decays else None
+        run = load_run(events, results, jobs=jobs, progress=progress)
+        if decay_run is not None:
+            _check_alike(run, decay_run)
+        elif simulated(events.metadata).get("signal") == "dio" and run.is_whole:
+            decay_run = run
+        about = {"Title": f"Strawscope report: {events.path.name}", "Creator": f"Strawscope {__version__}"}
+        with matplotlib.style.context(["default", drawing.STYLE]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")  # a file's name in another script
+            pages = [
+                table_pages.summary(run, decay_run),
+                histogram_pages.momentum(run),
+                histogram_pages.fit(run),
+                histogram_pages.hits(run),
+                table_pages.stages(run),
+                histogram_pages.occupancy(run),
+                table_pages.reach(run, decay_run),
+            ]
+            drawn = [page for page in pages if page is not None]
+            with PdfPages(partial, metadata=about) as pdf:
+                for number, page in enumerate(drawn, 1):
+                    drawing.footer(page, events.path.name, number, len(drawn))
+                    pdf.savefig(page)
+
+
+def _decay_run(events: EventFile, results: _Path) -> Run:
+    run = load_run(events, results, again=0)
+    try:
+        decay_background(run.rows, events.metadata)
+    except InputError as error:
+        raise InputError(f"Cannot use {events.location} as decays in orbit: {error}") from None
+    return run
+
+
+def _check_alike(run: Run, decays: Run) -> None:
+    """Signal and background under different cuts cannot be compared."""
+    if changed := run.settings.changes_from(decays.settings):
+        names = ", ".join(list(changed)[:4]) + (" and more" if len(changed) > 4 else "")
+        raise InputError(f"{run.results} and {decays.results} were made with different settings: {names}")
+    if run.geometry.source != decays.geometry.source:
+        raise InputError(f"{run.results} and {decays.results} were made with different geometries")
