@@ -134,9 +134,8 @@ def _span(option: str, values: list[float] | None) -> tuple[float, float] | None
 
 
 def report(options: Namespace) -> None:
-    from recon.study.report import write_report
-
     from recon.io.results import results_geometry
+    from recon.study.report import write_report
 
     def run(events: str, results: str) -> tuple["recon.EventFile", str]:
         return open_file(options, events, results_geometry(results)), results

@@ -15,8 +15,9 @@ from recon.io.atomic import atomic_output
 from recon.trace import Trace
 from recon.units import MOMENTUM_PER_MM_TESLA
 
-_TRACK_COLOUR, _HIT_COLOUR, _OTHER_COLOUR, _TRUTH_COLOUR = "0xe69f00", "0x56b4e9", "0x777777", "0x009e73"
-_CLUSTER_COLOUR = "#cc79a7"
+# Phoenix wants 0x in the colours of tracks and points, and # in those of lines and clusters.
+_TRACK_COLOUR, _TRUTH_COLOUR = "0xe69f00", "0x009e73"
+_HIT_COLOUR, _OTHER_COLOUR, _CLUSTER_COLOUR = "#56b4e9", "#777777", "#cc79a7"
 # Phoenix draws every track with 64 segments, so a helix stays round only if each turn is a track of its own.
 _POINTS_A_TURN = 65
 _MOST_TURNS = 50

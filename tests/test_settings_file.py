@@ -1,0 +1,54 @@
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import resources
+from recon import InputError, Settings, load_settings, save_settings
+from recon.settings_file import loads_settings
+
+
+def test_a_saved_file_holds_every_value(tmp_path):
+    settings = Settings.preset("paper").replace(charge=1, pitch_min=0.1234567890123)
+    save_settings(tmp_path / "s.toml", settings)
+    stored = tomllib.loads((tmp_path / "s.toml").read_text(encoding="utf-8"))
+    assert stored == {"format": 1, "preset": "paper", **settings.as_dict()}
+    assert load_settings(tmp_path / "s.toml", base=Settings()) == settings
+
+
+def test_what_is_left_out_comes_from_the_base_or_the_preset():
+    paper = Settings.preset("paper")
+    assert loads_settings("p_min = 90") == Settings(p_min=90)
+    assert loads_settings("preset = 'paper'\np_min = 90") == paper.replace(p_min=90)
+    assert loads_settings("preset = 'tuned'", base=paper) == paper
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("p_mn = 90", "no setting 'p_mn'; did you mean p_min"),
+        ("p_min = 'low'", "p_min must be a number"),
+        ("p_min = nan", "p_min must be from"),
+        ("preset = 'best'", "no preset 'best'"),
+        ("format = 2", "format 2"),
+        ("[search]\np_min = 90", r"not in a table such as \[search\]"),
+        ("p_min: 90", "not valid TOML.*line 1"),
+    ],
+)
+def test_a_wrong_file_is_refused_by_name(text, words, tmp_path):
+    (tmp_path / "s.toml").write_text(text)
+    with pytest.raises(InputError, match=rf"s\.toml.*{words}"):
+        load_settings(tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_from_windows(encoding, tmp_path):
+    (tmp_path / "s.toml").write_bytes("# für µ\r\np_min = 90\r\n".encode(encoding))
+    assert load_settings(tmp_path / "s.toml").p_min == 90
+
+
+def test_the_examples_and_a_file_of_format_1_open():
+    folder = resources.sample_events().parent
+    assert load_settings(folder / "positron.toml").charge == 1
+    assert load_settings(folder / "amplitude_and_along.toml").use_along
+    assert load_settings(Path(__file__).parent / "io/data/settings_1.toml").p_min == 90
