@@ -51,7 +51,7 @@ venv_python() {
 }
 
 # Makes the environment, with the dependencies and the extra named, if any. Sets $python.
-# The checkout itself is not installed but put on the path, so it may be moved or read-only.
+# The checkout goes on the path, so it may be read-only or moved.
 python_packages() {
     stamp="$venv/installed-${1:-base}"
     export PYTHONPATH="$root${PYTHONPATH:+:$PYTHONPATH}"
@@ -72,5 +72,9 @@ project = tomllib.loads(pathlib.Path(sys.argv[1]).read_text(encoding="utf-8"))["
 print(*project["dependencies"], *project["optional-dependencies"].get(sys.argv[2], []), sep="\n")
 PYTHON
     "$python" -m pip install --quiet --disable-pip-version-check -r "$venv/requirements.txt" >&2
+    if [ -w "$root" ]; then
+        # This gives the environment its `strawscope` command.
+        "$python" -m pip install --quiet --disable-pip-version-check --no-deps --editable "$root" >&2
+    fi
     cat "$root/pyproject.toml" >"$stamp"
 }

@@ -38,6 +38,7 @@ def render(options: Namespace) -> None:
     from app.export.render import render
 
     checked_output(options, ("png", "svg", "pdf"), options.file)
+    compile_notice()
     paths = render(
         options.file,
         options.output,
@@ -136,13 +137,17 @@ def _span(option: str, values: list[float] | None) -> tuple[float, float] | None
 def report(options: Namespace) -> None:
     from recon.io.results import results_geometry
     from recon.study.report import write_report
+    from recon.study.report.run import RECONSTRUCTED_AGAIN
 
     def run(events: str, results: str) -> tuple["recon.EventFile", str]:
         return open_file(options, events, results_geometry(results)), results
 
     checked_output(options, ("pdf",), options.file, options.results, *options.dio or ())
     events, results = run(options.file, options.results)
-    write_report(events, results, options.output, decays=options.dio and run(*options.dio), jobs=options.jobs)
+    decays = run(*options.dio) if options.dio else None
+    compile_notice()
+    with progress_bar(min(len(events), RECONSTRUCTED_AGAIN)) as progress:
+        write_report(events, results, options.output, decays=decays, jobs=options.jobs, progress=progress)
     say(f"Wrote {options.output}")
 
 

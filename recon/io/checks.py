@@ -19,6 +19,7 @@ _WILD_RADIUS = 4.0
 # Fewer hits than this say nothing about a file's conventions.
 _ENOUGH_HITS = 20
 _SAMPLE_EVENTS = 1000
+_UNIT_HINT = "State their unit in the header, as in 'radius [{0}]', or with --unit radius={0}."
 
 
 def with_faults(block: Block, geometry: Geometry, start: int, row_word: str) -> Block:
@@ -58,7 +59,7 @@ def check_file(chunk: Callable[[int], Block], chunk_count: int, geometry: Geomet
         samples += [chunk(i).slice(0, _SAMPLE_EVENTS) for i in sorted({chunk_count // 2, chunk_count - 1} - {0})]
     sample = Block.joined(samples)
     _check_counting(sample, geometry)
-    _check_radii(sample, geometry, stated=bool(bindings["hit_radius"].unit))
+    _check_radii(sample, geometry)
     _check_calorimeter(sample, geometry, bindings)
     if sample.faults:
         first = sample.faults[min(sample.faults)]
@@ -99,28 +100,25 @@ def _check_counting(sample: Block, geometry: Geometry) -> None:
         raise ColumnError(f"{first}. Counting starts at 0. If this file counts from 1, say so with {options}.")
 
 
-def _check_radii(sample: Block, geometry: Geometry, stated: bool) -> None:
+def _check_radii(sample: Block, geometry: Geometry) -> None:
     radii = np.abs(single(sample.columns["hit_radius"]))
     known = np.isfinite(radii)
     if len(radii) >= _ENOUGH_HITS and not known.any():
         raise ColumnError("none of its radii is a number. If they are in another column, use --column radius=NAME.")
-    straw, hint = (
-        geometry.straw.radius,
-        "State their unit in the header, as in 'radius [{0}]', or with --unit radius={0}.",
-    )
+    straw = geometry.straw.radius
     # By event, so that one large bad event cannot outvote the rest.
     typical = [np.median(part) for event in np.split(radii, sample.offsets[1:-1]) if len(part := event[event >= 0])]
     if 2 * np.count_nonzero(np.array(typical) > _WILD_RADIUS * straw) > len(typical):
         raise ColumnError(
             f"its radii, typically {np.median(typical):g} mm, are far above the straw's radius of {straw:g} mm. "
-            + hint.format("um")
+            + _UNIT_HINT.format("um")
         )
-    if not stated and len(np.unique(radii[known])) >= _ENOUGH_HITS:
+    if len(np.unique(radii[known])) >= _ENOUGH_HITS:
         largest = np.quantile(radii[known], 0.99)
         if largest < 0.15 * straw:
             raise ColumnError(
                 f"its radii, up to {largest:.3g} mm, are far below the straw's radius of {straw:g} mm. "
-                + hint.format("cm" if largest > 0.01 * straw else "m")
+                + _UNIT_HINT.format("cm" if largest > 0.01 * straw else "m")
             )
 
 

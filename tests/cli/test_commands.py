@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 import recon
 from app.cli import main
@@ -113,6 +114,15 @@ def test_simulate_records_its_geometry_and_options(run):
     assert (len(file), file.geometry.name, file.metadata["simulation"]["seed"]) == (3, "mu2e", 9)
     assert file[0].truth.initial_momentum == pytest.approx(92)
     assert "different geometries" in run("reconstruct e.root s.root -o r.root")[2]
+
+
+def test_render_and_report(run, qapp):
+    assert (
+        run("render e.root --event 4,6-7 --view xy --stage daf --size 320x240 --theme dark --no-truth -o p.png")[0] == 0
+    )
+    assert [Image.open(f"p-{number}.png").size for number in (4, 6, 7)] == [(320, 240)] * 3
+    assert run("reconstruct e.root -o r.csv")[0] == run("report e.root r.csv -o r.pdf")[0] == 0
+    assert Path("r.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_version_and_doctor(run, capsys):

@@ -36,7 +36,7 @@ def test_a_worker_that_dies_is_reported():
 def test_a_missing_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"pip install 'dask\[distributed\]'"):
-        list(ordered_map(abs, [1], scheduler="tcp://127.0.0.1:1"))
+        list(ordered_map(abs, [1], scheduler="unused"))
 
 
 def test_several_files_with_a_limit(sample_path, tmp_path):
@@ -65,7 +65,7 @@ def test_a_cluster_gives_the_same_output_though_a_worker_is_killed(sample_path, 
     runs.reconstruct_files(files, tmp_path / "here.root", limit=100, jobs=1)
     runs.simulate_file(tmp_path / "here.csv", simulation, 12, meco, jobs=1)
     with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
         victims = [cluster.workers[0].process.process]
 
