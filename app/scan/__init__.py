@@ -1,0 +1,13 @@
+"""Scanning: the event list, its filter, and labels."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from app.window.shell import Shell
+
+
+def install(shell: "Shell") -> None:
+    # Imported here, since the background process loads this package and has no use for Qt.
+    from app.scan.wiring import wire
+
+    wire(shell)

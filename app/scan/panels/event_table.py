@@ -1,0 +1,168 @@
+"""The table of events. Its selected row is always the session's event."""
+
+from PyQt6.QtCore import QItemSelectionModel, Qt
+from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPalette, QResizeEvent, QShowEvent
+from PyQt6.QtWidgets import QHeaderView, QTableView, QWidget
+
+from app.scan.event_list import EventList
+from app.scan.ordering import Sort
+from app.scan.panels.parts import smaller
+from app.scan.panels.table_model import HEADINGS, TableModel
+from app.scan.quantities import Needs
+
+_PADDING = 7
+_FULL_STATUS = "too few after annealing"
+
+
+class EventTable(QTableView):
+    def __init__(self, events: EventList) -> None:
+        super().__init__()
+        self._events, self._session = events, events.session
+        self._model = TableModel(events, self)
+        self._header, rows, self._viewport = self.horizontalHeader(), self.verticalHeader(), self.viewport()
+        assert self._header and rows and self._viewport
+        self._widest_number = ""
+        self._following = True  # the current row is in view, and stays there as the list changes
+        self.setFont(smaller(self.font()))
+        rows.hide()
+        rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        rows.setMinimumSectionSize(1)
+        rows.setDefaultSectionSize(self.fontMetrics().height() + 5)
+        self._header.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        self._header.setMinimumSectionSize(1)
+        self._header.setHighlightSections(False)
+        self._header.setFont(self.font())
+        self._header.setStyleSheet("QHeaderView::section { padding: 3px 2px; }")
+        self.setModel(self._model)
+        self.setSelectionMode(QTableView.SelectionMode.SingleSelection)
+        self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        self.setFrameShape(QTableView.Shape.NoFrame)
+        self.setAlternatingRowColors(True)
+        for switch in (self.setShowGrid, self.setWordWrap, self.setAutoScroll, self.setTabKeyNavigation):
+            switch(False)
+        self._header.sectionPressed.disconnect()  # Qt would select the column, and visit every row to do it
+        self._header.sectionClicked.connect(self._sort_by)
+        self._session.event_changed.connect(self._follow)
+        self._session.visibility_changed.connect(self._fit_columns)
+        events.labelling.opened.connect(self._on_numbers)
+        events.about_to_reorder.connect(self._note_following)
+        events.reordered.connect(self._on_reordered)
+        events.values_changed.connect(self._viewport.update)
+        events.query_changed.connect(self._fit_columns)
+        self._on_numbers()
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        steps = {Qt.Key.Key_Up.value: -1, Qt.Key.Key_Down.value: +1}
+        ends = {Qt.Key.Key_Home.value: 0, Qt.Key.Key_End.value: len(self._events.ordering) - 1}
+        if event and event.key() in steps:
+            self._session.step(steps[event.key()])
+        elif event and event.key() in ends:
+            self._go_to_row(ends[event.key()])
+        else:
+            QWidget.keyPressEvent(self, event)  # not the table's, which would search every row for a typed letter
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if event and event.button() is Qt.MouseButton.LeftButton:
+            self._go_to_row(self.rowAt(round(event.position().y())))
+
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        """Dragging does not move the selection away from the event on screen."""
+
+    def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
+        """Nor does releasing."""
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
+        self.mousePressEvent(event)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        self._fit_columns()
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        super().showEvent(event)
+        self._follow()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        super().paintEvent(event)
+        assert self._viewport
+        if len(self._events.ordering):
+            first = max(self.rowAt(0), 0)
+            page = self._events.ordering.positions[first : first + self._viewport.height() // self.rowHeight(0) + 1]
+            self._events.runner.hurry(page.tolist())
+        elif self._session.file is not None:
+            painter = QPainter(self._viewport)
+            painter.setPen(self.palette().color(QPalette.ColorRole.PlaceholderText))
+            painter.drawText(self._viewport.rect(), Qt.AlignmentFlag.AlignCenter, self._why_empty())
+            painter.end()
+
+    def _why_empty(self) -> str:
+        if self._events.labelling.opening:
+            return "Reading the event numbers…"
+        waiting = Needs.RUN in self._events.query.needs and self._events.runner.running
+        return "No event matches yet" if waiting else "No event matches"
+
+    def _go_to_row(self, row: int) -> None:
+        if 0 <= row < len(self._events.ordering):
+            self._session.go_to(int(self._events.ordering.positions[row]))
+
+    def _sort_by(self, section: int) -> None:
+        """Ascending, descending, then the file's order again."""
+        name, sort = HEADINGS[section].name, self._events.query.sort
+        self._events.set_sort({Sort(name): Sort(name, True), Sort(name, True): None}.get(sort, Sort(name)))  # type: ignore[arg-type]
+
+    def _current_row(self) -> int | None:
+        position = self._session.position
+        return None if position is None or not len(self._events.ordering) else self._events.ordering.row(position)
+
+    def _note_following(self) -> None:
+        row = self._current_row()
+        self._following = row is not None and -1 < self.rowViewportPosition(row) < self.height()
+        self._following |= not len(self._events.ordering)
+
+    def _on_reordered(self) -> None:
+        self._fit_columns()
+        self._follow(scroll=self._following and self._events.query.sort is None)
+
+    def _follow(self, scroll: bool = True) -> None:
+        row, selection = self._current_row(), self.selectionModel()
+        assert selection
+        if row is None:
+            selection.clear()
+            return
+        flags = QItemSelectionModel.SelectionFlag
+        selection.select(self._model.index(row, 0), flags.ClearAndSelect | flags.Rows)
+        if scroll and self.isVisible():
+            # With a few rows of what comes next, and of what has just been labelled.
+            for near in (min(row + 3, len(self._events.ordering) - 1), max(row - 2, 0), row):
+                self.scrollTo(self._model.index(near, 0))
+
+    def _on_numbers(self) -> None:
+        numbers = self._events.labelling.numbers
+        if numbers is not None and len(numbers):
+            self._widest_number = max(str(numbers.min()), str(numbers.max()), key=len)
+        self._fit_columns()
+
+    def _fit_columns(self) -> None:
+        """Numbers get the room they need. The status and the label share the rest."""
+        assert self._header and self._viewport
+        measure, widths = self.fontMetrics().horizontalAdvance, {}
+        for section, heading in enumerate(HEADINGS):
+            self.setColumnHidden(section, not self._model.is_shown(heading.name))
+            if not self.isColumnHidden(section):
+                title = self._model.headerData(section, Qt.Orientation.Horizontal)
+                texts = (title, heading.widest, self._widest_number if heading.name == "event" else "")
+                widths[heading.name] = max(map(measure, texts)) + _PADDING
+        spare = self._viewport.width() - sum(widths.values())
+        extra = measure(_FULL_STATUS) + _PADDING - widths.get("status", 0)
+        self._model.brief = "status" not in widths or spare < extra
+        if not self._model.brief:
+            widths["status"] += extra
+            spare -= extra
+        air = min(max(spare, 0) // (2 * len(widths)), 2 * _PADDING)
+        widths = {name: width + air for name, width in widths.items()}
+        widths["label"] = max(widths["label"] + spare - air * len(widths), measure("Label"))
+        for section, heading in enumerate(HEADINGS):
+            if heading.name in widths:
+                self.setColumnWidth(section, widths[heading.name])
+        self._model.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, len(HEADINGS) - 1)
+        self._viewport.update()

@@ -1,0 +1,159 @@
+"""The labels with their keys and tally, and the current event's note."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PyQt6.QtCore import QEvent, QRectF, QSize, Qt, pyqtSignal
+from PyQt6.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent
+from PyQt6.QtWidgets import QAbstractButton, QGridLayout, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
+
+from app.model.session import Session
+from app.scan.background.task import timer
+from app.scan.commands import Commands
+from app.scan.labels.book import LabelBook
+from app.scan.panels.parts import ShortLabel, flat_button, plain_label, plain_tooltip, smaller
+
+_NOTE_PAUSE_MS = 400
+
+
+class LabelKey(QAbstractButton):
+    """A label's key, name and count. It is lit when the current event carries it."""
+
+    def __init__(self, session: Session, index: int) -> None:
+        super().__init__()
+        self.index, self.name, self.count, self.lit = index, "", 0, False
+        self._session = session
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setAttribute(Qt.WidgetAttribute.WA_Hover)
+
+    def sizeHint(self) -> QSize:
+        return QSize(100, self.fontMetrics().height() + 9)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        theme, painter = self._session.theme, QPainter(self)
+        colour = QColor(theme.series_colour(self.index) if self.isEnabled() else theme.outline)
+        whole = QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5)
+        key = QRectF(whole.left() + 3, whole.top() + 3, whole.height() - 6, whole.height() - 6)
+        words = whole.adjusted(key.right() + 5, 0, -6, 0)
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(colour if self.lit or self.underMouse() else QColor(theme.grid))
+        painter.setBrush(QColor(*colour.getRgb()[:3], 70) if self.lit else QColor(theme.canvas))  # type: ignore[call-overload]
+        painter.drawRoundedRect(whole, 4, 4)
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(colour)
+        painter.drawRoundedRect(key, 3, 3)
+        count, middle = f"{self.count:,}", Qt.AlignmentFlag.AlignVCenter
+        room = int(words.width()) - self.fontMetrics().horizontalAdvance(f" {count}")
+        name = self.fontMetrics().elidedText(self.name, Qt.TextElideMode.ElideRight, room)
+        for pen, place, alignment, text in (
+            (theme.canvas, key, Qt.AlignmentFlag.AlignCenter, str(self.index + 1)),
+            (theme.text, words, middle, name),
+            (theme.muted, words, middle | Qt.AlignmentFlag.AlignRight, count),
+        ):
+            painter.setPen(QColor(pen))
+            painter.drawText(place, alignment.value, text)
+        painter.end()
+
+
+class NoteBox(QLineEdit):
+    """Saves at each pause in typing, to the event on which the typing began."""
+
+    finished = pyqtSignal()
+
+    def __init__(self, commands: Commands) -> None:
+        super().__init__()
+        self._commands, self._labelling, self._session = commands, commands.labelling, commands.session
+        self._draft: tuple[LabelBook, int] | None = None
+        self._continues = False  # the same edit, for undo
+        self._pause = timer(self, _NOTE_PAUSE_MS, self.save)
+        self.setPlaceholderText("Note ( E )")
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.textEdited.connect(self._on_edited)
+        self.editingFinished.connect(self._end_edit)
+        self._session.event_changed.connect(self._end_edit)
+        self._labelling.changed.connect(self._show_note)
+        commands.shell.on_close(self.save)
+        self._show_note()
+
+    def event(self, event: QEvent | None) -> bool:
+        if isinstance(event, QKeyEvent) and event.key() in (Qt.Key.Key_Escape, Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            event.accept()
+            if event.type() is QEvent.Type.KeyPress:
+                self._end_edit()
+                self.finished.emit()
+            return True
+        return super().event(event)
+
+    def save(self) -> None:
+        self._pause.stop()
+        draft, self._draft = self._draft, None
+        if draft is not None and self._commands.write_note(*draft, self.text().strip(), continues=self._continues):
+            self._continues = True
+
+    def _on_edited(self) -> None:
+        if self._labelling.book is not None and self._session.position is not None:
+            self._draft = self._labelling.book, self._session.position
+            self._pause.start()
+
+    def _end_edit(self) -> None:
+        self.save()
+        self._continues = False
+        self._show_note(even_in_use=True)
+
+    def _show_note(self, even_in_use: bool = False) -> None:
+        position = self._session.position
+        if even_in_use or not (self._draft or self.hasFocus()):
+            self.setText("" if position is None else self._labelling.text(position, "note"))
+            self.setCursorPosition(0)
+            self.setToolTip(plain_tooltip(self.text()))
+
+
+class LabelPad(QWidget):
+    def __init__(self, commands: Commands, set_up: Callable[[], object]) -> None:
+        super().__init__()
+        self._labelling, self._session = commands.labelling, commands.session
+        self.keys = [LabelKey(self._session, index) for index in range(9)]
+        self.note, self.total, self.problem = NoteBox(commands), ShortLabel(), plain_label(wrap=True)
+        grid, foot, box = QGridLayout(), QHBoxLayout(), QVBoxLayout(self)
+        grid.setSpacing(3)
+        for key in self.keys:
+            key.clicked.connect(partial(commands.give_label, key.index))
+            grid.addWidget(key, *divmod(key.index, 2))
+        foot.setSpacing(0)
+        foot.addWidget(self.total, 1)
+        for button in (
+            flat_button("Next", "Next unlabelled event (N)", commands.next_unlabelled),
+            flat_button("Undo", "Undo the last label or note (U)", commands.undo),
+            flat_button("Edit…", "Change the labels or the scanner's name", set_up),
+        ):
+            button.setFont(smaller(self.font()))
+            foot.addWidget(button)
+        self.total.setFont(smaller(self.font()))
+        box.setContentsMargins(6, 4, 4, 2)
+        box.setSpacing(4)
+        box.addWidget(self.problem)
+        box.addLayout(grid)
+        box.addWidget(self.note)
+        box.addLayout(foot)
+        for signal in (self._labelling.changed, self._session.event_changed, self._session.theme_changed):
+            signal.connect(self._refresh)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        labelling, position = self._labelling, self._session.position
+        tally, usable = labelling.tally(), labelling.book is not None and position is not None
+        current = "" if position is None else labelling.text(position, "label")
+        for key in self.keys:
+            key.setVisible(key.index < len(labelling.labels))
+            key.setEnabled(usable)
+            if key.index < len(labelling.labels):
+                key.name = labelling.labels[key.index]
+                key.count, key.lit = tally[key.name], key.name == current
+                key.setAccessibleName(key.name)
+                key.setToolTip(plain_tooltip(key.name))
+                key.update()
+        self.note.setEnabled(usable)
+        self.problem.setText(labelling.problem)
+        self.problem.setVisible(bool(labelling.problem))
+        self.total.setText(f"{sum(tally.values()):,} labelled by {labelling.scanner}")
+        self.total.setToolTip(plain_tooltip("\n".join(f"{name}: {count:,}" for name, count in tally.items())))

@@ -1,0 +1,96 @@
+"""The Events panel: the filter, the table, the count and the labels."""
+
+from collections.abc import Callable
+
+from PyQt6.QtGui import QShowEvent
+from PyQt6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
+
+from app.scan.commands import Commands
+from app.scan.panels.event_table import EventTable
+from app.scan.panels.filter_box import FilterBox
+from app.scan.panels.label_pad import LabelPad
+from app.scan.panels.parts import ShortLabel, counted, flat_button, plain_label, plain_tooltip, smaller
+
+
+class ListPanel(QWidget):
+    def __init__(self, commands: Commands, set_up: Callable[[], object]) -> None:
+        super().__init__()
+        self._events, self._shell = commands.events, commands.shell
+        events, runner = self._events, self._events.runner
+        self.filter, self.table, self.pad = FilterBox(events), EventTable(events), LabelPad(commands, set_up)
+        self.problem, self.subset = plain_label(wrap=True), plain_label(wrap=True)
+        self.count, self.progress = ShortLabel(), plain_label()
+        self.chip = QFrame()
+        self.chip.setObjectName("chip")
+        self.drop = flat_button("✕", "List all events again", events.drop_subset)
+        self.pause = flat_button("", "", runner.toggle)
+        for widget in (self.problem, self.subset, self.count, self.progress, self.pause):
+            widget.setFont(smaller(self.font()))
+        self._lay_out()
+        self.setFocusProxy(self.table)
+        self.filter.problem_changed.connect(self._show_problem)
+        self.filter.finished.connect(self.table.setFocus)
+        self.pad.note.finished.connect(self.table.setFocus)
+        for signal in (events.query_changed, events.reordered, events.values_changed, runner.state_changed):
+            signal.connect(self._refresh)
+        events.session.event_changed.connect(self._refresh)
+        events.session.theme_changed.connect(self._dress)
+        self._shell.layout_changed.connect(self._on_layout)
+        self._show_problem("")
+        self._dress()
+        self._refresh()
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self._on_layout()
+
+    def _lay_out(self) -> None:
+        chip, top, foot, box = QHBoxLayout(self.chip), QVBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
+        chip.setContentsMargins(6, 1, 1, 1)
+        chip.addWidget(self.subset, 1)
+        chip.addWidget(self.drop)
+        top.setContentsMargins(6, 6, 4, 4)
+        top.setSpacing(4)
+        for widget in (self.filter, self.problem, self.chip):
+            top.addWidget(widget)
+        foot.setContentsMargins(6, 2, 4, 0)
+        foot.setSpacing(2)
+        foot.addWidget(self.count, 1)
+        foot.addWidget(self.progress)
+        foot.addWidget(self.pause)
+        foot.addStrut(self.pause.sizeHint().height())
+        box.setContentsMargins(0, 0, 0, 0)
+        box.setSpacing(0)
+        box.addLayout(top)
+        box.addWidget(self.table, 1)
+        box.addLayout(foot)
+        box.addWidget(self.pad)
+
+    def _on_layout(self) -> None:
+        self.pad.setVisible(self._shell.layout_name == "Scan")
+        if self.isVisible():
+            self.table.setFocus()
+
+    def _show_problem(self, text: str) -> None:
+        self.problem.setText(text)
+        self.problem.setVisible(bool(text))
+
+    def _dress(self) -> None:
+        theme = self._events.session.theme
+        self.chip.setStyleSheet(f"#chip {{ border: 1px solid {theme.accent}; border-radius: 4px; }}")
+        for label, colour in ((self.problem, theme.bad), (self.pad.problem, theme.bad), (self.progress, theme.muted)):
+            label.setStyleSheet(f"color: {colour};")
+
+    def _refresh(self) -> None:
+        events, runner, subset = self._events, self._events.runner, self._events.query.subset
+        self.chip.setVisible(subset is not None)
+        self.subset.setText(subset.description if subset else "")
+        total, listed = len(events.session.file or ()), len(events.ordering)
+        is_whole = listed == total or events.labelling.opening
+        self.count.setText(counted(total, "event") if is_whole else f"{listed:,} of {total:,} shown")
+        done, wanted = runner.progress
+        self.progress.setText(f"{100 * done // max(wanted, 1)}% reconstructed")
+        self.progress.setToolTip(plain_tooltip(runner.problem))
+        self.pause.setText("Stop" if runner.running else "Resume")
+        self.pause.setToolTip("Stop or resume reconstructing the file in the background (Ctrl+R)")
+        for widget in (self.progress, self.pause):
+            widget.setVisible(done < wanted)

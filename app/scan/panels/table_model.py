@@ -1,0 +1,133 @@
+"""The event list as Qt's table model. A cell is worked out when it is painted, so length costs nothing."""
+
+import math
+from typing import Any, NamedTuple
+
+from PyQt6.QtCore import QAbstractTableModel, QModelIndex, QObject, Qt
+from PyQt6.QtGui import QColor
+
+from app.scan.event_list import EventList
+from app.scan.panels.parts import plain_tooltip
+from app.scan.quantities import QUANTITIES, Needs
+from recon import Stage, Status
+from recon.study.summary import UNKNOWN
+
+_Role = Qt.ItemDataRole
+_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+_ROOT = QModelIndex()
+_SHORT_STAGES = {Stage.COMPTON: "Compt.", Stage.CALORIMETER: "Calo"}
+
+
+class Heading(NamedTuple):
+    name: str  # of the quantity
+    title: str
+    widest: str  # the text that it must have room for
+    alignment: Qt.AlignmentFlag = _RIGHT
+
+
+HEADINGS = (
+    Heading("event", "Event", "Event"),
+    Heading("nhit", "Hits", "0000"),
+    Heading("status", "Status", "Kalman", _LEFT),
+    Heading("p", "p", "000.00"),
+    Heading("chi2_ndf", "χ²/ndf", "χ²/ndf"),
+    Heading("dp", "Δp", "+0.00"),
+    Heading("label", "Label", "bad fit", _LEFT),
+)
+
+
+class TableModel(QAbstractTableModel):
+    def __init__(self, events: EventList, parent: QObject) -> None:
+        super().__init__(parent)
+        self.brief = True  # a status is given as the stage that ended the event, for want of room
+        self._events = events
+        events.about_to_reorder.connect(self.beginResetModel)
+        events.reordered.connect(self.endResetModel)
+
+    def rowCount(self, parent: QModelIndex = _ROOT) -> int:
+        return 0 if parent.isValid() else len(self._events.ordering)
+
+    def columnCount(self, parent: QModelIndex = _ROOT) -> int:
+        return 0 if parent.isValid() else len(HEADINGS)
+
+    def is_shown(self, name: str) -> bool:
+        needs, events = QUANTITIES[name].needs, self._events
+        if Needs.TRUTH in needs and not (events.has_truth and events.session.truth_visible):
+            return False
+        return not needs & events.hidden
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole) -> Any:
+        if orientation is Qt.Orientation.Vertical:
+            return None
+        heading, sort = HEADINGS[section], self._events.query.sort
+        is_sorted = sort is not None and sort.name == heading.name
+        if role == _Role.DisplayRole:
+            return heading.title + ("▾" if sort.descending else "▴") if sort and is_sorted else heading.title
+        if role == _Role.ForegroundRole and is_sorted:
+            return QColor(self._events.session.theme.accent)
+        if role == _Role.ToolTipRole:
+            return f"{heading.name}: {QUANTITIES[heading.name].help}. Click to sort."
+        return heading.alignment if role == _Role.TextAlignmentRole else None
+
+    def data(self, index: QModelIndex, role: int = _Role.DisplayRole) -> Any:
+        if role == _Role.TextAlignmentRole:
+            return HEADINGS[index.column()].alignment
+        if role not in (_Role.DisplayRole, _Role.ForegroundRole, _Role.ToolTipRole):
+            return None
+        name, position = HEADINGS[index.column()].name, int(self._events.ordering.positions[index.row()])
+        if not self.is_shown(name):
+            return None
+        if role == _Role.DisplayRole:
+            return self._text(name, position)
+        return self._colour(name, position) if role == _Role.ForegroundRole else self._tooltip(name, position)
+
+    def _row(self, position: int) -> Any:
+        results = self._events.runner.results
+        return None if results is None or results.rows["status"][position] == UNKNOWN else results.rows[position]
+
+    def _text(self, name: str, position: int) -> str:
+        labelling = self._events.labelling
+        if name == "event":
+            return "" if labelling.numbers is None else str(labelling.numbers[position])
+        if name == "label":
+            return ("✎" if labelling.text(position, "note") else "") + labelling.text(position, "label")
+        if (row := self._row(position)) is None:
+            return "…" if name == "nhit" else ""
+        if name == "nhit":
+            return str(row["nhit"])
+        if name == "status":
+            status = Status(row["status"])
+            if status is Status.ACCEPTED:
+                return "✓" if self.brief else "✓ accepted"
+            return _SHORT_STAGES.get(status.stage, status.stage.label) if self.brief else status.label
+        return _number(float(QUANTITIES[name].of_rows(row)), signed=name == "dp")  # type: ignore[misc, arg-type]
+
+    def _colour(self, name: str, position: int) -> QColor | None:
+        theme, labelling = self._events.session.theme, self._events.labelling
+        if name == "label":
+            label = labelling.text(position, "label")
+            return QColor(theme.series_colour(labelling.labels.index(label))) if label in labelling.labels else None
+        if name == "event":
+            return None
+        row = self._row(position)
+        if name == "status" and row is not None:
+            return QColor(theme.good if row["accepted"] else theme.bad)
+        return QColor(theme.muted) if name == "nhit" or row is None or not row["accepted"] else None
+
+    def _tooltip(self, name: str, position: int) -> str:
+        if name == "label":
+            texts = (self._events.labelling.text(position, "label"), self._events.labelling.text(position, "note"))
+            return plain_tooltip("\n".join(filter(None, texts)))
+        if name != "event" and (row := self._row(position)) is None:
+            return "Not yet reconstructed"
+        return Status(row["status"]).label if name == "status" else ""
+
+
+def _number(value: float, signed: bool) -> str:
+    """Large values give up decimals to keep their width."""
+    if not math.isfinite(value):
+        return ""
+    if signed:
+        return f"{value:+.{2 if abs(value) < 9.995 else 1 if abs(value) < 99.95 else 0}f}".replace("-", "−")
+    return f"{value:.{2 if abs(value) < 999 else 0}f}"
