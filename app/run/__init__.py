@@ -1,0 +1,45 @@
+"""The Run workspace: the figures of the whole file. It stands on `app.scan`, which must be installed first."""
+
+from functools import partial
+
+from PyQt6.QtWidgets import QWidget
+
+from app.run.model import RunModel
+from app.run.page_plans import PAGES
+from app.scan.event_list import EventList
+from app.window.layouts import Area
+from app.window.shell import Shell
+
+
+def install(shell: Shell) -> None:
+    model = RunModel(shell.findChild(EventList), shell)
+    shell.on_close(model.close)
+    shell.layout_changed.connect(lambda name: model.watch(name == "Run"))
+
+    def add(name: str, title: str, area: Area) -> None:
+        shell.add_panel(name, title, partial(_build, name, model, shell), area=area, layouts=("Run",))
+
+    add("run_bar", "Progress", "top")
+    for name, page in PAGES.items():
+        add(name, page.title, "centre")
+    add("run_occupancy", "Occupancy", "centre")
+    add("run_cut_flow", "Cut flow", "right")
+    add("run_results", "Results", "right")
+    shell.add_action("Run", "Stop or resume reconstructing the file", model.runner.toggle, "Ctrl+R")
+    shell.add_help("Run", "Drag over a histogram", "List the events in that range")
+    shell.add_help("Run", "Click that histogram", "List all events again")
+    shell.add_help("Run", "Click a count in a table", "List those events")
+
+
+def _build(name: str, model: RunModel, shell: Shell) -> QWidget:
+    # Not imported sooner: most windows never show this layout.
+    from app.run.bar import RunBar
+    from app.run.histogram_page import HistogramPage
+    from app.run.occupancy_page import OccupancyPage
+    from app.run.table_panels import CutFlowPanel, ResultsPanel
+
+    if name == "run_bar":
+        return RunBar(model, shell)
+    if name in PAGES:
+        return HistogramPage(model, PAGES[name])
+    return {"run_occupancy": OccupancyPage, "run_cut_flow": CutFlowPanel, "run_results": ResultsPanel}[name](model)

@@ -1,0 +1,54 @@
+"""How much of a histogram to show, and how finely."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from app.run.page_plans import Frame
+from recon.study.figures import occupied_range
+
+_MERGES = (1, 2, 4, 5, 10, 20)
+
+
+class Window(NamedTuple):
+    """Bins `first` to `last` of the study's axis, `merge` at a time."""
+
+    edges: np.ndarray
+    first: int
+    last: int
+    merge: int
+
+    @property
+    def width(self) -> float:
+        return float(self.edges[1] - self.edges[0])
+
+    def counts(self, histogram: Any) -> np.ndarray:
+        return histogram.values()[self.first : self.last].reshape(-1, self.merge).sum(axis=1)
+
+    def outside(self, histogram: Any) -> tuple[int, int]:
+        """The entries below and above what is shown."""
+        counts = histogram.values(flow=True)
+        return int(counts[: self.first + 1].sum()), int(counts[self.last + 1 :].sum())
+
+    def snap(self, start: float, end: float) -> tuple[float, float]:
+        """The whole bins between two points. A range that reaches an end goes on beyond it."""
+        low, high = ((x - self.edges[0]) / self.width for x in sorted((start, end)))
+        bins = len(self.edges) - 1
+        first, last = min(math.floor(low), bins - 1), max(math.floor(high) + 1, 1)
+        return -math.inf if first <= 0 else float(self.edges[first]), math.inf if last >= bins else float(self.edges[last])
+
+
+def choose_window(frame: Frame, histograms: Sequence[Any], counts_things: bool) -> Window:
+    """Few entries get wide bins, so that a short run shows a shape rather than noise."""
+    edges = histograms[0].axes[0].edges
+    filled = [histogram for histogram in histograms if histogram.values().any()] or histograms
+    low = min(occupied_range(histogram, frame.trim)[0] for histogram in filled)
+    high = max(occupied_range(histogram, frame.trim / 10)[1] for histogram in filled)
+    first, last = (int(np.abs(edges - end).argmin()) for end in frame.within or (low, high))
+    wanted = max(4 * math.sqrt(histograms[0].sum()) / (2 if counts_things else 1.5), 36)
+    merges = [merge for merge in _MERGES if (len(edges) - 1) % merge == 0]
+    merge = next((merge for merge in merges if (last - first) / merge <= min(wanted, 130)), merges[-1])
+    first, last = first // merge * merge, max(-(-last // merge), first // merge + 1) * merge
+    return Window(edges[first : last + 1 : merge], first, last, merge)

@@ -1,0 +1,78 @@
+"""All the figures of a run at one moment. They are made off the GUI thread, and hold nothing by event."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from app.scan.background.results import Results
+from recon import Status
+from recon.study import figures
+from recon.study.summary import UNKNOWN
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reference:
+    """The other side of a comparison, over the events that both sides have reached."""
+
+    name: str
+    events: int
+    differences: dict[str, tuple[Any, Any]]  # by setting: its value here, and in the current settings
+    histograms: dict[str, Any]
+    before: dict[str, figures.Figure]
+    after: dict[str, figures.Figure]
+    changes: dict[str, int]  # events gained, lost and moved
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Digest:
+    name: str
+    events: int
+    plots: dict[str, figures.Plot]
+    histograms: dict[str, Any]
+    core: figures.CoreFit | None
+    cuts: list[tuple[figures.Cut, int]]  # each without its masks, and with the number of events that it lost
+    losses: dict[Status, int]
+    suppression: list[figures.StageHits]
+    performance: dict[str, figures.Figure]
+    occupancy: np.ndarray
+    reference: Reference | None
+
+
+def make_digest(results: Results, reference: Results | None, metadata: Mapping[str, Any]) -> Digest:
+    with results.lock:
+        done = results.rows["status"] != UNKNOWN
+        rows, occupancy = results.rows[done], results.occupancy.copy()
+    plots, nothing = figures.declared_plots(results.settings), np.zeros(0, bool)
+    cuts = figures.cut_flow(rows, metadata)
+    return Digest(
+        name=results.name,
+        events=len(rows),
+        plots=plots,
+        histograms={name: plot.fill(rows) for name, plot in plots.items()},
+        core=figures.fit_core(plots["residual"].values(rows)),
+        cuts=[(cut._replace(kept=nothing, lost=nothing), int(cut.lost.sum())) for cut in cuts],
+        losses={loss.status: int(loss.rows.sum()) for loss in figures.losses(rows)},
+        suppression=figures.suppression(rows),
+        performance=figures.performance(rows),
+        occupancy=occupancy,
+        reference=None if reference is None else _compare(results, reference, done, rows, plots),
+    )
+
+
+def _compare(
+    results: Results, reference: Results, done: np.ndarray, rows: np.ndarray, plots: dict[str, figures.Plot]
+) -> Reference:
+    with reference.lock:
+        before = reference.rows[done]
+    comparison, changed = figures.compare(before, rows), reference.settings.changes_from(results.settings)
+    return Reference(
+        name=reference.name,
+        events=int(comparison.compared.sum()),
+        differences={name: (value, getattr(results.settings, name)) for name, value in changed.items()},
+        histograms={name: plot.fill(before) for name, plot in plots.items()},
+        before=comparison.before,
+        after=comparison.after,
+        changes={change: int(getattr(comparison, change).sum()) for change in ("gained", "lost", "moved")},
+    )

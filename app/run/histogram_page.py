@@ -1,0 +1,47 @@
+"""A page of histograms, which holds those that the file and blind mode allow."""
+
+from PyQt6.QtGui import QShowEvent
+
+from app.run.histogram_view import HistogramView
+from app.run.model import RunModel
+from app.run.page_plans import Page
+from app.views.plots import PlotCanvas
+
+
+class HistogramPage(PlotCanvas):
+    def __init__(self, model: RunModel, page: Page) -> None:
+        super().__init__(model.session)
+        self._model = model
+        self._all = [HistogramView(self, model, frame) for frame in page.frames]
+        self.views: list[HistogramView] | None = None  # those on the page
+        self.ci.setSpacing(6)
+        model.changed.connect(self._refresh)
+        model.events.query_changed.connect(self._show_pick)
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        super().showEvent(event)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        if not self.isVisible():
+            return
+        digest = self._model.digest
+        views = [view for view in self._all if digest and self._model.shows(digest.plots[view.name])]
+        if views != self.views or not views:
+            self._lay_out(views)
+        for view in views if digest else ():
+            view.show(digest)  # type: ignore[arg-type]
+
+    def _lay_out(self, views: list[HistogramView]) -> None:
+        self.views = views
+        self.ci.clear()
+        columns = 1 if len(views) < 3 else 2
+        for index, view in enumerate(views):
+            is_alone = index == len(views) - 1 and index % columns == 0
+            self.ci.addItem(view.plot, *divmod(index, columns), colspan=columns if is_alone else 1)
+        if not views and self.session.fit_hidden:
+            self.ci.addLabel("Blind mode hides these histograms.", 0, 0, color=self.session.theme.muted)
+
+    def _show_pick(self) -> None:
+        for view in self.views or ():
+            view.show_pick()

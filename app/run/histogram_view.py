@@ -1,0 +1,152 @@
+"""One histogram of the run, with its overlays and its fit. Dragging over it picks events."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import QPointF, Qt
+
+from app.run.binning import Window, choose_window
+from app.run.digest import Digest
+from app.run.model import RunModel, Span, describe_span, is_count, name_and_unit
+from app.run.page_plans import Frame
+from app.run.plot_parts import Caption, step_curve, titled
+from app.views.plots import PlotCanvas
+from app.views.sketch import tint
+from recon.study.figures import THRESHOLD, CoreFit, Figure
+
+_LOG_FLOOR = math.log10(0.5)
+_DASH, _DOT = Qt.PenStyle.DashLine, Qt.PenStyle.DotLine
+
+
+class HistogramView:
+    def __init__(self, canvas: PlotCanvas, model: RunModel, frame: Frame) -> None:
+        self._model, self.frame, self.name = model, frame, frame.curves[0].plot
+        self.window: Window | None = None
+        self.plot = canvas.add_plot(" ", " ")
+        self.curves = [pg.PlotCurveItem() for _ in frame.curves]
+        self.reference, self.fit, self._beyond_fit = pg.PlotCurveItem(), pg.PlotCurveItem(), pg.PlotCurveItem()
+        self._threshold = pg.InfiniteLine(THRESHOLD)
+        self.band = pg.LinearRegionItem(movable=False)
+        self._dragging = False
+        for item in (self.band, *self.curves, self.reference, self._beyond_fit, self.fit, self._threshold):
+            self.plot.addItem(item, ignoreBounds=True)
+        self._box = self.plot.getViewBox()
+        self.caption = Caption(self._box)
+        self._box.disableAutoRange()
+        self._box.setMouseEnabled(False, False)
+        self._box.setCursor(Qt.CursorShape.CrossCursor)
+        self._box.mouseDragEvent, self._box.mouseClickEvent = self._on_drag, self._on_click
+        self.plot.getAxis("left").setWidth(52)
+        self.band.hide()
+
+    def show(self, digest: Digest) -> None:
+        frame, theme, plot = self.frame, self._model.session.theme, digest.plots[self.name]
+        shown = [curve for curve in frame.curves if self._model.shows(digest.plots[curve.plot])]
+        histograms = [digest.histograms[curve.plot] for curve in shown]
+        if not self._dragging or self.window is None or self.window.last > len(plot.axis):  # else it slips from the mouse
+            self.window = choose_window(frame, histograms, is_count(plot))
+        window, heights, lines = self.window, [], []
+        for index, (curve, item) in enumerate(zip(frame.curves, self.curves, strict=True)):
+            item.setVisible(curve in shown)
+            if curve in shown:
+                colour = getattr(theme, curve.colour)
+                heights.append(self._heights(window.counts(digest.histograms[curve.plot])))
+                step_curve(item, window.edges, heights[-1], colour, floor=self._floor, filled=index == 0)
+                lines += [(f"━ {curve.label}", colour)] * (len(shown) > 1)
+        other = digest.reference
+        self.reference.setVisible(other is not None and bool(other.differences))
+        if other is not None and other.differences:
+            heights.append(self._heights(window.counts(other.histograms[self.name])))
+            step_curve(self.reference, window.edges, heights[-1], theme.pinned, floor=self._floor, dashed=True)
+            lines.append((f"╍ {other.name}", theme.pinned))
+        lines += self._show_fit(digest.core if frame.fit else None, window)
+        self._threshold.setVisible(frame.threshold)
+        self._threshold.setPen(pg.mkPen(theme.muted, style=_DOT))
+        lines += [(f"┊ {THRESHOLD:g} MeV/c", theme.muted)] * frame.threshold
+        lines = [(line, theme.muted) for line in _statistics(histograms[0], window)] + lines
+        peak_is_left = np.argmax(heights[0]) < 0.45 * len(heights[0])
+        self.caption.show_lines(lines, theme, right=bool(peak_is_left))
+        self._show_axes(digest, window, max(float(each.max()) for each in heights))
+        self.show_pick()
+
+    def show_pick(self) -> None:
+        picked = self._model.picked
+        if not self._dragging:
+            self._show_band(picked[1:] if isinstance(picked, Span) and picked.plot == self.name else None)
+
+    @property
+    def _floor(self) -> float:
+        return _LOG_FLOOR if self.frame.log else 0.0
+
+    def _heights(self, counts: np.ndarray) -> np.ndarray:
+        return np.log10(np.maximum(counts, 10**_LOG_FLOOR)) if self.frame.log else counts
+
+    def _show_fit(self, core: CoreFit | None, window: Window) -> list[tuple[str, str]]:
+        """Solid over the range of the fit, and dotted where it is carried on."""
+        colour = self._model.session.theme.signal
+        for item in (self.fit, self._beyond_fit):
+            item.setVisible(core is not None)
+        if core is None:
+            return []
+        reach = 5 * core.sigma
+        for item, ends, pen in (
+            (self.fit, (core.low, core.high), pg.mkPen(colour, width=2)),
+            (self._beyond_fit, (core.mean - reach, core.mean + reach), pg.mkPen(colour, width=1.5, style=_DOT)),
+        ):
+            x = np.linspace(max(ends[0], window.edges[0]), min(ends[1], window.edges[-1]), 120)
+            y = self._heights(core.curve(x, window.width))
+            item.setData(x[y > self._floor], y[y > self._floor], pen=pen, antialias=True)
+        sigma, mean = Figure("", core.sigma, core.sigma_err), Figure("", core.mean, core.mean_err)
+        texts = ["━ Gaussian core (MeV/c)", f"σ = {sigma}", f"μ = {mean}".replace("-", "−")]
+        return [(text, colour) for text in texts]
+
+    def _show_axes(self, digest: Digest, window: Window, highest: float) -> None:
+        plot, axis = digest.plots[self.name], self.plot.getAxis("left")
+        titled(self.plot, self.frame.title or plot.title, self._model.session.theme)
+        self.plot.setLabel("bottom", plot.label)
+        per_bin = "" if is_count(plot) and window.width < 1.5 else f" / {window.width:.3g}{name_and_unit(plot)[1]}"
+        self.plot.setLabel("left", f"events{per_bin}")
+        top = self._floor + 1.25 * max(highest - self._floor, 1.0 if self.frame.log else 4.0)
+        if self.frame.log:
+            axis.setTicks([[(power, f"{10**power}" if power < 4 else f"1e{power}") for power in range(int(top) + 1)]])
+        narrow = is_count(plot) and window.edges[-1] - window.edges[0] < 12
+        self.plot.getAxis("bottom").setTickSpacing(levels=[(1, 0)] if narrow else None)
+        self._box.setRange(xRange=(window.edges[0], window.edges[-1]), yRange=(self._floor, top), padding=0)
+
+    def _show_band(self, ends: tuple[float, float] | None) -> None:
+        self.band.setVisible(ends is not None and self.window is not None)
+        if ends is not None and self.window is not None:
+            colour = self._model.session.theme.highlight
+            self.band.setBrush(tint(colour, 0.16))
+            for line in self.band.lines:
+                line.setPen(pg.mkPen(colour))
+            self.band.setRegion(np.clip(ends, self.window.edges[0], self.window.edges[-1]))
+
+    def _x(self, point: QPointF) -> float:
+        return self._box.mapSceneToView(point).x()
+
+    def _on_drag(self, event: Any, axis: int | None = None) -> None:
+        digest = self._model.digest
+        if event.button() is not Qt.MouseButton.LeftButton or self.window is None or digest is None:
+            return
+        event.accept()
+        plot, self._dragging = digest.plots[self.name], not event.isFinish()
+        ends = self.window.snap(self._x(event.buttonDownScenePos()), self._x(event.scenePos()))
+        self._show_band(ends)
+        title = self.frame.title or plot.title
+        titled(self.plot, describe_span(plot, *ends) if self._dragging else title, self._model.session.theme)
+        if event.isFinish():
+            self._model.pick_span(plot, *ends)
+
+    def _on_click(self, event: Any) -> None:
+        if self.band.isVisible():
+            event.accept()
+            self._model.events.drop_subset()
+
+
+def _statistics(histogram: Any, window: Window) -> list[str]:
+    entries, (below, above) = int(histogram.sum(flow=True)), window.outside(histogram)
+    shown = entries - below - above
+    return [f"{entries:,} event{'s' * (entries != 1)}" if shown == entries else f"{shown:,} of {entries:,} shown"]

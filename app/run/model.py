@@ -1,0 +1,158 @@
+"""Keeps the run's figures fresh while they are on screen, and turns a part of a figure into a list of events."""
+
+import math
+import time
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from PyQt6.QtCore import QObject, pyqtSignal
+
+from app.run.digest import Digest, make_digest
+from app.scan.background.task import Task, timer
+from app.scan.event_list import EventList
+from app.scan.ordering import Subset
+from app.scan.quantities import Needs
+from recon import Settings, Status
+from recon.study import figures
+
+_REFRESH_SECONDS = 0.5
+_FIT = Needs.RUN | Needs.FIT
+_WITHOUT_FIT = ("nhit", "real", "background", "true_p")
+_CHANGE_WORDS = {"gained": "Gained against", "lost": "Lost against", "moved": "Momentum moved against"}
+
+
+class Span(NamedTuple):
+    """A range of a histogram. Either end may be infinite."""
+
+    plot: str
+    low: float
+    high: float
+
+
+class RunModel(QObject):
+    changed = pyqtSignal()  # the digest, or how it is to be shown
+
+    def __init__(self, events: EventList, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.events, self.session, self.runner = events, events.session, events.runner
+        self.digest: Digest | None = None
+        self._watched, self._stale = False, True
+        self._task, self._rest = Task("figures", self), timer(self, 0, self._catch_up)
+        self.runner.progressed.connect(self._on_progress)
+        self.runner.results_replaced.connect(self._on_replaced)
+        self.session.visibility_changed.connect(self.changed)
+        self.session.theme_changed.connect(self.changed)
+
+    @property
+    def busy(self) -> bool:
+        return self._watched and (self._stale or self._task.busy)
+
+    @property
+    def picked(self) -> object:
+        """What stands for the part of a figure that the list holds."""
+        return self.events.query.subset.origin if self.events.query.subset else None
+
+    @property
+    def shows_truth(self) -> bool:
+        return self.events.has_truth and self.session.truth_visible
+
+    def shows(self, plot: figures.Plot) -> bool:
+        return (self.shows_truth or not plot.needs_truth) and not _needs(plot) & self.events.hidden
+
+    def watch(self, watched: bool) -> None:
+        self._watched = watched
+        self._catch_up()
+
+    def close(self) -> None:
+        self._watched = False
+        self._task.cancel(0.5)
+
+    def compare_with(self, settings: Settings | None) -> None:
+        if self.picked in _CHANGE_WORDS:
+            self.events.drop_subset()
+        self.runner.compare_with(settings)
+
+    def pick_span(self, plot: figures.Plot, low: float, high: float) -> None:
+        def test(rows: np.ndarray, _: object) -> np.ndarray:
+            values = plot.values(rows)
+            return (values >= low) & (values < high)
+
+        description = f"{plot.title}: {describe_span(plot, low, high)}"
+        self.events.pick(Subset(description, test, _needs(plot), origin=Span(plot.name, low, high)))
+
+    def pick_cut(self, index: int, side: Literal["kept", "lost"]) -> None:
+        metadata = self._metadata
+
+        def test(rows: np.ndarray, _: object) -> np.ndarray:
+            return getattr(figures.cut_flow(rows, metadata)[index], side)
+
+        assert self.digest
+        description = f"{'Left after' if side == 'kept' else 'Lost at'}: {self.digest.cuts[index][0].label}"
+        self.events.pick(Subset(description, test, _FIT, origin=(side, index)))
+
+    def pick_status(self, status: Status) -> None:
+        description = f"Ended at {status.stage.label}: {status.label}"
+        self.events.pick(Subset(description, lambda rows, _: rows["status"] == status, _FIT, origin=status))
+
+    def pick_change(self, change: str) -> None:
+        def test(rows: np.ndarray, reference: np.ndarray | None) -> np.ndarray:
+            return getattr(figures.compare(rows if reference is None else reference, rows), change)
+
+        if self.runner.reference is not None:
+            self.events.pick(Subset(f"{_CHANGE_WORDS[change]} {self.runner.reference.name}", test, _FIT, origin=change))
+
+    @property
+    def _metadata(self) -> dict[str, Any]:
+        return getattr(self.session.file, "metadata", {})
+
+    def _on_progress(self) -> None:
+        self._stale = True
+        if not self._rest.isActive():
+            self._catch_up()
+
+    def _on_replaced(self) -> None:
+        self._task.cancel()
+        self._stale = True
+        if not self._watched:  # else the old figures stay for the moment that the new ones take
+            self.digest = None
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        if self._watched and self._stale and not self._task.busy and self.runner.results is not None:
+            self._stale = False
+            work = partial(make_digest, self.runner.results, self.runner.reference, self._metadata)
+            self._task.start(work, partial(self._on_digest, time.monotonic()), self.session.crashed.emit)
+
+    def _on_digest(self, started: float, digest: Digest) -> None:
+        self.digest = digest
+        self.changed.emit()
+        # However long the run, its figures take a fifth of the time at most.
+        self._rest.start(round(1000 * max(_REFRESH_SECONDS, 4 * (time.monotonic() - started))))
+
+
+def is_count(plot: figures.Plot) -> bool:
+    """Its bin edges lie halfway between whole numbers."""
+    return bool(np.allclose(plot.axis.edges % 1, 0.5))
+
+
+def name_and_unit(plot: figures.Plot) -> tuple[str, str]:
+    """The unit comes ready to follow a number."""
+    name, bracket, unit = plot.label.rpartition(" (")
+    return (name, f" {unit[:-1]}".replace(" °", "°")) if bracket else (plot.label, "")
+
+
+def describe_span(plot: figures.Plot, low: float, high: float) -> str:
+    (name, unit), below = name_and_unit(plot), "<"
+    if is_count(plot):
+        low, high, below = low + 0.5, high - 0.5, "≤"
+    start, end = (f"{round(value, 6) + 0.0:g}".replace("-", "−") for value in (low, high))
+    if math.isinf(low):
+        return f"any {name}" if math.isinf(high) else f"{name} {below} {end}{unit}"
+    if math.isinf(high):
+        return f"{name} ≥ {start}{unit}"
+    return f"{name} = {start}" if start == end else f"{start} ≤ {name} {below} {end}{unit}"
+
+
+def _needs(plot: figures.Plot) -> Needs:
+    return (Needs.RUN if plot.name in _WITHOUT_FIT else _FIT) | (Needs.TRUTH if plot.needs_truth else Needs.NOTHING)

@@ -1,0 +1,170 @@
+"""The tables beside the histograms: cut flow and suppression; results and their comparison."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from PyQt6.QtGui import QShowEvent
+from PyQt6.QtWidgets import QScrollArea, QVBoxLayout, QWidget
+
+from app.run.count_table import Cell, CountTable
+from app.run.digest import Digest, Reference
+from app.run.model import RunModel
+from app.scan.panels.parts import counted, plain_label, smaller
+from recon.study.figures import Figure
+
+Table = tuple[list[str], list[list[Cell]]]
+
+_WITHOUT_TRUTH = ("efficiency", "signal_yield")
+_CHANGES = {
+    "gained": "Gained: accepted only now",
+    "lost": "Lost: accepted only by the other",
+    "moved": "Accepted by both, momentum moved",
+}
+
+
+class _TablePanel(QScrollArea):
+    hint = ""
+
+    def __init__(self, model: RunModel) -> None:
+        super().__init__()
+        self._model = model
+        self.tables, self.remark = [CountTable() for _ in range(3)], plain_label(wrap=True)
+        self.remark.setFont(smaller(self.font()))
+        content = QWidget()
+        box = QVBoxLayout(content)
+        box.setContentsMargins(4, 2, 6, 4)
+        box.setSpacing(10)
+        for widget in (*self.tables, self.remark):
+            box.addWidget(widget)
+        box.addStretch(1)
+        self.setWidget(content)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QScrollArea.Shape.NoFrame)
+        model.changed.connect(self._refresh)
+        model.events.query_changed.connect(self._refresh)
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self._refresh()
+
+    def contents(self, digest: Digest) -> Iterator[Table]:
+        raise NotImplementedError
+
+    def _refresh(self) -> None:
+        if not self.isVisible():
+            return
+        digest, session = self._model.digest, self._model.session
+        contents = iter(()) if digest is None or session.fit_hidden else self.contents(digest)
+        for table in self.tables:
+            headings, rows = next(contents, ([], []))
+            table.show_rows(headings, rows, session.theme)
+        self.remark.setText("Blind mode hides the results of the fit." if session.fit_hidden else self.hint)
+        self.remark.setStyleSheet(f"color: {session.theme.muted};")
+
+    def _link(self, count: float, origin: object, pick: Callable[[], object]) -> Cell:
+        """A second click lists all events again."""
+        picked = self._model.picked == origin
+        return Cell(f"{count:,.0f}", self._model.events.drop_subset if picked else pick, picked)
+
+
+class CutFlowPanel(_TablePanel):
+    hint = "Click a count to list its events, or drag over a histogram."
+
+    def contents(self, digest: Digest) -> Iterator[Table]:
+        yield self._cut_flow(digest)
+        yield self._losses(digest)
+        yield self._suppression(digest)
+
+    def _cut_flow(self, digest: Digest) -> Table:
+        rows, pick = [], self._model.pick_cut
+        for index, (cut, lost) in enumerate(digest.cuts):
+            in_file = cut.count <= digest.events + 0.5
+            absent = Cell(f"{cut.count:,.0f}", muted=True, tooltip="Counted by the simulator; not in the file")
+            rows.append(
+                [
+                    Cell(cut.label),
+                    self._link(cut.count, ("kept", index), partial(pick, index, "kept")) if in_file else absent,
+                    self._link(lost, ("lost", index), partial(pick, index, "lost")) if lost else Cell(""),
+                    Cell(_number(cut.efficiency, 3), tooltip=f"± {cut.error:.3f}" * math.isfinite(cut.error)),
+                    Cell(_number(cut.paper, 2), muted=True),
+                ]
+            )
+        paper = math.prod(cut.paper for cut, _ in digest.cuts[1:])
+        overall = Cell(_number(digest.cuts[-1][0].cumulative, 3)), Cell(_number(paper, 2), muted=True)
+        return ["Cut flow", "Left", "Lost", "Eff.", "Paper"], [*rows, [Cell("Overall"), Cell(""), Cell(""), *overall]]
+
+    def _losses(self, digest: Digest) -> Table:
+        rows = [
+            [
+                Cell(status.label),
+                Cell(status.stage.label, muted=True),
+                self._link(count, status, partial(self._model.pick_status, status)),
+            ]
+            for status, count in digest.losses.items()
+        ]
+        return ["Why events ended", "Stage", "Events"], rows
+
+    def _suppression(self, digest: Digest) -> Table:
+        lines = digest.suppression
+        if not self._model.shows_truth:
+            return ["Hits by stage", "Hits"], [[Cell(line.stage.label), Cell(_number(line.hits, 1))] for line in lines]
+        rows = [
+            [
+                Cell(line.stage.label, tooltip="Mean hits out of the stage, in accepted events"),
+                Cell(_number(line.real, 1)),
+                Cell(_number(line.background, 2 if line.background < 10 else 1)),
+                Cell(_number(line.suppression, 1 if line.suppression < 10 else 0)),
+                Cell(_number(line.paper_suppression, 0), muted=True),
+            ]
+            for line in lines
+        ]
+        return ["Suppression", "Real", "Backgr.", "Factor", "Paper"], rows
+
+
+class ResultsPanel(_TablePanel):
+    def contents(self, digest: Digest) -> Iterator[Table]:
+        if (other := digest.reference) is None:
+            self.hint = "To see what a change gains and loses, choose “Compare with”, above."
+            rows = [
+                [_name(figure), _value(figure), Cell(f"{figure.paper:g}" * math.isfinite(figure.paper), muted=True)]
+                for figure in self._shown(digest.performance).values()
+            ]
+            yield ["Results", "Now", "Paper"], rows
+            return
+        self.hint = f"Now: {digest.name}. Other: {other.name}, drawn dashed. Over {counted(other.events, 'event')}."
+        yield self._changes(other)
+        rows = [
+            [_name(figure), _value(figure, "\n"), _value(other.before[name], "\n")]
+            for name, figure in self._shown(other.after).items()
+        ]
+        yield ["Results", "Now", "Other"], rows
+        rows = [[Cell(name), _setting(now), _setting(then)] for name, (then, now) in other.differences.items()]
+        yield ["Settings", "Now", "Other"], rows or [[Cell("The same: change one to compare"), Cell(""), Cell("")]]
+
+    def _shown(self, figures: dict[str, Figure]) -> dict[str, Figure]:
+        return {name: figure for name, figure in figures.items() if self._model.shows_truth or name in _WITHOUT_TRUTH}
+
+    def _changes(self, other: Reference) -> Table:
+        rows = [
+            [Cell(_CHANGES[change]), self._link(count, change, partial(self._model.pick_change, change))]
+            for change, count in other.changes.items()
+        ]
+        return ["Comparison", "Events"], rows
+
+
+def _name(figure: Figure) -> Cell:
+    return Cell(f"{figure.label} ({figure.unit})" if figure.unit else figure.label)
+
+
+def _value(figure: Figure, gap: str = " ") -> Cell:
+    return Cell(str(figure._replace(unit="")).replace(" ±", f"{gap}±").replace("-", "−"))
+
+
+def _setting(value: object) -> Cell:
+    if isinstance(value, bool):
+        return Cell("on" if value else "off")
+    return Cell(f"{value:.4g}" if isinstance(value, float) else str(value))
+
+
+def _number(value: float, decimals: int) -> str:
+    return "" if math.isnan(value) else "∞" if math.isinf(value) else f"{value:,.{decimals}f}"
