@@ -6,13 +6,13 @@ from PyQt6.QtWidgets import QWidget
 
 from app.run.model import RunModel
 from app.run.page_plans import PAGES
-from app.scan.event_list import EventList
+from app.scan.listing import Listing
 from app.window.layouts import Area
 from app.window.shell import Shell
 
 
 def install(shell: Shell) -> None:
-    model = RunModel(shell.findChild(EventList), shell)
+    model = RunModel(shell.findChild(Listing), shell)
     shell.on_close(model.close)
     shell.layout_changed.connect(lambda name: model.watch(name == "Run"))
 

@@ -27,17 +27,14 @@ class Window(NamedTuple):
     def counts(self, histogram: Any) -> np.ndarray:
         return histogram.values()[self.first : self.last].reshape(-1, self.merge).sum(axis=1)
 
-    def outside(self, histogram: Any) -> tuple[int, int]:
-        """The entries below and above what is shown."""
-        counts = histogram.values(flow=True)
-        return int(counts[: self.first + 1].sum()), int(counts[self.last + 1 :].sum())
-
     def snap(self, start: float, end: float) -> tuple[float, float]:
         """The whole bins between two points. A range that reaches an end goes on beyond it."""
         low, high = ((x - self.edges[0]) / self.width for x in sorted((start, end)))
         bins = len(self.edges) - 1
         first, last = min(math.floor(low), bins - 1), max(math.floor(high) + 1, 1)
-        return -math.inf if first <= 0 else float(self.edges[first]), math.inf if last >= bins else float(self.edges[last])
+        return -math.inf if first <= 0 else float(self.edges[first]), math.inf if last >= bins else float(
+            self.edges[last]
+        )
 
 
 def choose_window(frame: Frame, histograms: Sequence[Any], counts_things: bool) -> Window:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QRect, Qt
 from PyQt6.QtGui import QColor, QKeyEvent, QResizeEvent
 from PyQt6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
@@ -26,7 +26,6 @@ class CountTable(QTableWidget):
         super().__init__()
         self._rows: Sequence[Sequence[Cell]] = ()
         header, rows = self.horizontalHeader(), self.verticalHeader()
-        assert header is not None and rows is not None
         self._header = header
         self.setFont(smaller(self.font()))
         header.setFont(self.font())
@@ -36,7 +35,7 @@ class CountTable(QTableWidget):
         header.setHighlightSections(False)
         header.setStyleSheet("QHeaderView::section { padding: 3px 2px; }")
         rows.hide()
-        rows.setMinimumSectionSize(self.fontMetrics().height() + 4)
+        rows.setMinimumSectionSize(1)
         self.setShowGrid(False)
         self.setAlternatingRowColors(True)
         self.setFrameShape(QTableWidget.Shape.NoFrame)
@@ -51,7 +50,7 @@ class CountTable(QTableWidget):
         self.cellEntered.connect(self._point)
 
     def show_rows(self, headings: Sequence[str], rows: Sequence[Sequence[Cell]], theme: Theme) -> None:
-        self._rows = rows
+        self._rows = ()
         self.setVisible(bool(rows))
         self.setColumnCount(len(headings))
         self.setRowCount(len(rows))
@@ -73,6 +72,7 @@ class CountTable(QTableWidget):
         for column, heading in list(enumerate(headings))[1:]:
             texts = [heading, *(line for cells in rows for line in cells[column].text.split("\n"))]
             self.setColumnWidth(column, max(map(measure, texts)) + _PADDING)
+        self._rows = rows
         self._fit()
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
@@ -87,7 +87,11 @@ class CountTable(QTableWidget):
 
     def _fit(self) -> None:
         self.setColumnWidth(0, self.width() - sum(map(self.columnWidth, range(1, self.columnCount()))))
-        self.resizeRowsToContents()
+        metrics, room = self.fontMetrics(), QRect(0, 0, self.columnWidth(0) - _PADDING, 0)
+        for row, cells in enumerate(self._rows):
+            wrapped = metrics.boundingRect(room, Qt.TextFlag.TextWordWrap, cells[0].text).height()
+            lines = max(cell.text.count("\n") for cell in cells) + 1
+            self.setRowHeight(row, max(wrapped, lines * metrics.height()) + 6)
         self.setFixedHeight(self._header.sizeHint().height() + sum(map(self.rowHeight, range(self.rowCount()))))
 
     def _action(self, row: int, column: int) -> Callable[[], object] | None:

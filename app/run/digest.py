@@ -31,12 +31,14 @@ class Digest:
     events: int
     plots: dict[str, figures.Plot]
     histograms: dict[str, Any]
+    means: dict[str, float]
     core: figures.CoreFit | None
     cuts: list[tuple[figures.Cut, int]]  # each without its masks, and with the number of events that it lost
     losses: dict[Status, int]
     suppression: list[figures.StageHits]
     performance: dict[str, figures.Figure]
     occupancy: np.ndarray
+    dead: np.ndarray
     reference: Reference | None
 
 
@@ -44,21 +46,30 @@ def make_digest(results: Results, reference: Results | None, metadata: Mapping[s
     with results.lock:
         done = results.rows["status"] != UNKNOWN
         rows, occupancy = results.rows[done], results.occupancy.copy()
+        cuts = figures.cut_flow(
+            results.rows, metadata
+        )  # of all rows: the counts of a preselection are the whole file's
     plots, nothing = figures.declared_plots(results.settings), np.zeros(0, bool)
-    cuts = figures.cut_flow(rows, metadata)
     return Digest(
         name=results.name,
         events=len(rows),
         plots=plots,
         histograms={name: plot.fill(rows) for name, plot in plots.items()},
+        means={name: _mean(plot.values(rows)) for name, plot in plots.items()},
         core=figures.fit_core(plots["residual"].values(rows)),
         cuts=[(cut._replace(kept=nothing, lost=nothing), int(cut.lost.sum())) for cut in cuts],
         losses={loss.status: int(loss.rows.sum()) for loss in figures.losses(rows)},
         suppression=figures.suppression(rows),
         performance=figures.performance(rows),
         occupancy=occupancy,
+        dead=results.geometry.dead,
         reference=None if reference is None else _compare(results, reference, done, rows, plots),
     )
+
+
+def _mean(values: np.ndarray) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if len(known) else np.nan
 
 
 def _compare(

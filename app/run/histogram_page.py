@@ -1,36 +1,26 @@
 """A page of histograms, which holds those that the file and blind mode allow."""
 
-from PyQt6.QtGui import QShowEvent
-
+from app.run.digest import Digest
 from app.run.histogram_view import HistogramView
 from app.run.model import RunModel
 from app.run.page_plans import Page
-from app.views.plots import PlotCanvas
+from app.run.plot_parts import RunCanvas
 
 
-class HistogramPage(PlotCanvas):
+class HistogramPage(RunCanvas):
     def __init__(self, model: RunModel, page: Page) -> None:
-        super().__init__(model.session)
-        self._model = model
+        super().__init__(model)
         self._all = [HistogramView(self, model, frame) for frame in page.frames]
         self.views: list[HistogramView] | None = None  # those on the page
-        self.ci.setSpacing(6)
-        model.changed.connect(self._refresh)
         model.events.query_changed.connect(self._show_pick)
 
-    def showEvent(self, event: QShowEvent | None) -> None:
-        super().showEvent(event)
-        self._refresh()
-
-    def _refresh(self) -> None:
-        if not self.isVisible():
-            return
-        digest = self._model.digest
-        views = [view for view in self._all if digest and self._model.shows(digest.plots[view.name])]
+    def refresh(self, digest: Digest | None) -> None:
+        views = [view for view in self._all if digest and self.model.shows(digest.plots[view.name])]
         if views != self.views or not views:
             self._lay_out(views)
-        for view in views if digest else ():
-            view.show(digest)  # type: ignore[arg-type]
+        if digest is not None:
+            for view in views:
+                view.show(digest)
 
     def _lay_out(self, views: list[HistogramView]) -> None:
         self.views = views

@@ -12,12 +12,13 @@ from app.run.digest import Digest
 from app.run.model import RunModel, Span, describe_span, is_count, name_and_unit
 from app.run.page_plans import Frame
 from app.run.plot_parts import Caption, step_curve, titled
+from app.scan.panels.parts import counted
 from app.views.plots import PlotCanvas
 from app.views.sketch import tint
 from recon.study.figures import THRESHOLD, CoreFit, Figure
 
 _LOG_FLOOR = math.log10(0.5)
-_DASH, _DOT = Qt.PenStyle.DashLine, Qt.PenStyle.DotLine
+_DOT = Qt.PenStyle.DotLine
 
 
 class HistogramView:
@@ -38,14 +39,15 @@ class HistogramView:
         self._box.setMouseEnabled(False, False)
         self._box.setCursor(Qt.CursorShape.CrossCursor)
         self._box.mouseDragEvent, self._box.mouseClickEvent = self._on_drag, self._on_click
-        self.plot.getAxis("left").setWidth(52)
         self.band.hide()
 
     def show(self, digest: Digest) -> None:
         frame, theme, plot = self.frame, self._model.session.theme, digest.plots[self.name]
         shown = [curve for curve in frame.curves if self._model.shows(digest.plots[curve.plot])]
         histograms = [digest.histograms[curve.plot] for curve in shown]
-        if not self._dragging or self.window is None or self.window.last > len(plot.axis):  # else it slips from the mouse
+        if (
+            not self._dragging or self.window is None or self.window.last > len(plot.axis)
+        ):  # else it slips from the mouse
             self.window = choose_window(frame, histograms, is_count(plot))
         window, heights, lines = self.window, [], []
         for index, (curve, item) in enumerate(zip(frame.curves, self.curves, strict=True)):
@@ -58,14 +60,19 @@ class HistogramView:
         other = digest.reference
         self.reference.setVisible(other is not None and bool(other.differences))
         if other is not None and other.differences:
-            heights.append(self._heights(window.counts(other.histograms[self.name])))
+            scale = digest.events / max(other.events, 1)  # it may not have come as far
+            heights.append(self._heights(scale * window.counts(other.histograms[self.name])))
             step_curve(self.reference, window.edges, heights[-1], theme.pinned, floor=self._floor, dashed=True)
-            lines.append((f"╍ {other.name}", theme.pinned))
+            lines.append((f"╍ {other.name}{', scaled' * (scale != 1)}", theme.pinned))
         lines += self._show_fit(digest.core if frame.fit else None, window)
         self._threshold.setVisible(frame.threshold)
         self._threshold.setPen(pg.mkPen(theme.muted, style=_DOT))
         lines += [(f"┊ {THRESHOLD:g} MeV/c", theme.muted)] * frame.threshold
-        lines = [(line, theme.muted) for line in _statistics(histograms[0], window)] + lines
+        if len(frame.curves) == 1 and not frame.fit and math.isfinite(mean := digest.means[self.name]):
+            lines.insert(
+                0, (f"mean {mean:.3g}".replace("-", "−") if abs(mean) < 999 else f"mean {mean:.0f}", theme.muted)
+            )
+        lines.insert(0, (_entries(histograms[0], window), theme.muted))
         peak_is_left = np.argmax(heights[0]) < 0.45 * len(heights[0])
         self.caption.show_lines(lines, theme, right=bool(peak_is_left))
         self._show_axes(digest, window, max(float(each.max()) for each in heights))
@@ -106,11 +113,20 @@ class HistogramView:
         plot, axis = digest.plots[self.name], self.plot.getAxis("left")
         titled(self.plot, self.frame.title or plot.title, self._model.session.theme)
         self.plot.setLabel("bottom", plot.label)
-        per_bin = "" if is_count(plot) and window.width < 1.5 else f" / {window.width:.3g}{name_and_unit(plot)[1]}"
+        unit = f" {plot.label}" if is_count(plot) else name_and_unit(plot)[1]
+        per_bin = "" if is_count(plot) and window.width < 1.5 else f" / {window.width:.3g}{unit}"
         self.plot.setLabel("left", f"events{per_bin}")
         top = self._floor + 1.25 * max(highest - self._floor, 1.0 if self.frame.log else 4.0)
+        axis.setWidth(44 if self.frame.log or top < 1000 else 58)
         if self.frame.log:
-            axis.setTicks([[(power, f"{10**power}" if power < 4 else f"1e{power}") for power in range(int(top) + 1)]])
+            axis.setTicks(
+                [
+                    [
+                        (power, "10" + "⁰¹²³⁴⁵⁶⁷⁸⁹"[power] if power > 2 else str(10**power))
+                        for power in range(int(top) + 1)
+                    ]
+                ]
+            )
         narrow = is_count(plot) and window.edges[-1] - window.edges[0] < 12
         self.plot.getAxis("bottom").setTickSpacing(levels=[(1, 0)] if narrow else None)
         self._box.setRange(xRange=(window.edges[0], window.edges[-1]), yRange=(self._floor, top), padding=0)
@@ -146,7 +162,6 @@ class HistogramView:
             self._model.events.drop_subset()
 
 
-def _statistics(histogram: Any, window: Window) -> list[str]:
-    entries, (below, above) = int(histogram.sum(flow=True)), window.outside(histogram)
-    shown = entries - below - above
-    return [f"{entries:,} event{'s' * (entries != 1)}" if shown == entries else f"{shown:,} of {entries:,} shown"]
+def _entries(histogram: Any, window: Window) -> str:
+    entries, shown = int(histogram.sum(flow=True)), int(window.counts(histogram).sum())
+    return counted(entries, "event") if shown == entries else f"{shown:,} of {entries:,} shown"

@@ -3,14 +3,14 @@
 import math
 import time
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from PyQt6.QtCore import QObject, pyqtSignal
 
 from app.run.digest import Digest, make_digest
 from app.scan.background.task import Task, timer
-from app.scan.event_list import EventList
+from app.scan.listing import Listing
 from app.scan.ordering import Subset
 from app.scan.quantities import Needs
 from recon import Settings, Status
@@ -33,7 +33,7 @@ class Span(NamedTuple):
 class RunModel(QObject):
     changed = pyqtSignal()  # the digest, or how it is to be shown
 
-    def __init__(self, events: EventList, parent: QObject | None = None) -> None:
+    def __init__(self, events: Listing, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.events, self.session, self.runner = events, events.session, events.runner
         self.digest: Digest | None = None
@@ -78,11 +78,11 @@ class RunModel(QObject):
             values = plot.values(rows)
             return (values >= low) & (values < high)
 
-        description = f"{plot.title}: {describe_span(plot, low, high)}"
+        description = f"{plot.title}\n{describe_span(plot, low, high)}"
         self.events.pick(Subset(description, test, _needs(plot), origin=Span(plot.name, low, high)))
 
     def pick_cut(self, index: int, side: Literal["kept", "lost"]) -> None:
-        metadata = self._metadata
+        metadata = self.session.file.metadata
 
         def test(rows: np.ndarray, _: object) -> np.ndarray:
             return getattr(figures.cut_flow(rows, metadata)[index], side)
@@ -102,10 +102,6 @@ class RunModel(QObject):
         if self.runner.reference is not None:
             self.events.pick(Subset(f"{_CHANGE_WORDS[change]} {self.runner.reference.name}", test, _FIT, origin=change))
 
-    @property
-    def _metadata(self) -> dict[str, Any]:
-        return getattr(self.session.file, "metadata", {})
-
     def _on_progress(self) -> None:
         self._stale = True
         if not self._rest.isActive():
@@ -121,7 +117,7 @@ class RunModel(QObject):
     def _catch_up(self) -> None:
         if self._watched and self._stale and not self._task.busy and self.runner.results is not None:
             self._stale = False
-            work = partial(make_digest, self.runner.results, self.runner.reference, self._metadata)
+            work = partial(make_digest, self.runner.results, self.runner.reference, self.session.file.metadata)
             self._task.start(work, partial(self._on_digest, time.monotonic()), self.session.crashed.emit)
 
     def _on_digest(self, started: float, digest: Digest) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QScrollArea, QVBoxLayout, QWidget
 
@@ -40,6 +41,7 @@ class _TablePanel(QScrollArea):
         box.addStretch(1)
         self.setWidget(content)
         self.setWidgetResizable(True)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the keys stay with the event list
         self.setFrameShape(QScrollArea.Shape.NoFrame)
         model.changed.connect(self._refresh)
         model.events.query_changed.connect(self._refresh)
@@ -78,12 +80,12 @@ class CutFlowPanel(_TablePanel):
     def _cut_flow(self, digest: Digest) -> Table:
         rows, pick = [], self._model.pick_cut
         for index, (cut, lost) in enumerate(digest.cuts):
-            in_file = cut.count <= digest.events + 0.5
-            absent = Cell(f"{cut.count:,.0f}", muted=True, tooltip="Counted by the simulator; not in the file")
+            in_file = cut.events <= digest.events + 0.5
+            absent = Cell(f"{cut.events:,.0f}", muted=True, tooltip="Counted by the simulator; not in the file")
             rows.append(
                 [
                     Cell(cut.label),
-                    self._link(cut.count, ("kept", index), partial(pick, index, "kept")) if in_file else absent,
+                    self._link(cut.events, ("kept", index), partial(pick, index, "kept")) if in_file else absent,
                     self._link(lost, ("lost", index), partial(pick, index, "lost")) if lost else Cell(""),
                     Cell(_number(cut.efficiency, 3), tooltip=f"± {cut.error:.3f}" * math.isfinite(cut.error)),
                     Cell(_number(cut.paper, 2), muted=True),

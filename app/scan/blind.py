@@ -1,12 +1,12 @@
 """The switches of blind mode, and the badge that shows it. It lasts between runs, so a restart spoils no scan."""
 
-from app.scan.panels.parts import flat_button
+from app.scan.panels.parts import command_button
 from app.window.shell import Shell
 
 _KEY = "blind"
 
 
-def install_blind(shell: Shell, remember: bool) -> None:
+def install_blind(shell: Shell) -> None:
     session = shell.session
 
     def choose(blind: bool, hide_fit: bool) -> None:
@@ -14,7 +14,7 @@ def install_blind(shell: Shell, remember: bool) -> None:
 
     truth = shell.add_action("Scan", "Blind: hide the truth", lambda on: choose(on, False), "B", checked=False)
     fit = shell.add_action("Scan", "Blind: hide the fit too", lambda on: choose(True, on), "Shift+B", checked=False)
-    badge = flat_button("", "Leave blind mode (B)", lambda: choose(False, False))
+    badge = command_button("", "Leave blind mode (B)", lambda: choose(False, False))
     shell.status_bar.addPermanentWidget(badge)
 
     def show() -> None:
@@ -25,10 +25,10 @@ def install_blind(shell: Shell, remember: bool) -> None:
         badge.setStyleSheet(f"QToolButton {{ {colours} border: 0; border-radius: 3px; padding: 0 4px; }}")
         badge.setVisible(session.blind)
         level = "fit" if session.fit_hidden else "truth" if session.blind else ""
-        if remember and level != shell.preferences.get(_KEY, ""):
+        if level != shell.preferences.get(_KEY, ""):
             shell.preferences.set(_KEY, level)
 
-    if remember and (level := shell.preferences.get(_KEY, "")):
+    if level := shell.preferences.get(_KEY, ""):
         choose(True, level == "fit")
     session.visibility_changed.connect(show)
     session.theme_changed.connect(show)

@@ -8,9 +8,9 @@ import numpy as np
 from PyQt6.QtCore import QObject
 
 from app.scan.background.task import timer
-from app.scan.event_list import EventList
 from app.scan.filter import FilterError, parse_filter
 from app.scan.labels.store import StoreError
+from app.scan.listing import Listing
 from app.scan.ordering import Query, Sort, Subset
 from app.scan.quantities import QUANTITIES
 
@@ -20,7 +20,7 @@ _SAVE_MS = 700
 class Bookmarks(QObject):
     """A bookmark goes by the file's identity, which takes a moment to find; so its path is noted as a short cut."""
 
-    def __init__(self, events: EventList) -> None:
+    def __init__(self, events: Listing) -> None:
         super().__init__(events)
         self._events, self._session, self._labelling = events, events.session, events.labelling
         self._unsaved: dict[str, Any] = {}
@@ -50,7 +50,7 @@ class Bookmarks(QObject):
         with suppress(OSError, TypeError):
             path = Path(file.path).resolve()
             status = path.stat()
-            return f"path {path.as_uri()} {getattr(file, 'tree', '')}", [status.st_size, status.st_mtime_ns, len(file)]
+            return f"path {path.as_uri()} {file.tree}", [status.st_size, status.st_mtime_ns, len(file)]
         return None, []
 
     def _on_file(self) -> None:
@@ -80,7 +80,7 @@ class Bookmarks(QObject):
 
     def _stored_query(self, file: str, count: int) -> Query:
         query, place = self._events.query, self._recall(f"place {file}")
-        if query != Query():  # the user was quicker
+        if query.is_active:  # the user was quicker
             return query
         match place:
             case {"filter": str(text)}:

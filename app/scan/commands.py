@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from app.scan.event_list import EventList
 from app.scan.labels.book import LabelBook
+from app.scan.listing import Listing
 from app.window.shell import Shell
 from recon import InputError
 
@@ -12,7 +12,7 @@ _LABELLING_LAYOUTS = ("Scan", "Debug")
 
 
 class Commands:
-    def __init__(self, shell: Shell, events: EventList) -> None:
+    def __init__(self, shell: Shell, events: Listing) -> None:
         self.shell, self.events = shell, events
         self.session, self.labelling = events.session, events.labelling
 
@@ -40,16 +40,21 @@ class Commands:
         following = self.session.neighbour(+1)  # the label may move this event in the list, or out of it
         if not self.attempt(lambda: self.labelling.set(position, "label", label)):
             return
-        ending = ". That is the end of the list." if label and following is None else ""
+        so_far = " so far" * self.events.is_filling
+        ending = f". That is the end of the list{so_far}." if label and following is None else ""
         self.shell.notify(f"Event {event.number}: {label or 'label removed'}{ending}")
         if label and following is not None:
             self.session.go_to(following)
 
     def write_note(self, book: LabelBook, position: int, text: str, *, continues: bool) -> bool:
         """To this book, since another file may have been opened since the typing began."""
-        saved = self.attempt(lambda: book.set(position, "note", text, continues=continues))
+        try:
+            book.set(position, "note", text, continues=continues)
+        except InputError as error:
+            self.shell.show_error(f"{error}\n\nThis note was not saved: {text}")
+            return False
         self.labelling.changed.emit()
-        return saved
+        return True
 
     def undo(self) -> None:
         self.attempt(lambda: self.shell.notify(self.labelling.undo()))

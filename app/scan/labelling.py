@@ -13,7 +13,7 @@ from app.model.session import Session
 from app.scan.background.task import Task, timer
 from app.scan.filter import Column, Words
 from app.scan.labels.book import LabelBook
-from app.scan.labels.identity import file_id
+from app.scan.labels.identity import file_id, is_on_disk
 from app.scan.labels.store import LabelStore, Mark, Part, StoreError
 from recon import InputError
 
@@ -162,9 +162,9 @@ def _identify(file: Any) -> tuple[np.ndarray, str | None, str]:
     numbers = np.arange(1, len(file) + 1)
     try:
         numbers = np.asarray(file.numbers, np.int64)
-        if file.path is None:
+        if not is_on_disk(file):
             return numbers, None, "These events are not in a file, so labels cannot be kept for them"
-        return numbers, file_id(Path(file.path), numbers, getattr(file, "tree", "") or ""), ""
+        return numbers, file_id(file.path, numbers, file.tree), ""
     except (InputError, OSError) as error:
         return numbers, None, f"Labels cannot be kept for this file: {error}"
 

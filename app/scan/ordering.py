@@ -33,6 +33,10 @@ class Query(NamedTuple):
     sort: Sort | None = None
 
     @property
+    def is_active(self) -> bool:
+        return bool(self.filter.text or self.subset or self.sort)
+
+    @property
     def names(self) -> frozenset[str]:
         """The quantities that it reads."""
         return self.filter.fields | ({self.sort.name} if self.sort else set())

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QMenu
 
-from app.window.shell import Shell
+from app.scan.labels.identity import is_on_disk
+from app.window.main_window import MainWindow
 
 _KEY, _MOST = "recent_files", 10
 
 
 class RecentMenu(QMenu):
-    def __init__(self, shell: Shell) -> None:
+    def __init__(self, shell: MainWindow) -> None:
         super().__init__("Open recent", shell)
         self._shell = shell
         shell.session.file_changed.connect(self._note)
@@ -23,8 +24,8 @@ class RecentMenu(QMenu):
 
     def _note(self) -> None:
         file = self._shell.session.file
-        if file.path is not None:
-            location = os.path.abspath(getattr(file, "location", file.path))
+        if is_on_disk(file):
+            location = os.path.abspath(file.location)
             self._shell.preferences.set(_KEY, list(dict.fromkeys([location, *self._locations()]))[:_MOST])
 
     def _fill(self) -> None:
@@ -32,7 +33,7 @@ class RecentMenu(QMenu):
         for index, location in enumerate(self._locations(), 1):
             path = Path(location)
             text = f"{path.name}   ({path.parent})".replace("&", "&&").replace("\t", " ")
-            self.addAction(f"&{index % 10}  {text}", partial(self._shell.session.open, location))
+            self.addAction(f"&{index % 10}  {text}", partial(self._shell.opener.open, location))
         self.addSeparator()
         if forget := self.addAction("Forget these", partial(self._shell.preferences.set, _KEY, [])):
             forget.setEnabled(bool(self._locations()))

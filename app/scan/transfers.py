@@ -15,7 +15,6 @@ from app.scan.commands import Commands
 from app.scan.labels.exchange import read_labels, write_labels
 from app.scan.panels.dialogs import DisagreementsDialog
 from app.scan.panels.parts import ask_path, counted
-from app.scan.quantities import Needs
 from recon import Event, InputError
 
 _TABLES = "CSV (*.csv);;All files (*)"
@@ -54,7 +53,7 @@ def save_listed(commands: Commands) -> None:
     events, file = commands.events, commands.session.file
     if file is None or not len(events.ordering):
         raise InputError("The list holds no events to save")
-    if Needs.RUN in events.query.needs and events.runner.progress[0] < events.runner.progress[1]:
+    if events.is_filling:
         question = "The file is not all reconstructed, so the list may lack events that match. Save it as it is?"
         if not _confirm(commands, question):
             return

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from PyQt6.QtWidgets import QLineEdit
 
@@ -11,31 +10,29 @@ from app.scan.background.runner import Runner
 from app.scan.blind import install_blind
 from app.scan.bookmarks import Bookmarks
 from app.scan.commands import Commands
-from app.scan.event_list import EventList
 from app.scan.labelling import MOST_LABELS, Labelling
+from app.scan.listing import Listing
 from app.scan.ordering import Query
 from app.scan.panels.dialogs import DisagreementsDialog, NumbersDialog, SetupDialog
 from app.scan.panels.list_panel import ListPanel
+from app.scan.panels.parts import command_button
 from app.scan.recent import RecentMenu
+from app.window.main_window import MainWindow
 from app.window.shell import Shell
 from recon.user_folders import data_folder
 
 PANEL = "events"
 
 
-def wire(shell: Shell) -> None:
+def wire(shell: MainWindow) -> None:
     session = shell.session
-    transient = bool(shell.property("transient"))  # a window that is built only to be drawn leaves no trace
     runner = Runner(session, shell)
-    labelling = Labelling(session, Path(":memory:") if transient else data_folder() / "labels.sqlite", shell)
-    events = EventList(session, runner, labelling, shell)
+    labelling = Labelling(session, data_folder() / "labels.sqlite", shell)
+    events = Listing(session, runner, labelling, shell)
     bookmarks, commands = Bookmarks(events), Commands(shell, events)
     for hook in (labelling.close, runner.close, events.close, bookmarks.save):  # run in reverse
         shell.on_close(hook)
-    if transient:
-        session.file_changed.connect(runner.stop)
-    else:
-        _add_recent(shell)
+    _add_recent(shell)
     runner.state_changed.connect(lambda: shell.notify(runner.problem) if runner.problem else None)
 
     def set_up() -> None:
@@ -43,11 +40,12 @@ def wire(shell: Shell) -> None:
 
     shell.add_panel(PANEL, "Events", lambda: ListPanel(commands, set_up), area="left", layouts=("Scan", "Run"))
     _add_list_actions(commands)
+    _add_reminder(shell, events)
     shell.menu("Scan").addSeparator()
     _add_label_actions(commands)
     shell.add_action("Scan", "Labels and scanner…", set_up)
     shell.menu("Scan").addSeparator()
-    install_blind(shell, remember=not transient)
+    install_blind(shell)
     shell.menu("Scan").addSeparator()
     for text, transfer, keys in (
         ("Export labels…", transfers.export_labels, "Ctrl+Shift+E"),
@@ -74,9 +72,8 @@ def _add_label_actions(commands: Commands) -> None:
     shell = commands.shell
     for index in range(MOST_LABELS):
         give = partial(commands.give_label, index)
-        keys = [str(index + 1), f"Num+{index + 1}"]
         # A key that is held down must not label the events that fly past.
-        shell.add_action("Scan", f"Label {index + 1}", give, keys, in_menu=False).setAutoRepeat(False)
+        shell.add_action("Scan", f"Label {index + 1}", give, str(index + 1), in_menu=False).setAutoRepeat(False)
     shell.add_help("Scan", f"1 to {MOST_LABELS}", "Give a label and move on")
 
     def write_note() -> None:
@@ -101,7 +98,23 @@ def _edit(shell: Shell, find: Callable[[ListPanel], QLineEdit], select: bool) ->
         box.end(False)
 
 
-def _add_recent(shell: Shell) -> None:
+def _add_reminder(shell: Shell, events: Listing) -> None:
+    """Next and previous follow the list also in a layout that does not show it."""
+    badge = command_button(
+        "", "Next and previous follow the event list. Click to see it.", lambda: shell.show_panel(PANEL)
+    )
+    shell.status_bar.addPermanentWidget(badge)
+
+    def show() -> None:
+        badge.setText(f"Following a list of {len(events.ordering):,}")
+        badge.setVisible(events.query.is_active and shell.layout_name not in ("Scan", "Run"))
+
+    for signal in (events.query_changed, events.reordered, shell.layout_changed):
+        signal.connect(show)
+    show()
+
+
+def _add_recent(shell: MainWindow) -> None:
     """After the menu's first entry, which opens a file."""
     menu = shell.menu("File")
     menu.insertMenu(next(iter(menu.actions()[1:]), None), RecentMenu(shell))

@@ -4,4 +4,6 @@ FEATURES: tuple[str, ...] = (
     # One a line, in the order of their tabs.
     "app.workbench",
     "app.demo",
+    "app.scan",
+    "app.run",
 )

@@ -15,7 +15,7 @@ class Results:
     """Background threads write here. Hold `lock` to read more than one event's row."""
 
     def __init__(self, count: int, geometry: Geometry, settings: Settings) -> None:
-        self.settings = settings
+        self.geometry, self.settings = geometry, settings
         self.rows = blank_rows(count)
         self.occupancy = np.zeros(geometry.shape, np.int64)
         self.done = 0  # events

@@ -76,6 +76,7 @@ class Runner(QObject):
         """What is done is kept, and `resume` goes on from there."""
         self.stopped = True
         self._halt()
+        self._idle.start()  # a job that was still reading its events starts a process after all
         self.state_changed.emit()
 
     def resume(self) -> None:
@@ -157,11 +158,18 @@ class Runner(QObject):
             self._idle.start()
 
     def _next_job(self) -> tuple[Results, int] | None:
-        """The two sides of a comparison advance together, so that it can be read before they end."""
+        """From the event on screen onward, where the user goes next.
+
+        The two sides of a comparison advance over the same events, so that it can be read before they end.
+        """
         taken = [lane.job for lane in self._lanes]
         jobs = [(self.results, chunk) for chunk in self._urgent if self.results is not None]
-        for results in sorted(self._wanted, key=lambda results: results.done):
-            jobs += [(results, chunk) for chunk in np.flatnonzero(results.waiting)[: len(taken)].tolist()]
+        here = (self._session.wanted_position or 0) // CHUNK_EVENTS
+        sides = sorted(self._wanted, key=lambda results: results.done)
+        for results in sides:
+            for waiting in (results.waiting & ~sides[-1].waiting, results.waiting):
+                chunks = np.flatnonzero(waiting)
+                jobs += [(results, int(chunk)) for chunk in np.roll(chunks, -chunks.searchsorted(here))[: len(taken)]]
         return next((job for job in jobs if job[0].waiting[job[1]] and job not in taken), None)
 
     def _on_done(self, lane: _Lane, problem: str) -> None:
@@ -190,11 +198,7 @@ class Runner(QObject):
 
 
 def _reconstruct(process: EngineProcess, file: Any, results: Results, index: int) -> str:
-    start, stop = results.span(index)
-    if hasattr(file, "blocks"):
-        blocks = list(file.blocks(CHUNK_EVENTS, start, stop))
-    else:
-        blocks = [[file[position] for position in range(start, stop)]]
+    blocks = list(file.blocks(CHUNK_EVENTS, *results.span(index)))
     chunk = process.reconstruct(blocks, file.geometry, results.settings)
     results.fill(index, chunk)
     return chunk.problem

@@ -1,13 +1,13 @@
 """A recursive-descent parser that checks kinds as it goes and builds a function of NumPy columns.
 
-    filter     = all ("or" all)*
-    all        = negation ("and" negation)*
-    negation   = "not" negation | comparison
-    comparison = TEXT_FIELD (("==" | "!=" | "contains") word | ["not"] "in" "(" word, ... ")")
-               | sum (RELATION sum)* | sum ["not"] "in" "(" sum, ... ")"
-    sum        = product (("+" | "-") product)*
-    product    = atom (("*" | "/") atom)*
-    atom       = NUMBER | FIELD | "-" atom | FUNCTION "(" sum ")" | "(" filter ")"
+filter     = all ("or" all)*
+all        = negation ("and" negation)*
+negation   = "not" negation | comparison
+comparison = TEXT_FIELD (("==" | "!=" | "contains") word | ["not"] "in" "(" word, ... ")")
+           | sum (RELATION sum)* | sum ["not"] "in" "(" sum, ... ")"
+sum        = product (("+" | "-") product)*
+product    = atom (("*" | "/") atom)*
+atom       = NUMBER | FIELD | "-" atom | FUNCTION "(" sum ")" | "(" filter ")"
 """
 
 import difflib

@@ -1,7 +1,9 @@
 """A name for an event file that comes from its content, so that labels follow it when it is renamed or copied."""
 
 import hashlib
+import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,11 @@ import numpy as np
 WHOLE_BYTES = 128 * 2**20
 _END_BYTES = 4 * 2**20
 _SAMPLES, _SAMPLE_BYTES = 256, 2**16
+
+
+def is_on_disk(file: Any) -> bool:
+    """Events from Python have no path, or one that is only a name."""
+    return file.path is not None and os.path.isfile(file.path)
 
 
 def file_id(path: Path, numbers: np.ndarray, part: str = "") -> str:

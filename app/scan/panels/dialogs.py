@@ -18,8 +18,8 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
-from app.scan.event_list import EventList
 from app.scan.labelling import MOST_LABELS, Labelling
+from app.scan.listing import Listing
 from app.scan.number_list import find_listed
 from app.scan.ordering import Subset
 from app.scan.panels.parts import ask_path, counted, plain_label, plain_tooltip
@@ -84,7 +84,7 @@ class SetupDialog(_Form):
 class NumbersDialog(_Form):
     """Starts from the clipboard, if that holds event numbers."""
 
-    def __init__(self, parent: QWidget, events: EventList, tell: Callable[[str], object]) -> None:
+    def __init__(self, parent: QWidget, events: Listing, tell: Callable[[str], object]) -> None:
         super().__init__(parent, "List events by number", events.session.theme.bad)
         self._events, self._tell = events, tell
         self.text = QPlainTextEdit()
@@ -127,7 +127,7 @@ class NumbersDialog(_Form):
 class DisagreementsDialog(QDialog):
     """Stays open beside the window. Choosing a row shows its event."""
 
-    def __init__(self, parent: QWidget, events: EventList, remark: str = "") -> None:
+    def __init__(self, parent: QWidget, events: Listing, remark: str = "") -> None:
         super().__init__(parent)
         self._events, self._remark = events, remark
         self._positions: list[int] = []
@@ -155,7 +155,9 @@ class DisagreementsDialog(QDialog):
         shared, pairs = (len(book.shared()), book.disagreements()) if book else (0, [])
         verdict = "No event has both a label of yours and one of another scanner."
         if shared:
-            verdict = f"{len(pairs):,} of the {counted(shared, 'label')} that others gave your events differ from yours."
+            verdict = (
+                f"{len(pairs):,} of the {counted(shared, 'label')} that others gave your events differ from yours."
+            )
         if len(pairs) > _MOST_PAIRS:
             verdict += f" {_MOST_PAIRS:,} of {len(pairs):,} shown."
         self.summary.setText(f"{self._remark} {verdict}".strip())
@@ -168,7 +170,9 @@ class DisagreementsDialog(QDialog):
         if self.list_button:
             self.list_button.setEnabled(bool(pairs))
 
-    def _show_event(self, ) -> None:
+    def _show_event(
+        self,
+    ) -> None:
         for item in self.table.selectedItems() if self._positions else ():
             self._events.session.go_to(self._positions[self.table.indexOfTopLevelItem(item)])
 

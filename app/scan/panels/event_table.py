@@ -1,26 +1,26 @@
 """The table of events. Its selected row is always the session's event."""
 
-from PyQt6.QtCore import QItemSelectionModel, Qt
+from PyQt6.QtCore import QItemSelectionModel, Qt, pyqtSignal
 from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPalette, QResizeEvent, QShowEvent
 from PyQt6.QtWidgets import QHeaderView, QTableView, QWidget
 
-from app.scan.event_list import EventList
+from app.scan.listing import Listing
 from app.scan.ordering import Sort
 from app.scan.panels.parts import smaller
 from app.scan.panels.table_model import HEADINGS, TableModel
-from app.scan.quantities import Needs
 
 _PADDING = 7
 _FULL_STATUS = "too few after annealing"
 
 
 class EventTable(QTableView):
-    def __init__(self, events: EventList) -> None:
+    opened = pyqtSignal()  # by Enter or a double click: the user wants to see the event
+
+    def __init__(self, events: Listing) -> None:
         super().__init__()
         self._events, self._session = events, events.session
         self._model = TableModel(events, self)
         self._header, rows, self._viewport = self.horizontalHeader(), self.verticalHeader(), self.viewport()
-        assert self._header and rows and self._viewport
         self._widest_number = ""
         self._following = True  # the current row is in view, and stays there as the list changes
         self.setFont(smaller(self.font()))
@@ -40,7 +40,6 @@ class EventTable(QTableView):
         self.setAlternatingRowColors(True)
         for switch in (self.setShowGrid, self.setWordWrap, self.setAutoScroll, self.setTabKeyNavigation):
             switch(False)
-        self._header.sectionPressed.disconnect()  # Qt would select the column, and visit every row to do it
         self._header.sectionClicked.connect(self._sort_by)
         self._session.event_changed.connect(self._follow)
         self._session.visibility_changed.connect(self._fit_columns)
@@ -49,6 +48,8 @@ class EventTable(QTableView):
         events.reordered.connect(self._on_reordered)
         events.values_changed.connect(self._viewport.update)
         events.query_changed.connect(self._fit_columns)
+        self._session.theme_changed.connect(self._dress)
+        self._dress()
         self._on_numbers()
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
@@ -58,6 +59,8 @@ class EventTable(QTableView):
             self._session.step(steps[event.key()])
         elif event and event.key() in ends:
             self._go_to_row(ends[event.key()])
+        elif event and event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.opened.emit()
         else:
             QWidget.keyPressEvent(self, event)  # not the table's, which would search every row for a typed letter
 
@@ -72,7 +75,7 @@ class EventTable(QTableView):
         """Nor does releasing."""
 
     def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
-        self.mousePressEvent(event)
+        self.opened.emit()
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
@@ -84,7 +87,6 @@ class EventTable(QTableView):
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         super().paintEvent(event)
-        assert self._viewport
         if len(self._events.ordering):
             first = max(self.rowAt(0), 0)
             page = self._events.ordering.positions[first : first + self._viewport.height() // self.rowHeight(0) + 1]
@@ -95,11 +97,20 @@ class EventTable(QTableView):
             painter.drawText(self._viewport.rect(), Qt.AlignmentFlag.AlignCenter, self._why_empty())
             painter.end()
 
+    def _dress(self) -> None:
+        """A slim scroll bar, since seven columns need every pixel."""
+        theme = self._session.theme
+        self.verticalScrollBar().setStyleSheet(f"""
+            QScrollBar {{ width: 9px; background: {theme.window}; }}
+            QScrollBar::handle {{ background: {theme.outline}; border-radius: 3px; margin: 1px; min-height: 24px; }}
+            QScrollBar::add-line, QScrollBar::sub-line {{ height: 0; }}
+            QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
+        """)
+
     def _why_empty(self) -> str:
         if self._events.labelling.opening:
             return "Reading the event numbers…"
-        waiting = Needs.RUN in self._events.query.needs and self._events.runner.running
-        return "No event matches yet" if waiting else "No event matches"
+        return "No event matches yet" if self._events.is_filling else "No event matches"
 
     def _go_to_row(self, row: int) -> None:
         if 0 <= row < len(self._events.ordering):
@@ -109,6 +120,7 @@ class EventTable(QTableView):
         """Ascending, descending, then the file's order again."""
         name, sort = HEADINGS[section].name, self._events.query.sort
         self._events.set_sort({Sort(name): Sort(name, True), Sort(name, True): None}.get(sort, Sort(name)))  # type: ignore[arg-type]
+        self.scrollToTop()
 
     def _current_row(self) -> int | None:
         position = self._session.position
@@ -125,7 +137,6 @@ class EventTable(QTableView):
 
     def _follow(self, scroll: bool = True) -> None:
         row, selection = self._current_row(), self.selectionModel()
-        assert selection
         if row is None:
             selection.clear()
             return
@@ -144,7 +155,6 @@ class EventTable(QTableView):
 
     def _fit_columns(self) -> None:
         """Numbers get the room they need. The status and the label share the rest."""
-        assert self._header and self._viewport
         measure, widths = self.fontMetrics().horizontalAdvance, {}
         for section, heading in enumerate(HEADINGS):
             self.setColumnHidden(section, not self._model.is_shown(heading.name))

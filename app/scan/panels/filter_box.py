@@ -4,8 +4,8 @@ from PyQt6.QtCore import QEvent, QModelIndex, Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QKeyEvent, QStandardItem, QStandardItemModel
 from PyQt6.QtWidgets import QCompleter, QLineEdit, QTreeView
 
-from app.scan.event_list import EventList
 from app.scan.filter import FilterError, complete
+from app.scan.listing import Listing
 
 _ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 
@@ -16,7 +16,7 @@ class FilterBox(QLineEdit):
     problem_changed = pyqtSignal(str)
     finished = pyqtSignal()
 
-    def __init__(self, events: EventList) -> None:
+    def __init__(self, events: Listing) -> None:
         super().__init__(events.query.filter.text)
         self._events = events
         self._applied = self.text()
@@ -102,10 +102,16 @@ class FilterBox(QLineEdit):
             self.popup.hide()
             return
         self._start = self._qt_index(start)
+        theme = self._events.session.theme
+        self.popup.setStyleSheet(
+            f"QTreeView {{ border: 1px solid {theme.outline}; background: {theme.window}; }}"
+            "QTreeView::item { padding: 2px; }"
+            f"QTreeView::item:selected {{ background: {theme.grid}; color: {theme.accent}; }}"
+        )
         self._options.clear()
         for text, meaning in options:
             hint = QStandardItem(meaning)
-            hint.setForeground(QColor(self._events.session.theme.muted))
+            hint.setForeground(QColor(theme.muted))
             self._options.appendRow([QStandardItem(text), hint])
         measure = self.popup.fontMetrics().horizontalAdvance
         widths = [max(measure(option[column]) for option in options) + 20 for column in (0, 1)]

@@ -11,7 +11,8 @@ from app.model.session import Session
 from app.scan.background.task import timer
 from app.scan.commands import Commands
 from app.scan.labels.book import LabelBook
-from app.scan.panels.parts import ShortLabel, flat_button, plain_label, plain_tooltip, smaller
+from app.scan.panels.parts import ShortLabel, command_button, plain_label, plain_tooltip, smaller
+from app.views.sketch import tint
 
 _NOTE_PAUSE_MS = 400
 
@@ -37,7 +38,7 @@ class LabelKey(QAbstractButton):
         words = whole.adjusted(key.right() + 5, 0, -6, 0)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setPen(colour if self.lit or self.underMouse() else QColor(theme.grid))
-        painter.setBrush(QColor(*colour.getRgb()[:3], 70) if self.lit else QColor(theme.canvas))  # type: ignore[call-overload]
+        painter.setBrush(tint(colour.name(), 0.28) if self.lit else QColor(theme.canvas))
         painter.drawRoundedRect(whole, 4, 4)
         painter.setPen(Qt.PenStyle.NoPen)
         painter.setBrush(colour)
@@ -122,9 +123,9 @@ class LabelPad(QWidget):
         foot.setSpacing(0)
         foot.addWidget(self.total, 1)
         for button in (
-            flat_button("Next", "Next unlabelled event (N)", commands.next_unlabelled),
-            flat_button("Undo", "Undo the last label or note (U)", commands.undo),
-            flat_button("Edit…", "Change the labels or the scanner's name", set_up),
+            command_button("Next", "Next unlabelled event (N)", commands.next_unlabelled),
+            command_button("Undo", "Undo the last label or note (U)", commands.undo),
+            command_button("Edit…", "Change the labels or the scanner's name", set_up),
         ):
             button.setFont(smaller(self.font()))
             foot.addWidget(button)

@@ -9,7 +9,7 @@ from app.scan.commands import Commands
 from app.scan.panels.event_table import EventTable
 from app.scan.panels.filter_box import FilterBox
 from app.scan.panels.label_pad import LabelPad
-from app.scan.panels.parts import ShortLabel, counted, flat_button, plain_label, plain_tooltip, smaller
+from app.scan.panels.parts import ShortLabel, command_button, counted, plain_label, plain_tooltip, smaller
 
 
 class ListPanel(QWidget):
@@ -22,18 +22,18 @@ class ListPanel(QWidget):
         self.count, self.progress = ShortLabel(), plain_label()
         self.chip = QFrame()
         self.chip.setObjectName("chip")
-        self.drop = flat_button("✕", "List all events again", events.drop_subset)
-        self.pause = flat_button("", "", runner.toggle)
+        self.drop = command_button("✕", "List all events again", events.drop_subset)
+        self.pause = command_button("", "", runner.toggle)
         for widget in (self.problem, self.subset, self.count, self.progress, self.pause):
             widget.setFont(smaller(self.font()))
         self._lay_out()
         self.setFocusProxy(self.table)
         self.filter.problem_changed.connect(self._show_problem)
+        self.table.opened.connect(lambda: self._shell.show_panel("event"))
         self.filter.finished.connect(self.table.setFocus)
         self.pad.note.finished.connect(self.table.setFocus)
         for signal in (events.query_changed, events.reordered, events.values_changed, runner.state_changed):
             signal.connect(self._refresh)
-        events.session.event_changed.connect(self._refresh)
         events.session.theme_changed.connect(self._dress)
         self._shell.layout_changed.connect(self._on_layout)
         self._show_problem("")
@@ -67,7 +67,7 @@ class ListPanel(QWidget):
 
     def _on_layout(self) -> None:
         self.pad.setVisible(self._shell.layout_name == "Scan")
-        if self.isVisible():
+        if self.isVisible() and self._shell.layout_name != "Debug":
             self.table.setFocus()
 
     def _show_problem(self, text: str) -> None:

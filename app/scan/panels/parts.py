@@ -5,8 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QFont, QPaintEvent, QPainter
+from PyQt6.QtGui import QFont, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QFileDialog, QLabel, QSizePolicy, QToolButton, QWidget
+
+from app.window.style import flat_button
 
 
 def plain_label(text: str = "", *, wrap: bool = False) -> QLabel:
@@ -21,13 +23,8 @@ def plain_tooltip(text: str) -> str:
     return f"<p style='white-space: pre-wrap'>{html.escape(text[:2000])}</p>" if text else ""
 
 
-def flat_button(text: str, tooltip: str, run: Callable[[], object]) -> QToolButton:
-    """It never takes the keyboard from the list."""
-    button = QToolButton()
-    button.setText(text)
-    button.setToolTip(tooltip)
-    button.setAutoRaise(True)
-    button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+def command_button(text: str, tooltip: str, run: Callable[[], object]) -> QToolButton:
+    button = flat_button(text, tooltip)
     button.clicked.connect(lambda: run())
     return button
 

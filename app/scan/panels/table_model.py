@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from PyQt6.QtCore import QAbstractTableModel, QModelIndex, QObject, Qt
 from PyQt6.QtGui import QColor
 
-from app.scan.event_list import EventList
+from app.scan.listing import Listing
 from app.scan.panels.parts import plain_tooltip
 from app.scan.quantities import QUANTITIES, Needs
 from recon import Stage, Status
@@ -27,9 +27,9 @@ class Heading(NamedTuple):
 
 
 HEADINGS = (
-    Heading("event", "Event", "Event"),
-    Heading("nhit", "Hits", "0000"),
-    Heading("status", "Status", "Kalman", _LEFT),
+    Heading("event", "No.", "000"),
+    Heading("nhit", "Hits", "0.0k"),
+    Heading("status", "Status", "Kalman", Qt.AlignmentFlag.AlignCenter),
     Heading("p", "p", "000.00"),
     Heading("chi2_ndf", "χ²/ndf", "χ²/ndf"),
     Heading("dp", "Δp", "+0.00"),
@@ -38,9 +38,9 @@ HEADINGS = (
 
 
 class TableModel(QAbstractTableModel):
-    def __init__(self, events: EventList, parent: QObject) -> None:
+    def __init__(self, events: Listing, parent: QObject) -> None:
         super().__init__(parent)
-        self.brief = True  # a status is given as the stage that ended the event, for want of room
+        self.brief = True  # for want of room, a status is given as the stage that ended the event
         self._events = events
         events.about_to_reorder.connect(self.beginResetModel)
         events.reordered.connect(self.endResetModel)
@@ -95,7 +95,7 @@ class TableModel(QAbstractTableModel):
         if (row := self._row(position)) is None:
             return "…" if name == "nhit" else ""
         if name == "nhit":
-            return str(row["nhit"])
+            return str(row["nhit"]) if row["nhit"] < 1000 or not self.brief else f"{row['nhit'] / 1000:.1f}k"
         if name == "status":
             status = Status(row["status"])
             if status is Status.ACCEPTED:

@@ -22,7 +22,7 @@ _REFRESH_SECONDS = 0.3
 _NO_EVENTS = Ordering(np.zeros(0, bool))
 
 
-class EventList(QObject):
+class Listing(QObject):
     about_to_reorder = pyqtSignal()
     reordered = pyqtSignal()
     values_changed = pyqtSignal()  # the same rows, with other contents
@@ -50,6 +50,12 @@ class EventList(QObject):
         return self._task.busy or self._stale or self.labelling.opening
 
     @property
+    def is_filling(self) -> bool:
+        """Events that the run has not reached may belong in the list."""
+        done, total = self.runner.progress
+        return Needs.RUN in self.query._replace(sort=None).needs and done < total
+
+    @property
     def hidden(self) -> Needs:
         """What blind mode hides."""
         truth = Needs.TRUTH if self.session.blind else Needs.NOTHING
@@ -57,7 +63,7 @@ class EventList(QObject):
 
     @property
     def has_truth(self) -> bool:
-        return getattr(self.session.file, "has_truth", True)
+        return self.session.file is None or self.session.file.has_truth
 
     def fields(self) -> list[Field]:
         return filter_fields(self.hidden, self.has_truth, tuple(self.labelling.tally()))

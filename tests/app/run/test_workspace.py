@@ -1,0 +1,142 @@
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from PyQt6.QtCore import QPointF, Qt
+from PyQt6.QtTest import QTest
+
+import recon
+from app.run.binning import Window
+from app.run.model import RunModel, describe_span
+from app.run.page_plans import PAGES
+from recon import Settings
+from recon.study.figures import declared_plots, fit_core
+from tests.app.scan.harness import COUNT
+
+
+@pytest.fixture
+def make_run(make_desk, short_path):
+    def make(path=short_path):
+        desk = make_desk(path, "app.run")
+        desk.model = desk.shell.findChild(RunModel)
+        desk.press("F6")
+        desk.wait(lambda: not desk.model.busy)
+        return desk
+
+    return make
+
+
+def page(desk, name):
+    desk.shell.show_panel(name)
+    desk.qtbot.wait(5)
+    return desk.shell.panel(name)
+
+
+def shown(desk):
+    """The names of all histograms that any page draws."""
+    views = [view for name in PAGES for view in page(desk, name).views]
+    curves = [pair for view in views for pair in zip(view.frame.curves, view.curves, strict=True)]
+    return {curve.plot for curve, item in curves if item.isVisible()}
+
+
+def pixel(canvas, plot, x, y):
+    return canvas.mapFromScene(plot.getViewBox().mapViewToScene(QPointF(x, y)))
+
+
+def drag(canvas, view, start, end):
+    QTest.mousePress(canvas.viewport(), Qt.MouseButton.LeftButton, pos=pixel(canvas, view.plot, start, 1))
+    for x in np.linspace(start, end, 4)[1:]:
+        QTest.qWait(15)  # pyqtgraph drops moves that come faster
+        QTest.mouseMove(canvas.viewport(), pixel(canvas, view.plot, x, 1))
+    QTest.mouseRelease(canvas.viewport(), Qt.MouseButton.LeftButton, pos=pixel(canvas, view.plot, end, 1))
+
+
+def click_cell(desk, table, label, column):
+    row = next(row for row in range(table.rowCount()) if table.item(row, 0).text().startswith(label))
+    count = table.item(row, column).text()
+    desk.click(table.viewport(), table.visualItemRect(table.item(row, column)).center())
+    return count
+
+
+def test_dragging_over_a_tail_lists_its_events_and_blind_mode_takes_them_away(make_run, traces):
+    desk = make_run()
+    desk.filter("nhit > 9999")
+    canvas = page(desk, "run_momentum")
+    core = canvas.views[2]
+    residuals = np.array([trace.track.p - trace.event.truth.p if trace.accepted else np.nan for trace in traces])
+    assert np.array_equal(core.curves[0].yData[1:-1:2], np.histogram(residuals, core.window.edges)[0])
+    assert core.fit.isVisible() and f"σ = {fit_core(residuals).sigma:.3f}" in core.caption.toPlainText()
+
+    drag(canvas, core, -0.11, -1.4)
+    assert desk.listed == np.flatnonzero(residuals < -0.1).tolist() and len(desk.listed) > 3
+    assert "p − true p < −0.1 MeV/c" in desk.panel.subset.text() and core.band.isVisible()
+    assert desk.session.wanted_position in desk.listed
+    desk.click(canvas.viewport(), pixel(canvas, core.plot, 0.3, 1))
+    assert len(desk.listed) == COUNT and not core.band.isVisible()
+
+    drag(canvas, core, 0.01, 0.3)
+    assert len(desk.listed) < COUNT
+    everything, plots = shown(desk), declared_plots()
+    desk.press("B")
+    assert len(desk.listed) == COUNT
+    assert shown(desk) == {name for name in everything if not plots[name].needs_truth} != everything
+    assert page(desk, "run_results").tables[0].rowCount() == 2
+    desk.press("Shift+B")
+    assert shown(desk) == {"nhit"}
+    assert not any(table.isVisible() for name in ("run_cut_flow", "run_results") for table in page(desk, name).tables)
+
+
+def test_clicking_the_cut_flow_lists_the_events_left_or_lost(make_run, traces):
+    desk = make_run()
+    table = page(desk, "run_cut_flow").tables[0]
+    above = [i for i, trace in enumerate(traces) if trace.accepted and trace.track.p > 103.6]
+    click_cell(desk, table, "Momentum above", 0)
+    assert desk.listed == above
+    count = click_cell(desk, table, "Momentum above", 2)
+    assert desk.listed == [i for i, trace in enumerate(traces) if trace.accepted and i not in above]
+    assert count == str(len(desk.listed))
+    click_cell(desk, table, "Momentum above", 2)
+    assert len(desk.listed) == COUNT
+    desk.press("Return")
+    assert desk.shell.layout_name == "Scan"
+
+
+def test_comparing_two_settings_lists_the_events_lost(make_run, traces):
+    desk, strict = make_run(), Settings().replace(track_hits_min=28)
+    bar = desk.shell.panel("run_bar")
+    next(action for action in bar.choices.actions() if "as they are now" in action.text()).trigger()
+    desk.session.set_settings(strict)
+    desk.wait(lambda: desk.runner.results.settings == strict and not desk.runner.running and not desk.model.busy)
+    changes, _, differences = page(desk, "run_results").tables
+    assert [differences.item(0, column).text() for column in range(2)] == ["track_hits_min", "28"]
+    now = [recon.reconstruct(trace.event, settings=strict, record=False).accepted for trace in traces]
+    count = click_cell(desk, changes, "Lost", 1)
+    assert desk.listed == [i for i, trace in enumerate(traces) if trace.accepted and not now[i]]
+    assert int(count) == len(desk.listed) > 0 and page(desk, "run_momentum").views[0].reference.isVisible()
+    click_cell(desk, page(desk, "run_cut_flow").tables[1], "too few", 2)
+    assert desk.listed and not any(now[position] for position in desk.listed)
+
+
+def test_a_file_without_truth_gives_what_it_can(make_run, tmp_path, sample_events, meco):
+    events = [dataclasses.replace(event, truth=None) for event in sample_events[:5]]
+    recon.write_events(tmp_path / "data.root", events, meco)
+    desk = make_run(tmp_path / "data.root")
+    assert {"p", "straw_centre_p", "chi2", "nhit"} <= shown(desk) and not {"residual", "true_p", "real"} & shown(desk)
+    assert page(desk, "run_cut_flow").tables[2].item(0, 1).text() != ""
+
+    canvas, hit = page(desk, "run_occupancy"), (events[0].module[0], events[0].view[0], events[0].straw[0])
+    hits = sum(int(np.sum((e.module == hit[0]) & (e.view == hit[1]) & (e.straw == hit[2]))) for e in events)
+    place = pixel(canvas, canvas.map, hit[0] - 0.5 + (hit[1] + 0.5) / meco.shape[1], hit[2])
+    canvas.scene().sigMouseMoved.emit(canvas.mapToScene(place))
+    assert canvas.map.titleLabel.text == f"Module {hit[0]}, view {hit[1]}, straw {hit[2]}: hit in {hits} of 5 events"
+
+
+@pytest.mark.parametrize(
+    ("drag_ends", "words"),
+    [((2.2, 0.9), "1 ≤ hits ≤ 2"), ((2, 2.1), "hits = 2"), ((2.6, 99), "hits ≥ 3"), ((-9, -8), "hits ≤ 0")],
+)
+def test_a_drag_takes_whole_bins_and_runs_on_past_an_end(drag_ends, words):
+    low, high = Window(np.arange(6) - 0.5, 0, 5, 1).snap(*drag_ends)
+    assert describe_span(declared_plots()["real_lost"], low, high) == words
+    assert math.isinf(high) == words.startswith("hits ≥")

@@ -1,0 +1,52 @@
+import os
+import signal
+
+import numpy as np
+
+import recon
+from app.scan.background import process
+from app.scan.background.runner import Runner
+from recon import Settings, Status
+from recon.study.summary import summarise_all
+from tests.app.scan.harness import COUNT, WAIT_MS
+
+
+def test_a_real_process_gives_the_engines_rows_even_after_it_is_killed(qtbot, empty_session, short_path, traces):
+    runner = Runner(empty_session)
+    try:
+        empty_session.open(short_path)
+        qtbot.waitUntil(lambda: runner._lanes[0].process.pid is not None, timeout=WAIT_MS)
+        os.kill(runner._lanes[0].process.pid, signal.SIGTERM)
+        qtbot.waitUntil(lambda: not runner.running, timeout=WAIT_MS)
+        assert "ended unexpectedly" in runner.problem
+        runner.resume()
+        qtbot.waitUntil(lambda: not runner.running, timeout=WAIT_MS)
+        assert runner.results.rows.tobytes() == summarise_all(traces).tobytes()
+        assert runner.results.occupancy.sum() == sum(len(trace.event) for trace in traces)
+    finally:
+        runner.close()
+    assert all(lane.process.pid is None for lane in runner._lanes)
+
+
+def test_an_event_on_which_the_engine_fails_costs_only_itself(monkeypatch, sample_events, meco, traces):
+    monkeypatch.setattr(recon, "reconstruct", lambda event, *_, **__: traces[0] if event is sample_events[0] else 1 / 0)
+    rows, _, problem = process.reconstruct_chunk([sample_events[:2]], meco, Settings())
+    assert rows["status"].tolist() == [traces[0].status, Status.BAD_EVENT]
+    assert rows["number"][1] == sample_events[1].number and "ZeroDivisionError" in problem
+
+
+def test_the_run_follows_the_settings_can_be_stopped_and_keeps_earlier_results(desk):
+    first, strict = desk.runner.results, Settings().replace(track_hits_min=28)
+    desk.filter("accepted")
+    accepted = desk.listed
+    desk.runner.stop()
+    desk.session.set_settings(strict)
+    desk.wait(lambda: desk.runner.results.settings == strict)
+    assert desk.runner.progress == (0, COUNT) and desk.listed == []
+    desk.panel.pause.click()
+    desk.settle()
+    assert 0 < len(desk.listed) < len(accepted)
+    assert np.all(desk.runner.results.rows["track_hits"][desk.listed] >= 28)
+    desk.session.set_settings(Settings())
+    desk.wait(lambda: desk.runner.results is first)
+    assert desk.listed == accepted

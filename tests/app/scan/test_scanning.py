@@ -1,0 +1,206 @@
+import dataclasses
+import shutil
+
+import numpy as np
+from PyQt6.QtCore import QPoint, Qt
+from PyQt6.QtWidgets import QApplication, QMessageBox
+
+import recon
+from app.scan.panels.dialogs import NumbersDialog, SetupDialog
+from app.scan.panels.table_model import HEADINGS
+from app.scan.recent import RecentMenu
+from recon.user_folders import data_folder
+from tests.app.scan.harness import COUNT
+
+COLUMNS = [heading.name for heading in HEADINGS]
+
+
+def cell(desk, row, name, role=Qt.ItemDataRole.DisplayRole):
+    return desk.panel.table.model().index(row, COLUMNS.index(name)).data(role)
+
+
+def click_heading(desk, name):
+    header, section = desk.panel.table.horizontalHeader(), COLUMNS.index(name)
+    desk.click(header.viewport(), QPoint(header.sectionViewportPosition(section) + 10, 5))
+
+
+def test_the_list_shows_each_result_and_next_follows_its_filter_and_order(desk, traces):
+    track, event = traces[0].track, traces[0].event
+    assert [cell(desk, 0, name) for name in COLUMNS[:4]] == [str(event.number), str(len(event)), "✓", f"{track.p:.2f}"]
+    assert abs(float(cell(desk, 0, "dp").replace("−", "-")) - (track.p - event.truth.p)) < 0.006
+    assert abs(float(cell(desk, 0, "chi2_ndf")) - track.chi2 / track.ndf) < 0.006
+
+    desk.filter("accepted and p > 103.6 and nhit > 300")
+    expected = [
+        i for i, trace in enumerate(traces) if trace.accepted and trace.track.p > 103.6 and len(trace.event) > 300
+    ]
+    assert desk.listed == expected and 3 < len(expected) < COUNT
+    click_heading(desk, "p")
+    click_heading(desk, "p")
+    expected.sort(key=lambda position: -traces[position].track.p)
+    desk.press("Home", "Right", "Down", "Left")
+    assert desk.listed == expected and desk.session.position == expected[1]
+    assert [index.row() for index in desk.panel.table.selectionModel().selectedRows()] == [1]
+    desk.click(desk.panel.table.viewport(), QPoint(20, desk.panel.table.rowViewportPosition(3) + 4))
+    assert desk.session.wanted_position == expected[3]
+
+
+def test_a_wrong_filter_is_explained_and_completion_mends_it(desk):
+    desk.filter("nhits > 300")
+    assert "did you mean nhit?" in desk.panel.problem.text() and desk.panel.filter.selectedText() == "nhits"
+    assert len(desk.listed) == COUNT
+    desk.type("nh")
+    desk.press("Tab")
+    assert desk.panel.filter.text().split() == ["nhit", ">", "300"]
+    desk.press("Return")
+    assert len(desk.listed) < COUNT and not desk.panel.problem.isVisible()
+    assert desk.labels == {}  # the digits went into the filter
+
+
+def test_number_keys_label_and_move_on_with_notes_undo_and_next_unlabelled(desk):
+    desk.press("1", "Right", "2", "E")
+    desk.type("<b>3 kinks")
+    desk.press("Return", "1", "9")
+    assert desk.labels == {0: "good", 2: "bad fit", 3: "good"} and desk.session.position == 4
+    assert [key.count for key in desk.panel.pad.keys[:3]] == [2, 1, 0]
+    assert "&lt;b&gt;3 kinks" in cell(desk, 3, "label", Qt.ItemDataRole.ToolTipRole)
+    desk.press("U")
+    assert desk.session.position == 3 and desk.labels[3] == "" and desk.panel.pad.note.text() == "<b>3 kinks"
+    desk.press("End", "N")
+    assert desk.session.position == 1
+    desk.press("N")
+    assert desk.session.position == 3
+    desk.press("Left", "0")
+    assert 2 not in desk.labels
+
+
+def test_a_key_pressed_before_its_event_is_seen_labels_nothing(desk):
+    desk.panel.table.setFocus()
+    desk.session.step(+1)
+    desk.panel.pad.keys[0].click()
+    assert desk.labels == {}
+
+
+def test_labelling_skips_nothing_when_the_label_takes_the_event_off_the_list(desk):
+    desk.filter("not labelled")
+    desk.press("1", "2", "1")
+    assert desk.labels == {0: "good", 1: "bad fit", 2: "good"} and desk.listed[0] == desk.session.position == 3
+
+
+def test_a_note_being_typed_stays_with_its_event_and_survives_closing(desk, make_desk):
+    desk.press("E")
+    desk.type("first")
+    desk.session.go_to(1)
+    desk.settle()
+    desk.type("second")
+    desk.shell.close()
+    assert [mark.note for mark in make_desk().labelling.book.marks()] == ["first", "second"]
+
+
+def test_the_set_of_labels_and_the_scanner_can_be_changed(desk, make_desk):
+    desk.press("1")
+    next(action for action in desk.shell.actions() if action.text().startswith("Labels and")).trigger()
+    dialog = desk.shell.findChild(SetupDialog)
+    dialog.scanner.setText("Zoé")
+    dialog.labels[0].setText("Fake")
+    dialog.submit()
+    assert "same name" in dialog.problem.text()
+    dialog.labels[0].setText("R&D <i>")
+    dialog.submit()
+    desk.press("1")
+    assert make_desk().labels == {1: "R&D <i>"} and len(desk.labelling.book.marks()) == 2
+
+
+def test_pasted_numbers_become_the_list(desk, sample_events):
+    QApplication.clipboard().setText(f"{sample_events[9].number}, {sample_events[4].number}\n999999")
+    desk.press("Ctrl+Shift+L")
+    desk.shell.findChild(NumbersDialog).submit()
+    desk.press("Right")
+    assert desk.listed == [9, 4] and desk.session.position == 4
+    assert "not in the file: 999999" in desk.panel.subset.text()
+    desk.panel.drop.click()
+    assert len(desk.listed) == COUNT
+
+
+def test_blind_mode_leaks_nothing_through_columns_order_or_filter_and_lasts(desk, make_desk):
+    desk.filter("dp > 0")
+    click_heading(desk, "p")
+    desk.press("B")
+    assert len(desk.listed) == COUNT and desk.panel.filter.text() == "" and desk.listed != sorted(desk.listed)
+    assert cell(desk, 0, "dp") is None and cell(desk, 0, "p")
+    desk.press("Shift+B")
+    assert desk.listed == list(range(COUNT))
+    assert [name for index, name in enumerate(COLUMNS) if not desk.panel.table.isColumnHidden(index)] == [
+        "event",
+        "nhit",
+        "label",
+    ]
+    usable = {field.name for field in desk.events.fields() if not field.unavailable}
+    assert usable == {"event", "run", "nhit", "label", "labelled", "note", "disputed"}
+    desk.filter("accepted")
+    assert "hidden in blind mode" in desk.panel.problem.text()
+    desk.shell.close()
+    assert make_desk().session.fit_hidden
+
+
+def test_labels_and_place_follow_a_renamed_read_only_file(make_desk, short_path, tmp_path, sample_events):
+    desk = make_desk(shutil.copy(short_path, tmp_path / "a.root"))
+    desk.filter("nhit > 300")
+    click_heading(desk, "nhit")
+    desk.press("Home", "1", "2")
+    labels, listed, position = desk.labels, desk.listed, desk.session.position
+    desk.shell.close()
+    renamed = (tmp_path / "a.root").rename(tmp_path / "é & b.root")
+    renamed.chmod(0o444)
+    desk = make_desk(renamed)
+    assert (desk.labels, desk.listed, desk.session.position) == (labels, listed, position)
+    desk.open(renamed, number=sample_events[0].number)
+    assert desk.session.position == 0
+
+    menu = desk.shell.findChild(RecentMenu)
+    menu.aboutToShow.emit()
+    assert [action.text().split("  ")[1] for action in menu.actions()[:2]] == ["é && b.root", "a.root"]
+    desk.press("Right")
+    position = desk.session.position
+    menu.actions()[0].trigger()
+    desk.settle()
+    assert desk.session.position == position != 0
+
+
+def test_repeated_numbers_and_a_file_replaced_under_its_name_are_not_confused(make_desk, tmp_path, sample_events, meco):
+    def write(events):
+        recon.write_events(tmp_path / "same.root", [dataclasses.replace(event, number=7) for event in events], meco)
+        return tmp_path / "same.root"
+
+    desk = make_desk(write(sample_events[:3]))
+    desk.press("1", "2")
+    assert desk.labels == {0: "good", 1: "bad fit"}
+    desk.open(write(sample_events[3:6]))
+    assert desk.labels == {} and desk.session.position == 0
+
+
+def test_two_windows_on_one_file_see_each_others_labels(make_desk):
+    one = make_desk()
+    one.press("1")
+    two = make_desk()
+    two.press("N", "2")
+    one.wait(lambda: len(one.labels) == 2)
+    assert one.labels == two.labels and sorted(one.labels.values()) == ["bad fit", "good"]
+
+
+def test_a_damaged_store_is_told_of_and_browsing_goes_on(make_desk):
+    data_folder().mkdir(parents=True, exist_ok=True)
+    (data_folder() / "labels.sqlite").write_bytes(b"rubbish" * 200)
+    desk = make_desk()
+    desk.press("Right", "1")
+    assert desk.session.position == 1 and len(desk.listed) == COUNT
+    assert "not a database" in desk.shell.findChild(QMessageBox).text() == desk.panel.pad.problem.text()
+
+
+def test_a_long_list_is_ordered_in_the_background(desk, traces, monkeypatch):
+    monkeypatch.setattr("app.scan.listing._INLINE_EVENTS", 0)
+    desk.events.set_filter("nhit < 0")
+    desk.events.set_filter("nhit > 300")
+    assert len(desk.listed) == COUNT
+    desk.settle()
+    assert desk.listed == np.flatnonzero([len(trace.event) > 300 for trace in traces]).tolist()
