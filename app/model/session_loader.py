@@ -6,13 +6,14 @@ from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from PyQt6.QtCore import QObject, Qt, pyqtSignal
+from PyQt6.QtCore import QObject, Qt, QTimer, pyqtSignal
 
 import recon
 from app.model.session_worker import Worker
 from recon import Event, Geometry, InputError, Overrides, Settings, Trace
 
 _CACHED_TRACES = 8
+_PAINT_MS = 10  # neighbours wait until painting has begun and so ended, because they would share the GIL with it
 
 
 class EventSource(Protocol):
@@ -49,6 +50,9 @@ class Loader(QObject):
         self._neighbours: list[Request] = []
         self._opening: object = None
         self._closed = self._engine_loaded = False
+        self._after_painting = QTimer(self)
+        self._after_painting.setSingleShot(True)
+        self._after_painting.timeout.connect(self._prefetch)
         self._posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     def open(self, work: Callable[[], object], done: Callable[..., None], failed: Callable[[Exception], None]) -> None:
@@ -70,6 +74,7 @@ class Loader(QObject):
     def use(self, source: EventSource) -> None:
         self._source, self._wanted, self._opening = source, None, None
         self._traces.clear()
+        self._neighbours = []
 
     def fetch(self, request: Request, neighbours: Iterable[Request]) -> None:
         """Answer `request` through the signals, then prepare its neighbours."""
@@ -127,10 +132,13 @@ class Loader(QObject):
             self._traces.popitem(last=False)
         if request == self._wanted:
             self._wanted = None
-            missing = [neighbour for neighbour in self._neighbours if neighbour not in self._traces]
             self.reconstructed.emit(request, trace)
-            if self._wanted is None:
-                self._engine.replace(partial(self._reconstruct, source, neighbour) for neighbour in missing)
+            self._after_painting.start(_PAINT_MS)
+
+    def _prefetch(self) -> None:
+        if self._wanted is None and self._source is not None and not self._closed:
+            missing = [neighbour for neighbour in self._neighbours if neighbour not in self._traces]
+            self._engine.replace([partial(self._reconstruct, self._source, neighbour) for neighbour in missing])
 
     def _fail(self, source: EventSource, request: Request, error: Exception) -> None:
         if source is self._source and request == self._wanted:

@@ -29,7 +29,7 @@ class MapPainter:
             _draw_chambers(sketch, frame, scene.geometry, projection)
         draw_dead_straws(sketch, frame, scene.geometry, projection)
         shown = np.ones(len(hits), bool) if projection is None else hits.projection == projection
-        groups = [group._replace(hits=group.hits[shown[group.hits]]) for group in self.groups]
+        groups = [group._replace(hits=own) for group in self.groups if len(own := group.hits[shown[group.hits]])]
         if projection is None:
             groups = [part for group in groups for part in self._by_projection(sketch, group)]
         pixels = frame.pixels(hits.zu)

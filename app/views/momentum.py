@@ -55,6 +55,8 @@ class _Plot:
         self.title = pg.TextItem(anchor=(1 if direction == "forward" else 0, 0))
         self.title.setParentItem(self.item.vb)
         self.item.vb.sigResized.connect(self._place_title)
+        self._title_shown = "", 0.0
+        self._parts_shown: tuple[slice, slice] | None = None
 
     def _place_title(self) -> None:
         self.title.setPos(self.item.vb.width() if self.direction == "forward" else 2, -3)
@@ -76,31 +78,37 @@ class _Plot:
         return np.concatenate([filtering.smoothed.p, settled, self.true_p()])
 
     def refresh(self) -> None:
-        theme, filtering, scale = self.session.theme, self.filtering, self.session.theme.text_scale
-        colour, (filtered, smoothed) = getattr(theme, self.direction), self._parts_played()
-        self.filter.show(filtering.filtered if filtering else None, filtered, colour, 1.5 * scale, 0.12)
-        self.smoother.show(filtering.smoothed if filtering else None, smoothed, theme.text, 1.5 * scale, 0.14)
-        true_p = self.true_p()
+        theme, scale, true_p = self.session.theme, self.session.theme.text_scale, self.true_p()
         known = np.flatnonzero(np.isfinite(true_p))
-        self.truth.setData(
-            known + 1, true_p[known], symbol="d", size=7 * scale, pen=None, brush=pg.mkBrush(theme.signal)
-        )
-        index = self._index_played()
+        self.truth.setData(known + 1, true_p[known], symbol="d", size=7 * scale, pen=None, brush=theme.signal)
+        keys = [(getattr(theme, self.direction), f"━ {self.direction} filter"), (theme.text, "━ smoother")]
+        if len(known):
+            keys.append((theme.signal, "♦ truth"))
+        title = " &nbsp;".join(f"<span style='color: {colour}'>{text}</span>" for colour, text in keys)
+        if (title, scale) != self._title_shown:
+            self._title_shown = title, scale
+            self.title.setFont(font_of(theme))
+            self.title.setHtml(title)
+            self.item.getAxis("left").setWidth((52 if self.direction == "forward" else 38) * scale)
+            self.item.getAxis("bottom").setHeight(32 * scale)
+        self._parts_shown = None
+        self.show_series()
+        self.mark_focus()
+
+    def show_series(self) -> None:
+        """As far as they have been played."""
+        if (parts := self._parts_played()) == self._parts_shown:
+            return
+        self._parts_shown = parts
+        theme, filtering, scale = self.session.theme, self.filtering, self.session.theme.text_scale
+        colour, index = getattr(theme, self.direction), self._index_played()
+        self.filter.show(filtering.filtered if filtering else None, parts[0], colour, 1.5 * scale, 0.12)
+        self.smoother.show(filtering.smoothed if filtering else None, parts[1], theme.text, 1.5 * scale, 0.14)
         if index is None or filtering is None:
             self.cursor.clear()
         else:
             p = (filtering.smoothed if self.session.smoothing else filtering.filtered).p[index]
             self.cursor.setData([index + 1], [p], size=12 * scale, pen=pg.mkPen(colour, width=2), brush=None)
-        keys = [
-            (colour, f"━ {self.direction} filter"),
-            (theme.text, "━ smoother"),
-            *[(theme.signal, "♦ truth")] * bool(len(known)),
-        ]
-        self.title.setFont(font_of(theme))
-        self.title.setHtml(" &nbsp;".join(f"<span style='color: {each}'>{text}</span>" for each, text in keys))
-        self.item.getAxis("left").setWidth((52 if self.direction == "forward" else 38) * scale)
-        self.item.getAxis("bottom").setHeight(32 * scale)
-        self.mark_focus()
 
     def mark_focus(self) -> None:
         hits = [] if self.filtering is None else self.filtering.hits.tolist()
@@ -137,7 +145,7 @@ class MomentumView(HitPlotCanvas):
         self.plots = {direction: _Plot(self, direction) for direction in _DIRECTIONS}
         self.plots["backward"].item.vb.sigRangeChangedManually.connect(lambda: self._share_range("backward"))
         self.plots["forward"].item.vb.sigRangeChangedManually.connect(lambda: self._share_range("forward"))
-        self._stale = True
+        self._stale, self._message = True, ""
         self.setMinimumHeight(110)
         for signal in (
             session.trace_changed,
@@ -146,7 +154,7 @@ class MomentumView(HitPlotCanvas):
             session.home_requested,
         ):
             signal.connect(self._start_afresh)
-        session.playback_changed.connect(self._refresh)
+        session.playback_changed.connect(self._follow_playback)
         session.hover_changed.connect(self._mark_focus)
         session.selection_changed.connect(self._mark_focus)
 
@@ -192,13 +200,17 @@ class MomentumView(HitPlotCanvas):
                 plot.item.setRange(
                     xRange=(0.4, len(filtering.hits) + 0.6), yRange=(low - margin, high + 1.6 * margin), padding=0
                 )
-        self._refresh()
-        self.viewport().update()
+        for plot in self.plots.values():
+            plot.refresh()
+        self.scene().prepareForPaint()  # else the new range is applied while painting, which then happens twice
+        if self.message() != self._message:
+            self._message = self.message()
+            self.viewport().update()
 
-    def _refresh(self) -> None:
+    def _follow_playback(self) -> None:
         self._stale |= not self.isVisible()
         for plot in self.plots.values() if not self._stale else ():
-            plot.refresh()
+            plot.show_series()
 
     def _mark_focus(self) -> None:
         for plot in self.plots.values():

@@ -79,14 +79,26 @@ def _pen(stroke: Stroke, scale: float) -> QPen:
 
 def font_of(theme: Theme, pixels: float = TEXT_PIXELS, bold: bool = False) -> QFont:
     """Sized in pixels, so that screens, SVG and PDF agree."""
+    return _font(round(pixels * theme.text_scale), bold)
+
+
+def _font(pixels: int, bold: bool) -> QFont:
     font = QFont()
-    font.setPixelSize(round(pixels * theme.text_scale))
+    font.setPixelSize(pixels)
     font.setBold(bold)
     return font
 
 
 def text_width(theme: Theme, text: str, pixels: float = TEXT_PIXELS, bold: bool = False) -> float:
-    return QFontMetricsF(font_of(theme, pixels, bold)).horizontalAdvance(text)
+    return _measured(text, round(pixels * theme.text_scale), bold)[1]
+
+
+@lru_cache(maxsize=2048)
+def _measured(text: str, pixels: int, bold: bool) -> tuple[QFont, float, float]:
+    """The font, the text's width and the height of its capitals."""
+    font = _font(pixels, bold)
+    metrics = QFontMetricsF(font)
+    return font, metrics.horizontalAdvance(text), metrics.capHeight()
 
 
 class Sketch:
@@ -108,7 +120,8 @@ class Sketch:
             self.painter.restore()
 
     def sees(self, points: Floats, reach: Floats | float = 0.0) -> Mask:
-        return np.all((points >= self._low - reach) & (points <= self._high + reach), axis=-1)
+        inside = (points >= self._low - reach) & (points <= self._high + reach)
+        return inside[..., 0] & inside[..., 1]
 
     def fill(self, rect: QRectF, colour: str, alpha: float = 1.0, rounding: float = 0.0) -> None:
         self._use(None, tint(colour, alpha))
@@ -181,12 +194,10 @@ class Sketch:
         bold: bool = False,
     ) -> float:  # fmt: skip
         """Centred on y. `anchor` is the share of the text that lies left of x. Returns its width."""
-        font = font_of(self.theme, pixels, bold)
-        metrics = QFontMetricsF(font)
-        width = metrics.horizontalAdvance(text)
+        font, width, height = _measured(text, round(pixels * self.scale), bold)
         self.painter.setFont(font)
         self.painter.setPen(QColor(colour))
-        self.painter.drawText(QPointF(round(x - anchor * width), round(y + metrics.capHeight() / 2)), text)
+        self.painter.drawText(QPointF(round(x - anchor * width), round(y + height / 2)), text)
         return width
 
     def _use(self, stroke: Stroke | None, fill: QColor | None = None) -> None:

@@ -1,0 +1,109 @@
+import re
+import shutil
+import subprocess
+import xml.etree.ElementTree as ElementTree
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image, ImageFilter
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QApplication
+
+import recon
+from app.export.dialog import ExportDialog
+from app.export.render import render
+from app.export.saved_view import VIEWS
+from recon import InputError, Settings, Stage
+
+CLOSE_UP = Path(__file__).with_name("view_v1.strawview")
+CONTROL = Qt.KeyboardModifier.ControlModifier
+pytestmark = pytest.mark.usefixtures("qapp")
+
+
+def blurred(path):
+    with Image.open(path) as image:
+        return np.asarray(image.convert("RGB").filter(ImageFilter.GaussianBlur(3)), float)
+
+
+def texts(svg):
+    return [element.text or "" for element in ElementTree.parse(svg).iter("{http://www.w3.org/2000/svg}text")]
+
+
+def test_every_view_and_stage_gives_its_own_picture(sample_path, tmp_path):
+    choices = [{"view": view} for view in VIEWS] + [{"view": "maps", "stage": stage} for stage in list(Stage)[:-1]]
+    pictures = set()
+    for choice in choices:
+        render(sample_path, tmp_path / "a.png", events=[23], size=(701, 400), caption=False, **choice)
+        with Image.open(tmp_path / "a.png") as image:
+            assert image.size == (701, 400)
+            pictures.add(image.tobytes())
+    assert len(pictures) == len(choices)
+
+
+@pytest.mark.parametrize("span", [16, 0.1])
+@pytest.mark.parametrize(("suffix", "viewer"), [("svg", "rsvg-convert"), ("pdf", "pdftoppm")])
+def test_an_independent_viewer_shows_the_vectors_as_the_png(tmp_path, suffix, viewer, span):
+    saved = tmp_path / "v.strawview"
+    saved.write_text(CLOSE_UP.read_text().replace("457.5, 16.0", f"{457.5 + 1.41 * (span < 1)}, {span}"))
+    for name in ("own.png", f"v.{suffix}"):
+        render(saved, tmp_path / name, view="window", size=(1440, 810))
+    assert not re.search(rb"<image|/Subtype\s*/Image", (tmp_path / f"v.{suffix}").read_bytes())
+    if shutil.which(viewer) is None:
+        pytest.skip(f"{viewer} is not installed")
+    size = ["-w", "1440", "-h", "810"] if suffix == "svg" else ["-scale-to-x", "1440", "-scale-to-y", "810"]
+    rest = ["-o", "theirs.png", "v.svg"] if suffix == "svg" else ["-png", "-singlefile", "v.pdf", "theirs"]
+    subprocess.run([viewer, *size, *rest], cwd=tmp_path, check=True)
+    difference = np.abs(blurred(tmp_path / "own.png") - blurred(tmp_path / "theirs.png"))
+    assert difference.mean() < 1 and difference.max() < 60
+
+
+def test_the_caption_names_event_stage_and_settings_as_text(tmp_path, sample_events, meco):
+    path = tmp_path / "<b>&amp;é.root"
+    recon.write_events(path, sample_events[:1], meco)
+    render(path, tmp_path / "a.svg", view="xy", stage="restore", settings=Settings(p_min=90), size=(2000, 700))
+    caption = "".join(texts(tmp_path / "a.svg"))
+    assert all(words in caption for words in (path.name, "event 1", "Restore stage", "tuned", "p_min = 90 MeV/c"))
+
+
+def test_several_events_get_a_file_each(sample_path, tmp_path):
+    small = {"events": [2, 5], "view": "xy", "size": (200, 200)}
+    written = render(sample_path, tmp_path / "a.png", **small) + render(sample_path, tmp_path / "e{event}.png", **small)
+    assert [path.name for path in written] == ["a-2.png", "a-5.png", "e2.png", "e5.png"]
+    assert set(tmp_path.iterdir()) == set(written)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("a.png", {"events": [1, 9999]}, "no event 9999"),
+        ("a.png", {"view": "side"}, "no view"),
+        ("a.png", {"size": (10**12, 50)}, "pixels"),
+        ("a.bmp", {}, "must end in"),
+        ("absent/a.png", {}, "no folder"),
+    ],
+)
+def test_a_refusal_writes_nothing(sample_path, tmp_path, name, options, message):
+    with pytest.raises(InputError, match=message):
+        render(sample_path, tmp_path / name, **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_dialog_saves_and_copies_at_the_size_asked_for(make_shell, session, qtbot, tmp_path, monkeypatch):
+    window = make_shell()
+    monkeypatch.setattr(window.exports, "ask_path", lambda *arguments: tmp_path / f"out{arguments[-1]}")
+    qtbot.keyClick(window, Qt.Key.Key_E, CONTROL)
+    dialog = window.findChild(ExportDialog)
+    dialog.subject.setCurrentText("xy")
+    dialog.theme.setCurrentText("light")
+    dialog.pixels_wide.setValue(500)
+    dialog.pixels_high.setValue(300)
+    qtbot.mouseClick(dialog.buttons[".png"], Qt.MouseButton.LeftButton)
+    with Image.open(tmp_path / "out.png") as image:
+        assert image.size == (500, 300) and image.getpixel((0, 0)) == (255, 255, 255)
+    assert session.theme.name == "dark"
+    dialog = ExportDialog(window.exports)
+    dialog.subject.setCurrentText("The whole window")
+    assert not dialog.buttons[".svg"].isEnabled()
+    qtbot.mouseClick(dialog.buttons[""], Qt.MouseButton.LeftButton)
+    assert QApplication.clipboard().image().size() == 2 * window.size()

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from PyQt6.QtCore import QPoint, QPointF, Qt
+from PyQt6.QtGui import QColor, QImage, QMouseEvent, QWheelEvent
+from PyQt6.QtWidgets import QApplication
+
+import recon
+from app.model.session import Session
+from app.views import create_view
+
+
+@pytest.fixture(scope="session")
+def good_trace(sample_events, meco):
+    trace = recon.reconstruct(sample_events[22], meco)
+    assert trace.accepted
+    return trace
+
+
+@pytest.fixture
+def shown(qapp, good_trace):
+    """A session that shows a good event, without threads."""
+    session = Session()
+    session.show_trace(good_trace)
+    return session
+
+
+@pytest.fixture
+def make_view(qtbot, shown):
+    def make(name, size=(900, 600)):
+        view = create_view(name, shown)
+        qtbot.addWidget(view)
+        view.resize(*size)
+        with qtbot.waitExposed(view):
+            view.show()
+        return view
+
+    return make
+
+
+class Hand:
+    """Mouse events that do not depend on where the real pointer is."""
+
+    none = Qt.KeyboardModifier.NoModifier
+
+    def move(self, widget, at, buttons=Qt.MouseButton.NoButton):
+        at = QPointF(*at)
+        event = QMouseEvent(QMouseEvent.Type.MouseMove, at, at, Qt.MouseButton.NoButton, buttons, self.none)
+        QApplication.sendEvent(widget, event)
+
+    def wheel(self, widget, at, notches):
+        at, turn = QPointF(*at), QPoint(0, 120 * notches)
+        event = QWheelEvent(at, at, QPoint(), turn, Qt.MouseButton.NoButton, self.none, Qt.ScrollPhase(0), False)
+        QApplication.sendEvent(widget, event)
+
+
+@pytest.fixture
+def hand():
+    return Hand()
+
+
+@pytest.fixture
+def coloured():
+    """coloured(view, colour) gives x and y of the pixels that have nearly that colour."""
+
+    def find(view, colour, tolerance=30):
+        image = view.picture().convertToFormat(QImage.Format.Format_RGBX8888)
+        pixels = np.frombuffer(image.constBits().asstring(image.sizeInBytes()), np.uint8)
+        pixels = pixels.reshape(image.height(), image.width(), 4)[..., :3].astype(np.int16)
+        near = np.abs(pixels - np.array(QColor(colour).getRgb()[:3], np.int16)).max(-1) <= tolerance
+        return (np.argwhere(near)[:, ::-1] + 0.5) / image.devicePixelRatio()
+
+    return find

@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+from PyQt6.QtCore import QPoint, QPointF, Qt
+from PyQt6.QtGui import QGuiApplication
+
+import recon
+from app.views.space_model import Camera, Projection
+from recon import Settings
+
+LEFT = Qt.MouseButton.LeftButton
+
+
+def test_zooming_in_xy_parts_the_turns(make_view, shown, coloured):
+    shown.set_truth_shown(False)
+    xy, trajectory = make_view("xy", (600, 600)), shown.trace.track.trajectory
+    x, y, _ = trajectory.position(np.linspace(0, 3000, 300_001)).T
+    turns = (y[1:-1] > y[2:]) & (y[1:-1] > y[:-2])  # the top of each
+    tops, x = np.sort(y[1:-1][turns]), x[1:-1][turns].mean()
+    xy.restore({"zoom": [x, tops.mean(), 2 * np.ptp(tops)]})
+    frame, ink = xy.frame(), coloured(xy, shown.theme.track, 70)
+    crossings = ink[np.abs(ink[:, 0] - frame.pixels([x, 0])[0]) <= 1, 1]
+    for top in (tops[0], tops[-1]):
+        assert np.abs(crossings - frame.pixels([x, top])[1]).min() < 0.1 * frame.rect.height()
+    assert len(tops) >= 2 and np.ptp(crossings) > 0.3 * frame.rect.height()
+
+
+@pytest.mark.parametrize("name", ["xy", "3d"])
+def test_a_hit_is_picked_at_its_point_and_along_its_wire(make_view, shown, hand, name):
+    view = make_view(name)
+    project = view.projection() if name == "3d" else lambda at: view.frame().pixels(at[..., :2])
+    hit = int(shown.trace.track.hits[12])
+    assert np.linalg.norm(view.scene.place[hit] - shown.truth.hit_position[hit]) < 5
+    hand.move(view, project(view.scene.place[hit]))
+    assert shown.hovered == hit
+    assert hit in view.hits_at(QPointF(*project(view.scene.hits.wire[hit].mean(0))))
+
+
+def test_without_fit_or_truth_a_hit_is_only_a_wire(make_view, shown):
+    shown.set_blind(True, hide_fit=True)
+    assert np.isnan(make_view("xy").scene.place).all()
+
+
+def test_the_3d_view_is_not_mirrored(meco):
+    """From upstream, looking along the beam with y up, x points left."""
+    project = Projection(Camera(azimuth=90, elevation=0), meco, 600, 400)
+    origin, x, y = project(np.array([[0.0, 0, 1000], [100, 0, 1000], [0, 100, 1000]]))
+    assert x[0] < origin[0] and y[1] < origin[1]
+    start, end = Projection(Camera(azimuth=0), meco, 600, 400)(np.array([[0.0, 0, 0], [0, 0, 1000]]))
+    assert start[0] < end[0]
+
+
+def test_dragging_turns_the_3d_view_and_the_wheel_zooms_at_the_pointer(make_view, shown, hand, qtbot):
+    view = make_view("3d")
+    qtbot.mousePress(view, LEFT, pos=QPoint(100, 100))
+    hand.move(view, (140, 100), LEFT)
+    qtbot.mouseRelease(view, LEFT, pos=QPoint(140, 100))
+    assert view.camera.azimuth > Camera().azimuth
+    place = view.scene.place[shown.trace.track.hits[0]]
+    at = view.projection()(place)
+    hand.wheel(view, at, 5)
+    assert view.camera.magnification > 4 and view.projection()(place) == pytest.approx(at)
+    shown.fly_home()
+    assert view.is_home
+
+
+def test_opengl_and_the_plain_painter_draw_the_same_track(make_view, shown, coloured, qtbot, monkeypatch):
+    monkeypatch.setenv("STRAWSCOPE_NO_OPENGL", "1")
+    plain = make_view("3d")
+    expected = coloured(plain, shown.theme.track)
+    assert plain.opengl.state == "off" and len(expected) > 500
+    monkeypatch.delenv("STRAWSCOPE_NO_OPENGL")
+    view = make_view("3d")
+    qtbot.waitUntil(lambda: view.opengl.state in ("on", "off"), timeout=30_000)
+    if view.opengl.state == "off":
+        pytest.skip(f"no OpenGL on this {QGuiApplication.platformName()} display")
+    drawn = coloured(view, shown.theme.track)
+    assert view.opengl.state == "on" and view.picture() != plain.picture()
+    apart = np.linalg.norm(drawn[:, None] - expected, axis=-1)
+    assert np.percentile(apart.min(0), 98) < 2 and np.percentile(apart.min(1), 98) < 2
+    monkeypatch.setattr(view.opengl._renderer, "render", lambda *_: 1 / 0)
+    view.redraw()
+    assert view.picture() == plain.picture() and view.opengl.state == "off"
+
+
+def test_the_momentum_plots_hold_both_filters_their_smoothers_and_truth(make_view, shown):
+    view, track = make_view("kalman"), shown.trace.track
+    for direction, filtering in (("forward", track.forward), ("backward", track.backward)):
+        plot = view.plots[direction]
+        assert plot.filter.curve.yData == pytest.approx(filtering.filtered.p)
+        assert plot.smoother.curve.yData == pytest.approx(filtering.smoothed.p)
+        assert plot.smoother.band.polygon().at(0).y() == pytest.approx(
+            filtering.smoothed.p[0] + filtering.smoothed.p_err[0]
+        )
+        assert plot.truth.getData()[1][0] == shown.truth.hit_momentum[track.hits[0]]
+    shown.set_truth_shown(False)
+    assert not len(plot.truth.getData()[1])
+    shown.set_playback(2, "backward")
+    assert plot.filter.curve.xData.tolist() == [len(track.hits) - 2, len(track.hits) - 1, len(track.hits)]
+    assert not len(plot.smoother.curve.xData)
+
+
+def test_a_click_in_the_momentum_plots_selects_the_hit(make_view, shown, qtbot):
+    view = make_view("kalman")
+    box = view.plots["backward"].item.vb
+    at = view.mapFromScene(box.mapViewToScene(QPointF(7, shown.trace.track.p)))
+    qtbot.mouseClick(view.viewport(), LEFT, pos=at)
+    assert shown.selected == shown.trace.track.hits[6] and view.plots["forward"].selected.value() == 7
+
+
+def test_the_momentum_plots_say_why_there_is_no_track(make_view, shown, good_trace):
+    view = make_view("kalman")
+    shown.show_trace(recon.reconstruct(good_trace.event, good_trace.geometry, Settings(p_min=200, p_max=220)))
+    assert shown.trace.reason in view.message()
