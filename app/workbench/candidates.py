@@ -100,7 +100,7 @@ class CandidatesPanel(Panel):
         candidates = search.candidates if search else ()
         self._candidates = candidates
         rejected = {row for row, candidate in enumerate(candidates) if candidate.rejection}
-        self.table.fill(candidate_columns(candidates, self.session.truth), rejected)
+        self.table.fill(candidate_columns(candidates, self.session.truth), rejected if search and search.valid else ())
         self._mark()
 
     def _chosen_row(self) -> int | None:

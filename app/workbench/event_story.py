@@ -3,10 +3,12 @@
 import math
 from functools import partial
 
+import numpy as np
+
 from app.workbench.experiment import Experiment, just_passing
 from app.workbench.setting_text import declaration_of, value_text
 from app.workbench.widgets import Page, Panel, column_of, paragraph, styled, why_empty
-from recon import Stage, Trace
+from recon import Stage, Trace, Track, Truth
 from recon.audit import StageAudit, audit
 from recon.trace import Check, StageRecord
 
@@ -53,10 +55,15 @@ class EventStory(Panel):
         if trace.failed_check is not None and trace.failed_check.setting:
             blocks.append(self._cure(trace, trace.failed_check))
         if truth is not None and math.isfinite(truth.p):
-            facts = f"Truth: {truth.is_signal.sum()} hits, {truth.p:.2f} MeV/c"
-            facts += "" if track is None else f", fit off by {track.p - truth.p:+.2f}"
-            blocks.append(paragraph(styled(facts, theme.muted)))
+            blocks.append(paragraph(styled(_truth_text(truth, track), theme.muted), self._outside_window(trace, truth)))
         return blocks
+
+    def _outside_window(self, trace: Trace, truth: Truth) -> str:
+        """The cut that ends such an event is seldom the one to blame."""
+        if trace.settings.p_min <= truth.p <= trace.settings.p_max:
+            return ""
+        words, name = ("It enters below", "p_min") if truth.p < trace.settings.p_min else ("It enters above", "p_max")
+        return f"{styled(words, self.session.theme.bad)} {self._setting_link(name, name)}"
 
     def _cure(self, trace: Trace, check: Check) -> str:
         theme, name = self.session.theme, check.setting
@@ -66,7 +73,7 @@ class EventStory(Panel):
         parts = [styled(f"{words} ·" if is_measured else "Setting", theme.muted), self._setting_link(name, name)]
         if (settings := just_passing(trace.settings, check)) is not None:
             value = getattr(settings, name)
-            text = f"try {value_text(declaration_of(name), value)}"
+            text = f"try {value_text(declaration_of(name), value)}".replace(" ", "\N{NO-BREAK SPACE}")
             parts += [
                 styled("·", theme.muted),
                 self.page.link(text, partial(self.session.set_settings, settings), theme.accent),
@@ -94,10 +101,14 @@ class EventStory(Panel):
         return f'<table width="100%" cellspacing="0" cellpadding="0">{"".join(rows)}</table>'
 
     def _lists(self, stage: Stage) -> dict[str, list[int]]:
-        if self._audit:
-            return {words: list(map(int, getattr(self._audit[stage], name))) for name, words in _FAULTS.items()}
+        """The hits behind each count. Those that this very stage dropped come first."""
         assert self.session.trace is not None
         record = self.session.trace.stages[stage]
+        if self._audit:
+            faults = {words: getattr(self._audit[stage], name) for name, words in _FAULTS.items()}
+            return {
+                words: hits[np.argsort(~record.hits_in[hits], kind="stable")].tolist() for words, hits in faults.items()
+            }
         return {name: getattr(record, name).nonzero()[0].tolist() for name in ("dropped", "restored")}
 
     def _open(self, stage: Stage, kind: str) -> None:
@@ -132,6 +143,13 @@ class EventStory(Panel):
             blocks.append(paragraph(mark, styled(str(check), theme.muted if check.passed else theme.text), link))
         blocks += [paragraph(styled(note, theme.muted)) for note in record.notes]
         return [paragraph(f"<b>{styled(f'At {record.stage.label}', theme.text)}</b>"), *blocks] if blocks else []
+
+
+def _truth_text(truth: Truth, track: Track | None) -> str:
+    text = f"Truth: {truth.is_signal.sum()} hits, {truth.p:.2f} MeV/c on entry"
+    if np.isfinite(truth.hit_momentum).any():
+        text += f", {np.nanmin(truth.hit_momentum):.2f} at the last hit"
+    return text + ("." if track is None else f". Fit − true = {track.p - truth.p:+.2f}.")
 
 
 def _table_row(cells: list[str], colour: str | None = None) -> str:

@@ -81,6 +81,7 @@ def hit_columns(session: Session, event: Event) -> list[Column]:
     if session.truth is not None:
         columns.append(Column("origin", [origin_text(origin) for origin in session.truth.origin.tolist()]))
         columns.append(Column("true side", [side_text(side) for side in true_sides(event, session.geometry).tolist()]))
+        columns.append(Column("true p", session.truth.hit_momentum, ".2f", "The real particle's momentum here, MeV/c"))
     if session.trace is not None and session.trace.stages:
         columns += _fit_columns(session.trace)
     if session.overrides:

@@ -23,15 +23,23 @@ class NumberBox(QAbstractSpinBox):
         self._line = QLineEdit()
         self.setLineEdit(self._line)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self._edit: str | None = None  # the line's own `isModified` is cleared before editingFinished
+        self._line.textEdited.connect(self._note_edit)
         self.editingFinished.connect(self._commit)
 
     def show_text(self, text: str) -> None:
+        self._edit = None
         self._line.setText(text)
 
+    def _note_edit(self, text: str) -> None:
+        self._edit = text
+
     def _commit(self) -> None:
-        if self._line.isModified():
-            self._line.setModified(False)
-            self.typed.emit(self._line.text())
+        text, self._edit = self._edit, None
+        if text is not None:
+            self.typed.emit(text)
+            if self.hasFocus():
+                self.selectAll()
 
     def stepBy(self, steps: int) -> None:
         self._commit()
@@ -44,7 +52,8 @@ class NumberBox(QAbstractSpinBox):
         # Once a value is entered, letters and Undo mean what they do in the rest of the window.
         if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
             is_history = any(map(event.matches, (QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo)))
-            if not self._line.isModified() and (is_history or event.text().isalpha()):
+            is_letter = event.text().isalpha() and not event.modifiers() & Qt.KeyboardModifier.ControlModifier
+            if self._edit is None and (is_history or is_letter):
                 event.ignore()
                 return False
         return super().event(event)

@@ -25,7 +25,7 @@ from app.workbench.widgets import plain_label, set_bold
 from recon import InputError, Settings
 from recon._declare import Declaration, Value
 
-_REVERT_SIDE = 18
+_REVERT_SIDE, _UNIT_WIDTH = 18, 34
 
 
 class _Row:
@@ -35,7 +35,8 @@ class _Row:
         self.item = item
         self.name = plain_label(item.name)
         self.name.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.unit = plain_label(screen_unit(item))
+        self.unit = plain_label(screen_unit(item), wrap=True)
+        self.unit.setFixedWidth(_UNIT_WIDTH)
         self.unit.setStyleSheet("font-size: 10px")
         self.revert = QToolButton()
         self.revert.setText("↺")

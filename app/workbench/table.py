@@ -124,6 +124,7 @@ class Table(QTableView):
             # Measuring every cell, as Qt would, takes longer than reconstructing the event.
             samples = [column.text(row) for row in self._rows[:: max(1, len(self._rows) // 40)]]
             cell = metrics.horizontalAdvance(max(samples, key=len, default="") + column.indent) + 12
+            cell *= place < len(columns) - 1  # the last takes what room is left
             self._header.resizeSection(place, max(cell, metrics.horizontalAdvance(column.indent + column.title) + 18))
 
     def rows(self) -> list[int]:

@@ -36,7 +36,7 @@ class WhatIfPanel(Panel):
         load = button("Load…", "Read settings from a TOML file (Shift+I)", self.ask_to_load)
         save = button("Save…", "Write the TOML file that --settings reads (Shift+S)", self.ask_to_save)
         buttons = row_of(self.undo, self.redo, self.reset, pin, None, load, save)
-        buttons.setSpacing(2)
+        buttons.setSpacing(0)
         fill(self, column_of(self.outcome, buttons, self.changes, self.editor, stretch=self.editor))
         self.follow(self._show_changes, experiment.changed)
         self.follow(self._show_outcome, self.session.trace_changed, self.session.theme_changed)

@@ -8,6 +8,7 @@ from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QBoxLayout, QFrame, QLabel, QLayout, QSizePolicy, QTextBrowser, QToolButton, QWidget
 
 from app.model.session import Session
+from app.window.style import flat_button
 from recon import Stage
 
 
@@ -124,12 +125,8 @@ def set_bold(widget: QWidget, bold: bool) -> None:
 
 
 def button(text: str, tip: str, run: Callable[[], object], *, checkable: bool = False) -> QToolButton:
-    """It takes no focus, so that the window's keys go on working after a click."""
-    result = QToolButton()
-    result.setText(text)
-    result.setToolTip(tip)
+    result = flat_button(text, tip)
     result.setCheckable(checkable)
-    result.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     result.clicked.connect(lambda: run())
     return result
 
