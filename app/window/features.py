@@ -6,4 +6,5 @@ FEATURES: tuple[str, ...] = (
     "app.demo",
     "app.scan",
     "app.run",
+    "app.panels.new_events",
 )
