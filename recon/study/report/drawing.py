@@ -129,7 +129,8 @@ def histogram(
 
 def log_scale(axes: Axes, low: float, high: float) -> None:
     """Labelled in plain numbers, since mathtext is off."""
-    axes.set(yscale="log", ylim=(low, high))
+    axes.set_ylim(low, high)
+    axes.set_yscale("log")
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
     axes.yaxis.set_minor_formatter(lambda *_: "")
 

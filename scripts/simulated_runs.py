@@ -1,0 +1,47 @@
+"""Shared by the study scripts: simulates and reconstructs in one pass, and keeps only the summary rows."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+import recon
+from recon.sim import Preselection, Simulation, simulate
+from recon.study.batch import ordered_map
+from recon.study.summary import summarise_all
+
+CHUNK = 100
+
+
+def _chunk(
+    simulation: Simulation, geometry: recon.Geometry, choices: Sequence[recon.Settings], span: range
+) -> tuple[list[np.ndarray], Preselection, np.ndarray]:
+    events, counts = simulate(simulation, span.start, span.stop, geometry)
+    traces = [[recon.reconstruct(event, geometry, settings, record=False) for event in events] for settings in choices]
+    seconds = np.array([sum(sum(trace.seconds.values()) for trace in run) for run in traces])
+    return [summarise_all(run) for run in traces], counts, seconds
+
+
+def simulated_rows(
+    simulation: Simulation,
+    count: int,
+    choices: Sequence[recon.Settings],
+    geometry: str = "meco",
+    **workers: Any,
+) -> tuple[list[np.ndarray], dict[str, Any], np.ndarray]:
+    """For each choice of settings, the rows of the same events. Also their metadata, and each choice's seconds."""
+    spans = [range(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK)]
+    work = partial(_chunk, simulation, recon.load_geometry(geometry), choices)
+    tqdm.monitor_interval = 0  # its thread would keep the workers from being forked
+    chunks = tqdm(ordered_map(work, spans, **workers), total=len(spans), leave=False, mininterval=2)
+    parts, counts, seconds = zip(*chunks, strict=True)
+    rows = [np.concatenate(run) for run in zip(*parts, strict=True)]
+    return rows, simulation.metadata(sum(counts, Preselection())), np.sum(seconds, axis=0)
+
+
+def print_table(heads: Sequence[str], lines: Sequence[Sequence[object]]) -> None:
+    """In Markdown, for the docs."""
+    for cells in (heads, ["---"] * len(heads), *lines):
+        print("|", " | ".join(map(str, cells)), "|", flush=True)

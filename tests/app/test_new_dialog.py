@@ -1,0 +1,94 @@
+import pytest
+from PyQt6.QtCore import Qt
+
+from app.panels.new_dialog import NewDialog
+
+COMPILE_MS = 300_000
+
+
+@pytest.fixture
+def shell(make_shell):
+    return make_shell("app.panels.new_events")
+
+
+@pytest.fixture
+def dialog(shell, qtbot):
+    qtbot.keyClick(shell, Qt.Key.Key_N, Qt.KeyboardModifier.ControlModifier)
+    dialog = shell.findChild(NewDialog)
+    qtbot.waitExposed(dialog)
+    return dialog
+
+
+@pytest.fixture
+def enter(qtbot):
+    def type_into(field, text):
+        field.selectAll()
+        qtbot.keyClicks(field, str(text))
+        qtbot.keyClick(field, Qt.Key.Key_Tab)
+
+    return type_into
+
+
+def start(qtbot, dialog):
+    qtbot.mouseClick(dialog.start_button, Qt.MouseButton.LeftButton)
+    return dialog.job
+
+
+def test_it_simulates_what_was_asked_and_opens_the_file(shell, dialog, qtbot, enter, settle):
+    form = dialog.form
+    assert not form.momentum[0].isVisible()
+    qtbot.keyClicks(form.signal, "Pos")
+    for field, text in ((form.momentum[0], 93), (form.momentum[1], 91), (form.count, 12), (form.background, 0)):
+        enter(field, text)
+    start(qtbot, dialog)
+    qtbot.waitUntil(lambda: shell.session.file is not None, timeout=COMPILE_MS)
+    file = shell.session.file
+    assert (file.path.name, len(file), dialog.isVisible()) == ("positron-1.root", 12, False)
+    assert all(91 <= event.truth.initial_momentum <= 93 for event in file)
+    assert "change the charge and the momentum window" in shell.status_bar.currentMessage()
+    settle(shell.session)
+
+    dialog.show()
+    assert dialog.path.text().endswith("positron-2.root")
+    enter(dialog.path, file.path)
+    assert start(qtbot, dialog) is None
+    assert "it is an input" in dialog.message.text()
+
+
+@pytest.mark.parametrize("how", ["cancel", "close the window"])
+def test_stopping_midway_leaves_the_earlier_file_and_no_other(shell, dialog, qtbot, enter, tmp_path, how):
+    (folder := tmp_path / "events").mkdir()
+    (path := folder / "earlier.root").write_text("earlier")
+    enter(dialog.path, path)
+    enter(dialog.form.count, 1_000_000)
+    enter(dialog.form.background, 0)
+    assert start(qtbot, dialog) is None
+    assert "exists" in dialog.message.text()
+    job = start(qtbot, dialog)
+    qtbot.waitUntil(lambda: dialog.progress.value() > 0, timeout=COMPILE_MS)
+    if how == "cancel":
+        qtbot.keyClick(dialog, Qt.Key.Key_Escape)
+        assert dialog.isVisible()
+        assert dialog.form.isEnabled()
+    else:
+        shell.close()
+    qtbot.waitUntil(lambda: not job.is_alive(), timeout=30_000)
+    assert [(file.name, file.read_text()) for file in folder.iterdir()] == [("earlier.root", "earlier")]
+    assert shell.session.file is None
+
+
+def test_a_refusal_is_shown_as_plain_text_and_the_fields_stay(dialog, qtbot, enter, tmp_path):
+    enter(dialog.path, "<b>events</b>.txt")
+    start(qtbot, dialog)
+    assert "<b>events</b>.txt: its name must end in .root" in dialog.message.text()
+    assert dialog.message.textFormat() == Qt.TextFormat.PlainText
+
+    enter(dialog.path, tmp_path / "slow.root")
+    qtbot.keyClicks(dialog.form.signal, "El")
+    qtbot.keyClick(dialog.form.aimed, Qt.Key.Key_Space)
+    for box in dialog.form.momentum:
+        enter(box, 20)
+    start(qtbot, dialog)
+    qtbot.waitUntil(lambda: dialog.job is None, timeout=COMPILE_MS)
+    assert "switch the preselection off" in dialog.message.text()
+    assert dialog.form.momentum[0].value() == 20

@@ -1,0 +1,100 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.text import Text
+
+import recon
+from recon import InputError, Settings
+from recon.sim import Simulation
+from recon.study.report import write_report
+from recon.study.report.run import load_run
+from recon.study.runs import reconstruct_files, simulate_file
+
+
+@pytest.fixture(scope="module")
+def pair(tmp_path_factory, meco):
+    """pair("name", count, **options) simulates and reconstructs, once for each name."""
+    folder = tmp_path_factory.mktemp("runs")
+
+    def make(name, count=40, settings=None, **options):
+        events, results = folder / f"{name}.root", folder / f"{name}-results.root"
+        if not events.exists():
+            simulate_file(events, Simulation(**options), count, meco, jobs=1)
+            reconstruct_files([recon.open_events(events)], results, settings, jobs=1)
+        return recon.open_events(events), results
+
+    return make
+
+
+@pytest.fixture
+def pages(monkeypatch):
+    """The text of each page that is saved."""
+    texts, save = [], PdfPages.savefig
+
+    def saving(pdf, page):
+        save(pdf, page)
+        texts.append("\n".join(text.get_text() for text in page.findobj(Text)))
+
+    monkeypatch.setattr(PdfPages, "savefig", saving)
+    return texts
+
+
+def test_rows_from_the_two_files_are_those_of_the_engine(pair):
+    run = load_run(*pair("conversions"), jobs=1)
+    for name in ("number", "nhit", "status", "p", "true_p", "real", "background", "real_lost", "background_left"):
+        np.testing.assert_allclose(run.rows[name], run.detailed[name], rtol=1e-6, err_msg=name)
+    assert run.occupancy.sum() == run.rows["nhit"].sum()
+    assert run.changed == 0
+
+
+def test_the_report_gives_the_measured_sensitivity_and_background(pair, pages, tmp_path):
+    events, results = pair("conversions")
+    write_report(events, results, tmp_path / "run.pdf", decays=pair("decays", 10, signal="dio"), jobs=1)
+    rows = recon.read_results(results).rows
+    acceptance = np.sum(rows["accepted"] & (rows["p"] > 103.6)) / events.metadata["preselection"]["generated"]
+    assert (tmp_path / "run.pdf").read_bytes().startswith(b"%PDF")
+    assert len(pages) == 7
+    assert f"{acceptance:.3f} ± " in pages[0]
+    conversions = float(pages[-1].split("Conversions if R = 10⁻¹⁶")[1].split()[0])
+    assert conversions == pytest.approx(acceptance * 6.5 / 0.221, abs=0.06)
+    assert "Expected in the run\nbelow " in pages[-1]
+
+
+def test_without_truth_and_from_text_results_it_gives_what_it_can(sample_events, meco, pages, tmp_path):
+    path = tmp_path / "run $\\bad{$ 走.root"
+    recon.write_events(path, [dataclasses.replace(event, truth=None) for event in sample_events[:12]], meco)
+    reconstruct_files([recon.open_events(path)], tmp_path / "results.csv", Settings(p_max=110), limit=8, jobs=1)
+    write_report(recon.open_events(path), tmp_path / "results.csv", tmp_path / "run.pdf", jobs=1)
+    for words in (path.name, "the first 8 of 12 events", "p_max = 110", "no truth", "Efficiency"):
+        assert words in pages[0]
+    assert "Core resolution" not in pages[0]
+
+
+def test_a_run_without_tracks_has_a_report(pair, pages, tmp_path):
+    write_report(*pair("nothing", 3, signal="none", background=0), tmp_path / "run.pdf", jobs=1)
+    assert "no entries" in pages[1]
+    assert not any("Table 3" in page for page in pages)
+
+
+@pytest.mark.parametrize(
+    ("events", "reason"),
+    [
+        ({"name": "other seed", "seed": 2}, "have another track"),
+        ({"name": "fewer", "count": 5}, "40 entries for 5 events"),
+        ({"name": "renumbered", "count": 150, "count_generated": True, "background": 0}, "is for event"),
+    ],
+)
+def test_results_of_other_events_are_refused(pair, tmp_path, events, reason):
+    with pytest.raises(InputError, match=f"does not hold the results of.*{reason}"):
+        write_report(pair(**events)[0], pair("conversions")[1], tmp_path / "run.pdf", jobs=1)
+    assert not list(tmp_path.iterdir())
+
+
+def test_decays_must_be_decays_under_the_same_cuts(pair, tmp_path):
+    run = pair("fewer", 5)
+    with pytest.raises(InputError, match="as decays in orbit"):
+        write_report(*run, tmp_path / "run.pdf", decays=run, jobs=1)
+    with pytest.raises(InputError, match="different settings: p_max"):
+        write_report(*run, tmp_path / "run.pdf", decays=pair("cut", 5, Settings(p_max=110), signal="dio"), jobs=1)
