@@ -62,11 +62,12 @@ def settings_summary(settings: Settings) -> str:
 
 def caption(session: Session, file_name: str) -> list[str]:
     """What a picture shows: the event, stage and settings, then the result."""
-    event, overrides = session.current_event, session.overrides
+    event, source = session.current_event, session.trace or session  # new settings may not have been answered yet
+    overrides = source.overrides
     if event is None:
         return []
     parts = [file_name, f"run {event.run}" if event.run else "", f"event {event.number}"]
-    parts += [f"{session.stage.label} stage", settings_summary(session.settings)]
+    parts += [f"{session.stage.label} stage", settings_summary(source.settings)]
     rulings = {"masked": overrides.masked, "forced": overrides.forced, "side forced": overrides.up | overrides.down}
     parts += [f"{len(hits)} {name}" for name, hits in rulings.items() if hits]
     if session.trace is not None:

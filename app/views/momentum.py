@@ -46,6 +46,9 @@ class _Plot:
         self.item = canvas.add_plot("hit, in order of z", "p (MeV/c)" if direction == "forward" else "")
         self.item.setMouseEnabled(x=False, y=True)
         self.item.disableAutoRange()
+        for side in ("left", "bottom"):  # one level of labels, or 104 would stand beside 104.5
+            self.item.getAxis(side).setStyle(maxTextLevel=0)
+            self.item.getAxis(side).setTickDensity(1.7)
         self.filter, self.smoother = _Series(self.item), _Series(self.item)
         self.truth, self.cursor = pg.ScatterPlotItem(antialias=True), pg.ScatterPlotItem(antialias=True)
         self.hovered, self.selected = pg.InfiniteLine(), pg.InfiniteLine()

@@ -8,7 +8,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 from app.model.session import Session
 from app.views.scene import Curve, Group, Hits, Path, Points, Prediction, Scene, Sides
 from app.views.sketch import Mark, Stroke
-from recon import Event, Geometry, Stage, Trajectory
+from recon import Event, Geometry, Stage, Track, Trajectory
 from recon._arrays import Floats, Ints, Mask
 from recon.audit import true_trajectory
 from recon.helix import drift_points
@@ -158,6 +158,7 @@ class _Builder:
                     session.assignment.sides[session.assignment.used],
                 )
             self._set_sides(curve, hits, np.stack([sides > 0, sides < 0], -1).astype(float), annealing=False)
+            self._add_silent_straws(track)
         playing = track is not None and session.playback_index is not None
         faded = playing or session.candidate is not None
         stroke = Stroke(self.theme.track, 1.2, 0.35) if faded else Stroke(self.theme.track, 1.8)
@@ -167,6 +168,15 @@ class _Builder:
         )
         if playing and isinstance(curve, Trajectory):
             self._add_playback(curve)
+
+    def _add_silent_straws(self, track: Track) -> None:
+        if track.silent_straws is not None and len(track.silent_straws):
+            module, view, straw = track.silent_straws.T
+            straws = Hits(Event(module=module, view=view, straw=straw, radius=np.zeros(len(view))), self.scene.geometry)
+            position = straws.nearest_to(track.trajectory.position(straws.z))
+            self.scene.points.append(
+                Points(position, Mark("plus", self.theme.bad, 3.5), "silent straw", straws.projection)
+            )
 
     def _anneal(self, record: StageRecord) -> Curve | None:
         """Sets the weights of the chosen iteration, or else of the last, and returns its track."""

@@ -1,10 +1,14 @@
 """Starts Qt, after making sure that it will not abort for want of a display."""
 
 import os
+import signal
 import subprocess
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 
+from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication
 
 from app.window.icons import application_icon
@@ -13,6 +17,7 @@ from recon import InputError
 _OWN_DISPLAY = sys.platform in ("win32", "darwin")
 _PROBE = "from PyQt6.QtGui import QGuiApplication; QGuiApplication([])"
 _PROBE_SECONDS = 20
+_HEARTBEAT_MS = 300
 _WITHOUT = "These need no display: strawscope render, reconstruct, explain and report."
 
 
@@ -38,6 +43,24 @@ def require_display() -> None:
             f"Qt cannot open the display {display}: it does not answer, or a system library is missing. "
             f"strawscope doctor tells which. {_WITHOUT}"
         ) from None
+
+
+@contextmanager
+def stopping_on_signals(stop: Callable[[], object]) -> Iterator[None]:
+    """Ctrl-C in the terminal, or a request to terminate, calls `stop` from the event loop."""
+    before = {
+        number: signal.signal(number, lambda *_: QTimer.singleShot(0, stop))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    heartbeat = QTimer()  # Python sees a signal only when it runs
+    heartbeat.timeout.connect(lambda: None)
+    heartbeat.start(_HEARTBEAT_MS)
+    try:
+        yield
+    finally:
+        heartbeat.stop()
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)
 
 
 @cache  # which keeps it alive

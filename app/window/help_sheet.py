@@ -23,7 +23,9 @@ class HelpSheet(QDialog):
         box = QVBoxLayout(self)
         box.setContentsMargins(0, 0, 0, 0)
         box.addWidget(self.page)
-        self.resize(min(1280, shell.width() - 40), min(760, shell.height() - 40))
+        width = min(1280, shell.width() - 40)
+        self.page.document().setTextWidth(width)
+        self.resize(width, min(round(self.page.document().size().height()) + 24, shell.height() - 40))
 
 
 def _sheet(lines: Iterable[KeyHelp], theme: Theme) -> str:

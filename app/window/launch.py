@@ -1,7 +1,6 @@
 """The window as a program of its own."""
 
 import os
-import signal
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 from PyQt6.QtCore import QEventLoop, QTimer
 
 from app.model.session import Session
-from app.window.application import application
+from app.window.application import application, stopping_on_signals
 from app.window.main_window import build_window
 from app.window.preferences import Preferences
 from recon import Geometry, InputError, Settings
@@ -38,23 +37,17 @@ def run_window(
     shell = build_window(session, Preferences.of_user())
     shell.crash_reporter.catch_everything()
     refusals: list[InputError] = []
-    waiting = QEventLoop()
+    waiting, stopped = QEventLoop(), False
 
-    def refuse(error: InputError) -> None:
-        refusals.append(error)
+    def stop() -> None:
+        nonlocal stopped
+        stopped = True
         waiting.quit()
         shell.close()
 
-    def interrupt(*_: object) -> None:
-        waiting.quit()
-        QTimer.singleShot(0, shell.close)
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, interrupt)
-    # Python handles a signal only when it runs.
-    heartbeat = QTimer()
-    heartbeat.timeout.connect(lambda: None)
-    heartbeat.start(300)
+    def refuse(error: InputError) -> None:
+        refusals.append(error)
+        stop()
 
     def show_off() -> None:
         session.file_changed.disconnect(show_off)
@@ -69,16 +62,16 @@ def run_window(
     )
     session.event_changed.connect(waiting.quit)
     QTimer.singleShot(_HIDDEN_MS, waiting.quit)
-    waiting.exec()
-    if refusals:
-        raise refusals[0]
-    shell.show()
-    status = qt.exec()
+    with stopping_on_signals(stop):
+        waiting.exec()
+        if not stopped:
+            shell.show()
+            qt.exec()
     if refusals:
         raise refusals[0]
     if not session.close():
         # A compile cannot be stopped, and would crash under an interpreter that is being taken down.
         sys.stdout.flush()
         sys.stderr.flush()
-        os._exit(status)
-    return status
+        os._exit(0)
+    return 0

@@ -9,7 +9,7 @@ from PyQt6.QtCore import QEventLoop, QThread
 import recon
 from app.model.event_list import EventList
 from app.model.session import Session
-from app.window.application import application
+from app.window.application import application, stopping_on_signals
 from app.window.main_window import MainWindow, build_window
 from app.window.preferences import Preferences
 from recon import Event, Geometry, InputError, Settings, Trace
@@ -29,6 +29,8 @@ def show_events(
     window = build_window(session, Preferences.of_user())
     window.crash_reporter.catch_everything()
     session.set_file(file)
+    if len(file) == 1:  # there is nothing to scan
+        window.set_layout("Debug")
     if trace is not None:
         session.set_overrides(trace.overrides, position=0)
     _open_windows.add(window)
@@ -37,7 +39,8 @@ def show_events(
     if block or (block is None and not _events_are_served()):
         loop = QEventLoop()
         window.on_close(loop.quit)
-        loop.exec()
+        with stopping_on_signals(window.close):
+            loop.exec()
     return window
 
 
