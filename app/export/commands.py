@@ -73,7 +73,8 @@ class ExportCommands:
     def in_front(self) -> str:
         """The subject that the user most likely means."""
         if not self._page.isVisible():
-            return "screen"
+            panels = self.shell.workspace.panels.items()
+            return next((f"panel {n}" for n, panel in panels if panel.area == "centre" and panel.isVisible()), "screen")
         return "window" if self._page.shown == "all" else self._page.shown
 
     @contextmanager

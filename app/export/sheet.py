@@ -79,7 +79,7 @@ class Sheet:
         # What the legend names depends on the zoom, and the room that is left depends on the legend.
         widget = self._add_view(view, room)
         if view in ("maps", "joined"):
-            legend.describe(close_up=widget.is_close, by_view=widget.joined)
+            legend.describe(close_up=widget.is_close, by_view=widget.joined, maps_only=True)
         self._add(legend, _cut(room, legend.height_for(room.width())))
         widget.setFixedSize(room.size())
 

@@ -116,7 +116,7 @@ def draw_ticks(sketch: Sketch, frame: Frame, *, left: bool = True, bottom: bool 
             sketch.text(x, rect.bottom() + 10 * scale, label, theme.muted, anchor=0.5, pixels=10)
     for y, label in ticks(frame, 1, (24 if rect.height() < 300 * scale else 45) * scale) if left else ():
         lines.append([(rect.left() - 3, y), (rect.left(), y)])
-        if rect.top() + 8 * scale < y < rect.bottom() - 3:
+        if rect.top() + 2 < y < rect.bottom() - 3:
             sketch.text(rect.left() - 5, y, label, theme.muted, anchor=1, pixels=10 if len(label) < 6 else 9)
     sketch.segments(np.array(lines), Stroke(theme.outline))
 

@@ -19,12 +19,13 @@ class Legend(Painted):
         super().__init__(session)
         self.close_up = False  # a view shows drift circles
         self.by_view = False  # hits in play have the colour of their view
+        self.maps_only = False  # so the calorimeter is out of sight
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.redraw()
 
-    def describe(self, *, close_up: bool, by_view: bool) -> None:
-        if (close_up, by_view) != (self.close_up, self.by_view):
-            self.close_up, self.by_view = close_up, by_view
+    def describe(self, *, close_up: bool, by_view: bool, maps_only: bool = False) -> None:
+        if (close_up, by_view, maps_only) != (self.close_up, self.by_view, self.maps_only):
+            self.close_up, self.by_view, self.maps_only = close_up, by_view, maps_only
             self.redraw()
 
     def entries(self) -> list[tuple[str, Mark | Stroke]]:
@@ -45,7 +46,9 @@ class Legend(Painted):
                 entries.append((points.label, points.mark))
         if scene.geometry.dead.any():
             entries.append(("dead straw", dead_mark(theme.bad)._replace(size=2.2)))
-        return list(dict(entries).items())
+        return [
+            (label, style) for label, style in dict(entries).items() if label != "calorimeter" or not self.maps_only
+        ]
 
     def _close_up_entries(self) -> list[tuple[str, Mark | Stroke]]:
         sides, theme = self.scene.sides, self.session.theme

@@ -1,12 +1,13 @@
 """Draws one hit map, u against z: from dots on a sine curve down to the drift circles."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from app.views.frame import Frame
 from app.views.scene import Group, Path, Scene
-from app.views.sketch import Mark, Sketch, Stroke
+from app.views.sketch import Mark, Sketch, Stroke, text_width
 from app.views.straws import draw_dead_straws, draw_prediction, draw_straws, is_close
 from recon import Geometry, Trajectory
 from recon._arrays import Floats, Ints
@@ -93,6 +94,30 @@ class MapPainter:
             else:
                 continue
             sketch.marks(frame.pixels(np.stack([position[:, 2], u], -1)), points.mark)
+
+
+def _projection_name(geometry: Geometry, projection: int) -> str:
+    angle = f"{math.degrees(geometry.projection_angles[projection]):.4g}°"
+    views = np.unique(np.nonzero(geometry.projection == projection)[1])
+    return f"view {views[0]} · {angle}" if len(views) == 1 else angle
+
+
+def draw_title(sketch: Sketch, scene: Scene, projection: int | None) -> None:
+    theme = sketch.theme
+    x, y = sketch.rect.left() + 6, sketch.rect.top() + 8 * sketch.scale
+    if projection is not None:
+        count = np.count_nonzero(scene.in_play & (scene.hits.projection == projection))
+        name = _projection_name(scene.geometry, projection)
+        if text_width(theme, name, 10) > sketch.rect.width() - 12:
+            name = name.split()[-1]
+        sketch.text(x, y, name, theme.text if count else theme.muted, pixels=10)
+        return
+    for each in range(len(scene.geometry.projection_angles)):
+        name = _projection_name(scene.geometry, each).split()[-1]
+        if x + text_width(theme, name, 10) + 12 * sketch.scale > sketch.rect.right():
+            x, y = sketch.rect.left() + 6, y + 14 * sketch.scale
+        sketch.marks(np.array([[x + 3 * sketch.scale, y]]), Mark("dot", theme.series_colour(each), 3))
+        x += 18 * sketch.scale + sketch.text(x + 9 * sketch.scale, y, name, theme.muted, pixels=10)
 
 
 def around_straw(mark: Mark, frame: Frame, geometry: Geometry, scale: float) -> Mark:

@@ -9,18 +9,18 @@ from PyQt6.QtCore import QEasingCurve, QPointF, QRectF, QVariantAnimation
 
 from app.model.session import Session
 from app.views.frame import Frame, Home, Zoom, axis_margins, draw_axis_names, draw_ticks
-from app.views.map_pane import MapPainter, around_straw
+from app.views.map_pane import MapPainter, around_straw, draw_title
 from app.views.picking import distance_to_points
-from app.views.sketch import Mark, Sketch, text_width
+from app.views.sketch import Mark, Sketch
 from app.views.straws import is_close
 from app.views.view import View
-from recon import Geometry
 from recon._arrays import Floats
 
 _MOST_HITS = 6000
 _FLIGHT_MS = 700
 _STRAWS_IN_CLOSE_UP = 3.2
 _GAP = 4.0
+_TITLE = 13
 _BEST_ASPECT = 1.9
 
 
@@ -32,10 +32,18 @@ class _Place(NamedTuple):
     zoom: Zoom | None = None
 
 
-def projection_name(geometry: Geometry, projection: int) -> str:
-    angle = f"{math.degrees(geometry.projection_angles[projection]):.4g}°"
-    views = np.unique(np.nonzero(geometry.projection == projection)[1])
-    return f"view {views[0]} · {angle}" if len(views) == 1 else angle
+def _grid(area: QRectF, count: int) -> list[QRectF]:
+    """Cells that fill the area in full rows, as near to a good shape as they can be."""
+
+    def misfit(columns: int) -> float:
+        rows = math.ceil(count / columns)
+        aspect = max(area.width(), 1) / columns / (max(area.height(), 1) / rows)
+        return abs(math.log(aspect / _BEST_ASPECT)) + (rows * columns - count)
+
+    columns = min(range(1, count + 1), key=misfit)
+    width, height = (area.width() + _GAP) // columns, (area.height() + _GAP) // math.ceil(count / columns)
+    first = QRectF(area.left(), area.top(), width - _GAP, height - _GAP)
+    return [first.translated(i % columns * width, i // columns * height) for i in range(count)]
 
 
 class MapsView(View):
@@ -191,7 +199,7 @@ class MapsView(View):
     def _home(self) -> Home:
         (z_low, z_high), (u_low, u_high) = self.session.geometry.z_range, self.session.geometry.u_range
         height = u_high - u_low
-        return Home(Zoom((z_low + z_high) / 2, u_low + 0.53 * height, 1.18 * height), 1.05 * (z_high - z_low) + 20)
+        return Home(Zoom((z_low + z_high) / 2, u_low + 0.49 * height, 1.08 * height), 1.05 * (z_high - z_low) + 20)
 
     def _plot_area(self) -> QRectF:
         left, bottom = axis_margins(self.session.theme.text_scale)
@@ -200,26 +208,22 @@ class MapsView(View):
     def panes(self) -> list[tuple[int | None, Frame]]:
         """Each map on screen with its projection, which is None for the joined map."""
         area, zoom, home, count = self._plot_area(), self.zoom, self._home, self._projection_count
-        if self.enlarged is not None or self.joined:
-            return [(self.enlarged, Frame(area, zoom, home))]
+        single = self.enlarged is not None or self.joined
+        cells = [area] if single else _grid(area, count)
+        frames = [Frame(cell.adjusted(0, self._title_height, 0, 0), zoom, home) for cell in cells]
+        return [(self.enlarged, frames[0])] if single else list(enumerate(frames))
 
-        def misfit(columns: int) -> float:
-            rows = math.ceil(count / columns)
-            aspect = max(area.width(), 1) / columns / (max(area.height(), 1) / rows)
-            return abs(math.log(aspect / _BEST_ASPECT)) + (rows * columns - count)
-
-        columns = min(range(1, count + 1), key=misfit)
-        width, height = (area.width() + _GAP) // columns, (area.height() + _GAP) // math.ceil(count / columns)
-        corners = [area.topLeft() + QPointF(i % columns * width, i // columns * height) for i in range(count)]
-        return [
-            (i, Frame(QRectF(c.x(), c.y(), width - _GAP, height - _GAP), zoom, home)) for i, c in enumerate(corners)
-        ]
+    @property
+    def _title_height(self) -> float:
+        return round(_TITLE * self.session.theme.text_scale)
 
     def _first_frame(self) -> Frame:
         return self.panes()[0][1]
 
     def _pane_at(self, pixel: QPointF) -> tuple[int | None, Frame] | None:
-        return next((pane for pane in self.panes() if pane[1].rect.adjusted(-2, -2, 2, 2).contains(pixel)), None)
+        return next(
+            (pane for pane in self.panes() if pane[1].rect.adjusted(-2, -2 - _TITLE, 2, 2).contains(pixel)), None
+        )
 
     def distances(self, pixel: QPointF) -> Floats:
         hits, pane = self.scene.hits, self._pane_at(pixel)
@@ -239,32 +243,17 @@ class MapsView(View):
         painter = MapPainter(scene, scene.thinned(_MOST_HITS), panes[0][1])
         first, last = panes[0][1].rect, panes[-1][1].rect
         for projection, frame in panes:
-            sketch.fill(frame.rect, sketch.theme.detector, rounding=3)
+            cell = frame.rect.adjusted(0, -self._title_height, 0, 0)
+            sketch.fill(cell, sketch.theme.detector, rounding=3)
             with sketch.within(frame.rect) as pane:
                 painter.draw(pane, frame, projection)
-                self._draw_title(pane, projection)
+            with sketch.within(cell) as pane:
+                draw_title(pane, scene, projection)
             draw_ticks(sketch, frame, left=frame.rect.left() == first.left(), bottom=frame.rect.top() == last.top())
         draw_axis_names(sketch, self._plot_area(), "z (mm)", "u (mm)")
         if len(scene.hits) > _MOST_HITS:
             note = f"{_MOST_HITS:,} of {len(scene.hits):,} shown"
             sketch.text(self.width() - 8, self.height() - 9 * sketch.scale, note, sketch.theme.muted, anchor=1)
-
-    def _draw_title(self, sketch: Sketch, projection: int | None) -> None:
-        theme, scene = sketch.theme, self.scene
-        x, y = sketch.rect.left() + 6, sketch.rect.top() + 9 * sketch.scale
-        if projection is not None:
-            count = np.count_nonzero(scene.in_play & (scene.hits.projection == projection))
-            name = projection_name(scene.geometry, projection)
-            if text_width(theme, name, 10) > sketch.rect.width() - 12:
-                name = name.split()[-1]
-            sketch.text(x, y, name, theme.text if count else theme.muted, pixels=10)
-            return
-        for each in range(self._projection_count):
-            name = projection_name(scene.geometry, each).split()[-1]
-            if x + text_width(theme, name, 10) + 12 * sketch.scale > sketch.rect.right():
-                x, y = sketch.rect.left() + 6, y + 14 * sketch.scale
-            sketch.marks(np.array([[x + 3 * sketch.scale, y]]), Mark("dot", theme.series_colour(each), 3))
-            x += 18 * sketch.scale + sketch.text(x + 9 * sketch.scale, y, name, theme.muted, pixels=10)
 
     def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:
         hits = self.scene.hits

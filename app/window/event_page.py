@@ -125,4 +125,8 @@ class EventPage(QWidget):
         self.buttons[self.shown].setChecked(True)
         self.joined_button.setChecked(self.maps.joined)
         self.back_button.setEnabled(any(not view.is_home and not view.isHidden() for view in self.views.values()))
-        self.legend.describe(close_up=maps_shown and self.maps.is_close, by_view=maps_shown and self.maps.joined)
+        self.legend.describe(
+            close_up=maps_shown and self.maps.is_close,
+            by_view=maps_shown and self.maps.joined,
+            maps_only=self.shown == "maps",
+        )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from typing import Literal
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QSize, Qt
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QSplitter, QTabWidget, QVBoxLayout, QWidget
 
@@ -14,6 +14,7 @@ Area = Literal["left", "right", "bottom", "top", "centre"]
 
 # The share of the window that each side area takes until the user drags it, and its limits in pixels.
 _SHARES = {"left": (0.22, 300, 440), "right": (0.24, 330, 460), "bottom": (0.28, 190, 380)}
+_ROOMY = 1700  # pixels of width, below which Debug starts without its left side
 
 
 class Panel(QWidget):
@@ -49,7 +50,7 @@ class Workspace(QWidget):
         self._states = preferences.get("layouts", dict[str, dict]())
         self._folded: set[str] = set()
         self._dragged: dict[str, float] = {}
-        self._tabs = {area: _tab_widget() for area in ("left", "right", "bottom", "top", "centre")}
+        self._tabs = {area: _Tabs() for area in ("left", "right", "bottom", "top", "centre")}
         self._column = _splitter(Qt.Orientation.Vertical, self._tabs["centre"], self._tabs["bottom"])
         self._row = _splitter(Qt.Orientation.Horizontal, self._tabs["left"], self._column, self._tabs["right"])
         self._column.setStretchFactor(0, 1)
@@ -116,6 +117,8 @@ class Workspace(QWidget):
 
     def _arrange(self) -> None:
         self._folded = {area for area in _SHARES if area in self._stored("folded", list)}
+        if self.layout_name == "Debug" and self.layout_name not in self._states and self.window().width() < _ROOMY:
+            self._folded = {"left"}
         shares = dict(self._stored("shares", dict))
         self._dragged = {area: share for area, share in shares.items() if isinstance(share, float) and 0 < share < 1}
         for area, tabs in self._tabs.items():
@@ -126,8 +129,8 @@ class Workspace(QWidget):
             if shown:
                 front = next((name for name in shown if name in self._stored("front", list)), next(iter(shown)))
                 tabs.setCurrentWidget(shown[front])
-            if bar := tabs.tabBar():
-                bar.setVisible(len(shown) > 1)
+            tabs.tabBar().setVisible(len(shown) > 1)
+            tabs.updateGeometry()
             tabs.setVisible(bool(shown) and area not in self._folded)
         self._share_room()
 
@@ -143,14 +146,27 @@ class Workspace(QWidget):
         self._column.setSizes([self.height() - bottom, bottom])
 
 
-def _tab_widget() -> QTabWidget:
-    tabs = QTabWidget()
-    tabs.setDocumentMode(True)
-    if bar := tabs.tabBar():
-        bar.setDrawBase(False)
-        bar.setExpanding(False)
-        bar.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    return tabs
+class _Tabs(QTabWidget):
+    """Without its bar it asks for just the room of the panel in front, whatever other layouts keep in it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setDocumentMode(True)
+        self.tabBar().setDrawBase(False)
+        self.tabBar().setExpanding(False)
+        self.tabBar().setFocusPolicy(Qt.FocusPolicy.NoFocus)
+
+    def _is_plain(self) -> bool:
+        return self.tabBar().isHidden() and self.currentWidget() is not None
+
+    def sizeHint(self) -> QSize:
+        return self.currentWidget().sizeHint() if self._is_plain() else super().sizeHint()
+
+    def minimumSizeHint(self) -> QSize:
+        return self.currentWidget().minimumSizeHint() if self._is_plain() else super().minimumSizeHint()
+
+    def hasHeightForWidth(self) -> bool:
+        return False
 
 
 def _splitter(orientation: Qt.Orientation, *widgets: QWidget) -> QSplitter:

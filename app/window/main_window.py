@@ -68,14 +68,14 @@ class MainWindow(Shell):
             super().keyPressEvent(event)
 
     def _recall(self) -> None:
-        layout = self.preferences.get("layout", "")
-        self.set_layout(layout if layout in LAYOUTS else LAYOUTS[0])
         placement = QByteArray.fromBase64(self.preferences.get("placement", "").encode(errors="replace"))
         if not self.restoreGeometry(placement) and (screen := self.screen()):
             room = screen.availableGeometry()
             self.resize(room.size().boundedTo(QSize(*_LARGEST_FIRST_SIZE)))
             if room.width() <= _LARGEST_FIRST_SIZE[0]:
                 self.setWindowState(Qt.WindowState.WindowMaximized)
+        layout = self.preferences.get("layout", "")
+        self.set_layout(layout if layout in LAYOUTS else LAYOUTS[0])
         self.page.maps.setFocus()
         if self.preferences.problem:
             self.notify(self.preferences.problem, seconds=20)
