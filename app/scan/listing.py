@@ -25,7 +25,7 @@ _NO_EVENTS = Ordering(np.zeros(0, bool))
 class Listing(QObject):
     about_to_reorder = pyqtSignal()
     reordered = pyqtSignal()
-    values_changed = pyqtSignal()  # the same rows, with other contents
+    values_changed = pyqtSignal()  # labels, settings or blind mode changed what the rows say
     query_changed = pyqtSignal()
 
     def __init__(self, session: Session, runner: Runner, labelling: Labelling, parent: QObject | None = None) -> None:
@@ -40,9 +40,9 @@ class Listing(QObject):
         session.file_changed.connect(self._on_file)
         session.visibility_changed.connect(self._on_visibility)
         labelling.opened.connect(self._arrange)
-        labelling.changed.connect(partial(self._on_data, Needs.LABELS, at_once=True))
-        runner.results_replaced.connect(partial(self._on_data, Needs.RUN, at_once=True))
-        runner.progressed.connect(partial(self._on_data, Needs.RUN))
+        labelling.changed.connect(partial(self._on_change, Needs.LABELS))
+        runner.results_replaced.connect(partial(self._on_change, Needs.RUN))
+        runner.progressed.connect(self._on_progress)
 
     @property
     def busy(self) -> bool:
@@ -121,14 +121,16 @@ class Listing(QObject):
             self.set_query(self.query, enter=False)
         self.values_changed.emit()
 
-    def _on_data(self, source: Needs, at_once: bool = False) -> None:
+    def _on_change(self, source: Needs) -> None:
         if source in self.query.needs:
-            self._stale = True
-            if at_once:
-                self._arrange()
-            elif not self._refresh.isActive():
-                self._catch_up()
+            self._arrange()
         self.values_changed.emit()
+
+    def _on_progress(self) -> None:
+        if Needs.RUN in self.query.needs:
+            self._stale = True
+            if not self._refresh.isActive():
+                self._catch_up()
 
     def _catch_up(self) -> None:
         if self._stale and not self._task.busy:
@@ -159,7 +161,6 @@ class Listing(QObject):
     def _show(self, ordering: Ordering) -> None:
         if np.array_equal(ordering.positions, self.ordering.positions):
             self.ordering = ordering
-            self.values_changed.emit()
         else:
             self.about_to_reorder.emit()
             self.ordering = ordering

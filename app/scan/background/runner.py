@@ -95,9 +95,10 @@ class Runner(QObject):
             self.reference = None if settings is None else self._results_for(settings)
             self._replaced()
 
-    def hurry(self, positions: Iterable[int]) -> None:
-        """Do these events first: the user is looking at their rows."""
+    def hurry(self, positions: Iterable[int]) -> bool:
+        """Do these events first, since the user is looking at their rows. True if any is still to do."""
         self._urgent = list(dict.fromkeys(position // CHUNK_EVENTS for position in positions))
+        return self.results is None or bool(self.results.waiting[self._urgent].any())
 
     def close(self) -> None:
         self.stopped = True

@@ -22,6 +22,7 @@ class EventTable(QTableView):
         self._model = TableModel(events, self)
         self._header, rows, self._viewport = self.horizontalHeader(), self.verticalHeader(), self.viewport()
         self._widest_number = ""
+        self._has_blanks = True  # some rows in view wait for the run; else its progress needs no repaint
         self._following = True  # the current row is in view, and stays there as the list changes
         self.setFont(smaller(self.font()))
         rows.hide()
@@ -47,6 +48,7 @@ class EventTable(QTableView):
         events.about_to_reorder.connect(self._note_following)
         events.reordered.connect(self._on_reordered)
         events.values_changed.connect(self._viewport.update)
+        events.runner.progressed.connect(self._on_progress)
         events.query_changed.connect(self._fit_columns)
         self._session.theme_changed.connect(self._dress)
         self._dress()
@@ -85,13 +87,15 @@ class EventTable(QTableView):
         super().showEvent(event)
         self._follow()
 
-    def paintEvent(self, event: QPaintEvent | None) -> None:
-        super().paintEvent(event)
+    def paintEvent(self, event: QPaintEvent) -> None:
         if len(self._events.ordering):
             first = max(self.rowAt(0), 0)
             page = self._events.ordering.positions[first : first + self._viewport.height() // self.rowHeight(0) + 1]
-            self._events.runner.hurry(page.tolist())
-        elif self._session.file is not None:
+            waits = self._events.runner.hurry(page.tolist())
+            # A repaint of part of the view leaves older blanks in the rest.
+            self._has_blanks = waits or (self._has_blanks and event.rect() != self._viewport.rect())
+        super().paintEvent(event)
+        if not len(self._events.ordering) and self._session.file is not None:
             painter = QPainter(self._viewport)
             painter.setPen(self.palette().color(QPalette.ColorRole.PlaceholderText))
             painter.drawText(self._viewport.rect(), Qt.AlignmentFlag.AlignCenter, self._why_empty())
@@ -146,6 +150,10 @@ class EventTable(QTableView):
             # With a few rows of what comes next, and of what has just been labelled.
             for near in (min(row + 3, len(self._events.ordering) - 1), max(row - 2, 0), row):
                 self.scrollTo(self._model.index(near, 0))
+
+    def _on_progress(self) -> None:
+        if self._has_blanks or not len(self._events.ordering):
+            self._viewport.update()
 
     def _on_numbers(self) -> None:
         numbers = self._events.labelling.numbers

@@ -34,6 +34,7 @@ class ListPanel(QWidget):
         self.pad.note.finished.connect(self.table.setFocus)
         for signal in (events.query_changed, events.reordered, events.values_changed, runner.state_changed):
             signal.connect(self._refresh)
+        runner.progressed.connect(self._refresh)
         events.session.theme_changed.connect(self._dress)
         self._shell.layout_changed.connect(self._on_layout)
         self._show_problem("")
