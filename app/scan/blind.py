@@ -1,6 +1,6 @@
 """The switches of blind mode, and the badge that shows it. It lasts between runs, so a restart spoils no scan."""
 
-from app.scan.panels.parts import command_button
+from app.scan.panels.parts import status_badge
 from app.window.shell import Shell
 
 _KEY = "blind"
@@ -14,15 +14,12 @@ def install_blind(shell: Shell) -> None:
 
     truth = shell.add_action("Scan", "Blind: hide the truth", lambda on: choose(on, False), "B", checked=False)
     fit = shell.add_action("Scan", "Blind: hide the fit too", lambda on: choose(True, on), "Shift+B", checked=False)
-    badge = command_button("", "Leave blind mode (B)", lambda: choose(False, False))
-    shell.status_bar.addPermanentWidget(badge)
+    badge = status_badge(shell, "Leave blind mode (B)", lambda: choose(False, False))
 
     def show() -> None:
         truth.setChecked(session.blind)
         fit.setChecked(session.fit_hidden)
         badge.setText("Blind: truth and fit hidden" if session.fit_hidden else "Blind: truth hidden")
-        colours = f"color: {session.theme.canvas}; background: {session.theme.accent};"
-        badge.setStyleSheet(f"QToolButton {{ {colours} border: 0; border-radius: 3px; padding: 0 4px; }}")
         badge.setVisible(session.blind)
         level = "fit" if session.fit_hidden else "truth" if session.blind else ""
         if level != shell.preferences.get(_KEY, ""):
@@ -31,5 +28,4 @@ def install_blind(shell: Shell) -> None:
     if level := shell.preferences.get(_KEY, ""):
         choose(True, level == "fit")
     session.visibility_changed.connect(show)
-    session.theme_changed.connect(show)
     show()

@@ -31,6 +31,7 @@ class Labelling(QObject):
     def __init__(self, session: Session, database: Path, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.numbers: np.ndarray | None = None
+        self.runs = np.zeros(0, np.int64)  # known together with `numbers`
         self.book: LabelBook | None = None
         self.store: LabelStore | None = None
         self.scanner, self.labels = _login(), list(DEFAULT_LABELS)
@@ -71,8 +72,8 @@ class Labelling(QObject):
     def column(self, name: str) -> Column:
         """A quantity that does not come from the reconstruction."""
         assert self.numbers is not None
-        if name == "event":
-            return self.numbers
+        if name in ("event", "run"):
+            return self.numbers if name == "event" else self.runs
         if name == "disputed":
             disputed = np.zeros(len(self.numbers), bool)
             disputed[[pair.mine.position for pair in self.book.disagreements()] if self.book else []] = True
@@ -141,8 +142,8 @@ class Labelling(QObject):
             case {"scanner": str(scanner), "labels": [*labels]} if all(isinstance(label, str) for label in labels):
                 self.scanner, self.labels = scanner, labels[:MOST_LABELS]
 
-    def _on_identified(self, numbers: np.ndarray, file: str | None, problem: str) -> None:
-        self.numbers, self._file_problem = numbers, problem
+    def _on_identified(self, numbers: np.ndarray, runs: np.ndarray, file: str | None, problem: str) -> None:
+        self.numbers, self.runs, self._file_problem = numbers, runs, problem
         if self.store is not None and file is not None:
             try:
                 self.book = LabelBook(self.store, file, numbers, self.scanner)
@@ -157,16 +158,16 @@ class Labelling(QObject):
                 self.changed.emit()
 
 
-def _identify(file: Any) -> tuple[np.ndarray, str | None, str]:
-    """The event numbers, the file's identity, and why it has none. Both may take a pass through the file."""
-    numbers = np.arange(1, len(file) + 1)
+def _identify(file: Any) -> tuple[np.ndarray, np.ndarray, str | None, str]:
+    """Event and run numbers, the file's identity, and why it has none. Each may take a pass through the file."""
+    numbers, runs = np.arange(1, len(file) + 1), np.zeros(len(file), np.int64)
     try:
-        numbers = np.asarray(file.numbers, np.int64)
+        numbers, runs = file.numbers, file.runs
         if not is_on_disk(file):
-            return numbers, None, "These events are not in a file, so labels cannot be kept for them"
-        return numbers, file_id(file.path, numbers, file.tree), ""
+            return numbers, runs, None, "These events are not in a file, so labels cannot be kept for them"
+        return numbers, runs, file_id(file.path, numbers, file.tree), ""
     except (InputError, OSError) as error:
-        return numbers, None, f"Labels cannot be kept for this file: {error}"
+        return numbers, runs, None, f"Labels cannot be kept for this file: {error}"
 
 
 def _login() -> str:

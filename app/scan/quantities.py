@@ -59,7 +59,7 @@ QUANTITIES: Mapping[str, Quantity] = {
     quantity.name: quantity
     for quantity in (
         Quantity("event", _NUMBER, "event number", Needs.NOTHING),
-        Quantity("run", _NUMBER, "run number", Needs.RUN, _value("run")),
+        Quantity("run", _NUMBER, "run number", Needs.NOTHING),
         Quantity("nhit", _NUMBER, "hits in the event", Needs.RUN, _count("nhit")),
         Quantity("accepted", _FLAG, "a track passed the quality cuts", _FIT, _value("accepted")),
         Quantity("fitted", _FLAG, "a track was fitted, accepted or not", _FIT, lambda rows: ~np.isnan(rows["p"])),

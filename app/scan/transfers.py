@@ -22,20 +22,20 @@ _Button = QMessageBox.StandardButton
 
 
 def export_labels(commands: Commands) -> None:
-    book, source = commands.labelling.open_book(), Path(commands.session.file.path)
+    book, runs, source = commands.labelling.open_book(), commands.labelling.runs, Path(commands.session.file.path)
     if not book.marks():
         raise InputError("This file has no labels or notes yet")
     if path := ask_path(commands.shell, "Export labels", _suggestion(source, "labels.csv"), _TABLES, save=True):
         book.refresh()
-        write_labels(path, book.marks(), book.file, inputs=[source, book.database])
+        write_labels(path, book.marks(), book.file, runs, inputs=[source, book.database])
         commands.shell.notify(f"Exported {counted(len(book.marks()), 'row')} to {path}")
 
 
 def import_labels(commands: Commands) -> None:
-    book = commands.labelling.open_book()
+    book, runs = commands.labelling.open_book(), commands.labelling.runs
     if not (path := ask_path(commands.shell, "Import labels", Path.cwd(), _TABLES)):
         return
-    marks, unmatched, foreign = read_labels(path, book.file, book.numbers)
+    marks, unmatched, foreign = read_labels(path, book.file, book.numbers, runs)
     if not marks:
         raise InputError(f"{path.name} has no label for any event of this file")
     question = f"The labels in {path.name} were made on another event file. Match them to this one by event number?"

@@ -15,7 +15,7 @@ from app.scan.listing import Listing
 from app.scan.ordering import Query
 from app.scan.panels.dialogs import DisagreementsDialog, NumbersDialog, SetupDialog
 from app.scan.panels.list_panel import ListPanel
-from app.scan.panels.parts import command_button
+from app.scan.panels.parts import status_badge
 from app.scan.recent import RecentMenu
 from app.window.main_window import MainWindow
 from app.window.shell import Shell
@@ -62,7 +62,10 @@ def _add_list_actions(commands: Commands) -> None:
     save = partial(commands.attempt, partial(transfers.save_listed, commands))
     shell.add_action("Scan", "Filter events", lambda: _edit(shell, lambda panel: panel.filter, True), ["/", "Ctrl+F"])
     shell.add_action(
-        "Scan", "List events by number…", lambda: NumbersDialog(shell, events, shell.notify).open(), "Ctrl+Shift+L"
+        "Scan",
+        "List events by number…",
+        lambda: NumbersDialog(shell, events, shell.notify).open(),
+        ["Ctrl+V", "Ctrl+Shift+L"],
     )
     shell.add_action("Scan", "List all events", lambda: events.set_query(Query()), "Ctrl+Shift+R")
     shell.add_action("Scan", "Save the listed events…", save, "Ctrl+Shift+S")
@@ -100,10 +103,9 @@ def _edit(shell: Shell, find: Callable[[ListPanel], QLineEdit], select: bool) ->
 
 def _add_reminder(shell: Shell, events: Listing) -> None:
     """Next and previous follow the list also in a layout that does not show it."""
-    badge = command_button(
-        "", "Next and previous follow the event list. Click to see it.", lambda: shell.show_panel(PANEL)
+    badge = status_badge(
+        shell, "Next and previous follow the event list. Click to see it.", lambda: shell.show_panel(PANEL)
     )
-    shell.status_bar.addPermanentWidget(badge)
 
     def show() -> None:
         badge.setText(f"Following a list of {len(events.ordering):,}")

@@ -15,7 +15,7 @@ from recon import InputError
 from recon.io.atomic import atomic_output
 
 VERSION = 1
-COLUMNS = ("event", "label", "note", "scanner", "time", "position", "file_id", "version")
+COLUMNS = ("event", "run", "label", "note", "scanner", "time", "position", "file_id", "version")
 
 # A spreadsheet set to another separator starts a cell inside our text, so each such place is guarded like the start.
 _CELL_START = r"(?:^|(?<=[;\t\r\n]))"
@@ -26,36 +26,41 @@ _UNGUARDED, _GUARDED = re.compile(_CELL_START + _FORMULA), re.compile(_CELL_STAR
 class Imported(NamedTuple):
     marks: list[Mark]
     unmatched: list[int]  # event numbers that the open file lacks, or repeats with nothing to say which is meant
-    foreign: bool  # the labels were made on another file, and were matched by event number alone
+    foreign: bool  # the labels were made on another file, and were matched by run and event number alone
 
 
 class _Row(NamedTuple):
     mark: Mark  # its position is −1 if the table gives none
     file: str
+    run: int | None
 
 
-def write_labels(path: Path, marks: Iterable[Mark], file: str, inputs: Iterable[Path] = ()) -> None:
+def write_labels(path: Path, marks: Iterable[Mark], file: str, runs: np.ndarray, inputs: Iterable[Path] = ()) -> None:
     # Without the byte-order mark, Excel misreads accents.
     with atomic_output(path, tuple(inputs)) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as output:
         writer = csv.writer(output)
         writer.writerow(COLUMNS)
         for mark in marks:
             texts = [_UNGUARDED.sub("'", text) for text in (mark.label, mark.note, mark.scanner, mark.time)]
-            writer.writerow([mark.event, *texts, mark.position, file, VERSION])
+            writer.writerow([mark.event, runs[mark.position], *texts, mark.position, file, VERSION])
 
 
-def read_labels(path: Path, file: str, numbers: np.ndarray) -> Imported:
+def read_labels(path: Path, file: str, numbers: np.ndarray, runs: np.ndarray) -> Imported:
     """Read a table of labels and find its events in the open file. Only `event` and `label` are needed."""
     rows = _rows(path)
     wanted = np.array([row.mark.event for row in rows], np.int64)
     by_number = np.argsort(numbers, kind="stable")
     starts, stops = (np.searchsorted(numbers[by_number], wanted, side) for side in ("left", "right"))
     marks, unmatched = [], []
-    for (mark, source), start, stop in zip(rows, starts, stops, strict=True):
+    for (mark, source, run), start, stop in zip(rows, starts, stops, strict=True):
         if source == file and 0 <= mark.position < len(numbers) and numbers[mark.position] == mark.event:
             marks.append(mark)
-        elif stop - start == 1:
-            marks.append(mark._replace(position=int(by_number[start])))
+            continue
+        found = by_number[start:stop]
+        if run is not None:
+            found = found[runs[found] == run]
+        if len(found) == 1:
+            marks.append(mark._replace(position=int(found[0])))
         else:
             unmatched.append(mark.event)
     return Imported(marks, unmatched, any(row.file not in ("", file) for row in rows))
@@ -83,7 +88,8 @@ def _row(cells: dict[str, str], default_scanner: str) -> _Row:
     )
     position, event = _whole(cells, "position", -1), _whole(cells, "event")
     mark = Mark(position, scanner.strip() or default_scanner, event, label.strip(), note, time or now())
-    return _Row(mark, cells.get("file_id", "").strip())
+    run = _whole(cells, "run") if cells.get("run", "").strip() else None
+    return _Row(mark, cells.get("file_id", "").strip(), run)
 
 
 def _whole(cells: dict[str, str], name: str, default: int | None = None) -> int:

@@ -172,8 +172,8 @@ class EventTable(QTableView):
                 widths[heading.name] = max(map(measure, texts)) + _PADDING
         spare = self._viewport.width() - sum(widths.values())
         extra = measure(_FULL_STATUS) + _PADDING - widths.get("status", 0)
-        self._model.brief = "status" not in widths or spare < extra
-        if not self._model.brief:
+        self._model.brief = spare < extra
+        if "status" in widths and not self._model.brief:
             widths["status"] += extra
             spare -= extra
         air = min(max(spare, 0) // (2 * len(widths)), 2 * _PADDING)

@@ -123,7 +123,7 @@ class LabelPad(QWidget):
         foot.setSpacing(0)
         foot.addWidget(self.total, 1)
         for button in (
-            command_button("Next", "Next unlabelled event (N)", commands.next_unlabelled),
+            command_button("Unlabelled ›", "Next unlabelled event (N)", commands.next_unlabelled),
             command_button("Undo", "Undo the last label or note (U)", commands.undo),
             command_button("Edit…", "Change the labels or the scanner's name", set_up),
         ):

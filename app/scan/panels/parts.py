@@ -8,6 +8,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QFont, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QFileDialog, QLabel, QSizePolicy, QToolButton, QWidget
 
+from app.window.shell import Shell
 from app.window.style import flat_button
 
 
@@ -27,6 +28,21 @@ def command_button(text: str, tooltip: str, run: Callable[[], object]) -> QToolB
     button = flat_button(text, tooltip)
     button.clicked.connect(lambda: run())
     return button
+
+
+def status_badge(shell: Shell, tooltip: str, run: Callable[[], object]) -> QToolButton:
+    """A reminder in the status line, which does not make the line taller when it appears."""
+    badge = command_button("", tooltip, run)
+    badge.setFixedHeight(badge.fontMetrics().height() + 2)
+    shell.status_bar.addPermanentWidget(badge)
+
+    def dress() -> None:
+        colours = f"color: {shell.session.theme.canvas}; background: {shell.session.theme.accent};"
+        badge.setStyleSheet(f"QToolButton {{ {colours} border: 0; border-radius: 3px; padding: 0 4px; }}")
+
+    shell.session.theme_changed.connect(dress)
+    dress()
+    return badge
 
 
 def smaller(font: QFont) -> QFont:

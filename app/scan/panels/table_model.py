@@ -9,6 +9,7 @@ from PyQt6.QtGui import QColor
 from app.scan.listing import Listing
 from app.scan.panels.parts import plain_tooltip
 from app.scan.quantities import QUANTITIES, Needs
+from app.theme import LIGHT
 from recon import Stage, Status
 from recon.study.summary import UNKNOWN
 
@@ -33,7 +34,7 @@ HEADINGS = (
     Heading("p", "p", "000.00"),
     Heading("chi2_ndf", "χ²/ndf", "χ²/ndf"),
     Heading("dp", "Δp", "+0.00"),
-    Heading("label", "Label", "bad fit", _LEFT),
+    Heading("label", " Label", "bad fit", _LEFT),
 )
 
 
@@ -91,7 +92,7 @@ class TableModel(QAbstractTableModel):
         if name == "event":
             return "" if labelling.numbers is None else str(labelling.numbers[position])
         if name == "label":
-            return ("✎" if labelling.text(position, "note") else "") + labelling.text(position, "label")
+            return ("✎" if labelling.text(position, "note") else " ") + labelling.text(position, "label")
         if (row := self._row(position)) is None:
             return "…" if name == "nhit" else ""
         if name == "nhit":
@@ -107,7 +108,9 @@ class TableModel(QAbstractTableModel):
         theme, labelling = self._events.session.theme, self._events.labelling
         if name == "label":
             label = labelling.text(position, "label")
-            return QColor(theme.series_colour(labelling.labels.index(label))) if label in labelling.labels else None
+            if label not in labelling.labels:
+                return None
+            return QColor(theme.series_colour(labelling.labels.index(label))).darker(130 if theme is LIGHT else 100)
         if name == "event":
             return None
         row = self._row(position)

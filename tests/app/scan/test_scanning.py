@@ -113,7 +113,7 @@ def test_the_set_of_labels_and_the_scanner_can_be_changed(desk, make_desk):
 
 def test_pasted_numbers_become_the_list(desk, sample_events):
     QApplication.clipboard().setText(f"{sample_events[9].number}, {sample_events[4].number}\n999999")
-    desk.press("Ctrl+Shift+L")
+    desk.press("Ctrl+V")
     desk.shell.findChild(NumbersDialog).submit()
     desk.press("Right")
     assert desk.listed == [9, 4] and desk.session.position == 4
