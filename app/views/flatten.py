@@ -11,7 +11,6 @@ from PyQt6.QtCore import QPointF, QRectF, QSize, Qt
 from PyQt6.QtGui import (
     QBrush,
     QFontInfo,
-    QFontMetricsF,
     QGuiApplication,
     QPaintDevice,
     QPaintEngine,
@@ -92,11 +91,8 @@ class _Engine(QPaintEngine):
         if self._prepare(self.painter().combinedTransform()):
             self._target.setPen(self.painter().pen().color())
             font = item.font()
-            # Rich text does not hand over its font, but the height of its letters tells the size.
-            if abs(QFontMetricsF(font).ascent() - item.ascent()) > 0.5:
-                font.setPixelSize(
-                    max(1, round(QFontInfo(font).pixelSize() * item.ascent() / QFontMetricsF(font).ascent()))
-                )
+            # Set again, because what a font has merely inherited would be inherited afresh from the target.
+            font.setPixelSize(QFontInfo(font).pixelSize())
             self._target.setFont(font)
             self._target.drawText(point, item.text())
 

@@ -1,10 +1,12 @@
 """The momentum plots, with the controls that play a filter and then its smoother hit by hit."""
 
-from PyQt6.QtCore import Qt, QTimer, pyqtSlot
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QButtonGroup, QHBoxLayout, QLabel, QSlider, QToolButton, QVBoxLayout, QWidget
 
 from app.model.session import Session
-from app.views import create_view
+
+# Imported before any thread starts: pyqtgraph and numba share modules, and fail if both are imported at once.
+from app.views.momentum import MomentumView
 from app.window.icons import icon
 from app.window.style import flat_button
 from recon import Stage
@@ -16,7 +18,7 @@ class MomentumPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self.session = session
-        self.view: QWidget | None = None
+        self.view = MomentumView(session)
         self.play_button = flat_button("", "Play the filter, then its smoother (K)")
         self.play_button.clicked.connect(self.toggle_play)
         self.slider = QSlider(Qt.Orientation.Horizontal)
@@ -30,10 +32,11 @@ class MomentumPanel(QWidget):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._advance)
         self._controls = self._lay_out_controls()
-        self._row = QHBoxLayout(self)
-        self._row.setContentsMargins(0, 0, 0, 0)
-        self._row.setSpacing(0)
-        self._row.addWidget(self._controls, alignment=Qt.AlignmentFlag.AlignLeft)
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.setSpacing(0)
+        row.addWidget(self._controls)
+        row.addWidget(self.view, 1)
         for signal in (session.trace_changed, session.playback_changed, session.theme_changed):
             signal.connect(self._refresh)
         session.stage_changed.connect(self._leave_with_the_stage)
@@ -96,8 +99,6 @@ class MomentumPanel(QWidget):
 
     def _refresh(self) -> None:
         session, step = self.session, self.session.playback.step
-        if self.view is None and session.current_event is not None:
-            QTimer.singleShot(0, self._add_plots)
         if step is None:
             self._timer.stop()
         self._controls.setEnabled(self.steps > 0)
@@ -108,13 +109,6 @@ class MomentumPanel(QWidget):
         self.slider.setValue(self.steps if step is None else step)
         self.slider.blockSignals(False)
         self.readout.setText(self._reading())
-
-    @pyqtSlot()
-    def _add_plots(self) -> None:
-        """Not before the first hits are on screen, which pyqtgraph's import would delay."""
-        if self.view is None:
-            self.view = create_view("kalman", self.session)
-            self._row.addWidget(self.view, 1)
 
     def _reading(self) -> str:
         filtering, index = self.session.filter_pass, self.session.playback_index

@@ -12,7 +12,7 @@ from app.window.layouts import LAYOUTS, Area, Panel, Workspace
 from app.window.preferences import Preferences
 from app.window.style import dress
 
-MENUS = ("File", "Go", "View", "Debug", "Scan", "Run", "Demo", "Help")
+MENUS = ("&File", "&Go", "&View", "&Debug", "&Scan", "&Run", "De&mo", "&Help")
 
 
 class KeyHelp(NamedTuple):
@@ -32,7 +32,7 @@ class Shell(QMainWindow):
         self.toolbar = QToolBar("Toolbar", self)
         self.status_bar = QStatusBar(self)
         self._menu_bar = QMenuBar(self)
-        self._menus = {name: QMenu(name, self) for name in MENUS}
+        self._menus = {title.replace("&", ""): QMenu(title, self) for title in MENUS}
         self._close_hooks: list[Callable[[], object]] = []
         for menu in self._menus.values():
             if action := self._menu_bar.addMenu(menu):
@@ -86,7 +86,7 @@ class Shell(QMainWindow):
     # Actions
 
     def menu(self, name: str) -> QMenu:
-        """One of MENUS, for separators and submenus."""
+        """One of MENUS, named without its ampersand, for separators and submenus."""
         if action := self._menus[name].menuAction():
             action.setVisible(True)
         return self._menus[name]
