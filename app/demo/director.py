@@ -50,10 +50,10 @@ class Director(QObject):
             dialog.open()
 
     def export(self, trace: Trace, path: Path) -> None:
-        from app.demo.recording import Recording
+        from app.demo.recording import Film, Recording
 
         events = getattr(self._session.file, "path", None)
-        recording = Recording(trace, self._session.theme, path, inputs=(Path(events),) if events else ())
+        recording = Recording(trace, self._session.theme, path, Film(), (Path(events),) if events else ())
         # One step more than there are frames stands for the writing of the file.
         progress = QProgressDialog("Making the GIF…", "Cancel", 0, len(recording.frames) + 1, self._shell)
         progress.setWindowTitle("Strawscope")

@@ -1,17 +1,16 @@
 """An animated GIF, gathered frame by frame."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageColor
 
 from recon.io.atomic import atomic_output
 
 _PALETTE_FRAMES = 24
-_COLOURS = 127
 _TICK_MS = 10  # GIF's unit of time
 
 
@@ -21,9 +20,10 @@ class GifWriter:
     With one palette nothing flickers, and the file holds only the pixels that change.
     """
 
-    def __init__(self, size: tuple[int, int]) -> None:
+    def __init__(self, size: tuple[int, int], colours: int, exact: Sequence[str] = ()) -> None:
+        """Of the palette's `colours`, those in `exact` are there however few pixels have them."""
         self.cancelled = False  # another thread may set this to stop `save`, which then leaves no file
-        self._size = size
+        self._size, self._colours, self._exact = size, colours, exact
         self._frames: list[bytes] = []
         self._seconds: list[float] = []
 
@@ -59,4 +59,7 @@ class GifWriter:
         pixels = np.frombuffer(b"".join(map(zlib.decompress, sample)), np.uint8).reshape(1, -1, 3)
         counts, colours = zip(*Image.fromarray(pixels).getcolors(pixels.size) or [], strict=True)
         weighted = np.repeat(np.array(colours, np.uint8), np.sqrt(counts).astype(int), axis=0)
-        return Image.fromarray(weighted[None]).quantize(_COLOURS, Image.Quantize.MEDIANCUT, kmeans=2)
+        blends = Image.fromarray(weighted[None]).quantize(self._colours - len(self._exact), kmeans=2).getpalette() or []
+        palette = Image.new("P", (1, 1))
+        palette.putpalette([*(level for colour in self._exact for level in ImageColor.getrgb(colour)), *blends])
+        return palette

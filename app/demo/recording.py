@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from PIL import Image
 from PyQt6.QtCore import QObject, Qt, QTimer, pyqtSignal
@@ -14,10 +15,14 @@ from app.demo.show import Show
 from app.theme import Theme
 from recon import Trace
 
-SIZE = (960, 540)
-_FRAMES_A_SECOND = 12.5
 _BREATH_MS = 2
 _POLL_MS = 50
+
+
+class Film(NamedTuple):
+    size: tuple[int, int] = (960, 540)
+    rate: float = 12.5  # frames a second
+    colours: int = 127
 
 
 def frames_of(acts: Sequence[Act], rate: float) -> Iterator[tuple[int, float, float]]:
@@ -33,18 +38,18 @@ class Recording(QObject):
     progressed = pyqtSignal(int)  # frames drawn, of len(frames)
     finished = pyqtSignal(object)  # None, or the exception that stopped it: CancelledError after `cancel`
 
-    def __init__(self, trace: Trace, theme: Theme, path: Path, *, size: tuple[int, int] = SIZE,
-                 inputs: tuple[Path, ...] = ()) -> None:  # fmt: skip
+    def __init__(self, trace: Trace, theme: Theme, path: Path, film: Film, inputs: tuple[Path, ...] = ()) -> None:
         super().__init__()
         self.show = Show(theme)
         self.show.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
         self.show.setAttribute(Qt.WidgetAttribute.WA_QuitOnClose, False)
-        self.show.resize(*size)
+        self.show.resize(*film.size)
         self.show.show()
         self.show.load(trace)
-        self.frames = list(frames_of(self.show.acts, _FRAMES_A_SECOND))
+        self.frames = list(frames_of(self.show.acts, film.rate))
         self._path, self._inputs = path, inputs
-        self._writer, self._pool = GifWriter(size), ThreadPoolExecutor(1, "gif")
+        exact = sorted({*theme.series, theme.track, theme.signal, theme.dropped, theme.restored, theme.calorimeter})
+        self._writer, self._pool = GifWriter(film.size, film.colours, exact), ThreadPoolExecutor(1, "gif")
         self._jobs: list[Future[None]] = []
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._work)

@@ -41,7 +41,7 @@ class Slide(QWidget):
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         scale = self.scale
-        self.session.set_theme(dataclasses.replace(self.session.theme, text_scale=max(1.0, 1.15 * scale)))
+        self.session.set_theme(dataclasses.replace(self.session.theme, text_scale=max(0.8, 1.1 * scale)))
         side, top = round(_MARGIN * scale / 2), round(_HEADER * scale)
         self.picture.setGeometry(side, top, self.width() - 2 * side, self._caption_area().top() - top)
 

@@ -1,19 +1,17 @@
 """Plots against a track's hits in order of z, which share the window's hover and selection."""
 
-from typing import Any
-
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QEvent, QPointF, Qt
+from PyQt6.QtCore import QPointF, Qt
 
 from app.model.session import Session
 from app.theme import Theme
-from app.views.plots import PlotCanvas
+from app.views.plots import HitPlotCanvas
 from app.views.sketch import tint
 from recon._arrays import Floats, Ints
 
 
-class HitPlots(PlotCanvas):
+class HitPlots(HitPlotCanvas):
     """Hit `hits[n]` stands at x = n + 1, as in the momentum plots. The owner calls `mark_focus`."""
 
     def __init__(self, session: Session) -> None:
@@ -22,8 +20,6 @@ class HitPlots(PlotCanvas):
         self._cursors: dict[pg.PlotItem, tuple[pg.InfiniteLine, pg.InfiniteLine]] = {}
         self.setMinimumSize(200, 100)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.scene().sigMouseMoved.connect(self._hover)
-        self.scene().sigMouseClicked.connect(self._click)
 
     def add_fixed_plot(self, x_label: str, y_label: str) -> pg.PlotItem:
         plot = self.add_plot(x_label, y_label)
@@ -55,24 +51,13 @@ class HitPlots(PlotCanvas):
                     line.setPen(tint(session.theme.selection, alpha))
                     line.setValue(self.hits.index(hit) + 1)
 
-    def hit_at(self, point: QPointF) -> int | None:
+    def hits_at(self, pixel: QPointF) -> list[int]:
+        point = self.mapToScene(pixel.toPoint())
         for plot in self._cursors:
             place = round(plot.vb.mapSceneToView(point).x()) - 1
             if plot.vb.sceneBoundingRect().contains(point) and 0 <= place < len(self.hits):
-                return self.hits[place]
-        return None
-
-    def _hover(self, point: QPointF) -> None:
-        self.session.hover(self.hit_at(point))
-
-    def _click(self, click: Any) -> None:
-        hit = self.hit_at(click.scenePos())
-        if hit is not None and click.button() == Qt.MouseButton.LeftButton:
-            (self.session.fly_to if click.double() else self.session.select)(hit)
-
-    def leaveEvent(self, event: QEvent) -> None:
-        super().leaveEvent(event)
-        self.session.hover(None)
+                return [self.hits[place]]
+        return []
 
 
 def fit_y_range(plot: pg.PlotItem, *values: Floats, headroom: float = 0.0) -> None:

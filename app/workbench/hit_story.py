@@ -6,10 +6,9 @@ from itertools import groupby
 
 from app.workbench.experiment import Experiment
 from app.workbench.history import Ruling, rulings_on
-from app.workbench.hit_text import origin_text, side_text
+from app.workbench.hit_text import origin_text, true_side_texts
 from app.workbench.widgets import Page, Panel, button, column_of, paragraph, row_of, styled
 from recon import Event, Trace
-from recon.audit import true_sides
 from recon.trace import Action, Verdict
 
 _BUTTONS: dict[Ruling, tuple[str, str]] = {
@@ -73,7 +72,7 @@ class HitStory(Panel):
                 facts.append(form.format(values[hit]))
         told = [styled(", ".join(facts), theme.text)]
         if truth is not None:
-            known = [origin_text(truth.origin[hit]), side_text(true_sides(event, self.session.geometry)[hit])]
+            known = [origin_text(truth.origin[hit]), true_side_texts(self.session)[hit]]
             colour = theme.signal if truth.is_signal[hit] else theme.muted
             told.append(styled(f"· truth: {', '.join(filter(None, known))}", colour))
         return [paragraph(f"<b>{styled(f'Hit {hit}', theme.text)}</b>", styled(address, theme.text), "<br>", *told)]

@@ -7,12 +7,11 @@ from app.model.session import Session
 from app.window.shell import Shell
 from app.workbench.experiment import Experiment
 from app.workbench.history import RULINGS
-from app.workbench.hit_text import origin_text, side_text
+from app.workbench.hit_text import origin_text, side_text, true_side_texts
 from app.workbench.table import Column, Table
 from app.workbench.widgets import Panel, button, column_of, fill, holder, plain_label, row_of
 from recon import Event, Trace
 from recon._arrays import Mask
-from recon.audit import true_sides
 
 _CHOICES = ("All hits", "In play", "Dropped here", "Real")
 
@@ -44,10 +43,11 @@ class HitTable(Panel):
             return
         in_play = np.ones(len(event), bool) if record is None else record.hits_out
         rows = np.flatnonzero(self._listed(in_play)).tolist()
+        selected = self.table.selected_rows()
         self.table.fill(hit_columns(self.session, event), set(np.flatnonzero(~in_play).tolist()), rows)
         no_truth = self.which.currentText() == "Real" and self.session.truth is None
         self.count.setText("Truth is not shown." if no_truth else f"{len(rows):,} of {len(event):,} shown")
-        self._select()
+        self.table.select(*(selected if self.session.selected in selected else [self.session.selected]))
         self._light()
 
     def _listed(self, in_play: Mask) -> Mask:
@@ -80,7 +80,7 @@ def hit_columns(session: Session, event: Event) -> list[Column]:
         columns.append(Column("along (mm)", event.along, ".0f", "Measured position along the wire"))
     if session.truth is not None:
         columns.append(Column("origin", [origin_text(origin) for origin in session.truth.origin.tolist()]))
-        columns.append(Column("true side", [side_text(side) for side in true_sides(event, session.geometry).tolist()]))
+        columns.append(Column("true side", true_side_texts(session)))
         columns.append(Column("true p", session.truth.hit_momentum, ".2f", "The real particle's momentum here, MeV/c"))
     if session.trace is not None and session.trace.stages:
         columns += _fit_columns(session.trace)

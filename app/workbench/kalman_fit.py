@@ -14,7 +14,7 @@ from app.window.shell import Shell
 from app.workbench.experiment import Experiment
 from app.workbench.hit_plots import HitPlots, Key, fit_y_range
 from app.workbench.table import Column, Table
-from app.workbench.widgets import Panel, column_of, fill, holder, notice_label, row_of, why_empty
+from app.workbench.widgets import Panel, button, column_of, fill, holder, notice_label, row_of, why_empty
 from recon import Stage, Track
 from recon._arrays import Floats
 from recon.audit import true_sides
@@ -107,10 +107,14 @@ class KalmanPanel(Panel):
         controls = (self.direction, self.quantity, self.component, self.relative)
         for control in controls:
             control.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        tip = "Zoom to the selected hit, with the filter's prediction there and its error. J and L step on."
+        self.predict = button("Prediction", tip, self._show_prediction)
         self.assignments = Table()
         self.assignments.setFixedWidth(260)
         self.assignments.chosen.connect(self._choose)
-        self._content = holder(row_of(column_of(*controls, None), self.plots, self.assignments, stretch=self.plots))
+        self._content = holder(
+            row_of(column_of(*controls, self.predict, None), self.plots, self.assignments, stretch=self.plots)
+        )
         fill(self, row_of(self._content, self.notice))
         self.direction.activated.connect(lambda place: session.set_playback(None, _DIRECTIONS[place]))
         self._plotted: FilterPass | None = None
@@ -142,6 +146,14 @@ class KalmanPanel(Panel):
         self.plots.show_quantity(fit, self.quantity.currentIndex(), colour)
         self.plots.show_state(fit, self.component.currentIndex(), self.relative.isChecked(), colour)
         self.plots.set_hits(fit.hits)
+
+    def _show_prediction(self) -> None:
+        session = self.session
+        met = self.plots.hits if session.playback.direction == "forward" else self.plots.hits[::-1]
+        step = met.index(session.selected) if session.selected is not None and session.selected in met else 0
+        session.set_stage(Stage.KALMAN)
+        session.set_playback(step)
+        session.fly_to(met[step])
 
     def _mark_assignment(self) -> None:
         assignments = self._track.assignments if self._track else ()

@@ -40,7 +40,7 @@ def value_text(item: Declaration, value: Value) -> str:
         return "on" if value else "off"
     if isinstance(value, str):
         return value
-    unit = screen_unit(item)
+    unit = screen_unit(item).replace("1/", "per ")
     return number_text(item, value) + (unit if unit in ("°", "") else f" {unit}")
 
 

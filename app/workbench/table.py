@@ -6,7 +6,7 @@ from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
-from PyQt6.QtCore import QAbstractTableModel, QEvent, QItemSelectionModel, QModelIndex, Qt, pyqtSignal
+from PyQt6.QtCore import QAbstractTableModel, QEvent, QItemSelection, QItemSelectionModel, QModelIndex, Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QKeyEvent, QKeySequence, QMouseEvent, QPalette
 from PyQt6.QtWidgets import QApplication, QHeaderView, QTableView
 
@@ -132,19 +132,24 @@ class Table(QTableView):
         return self._model.order
 
     def selected_rows(self) -> list[int]:
-        return [self._model.order[place] for place in sorted({index.row() for index in self.selectedIndexes()})]
+        spans = self.selectionModel().selection()
+        places = {place for span in spans for place in range(span.top(), span.bottom() + 1)}
+        return [self._model.order[place] for place in sorted(places)]
 
-    def select(self, row: int | None) -> None:
-        """Follow a choice made elsewhere, without announcing it."""
+    def select(self, *rows: int | None) -> None:
+        """Follow a choice made elsewhere, without announcing it. Rows that are not listed are passed over."""
         if self._choosing or (selection := self.selectionModel()) is None:
             return
         self._choosing = True
-        if row in self._model.order:
-            index = self._model.index(self._model.order.index(row), 0)
-            flags = QItemSelectionModel.SelectionFlag
-            selection.setCurrentIndex(index, flags.ClearAndSelect | flags.Rows)
-        else:
-            selection.clear()
+        selection.clear()
+        wanted, flags = set(rows), QItemSelectionModel.SelectionFlag
+        indexes = [self._model.index(place, 0) for place, row in enumerate(self._model.order) if row in wanted]
+        chosen = QItemSelection()
+        for index in indexes:
+            chosen.select(index, index)
+        selection.select(chosen, flags.Select | flags.Rows)
+        if indexes:
+            selection.setCurrentIndex(indexes[0], flags.NoUpdate)
         self._choosing = False
 
     def light(self, rows: Collection[int | None]) -> None:
@@ -164,7 +169,7 @@ class Table(QTableView):
             selected = self.selected_rows()
             self._sorted_by = self._model.columns[place].title
             self._arrange(self._model.columns)
-            self.select(selected[0] if selected else None)
+            self.select(*selected)
 
     def _arrange(self, columns: Sequence[Column]) -> None:
         order, titles = np.array(self._rows, int), [column.title for column in columns]

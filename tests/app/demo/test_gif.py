@@ -1,0 +1,77 @@
+from concurrent.futures import CancelledError
+from pathlib import Path
+
+import pytest
+from PIL import Image
+from PyQt6.QtCore import QTimer
+from PyQt6.QtGui import QImageReader
+from PyQt6.QtWidgets import QMessageBox
+
+from app.demo.gif import GifWriter
+from app.demo.recording import Film, Recording
+from app.theme import DARK
+
+
+def read_with_qt(path):
+    """Frames with their milliseconds, by a decoder that shares nothing with the writer."""
+    reader, frames = QImageReader(str(path)), []
+    while not (image := reader.read()).isNull():
+        frames.append((image, reader.nextImageDelay()))
+    return frames
+
+
+def test_frames_keep_their_colours_and_times(qapp, tmp_path):
+    writer = GifWriter((8, 8), 16, exact=["#123456"])
+    for colour, seconds in (("#ff0000", 0.5), ("#ff0000", 0.25), ("#123456", 0.1)):
+        writer.add(Image.new("RGB", (16, 16), colour), seconds)
+    writer.save(tmp_path / "a.gif")
+    frames = read_with_qt(tmp_path / "a.gif")
+    assert [(image.pixelColor(3, 3).name(), ms) for image, ms in frames] == [("#ff0000", 750), ("#123456", 100)]
+
+
+def test_the_whole_demo_is_filmed_while_the_window_runs(qtbot, found, tmp_path):
+    recording = Recording(found, DARK, tmp_path / "demo.gif", Film((480, 270), rate=0.5))
+    acts, drawn, seen, timer = recording.show.acts, [0], set(), QTimer()
+    recording.progressed.connect(drawn.append)
+    timer.timeout.connect(lambda: seen.add(drawn[-1]))
+    timer.start(1)
+    with qtbot.waitSignal(recording.finished, timeout=60_000) as finished:
+        recording.start()
+    timer.stop()
+    assert finished.args == [None] and len(seen) > len(recording.frames) / 2
+    frames = read_with_qt(tmp_path / "demo.gif")
+    assert len(frames) > 2 * len(acts) and frames[0][0].width() == 480
+    assert sum(ms for _, ms in frames) == pytest.approx(1000 * sum(act.seconds for act in acts), abs=20)
+
+
+def test_closing_the_window_stops_the_filming(qtbot, shell, director, session, tmp_path):
+    director.export(session.trace, tmp_path / "demo.gif")
+    recording = director.recording
+    qtbot.waitSignal(recording.progressed).wait()
+    with qtbot.waitSignal(recording.finished) as finished:
+        shell.close()
+    assert isinstance(finished.args[0], CancelledError) and not (tmp_path / "demo.gif").exists()
+
+
+def test_a_cancelled_save_harms_no_earlier_file(tmp_path):
+    path = tmp_path / "demo.gif"
+    path.write_bytes(b"earlier")
+    writer = GifWriter((8, 8), 16)
+    writer.add(Image.new("RGB", (8, 8)), 1)
+    writer.cancelled = True
+    with pytest.raises(CancelledError):
+        writer.save(path)
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"earlier"]
+
+
+def test_a_place_that_cannot_be_written_is_named(qtbot, shell, director, session, tmp_path):
+    (tmp_path / "file").touch()
+    director.export(session.trace, tmp_path / "file" / "demo.gif")
+    del director.recording.frames[1:]
+    qtbot.waitUntil(lambda: director.recording is None)
+    assert "demo.gif" in shell.findChild(QMessageBox).text()
+
+
+def test_the_readmes_gif_is_small_and_moves(qapp):
+    path = Path(__file__).parents[3] / "docs" / "images" / "demo.gif"
+    assert path.stat().st_size < 1_500_000 and QImageReader(str(path)).imageCount() > 50
