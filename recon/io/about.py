@@ -1,6 +1,7 @@
 """The record that event and results files keep about themselves: a JSON object named `about`."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,14 @@ def parse_about(text: str) -> About:
     if not all(isinstance(record.get(key, kind()), kind) for key, kind in kinds.items()):
         raise InputError(f"its {NAME!r} record is damaged")
     return record
+
+
+def merged(records: Iterable[About]) -> About:
+    """The record of a file that was joined from several. One part's simulation counts say nothing of the whole."""
+    parts = [record for record in records if record]
+    if len({part.get("geometry_source") for part in parts}) > 1:
+        raise InputError("it joins files of different geometries")
+    return {} if not parts else parts[0] if len(parts) == 1 else {**parts[0], "metadata": {}}
 
 
 def recorded_geometry(about: About) -> Geometry:

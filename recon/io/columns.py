@@ -75,6 +75,8 @@ def recognised(column: str) -> Field | None:
     """The field that a heading names, whatever its case, spacing and unit."""
     if field := _BY_PLAIN_NAME.get(_plain(column)):
         return field
+    if "." in column and (field := _BY_PLAIN_NAME.get(_plain(column.rpartition(".")[2]))) and not field.units:
+        return field  # a member of a structure, such as `header.event`
     name, unit = split_unit(column)
     field = _BY_PLAIN_NAME.get(_plain(name))
     # `radius_err` is another quantity, while `radius [ns]` is this one in a unit to complain of.

@@ -42,7 +42,7 @@ FIELDS = {
         Field("calo_energy", "energy of the calorimeter hit", _ENERGY),
         Field("hit_amplitude", "energy deposit in the straw", _DEPOSIT),
         Field("hit_along", "position along the wire from its middle", _LENGTH),
-        Field("hit_origin", "truth: what made the hit", {}, "int8"),
+        Field("hit_origin", "truth: what made the hit", {}, "int16"),  # ROOT takes an array of bytes for a string
         *(Field(f"hit_mc_{axis}", f"truth: {axis} of the point nearest the wire", _LENGTH) for axis in "xyz"),
         Field("hit_mc_p", "truth: momentum at the hit", _ENERGY),
         *(Field(f"mc_{axis}", f"truth: {axis} on entering the tracker", _LENGTH) for axis in "xyz"),

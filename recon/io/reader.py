@@ -75,7 +75,7 @@ def _first_that_reads(
     raise refusals[kept.is_for_this_file]
 
 
-def preview(path: str | PathLike[str], count: int = 8) -> Preview:
+def preview(path: str | PathLike[str], count: int = 11) -> Preview:
     """A file's column names and first rows, whether or not they are understood."""
     file, tree = split_location(path)
     with reading(path), closing(_open_table(file, tree, ColumnMap.of())) as table:

@@ -36,16 +36,23 @@ def open_root(path: Path) -> Any:
 
 
 def read_about(directory: Any) -> about.About:
-    if directory.classnames(recursive=False, cycle=False).get(about.NAME) != "TObjString":
-        return {}
-    return about.parse_about(str(directory[about.NAME]))
+    """A file merged by `hadd` holds the record of each of its parts."""
+    keys = directory.keys(recursive=False, filter_name=about.NAME, filter_classname="TObjString")
+    return about.merged(about.parse_about(str(directory[key])) for key in keys)
 
 
-def column_names(tree: Any) -> dict[str, str]:
-    """The name of each column that holds data of its own, and the path that reads it."""
-    paths = tree.keys()
-    parents = {path.rpartition("/" if isinstance(tree, uproot.TTree) else ".")[0] for path in paths}
-    return {path.rpartition("/")[2]: path for path in paths if path not in parents}
+def column_names(tree: Any) -> dict[str, tuple[str, str]]:
+    """By the name of each column that holds data of its own: its branch's path, and its leaf if that is a list."""
+    paths, is_tree = tree.keys(), isinstance(tree, uproot.TTree)
+    parents = {path.rpartition("/" if is_tree else ".")[0] for path in paths}
+    names = {}
+    for path in [path for path in paths if path not in parents]:
+        name, leaves = path.rpartition("/")[2], tree[path].member("fLeaves") if is_tree else []
+        if len(leaves) > 1:
+            names.update({f"{name}.{leaf.member('fName')}": (path, leaf.member("fName")) for leaf in leaves})
+        else:
+            names[name] = path, ""
+    return names
 
 
 def find_tree(directory: Any, wanted: str, mapping: ColumnMap, file_name: str) -> str:

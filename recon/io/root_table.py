@@ -68,6 +68,8 @@ class RootTable:
                 array = _from_baskets(branch, breaks, start, stop)
             else:
                 array = branch.array(entry_start=start, entry_stop=stop, array_cache=None)
+            if leaf := self._paths[column][1]:
+                array = array[leaf]
             while len(array.fields) == 1:
                 array = array[array.fields[0]]
         except InputError:
@@ -85,7 +87,7 @@ class RootTable:
             self._directory = open_root(self._path)
             self._tree = self._directory[self.tree_path]
         if column not in self._columns:
-            branch = self._tree[self._paths[column]]
+            branch = self._tree[self._paths[column][0]]
             if isinstance(branch, uproot.TBranch):
                 breaks = [int(entry) for entry in branch.entry_offsets]
             else:
@@ -119,8 +121,9 @@ def _from_baskets(branch: Any, breaks: list[int], start: int, stop: int) -> Any:
     if branch.uncompressed_bytes > limits.BASKET_BYTES:
         for basket in baskets:
             _check_size(branch.basket_uncompressed_bytes(basket))
-    kind, plain = branch.interpretation, (uproot.AsDtype,)
-    if not baskets or (type(kind) not in plain and type(getattr(kind, "content", None)) not in plain):
+    kind = branch.interpretation
+    content = kind.content if type(kind) is uproot.AsJagged else kind
+    if not baskets or type(content) is not uproot.AsDtype or content.from_dtype.names:
         return branch.array(entry_start=start, entry_stop=stop, array_cache=None)
     parts = []
     for index in baskets:
@@ -131,7 +134,7 @@ def _from_baskets(branch: Any, breaks: list[int], start: int, stop: int) -> Any:
             )
         )
     wanted = slice(start - breaks[baskets[0]], stop - breaks[baskets[0]])
-    if type(kind) in plain:
+    if content is kind:
         return ak.Array(np.concatenate(parts, dtype=parts[0].dtype.newbyteorder("="))[wanted])
-    content = np.concatenate([part.content for part in parts], dtype=parts[0].content.dtype.newbyteorder("="))
-    return ak.unflatten(content, np.concatenate([np.diff(part.offsets) for part in parts]))[wanted]
+    values = np.concatenate([part.content for part in parts], dtype=parts[0].content.dtype.newbyteorder("="))
+    return ak.unflatten(values, np.concatenate([np.diff(part.offsets) for part in parts]))[wanted]

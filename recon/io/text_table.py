@@ -19,7 +19,7 @@ from recon.io.text_layout import COMMENT, SPACES, find_layout, headings, split, 
 from recon.io.text_lines import read_lines
 from recon.io.text_numbers import decimal_mark, is_number, parse_keys, parse_measures
 
-_ROWS_AT_ONCE = 5_000
+_ROWS_AT_ONCE = 1_000
 _MOST_LINES_IN_CELL = 100
 _MOST_STRAY_LINES = 10_000
 Record = tuple[int, list[str]]  # a line number and its cells
@@ -129,18 +129,10 @@ class _Parser:
                         self._faults.setdefault(line, f"{field.short_name} {clipped(cell)!r} is not {kind}")
         if about.NAME in self._names:
             for cell in filter(None, columns[self._names.index(about.NAME)]):
-                self._take_about(about.parse_about(cell))
+                self.about = about.merged([self.about, about.parse_about(cell)])
         if len(self._faults) > _MOST_STRAY_LINES and 2 * len(self._faults) > self._count:
             line = min(self._faults)
             raise InputError(f"most of its rows are bad. The first is at line {line}: {self._faults[line]}.")
-
-    def _take_about(self, record: about.About) -> None:
-        if record and self.about:
-            if record.get("geometry_source") != self.about.get("geometry_source"):
-                raise InputError("it joins files of different geometries")
-            # The simulator's counts of one part say nothing of the whole.
-            record = {**record, "metadata": {}}
-        self.about = record or self.about
 
     def _mend(self, line: int, cells: list[str]) -> bool:
         """Bring an irregular row to the header's width. False if it is no row at all."""

@@ -24,9 +24,8 @@ from recon.io.writer import write_blocks
 
 FIRST_EVENT = "import sys, recon; recon.open_events(sys.argv[1])[0]"
 READ_THROUGH = """
-import resource, sys, recon
-for block in recon.open_events(sys.argv[1]).blocks(): pass
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // (2**20 if sys.platform == "darwin" else 2**10))
+import psutil, sys, recon
+print(max(psutil.Process().memory_info().rss for block in recon.open_events(sys.argv[1]).blocks()) // 10**6)
 """
 
 

@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import awkward as ak
 import numpy as np
@@ -50,6 +51,22 @@ def test_one_entry_a_hit(interleave, branches, write_trees, originals, measured,
     file = recon.open_events(write_trees({"hits": {name: values[order] for name, values in flat(branches).items()}}))
     assert measured(file) == measured(originals)
     assert file.hit_counts().tolist() == [len(event) for event in originals]
+
+
+@pytest.mark.parametrize("tree", ["vectors", "counted", "leaves", "ntuple"])
+def test_trees_that_root_itself_wrote(tree):
+    """data/by_root.C makes the file."""
+    first, second = recon.open_events(f"{Path(__file__).with_name('data')}/by_root.root:{tree}")
+    assert (first.number, len(first), second.number, second.straw.tolist()) == (11, 2, 12, [20, 21, 22, 23])
+    assert (second.module.tolist(), set(second.view), second.radius.tolist()) == ([0, 1, 2, 3], {2}, [0, 0.5, 1, 1.5])
+    assert second.calorimeter == ((500, 0, 4000, 100) if tree == "counted" else None)
+
+
+def test_a_merged_file_drops_the_counts_of_its_parts(originals, meco, tmp_path):
+    recon.write_events(tmp_path / "m.root", originals, meco, {"generated": 9})
+    with uproot.update(tmp_path / "m.root") as file:
+        file["about"] = str(file["about"])
+    assert recon.open_events(tmp_path / "m.root").metadata == {}
 
 
 def test_arrays_of_fixed_size_end_at_their_counter(branches, write_trees, originals, measured):
