@@ -12,10 +12,11 @@ from app.model.session import Session
 from app.views.sketch import Mark, Sketch, Stroke, text_width
 from app.views.view import Painted
 from recon import Stage
+from recon._arrays import Floats
 
 _HEIGHT = 34
 _CHEVRON = 12
-_WIDEST_PADDING = 60
+_PADDING, _WIDEST_PADDING = 14, 46
 _PURPOSES = {
     Stage.RAW: "The hits as read",
     Stage.COMPTON: "Drops the lines of hits that Compton electrons leave",
@@ -50,50 +51,53 @@ class StageStepper(Painted):
         trace = self.session.trace
         return None if trace is None or trace.accepted else trace.status.stage
 
+    def _needed_widths(self) -> Floats:
+        """For name and count side by side. They do not depend on the event, so that the row keeps still."""
+        return np.array([text_width(self.session.theme, f"{stage.label} 000", 12) + _PADDING for stage in Stage])
+
     def cells(self) -> dict[Stage, QRectF]:
-        """Their places do not depend on the event, so that the row keeps still."""
-        theme = self.session.theme
-        widths = np.array([text_width(theme, f"{stage.label} 000", 12) for stage in Stage])
-        gap = _CHEVRON * theme.text_scale
-        spare = (self.width() - 8 - widths.sum() - gap * (len(widths) - 1)) / len(widths)
-        widths = (widths + min(spare, _WIDEST_PADDING * theme.text_scale)).clip(min=10)
+        widths, scale = self._needed_widths(), self.session.theme.text_scale
+        gap = _CHEVRON * scale
+        room = self.width() - 8 - gap * (len(widths) - 1)
+        if room >= widths.sum():
+            widths += min((room - widths.sum()) / len(widths), _WIDEST_PADDING * scale)
+        else:
+            widths *= max(room, 1) / widths.sum()
         lefts = itertools.accumulate((widths + gap).tolist(), initial=6.0)
         return {s: QRectF(x, 4, w, self.height() - 7) for s, x, w in zip(Stage, lefts, widths.tolist(), strict=False)}
 
     def draw(self, sketch: Sketch) -> None:
-        theme, scale, cells = sketch.theme, sketch.scale, self.cells()
-        pixels = 12 if cells[Stage.RAW].width() > text_width(theme, "Raw 0000", 12) else 10
-        most = max(self.count(Stage.RAW) or 0, 1)
+        cells = self.cells()
+        stacked = cells[Stage.RAW].width() < self._needed_widths()[0]
         for stage, cell in cells.items():
-            count, chosen, failed = self.count(stage), stage is self.session.stage, stage is self.failed_stage
-            colour = theme.bad if failed else theme.accent
-            ground, opacity = (colour, 0.2) if chosen or failed else (theme.detector, 1.0)
-            sketch.fill(cell, ground, opacity, rounding=4)
-            if count is not None:
-                bar = QRectF(
-                    cell.left() + 6, cell.bottom() - 4 * scale, (cell.width() - 12) * min(count / most, 1), 2 * scale
-                )
-                sketch.fill(bar, colour if chosen or failed else theme.outline)
-            if chosen:
-                sketch.outline(cell, Stroke(colour), rounding=4)
-            y = cell.center().y() - 1
-            name_colour = theme.bad if failed else theme.text if count is not None else theme.muted
-            sketch.text(cell.left() + 6, y, stage.label, name_colour, pixels=pixels)
-            shown = "–" if count is None else str(count)
-            sketch.text(
-                cell.right() - 6,
-                y,
-                shown,
-                colour if chosen or failed else theme.muted,
-                anchor=1,
-                pixels=pixels,
-                bold=True,
-            )
-            after = np.array([cell.right() + _CHEVRON * scale / 2, cell.center().y()])
-            if stage is not Stage.KALMAN and failed:
-                sketch.marks(after[None], Mark("cross", theme.bad, 3))
+            self._draw_cell(sketch, stage, cell, stacked=stacked)
+            after = np.array([cell.right() + _CHEVRON * sketch.scale / 2, cell.center().y()])
+            if stage is not Stage.KALMAN and stage is self.failed_stage:
+                sketch.marks(after[None], Mark("cross", sketch.theme.bad, 3))
             elif stage is not Stage.KALMAN:
-                sketch.polyline(after + scale * np.array([[-1.5, -4], [2, 0], [-1.5, 4]]), Stroke(theme.outline, 1.4))
+                chevron = after + sketch.scale * np.array([[-1.5, -4], [2, 0], [-1.5, 4]])
+                sketch.polyline(chevron, Stroke(sketch.theme.outline, 1.4))
+
+    def _draw_cell(self, sketch: Sketch, stage: Stage, cell: QRectF, *, stacked: bool) -> None:
+        theme, scale, count = sketch.theme, sketch.scale, self.count(stage)
+        chosen, failed = stage is self.session.stage, stage is self.failed_stage
+        accent = theme.bad if failed else theme.accent if chosen else None
+        sketch.fill(cell, accent or theme.detector, 0.2 if accent else 1, rounding=4)
+        if accent and chosen:
+            sketch.outline(cell, Stroke(accent), rounding=4)
+        name, name_colour = stage.label, theme.bad if failed else theme.muted if count is None else theme.text
+        shown, x, y = "–" if count is None else str(count), cell.center().x(), cell.center().y()
+        if stacked:
+            while len(name) > 1 and text_width(theme, name, 10) > cell.width() - 2:
+                name = name[:-1]
+            sketch.text(x, y - 6 * scale, name, name_colour, anchor=0.5, pixels=10)
+            sketch.text(x, y + 6 * scale, shown, accent or theme.muted, anchor=0.5, pixels=10, bold=True)
+            return
+        sketch.text(cell.left() + 6, y - 1, name, name_colour, pixels=12)
+        sketch.text(cell.right() - 6, y - 1, shown, accent or theme.muted, anchor=1, pixels=12, bold=True)
+        if count:
+            length = (cell.width() - 12) * min(count / max(self.count(Stage.RAW) or 0, 1), 1)
+            sketch.fill(QRectF(cell.left() + 6, cell.bottom() - 4 * scale, length, 2 * scale), accent or theme.outline)
 
     def describe(self, stage: Stage) -> str:
         lines, trace = [_PURPOSES[stage]], self.session.trace
