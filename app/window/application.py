@@ -68,5 +68,6 @@ def _start(options: tuple[str, ...]) -> QApplication:
     started = QApplication(["strawscope", *options])
     started.setApplicationName("Strawscope")
     started.setStyle("Fusion")  # the one style that obeys a palette on every system
+    started.setStyleSheet("QDialogButtonBox { dialogbuttonbox-buttons-have-icons: 0; }")  # they are black on black
     started.setWindowIcon(application_icon())
     return started

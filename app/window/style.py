@@ -46,7 +46,9 @@ def dress(window: QWidget, theme: Theme) -> None:
         QToolBar QToolButton:checked, QToolButton[flat=true]:checked {{
             background: {theme.grid}; color: {theme.accent}; border: 0; }}
         #stage_row {{ background: {theme.canvas}; }}
-        QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
+        QMenu {{ background: {theme.window}; border: 1px solid {theme.outline}; padding: 3px 0; }}
+        QMenu::item:selected {{ background: {theme.accent}; color: {theme.canvas}; }}
+        QMenu::separator {{ background: {theme.grid}; height: 1px; margin: 4px 8px; }}
         QToolButton:checked {{ background: {theme.grid}; color: {theme.accent}; border: 1px solid {theme.accent};
                                border-radius: 3px; }}
         QCheckBox::indicator:unchecked, QAbstractItemView::indicator:unchecked, QRadioButton::indicator:unchecked {{
