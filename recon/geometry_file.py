@@ -79,7 +79,7 @@ def _on_base(changes: dict[str, Any]) -> dict[str, Any]:
     name = Table(changes, "", None).text("base")
     if name not in built_in_geometries():
         raise InputError(f"base must be {' or '.join(built_in_geometries())}, not {name!r}")
-    merged: dict[str, Any] = tomllib.loads(load_geometry(name).source) | {"name": f"{name} (changed)"}
+    merged: dict[str, Any] = tomllib.loads(load_geometry(name).source) | {"name": f"modified {name}"}
     if isinstance(straws := changes.get("straws"), dict) and straws.keys() & {"half_length", "outer_radius"}:
         merged["straws"].pop("half_length", None)
         merged["straws"].pop("outer_radius", None)
