@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 
@@ -60,8 +60,16 @@ class EventFile:
     def __repr__(self) -> str:
         return f"<EventFile {self.path.name}: {len(self)} events in {self.geometry.name}>"
 
-    def __getitem__(self, position: int) -> Event:
+    @overload
+    def __getitem__(self, position: int) -> Event: ...
+
+    @overload
+    def __getitem__(self, position: slice) -> list[Event]: ...
+
+    def __getitem__(self, position: int | slice) -> Event | list[Event]:
         """The event at a position, counted from 0. One that cannot be read has a `fault` and no hits."""
+        if isinstance(position, slice):
+            return [self[each] for each in range(len(self))[position]]
         if not -len(self) <= operator.index(position) < len(self):
             raise IndexError(f"{self.path.name} has {len(self)} events, and no position {position}")
         position = int(position) % len(self)

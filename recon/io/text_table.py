@@ -140,7 +140,7 @@ class _Parser:
         label = cells[self._index["event"]] if self._index.get("event", found) < found else ""
         numbers = sum(is_number(cells[i]) for name in REQUIRED if (i := self._index[name]) < found)
         is_summary = label.strip().lower().startswith(("total", "sum", "mean", "average"))
-        if is_summary or not (numbers or is_number(label)):
+        if is_summary or found == 1 or not (numbers or is_number(label)):
             self._pass_over(line, cells)
             return False
         if any(cell.strip() for cell in cells[width:]) or (found < self._shortest and numbers):

@@ -13,6 +13,9 @@ from recon.study.workers import Workers, local_workers
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+# More would gain nothing, and a slip of the finger would fill the memory.
+_MOST_JOBS_A_CORE = 4
+
 
 def available_cores() -> int:
     """Those that this process may use, which a batch system can limit."""
@@ -34,7 +37,7 @@ def ordered_map(
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"The number of jobs must be at least 1, not {jobs}")
-    jobs, remaining = jobs or available_cores(), iter(tasks)
+    jobs, remaining = min(jobs or available_cores(), _MOST_JOBS_A_CORE * available_cores()), iter(tasks)
     if scheduler is not None:
         with cluster_workers(function, scheduler) as workers:
             yield from _in_order(workers, remaining)

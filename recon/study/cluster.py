@@ -38,17 +38,31 @@ def cluster_workers(function: Callable[[Any], Any], address: str) -> Iterator[Wo
             counted, threads = time.monotonic(), sum(client.nthreads().values())
         return TASKS_AHEAD * max(threads, 1)
 
-    with client:
+    with _quiet("distributed.client"), client:
         if not threads:
             logging.getLogger(__name__).warning("The scheduler at %s has no workers yet. Waiting for one.", address)
         try:
             # As a task, not scattered data, the function can be made again when the worker that held it dies.
             shared = client.submit(_unpacked, pickle.dumps(function), __version__, pure=False)
             yield Workers(lambda task: client.submit(_work, shared, _Sealed(task), pure=False), capacity)
-        except (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError) as error:
-            raise WorkerError(f"The cluster at {address} gave up: {error}") from error
         except ModuleNotFoundError as error:
             raise InputError(f"The workers at {address} need Strawscope {__version__}: {error}") from error
+        except Exception as error:
+            lost = (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError)
+            if isinstance(error, lost) or client.status != "running":
+                raise WorkerError(f"The cluster at {address} gave up: {' '.join(str(error).split())}") from error
+            raise
+
+
+@contextmanager
+def _quiet(name: str) -> Iterator[None]:
+    """Dask logs a traceback for each failure that it also raises."""
+    logger = logging.getLogger(name)
+    previous, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = previous
 
 
 class _Sealed:

@@ -28,21 +28,26 @@ class Workers(NamedTuple):
 
 @contextmanager
 def local_workers(function: Callable[[Any], Any], jobs: int, threads: bool) -> Iterator[Workers]:
-    pool: Executor
-    if threads:
-        pool = ThreadPoolExecutor(jobs, "batch")
-    else:
-        # A fork inherits the loaded kernels and starts at once, but is safe only on Linux and without threads.
-        can_fork = sys.platform == "linux" and threading.active_count() == 1 and "PyQt6.QtCore" not in sys.modules
-        context = multiprocessing.get_context("fork" if can_fork else "spawn")
-        jobs = min(jobs, _MOST_PROCESSES_ON_WINDOWS) if sys.platform == "win32" else jobs
-        pool = ProcessPoolExecutor(jobs, context, _start_worker, (function,))
+    processes = None if threads else _process_pool(function, jobs)
+    pool: Executor = processes or ThreadPoolExecutor(jobs, "batch")
     try:
-        yield Workers(lambda task: pool.submit(function if threads else _work, task), lambda: TASKS_AHEAD * jobs)
+        yield Workers(lambda task: pool.submit(_work if processes else function, task), lambda: TASKS_AHEAD * jobs)
     except BrokenProcessPool as error:
         raise WorkerError("A worker process ended suddenly, perhaps for want of memory. Try fewer jobs.") from error
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _process_pool(function: Callable[[Any], Any], jobs: int) -> ProcessPoolExecutor | None:
+    """None where the system has no semaphores to spare, as in some containers."""
+    # A fork inherits the loaded kernels and starts at once, but is safe only on Linux and without threads.
+    can_fork = sys.platform == "linux" and threading.active_count() == 1 and "PyQt6.QtCore" not in sys.modules
+    context = multiprocessing.get_context("fork" if can_fork else "spawn")
+    jobs = min(jobs, _MOST_PROCESSES_ON_WINDOWS) if sys.platform == "win32" else jobs
+    try:
+        return ProcessPoolExecutor(jobs, context, _start_worker, (function,))
+    except (OSError, NotImplementedError):
+        return None
 
 
 def _start_worker(function: Callable[[Any], Any]) -> None:

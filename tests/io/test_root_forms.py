@@ -150,6 +150,7 @@ def test_events_agree_with_uproot_from_any_thread_and_after_closing(sample_path)
             assert np.array_equal(event.radius, radii[position])
     assert [len(block) for block in file.blocks(60, 30, 170)] == [60, 10, 60, 10]
     assert file.hit_counts(95, 105).tolist() == [len(r) for r in radii[95:105]]
+    assert [event.number for event in file[98:104:2]] == [99, 101, 103]
     assert file.find(150) == 149
     with pytest.raises(InputError, match=r"no event 201: .* from 1 to 200"):
         file.find(201)
