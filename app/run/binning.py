@@ -43,9 +43,10 @@ def choose_window(frame: Frame, histograms: Sequence[Any], counts_things: bool) 
     filled = [histogram for histogram in histograms if histogram.values().any()] or histograms
     low = min(occupied_range(histogram, frame.trim)[0] for histogram in filled)
     high = max(occupied_range(histogram, frame.trim / 10)[1] for histogram in filled)
+    high += 0.08 * (high - low) * bool(frame.trim)
     first, last = (int(np.abs(edges - end).argmin()) for end in frame.within or (low, high))
     wanted = max(4 * math.sqrt(histograms[0].sum()) / (2 if counts_things else 1.5), 36)
-    merges = [merge for merge in _MERGES if (len(edges) - 1) % merge == 0]
-    merge = next((merge for merge in merges if (last - first) / merge <= min(wanted, 130)), merges[-1])
-    first, last = first // merge * merge, max(-(-last // merge), first // merge + 1) * merge
+    merge = next((merge for merge in _MERGES if (last - first) / merge <= min(wanted, 130)), _MERGES[-1])
+    last = min(max(-(-last // merge), first // merge + 1), (len(edges) - 1) // merge) * merge
+    first = min(first // merge * merge, last - merge)
     return Window(edges[first : last + 1 : merge], first, last, merge)

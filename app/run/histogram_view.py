@@ -106,7 +106,7 @@ class HistogramView:
             y = self._heights(core.curve(x, window.width))
             item.setData(x[y > self._floor], y[y > self._floor], pen=pen, antialias=True)
         sigma, mean = Figure("", core.sigma, core.sigma_err), Figure("", core.mean, core.mean_err)
-        texts = ["━ Gaussian core (MeV/c)", f"σ = {sigma}", f"μ = {mean}".replace("-", "−")]
+        texts = ["━ core fit (MeV/c)", f"σ = {sigma}", f"μ = {mean}".replace("-", "−")]
         return [(text, colour) for text in texts]
 
     def _show_axes(self, digest: Digest, window: Window, highest: float) -> None:

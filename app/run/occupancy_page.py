@@ -38,7 +38,9 @@ class OccupancyPage(RunCanvas):
         modules, _, straws = rate.shape
         # One hot straw must not leave all the others dark.
         top = float(np.quantile(rate, 0.999)) or float(rate.max()) or 1.0
-        self.image.setImage(np.where(digest.dead, np.nan, rate).reshape(-1, straws), autoLevels=False)
+        cells = np.where(digest.dead, np.nan, rate).reshape(-1, straws)
+        # Several pixels a straw, since viewers of SVG and PDF blur an image.
+        self.image.setImage(cells.repeat(4, axis=0).repeat(6, axis=1), autoLevels=False)
         self.image.setRect(QRectF(-0.5, -0.5, modules, straws))
         self._scale.setLevels((0, top))
         self._scale.axis.setPen(theme.outline)

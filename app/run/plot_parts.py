@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QShowEvent
-from PyQt6.QtWidgets import QGraphicsTextItem
+from PyQt6.QtCore import QPointF, QRectF, Qt
+from PyQt6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QShowEvent
+from PyQt6.QtWidgets import QGraphicsItem
 
 from app.run.digest import Digest
 from app.run.model import RunModel
@@ -62,22 +62,34 @@ class RunCanvas(PlotCanvas):
             self.refresh(self.model.digest)
 
 
-class Caption(QGraphicsTextItem):
-    """A few coloured lines in an upper corner of a plot."""
+class Caption(QGraphicsItem):
+    """A few coloured lines in an upper corner of a plot. Not rich text, which changes size in an exported picture."""
 
     def __init__(self, box: pg.ViewBox) -> None:
         super().__init__(box)
-        self._box, self._right = box, False
+        self.lines: Sequence[tuple[str, str]] = ()  # each a text and its colour
+        self._box, self._right, self._font, self._rect = box, False, QFont(), QRectF()
         self.setZValue(10)
         self.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
         box.sigResized.connect(self._place)
 
     def show_lines(self, lines: Sequence[tuple[str, str]], theme: Theme, *, right: bool = False) -> None:
-        """Each line is a text and its colour."""
-        self._right = right
-        self.setFont(font_of(theme, 10))
-        self.setHtml("<br>".join(f"<span style='color: {colour}'>{html.escape(text)}</span>" for text, colour in lines))
+        self.prepareGeometryChange()
+        self.lines, self._right, self._font = lines, right, font_of(theme)
+        metrics = QFontMetricsF(self._font)
+        width = max(metrics.horizontalAdvance(text) for text, _ in lines)
+        self._rect = QRectF(0, 0, width + 2, metrics.height() * len(lines))
         self._place()
 
-    def _place(self) -> None:
-        self.setPos(self._box.width() - self.boundingRect().width() if self._right else 3, -2)
+    def boundingRect(self) -> QRectF:
+        return self._rect
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        metrics = QFontMetricsF(self._font)
+        painter.setFont(self._font)
+        for index, (text, colour) in enumerate(self.lines):
+            painter.setPen(QColor(colour))
+            painter.drawText(QPointF(0, metrics.ascent() + index * metrics.height()), text)
+
+    def _place(self, *_: object) -> None:
+        self.setPos(self._box.width() - self._rect.width() - 4 if self._right else 7, 0)

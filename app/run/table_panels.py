@@ -70,7 +70,7 @@ class _TablePanel(QScrollArea):
 
 
 class CutFlowPanel(_TablePanel):
-    hint = "Click a count to list its events, or drag over a histogram."
+    hint = "Click a count or drag over a plot to list its events."
 
     def contents(self, digest: Digest) -> Iterator[Table]:
         yield self._cut_flow(digest)

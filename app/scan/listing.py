@@ -35,9 +35,9 @@ class Listing(QObject):
         self.ordering = _NO_EVENTS
         self._enter = False  # when the next ordering comes, go to its first event unless it holds the current one
         self._stale = False
+        self._file = session.file
         self._task = Task("order", self)
         self._refresh = timer(self, 0, self._catch_up)
-        session.file_changed.connect(self._on_file)
         session.visibility_changed.connect(self._on_visibility)
         labelling.opened.connect(self._arrange)
         labelling.changed.connect(partial(self._on_change, Needs.LABELS))
@@ -111,6 +111,7 @@ class Listing(QObject):
         self._task.cancel(0.5)
 
     def _on_file(self) -> None:
+        self._file = self.session.file
         self._task.cancel()
         self.query, self._enter, self._stale = Query(), False, False
         self._show(_NO_EVENTS)
@@ -122,7 +123,10 @@ class Listing(QObject):
         self.values_changed.emit()
 
     def _on_change(self, source: Needs) -> None:
-        if source in self.query.needs:
+        # The runner hears of a new file first, and the old rows must be gone before anything repaints them.
+        if self._file is not self.session.file:
+            self._on_file()
+        elif source in self.query.needs:
             self._arrange()
         self.values_changed.emit()
 
@@ -139,7 +143,7 @@ class Listing(QObject):
     def _arrange(self) -> None:
         numbers, results = self.labelling.numbers, self.runner.results
         self._stale = False
-        if numbers is None or results is None or len(numbers) != len(results.rows):
+        if numbers is None or results is None:
             return
         given = {name: self.labelling.column(name) for name in self.query.names if not QUANTITIES[name].of_rows}
         work: Callable[[], Ordering] = partial(_arrange_locked, self.query, given, results, self.runner.reference)

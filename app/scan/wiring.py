@@ -38,7 +38,7 @@ def wire(shell: MainWindow) -> None:
     def set_up() -> None:
         SetupDialog(shell, labelling, session.theme.bad).open()
 
-    shell.add_panel(PANEL, "Events", lambda: ListPanel(commands, set_up), area="left", layouts=("Scan", "Run"))
+    shell.add_panel(PANEL, "Events", lambda: ListPanel(commands, set_up), area="left", layouts=("Scan", "Debug", "Run"))
     _add_list_actions(commands)
     _add_reminder(shell, events)
     shell.menu("Scan").addSeparator()
@@ -102,7 +102,7 @@ def _edit(shell: Shell, find: Callable[[ListPanel], QLineEdit], select: bool) ->
 
 
 def _add_reminder(shell: Shell, events: Listing) -> None:
-    """Next and previous follow the list also in a layout that does not show it."""
+    """Next and previous follow the list also where it is out of sight."""
     badge = status_badge(
         shell, "Next and previous follow the event list. Click to see it.", lambda: shell.show_panel(PANEL)
     )

@@ -31,7 +31,7 @@ class Results:
         """The preset, and how far the settings are from it."""
         preset = self.settings.nearest_preset()
         changes = len(self.settings.changes_from(Settings.preset(preset)))
-        return f"{preset} + {changes} change{'s' * (changes > 1)}" if changes else preset
+        return f"{preset}, {changes} changed" if changes else preset
 
     def span(self, chunk: int) -> tuple[int, int]:
         return chunk * CHUNK_EVENTS, min((chunk + 1) * CHUNK_EVENTS, len(self.rows))

@@ -132,5 +132,5 @@ def _number(value: float, signed: bool) -> str:
     if not math.isfinite(value):
         return ""
     if signed:
-        return f"{value:+.{2 if abs(value) < 9.995 else 1 if abs(value) < 99.95 else 0}f}".replace("-", "−")
+        return f"{value:+z.{2 if abs(value) < 9.995 else 1 if abs(value) < 99.95 else 0}f}".replace("-", "−")
     return f"{value:.{2 if abs(value) < 999 else 0}f}"

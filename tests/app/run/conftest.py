@@ -1,1 +1,1 @@
-from tests.app.scan.harness import desk, make_desk, short_path, traces  # noqa: F401
+from tests.app.scan.harness import make_desk, short_path, traces  # noqa: F401

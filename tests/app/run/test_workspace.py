@@ -7,6 +7,7 @@ from PyQt6.QtCore import QPointF, Qt
 from PyQt6.QtTest import QTest
 
 import recon
+from app.export.commands import Order
 from app.run.binning import Window
 from app.run.model import RunModel, describe_span
 from app.run.page_plans import PAGES
@@ -16,15 +17,12 @@ from tests.app.scan.harness import COUNT
 
 
 @pytest.fixture
-def make_run(make_desk, short_path):
-    def make(path=short_path):
-        desk = make_desk(path, "app.run")
-        desk.model = desk.shell.findChild(RunModel)
-        desk.press("F6")
-        desk.wait(lambda: not desk.model.busy)
-        return desk
-
-    return make
+def desk(make_desk, short_path):
+    desk = make_desk(short_path, "app.run")
+    desk.model = desk.shell.findChild(RunModel)
+    desk.press("F6")
+    desk.wait(lambda: not desk.model.busy)
+    return desk
 
 
 def page(desk, name):
@@ -59,14 +57,13 @@ def click_cell(desk, table, label, column):
     return count
 
 
-def test_dragging_over_a_tail_lists_its_events_and_blind_mode_takes_them_away(make_run, traces):
-    desk = make_run()
+def test_dragging_over_a_tail_lists_its_events_and_blind_mode_takes_them_away(desk, traces):
     desk.filter("nhit > 9999")
     canvas = page(desk, "run_momentum")
     core = canvas.views[2]
     residuals = np.array([trace.track.p - trace.event.truth.p if trace.accepted else np.nan for trace in traces])
     assert np.array_equal(core.curves[0].yData[1:-1:2], np.histogram(residuals, core.window.edges)[0])
-    assert core.fit.isVisible() and f"σ = {fit_core(residuals).sigma:.3f}" in core.caption.toPlainText()
+    assert core.fit.isVisible() and f"σ = {fit_core(residuals).sigma:.3f}" in str(core.caption.lines)
 
     drag(canvas, core, -0.11, -1.4)
     assert desk.listed == np.flatnonzero(residuals < -0.1).tolist() and len(desk.listed) > 3
@@ -87,8 +84,7 @@ def test_dragging_over_a_tail_lists_its_events_and_blind_mode_takes_them_away(ma
     assert not any(table.isVisible() for name in ("run_cut_flow", "run_results") for table in page(desk, name).tables)
 
 
-def test_clicking_the_cut_flow_lists_the_events_left_or_lost(make_run, traces):
-    desk = make_run()
+def test_clicking_the_cut_flow_lists_the_events_left_or_lost(desk, traces):
     table = page(desk, "run_cut_flow").tables[0]
     above = [i for i, trace in enumerate(traces) if trace.accepted and trace.track.p > 103.6]
     click_cell(desk, table, "Momentum above", 0)
@@ -102,8 +98,8 @@ def test_clicking_the_cut_flow_lists_the_events_left_or_lost(make_run, traces):
     assert desk.shell.layout_name == "Scan"
 
 
-def test_comparing_two_settings_lists_the_events_lost(make_run, traces):
-    desk, strict = make_run(), Settings().replace(track_hits_min=28)
+def test_comparing_two_settings_lists_the_events_lost(desk, traces):
+    strict = Settings().replace(track_hits_min=28)
     bar = desk.shell.panel("run_bar")
     next(action for action in bar.choices.actions() if "as they are now" in action.text()).trigger()
     desk.session.set_settings(strict)
@@ -118,10 +114,11 @@ def test_comparing_two_settings_lists_the_events_lost(make_run, traces):
     assert desk.listed and not any(now[position] for position in desk.listed)
 
 
-def test_a_file_without_truth_gives_what_it_can(make_run, tmp_path, sample_events, meco):
+def test_a_shorter_file_without_truth_gives_what_it_can(desk, tmp_path, sample_events, meco):
     events = [dataclasses.replace(event, truth=None) for event in sample_events[:5]]
     recon.write_events(tmp_path / "data.root", events, meco)
-    desk = make_run(tmp_path / "data.root")
+    desk.open(tmp_path / "data.root")
+    desk.wait(lambda: not desk.model.busy)
     assert {"p", "straw_centre_p", "chi2", "nhit"} <= shown(desk) and not {"residual", "true_p", "real"} & shown(desk)
     assert page(desk, "run_cut_flow").tables[2].item(0, 1).text() != ""
 
@@ -130,6 +127,14 @@ def test_a_file_without_truth_gives_what_it_can(make_run, tmp_path, sample_event
     place = pixel(canvas, canvas.map, hit[0] - 0.5 + (hit[1] + 0.5) / meco.shape[1], hit[2])
     canvas.scene().sigMouseMoved.emit(canvas.mapToScene(place))
     assert canvas.map.titleLabel.text == f"Module {hit[0]}, view {hit[1]}, straw {hit[2]}: hit in {hits} of 5 events"
+
+
+def test_a_page_exports_as_vectors(desk, tmp_path):
+    exports = desk.shell.exports
+    subject = exports.in_front()
+    exports.save(Order(subject, exports.natural_size(subject), "dark", caption=True), tmp_path / "run.svg")
+    text = (tmp_path / "run.svg").read_text(encoding="utf-8")
+    assert "Resolution: the tails" in text and "<image" not in text
 
 
 @pytest.mark.parametrize(
