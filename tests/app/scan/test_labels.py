@@ -82,7 +82,7 @@ store = LabelStore(Path(sys.argv[1]))
 for position in range(int(sys.argv[2]), 10**6, 2):
     store.write("f1", position, "ada", position, "label", "good")
     print(position, flush=True)
-    sys.stdin.readline() if position < 20 else None
+    sys.stdin.readline() if position < 20 or position % 2 else None  # at the end, one writes without pause
 """
 
 
