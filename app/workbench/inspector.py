@@ -1,21 +1,31 @@
 """The story of the event above the story of one hit."""
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QSplitter, QWidget
+from PyQt6.QtWidgets import QSplitter
 
 from app.window.shell import Shell
 from app.workbench.event_story import EventStory
 from app.workbench.experiment import Experiment
 from app.workbench.hit_story import HitStory
-from app.workbench.widgets import column_of, fill
+from app.workbench.widgets import Panel, column_of, fill
 
 
-class Inspector(QWidget):
+class Inspector(Panel):
     def __init__(self, shell: Shell, experiment: Experiment) -> None:
-        super().__init__()
+        super().__init__(shell.session)
         self.event_story, self.hit_story = EventStory(experiment), HitStory(experiment)
-        splitter = QSplitter(Qt.Orientation.Vertical)
-        splitter.addWidget(self.event_story)
-        splitter.addWidget(self.hit_story)
-        splitter.setSizes([4300, 5700])
-        fill(self, column_of(splitter))
+        self._dragged = False
+        self._splitter = QSplitter(Qt.Orientation.Vertical)
+        self._splitter.addWidget(self.event_story)
+        self._splitter.addWidget(self.hit_story)
+        self._splitter.splitterMoved.connect(self._note_drag)
+        fill(self, column_of(self._splitter))
+        self.follow(self._share_room, self.session.selection_changed)
+
+    def _note_drag(self) -> None:
+        self._dragged = True
+
+    def _share_room(self) -> None:
+        """A selected hit gets the larger part, until the user says otherwise."""
+        if not self._dragged:
+            self._splitter.setSizes([6200, 3800] if self.session.selected is None else [4500, 5500])

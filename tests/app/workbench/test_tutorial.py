@@ -51,8 +51,8 @@ def test_the_event_is_lost_and_cured_as_the_tutorial_says(user, sample_path):
     user.press("Shift+A")
     assert_shown(quoted(3), story() + user.shell.panel("annealing").readout.text())
 
-    user.press("P")
-    user.press("W")
+    for key in (".", "P", "W"):
+        user.press(key)
     search, name, value, *results = quoted(4)
     editor = user.shell.panel("what_if").editor
     QTest.keyClicks(editor.search, search)
