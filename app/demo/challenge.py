@@ -17,6 +17,7 @@ from recon._arrays import Mask
 _HINT_STAGES = (Stage.RAW, Stage.COMPTON, Stage.CALORIMETER)
 _CLUMP_PIXELS = 3.5
 _RULES = "Most hits are noise, but one particle left a row of matching arches in a few views: click on its hits."
+_HINTED = "The program thinks that the crosses and faint dots are noise, but it is wrong about a few."
 
 
 class Score(NamedTuple):
@@ -118,7 +119,8 @@ class Challenge(Theatre):
             self._show_picks()
 
     def _show_picks(self) -> None:
-        self.slide.say("Find the track", f"{len(self.picked)} picked", _RULES)
+        hinted = self.slide.session.stage is not Stage.RAW
+        self.slide.say("Find the track", f"{len(self.picked)} picked", _HINTED if hinted else _RULES)
         self._mark((sorted(self.picked), Mark("ring", self.slide.session.theme.signal, 6)))
 
     def _reveal(self, trace: Trace) -> None:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 from PyQt6 import sip
 from PyQt6.QtCore import QObject, Qt
-from PyQt6.QtWidgets import QFileDialog, QProgressDialog
+from PyQt6.QtWidgets import QFileDialog, QProgressBar
 
 from app.window.shell import Shell
+from app.window.style import flat_button
 from recon import InputError, Trace
 
 if TYPE_CHECKING:
@@ -54,21 +55,29 @@ class Director(QObject):
 
         events = getattr(self._session.file, "path", None)
         recording = Recording(trace, self._session.theme, path, Film(), (Path(events),) if events else ())
-        # One step more than there are frames stands for the writing of the file.
-        progress = QProgressDialog("Making the GIF…", "Cancel", 0, len(recording.frames) + 1, self._shell)
-        progress.setWindowTitle("Strawscope")
-        progress.canceled.connect(recording.cancel)
-        recording.progressed.connect(progress.setValue)
-        recording.finished.connect(progress.deleteLater)
+        self._show_progress(recording)
         recording.finished.connect(lambda error: self._report(path, error))
         self.recording = recording
-        progress.show()
         recording.start()
 
     def stop(self) -> None:
         if self.recording is not None:
             self.recording.cancel()
         self._close_theatre()
+
+    def _show_progress(self, recording: "Recording") -> None:
+        """In the status line, where it takes neither the keyboard nor the view."""
+        bar, cancel = QProgressBar(), flat_button("Cancel", "Stop making the GIF")
+        bar.setRange(0, len(recording.frames) + 1)  # the last step is the writing of the file
+        bar.setFormat("GIF %p%")
+        bar.setFixedWidth(140)
+        recording.progressed.connect(bar.setValue)
+        cancel.clicked.connect(recording.cancel)
+        for widget in (bar, cancel):
+            widget.setFixedHeight(bar.fontMetrics().height() + 4)
+            self._shell.status_bar.addPermanentWidget(widget)
+            recording.finished.connect(widget.deleteLater)
+        cancel.setStyleSheet("padding: 0 6px")
 
     def _report(self, path: Path, error: BaseException | None) -> None:
         self.recording = None

@@ -11,6 +11,7 @@ from PIL import Image, ImageColor
 from recon.io.atomic import atomic_output
 
 _PALETTE_FRAMES = 24
+_TWIN = 5  # levels of 255
 _TICK_MS = 10  # GIF's unit of time
 
 
@@ -59,7 +60,10 @@ class GifWriter:
         pixels = np.frombuffer(b"".join(map(zlib.decompress, sample)), np.uint8).reshape(1, -1, 3)
         counts, colours = zip(*Image.fromarray(pixels).getcolors(pixels.size) or [], strict=True)
         weighted = np.repeat(np.array(colours, np.uint8), np.sqrt(counts).astype(int), axis=0)
-        blends = Image.fromarray(weighted[None]).quantize(self._colours - len(self._exact), kmeans=2).getpalette() or []
+        blends = Image.fromarray(weighted[None]).quantize(self._colours - len(self._exact), kmeans=2).getpalette()
+        exact = np.array([ImageColor.getrgb(colour) for colour in self._exact], int).reshape(-1, 3)
+        # Pillow matches colours coarsely, and would take a near twin for an exact one.
+        others = [blend for blend in np.reshape(blends or [], (-1, 3)) if (np.abs(exact - blend).max(1) > _TWIN).all()]
         palette = Image.new("P", (1, 1))
-        palette.putpalette([*(level for colour in self._exact for level in ImageColor.getrgb(colour)), *blends])
+        palette.putpalette(np.array([*exact, *others], np.uint8).tobytes())
         return palette

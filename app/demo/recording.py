@@ -48,7 +48,7 @@ class Recording(QObject):
         self.show.load(trace)
         self.frames = list(frames_of(self.show.acts, film.rate))
         self._path, self._inputs = path, inputs
-        exact = sorted({*theme.series, theme.track, theme.signal, theme.dropped, theme.restored, theme.calorimeter})
+        exact = sorted({*theme.series, theme.canvas, theme.track, theme.signal, theme.dropped, theme.calorimeter})
         self._writer, self._pool = GifWriter(film.size, film.colours, exact), ThreadPoolExecutor(1, "gif")
         self._jobs: list[Future[None]] = []
         self._timer = QTimer(self)

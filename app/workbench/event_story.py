@@ -149,7 +149,11 @@ def _truth_text(truth: Truth, track: Track | None) -> str:
     text = f"Truth: {truth.is_signal.sum()} hits, {truth.p:.2f} MeV/c on entry"
     if np.isfinite(truth.hit_momentum).any():
         text += f", {np.nanmin(truth.hit_momentum):.2f} at the last hit"
-    return text + ("." if track is None else f". Fit − true = {track.p - truth.p:+.2f}.")
+    return text + (
+        "."
+        if track is None
+        else f"; the fit is {abs(track.p - truth.p):.2f} too {'high' if track.p > truth.p else 'low'}."
+    )
 
 
 def _table_row(cells: list[str], colour: str | None = None) -> str:

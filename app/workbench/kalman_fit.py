@@ -108,7 +108,7 @@ class KalmanPanel(Panel):
         for control in controls:
             control.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         tip = "Zoom to the selected hit, with the filter's prediction there and its error. J and L step on."
-        self.predict = button("Prediction", tip, self._show_prediction)
+        self.predict = button("Prediction ›", tip, self._show_prediction)
         self.assignments = Table()
         self.assignments.setFixedWidth(260)
         self.assignments.chosen.connect(self._choose)
@@ -187,7 +187,9 @@ def assignment_columns(track: Track) -> list[Column]:
     assignments = track.assignments
     return [
         Column("sides", np.arange(len(assignments)) + 1, help="The competing choices of sides, the fit's first"),
-        Column("χ²", [each.chi2 for each in assignments], ".1f"),
+        Column(
+            "χ²", [each.chi2 for each in assignments], ".1f", "A hit left out or a kink lowers it, at a cost in share"
+        ),
         Column("share", [each.probability for each in assignments], ".0%", "Its probability among these"),
         Column("differs at", [words(each) for each in assignments], help="Hits on another side, added or left out"),
     ]
