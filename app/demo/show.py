@@ -149,6 +149,6 @@ class Show(Slide):
         space.travelled = _RIDES * progress % 1 if progress < 1 else 1.0
         turned = 360 * _GENTLY.valueForProgress(progress)
         # Seen end on, the near end looms larger than the picture.
-        away = 1 - 0.22 * math.sin(math.radians(turned)) ** 2
+        away = 0.96 - 0.18 * math.sin(math.radians(turned)) ** 2
         space.set_camera(azimuth=Camera().azimuth + turned, magnification=away)
         return f"{trace.track.p:.1f} MeV/c"
