@@ -2,95 +2,19 @@
 
 from typing import Any
 
-import numpy as np
-import pyqtgraph as pg
-from PyQt6.QtCore import QRectF, Qt, QTimer
-from PyQt6.QtGui import QColor, QHideEvent
+from PyQt6.QtCore import Qt, QTimer
+from PyQt6.QtGui import QHideEvent
 from PyQt6.QtWidgets import QComboBox, QSizePolicy, QSlider
 
-from app.model.session import AnnealingStep, Session
-from app.theme import Theme
-from app.views.sketch import tint
+from app.model.session import AnnealingStep
 from app.window.shell import Shell
+from app.workbench.annealing_plots import AnnealingPlots
 from app.workbench.experiment import Experiment
-from app.workbench.hit_plots import HitPlots, Key, fit_y_range
 from app.workbench.widgets import Panel, button, column_of, fill, holder, notice_label, plain_label, row_of, why_empty
 from recon import Stage
-from recon._arrays import Floats
 from recon.track import AnnealingRun
 
 _ITERATION_MS = 550
-_CELL = 8  # pixels of the map's image for one hit; the last is a gap
-
-
-def weight_colours(weights: Floats, theme: Theme) -> np.ndarray:
-    """(..., 3) bytes: up and down colours in proportion to the weights, fading to the ground as a hit is rejected."""
-    up, down, ground = (np.array(QColor(each).getRgb()[:3], float) for each in (theme.up, theme.down, theme.canvas))
-    shares = np.nan_to_num(weights).clip(0, 1)
-    return (ground + shares @ np.stack([up - ground, down - ground])).clip(0, 255).round().astype(np.uint8)
-
-
-class AnnealingPlots(HitPlots):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
-        self.series = {
-            "temperature": self.add_fixed_plot("iteration", "temperature"),
-            "chi2": self.add_fixed_plot("iteration", "χ²"),
-        }
-        self.map = self.add_hit_plot("iteration")
-        self.map.invertY(True)
-        self.image, self._row = pg.ImageItem(axisOrder="row-major"), pg.PlotCurveItem()
-        self.map.addItem(self.image)
-        self.map.addItem(self._row)
-        self.curves = {name: (plot.plot(), plot.plot()) for name, plot in self.series.items()}
-        self._steps = [plot.addLine(x=1) for plot in self.series.values()]
-        self._key = Key(self.map)
-        for column, (plot, stretch) in enumerate(zip((*self.series.values(), self.map), (2, 2, 5), strict=True)):
-            plot.getAxis("left").setWidth(38 if plot is self.map else 44)
-            self.ci.layout.setColumnStretchFactor(column, stretch)
-
-    def show_runs(self, runs: tuple[AnnealingRun, ...], shown: int) -> None:
-        """The other schedule is drawn dashed."""
-        theme, run = self.session.theme, runs[shown]
-        longest = max(len(each.chi2) for each in runs)
-        for name, plot in self.series.items():
-            values = [getattr(each, name) for each in (run, *runs[:shown], *runs[shown + 1 :])]
-            if name == "temperature":
-                values = [np.log10(each) for each in values]
-            for curve, y, is_shown in zip(self.curves[name], values, (True, False), strict=False):
-                colour = theme.accent if is_shown else theme.muted
-                pen = pg.mkPen(colour, style=Qt.PenStyle.SolidLine if is_shown else Qt.PenStyle.DashLine)
-                marks = {"symbol": "o" if is_shown else None, "symbolSize": 4, "symbolPen": None, "symbolBrush": colour}
-                curve.setData(np.arange(len(y)) + 1, y, pen=pen, antialias=True, connect="finite", **marks)
-            plot.setXRange(0.5, longest + 0.5, padding=0)
-            plot.getAxis("bottom").setTicks([_whole_ticks(longest, 4)])
-            fit_y_range(plot, *values, np.zeros(1))
-        self.series["temperature"].getAxis("left").setTicks([[(power, f"{10**power}") for power in range(6)]])
-        iterations, hits = run.weights.shape[:2]
-        cells = np.repeat(run.weights, _CELL, axis=1)
-        cells[:, _CELL - 1 :: _CELL] = 0
-        if cells.size:
-            self.image.setImage(weight_colours(cells, theme), autoLevels=False)
-            self.image.setRect(QRectF(0.5, 0.5, hits, iterations))
-        self.map.setYRange(0.5 - 0.16 * iterations, iterations + 0.5, padding=0)
-        self.map.getAxis("left").setTicks([_whole_ticks(iterations, 5)])
-        undecided = QColor(*weight_colours(np.full(2, 0.5), theme).tolist()).name()
-        entries = (theme.up, "■ up"), (theme.down, "■ down"), (undecided, "■ undecided"), (theme.muted, "□ rejected")
-        self._key.write(theme, *entries)
-        self.set_hits(run.hits)
-
-    def show_iteration(self, iteration: int) -> None:
-        colour, right = self.session.theme.selection, len(self.hits) + 0.5
-        for line in self._steps:
-            line.setPen(tint(colour, 0.45))
-            line.setValue(iteration + 1)
-        corners = np.array([0.5, 0.5, 1.5, 1.5, 0.5]) + iteration
-        self._row.setData([0.5, right, right, 0.5, 0.5], corners, pen=pg.mkPen(colour))
-
-
-def _whole_ticks(count: int, about: int) -> list[tuple[int, str]]:
-    step = next((step for step in (1, 2, 5, 10, 20) if count <= step * about), 50)
-    return [(number, str(number)) for number in range(step, count + 1, step)]
 
 
 class AnnealingPanel(Panel):
