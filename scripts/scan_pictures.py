@@ -25,7 +25,7 @@ def scanning() -> None:
         events = finished_list(window)
         events.labelling.set_up("script", events.labelling.labels)
         events.set_filter("nhit > 300")
-        *seen, current = events.ordering.positions[:17].tolist()
+        *seen, current = events.ordering.positions[:18].tolist()
         for position in seen:
             row = events.runner.results.rows[position]
             is_good = abs(row["p"] - row["true_p"]) < 0.3

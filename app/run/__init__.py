@@ -28,6 +28,7 @@ def install(shell: Shell) -> None:
     shell.add_action("Run", "Stop or resume reconstructing the file", model.runner.toggle, "Ctrl+R")
     shell.add_help("Run", "Drag over a histogram", "List the events in that range")
     shell.add_help("Run", "Click that histogram", "List all events again")
+    shell.add_help("Run", "Double-click a histogram", "Enlarge it, or go back")
     shell.add_help("Run", "Click a count in a table", "List those events")
 
 

@@ -1,6 +1,7 @@
 """One histogram of the run, with its overlays and its fit. Dragging over it picks events."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,10 @@ _DOT = Qt.PenStyle.DotLine
 
 
 class HistogramView:
-    def __init__(self, canvas: PlotCanvas, model: RunModel, frame: Frame) -> None:
+    def __init__(
+        self, canvas: PlotCanvas, model: RunModel, frame: Frame, enlarge: Callable[["HistogramView"], None]
+    ) -> None:
+        self._enlarge = enlarge
         self._model, self.frame, self.name = model, frame, frame.curves[0].plot
         self.window: Window | None = None
         self.plot = canvas.add_plot(" ", " ")
@@ -157,8 +161,10 @@ class HistogramView:
             self._model.pick_span(plot, *ends)
 
     def _on_click(self, event: Any) -> None:
-        if self.band.isVisible():
-            event.accept()
+        event.accept()
+        if event.double():
+            self._enlarge(self)
+        elif self.band.isVisible():
             self._model.events.drop_subset()
 
 

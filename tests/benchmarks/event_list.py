@@ -13,6 +13,7 @@ import platform
 import statistics
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import platformdirs
@@ -76,6 +77,11 @@ def awaited(action, is_busy, repeats=5):
     return 1000 * statistics.median(totals), 1000 * statistics.median(stalls)
 
 
+def resident_megabytes_of(pid):
+    status = Path(f"/proc/{pid}/statm")
+    return int(status.read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6 if status.exists() else np.nan
+
+
 def measure(window, rows):
     session, events, model = window.session, window.findChild(Listing), window.findChild(RunModel)
     runner, bar, file = events.runner, window.panel("events").table.verticalScrollBar(), session.file
@@ -112,6 +118,7 @@ def measure(window, rows):
     events.set_sort(Sort("p"))
     pump(2000)
     report("the same, with the list sorted as it fills", *press(Qt.Key.Key_Right))
+    background = resident_megabytes_of(runner._lanes[0].process.pid)
     runner.stop()
     events.set_query(Query())
     wait()
@@ -125,6 +132,7 @@ def measure(window, rows):
     window.set_layout("Run")
     report("make and draw the run's figures", *awaited(lambda _: runner.compare_with(None), lambda: model.busy))
     print(f"memory of the window: {resident_megabytes():.0f} MB, of which rows {runner.results.rows.nbytes / 1e6:.0f}")
+    print(f"memory of a background process: {background:.0f} MB")
 
 
 def main():

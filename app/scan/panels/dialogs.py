@@ -73,7 +73,7 @@ class SetupDialog(_Form):
         for key, box in enumerate(self.labels, 1):
             box.setMaxLength(60)
             self.form.addRow(f"Key {key}", box)
-        remark = "Labels already given stay as they are, with the scanner who gave them."
+        remark = "Labels already given stay as they are. They belong to the name that gave them, and return with it."
         self.form.addRow(plain_label(remark, wrap=True))
         self.setMinimumWidth(340)
 

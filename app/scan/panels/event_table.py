@@ -7,10 +7,9 @@ from PyQt6.QtWidgets import QHeaderView, QTableView, QWidget
 from app.scan.listing import Listing
 from app.scan.ordering import Sort
 from app.scan.panels.parts import smaller
-from app.scan.panels.table_model import HEADINGS, TableModel
+from app.scan.panels.table_model import HEADINGS, STATUS_WIDEST, Detail, TableModel
 
 _PADDING = 7
-_FULL_STATUS = "too few after annealing"
 
 
 class EventTable(QTableView):
@@ -21,6 +20,7 @@ class EventTable(QTableView):
         self._events, self._session = events, events.session
         self._model = TableModel(events, self)
         self._header, rows, self._viewport = self.horizontalHeader(), self.verticalHeader(), self.viewport()
+        self._query = events.query  # as of the last change of rows
         self._widest_number = ""
         self._has_blanks = True  # some rows in view wait for the run; else its progress needs no repaint
         self._following = True  # the current row is in view, and stays there as the list changes
@@ -124,7 +124,8 @@ class EventTable(QTableView):
         """Ascending, descending, then the file's order again."""
         name, sort = HEADINGS[section].name, self._events.query.sort
         self._events.set_sort({Sort(name): Sort(name, True), Sort(name, True): None}.get(sort, Sort(name)))  # type: ignore[arg-type]
-        self.scrollToTop()
+        if self._events.query.sort is not None:
+            self.scrollToTop()
 
     def _current_row(self) -> int | None:
         position = self._session.position
@@ -137,7 +138,12 @@ class EventTable(QTableView):
 
     def _on_reordered(self) -> None:
         self._fit_columns()
-        self._follow(scroll=self._following and self._events.query.sort is None)
+        query, before = self._events.query, self._query
+        self._query = query
+        if query.sort is None:
+            self._follow(scroll=self._following or query is not before)
+        else:  # the user sorted to see the top, and rows that fill must not drag the view along
+            self._follow(scroll=query is not before and query.sort == before.sort)
 
     def _follow(self, scroll: bool = True) -> None:
         row, selection = self._current_row(), self.selectionModel()
@@ -163,24 +169,28 @@ class EventTable(QTableView):
 
     def _fit_columns(self) -> None:
         """Numbers get the room they need. The status and the label share the rest."""
-        measure, widths = self.fontMetrics().horizontalAdvance, {}
         for section, heading in enumerate(HEADINGS):
             self.setColumnHidden(section, not self._model.is_shown(heading.name))
-            if not self.isColumnHidden(section):
-                title = self._model.headerData(section, Qt.Orientation.Horizontal)
-                texts = (title, heading.widest, self._widest_number if heading.name == "event" else "")
-                widths[heading.name] = max(map(measure, texts)) + _PADDING
-        spare = self._viewport.width() - sum(widths.values())
-        extra = measure(_FULL_STATUS) + _PADDING - widths.get("status", 0)
-        self._model.brief = spare < extra
-        if "status" in widths and not self._model.brief:
-            widths["status"] += extra
-            spare -= extra
+        for detail in reversed(Detail):
+            self._model.detail = detail
+            widths = self._least_widths()
+            if (spare := self._viewport.width() - sum(widths.values())) >= 0:
+                break
         air = min(max(spare, 0) // (2 * len(widths)), 2 * _PADDING)
         widths = {name: width + air for name, width in widths.items()}
-        widths["label"] = max(widths["label"] + spare - air * len(widths), measure("Label"))
+        widths["label"] = max(widths["label"] + spare - air * len(widths), widths["label"] * 2 // 3)
         for section, heading in enumerate(HEADINGS):
             if heading.name in widths:
                 self.setColumnWidth(section, widths[heading.name])
         self._model.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, len(HEADINGS) - 1)
         self._viewport.update()
+
+    def _least_widths(self) -> dict[str, int]:
+        widths = {}
+        widest = {"event": self._widest_number, "status": STATUS_WIDEST[self._model.detail]}
+        for section, heading in enumerate(HEADINGS):
+            if not self.isColumnHidden(section):
+                title = self._model.headerData(section, Qt.Orientation.Horizontal)
+                texts = (title, widest.get(heading.name, ""), heading.widest)
+                widths[heading.name] = max(map(self.fontMetrics().horizontalAdvance, texts)) + _PADDING
+        return widths

@@ -11,7 +11,7 @@ from app.model.session import Session
 from app.scan.background.task import timer
 from app.scan.commands import Commands
 from app.scan.labels.book import LabelBook
-from app.scan.panels.parts import ShortLabel, command_button, plain_label, plain_tooltip, smaller
+from app.scan.panels.parts import ShortLabel, command_button, counted, plain_label, plain_tooltip, smaller
 from app.views.sketch import tint
 
 _NOTE_PAUSE_MS = 400
@@ -156,5 +156,5 @@ class LabelPad(QWidget):
         self.note.setEnabled(usable)
         self.problem.setText(labelling.problem)
         self.problem.setVisible(bool(labelling.problem))
-        self.total.setText(f"{sum(tally.values()):,} labelled by {labelling.scanner}")
+        self.total.setText(f"{counted(sum(tally.values()), 'label')} · {labelling.scanner}")
         self.total.setToolTip(plain_tooltip("\n".join(f"{name}: {count:,}" for name, count in tally.items())))

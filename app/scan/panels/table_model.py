@@ -1,6 +1,7 @@
 """The event list as Qt's table model. A cell is worked out when it is painted, so length costs nothing."""
 
 import math
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 from PyQt6.QtCore import QAbstractTableModel, QModelIndex, QObject, Qt
@@ -20,6 +21,17 @@ _ROOT = QModelIndex()
 _SHORT_STAGES = {Stage.COMPTON: "Compt.", Stage.CALORIMETER: "Calo"}
 
 
+class Detail(IntEnum):
+    """How much of a status there is room for."""
+
+    SIGN = 0
+    STAGE = 1
+    REASON = 2
+
+
+STATUS_WIDEST = {Detail.SIGN: "OK▾", Detail.STAGE: "Kalman", Detail.REASON: "too few after annealing"}
+
+
 class Heading(NamedTuple):
     name: str  # of the quantity
     title: str
@@ -30,7 +42,7 @@ class Heading(NamedTuple):
 HEADINGS = (
     Heading("event", "No.", "000"),
     Heading("nhit", "Hits", "0.0k"),
-    Heading("status", "Status", "Kalman", Qt.AlignmentFlag.AlignCenter),
+    Heading("status", "Status", "", Qt.AlignmentFlag.AlignCenter),
     Heading("p", "p", "000.00"),
     Heading("chi2_ndf", "χ²/ndf", "χ²/ndf"),
     Heading("dp", "Δp", "+0.00"),
@@ -41,7 +53,7 @@ HEADINGS = (
 class TableModel(QAbstractTableModel):
     def __init__(self, events: Listing, parent: QObject) -> None:
         super().__init__(parent)
-        self.brief = True  # for want of room, a status is given as the stage that ended the event
+        self.detail = Detail.STAGE
         self._events = events
         events.about_to_reorder.connect(self.beginResetModel)
         events.reordered.connect(self.endResetModel)
@@ -64,7 +76,8 @@ class TableModel(QAbstractTableModel):
         heading, sort = HEADINGS[section], self._events.query.sort
         is_sorted = sort is not None and sort.name == heading.name
         if role == _Role.DisplayRole:
-            return heading.title + ("▾" if sort.descending else "▴") if sort and is_sorted else heading.title
+            title = "OK" if heading.name == "status" and self.detail is Detail.SIGN else heading.title
+            return title + ("▾" if sort.descending else "▴") if sort and is_sorted else title
         if role == _Role.ForegroundRole and is_sorted:
             return QColor(self._events.session.theme.accent)
         if role == _Role.ToolTipRole:
@@ -96,12 +109,13 @@ class TableModel(QAbstractTableModel):
         if (row := self._row(position)) is None:
             return "…" if name == "nhit" else ""
         if name == "nhit":
-            return str(row["nhit"]) if row["nhit"] < 1000 or not self.brief else f"{row['nhit'] / 1000:.1f}k"
+            hits = int(row["nhit"])
+            return str(hits) if hits < 1000 or self.detail is Detail.REASON else f"{hits / 1000:.1f}k"
         if name == "status":
             status = Status(row["status"])
             if status is Status.ACCEPTED:
-                return "✓" if self.brief else "✓ accepted"
-            return _SHORT_STAGES.get(status.stage, status.stage.label) if self.brief else status.label
+                return "✓ accepted" if self.detail is Detail.REASON else "✓"
+            return ("✗", _SHORT_STAGES.get(status.stage, status.stage.label), status.label)[self.detail]
         return _number(float(QUANTITIES[name].of_rows(row)), signed=name == "dp")  # type: ignore[misc, arg-type]
 
     def _colour(self, name: str, position: int) -> QColor | None:

@@ -129,12 +129,15 @@ def test_a_shorter_file_without_truth_gives_what_it_can(desk, tmp_path, sample_e
     assert canvas.map.titleLabel.text == f"Module {hit[0]}, view {hit[1]}, straw {hit[2]}: hit in {hits} of 5 events"
 
 
-def test_a_page_exports_as_vectors(desk, tmp_path):
-    exports = desk.shell.exports
+def test_an_enlarged_histogram_exports_alone_as_vectors(desk, tmp_path):
+    exports, canvas = desk.shell.exports, page(desk, "run_momentum")
+    place = pixel(canvas, canvas.views[3].plot, 0, 1)
+    QTest.mouseDClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=place)
+    QTest.mouseRelease(canvas.viewport(), Qt.MouseButton.LeftButton, pos=place)
     subject = exports.in_front()
     exports.save(Order(subject, exports.natural_size(subject), "dark", caption=True), tmp_path / "run.svg")
     text = (tmp_path / "run.svg").read_text(encoding="utf-8")
-    assert "Resolution: the tails" in text and "<image" not in text
+    assert "Resolution: the tails" in text and "the core" not in text and "<image" not in text
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,15 @@ def test_the_list_shows_each_result_and_next_follows_its_filter_and_order(desk, 
     assert desk.session.wanted_position == expected[3]
 
 
+def test_a_narrow_list_shortens_the_status_and_keeps_every_column_in_view(desk):
+    table, texts = desk.panel.table, []
+    for width in (660, 300):
+        table.setFixedWidth(width)
+        texts.append(cell(desk, 0, "status"))
+        assert table.horizontalHeader().length() <= table.viewport().width()
+    assert texts == ["✓ accepted", "✓"]
+
+
 def test_a_wrong_filter_is_explained_and_completion_mends_it(desk):
     desk.filter("nhits > 300")
     assert "did you mean nhit?" in desk.panel.problem.text() and desk.panel.filter.selectedText() == "nhits"
