@@ -59,7 +59,9 @@ class RootTable:
 
     def breaks(self, column: str) -> list[int]:
         """The entries at which a column's baskets or clusters start, and its end."""
-        return self._column(column)[1]
+        if (breaks := self._column(column)[1])[-1] != self.count:
+            raise InputError(f"{DAMAGED}: {clipped(column)} has {breaks[-1]:,} of the tree's {self.count:,} entries")
+        return breaks
 
     def read(self, column: str, start: int, stop: int) -> Any:
         try:
