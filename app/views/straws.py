@@ -29,7 +29,7 @@ def _wires(geometry: Geometry, projection: int | None, dead: bool) -> Floats:
 
 
 def dead_mark(colour: str) -> Mark:
-    return Mark("block", colour, 1.3, 0.55)
+    return Mark("block", colour, 1.3, 0.8)
 
 
 def draw_dead_straws(sketch: Sketch, frame: Frame, geometry: Geometry, projection: int | None) -> None:

@@ -176,7 +176,10 @@ def test_dead_straws_are_drawn_from_afar_and_close(make_view, shown, coloured, g
     dead = [int(event.module[hit]), int(event.view[hit])]
     shown.show_trace(recon.reconstruct(event, parse_geometry(f'format = 1\nbase = "meco"\ndead = [{dead}]')))
     maps = make_view("maps")
-    assert np.abs(coloured(maps, shown.theme.bad, 45)[:, 0] - pixel_of(maps, hit)[0]).min() < 1
+    shown.set_truth_shown(False)
+    chamber = coloured(maps, shown.theme.bad, 25)
+    assert np.median(chamber[:, 0]) == pytest.approx(pixel_of(maps, hit)[0], abs=1)
+    assert np.ptp(chamber[:, 1]) > 0.8 * maps.panes()[0][1].rect.height()
     maps.set_flight(hit, 1)
     marked = maps.picture()
     shown.show_trace(dataclasses.replace(shown.trace, geometry=good_trace.geometry))
