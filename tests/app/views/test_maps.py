@@ -177,7 +177,7 @@ def test_dead_straws_are_drawn_from_afar_and_close(make_view, shown, coloured, g
     shown.show_trace(recon.reconstruct(event, parse_geometry(f'format = 1\nbase = "meco"\ndead = [{dead}]')))
     maps = make_view("maps")
     shown.set_truth_shown(False)
-    chamber = coloured(maps, shown.theme.bad, 25)
+    chamber = coloured(maps, shown.theme.bad, 55)
     assert np.median(chamber[:, 0]) == pytest.approx(pixel_of(maps, hit)[0], abs=1)
     assert np.ptp(chamber[:, 1]) > 0.8 * maps.panes()[0][1].rect.height()
     maps.set_flight(hit, 1)
