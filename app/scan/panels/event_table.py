@@ -123,8 +123,10 @@ class EventTable(QTableView):
     def _sort_by(self, section: int) -> None:
         """Ascending, descending, then the file's order again."""
         name, sort = HEADINGS[section].name, self._events.query.sort
-        self._events.set_sort({Sort(name): Sort(name, True), Sort(name, True): None}.get(sort, Sort(name)))  # type: ignore[arg-type]
-        if self._events.query.sort is not None:
+        if sort == Sort(name, descending=True):
+            self._events.set_sort(None)
+        else:
+            self._events.set_sort(Sort(name, descending=sort == Sort(name)))
             self.scrollToTop()
 
     def _current_row(self) -> int | None:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from PyQt6.QtCore import QPointF, Qt
 from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QMessageBox
 
 import recon
 from app.export.commands import Order
@@ -12,6 +13,7 @@ from app.run.binning import Window
 from app.run.model import RunModel, describe_span
 from app.run.page_plans import PAGES
 from recon import Settings
+from recon.settings_file import dumps_settings
 from recon.study.figures import declared_plots, fit_core
 from tests.app.scan.harness import COUNT
 
@@ -112,6 +114,19 @@ def test_comparing_two_settings_lists_the_events_lost(desk, traces):
     assert int(count) == len(desk.listed) > 0 and page(desk, "run_momentum").views[0].reference.isVisible()
     click_cell(desk, page(desk, "run_cut_flow").tables[1], "too few", 2)
     assert desk.listed and not any(now[position] for position in desk.listed)
+
+
+def test_a_settings_file_is_compared_with_or_refused_by_name(desk, tmp_path, monkeypatch):
+    path, strict = tmp_path / "strict.toml", Settings().replace(track_hits_min=28)
+    monkeypatch.setattr("app.run.bar.ask_path", lambda *_: path)
+    action = next(action for action in desk.shell.panel("run_bar").choices.actions() if "file" in action.text())
+    path.write_text("track_hits_mn = 28")
+    action.trigger()
+    assert "track_hits_mn" in desk.shell.findChild(QMessageBox).text() and desk.runner.reference is None
+    path.write_text(dumps_settings(strict), encoding="utf-8")
+    action.trigger()
+    desk.wait(lambda: not desk.runner.running and not desk.model.busy)
+    assert desk.runner.reference.settings == strict and desk.model.digest.reference.changes["gained"] > 0
 
 
 def test_a_shorter_file_without_truth_gives_what_it_can(desk, tmp_path, sample_events, meco):

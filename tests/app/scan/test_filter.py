@@ -26,7 +26,6 @@ COLUMNS = {
     "label": Words(np.array([2, 0, 0, 1]), ["", "bad fit", "good"]),
     "note": Words(np.array([0, 1, 0, 0]), ["", 'a "Kink" at z=3']),
 }
-quick = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 
 
 def passing(text):
@@ -100,7 +99,7 @@ PIECES = "p nhit event accepted label note status good abs missing sqrt and or n
 soup = st.lists(st.sampled_from([*PIECES.split(), "1", "1e999", "9" * 19, "9" * 400, '"', "'x'"]), max_size=9)
 
 
-@quick
+@settings(max_examples=4 * settings.default.max_examples)
 @given(st.text(max_size=30) | soup.map(" ".join))
 def test_any_text_gives_a_mask_or_a_filter_error(text):
     assert 0 <= complete(text, FIELDS).start <= len(text)
@@ -128,7 +127,6 @@ conditions = st.recursive(
 )
 
 
-@settings(quick, max_examples=60)
 @given(conditions)
 def test_precedence_and_values_agree_with_python(text):
     rows = [{name: COLUMNS[name][row].item() for name in ("nhit", "pitch", "accepted")} for row in range(4)]

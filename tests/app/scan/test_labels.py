@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from app.scan.labels import identity
@@ -165,7 +165,6 @@ def test_a_large_root_file_is_sampled_but_a_large_table_is_read_whole(tmp_path, 
 awkward = st.text(st.sampled_from("=+-@'\";,\t\r\n aé1"), max_size=8)
 
 
-@settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(note=awkward, label=awkward.map(str.strip).filter(bool))
 def test_export_round_trips_and_no_cell_is_a_formula(tmp_path, note, label):
     path, marks = tmp_path / "labels.csv", [Mark(2, "@" + label, 8, label, note, EARLY)]

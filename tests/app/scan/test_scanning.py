@@ -81,6 +81,9 @@ def test_number_keys_label_and_move_on_with_notes_undo_and_next_unlabelled(desk)
     assert desk.session.position == 3
     desk.press("Left", "0")
     assert 2 not in desk.labels
+    desk.press("2")
+    click_heading(desk, "label")
+    assert desk.listed[:3] == [2, 0, 1]
 
 
 def test_a_key_pressed_before_its_event_is_seen_labels_nothing(desk):
@@ -120,7 +123,7 @@ def test_the_set_of_labels_and_the_scanner_can_be_changed(desk, make_desk):
     assert make_desk().labels == {1: "R&D <i>"} and len(desk.labelling.book.marks()) == 2
 
 
-def test_pasted_numbers_become_the_list(desk, sample_events):
+def test_pasted_or_loaded_numbers_become_the_list(desk, sample_events, tmp_path, monkeypatch):
     QApplication.clipboard().setText(f"{sample_events[9].number}, {sample_events[4].number}\n999999")
     desk.press("Ctrl+V")
     desk.shell.findChild(NumbersDialog).submit()
@@ -129,6 +132,12 @@ def test_pasted_numbers_become_the_list(desk, sample_events):
     assert "not in the file: 999999" in desk.panel.subset.text()
     desk.panel.drop.click()
     assert len(desk.listed) == COUNT
+
+    (tmp_path / "lost.txt").write_text(f"# lost\n{sample_events[20].number}\n")
+    monkeypatch.setattr("app.scan.panels.dialogs.ask_path", lambda *_: tmp_path / "lost.txt")
+    buttons = NumbersDialog(desk.shell, desk.events, desk.shell.notify).buttons.buttons()
+    next(button for button in buttons if button.text().startswith("Load")).click()
+    assert desk.listed == [20] and desk.panel.subset.text() == "1 event from lost.txt"
 
 
 def test_blind_mode_leaks_nothing_through_columns_order_or_filter_and_lasts(desk, make_desk):
