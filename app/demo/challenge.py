@@ -17,7 +17,7 @@ from recon._arrays import Mask
 _HINT_STAGES = (Stage.RAW, Stage.COMPTON, Stage.CALORIMETER)
 _CLUMP_PIXELS = 3.5
 _RULES = "Most hits are noise, but one particle left a row of matching arches in a few views: click on its hits."
-_HINTED = "The program thinks that the crosses and faint dots are noise, but it is wrong about a few."
+_HINTED = "The program thinks that the crosses and faint dots are noise, but it may be wrong about a few."
 
 
 class Score(NamedTuple):
