@@ -48,10 +48,9 @@ class Painted(QWidget):
             self.paint_on(painter)
 
     def _sketch(self, painter: QPainter, *, blank: bool) -> Sketch:
-        sketch = Sketch(painter, self.session.theme, QRectF(self.rect()))
-        if blank:
-            sketch.fill(sketch.rect, sketch.theme.canvas)
-        return sketch
+        if blank:  # generously, or a fractional scale would leave a seam
+            painter.fillRect(self.rect().adjusted(-1, -1, 1, 1), QColor(self.session.theme.canvas))
+        return Sketch(painter, self.session.theme, QRectF(self.rect()))
 
 
 class View(Painted):
@@ -125,6 +124,8 @@ class View(Painted):
                 with QPainter(cache) as cache_painter:
                     self.draw(self._sketch(cache_painter, blank=False))
                 self._cache = cache
+            if ratio % 1:
+                self._sketch(painter, blank=True)
             painter.drawPixmap(0, 0, self._cache)
             self._draw_focus(painter)
 
