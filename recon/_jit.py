@@ -2,6 +2,8 @@
 
 numba's own cache overlooks a change in a function called from another file, and cannot write beside a
 read-only install. So kernels go to a folder of the user's, named after a hash of the sources.
+
+No kernel uses fast-math: with it, the process that compiles gives other last digits than one that loads the cache.
 """
 
 import hashlib
@@ -19,8 +21,6 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent
-# Reordering and fusing are allowed; NaN and infinity keep their meaning.
-_FAST_MATH = {"contract", "arcp", "nsz", "reassoc"}
 _SHARED_SOURCES = ("_jit.py", "units.py")
 
 
@@ -32,7 +32,7 @@ def cache_root() -> Path:
 @cache
 def cache_folder(simulator: bool = False) -> Path | None:
     """Where these sources' kernels are cached, or None if that folder cannot be written."""
-    packages = ("finding", "fitting", "sim") if simulator else ("finding", "fitting")
+    packages = ("sim",) if simulator else ("finding", "fitting")
     sources = [_ROOT / name for name in _SHARED_SOURCES]
     sources += sorted(path for package in packages for path in (_ROOT / package).glob("*.py"))
     digest = hashlib.sha256(numba.__version__.encode() + b"".join(path.read_bytes() for path in sources))
@@ -51,9 +51,7 @@ def kernel(function: Function) -> Function:
     # numba reads this when the decorator is applied. Restoring it leaves the user's own kernels alone.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        decorate = numba.njit(
-            cache=folder is not None, nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True
-        )
+        decorate = numba.njit(cache=folder is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
         return cast(Function, decorate(function))
     finally:
         numba.config.CACHE_DIR = previous
@@ -61,10 +59,10 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A small helper that melts into the kernels that call it. It cannot allocate. From Python it runs as Python."""
-    decorate = register_jitable(fastmath=_FAST_MATH, error_model="numpy", forceinline=True, _nrt=False)
+    decorate = register_jitable(error_model="numpy", forceinline=True, _nrt=False)
     return cast(Function, decorate(function))
 
 
 def helper(function: Function) -> Function:
     """Like `inline`, for a function large enough that copies of it would slow compilation."""
-    return cast(Function, register_jitable(fastmath=_FAST_MATH, error_model="numpy", _nrt=False)(function))
+    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))

@@ -12,6 +12,7 @@ import numpy as np
 from recon._arrays import Mask
 from recon.event import Event
 from recon.finding.helices import Parameters
+from recon.fitting.straws import Offer
 from recon.geometry import Geometry
 from recon.geometry_file import load_geometry
 from recon.helix import Helix
@@ -25,7 +26,7 @@ from recon.stages.raw import admit_hits, find_fault
 from recon.stages.records import closing_words, stage_records
 from recon.stages.restore import restore_hits
 from recon.stages.searches import helices_to_fit, search_from_calorimeter, search_tracker
-from recon.stages.track_fit import fit_track
+from recon.stages.track_fit import fit_track, is_sound
 from recon.status import Stage, Status
 from recon.trace import Trace
 from recon.track import Track
@@ -103,8 +104,9 @@ class _Reconstruction:
         if not attempt.passes(daf):
             return attempt
         with self._timed(Stage.KALMAN):
-            fit = fit_track(job, trajectory, daf.kept, restore.kept, admitted, ~after_compton)
-            if fit is None or not np.isfinite(fit.trajectory.states).all() or not fit.used.any():
+            offered = restore.kept if job.settings.pick_up_hits and job.settings.drop_outliers else daf.kept
+            fit = fit_track(job, trajectory, Offer(offered, admitted & job.settings.pick_up_hits, ~after_compton))
+            if fit is None or not is_sound(fit):
                 attempt.passes(no_track(job, daf.kept, diverged=fit is not None))
                 return attempt
             kalman, attempt.track, attempt.evidence = judge_track(job, fit)

@@ -30,9 +30,9 @@ class Settings:
 
     hits_max: int = _raw(5000, "An event with more hits is not searched.", (100, 100_000))
     use_amplitude: bool = _raw(False, "Drop heavily ionising hits, if the file has amplitudes.")
-    amplitude_max: float = _raw(6.0, "Largest energy deposit kept.", (0, 1000), "keV")
+    amplitude_max: float = _raw(15.0, "Largest energy deposit kept.", (0, 1000), "keV")
     use_along: bool = _raw(False, "Use the measured position along the wire, if the file has it.")
-    along_road: float = _raw(100.0, "Largest distance along the wire between that and a helix.", (1, 2000), "mm")
+    along_road: float = _raw(80.0, "Largest distance along the wire between that and a helix.", (1, 2000), "mm")
 
     compton_rule: str = _compton(
         "lanes",
@@ -43,9 +43,10 @@ class Settings:
     compton_modules: int = _compton(6, "`straws`: modules in a grouping.", (2, 20))
     compton_hits_max: int = _compton(2, "`straws`: most hits with one straw number in a grouping.", (1, 20))
     lane_width: float = _compton(
-        18.0, "`lanes`: how far in u a hit can be from another and share its lane.", (0, 100), "mm"
+        11.0, "`lanes`: how far in u a hit can be from another and share its lane.", (0, 100), "mm"
     )
     lane_modules_max: int = _compton(2, "`lanes`: most modules in a row that a lane may span.", (1, 20))
+    stereo_lanes: bool = _compton(True, "`lanes`: drop a lane at the limit too, if one in another view crosses it.")
     cluster_width_max: float = _compton(12.0, "`lanes`: widest run of neighbouring wires kept.", (0, 500), "mm")
 
     seeding: str = _search(
@@ -88,7 +89,7 @@ class Settings:
     tracker_road: float = _tracker(7.5, "Half-width of the road.", (1, 100), "mm")
     tracker_efficiency: float = _tracker(0.97, "Chance that a crossing has a hit in that road (ε).", (0.01, 1))
     calorimeter_match: float = _tracker(
-        200.0, "Largest distance in xy from the helix to the calorimeter hit.", (1, 2000), "mm", paper=70.0
+        500.0, "Largest distance in xy from the helix to the calorimeter hit.", (1, 2000), "mm", paper=70.0
     )
     candidates_fitted: int = _tracker(3, "Most helices carried into the fit.", (1, 10), paper=1)
 
@@ -97,38 +98,51 @@ class Settings:
     fit_reach: float = _restore(12.0, "A hit farther than this from a helix has no weight in its fit.", (3, 100), "mm")
 
     start_temperature: float = _daf(50.0, "A in the schedule V (A / fⁿ + 1).", (0, 10_000))
-    first_factor: float = _daf(1.4, "f of the first schedule.", (1.05, 10))
-    second_factor: float = _daf(2.0, "f of the second schedule.", (1.05, 10))
+    first_factor: float = _daf(2.0, "f of the first schedule.", (1.05, 10), paper=1.4)
+    second_factor: float = _daf(3.0, "f of the second schedule.", (1.05, 10), paper=2.0)
     density_min: float = _daf(1e-8, "A hit whose two points have a lower density is rejected.", (0, 1), "1/mm")
     background_density: float = _daf(
         0.01, "Density with which background competes for a hit.", (0, 10), "1/mm", paper=0.0
     )
-    annealing_tolerance: float = _daf(0.01, "Stop when χ² changes by less than this share.", (0, 1))
-    annealing_iterations: int = _daf(16, "Most iterations of one schedule.", (1, 200), paper=40)
+    annealing_tolerance: float = _daf(0.05, "Stop when χ² changes by less than this share.", (0, 1), paper=0.01)
+    annealing_iterations: int = _daf(12, "Most iterations of one schedule.", (1, 200), paper=40)
     annealing_chi2_max: float = _daf(1000.0, "Give up when χ² passes this.", (1, 1e6))
 
     start_hits: int = _kalman(8, "Every choice of sides is tried for this many first hits.", (0, 12))
     start_chi2_max: float = _kalman(30.0, "Largest χ² of those first hits.", (0, 1000))
     branch_chi2_max: float = _kalman(16.0, "The worse side is followed too if it adds less χ².", (0, 1000), paper=10.0)
-    branches_max: int = _kalman(96, "Bound on the choices of sides followed at once.", (1, 4096), paper=1024)
+    branches_max: int = _kalman(32, "Bound on the choices of sides followed at once.", (1, 4096), paper=1024)
+    choices_weighed: int = _kalman(
+        12, "The best choices of sides from each direction that are fitted in full.", (1, 200)
+    )
+    doubtful_hits: int = _kalman(
+        21, "A track with fewer hits is doubtful, as is one that kinks or fits badly.", (0, 200)
+    )
+    doubtful_effort: int = _kalman(6, "The refit of a doubtful track follows so many times as many choices.", (1, 20))
     near_wire: float = _kalman(0.15, "No side is chosen for a hit with a smaller radius.", (0, 2), "mm", paper=0.0)
     drop_outliers: bool = _kalman(True, "Let the fit explain a hit as background.", paper=False)
     background_occupancy: float = _kalman(0.02, "Chance that background fires a straw.", (1e-4, 1))
     straw_efficiency: float = _kalman(0.97, "Chance that a straw sees a track that crosses it.", (0.5, 0.9999))
-    refits: int = _kalman(
-        2, "Most times that hits are picked up along the track and it is fitted again.", (0, 10), paper=0
+    pick_up_hits: bool = _kalman(
+        True, "Offer the fit every hit along the track, even those dropped before.", paper=False
     )
+    refits: int = _kalman(2, "Most times that the track is fitted again along its own path.", (0, 10), paper=0)
     pickup_road: float = _kalman(2.5, "A hit is picked up if its straw is this near the track.", (0, 50), "mm")
+    use_straw_edges: bool = _kalman(
+        True,
+        "Use the fact that the track passed inside the straws that fired and outside the silent ones.",
+        paper=False,
+    )
     weigh_explanations: bool = _kalman(
         True, "Take the momentum from all good choices of sides and kinks, not just the best.", paper=False
     )
 
     own_path_length: bool = _material(True, "Use the track's own path through each straw, not the mean.", paper=False)
-    scattering_scale: float = _material(1.1, "Factor on Highland's scattering angle.", (0, 10), paper=1.0)
-    stopping_power: float = _material(1.4, "Typical energy loss, at Z/A = 1/2.", (0, 10), "MeV cm²/g")
-    straggling: float = _material(0.5, "Spread of the loss in one straw, as a share of it.", (0, 10), paper=0.0)
+    scattering_scale: float = _material(1.15, "Factor on Highland's scattering angle.", (0, 10), paper=1.0)
+    stopping_power: float = _material(1.65, "Typical energy loss, at Z/A = 1/2.", (0, 10), "MeV cm²/g")
+    straggling: float = _material(0.7, "Spread of the loss in one straw, as a share of it.", (0, 10), paper=0.0)
     hard_scatter_rate: float = _material(
-        1.0, "Factor on the chance of one hard scatter; 0 allows none.", (0, 10), paper=0.0
+        1.0, "Factor on the chance of one hard scatter; 0 allows none.", (0, 2), paper=0.0
     )
     hard_loss_rate: float = _material(
         1.0, "Factor on the chance of one large energy loss; 0 allows none.", (0, 10), paper=0.0

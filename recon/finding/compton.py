@@ -79,7 +79,7 @@ def mark_lanes(rows: Records, usable: Mask, following: Ints, cuts: Settings, mar
         if usable[i]:
             start, length = _lane(rows, usable, following, i, cuts.lane_width)
             _mark(marks[i], LANE if length > cuts.lane_modules_max else UNMARKED, length, start)
-    for i in range(len(rows)):
+    for i in range(len(rows) if cuts.stereo_lanes else 0):
         if marks[i].rule == UNMARKED and marks[i].count == cuts.lane_modules_max:
             for j in range(len(rows)):
                 is_short_lane = marks[j].count == cuts.lane_modules_max and marks[j].rule != LANE

@@ -8,9 +8,11 @@ clusters, and the best seeds are fitted to the hits around them and then judged.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from recon._arrays import Floats, Ints, Mask, Record, Records
 from recon._jit import helper, inline, kernel
-from recon.finding.candidates import NO_HIT, Search, judge, parameters_of
+from recon.finding.candidates import NO_HIT, VALID, Search, judge, parameters_of
 from recon.finding.compton import cluster_end, crossing_along, wires_cross
 from recon.finding.helices import cos_sin, has_centre, has_momentum, has_pitch, offset_of
 from recon.finding.helix_fit import refine
@@ -22,6 +24,8 @@ _TRAVEL_PER_Z = 2.0
 _PAIRS_APART = 150.0
 # Stepping through the seeds by a prime spreads a bounded search evenly over them.
 _STRIDE = 1_000_003
+# Once a helix convinces, seeds that pass near less than this share of its clusters are not fitted.
+_WEAK_SEED = 0.7
 
 
 class Points(NamedTuple):
@@ -113,12 +117,12 @@ def solve_seed(points: Points, seed: tuple[int, int, int, int], solutions: Float
 @inline
 def _closeness(points: Points, solutions: Floats, g: int, width: float) -> float:
     x0, y0, a, b = solutions[0, g], solutions[1, g], solutions[2, g], solutions[3, g]
-    lines, table, total, scale = points.lines, points.by_rate, 0.0, 1 / (width * width)
+    lines, table, total, scale = points.lines, points.by_rate, 0, 1 / (width * width)
     for i in range(lines.shape[1]):
         offset = lines[0, i] - x0 * lines[2, i] - y0 * lines[3, i] - a * table[0, g, i] - b * table[1, g, i]
         near = 1 - offset * offset * scale
-        total += lines[4, i] * (near if near > 0 else 0.0)
-    return total
+        total += np.int32(lines[4, i] * (near if near > 0 else 0.0) * 1024)  # a sum of integers vectorises
+    return total / 1024
 
 
 @helper
@@ -198,11 +202,11 @@ def _is_explained(seed: Record, search: Search, count: int, cuts: Settings) -> b
 
 @kernel
 def fit_seeds(seeds: Records, search: Search, weights: Floats, width: float, cuts: Settings) -> None:
-    """Fit and judge the seeds in order, passing over repeats, until `seed_fits` are done."""
-    count, fits = 0, 0
+    """Fit and judge the seeds in order, passing over repeats, until the weak ones or until `seed_fits` are done."""
+    count, fits, floor = 0, 0, -math.inf
     for s in range(len(seeds)):
         seed = seeds[s]
-        if fits == len(search.candidates):
+        if fits == len(search.candidates) or seed.rank < floor:
             return
         if _is_explained(seed, search, count, cuts):
             continue
@@ -217,4 +221,6 @@ def fit_seeds(seeds: Records, search: Search, weights: Floats, width: float, cut
         ):
             rows = (seed.seed0, seed.seed1, seed.seed2, seed.seed3, seed.seed4)
             judge(helix, rows, search, cuts, search.candidates[count])
+            if search.candidates[count].flaw == VALID and search.candidates[count].score >= cuts.convincing_score:
+                floor = max(floor, _WEAK_SEED * min(seed.rank, search.candidates[count].score))
             count += 1

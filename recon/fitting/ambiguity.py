@@ -13,8 +13,10 @@ from recon._arrays import Floats, Ints, Record, Records
 from recon._jit import helper, inline, kernel
 from recon.finding.tables import layout
 from recon.fitting.chain import START_COVARIANCE, Chain
+from recon.fitting.edges import edge_factor
 from recon.fitting.kalman import expect, predict, update
-from recon.fitting.linalg import ZERO_VECTOR, matrix_at, put_matrix, put_vector, vector_at
+from recon.fitting.linalg import ZERO_VECTOR, add_scaled, matrix_at, put_matrix, put_vector, vector_at
+from recon.fitting.propagation import momentum
 from recon.settings import Settings
 
 DOWN, CENTRE, UP, UNUSED = -1, 0, 1, 2
@@ -22,6 +24,11 @@ DOWN, CENTRE, UP, UNUSED = -1, 0, 1, 2
 BRANCH = layout("cost chi2 residual weight", "parent choice")
 # Branches this much worse than the best do not recover.
 _HOPELESS = 24.0
+# Of the reference's distance from a wire, mm².
+_REFERENCE_VARIANCE = 0.25
+# At the end, these are not worth weighing.
+_NEGLIGIBLE = 14.0
+_RIVAL = 0.2  # MeV/c
 
 
 class Branches(NamedTuple):
@@ -51,22 +58,6 @@ def measurement(node: Record, choice: int, constants: Record) -> tuple[float, fl
     return choice * node.radius, variance + (node.radius * node.radius if choice == CENTRE else 0.0)
 
 
-@helper
-def unused_cost(node: Record, distance: float, variance: float, constants: Record, cuts: Settings) -> float:
-    """−2 ln of the density for a hit to be background, given the track's distance from its wire.
-
-    A straw reports its smallest radius. So background shows only if the track stays outside that radius, or
-    the straw fails to see the track.
-    """
-    if node.row < 0:
-        return 0.0
-    spread = math.sqrt(2 * (variance + constants.drift_sigma * constants.drift_sigma))
-    edge = min(node.radius, constants.straw_radius)
-    inside = 0.5 * (math.erf((edge - distance) / spread) + math.erf((edge + distance) / spread))
-    density = node.occupancy / constants.straw_radius * (1 - inside * cuts.straw_efficiency)
-    return -2 * math.log(max(density, 1e-300))
-
-
 @inline
 def _add_child(
     children: Records, count: int, parent: int, choice: int, values: tuple[float, float, float, float]
@@ -77,11 +68,23 @@ def _add_child(
     return count + 1
 
 
+@inline
+def _unused_cost(chain: Chain, n: int, constants: Record, cuts: Settings) -> float:
+    """Judged by the reference: a filter that has just crossed a gap cannot yet tell which straws it enters."""
+    node = chain.nodes[n]
+    if node.row < 0:
+        return 0.0
+    if node.forced or not cuts.drop_outliers:
+        return math.inf
+    return edge_factor(node, False, chain.distance[n], _REFERENCE_VARIANCE, constants, cuts)[0]
+
+
 @helper
 def _branch_out(
     node: Record,
     parent: tuple[int, float, float],
     expected: tuple[float, float],
+    unused_cost: float,
     exhaustive: bool,
     constants: Record,
     cuts: Settings,
@@ -91,9 +94,8 @@ def _branch_out(
     """Append the children of one branch, given as (place, cost, χ²). Returns the new count."""
     place, cost, chi2 = parent
     distance, variance = expected
-    if node.row < 0 or (cuts.drop_outliers and not node.forced):
-        extra = unused_cost(node, distance, variance, constants, cuts)
-        count = _add_child(children, count, place, UNUSED, (cost + extra, chi2, 0.0, 0.0))
+    if unused_cost < math.inf:
+        count = _add_child(children, count, place, UNUSED, (cost + unused_cost, chi2, 0.0, 0.0))
     if node.row < 0:
         return count
     if node.side != 0:
@@ -134,8 +136,8 @@ def _cost_limit(children: Records, count: int, width: int, cuts: Settings) -> fl
     return low
 
 
-@kernel
-def grow_branches(chain: Chain, constants: Record, cuts: Settings, branches: Branches) -> tuple[int, bool]:
+@helper
+def _grow(chain: Chain, constants: Record, cuts: Settings, branches: Branches) -> tuple[int, bool]:
     """Returns how many branches reached the end, and whether the bound dropped any that the cuts had passed."""
     living, children, means, covariances = branches
     width, alive, hits_seen, bounded = living.shape[1], 1, 0, False
@@ -143,7 +145,7 @@ def grow_branches(chain: Chain, constants: Record, cuts: Settings, branches: Bra
     put_matrix(covariances, 0, START_COVARIANCE)
     for n in range(len(chain.nodes)):
         hits_seen += chain.nodes[n].row >= 0
-        count = 0
+        count, unused_cost = 0, _unused_cost(chain, n, constants, cuts)
         for b in range(alive):
             mean, covariance = predict(chain, n, vector_at(means, b), matrix_at(covariances, b))
             put_vector(means, width + b, mean)
@@ -152,7 +154,7 @@ def grow_branches(chain: Chain, constants: Record, cuts: Settings, branches: Bra
             parent = (b, living[n - 1, b].cost, living[n - 1, b].chi2) if n > 0 else (b, 0.0, 0.0)
             exhaustive = hits_seen <= cuts.start_hits
             count = _branch_out(
-                chain.nodes[n], parent, (distance, variance), exhaustive, constants, cuts, children, count
+                chain.nodes[n], parent, (distance, variance), unused_cost, exhaustive, constants, cuts, children, count
             )
         limit, alive = _cost_limit(children, count, width, cuts), 0
         bounded = bounded or count > width
@@ -169,10 +171,59 @@ def grow_branches(chain: Chain, constants: Record, cuts: Settings, branches: Bra
     return alive, bounded
 
 
+@helper
+def _place_of(choices: Ints, count: int) -> int:
+    """The first row that equals row `count`."""
+    for b in range(count):
+        n = 0
+        while n < choices.shape[1] and choices[b, n] == choices[count, n]:
+            n += 1
+        if n == choices.shape[1]:
+            return b
+    return count
+
+
 @kernel
-def read_choices(living: Records, ends: Ints, choices: Ints) -> None:
-    """Fill (branch, step) with the choices of the branches that end at these places."""
-    for b in range(len(ends)):
-        place = ends[b]
-        for n in range(len(living) - 1, -1, -1):
-            choices[b, n], place = living[n, place].choice, living[n, place].parent
+def add_nearest_choices(chain: Chain, constants: Record, cuts: Settings, choices: Ints, count: int) -> int:
+    """Append the choices that the reference itself suggests, so that no search can end worse than it began."""
+    for n in range(len(chain.nodes)):
+        node, distance = chain.nodes[n], chain.distance[n]
+        is_far = abs(abs(distance) - node.radius) > 3.5 * constants.drift_sigma
+        if node.row < 0 or (is_far and cuts.drop_outliers and not node.forced):
+            choices[count, n] = UNUSED
+        elif node.side != 0 or node.radius < cuts.near_wire:
+            choices[count, n] = node.side
+        else:
+            choices[count, n] = UP if distance >= 0 else DOWN
+    return count + (_place_of(choices, count) == count)
+
+
+@kernel
+def add_best_choices(
+    chain: Chain, backward: bool, constants: Record, cuts: Settings, branches: Branches, choices: Ints, count: int
+) -> tuple[int, int, bool]:
+    """Append the best branches to choices[:count], in order of z and without repeats, while there is room.
+
+    Half the room is kept for rivals with another momentum, which close variants of the best would crowd out.
+    Returns the new count, the row of the best (−1 if none survives), and whether the bound dropped any.
+    """
+    alive, bounded = _grow(chain, constants, cuts, branches)
+    living, last, best_row, lowest = branches.living, len(chain.nodes) - 1, -1, math.inf
+    plain_end, best_p = (count + len(choices) + 1) // 2, math.nan
+    for _ in range(alive):
+        place = 0
+        for b in range(alive):
+            place = b if living[last, b].cost < living[last, place].cost else place
+        lowest = min(lowest, living[last, place].cost)
+        if count == len(choices) or living[last, place].cost > lowest + _NEGLIGIBLE:
+            break
+        living[last, place].cost = math.inf
+        p = momentum(add_scaled(vector_at(chain.reference, last), 1.0, vector_at(branches.means, place)))
+        best_p = p if best_row < 0 else best_p
+        if count >= plain_end and abs(p - best_p) < _RIVAL:
+            continue
+        for n in range(last, -1, -1):
+            choices[count, last - n if backward else n], place = living[n, place].choice, living[n, place].parent
+        row = _place_of(choices, count)
+        best_row, count = row if best_row < 0 else best_row, count + (row == count)
+    return count, best_row, bounded

@@ -26,11 +26,8 @@ from recon.fitting.propagation import momentum, transport, wire_distance
 from recon.settings import Settings
 
 # A straw on or near the track. `row` is its hit, or −1. Its material counts if `crossed`, at `depth` from the
-# wire. `occupancy` is the chance that background fires it. The kink variances are added to the usual ones.
-NODE = layout(
-    "z u cos sin radius depth occupancy kink_angle_variance kink_loss kink_loss_variance",
-    "row chamber straw side forced crossed",
-)
+# wire. `occupancy` is the chance that background fires it. It is `silent` if it is live and holds no hit.
+NODE = layout("z u cos sin radius depth occupancy", "row chamber straw side forced crossed silent")
 # The paper's (0.3, 0.3, 0.03, 0.03, 3e-6) with cm² turned to mm². It is far wider than any fit's errors.
 START_COVARIANCE = (
     (30.0, 0.0, 0.0, 0.0, 0.0),
@@ -39,6 +36,18 @@ START_COVARIANCE = (
     (0.0, 0.0, 0.0, 0.03, 0.0),
     (0.0, 0.0, 0.0, 0.0, 3e-6),
 )
+
+
+class Kink(NamedTuple):
+    """Noise beyond the usual, in the straw of one node."""
+
+    node: int = -1  # in order of z
+    angle_variance: float = 0.0
+    loss: float = 0.0
+    loss_variance: float = 0.0
+
+
+NO_KINK = Kink()
 
 
 class Chain(NamedTuple):
@@ -59,14 +68,16 @@ class Chain(NamedTuple):
     gradient: Floats  # (n, 5): of that distance
 
 
-def make_chain(nodes: Records, reference: Floats, constants: Record, cuts: Settings, backward: bool = False) -> Chain:
+def make_chain(
+    nodes: Records, reference: Floats, constants: Record, cuts: Settings, backward: bool = False, kink: Kink = NO_KINK
+) -> Chain:
     """`nodes` and `reference` are in order of z."""
     n = len(nodes)
     if backward:
         nodes, reference = nodes.take(np.arange(n - 1, -1, -1)), reference[::-1].copy()
     shapes = ((n, 5, 5), (n, 5), (n, 5, 5), (n, 3, 5), (n,), (n,), (n, 5))
     chain = Chain(nodes, reference, *map(np.empty, shapes))
-    linearise(chain, backward, constants, cuts)
+    linearise(chain, backward, kink, constants, cuts)
     return chain
 
 
@@ -77,7 +88,7 @@ def _after_loss(state: Vector, loss: float) -> Vector:
 
 
 @kernel
-def linearise(chain: Chain, backward: bool, constants: Record, cuts: Settings) -> None:
+def linearise(chain: Chain, backward: bool, kink: Kink, constants: Record, cuts: Settings) -> None:
     nodes, bend = chain.nodes, -cuts.charge * constants.bend
     for n in range(len(nodes)):
         here, last = vector_at(chain.reference, n), max(n - 1, 0)
@@ -87,9 +98,10 @@ def linearise(chain: Chain, backward: bool, constants: Record, cuts: Settings) -
         # The material between two states is that of the straw at lower z.
         straw, at_straw = (nodes[n], here) if backward else (nodes[last], before)
         scattering, loss = straw_effects(at_straw, straw, constants, cuts)
-        angle_variance = scattering + straw.kink_angle_variance
-        loss_variance = (cuts.straggling * loss) ** 2 + straw.kink_loss_variance
-        loss += straw.kink_loss
+        angle_variance, loss_variance = scattering, (cuts.straggling * loss) ** 2
+        if kink.node == (len(nodes) - 1 - n if backward else last):
+            angle_variance += kink.angle_variance
+            loss, loss_variance = loss + kink.loss, loss_variance + kink.loss_variance
         if n == 0:
             scattering = angle_variance = loss_variance = loss = 0.0
         pitch, across, lost = kick_directions(at_straw)

@@ -42,7 +42,7 @@ class Fit(NamedTuple):
     variance: Floats  # of that; infinite where nothing is measured
     predicted: Estimates
     filtered: Estimates
-    smoothed: Estimates
+    smoothed: Estimates  # its covariances are skipped if there is no room for them
     # Gradient and curvature of −χ²/2, over this and all later steps, by a shift of the predicted state.
     adjoint: Estimates
     chi2: Floats  # increments
@@ -50,9 +50,19 @@ class Fit(NamedTuple):
     distance_variance: Floats
 
 
-def blank_fit(n: int) -> Fit:
-    predicted, filtered, smoothed, adjoint = (Estimates(np.empty((n, 5)), np.empty((n, 5, 5))) for _ in range(4))
-    return Fit(np.empty(n), np.empty(n), predicted, filtered, smoothed, adjoint, np.empty(n), np.empty(n), np.empty(n))
+def blank_fit(n: int, smoothed_covariance: bool = False) -> Fit:
+    means, covariances, scalars = np.empty((4, n, 5)), np.empty((4, n, 5, 5)), np.empty((5, n))
+    return Fit(
+        scalars[0],
+        scalars[1],
+        Estimates(means[0], covariances[0]),
+        Estimates(means[1], covariances[1]),
+        Estimates(means[2], covariances[2, : n if smoothed_covariance else 0]),
+        Estimates(means[3], covariances[3]),
+        scalars[2],
+        scalars[3],
+        scalars[4],
+    )
 
 
 @inline
@@ -107,10 +117,11 @@ def run_smoother(chain: Chain, fit: Fit) -> None:
         # From the filtered side: the predicted covariance of the first steps is too wide to subtract from.
         covariance = matrix_at(fit.filtered.covariance, n)
         mean = add_scaled(vector_at(fit.filtered.mean, n), 1.0, times(covariance, pull))
-        covariance = add_sandwich(covariance, -1.0, covariance, stiffness)
         put_vector(fit.smoothed.mean, n, mean)
-        put_matrix(fit.smoothed.covariance, n, covariance)
-        fit.distance[n], fit.distance_variance[n], _ = expect(chain, n, mean, covariance)
+        if len(fit.smoothed.covariance):
+            put_matrix(fit.smoothed.covariance, n, add_sandwich(covariance, -1.0, covariance, stiffness))
+        fit.distance[n], variance, shared = expect(chain, n, mean, covariance)
+        fit.distance_variance[n] = variance - dot(shared, times(stiffness, shared))
         if fit.variance[n] < math.inf:
             gradient = vector_at(chain.gradient, n)
             predicted = vector_at(fit.predicted.mean, n)

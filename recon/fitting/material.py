@@ -13,6 +13,13 @@ _GRAZING = 0.15
 
 
 @inline
+def highland_variance(thickness: float, p: float, cuts: Settings) -> float:
+    """Of one projected angle, after `thickness` radiation lengths. The logarithm is held at that of a straw."""
+    angle = cuts.scattering_scale * 13.6 / p * (1 + 0.038 * math.log(max(thickness, 1e-4)))
+    return angle * angle * thickness
+
+
+@inline
 def straw_paths(depth: float, constants: Record, cuts: Settings) -> tuple[float, float]:
     """Paths through wall and gas, across the wire, at `depth` from it; or their means over the straw."""
     radius, wall = constants.straw_radius, constants.wall_thickness
@@ -22,18 +29,29 @@ def straw_paths(depth: float, constants: Record, cuts: Settings) -> tuple[float,
     return 2 * wall * radius / half_chord, 2 * half_chord
 
 
+@inline
+def _graze_path(depth: float, constants: Record) -> float:
+    """The mean path through the wall of a silent straw: the track may have cut the wall and missed the gas."""
+    area = 4 / 3 * constants.wall_thickness * math.sqrt(2 * constants.straw_radius * constants.wall_thickness)
+    outside = min(max((depth - constants.straw_radius) / _GRAZING, -2.0), 5.0)
+    density = math.exp(-0.5 * outside * outside) / (math.sqrt(2 * math.pi) * _GRAZING)
+    return area * density / (0.5 * math.erfc(-outside / math.sqrt(2.0)))
+
+
 @helper
 def straw_effects(state: Vector, node: Record, constants: Record, cuts: Settings) -> tuple[float, float]:
     """Variance of each of the two scattering angles, and the momentum lost."""
-    if node.crossed == 0:
+    if node.crossed:
+        wall, gas = straw_paths(node.depth, constants, cuts)
+    elif node.silent and cuts.own_path_length:
+        wall, gas = _graze_path(node.depth, constants), 0.0
+    else:
         return 0.0, 0.0
     across = state[2] * node.cos + state[3] * node.sin
     stretch = math.sqrt((1 + state[2] * state[2] + state[3] * state[3]) / (1 + across * across))
-    wall, gas = straw_paths(node.depth, constants, cuts)
     thickness = stretch * (wall * constants.wall_radiation + gas * constants.gas_radiation)
-    angle = cuts.scattering_scale * 13.6 / momentum(state) * (1 + 0.038 * math.log(thickness))
     mass = stretch * (wall * constants.wall_mass + gas * constants.gas_mass)
-    return angle * angle * thickness, cuts.stopping_power * mass
+    return highland_variance(thickness, momentum(state), cuts), cuts.stopping_power * mass
 
 
 @inline

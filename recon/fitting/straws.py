@@ -1,6 +1,7 @@
-"""Lists the straws that a trajectory crosses, and the hits near it."""
+"""Lays the fit's nodes: the straws that a trajectory crosses or grazes, and the hits near it."""
 
 import math
+from typing import NamedTuple
 
 from recon._arrays import Floats, Mask, Record, Records
 from recon._jit import helper, inline, kernel
@@ -11,8 +12,27 @@ from recon.fitting.linalg import Vector, put_vector, vector_at
 from recon.fitting.propagation import wire_distance
 from recon.settings import Settings
 
-# A fitted track is known to about this, mm: a straw that it enters by less may not have been crossed.
-GRAZE = 0.4
+# A fitted track is known to within this, mm: nearer than that to a straw's edge, it may be on either side.
+GRAZE = 0.45
+# Background fires a straw this many times as often where Compton rejection dropped its hit.
+_CROWDING = 8.0
+# Straws on each side of a crossing that a steep track can reach.
+_NEIGHBOURS = 4
+
+
+class Offer(NamedTuple):
+    """By row."""
+
+    offered: Mask  # these get a node wherever they are
+    spare: Mask  # these get one if they are near the trajectory
+    crowded: Mask
+
+
+class Nodes(NamedTuple):
+    """Straws in the order in which the track meets them, and the trajectory's state at each."""
+
+    rows: Records
+    reference: Floats
 
 
 @helper
@@ -29,69 +49,84 @@ def state_at(z: float, knots: Floats, states: Floats, bend: float) -> Vector:
     return x + tx * ahead - ty * aside, y + ty * ahead + tx * aside, tx * cos - ty * sin, ty * cos + tx * sin, q
 
 
-@inline
-def _fill_node(node: Record, wire: Record, chamber: Record, place: tuple[int, int]) -> None:
+@helper
+def _insert(nodes: Nodes, count: int, wire: Record, chamber: Record, state: Vector) -> int:
+    """Open a node at its place along the track, and return that place."""
+    rows, reference = nodes
+    heading, n = state[2] * chamber.cos + state[3] * chamber.sin, count
+    while n > 0 and (rows[n - 1].z > wire.z or (rows[n - 1].z == wire.z and (rows[n - 1].u - wire.u) * heading > 0)):
+        rows[n] = rows[n - 1]
+        put_vector(reference, n, vector_at(reference, n - 1))
+        n -= 1
+    node = rows[n]
     node.z, node.u, node.cos, node.sin = wire.z, wire.u, chamber.cos, chamber.sin
-    node.chamber, node.straw = place
-    node.row = -1
+    node.row, node.side, node.forced, node.silent, node.radius, node.occupancy = -1, 0, 0, 0, 0.0, 0.0
+    put_vector(reference, n, state)
+    return n
+
+
+@inline
+def _is_picked_up(hit: Record, state: Vector, depth: float, constants: Record, cuts: Settings) -> bool:
+    if not is_on_wire(hit, state[1] * hit.cos - state[0] * hit.sin, cuts.pickup_road, cuts):
+        return False
+    if cuts.drop_outliers:
+        return depth < constants.straw_radius + cuts.pickup_road
+    return abs(depth - hit.radius) < 3 * constants.drift_sigma  # the fit could not drop it again
 
 
 @kernel
-def fill_misses(
-    knots: Floats, states: Floats, rows: Records, constants: Record, cuts: Settings, distances: Floats
-) -> None:
-    """The distance from the trajectory to each hit's wire; infinite if it passes elsewhere along the wire."""
-    for i in range(len(rows)):
-        hit = rows[i]
-        state = state_at(hit.z, knots, states, -cuts.charge * constants.bend)
-        on_wire = hit.forced or is_on_wire(hit, state[1] * hit.cos - state[0] * hit.sin, cuts.pickup_road, cuts)
-        distances[i] = abs(wire_distance(state, hit.u, hit)[0]) if on_wire else math.inf
-
-
-@kernel
-def find_unoffered_straws(
-    knots: Floats,
-    states: Floats,
+def fill_nodes(
+    path: tuple[Floats, Floats],
+    is_fitted: bool,
     detector: Detector,
     hits: Hits,
-    offered: Mask,
+    offer: Offer,
     cuts: Settings,
-    nodes: Records,
-    reference: Floats,
+    nodes: Nodes,
 ) -> int:
-    """Fill nodes for the straws that the trajectory surely crosses and that hold none of the offered hits."""
-    chambers, wires, constants = detector
-    count, bend = 0, -cuts.charge * constants.bend
+    """Returns the number of nodes. A path that is not yet fitted to drift radii is too rough to say more than
+    where the offered hits lie along it."""
+    (knots, states), (chambers, wires, constants) = path, detector
+    count, bend, radius = 0, -cuts.charge * constants.bend, constants.straw_radius
+    state, z = vector_at(states, 0), math.inf
     for c in range(len(chambers)):
         chamber = chambers[c]
-        state = state_at(chamber.z, knots, states, bend)
+        if chamber.z != z:
+            state, z = state_at(chamber.z, knots, states, bend), chamber.z
         u, w = state[0] * chamber.cos + state[1] * chamber.sin, state[1] * chamber.cos - state[0] * chamber.sin
-        if not chamber.u_min - 4 * chamber.spacing < u < chamber.u_max + 4 * chamber.spacing:
-            continue
-        middle = nearest_straw(chamber, wires, c, u)
-        for straw in range(max(middle - 4, 0), min(middle + 5, wires.shape[1])):
-            wire = wires[c, straw]
-            here = state if wire.z == chamber.z else state_at(wire.z, knots, states, bend)
+        margin = _NEIGHBOURS * chamber.spacing
+        is_near = is_fitted and chamber.u_min - margin < u < chamber.u_max + margin
+        middle = nearest_straw(chamber, wires, c, u) if is_near else 0
+        fired = with_node = 0  # one bit for each straw about the middle one
+        for i in range(hits.first[c], hits.first[c + 1]):
+            hit = hits.rows[i]
+            bit = 1 << (hit.straw - middle + _NEIGHBOURS) if abs(hit.straw - middle) <= _NEIGHBOURS else 0
+            fired |= bit
+            if count == len(nodes.rows) or not (offer.offered[i] or (is_near and offer.spare[i])):
+                continue
+            here = state if hit.z == z else state_at(hit.z, knots, states, bend)
+            depth = abs(wire_distance(here, hit.u, chamber)[0]) if is_fitted else hit.radius
+            if offer.offered[i] or _is_picked_up(hit, here, depth, constants, cuts):
+                node = nodes.rows[_insert(nodes, count, wires[c, hit.straw], chamber, here)]
+                node.row, node.chamber, node.straw = i, c, hit.straw
+                node.radius, node.side, node.forced = hit.radius, hit.side, hit.forced
+                node.occupancy = min(cuts.background_occupancy * (_CROWDING if offer.crowded[i] else 1.0), 1.0)
+                # The path knows the depth better than the radius does, unless it has strayed from the hit.
+                is_inside = depth < radius - GRAZE or abs(depth - hit.radius) < 4 * constants.drift_sigma
+                node.depth, node.crossed = depth if is_inside else hit.radius, is_inside or not cuts.drop_outliers
+                count, with_node = count + 1, with_node | bit
+        for straw in range(
+            max(middle - _NEIGHBOURS, 0), min(middle + _NEIGHBOURS + 1, wires.shape[1]) if is_near else 0
+        ):
+            wire, bit = wires[c, straw], 1 << (straw - middle + _NEIGHBOURS)
+            if with_node & bit or abs(w) > wire.half_length or count == len(nodes.rows):
+                continue
+            here = state if wire.z == z else state_at(wire.z, knots, states, bend)
             depth = abs(wire_distance(here, wire.u, chamber)[0])
-            is_new = depth < constants.straw_radius - GRAZE and abs(w) < wire.half_length
-            for i in range(hits.first[c], hits.first[c + 1] if is_new else 0):
-                is_new = is_new and not (offered[i] and hits.rows[i].straw == straw)
-            if is_new and count < len(nodes):
-                _fill_node(nodes[count], wire, chamber, (c, straw))
-                nodes[count].depth, nodes[count].crossed = depth, 1
-                put_vector(reference, count, here)
+            if depth < radius + (2 * GRAZE if cuts.use_straw_edges else -GRAZE):
+                node = nodes.rows[_insert(nodes, count, wire, chamber, here)]
+                node.chamber, node.straw, node.depth = c, straw, depth
+                node.silent = not (fired & bit or wire.dead)
+                node.crossed = depth < (radius - GRAZE if node.silent else radius)
                 count += 1
     return count
-
-
-@kernel
-def fill_hit_nodes(
-    knots: Floats, states: Floats, rows: Records, constants: Record, cuts: Settings, nodes: Records, reference: Floats
-) -> None:
-    """One node for each of `rows`, crossed at its drift radius."""
-    for i in range(len(rows)):
-        hit, node = rows[i], nodes[i]
-        _fill_node(node, hit, hit, (hit.chamber, hit.straw))
-        node.radius, node.side, node.forced = hit.radius, hit.side, hit.forced
-        node.depth, node.crossed = hit.radius, 1
-        put_vector(reference, i, state_at(hit.z, knots, states, -cuts.charge * constants.bend))

@@ -11,7 +11,7 @@ from recon.fitting.chain import Chain
 from recon.fitting.kalman import blank_fit
 from recon.helix import Trajectory
 from recon.stages.job import Job, Outcome, Reason
-from recon.stages.nodes import helix_as_trajectory, lay_nodes
+from recon.stages.nodes import chain_of, nodes_on_helix
 from recon.status import Stage, Status
 from recon.track import AnnealingRun
 
@@ -53,7 +53,7 @@ def _record(job: Job, chain: Chain, run: _Run) -> AnnealingRun:
 
 def anneal_hits(job: Job, usable: Mask, helix: Parameters) -> tuple[Outcome, Trajectory]:
     settings = job.settings
-    chain = lay_nodes(job, helix_as_trajectory(job, helix), usable).chain(job)
+    chain = chain_of(job, nodes_on_helix(job, helix, usable))
     runs = [_run(job, chain, factor) for factor in (settings.first_factor, settings.second_factor)]
     runs.sort(key=lambda run: run.rank)
     history, rows = runs[0].history, chain.nodes["row"]
@@ -68,7 +68,7 @@ def anneal_hits(job: Job, usable: Mask, helix: Parameters) -> tuple[Outcome, Tra
         (up, down), density, miss = history.weights[-1, n], history.density[-1, n], history.miss[-1, n]
         setting = "background_density" if settings.background_density > settings.density_min else "density_min"
         limit = getattr(settings, setting)
-        text = f"its drift circle is {miss:.2f} mm from the track: density {density:.2g} per mm (limit {limit:g})"
+        text = f"its drift circle is {miss:.2f} mm from the track fitted without it: density {density:.2g} per mm (limit {limit:g})"
         if kept[row]:
             text += f", weights {up:.2f} up and {down:.2f} down"
         return Reason(text, density, limit, setting, curve=trajectory)

@@ -5,14 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from recon._arrays import Floats, Ints, Mask
+from recon._arrays import Floats, Ints, Mask, Records
 from recon.finding.helices import Parameters
 from recon.finding.helix_fit import fit_helix
 from recon.fitting.ambiguity import UNUSED
+from recon.fitting.chain import NO_KINK
 from recon.fitting.posterior import summarise
+from recon.fitting.straws import GRAZE
 from recon.helix import Trajectory
 from recon.stages.job import Job, Outcome, Reason
-from recon.stages.nodes import unoffered_straws, wire_distances
+from recon.stages.nodes import chain_of
 from recon.stages.track_fit import Pass, TrackFit, run_pass
 from recon.status import Stage, Status
 from recon.trace import Check
@@ -27,7 +29,8 @@ def _momentum(state: Floats) -> float:
 
 def _filter_record(job: Job, run: Pass, backward: bool) -> FilterPass:
     chain, fit = run.chain, run.fit
-    steps = np.flatnonzero(run.choices != UNUSED)[:: -1 if backward else 1]
+    used = np.flatnonzero(run.choices != UNUSED)
+    steps = len(run.choices) - 1 - used if backward else used
     predicted, filtered, smoothed = (
         States((chain.reference + estimates.mean)[steps], estimates.covariance[steps])
         for estimates in (fit.predicted, fit.filtered, fit.smoothed)
@@ -36,7 +39,7 @@ def _filter_record(job: Job, run: Pass, backward: bool) -> FilterPass:
     return FilterPass(
         hits=job.index[chain.nodes["row"][steps]],
         z=chain.nodes["z"][steps],
-        sides=run.choices[steps],
+        sides=run.choices[used],
         predicted=predicted,
         filtered=filtered,
         smoothed=smoothed,
@@ -50,25 +53,42 @@ def _filter_record(job: Job, run: Pass, backward: bool) -> FilterPass:
     )
 
 
-def _assignments(fit: TrackFit) -> tuple[Assignment, ...]:
+def _assignments(job: Job, fit: TrackFit) -> tuple[Assignment, ...]:
     owner, is_hit = fit.explanations["assignment"], fit.nodes.rows["row"] >= 0
-    shares = np.bincount(owner, fit.shares, len(fit.choices))
-    chi2 = np.zeros(len(fit.choices))
-    chi2[owner] = fit.explanations["chi2"]
+    shares = np.bincount(owner, fit.explanations["share"], len(fit.choices))
+    chi2 = [run_pass(job, fit.forward.chain, choices).chi2 for choices in fit.choices]
     is_chosen = (fit.choices == fit.forward.choices).all(axis=1)
     return tuple(
-        Assignment(np.where(choices == UNUSED, 0, choices), choices != UNUSED, float(chi2[n]), float(shares[n]))
+        Assignment(np.where(choices == UNUSED, 0, choices), choices != UNUSED, chi2[n], float(shares[n]))
         for n in np.lexsort((-shares, ~is_chosen))
         for choices in [fit.choices[n, is_hit]]
     )
 
 
-def _silent_straws(job: Job, trajectory: Trajectory) -> Ints:
-    """(n, 3): the addresses of live straws that the track crosses and that hold no hit at all."""
-    nodes = unoffered_straws(job, trajectory, np.ones(len(job.rows), bool)).rows
-    chamber, straw = nodes["chamber"], nodes["straw"]
-    addresses = np.stack([job.detector.chambers["module"][chamber], job.detector.chambers["view"][chamber], straw], 1)
-    return addresses[job.detector.wires["dead"][chamber, straw] == 0]
+def _silent_nodes(job: Job, fit: TrackFit) -> Mask:
+    """Live straws that the track surely crosses and that hold no hit at all."""
+    return (fit.nodes.rows["silent"] != 0) & (np.abs(fit.forward.fit.distance) < job.geometry.straw.radius - GRAZE)
+
+
+def _addresses(job: Job, nodes: Records) -> Ints:
+    chambers = job.detector.chambers.take(nodes["chamber"])
+    return np.stack([chambers["module"], chambers["view"], nodes["straw"]], axis=1)
+
+
+def _far_reason(job: Job, trajectory: Trajectory, row: int) -> Reason:
+    """For a hit that got no node."""
+    if not job.settings.pick_up_hits:
+        return Reason("not offered to the Kalman filter", setting="pick_up_hits")
+    hit, road = job.rows[row], job.settings.pickup_road
+    angle = math.atan2(hit["sin"], hit["cos"])
+    u, w = trajectory.project(hit["z"], angle)
+    gap = float(abs(u - hit["u"]) * np.cos(trajectory.inclination(hit["z"], angle))) - job.geometry.straw.radius
+    if abs(w) > hit["half_length"] + road or abs(w - hit["along"]) > job.settings.along_road:
+        return Reason("the track passes this chamber away from the hit's stretch of wire", curve=trajectory)
+    text = f"its straw is {max(gap, 0):.1f} mm from the track (road {road:g} mm)"
+    if gap < road:
+        text += ", but was not picked up along the fit before the last"
+    return Reason(text, gap, road, "pickup_road", curve=trajectory)
 
 
 def single_helix_momentum(job: Job, fit: TrackFit, helix: Parameters) -> float:
@@ -84,15 +104,8 @@ def single_helix_momentum(job: Job, fit: TrackFit, helix: Parameters) -> float:
 def _reason(job: Job, fit: TrackFit, row: int) -> Reason:
     nodes, run, trajectory = fit.nodes.rows, fit.forward, fit.trajectory
     radius = job.rows["radius"][row]
-    if not fit.offered[row]:
-        if not job.settings.refits:
-            return Reason("not offered to the Kalman filter", setting="refits")
-        gap, road = wire_distances(job, trajectory)[row] - job.geometry.straw.radius, job.settings.pickup_road
-        if math.isinf(gap):
-            return Reason("the track passes this chamber away from the hit's stretch of wire", curve=trajectory)
-        return Reason(
-            f"its straw is {gap:.1f} mm from the track (road {road:g} mm)", gap, road, "pickup_road", curve=trajectory
-        )
+    if row not in nodes["row"]:
+        return _far_reason(job, trajectory, row)
     n = int(np.argmax(nodes["row"] == row))
     distance, variance = run.fit.distance[n], run.fit.distance_variance[n]
     if fit.used[row]:
@@ -112,9 +125,9 @@ def _notes(job: Job, fit: TrackFit) -> tuple[str, ...]:
     notes = []
     if fit.rounds > 1:
         notes.append(f"Hits were picked up along the track, and it was fitted {fit.rounds} times.")
-    if fit.kink is not None:
+    if fit.kink is not NO_KINK:
         what = "a large energy loss" if fit.kink.loss else "a hard scatter"
-        notes.append(f"The fit allows for {what} near z = {fit.kink.z:.0f} mm.")
+        notes.append(f"The fit allows for {what} near z = {fit.trajectory.z[fit.kink.node]:.0f} mm.")
     if fit.bounded:
         notes.append(f"Only the best {job.settings.branches_max} choices of sides were followed at once.")
     return tuple(notes)
@@ -124,7 +137,8 @@ def _evidence(job: Job, fit: TrackFit, silent: int) -> float:
     """ln of the likelihood of this track over that of background alone."""
     nodes = fit.nodes.rows
     as_background = np.log(nodes["occupancy"][nodes["row"] >= 0] / job.geometry.straw.radius).sum()
-    return float(-0.5 * fit.cost - as_background + silent * math.log(1 - job.settings.straw_efficiency))
+    uncounted = 0 if job.settings.use_straw_edges else silent
+    return float(-0.5 * fit.cost - as_background + uncounted * math.log(1 - job.settings.straw_efficiency))
 
 
 def no_track(job: Job, usable: Mask, diverged: bool) -> Outcome:
@@ -136,19 +150,26 @@ def no_track(job: Job, usable: Mask, diverged: bool) -> Outcome:
     return Outcome(stage=Stage.KALMAN, kept=usable, reason=lambda row: Reason("the fit gave no track"), cuts=(cut,))
 
 
+def _momentum_estimate(job: Job, fit: TrackFit) -> tuple[float, float, float]:
+    explanations = fit.explanations
+    if not job.settings.weigh_explanations:
+        explanations = explanations.take([fit.best])
+        explanations["share"] = 1
+    return summarise(explanations, fit.explanations[fit.best], job.settings.high_tail)
+
+
 def judge_track(job: Job, fit: TrackFit) -> tuple[Outcome, Track, float]:
     """Returns the track's evidence too, by which rival tracks are ranked."""
     settings, forward = job.settings, fit.forward
-    backward = run_pass(job, fit.nodes.chain(job, backward=True), fit.backward_choices[::-1])
+    backward = run_pass(job, chain_of(job, fit.nodes, True, fit.kink), fit.backward_choices, backward=True)
     entering = fit.trajectory.states[0]
     p_forward, p_backward = _momentum(entering), _momentum(backward.states[-1])
-    weighed = len(fit.shares) if settings.weigh_explanations else 1
-    shares = fit.shares[:weighed] / fit.shares[:weighed].sum()
-    p, p_err, risk = summarise(fit.explanations[:weighed], shares, settings.high_tail)
-    used, silent = forward.choices != UNUSED, _silent_straws(job, fit.trajectory)
+    p, p_err, risk = _momentum_estimate(job, fit)
+    used, is_silent = forward.choices != UNUSED, _silent_nodes(job, fit)
+    silent = int(np.count_nonzero(is_silent))
     count = int(np.count_nonzero(used))
     track = Track(
-        p=p if settings.weigh_explanations else p_forward,
+        p=p,
         p_err=p_err,
         p_forward=p_forward,
         p_backward=p_backward,
@@ -166,9 +187,9 @@ def judge_track(job: Job, fit: TrackFit) -> tuple[Outcome, Track, float]:
             forward=_filter_record(job, forward, False),
             backward=_filter_record(job, backward, True),
             considered=job.index[rows[rows >= 0]],
-            assignments=_assignments(fit),
-            kinks=() if fit.kink is None else (fit.kink.z,),
-            silent_straws=silent,
+            assignments=_assignments(job, fit),
+            kinks=() if fit.kink is NO_KINK else (float(fit.trajectory.z[fit.kink.node]),),
+            silent_straws=_addresses(job, fit.nodes.rows[is_silent]),
         )
     difference = abs(p_forward - p_backward)
     cuts = (
@@ -178,7 +199,7 @@ def judge_track(job: Job, fit: TrackFit) -> tuple[Outcome, Track, float]:
         (job.at_most("|forward − backward|", difference, "forward_backward_max", "MeV/c"), Status.FORWARD_BACKWARD),
         (job.at_most("momentum error", p_err, "p_err_max", "MeV/c"), Status.MOMENTUM_ERROR),
         (
-            job.at_most("share of silent straws", len(silent) / (count + len(silent)), "silent_share_max"),
+            job.at_most("share of silent straws", silent / (count + silent), "silent_share_max"),
             Status.SILENT_STRAWS,
         ),
         (job.at_most("risk of too high a momentum", risk, "high_tail_risk_max"), Status.HIGH_TAIL_RISK),
@@ -191,4 +212,4 @@ def judge_track(job: Job, fit: TrackFit) -> tuple[Outcome, Track, float]:
         notes=_notes(job, fit),
         curve=fit.trajectory,
     )
-    return outcome, track, _evidence(job, fit, len(silent))
+    return outcome, track, _evidence(job, fit, silent)

@@ -1,63 +1,36 @@
-"""Lays the fit's nodes along a trajectory."""
-
-from typing import NamedTuple
+"""Lays the fit's nodes along a helix or a trajectory."""
 
 import numpy as np
 
-from recon._arrays import Floats, Ints, Mask, Records
+from recon._arrays import Floats, Mask
 from recon.finding.helices import Parameters
-from recon.fitting.chain import NODE, Chain, make_chain
-from recon.fitting.straws import fill_hit_nodes, fill_misses, find_unoffered_straws
+from recon.fitting.chain import NO_KINK, NODE, Chain, Kink, make_chain
+from recon.fitting.straws import Nodes, Offer, fill_nodes
 from recon.helix import Trajectory
 from recon.stages.job import Job
 
-_UNOFFERED_MAX = 128
+# Room for the straws beyond the offered hits; far more than a track crosses.
+_EXTRA_NODES = 200
 
 
-class Nodes(NamedTuple):
-    """Straws in the order in which the track meets them, and the trajectory's state at each."""
-
-    rows: Records
-    reference: Floats
-
-    def chain(self, job: Job, backward: bool = False) -> Chain:
-        return make_chain(self.rows, self.reference, job.detector.constants, job.cuts, backward)
+def _lay(job: Job, path: tuple[Floats, Floats], is_fitted: bool, offer: Offer) -> Nodes:
+    room = int(np.count_nonzero(offer.offered)) + _EXTRA_NODES
+    rows, reference = np.empty(room, NODE), np.empty((room, 5))
+    count = fill_nodes(path, is_fitted, job.detector, job.hits, offer, job.cuts, Nodes(rows, reference))
+    return Nodes(rows[:count], reference[:count])
 
 
-def helix_as_trajectory(job: Job, helix: Parameters) -> Trajectory:
+def nodes_on_helix(job: Job, helix: Parameters, offered: Mask) -> Nodes:
+    """One for each offered hit."""
     x0, y0, a, b, k = helix
     state = [x0 + a, y0 + b, -k * b, k * a, abs(k) / job.detector.constants["bend"]]
-    return job.trajectory(np.zeros(1), np.array([state]))
+    return _lay(job, (np.zeros(1), np.array([state])), False, Offer(offered, offered, offered))
 
 
-def wire_distances(job: Job, trajectory: Trajectory) -> Floats:
-    """By row; infinite where the trajectory misses the wire's length."""
-    distances = np.empty(len(job.rows))
-    fill_misses(trajectory.z, trajectory.states, job.rows, job.detector.constants, job.cuts, distances)
-    return distances
+def nodes_on_trajectory(job: Job, trajectory: Trajectory, offer: Offer) -> Nodes:
+    """One for each hit offered or picked up, and for every other straw that is crossed or grazed."""
+    return _lay(job, (trajectory.z, trajectory.states), True, offer)
 
 
-def unoffered_straws(job: Job, trajectory: Trajectory, offered: Mask) -> Nodes:
-    """The straws that the trajectory crosses and that hold none of the offered hits."""
-    nodes, reference = np.zeros(_UNOFFERED_MAX, NODE), np.empty((_UNOFFERED_MAX, 5))
-    count = find_unoffered_straws(
-        trajectory.z, trajectory.states, job.detector, job.hits, offered, job.cuts, nodes, reference
-    )
-    return Nodes(nodes[:count], reference[:count])
-
-
-def lay_nodes(job: Job, trajectory: Trajectory, offered: Mask, with_material: bool = False) -> Nodes:
-    """A node for each offered hit and, if asked, for every other straw crossed."""
-    rows: Ints = np.flatnonzero(offered)
-    others = unoffered_straws(job, trajectory, offered) if with_material else None
-    count = len(rows) + (len(others.rows) if others else 0)
-    nodes, reference = np.zeros(count, NODE), np.empty((count, 5))
-    fill_hit_nodes(
-        trajectory.z, trajectory.states, job.rows.take(rows), job.detector.constants, job.cuts, nodes, reference
-    )
-    nodes["row"][: len(rows)] = rows
-    if others:
-        nodes[len(rows) :], reference[len(rows) :] = others
-    heading = np.sign(reference[:, 2] * nodes["cos"] + reference[:, 3] * nodes["sin"])
-    order = np.lexsort((heading * nodes["u"], nodes["z"]))
-    return Nodes(nodes.take(order), reference[order])
+def chain_of(job: Job, nodes: Nodes, backward: bool = False, kink: Kink = NO_KINK) -> Chain:
+    return make_chain(nodes.rows, nodes.reference, job.detector.constants, job.cuts, backward, kink)

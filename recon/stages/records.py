@@ -24,7 +24,7 @@ def _verdict(job: Job, outcomes: list[Outcome], n: int, before: Mask, hit: int) 
     action = _ACTIONS[bool(before[row]), bool(outcome.kept[row])]
     if job.forced[row]:
         return Verdict(outcome.stage, action, "forced onto the track by hand")
-    looks_again = outcome.stage is Stage.RESTORE or (outcome.stage is Stage.KALMAN and job.settings.refits > 0)
+    looks_again = outcome.stage is Stage.RESTORE or (outcome.stage is Stage.KALMAN and job.settings.pick_up_hits)
     if action is Action.ABSENT and not (looks_again and outcomes[0].kept[row]):
         return Verdict(outcome.stage, action, "not looked at")
     text, value, limit, setting, rows, curve = outcome.reason(row)

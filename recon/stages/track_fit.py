@@ -6,40 +6,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon._arrays import Floats, Ints, Mask, Record, Records
-from recon.fitting.ambiguity import UNUSED, blank_branches, grow_branches, read_choices
-from recon.fitting.chain import Chain
+from recon._arrays import Floats, Ints, Mask, Records
+from recon.fitting.ambiguity import UNUSED, add_best_choices, add_nearest_choices, blank_branches
+from recon.fitting.chain import NO_KINK, Chain, Kink
 from recon.fitting.kalman import Fit, blank_fit
-from recon.fitting.posterior import EXPLANATION, KINDS, explain_choices, fit_choices
-from recon.fitting.straws import GRAZE
+from recon.fitting.kinks import EXPLANATION, KINDS
+from recon.fitting.posterior import explain_choices, fit_choices
+from recon.fitting.straws import GRAZE, Nodes, Offer
 from recon.helix import Trajectory
 from recon.stages.job import Job
-from recon.stages.nodes import Nodes, lay_nodes, wire_distances
+from recon.stages.nodes import chain_of, nodes_on_trajectory
 
-# From each direction, so many of the best choices of sides are weighed in full.
-_CHOICES_WEIGHED = 12
+# A fit that a refit will follow only has to find the path: it follows and weighs fewer choices of sides.
+_SCOUT_SHARE, _SCOUT_CHOICES = 3, 1
 # The track is drawn and searched with a kink if kinks hold this share of the probability.
 _KINK_SHARE = 0.8
-# Explanations with a smaller share than this change no figure.
-_SHARE_MIN = 2e-5
-# Background fires a straw this many times as often where Compton rejection dropped its hit.
-_CROWDING = 8.0
-
-
-class Kink(NamedTuple):
-    chamber: int
-    straw: int
-    z: float
-    angle_variance: float
-    loss: float
-    loss_variance: float
+# A track that moves by less than this, mm, is not fitted again.
+_SETTLED = 1.5
+# A track is doubtful above this χ² a hit, or with unexplained straws above this share of its hits.
+_DOUBTFUL_CHI2, _DOUBTFUL_SHARE = 1.3, 0.1
 
 
 class Pass(NamedTuple):
     """A filter and its smoother, with one choice of sides."""
 
     chain: Chain
-    choices: Ints  # by step
+    choices: Ints  # in order of z
     fit: Fit
     chi2: float
 
@@ -50,143 +42,121 @@ class Pass(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class TrackFit:
-    nodes: Nodes  # with the kink, if there is one
+    nodes: Nodes
     choices: Ints  # (assignment, node)
-    backward_choices: Ints  # by node: the best that the backward search found
+    backward_choices: Ints  # by node: those that the backward filter shows
     explanations: Records
-    shares: Floats
-    cost: float  # −2 ln of the likelihood of the offered hits
-    kink: Kink | None
-    forward: Pass  # with the chosen sides
+    best: int  # the explanation that is drawn
+    cost: float  # −2 ln of the likelihood of what the nodes show
+    kink: Kink
+    forward: Pass
     trajectory: Trajectory
     used: Mask  # by row
-    offered: Mask
     bounded: bool
     rounds: int
 
 
-def run_pass(job: Job, chain: Chain, choices: Ints) -> Pass:
-    fit, choices = blank_fit(len(choices)), np.ascontiguousarray(choices)
-    return Pass(chain, choices, fit, fit_choices(chain, choices[None], 0, job.detector.constants, fit)[0])
+def run_pass(job: Job, chain: Chain, choices: Ints, backward: bool = False) -> Pass:
+    fit = blank_fit(len(choices), smoothed_covariance=job.recording)
+    return Pass(chain, choices, fit, fit_choices(chain, backward, choices[None], 0, job.detector.constants, fit)[0])
 
 
-def _best_choices(job: Job, chain: Chain) -> tuple[Ints, bool]:
-    """(branch, step), best first; and whether the bound dropped any."""
-    branches = blank_branches(len(chain.nodes), job.settings.branches_max)
-    alive, bounded = grow_branches(chain, job.detector.constants, job.cuts, branches)
-    ends = np.argsort(branches.living["cost"][-1, :alive], kind="stable")[:_CHOICES_WEIGHED]
-    choices = np.empty((len(ends), len(chain.nodes)), np.int64)
-    read_choices(branches.living, ends, choices)
-    return choices, bounded
-
-
-def _with_kink(nodes: Nodes, kink: Kink | None) -> Nodes:
-    if kink is None:
-        return nodes
-    rows = nodes.rows.copy()
-    # The straw itself if it is still a node, else the nearest.
-    n = np.argmin(np.abs(rows["z"] - kink.z) + 0.01 * np.abs(rows["straw"] - kink.straw))
-    rows["kink_angle_variance"][n], rows["kink_loss"][n], rows["kink_loss_variance"][n] = kink[3:]
-    return Nodes(rows, nodes.reference)
-
-
-def _kink_of(explanation: Record, backward: Chain) -> Kink:
-    node = backward.nodes[explanation["step"]]
-    sizes = (float(explanation[name]) for name in ("angle_variance", "loss", "loss_variance"))
-    return Kink(int(node["chamber"]), int(node["straw"]), float(node["z"]), *sizes)
-
-
-def _explain(job: Job, backward: Chain, choices: Ints) -> tuple[Records, Floats, float]:
-    """The explanations that matter, best first; their shares of the probability; and their joint cost."""
+def _explain(job: Job, backward: Chain, choices: Ints) -> tuple[Records, float]:
     count = len(backward.nodes)
-    found = np.empty(len(choices) * (1 + count * KINDS), EXPLANATION)
-    size = explain_choices(backward, choices[:, ::-1].copy(), job.detector.constants, job.cuts, blank_fit(count), found)
-    cost = found["cost"][:size]
-    lowest = cost.min()
-    shares = np.exp(0.5 * (lowest - cost))
-    total = shares.sum()
-    matter = np.flatnonzero((shares > _SHARE_MIN * total) | (found["step"][:size] < 0))
-    order = matter[np.argsort(cost[matter], kind="stable")]
-    return found.take(order), shares[order] / shares[order].sum(), lowest - 2 * math.log(total)
+    found = np.empty(len(choices) * (1 + count * KINDS) + 1, EXPLANATION)
+    size, cost = explain_choices(backward, choices, job.detector.constants, job.cuts, blank_fit(count), found)
+    return found[:size], cost
 
 
-def _lay_nodes(job: Job, trajectory: Trajectory, offered: Mask, distances: Floats, crowded: Mask) -> Nodes:
-    """Nodes whose material follows the trajectory, which knows a hit's depth better than its radius does."""
-    nodes = lay_nodes(job, trajectory, offered, with_material=True)
-    rows, is_hit = nodes.rows, nodes.rows["row"] >= 0
-    distance, straw = distances[rows["row"]], job.geometry.straw
-    agrees = np.abs(distance - rows["radius"]) < 4 * straw.drift_sigma
-    crosses = distance < straw.radius - GRAZE
-    rows["depth"] = np.where(is_hit & (agrees | crosses), distance, rows["depth"])
-    if job.settings.drop_outliers:
-        rows["crossed"] = ~is_hit | agrees | crosses
-    rows["occupancy"] = np.minimum(job.settings.background_occupancy * np.where(crowded[rows["row"]], _CROWDING, 1), 1)
-    return nodes
-
-
-def _fit_once(job: Job, nodes: Nodes, offered: Mask, kink: Kink | None, rounds: int) -> TrackFit | None:
-    plain_backward = nodes.chain(job, backward=True)
-    kinked = _with_kink(nodes, kink)
-    forward = kinked.chain(job)
-    ahead, bounded_ahead = _best_choices(job, forward)
-    behind, bounded_behind = _best_choices(job, kinked.chain(job, backward=True) if kink else plain_backward)
-    if len(ahead) == 0 or len(behind) == 0:
+def _fit_once(job: Job, nodes: Nodes, kink: Kink, effort: tuple[int, int], rounds: int) -> TrackFit | None:
+    """`kink` guides the search for sides. The explanations then decide afresh whether there is one."""
+    settings, constants, size = job.settings, job.detector.constants, len(nodes.rows)
+    forward, plain_backward = chain_of(job, nodes, False, kink), chain_of(job, nodes, True)
+    backward = plain_backward if kink is NO_KINK else chain_of(job, nodes, True, kink)
+    width, each_way = effort
+    branches, choices = blank_branches(size, width), np.empty((2 * each_way + 1, size), np.int64)
+    ahead, _, bounded = add_best_choices(forward, False, constants, job.cuts, branches, choices[:each_way], 0)
+    both, best_behind, bounded_behind = add_best_choices(
+        backward, True, constants, job.cuts, branches, choices[:-1], ahead
+    )
+    if ahead == 0 or best_behind < 0:
         return None
-    behind, choices = behind[:, ::-1], ahead
-    if job.settings.weigh_explanations:
-        choices = np.array(list({row.tobytes(): row for row in (*ahead, *behind)}.values()))
-    explanations, shares, cost = _explain(job, plain_backward, choices)
-    if not math.isfinite(cost):
-        return None
-    has_kink = explanations["step"] >= 0
-    is_kinked = shares[has_kink].sum() > _KINK_SHARE and math.isfinite(cost)
-    best = explanations[np.argmax(has_kink == is_kinked)]
-    new_kink = _kink_of(best, plain_backward) if is_kinked else None
-    if new_kink != kink:
-        kinked = _with_kink(nodes, new_kink)
-        forward = kinked.chain(job)
-    chosen = run_pass(job, forward, choices[best["assignment"]])
-    used = np.zeros(len(offered), bool)
+    weighed = choices[
+        : add_nearest_choices(forward, constants, job.cuts, choices, both) if settings.weigh_explanations else ahead
+    ]
+    explanations, cost = _explain(job, plain_backward, weighed)
+    has_kink, shares = explanations["node"] >= 0, explanations["share"]
+    is_kinked = shares @ has_kink > _KINK_SHARE
+    best = int(np.argmin(np.where(has_kink == is_kinked, explanations["cost"], math.inf)))
+    *_, angle_variance, loss, loss_variance, assignment, node = explanations[best].item()
+    new_kink = Kink(node, angle_variance, loss, loss_variance) if is_kinked else NO_KINK
+    chosen = run_pass(job, forward if new_kink == kink else chain_of(job, nodes, False, new_kink), choices[assignment])
+    used = np.zeros(len(job.rows), bool)
     used[nodes.rows["row"][chosen.choices != UNUSED]] = True
     return TrackFit(
-        nodes=kinked,
-        choices=choices,
-        backward_choices=chosen.choices if job.settings.weigh_explanations else behind[0],
+        nodes=nodes,
+        choices=weighed,
+        backward_choices=chosen.choices if settings.weigh_explanations else choices[best_behind],
         explanations=explanations,
-        shares=shares,
+        best=best,
         cost=cost,
         kink=new_kink,
         forward=chosen,
         trajectory=job.trajectory(nodes.rows["z"], chosen.states),
         used=used,
-        offered=offered,
-        bounded=bounded_ahead or bounded_behind,
+        bounded=bounded or bounded_behind,
         rounds=rounds,
     )
 
 
-def fit_track(
-    job: Job, trajectory: Trajectory, usable: Mask, nearby: Mask, admitted: Mask, crowded: Mask
-) -> TrackFit | None:
-    """None if no choice of sides survives. With refits, the `nearby` hits and any along the track are offered too."""
-    settings, reach = job.settings, job.geometry.straw.radius + job.settings.pickup_road
-    result, kink = None, None
-    offered = usable | nearby if settings.refits and settings.drop_outliers else usable
-    for rounds in range(1, settings.refits + 2):
-        distances = wire_distances(job, trajectory)
-        if result is not None:
-            offered = result.used
-        if settings.refits and settings.drop_outliers:
-            offered = offered | admitted & (distances < reach)
-        elif result is not None:
-            offered = offered | admitted & (np.abs(distances - job.rows["radius"]) < 3 * job.geometry.straw.drift_sigma)
-        nodes = _lay_nodes(job, trajectory, offered, distances, crowded)
-        latest = _fit_once(job, nodes, offered, kink, rounds)
-        if latest is None or not np.isfinite(latest.trajectory.states).all() or not latest.used.any():
+def is_sound(fit: TrackFit) -> bool:
+    return math.isfinite(fit.cost + fit.trajectory.states.sum()) and bool(fit.used.any())
+
+
+def _has_settled(fit: TrackFit, guide: Kink) -> bool:
+    """Whether the fit stayed near the path that its nodes were laid on, and found no new kink."""
+    moved = np.abs(fit.forward.fit.distance - fit.forward.chain.distance).max()
+    return fit.rounds > 1 and moved < _SETTLED and (fit.kink is NO_KINK or guide is not NO_KINK)
+
+
+def unexplained_nodes(job: Job, fit: TrackFit) -> Mask:
+    """Straws that the track surely crosses, and that are silent or hold a hit that it does not use."""
+    nodes, is_inside = fit.nodes.rows, np.abs(fit.forward.fit.distance) < job.geometry.straw.radius - GRAZE
+    return is_inside & (fit.forward.choices == UNUSED) & ((nodes["silent"] != 0) | (nodes["row"] >= 0))
+
+
+def _is_doubtful(job: Job, fit: TrackFit) -> bool:
+    hits = np.count_nonzero(fit.used)
+    return bool(
+        hits < job.settings.doubtful_hits
+        or fit.kink is not NO_KINK
+        or fit.forward.chi2 > _DOUBTFUL_CHI2 * hits
+        or np.count_nonzero(unexplained_nodes(job, fit)) > _DOUBTFUL_SHARE * hits
+    )
+
+
+def _effort(job: Job, earlier: TrackFit | None) -> tuple[int, int]:
+    """How many choices of sides to follow at once, and how many from each direction to weigh."""
+    width, weighed = job.settings.branches_max, job.settings.choices_weighed
+    if earlier is None:
+        return (max(width // _SCOUT_SHARE, 1), _SCOUT_CHOICES) if job.settings.refits else (width, weighed)
+    if _is_doubtful(job, earlier):
+        return width * job.settings.doubtful_effort, weighed * min(job.settings.doubtful_effort, 2)
+    return width, weighed
+
+
+def fit_track(job: Job, trajectory: Trajectory, offer: Offer) -> TrackFit | None:
+    """None if no choice of sides survives."""
+    result, kink = None, NO_KINK
+    for rounds in range(1, job.settings.refits + 2):
+        nodes = nodes_on_trajectory(job, trajectory, offer)
+        if result is not None and result.kink is not NO_KINK:
+            z = result.nodes.rows["z"][result.kink.node]
+            kink = result.kink._replace(node=int(np.argmin(np.abs(nodes.rows["z"] - z))))
+        latest = _fit_once(job, nodes, kink, _effort(job, result), rounds)
+        if latest is None or not is_sound(latest):
             return result or latest
-        is_settled = result is not None and np.array_equal(latest.used, result.used)
-        is_settled = is_settled and (latest.kink is None) == (kink is None)
-        result, trajectory, kink = latest, latest.trajectory, latest.kink
-        if is_settled:
-            break
+        if _has_settled(latest, kink):
+            return latest
+        result, trajectory, kink, offer = latest, latest.trajectory, NO_KINK, offer._replace(offered=latest.used)
     return result
