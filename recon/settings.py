@@ -153,9 +153,17 @@ class Settings:
     chi2_per_ndf_max: float = _quality(3.0, "Largest χ² for each degree of freedom.", (0, 1000), paper=1000.0)
     forward_backward_max: float = _quality(0.7, "Largest difference of the two filters' momenta.", (0, 100), "MeV/c")
     p_err_max: float = _quality(0.4, "Largest error of the momentum.", (0, 100), "MeV/c", paper=100.0)
-    silent_share_max: float = _quality(0.25, "Largest share of the straws crossed that hold no hit.", (0, 1), paper=1.0)
+    core_spread_max: float = _quality(
+        0.166, "Largest spread of the momentum within half `high_tail` of its value.", (0, 10), "MeV/c", paper=10.0
+    )
+    unexplained_max: float = _quality(
+        0.2, "Largest share of the straws crossed that give the track no hit.", (0, 1), paper=1.0
+    )
+    evidence_min: float = _quality(
+        32.0, "Lowest ln of the likelihood of the track over that of background alone.", (-1000, 1000), paper=-1000.0
+    )
     high_tail: float = _quality(0.7, "A momentum this much too high is in the high tail.", (0.01, 10), "MeV/c")
-    high_tail_risk_max: float = _quality(0.02, "Largest chance of that, by the fit's own estimate.", (0, 1), paper=1.0)
+    high_tail_risk_max: float = _quality(0.008, "Largest chance of that, by the fit's own estimate.", (0, 1), paper=1.0)
 
     def __post_init__(self) -> None:
         for declaration in self.declarations():

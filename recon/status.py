@@ -41,8 +41,9 @@ class Status(IntEnum):
     CHI2 = 73
     FORWARD_BACKWARD = 74
     MOMENTUM_ERROR = 75
-    SILENT_STRAWS = 76
+    UNEXPLAINED_STRAWS = 76
     HIGH_TAIL_RISK = 77
+    WEAK_EVIDENCE = 78
 
     @property
     def stage(self) -> Stage:

@@ -121,7 +121,7 @@ def _closeness(points: Points, solutions: Floats, g: int, width: float) -> float
     for i in range(lines.shape[1]):
         offset = lines[0, i] - x0 * lines[2, i] - y0 * lines[3, i] - a * table[0, g, i] - b * table[1, g, i]
         near = 1 - offset * offset * scale
-        total += np.int32(lines[4, i] * (near if near > 0 else 0.0) * 1024)  # a sum of integers vectorises
+        total += int(np.int32(lines[4, i] * (near if near > 0 else 0.0) * 1024))  # a sum of integers vectorises
     return total / 1024
 
 

@@ -61,7 +61,8 @@ def _wire_chance(distance: float, variance: float, constants: Record) -> float:
     """That the track crossed the wire itself."""
     if distance * distance > 12 * variance:
         return 0.0
-    return 2 * constants.wire_radius * math.exp(-0.5 * distance * distance / variance) / math.sqrt(2 * math.pi * variance)
+    density = math.exp(-0.5 * distance * distance / variance) / math.sqrt(2 * math.pi * variance)
+    return 2 * constants.wire_radius * density
 
 
 @inline

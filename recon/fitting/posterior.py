@@ -111,9 +111,24 @@ def _quantile(found: Records, share: float, start: float) -> float:
     return value
 
 
+@helper
+def _spread_within(found: Records, centre: float, reach: float) -> float:
+    """The root mean square about `centre` of the part of the distribution within `reach` of it."""
+    total = squares = 0.0
+    for i in range(len(found)):
+        shift, sigma = found[i].p - centre, math.sqrt(found[i].variance)
+        low, high = (-reach - shift) / sigma, (reach - shift) / sigma
+        inside = 0.5 * (math.erf(high / math.sqrt(2.0)) - math.erf(low / math.sqrt(2.0)))
+        ends = (shift - reach) * math.exp(-0.5 * low * low) - (shift + reach) * math.exp(-0.5 * high * high)
+        total += found[i].share * inside
+        squares += found[i].share * ((shift * shift + sigma * sigma) * inside + sigma * ends / math.sqrt(2 * math.pi))
+    return math.sqrt(squares / total)
+
+
 @kernel
-def summarise(found: Records, start: Record, high_tail: float) -> tuple[float, float, float]:
-    """The median momentum, half its central 68% interval, and the chance that it is `high_tail` too high."""
+def summarise(found: Records, start: Record, high_tail: float) -> tuple[float, float, float, float]:
+    """The median momentum; half its central 68% interval; the spread of its core, which reaches half as far as
+    `high_tail`; and the chance that the median is `high_tail` too high."""
     median, sigma = _quantile(found, 0.5, start.p), math.sqrt(start.variance)
     error = 0.5 * (_quantile(found, 0.841345, median + sigma) - _quantile(found, 0.158655, median - sigma))
-    return median, error, _chance_below(found, median - high_tail)[0]
+    return median, error, _spread_within(found, median, 0.5 * high_tail), _chance_below(found, median - high_tail)[0]

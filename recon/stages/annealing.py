@@ -68,7 +68,8 @@ def anneal_hits(job: Job, usable: Mask, helix: Parameters) -> tuple[Outcome, Tra
         (up, down), density, miss = history.weights[-1, n], history.density[-1, n], history.miss[-1, n]
         setting = "background_density" if settings.background_density > settings.density_min else "density_min"
         limit = getattr(settings, setting)
-        text = f"its drift circle is {miss:.2f} mm from the track fitted without it: density {density:.2g} per mm (limit {limit:g})"
+        text = f"its drift circle is {miss:.2f} mm from the track fitted without it"
+        text += f": density {density:.2g} per mm (limit {limit:g})"
         if kept[row]:
             text += f", weights {up:.2f} up and {down:.2f} down"
         return Reason(text, density, limit, setting, curve=trajectory)

@@ -21,7 +21,7 @@ from recon.status import Stage, Status
 from recon.trace import Check, Search
 from recon.track import AnnealingRun
 
-_TOP_OF_RANGE = {item.name: item.limits[1] for item in Settings.declarations() if item.limits}
+_RANGES = {item.name: item.limits for item in Settings.declarations() if item.limits}
 
 
 class Job:
@@ -78,8 +78,8 @@ class Job:
         return Trajectory(np.ascontiguousarray(z), states, self.settings.charge, self.geometry.field)
 
     def is_off(self, check: Check) -> bool:
-        """Whether an upper limit stands at the top of its setting's range, as `paper` has the cuts that it lacks."""
-        return check.relation == "≤" and check.limit == _TOP_OF_RANGE.get(check.setting)
+        """Whether a limit stands at the loose end of its setting's range, as `paper` has the cuts that it lacks."""
+        return check.setting in _RANGES and check.limit == _RANGES[check.setting][check.relation == "≤"]
 
     def at_least(self, quantity: str, value: SupportsFloat, setting: str, unit: str = "") -> Check:
         return Check(quantity, float(value), "≥", getattr(self.settings, setting), unit, setting)

@@ -11,11 +11,10 @@ from recon.finding.helix_fit import fit_helix
 from recon.fitting.ambiguity import UNUSED
 from recon.fitting.chain import NO_KINK
 from recon.fitting.posterior import summarise
-from recon.fitting.straws import GRAZE
 from recon.helix import Trajectory
 from recon.stages.job import Job, Outcome, Reason
 from recon.stages.nodes import chain_of
-from recon.stages.track_fit import Pass, TrackFit, run_pass
+from recon.stages.track_fit import Pass, TrackFit, run_pass, unexplained_nodes
 from recon.status import Stage, Status
 from recon.trace import Check
 from recon.track import Assignment, FilterPass, States, Track
@@ -63,11 +62,6 @@ def _assignments(job: Job, fit: TrackFit) -> tuple[Assignment, ...]:
         for n in np.lexsort((-shares, ~is_chosen))
         for choices in [fit.choices[n, is_hit]]
     )
-
-
-def _silent_nodes(job: Job, fit: TrackFit) -> Mask:
-    """Live straws that the track surely crosses and that hold no hit at all."""
-    return (fit.nodes.rows["silent"] != 0) & (np.abs(fit.forward.fit.distance) < job.geometry.straw.radius - GRAZE)
 
 
 def _addresses(job: Job, nodes: Records) -> Ints:
@@ -150,7 +144,7 @@ def no_track(job: Job, usable: Mask, diverged: bool) -> Outcome:
     return Outcome(stage=Stage.KALMAN, kept=usable, reason=lambda row: Reason("the fit gave no track"), cuts=(cut,))
 
 
-def _momentum_estimate(job: Job, fit: TrackFit) -> tuple[float, float, float]:
+def _momentum_estimate(job: Job, fit: TrackFit) -> tuple[float, float, float, float]:
     explanations = fit.explanations
     if not job.settings.weigh_explanations:
         explanations = explanations.take([fit.best])
@@ -160,13 +154,13 @@ def _momentum_estimate(job: Job, fit: TrackFit) -> tuple[float, float, float]:
 
 def judge_track(job: Job, fit: TrackFit) -> tuple[Outcome, Track, float]:
     """Returns the track's evidence too, by which rival tracks are ranked."""
-    settings, forward = job.settings, fit.forward
+    forward = fit.forward
     backward = run_pass(job, chain_of(job, fit.nodes, True, fit.kink), fit.backward_choices, backward=True)
     entering = fit.trajectory.states[0]
     p_forward, p_backward = _momentum(entering), _momentum(backward.states[-1])
-    p, p_err, risk = _momentum_estimate(job, fit)
-    used, is_silent = forward.choices != UNUSED, _silent_nodes(job, fit)
-    silent = int(np.count_nonzero(is_silent))
+    p, p_err, spread, risk = _momentum_estimate(job, fit)
+    used, unexplained = forward.choices != UNUSED, unexplained_nodes(job, fit)
+    is_silent = unexplained & (fit.nodes.rows["silent"] != 0)
     count = int(np.count_nonzero(used))
     track = Track(
         p=p,
@@ -192,16 +186,20 @@ def judge_track(job: Job, fit: TrackFit) -> tuple[Outcome, Track, float]:
             silent_straws=_addresses(job, fit.nodes.rows[is_silent]),
         )
     difference = abs(p_forward - p_backward)
+    evidence = _evidence(job, fit, int(np.count_nonzero(is_silent)))
+    share = np.count_nonzero(unexplained) / (count + np.count_nonzero(unexplained))
     cuts = (
         (job.at_least("hits on the track", count, "track_hits_min"), Status.TOO_FEW_ON_TRACK),
         (job.at_most("χ²", track.chi2, "chi2_max"), Status.CHI2),
         (job.at_most("χ²/ndf", track.chi2 / max(track.ndf, 1), "chi2_per_ndf_max"), Status.CHI2),
+        (
+            job.at_most("share of crossed straws without a track hit", share, "unexplained_max"),
+            Status.UNEXPLAINED_STRAWS,
+        ),
+        (job.at_least("evidence", evidence, "evidence_min"), Status.WEAK_EVIDENCE),
         (job.at_most("|forward − backward|", difference, "forward_backward_max", "MeV/c"), Status.FORWARD_BACKWARD),
         (job.at_most("momentum error", p_err, "p_err_max", "MeV/c"), Status.MOMENTUM_ERROR),
-        (
-            job.at_most("share of silent straws", silent / (count + silent), "silent_share_max"),
-            Status.SILENT_STRAWS,
-        ),
+        (job.at_most("spread of the momentum's core", spread, "core_spread_max", "MeV/c"), Status.MOMENTUM_ERROR),
         (job.at_most("risk of too high a momentum", risk, "high_tail_risk_max"), Status.HIGH_TAIL_RISK),
     )
     outcome = Outcome(
@@ -212,4 +210,4 @@ def judge_track(job: Job, fit: TrackFit) -> tuple[Outcome, Track, float]:
         notes=_notes(job, fit),
         curve=fit.trajectory,
     )
-    return outcome, track, _evidence(job, fit, silent)
+    return outcome, track, evidence
