@@ -27,7 +27,7 @@ class StageAudit(NamedTuple):
 
 def true_sides(event: Event, geometry: Geometry) -> Ints:
     """By hit: +1 if the true point is up, −1 if down, 0 if there is none."""
-    if event.truth is None or event.fault:
+    if event.truth is None or event.fault_in(geometry):
         return np.zeros(len(event), np.int64)
     x, y, _ = event.truth.hit_position.T
     angle = geometry.angle[event.module, event.view]

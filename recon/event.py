@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recon._arrays import Floats, Ints, Mask
+from recon.geometry import Geometry
 
 
 class Origin(IntEnum):
@@ -75,3 +76,20 @@ class Event:
 
     def __len__(self) -> int:
         return len(self.radius)
+
+    def fault_in(self, geometry: Geometry) -> str | None:
+        """Why the event cannot be reconstructed with this geometry at all."""
+        if self.fault:
+            return self.fault
+        for name in ("module", "view", "straw", "amplitude", "along"):
+            values = getattr(self, name)
+            if values is not None and len(values) != len(self):
+                return f"it has {len(self)} radii but {len(values)} values of {name}"
+        for name, count in zip(("module", "view", "straw"), geometry.shape, strict=True):
+            values = getattr(self, name)
+            if values.dtype.kind not in "iu":
+                return f"{name} holds {values.dtype} values, not whole numbers"
+            if len(values) and not (values.min() >= 0 and values.max() < count):
+                hit = int(np.argmax((values < 0) | (values >= count)))
+                return f"hit {hit} has {name} {values[hit]}, but {geometry.name} has 0 to {count - 1}"
+        return None

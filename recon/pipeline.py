@@ -22,7 +22,7 @@ from recon.stages.annealing import anneal_hits
 from recon.stages.compton import reject_compton
 from recon.stages.job import Job, Outcome
 from recon.stages.kalman import judge_track, no_track, single_helix_momentum
-from recon.stages.raw import admit_hits, find_fault
+from recon.stages.raw import admit_hits
 from recon.stages.records import closing_words, stage_records
 from recon.stages.restore import restore_hits
 from recon.stages.searches import helices_to_fit, search_from_calorimeter, search_tracker
@@ -57,9 +57,9 @@ class _Reconstruction:
 
     @contextmanager
     def _timed(self, stage: Stage) -> Iterator[None]:
-        start = time.perf_counter()
+        start = time.thread_time()
         yield
-        self.seconds[stage] += time.perf_counter() - start
+        self.seconds[stage] += time.thread_time() - start
 
     def run(self) -> _Attempt:
         job, finding = self.job, _Attempt()
@@ -129,7 +129,7 @@ def reconstruct(
     same, but the trace leaves out what each stage did.
     """
     geometry, settings = geometry or load_geometry(), settings or Settings.preset("tuned")
-    fault = find_fault(event, geometry)
+    fault = event.fault_in(geometry)
     trace = Trace(
         event=event,
         geometry=geometry,

@@ -137,7 +137,7 @@ class Trace:
     helix: Helix | None = None  # the global fit to straw centres
     single_helix_p: float = math.nan  # from one helix through the chosen drift points, without scattering
     combinations: tuple[int, int] = (0, 0)  # the tracker search's seeds inside the windows, and its valid helices
-    seconds: Mapping[Stage, float] = field(default_factory=dict)
+    seconds: Mapping[Stage, float] = field(default_factory=dict)  # of processor time
 
     @property
     def accepted(self) -> bool:

@@ -2,28 +2,8 @@
 
 import numpy as np
 
-from recon.event import Event
-from recon.geometry import Geometry
 from recon.stages.job import Job, Outcome, Reason
 from recon.status import Stage, Status
-
-
-def find_fault(event: Event, geometry: Geometry) -> str | None:
-    """Why the event cannot be reconstructed with this geometry at all."""
-    if event.fault:
-        return event.fault
-    for name in ("module", "view", "straw", "amplitude", "along"):
-        values = getattr(event, name)
-        if values is not None and len(values) != len(event):
-            return f"it has {len(event)} radii but {len(values)} values of {name}"
-    for name, count in zip(("module", "view", "straw"), geometry.shape, strict=True):
-        values = getattr(event, name)
-        if values.dtype.kind not in "iu":
-            return f"{name} holds {values.dtype} values, not whole numbers"
-        if len(values) and not (values.min() >= 0 and values.max() < count):
-            hit = int(np.argmax((values < 0) | (values >= count)))
-            return f"hit {hit} has {name} {values[hit]}, but {geometry.name} has 0 to {count - 1}"
-    return None
 
 
 def admit_hits(job: Job) -> Outcome:
