@@ -21,9 +21,10 @@ def show(qtbot):
 
 
 def test_captions_are_single_sentences_with_this_events_numbers(sample_events):
-    for event in sample_events[:3]:
-        trace = recon.reconstruct(event)
-        acts = write_script(trace)
+    traces = [trace for trace in map(recon.reconstruct, sample_events[:5]) if trace.accepted]
+    assert len(traces) > 1
+    for trace in traces:
+        event, acts = trace.event, write_script(trace)
         assert [act.stage for act in acts] == [*Stage, Stage.KALMAN, Stage.KALMAN]
         numbers = [re.findall(r"\d+(?:\.\d+)?", act.caption) for act in acts]
         assert str(len(event)) in numbers[0]

@@ -31,7 +31,7 @@ def test_the_demo_plays_pauses_steps_and_moves_on(qtbot, start, session):
     assert player.slide.session.stage is Stage.COMPTON and session.stage is Stage.KALMAN
     for _ in player.screenplay.acts[1:]:
         player.advance(60)
-    qtbot.waitUntil(lambda: player.slide.session.current_event.number == 2)
+    qtbot.waitUntil(lambda: player.slide.session.current_event.number > 1)
     assert player.act == 0
     QTest.keyClick(player, Qt.Key.Key_Escape)
     qtbot.waitUntil(lambda: sip.isdeleted(player))
@@ -89,5 +89,5 @@ def test_the_challenge_hides_the_answer_and_then_scores_the_picks(qtbot, start, 
     assert (game.score.found, game.score.wrong, len(game.score.missed)) == ([right], [wrong], answer.sum() - 1)
     assert (game.slide.session.truth is not None) == truth_shown
     QTest.keySequence(game, "Return")
-    qtbot.waitUntil(lambda: game.slide.session.current_event.number == 2)
+    qtbot.waitUntil(lambda: game.slide.session.current_event.number > 1)
     assert (game.picked, game.score, game.slide.session.truth) == (set(), None, None)

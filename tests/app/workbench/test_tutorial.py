@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QWidget
@@ -16,6 +17,11 @@ TEXT = (Path(__file__).parents[3] / "docs" / "tutorial.md").read_text(encoding="
 def quoted(step):
     """What a numbered section puts in backticks."""
     return re.findall("`([^`]+)`", TEXT.split("\n## ")[step])
+
+
+def about(step):
+    """The χ² that a numbered section gives."""
+    return pytest.approx(float(re.search(r"about (\d+)", TEXT.split("\n## ")[step])[1]), abs=1.5)
 
 
 def test_the_event_is_lost_and_cured_as_the_tutorial_says(user, sample_path):
@@ -37,13 +43,14 @@ def test_the_event_is_lost_and_cured_as_the_tutorial_says(user, sample_path):
     faults = audit(session.trace)[Stage.KALMAN]
     assert (session.trace.status, len(faults.real_lost), len(faults.background_kept)) == (Status.CHI2, 0, 2)
     assert_shown(quoted(1), story())
+    assert session.trace.track.chi2 == about(1) and session.trace.track.forward.pull.max() > 5
 
     plots = user.open("kalman_fit").plots
     worst = user.point(plots, plots.by_hit, session.trace.track.forward.pull.argmax() + 1, 2)
     QTest.mouseDClick(plots.viewport(), Qt.MouseButton.LeftButton, pos=worst)
     before = story()
     user.press("M")
-    assert session.trace.accepted
+    assert session.trace.accepted and session.trace.track.chi2 == about(2)
     assert_shown(quoted(2), before + story())
     user.press("Ctrl+Z")
 
@@ -58,5 +65,6 @@ def test_the_event_is_lost_and_cured_as_the_tutorial_says(user, sample_path):
     QTest.keyClicks(editor.search, search)
     user.enter(editor.findChild(QWidget, name), value)
     assert session.trace.accepted and not session.pinned.accepted
+    assert session.trace.track.chi2 == about(4)
     user.open("inspector")
     assert_shown(results, story())
