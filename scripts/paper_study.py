@@ -30,7 +30,7 @@ def decays(runs: float, above: float, settings: Settings, **workers: object) -> 
     count = round(runs * DECAYS * decay_spectrum.share_above(above))
     simulation = Simulation(seed=2, signal="dio", dio_above=above, count_generated=True)
     (rows,), metadata, _ = simulated_rows(simulation, count, [settings], **workers)
-    print(f"\n{count:,} decays above {above:g} MeV/c; {len(rows):,} preselected; {rows['accepted'].sum():,} accepted")
+    print(f"{count:,} decays above {above:g} MeV/c: {len(rows):,} preselected, {rows['accepted'].sum():,} accepted.\n")
     backgrounds = {cut: decay_background(rows, metadata, cut) for cut in (103.4, THRESHOLD, 103.8, 104.0)}
     print_table(("Above (MeV/c)", "Found", "In a run"), [(cut, it.found, it) for cut, it in backgrounds.items()])
     found = rows[rows["accepted"] & (rows["p"] > THRESHOLD)]

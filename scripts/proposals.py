@@ -18,7 +18,12 @@ SWITCHES = {
     "along": {"use_along": True},
     "both": {"use_amplitude": True, "use_along": True},
 }
-FIGURES = ("efficiency_in_window", "core_sigma", "real_hits_lost", "background_hits_left")
+FIGURES = {
+    "efficiency_in_window": "Efficiency",
+    "core_sigma": "Core σ (MeV/c)",
+    "real_hits_lost": "Real hits lost",
+    "background_hits_left": "Background left",
+}
 
 
 def main() -> None:
@@ -37,7 +42,7 @@ def main() -> None:
         figures, change = performance(rows), compare(runs[0], rows)
         shown = [figures[key]._replace(unit="") for key in FIGURES]
         lines.append((name, *shown, f"+{change.gained.sum()} −{change.lost.sum()}", f"{time / seconds[0]:.2f}"))
-    print_table(("", *FIGURES, "events", "time"), lines)
+    print_table((f"`{options.preset}`, background {options.background:g}", *FIGURES.values(), "Events", "Time"), lines)
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ def simulated_rows(
     spans = [range(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK)]
     work = partial(_chunk, simulation, recon.load_geometry(geometry), choices)
     tqdm.monitor_interval = 0  # its thread would keep the workers from being forked
-    chunks = tqdm(ordered_map(work, spans, **workers), total=len(spans), leave=False, mininterval=2)
+    chunks = tqdm(ordered_map(work, spans, **workers), total=len(spans), leave=False, disable=None)
     parts, counts, seconds = zip(*chunks, strict=True)
     rows = [np.concatenate(run) for run in zip(*parts, strict=True)]
     return rows, simulation.metadata(sum(counts, Preselection())), np.sum(seconds, axis=0)
@@ -44,4 +44,5 @@ def simulated_rows(
 def print_table(heads: Sequence[str], lines: Sequence[Sequence[object]]) -> None:
     """In Markdown, for the docs."""
     for cells in (heads, ["---"] * len(heads), *lines):
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+        print("|", " | ".join("" if str(cell) == "nan" else str(cell) for cell in cells), "|")
+    print(flush=True)

@@ -142,7 +142,7 @@ def main() -> int:
         shown = (f"{difference:+.1%}", f"{tolerance:.0%}") if relative else (f"{difference:+.3f}", tolerance)
         lines.append((theirs.label, theirs, mine, *shown))
     print_table(("", "Geant4", "Simulator", "Difference", "Tolerance"), lines)
-    print(f"\n{sum(counts, Preselection())}\n{1 / np.median(seconds):.0f} events a second of CPU time")
+    print(f"{sum(counts, Preselection())}\n{1 / np.median(seconds):.0f} events a second of CPU time")
     draw(geant4, ours, options.output)
     return 1 if failures else 0
 
