@@ -77,12 +77,12 @@ def text(folder, count):
 
 
 def cores(folder, count):
-    commands = {"reconstruct": [repeated(folder, 20_000, "root")], "simulate": ["-n", 20_000]}
+    commands = {"reconstruct": [repeated(folder, 10_000, "root")], "simulate": ["-n", 10_000]}
     for name, arguments in commands.items():
         command = ["-m", "app", name, *arguments, "-o", folder / "out.root"]
         python(*command, "--limit" if name == "reconstruct" else "-n", 10)  # compiles
         one, two = (
-            timed(f"{name} 20,000 events, --jobs {jobs}", lambda c=command, j=jobs: python(*c, "--jobs", j), repeats=1)
+            timed(f"{name} 10,000 events, --jobs {jobs}", lambda c=command, j=jobs: python(*c, "--jobs", j), repeats=1)
             for jobs in (1, 2)
         )
         print(f"two cores against one, start-up included: {one / two:.2f}")
