@@ -15,9 +15,8 @@ from recon.io.atomic import atomic_output
 from recon.trace import Trace
 from recon.units import MOMENTUM_PER_MM_TESLA
 
-# Phoenix wants 0x in the colours of tracks and points, and # in those of lines and clusters.
-_TRACK_COLOUR, _TRUTH_COLOUR = "0xe69f00", "0x009e73"
-_HIT_COLOUR, _OTHER_COLOUR, _CLUSTER_COLOUR = "#56b4e9", "#777777", "#cc79a7"
+# Phoenix wants 0x in the colours of tracks and points, and # in those of clusters. It takes none for lines.
+_TRACK_COLOUR, _TRUTH_COLOUR, _CLUSTER_COLOUR = "0xe69f00", "0x009e73", "#cc79a7"
 # Phoenix draws every track with 64 segments, so a helix stays round only if each turn is a track of its own.
 _POINTS_A_TURN = 65
 _MOST_TURNS = 50
@@ -45,8 +44,8 @@ def phoenix_event(trace: Trace) -> dict[str, Any]:
     wires = trace.geometry.wire_ends(event.module, event.view, event.straw)
     lines = np.round(wires.reshape(-1, 6), 3).tolist()
     hits = {
-        name: [{"type": "Line", "pos": lines[i], "color": colour, "hit": i} for i in np.flatnonzero(chosen).tolist()]
-        for name, chosen, colour in (("Track wires", on_track, _HIT_COLOUR), ("Other wires", ~on_track, _OTHER_COLOUR))
+        name: [{"type": "Line", "pos": lines[i], "hit": i} for i in np.flatnonzero(chosen).tolist()]
+        for name, chosen in (("Track wires", on_track), ("Other wires", ~on_track))
     }
     if trace.track is not None:
         hits["Fitted points"] = _points(trace.track.trajectory.position(wires[on_track, 0, 2]), _TRACK_COLOUR)
