@@ -104,7 +104,10 @@ class Settings:
     background_density: float = _daf(
         0.01, "Density with which background competes for a hit.", (0, 10), "1/mm", paper=0.0
     )
-    annealing_tolerance: float = _daf(0.05, "Stop when χ² changes by less than this share.", (0, 1), paper=0.01)
+    annealing_tolerance: float = _daf(0.1, "Stop when χ² changes by less than this share.", (0, 1), paper=0.01)
+    settle_temperature: float = _daf(
+        2.0, "That rule holds only at or below this multiple of V: χ² can pause while hot.", (1, 10_001), paper=10_001.0
+    )
     annealing_iterations: int = _daf(12, "Most iterations of one schedule.", (1, 200), paper=40)
     annealing_chi2_max: float = _daf(1000.0, "Give up when χ² passes this.", (1, 1e6))
 

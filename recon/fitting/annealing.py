@@ -85,7 +85,7 @@ def anneal(
             return i + 1, CHI2_TOO_LARGE
         if not cuts.p_min <= p <= cuts.p_max:
             return i + 1, MOMENTUM_OUTSIDE
-        if abs(chi2 - last_chi2) < cuts.annealing_tolerance * last_chi2:
+        if excess + 1 <= cuts.settle_temperature and abs(chi2 - last_chi2) < cuts.annealing_tolerance * last_chi2:
             return i + 1, SETTLED
         last_chi2, excess = chi2, excess / factor
     return len(history.iterations), OUT_OF_ITERATIONS

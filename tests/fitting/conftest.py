@@ -19,19 +19,19 @@ class Toy:
         z, angle = np.sort(rng.uniform(0, 3000, hits)), rng.uniform(0, 2 * np.pi, hits)
         self.nodes = nodes = np.zeros(hits, NODE)
         nodes["z"], nodes["cos"], nodes["sin"] = z, np.cos(angle), np.sin(angle)
-        nodes["u"] = helix.project(z, angle)[0] + rng.uniform(-2, 2, hits)
         nodes["row"], nodes["crossed"], nodes["depth"], nodes["occupancy"] = np.arange(hits), 1, 1.0, 0.02
         inverse_pz = np.full(hits, helix.turn_rate / self.constants["bend"])
         self.reference = np.column_stack([helix.position(z)[:, :2], helix.slope(z), inverse_pz])
-        chain = self.chain()
-        state, self.true = np.zeros(5), []
-        for n in range(hits):
-            values, vectors = np.linalg.eigh(chain.noise[n])
-            kick = vectors @ (np.sqrt(np.maximum(values, 0)) * rng.normal(size=5))
-            state = chain.jacobian[n] @ state + chain.offset[n] + kick
-            self.true.append(state)
-        self.true = np.array(self.true)
-        self.measured = chain.distance + (chain.gradient * self.true).sum(axis=1) + rng.normal(0, 0.2, hits)
+        for n in range(1, hits):
+            # The chain's offset carries the last true state to this straw, whatever the reference here.
+            self.reference[n] += self.chain().offset[n]
+            values, vectors = np.linalg.eigh(self.chain().noise[n])
+            self.reference[n] += vectors @ (np.sqrt(np.maximum(values, 0)) * rng.normal(size=5))
+        across = self.reference[:, 0] * nodes["cos"] + self.reference[:, 1] * nodes["sin"]
+        nodes["u"] = across + rng.uniform(-2, 2, hits)
+        self.measured = self.chain().distance + rng.normal(0, 0.2, hits)
+        self.true = rng.normal(size=(hits, 5)) * (0.2, 0.2, 5e-4, 5e-4, 5e-6)
+        self.reference -= self.true
         nodes["radius"], self.sides = np.abs(self.measured), np.sign(self.measured).astype(np.int64)
 
     def chain(self, backward=False, kink=NO_KINK):

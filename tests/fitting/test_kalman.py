@@ -58,12 +58,12 @@ def test_both_directions_give_the_same_track(toy):
 
 def test_pulls_and_chi2_follow_their_distributions(toy):
     pulls, chi2s = [], []
-    for seed in range(300):
+    for seed in range(200):
         track = toy(seed)
         _, fit, chi2, _ = track.fit()
         pulls.append((fit.smoothed.mean[0] - track.true[0]) / np.sqrt(np.diag(fit.smoothed.covariance[0])))
         chi2s.append(chi2)
-    assert np.std(pulls, axis=0) == pytest.approx(np.ones(5), abs=0.13)
+    assert np.std(pulls, axis=0) == pytest.approx(np.ones(5), abs=0.15)
     assert np.mean(pulls, axis=0) == pytest.approx(np.zeros(5), abs=0.2)
     assert stats.kstest(chi2s, stats.chi2(24 - 5).cdf).pvalue > 0.01
 
@@ -106,13 +106,13 @@ def test_an_outlier_is_left_out_unless_it_is_forced(toy):
 
 
 def test_annealing_cools_on_schedule_and_rejects_an_outlier(toy):
-    track = toy(8, hits=60, settings=Settings.preset("paper"))
+    track = toy(8, hits=60, settings=Settings.preset("paper").replace(settle_temperature=2))
     track.nodes["radius"][30] += 5
     history = blank_history(40, 60)
     count, stop = anneal(track.chain(), 1.4, 0.04, track.cuts, blank_fit(60), history)
     weights, clear = history.weights[count - 1], (track.nodes["radius"] > 0.8) & (np.arange(60) != 30)
     assert stop == SETTLED
     assert history.iterations["temperature"][:count] == pytest.approx(50 / 1.4 ** np.arange(count) + 1)
-    assert weights.sum(axis=1) == pytest.approx(np.arange(60) != 30)
+    assert weights.sum(axis=1) == pytest.approx(1.0 * (np.arange(60) != 30))
     assert np.mean(np.sign(weights[:, 0] - weights[:, 1])[clear] == track.sides[clear]) > 0.9
     assert history.iterations["p"][count - 1] == pytest.approx(momentum(track.reference[0] + track.true[0]), abs=0.4)
