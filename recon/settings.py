@@ -114,14 +114,14 @@ class Settings:
     start_hits: int = _kalman(8, "Every choice of sides is tried for this many first hits.", (0, 12))
     start_chi2_max: float = _kalman(30.0, "Largest χ² of those first hits.", (0, 1000))
     branch_chi2_max: float = _kalman(16.0, "The worse side is followed too if it adds less χ².", (0, 1000), paper=10.0)
-    branches_max: int = _kalman(32, "Bound on the choices of sides followed at once.", (1, 4096), paper=1024)
+    branches_max: int = _kalman(16, "Bound on the choices of sides followed at once.", (1, 4096), paper=1024)
     choices_weighed: int = _kalman(
-        12, "The best choices of sides from each direction that are fitted in full.", (1, 200)
+        8, "The best choices of sides from each direction that are fitted in full.", (1, 200)
     )
     doubtful_hits: int = _kalman(
         21, "A track with fewer hits is doubtful, as is one that kinks or fits badly.", (0, 200)
     )
-    doubtful_effort: int = _kalman(6, "The refit of a doubtful track follows so many times as many choices.", (1, 20))
+    doubtful_effort: int = _kalman(8, "The refit of a doubtful track follows so many times as many choices.", (1, 20))
     near_wire: float = _kalman(0.15, "No side is chosen for a hit with a smaller radius.", (0, 2), "mm", paper=0.0)
     drop_outliers: bool = _kalman(True, "Let the fit explain a hit as background.", paper=False)
     background_occupancy: float = _kalman(0.02, "Chance that background fires a straw.", (1e-4, 1))
@@ -140,10 +140,10 @@ class Settings:
         True, "Take the momentum from all good choices of sides and kinks, not just the best.", paper=False
     )
 
-    own_path_length: bool = _material(True, "Use the track's own path through each straw, not the mean.", paper=False)
-    scattering_scale: float = _material(1.15, "Factor on Highland's scattering angle.", (0, 10), paper=1.0)
-    stopping_power: float = _material(1.65, "Typical energy loss, at Z/A = 1/2.", (0, 10), "MeV cm²/g")
-    straggling: float = _material(0.7, "Spread of the loss in one straw, as a share of it.", (0, 10), paper=0.0)
+    own_path_length: bool = _material(True, "Use the track's own path through each straw, not the mean.")
+    scattering_scale: float = _material(1.1, "Factor on Highland's scattering angle.", (0, 10), paper=1.0)
+    stopping_power: float = _material(1.65, "Typical energy loss, at Z/A = 1/2.", (0, 10), "MeV cm²/g", paper=1.55)
+    straggling: float = _material(0.7, "Spread of the loss in one straw, as a share of it.", (0, 10))
     hard_scatter_rate: float = _material(
         1.0, "Factor on the chance of one hard scatter; 0 allows none.", (0, 2), paper=0.0
     )
@@ -155,9 +155,9 @@ class Settings:
     chi2_max: float = _quality(1000.0, "Largest χ².", (0, 1000), paper=70.0)
     chi2_per_ndf_max: float = _quality(3.0, "Largest χ² for each degree of freedom.", (0, 1000), paper=1000.0)
     forward_backward_max: float = _quality(0.7, "Largest difference of the two filters' momenta.", (0, 100), "MeV/c")
-    p_err_max: float = _quality(0.4, "Largest error of the momentum.", (0, 100), "MeV/c", paper=100.0)
+    p_err_max: float = _quality(0.5, "Largest error of the momentum.", (0, 100), "MeV/c", paper=100.0)
     core_spread_max: float = _quality(
-        0.166, "Largest spread of the momentum within half `high_tail` of its value.", (0, 10), "MeV/c", paper=10.0
+        0.161, "Largest spread of the momentum within half `high_tail` of its value.", (0, 10), "MeV/c", paper=10.0
     )
     unexplained_max: float = _quality(
         0.2, "Largest share of the straws crossed that give the track no hit.", (0, 1), paper=1.0
@@ -166,7 +166,7 @@ class Settings:
         32.0, "Lowest ln of the likelihood of the track over that of background alone.", (-1000, 1000), paper=-1000.0
     )
     high_tail: float = _quality(0.7, "A momentum this much too high is in the high tail.", (0.01, 10), "MeV/c")
-    high_tail_risk_max: float = _quality(0.008, "Largest chance of that, by the fit's own estimate.", (0, 1), paper=1.0)
+    high_tail_risk_max: float = _quality(0.012, "Largest chance of that, by the fit's own estimate.", (0, 1), paper=1.0)
 
     def __post_init__(self) -> None:
         for declaration in self.declarations():

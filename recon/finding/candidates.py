@@ -53,7 +53,7 @@ def parameters_of(candidate: Record) -> Parameters:
 
 @helper
 def judge(helix: Parameters, seed: Seed, search: Search, cuts: Settings, candidate: Record) -> None:
-    """Fill `candidate` with the helix and how it fares."""
+    """Fill `candidate` with the helix and how it fares. The road's arms must be those of this helix."""
     matched, crossed, score = follow_road(helix, search.detector, search.hits, search.road, cuts)
     candidate.x0, candidate.y0, candidate.a, candidate.b, candidate.k = helix
     candidate.seed0, candidate.seed1, candidate.seed2, candidate.seed3, candidate.seed4 = seed

@@ -50,12 +50,15 @@ def _bits(word: int, width: int) -> int:
 
 
 @helper
-def _lane(rows: Records, usable: Mask, following: Ints, i: int, width: float) -> tuple[int, int]:
-    """First module and length of the unbroken run of modules with a hit within `width` of hit i."""
+def _lane(rows: Records, usable: Mask, following: Ints, i: int, cuts: Settings) -> tuple[int, int]:
+    """First module and length of the unbroken run of modules with a hit beside hit i."""
     reach, fired, j = 20, 0, i
     while True:
         apart = rows[j].module - rows[i].module
-        if usable[j] and abs(rows[j].u - rows[i].u) <= width and abs(apart) < reach:
+        is_beside = (
+            abs(rows[j].u - rows[i].u) <= cuts.lane_width and not abs(rows[j].along - rows[i].along) > cuts.along_road
+        )
+        if usable[j] and is_beside and abs(apart) < reach:
             fired |= 1 << (apart + reach)
         j = following[j]
         if j == i:
@@ -77,7 +80,7 @@ def mark_lanes(rows: Records, usable: Mask, following: Ints, cuts: Settings, mar
     """
     for i in range(len(rows)):
         if usable[i]:
-            start, length = _lane(rows, usable, following, i, cuts.lane_width)
+            start, length = _lane(rows, usable, following, i, cuts)
             _mark(marks[i], LANE if length > cuts.lane_modules_max else UNMARKED, length, start)
     for i in range(len(rows) if cuts.stereo_lanes else 0):
         if marks[i].rule == UNMARKED and marks[i].count == cuts.lane_modules_max:

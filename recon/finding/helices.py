@@ -6,6 +6,8 @@ view measures is linear in the other four.
 
 import math
 
+import numpy as np
+
 from recon._arrays import Record
 from recon._jit import inline
 from recon.settings import Settings
@@ -17,10 +19,10 @@ Point = tuple[float, float, float]
 @inline
 def cos_sin(angle: float) -> tuple[float, float]:
     """Good to 2e-7, and several times as fast as the library's: series in the half angle, with no branch."""
-    half = 0.5 * angle - math.pi * math.floor(angle / (2 * math.pi) + 0.5)
+    half = 0.5 * angle - math.pi * np.floor(angle * (0.5 / math.pi) + 0.5)
     t = half * half
-    sin = half * (1 + t * (-1 / 6 + t * (1 / 120 + t * (-1 / 5040 + t * (1 / 362880 - t / 39916800)))))
-    cos = 1 + t * (-1 / 2 + t * (1 / 24 + t * (-1 / 720 + t * (1 / 40320 + t * (-1 / 3628800 + t / 479001600)))))
+    sin = half * (1 + t * (-1 / 6 + t * (1 / 120 + t * (-1 / 5040 + t * (1 / 362880 - t * (1 / 39916800))))))
+    cos = 1 + t * (-1 / 2 + t * (1 / 24 + t * (-1 / 720 + t * (1 / 40320 + t * (-1 / 3628800 + t * (1 / 479001600))))))
     return cos * cos - sin * sin, 2 * sin * cos
 
 
@@ -39,8 +41,13 @@ def is_on_wire(hit: Record, w: float, margin: float, cuts: Settings) -> bool:
 
 @inline
 def offset_of(hit: Record, helix: Parameters, margin: float, cuts: Settings) -> float:
-    """The wire's u minus the helix's; infinite if the helix passes elsewhere along the wire."""
-    x, y = position_at(helix, hit.z)
+    return offset_from(hit, position_at(helix, hit.z), margin, cuts)
+
+
+@inline
+def offset_from(hit: Record, position: tuple[float, float], margin: float, cuts: Settings) -> float:
+    """The wire's u minus the position's; infinite if the position is elsewhere along the wire."""
+    x, y = position
     if is_on_wire(hit, y * hit.cos - x * hit.sin, margin, cuts):
         return hit.u - x * hit.cos - y * hit.sin
     return math.inf
@@ -48,8 +55,9 @@ def offset_of(hit: Record, helix: Parameters, margin: float, cuts: Settings) -> 
 
 @inline
 def has_momentum(radius_squared: float, k: float, bend: float, cuts: Settings) -> bool:
-    p_squared = bend * bend * (radius_squared + 1 / (k * k))
-    return cuts.p_min * cuts.p_min <= p_squared <= cuts.p_max * cuts.p_max
+    # Multiplied through by k², to spare the innermost loop a division.
+    scaled = bend * bend * (radius_squared * k * k + 1)
+    return cuts.p_min * cuts.p_min * k * k <= scaled <= cuts.p_max * cuts.p_max * k * k
 
 
 @inline

@@ -11,7 +11,8 @@ import numpy as np
 from recon._arrays import Floats, Ints, Mask, Records
 from recon._jit import helper, inline, kernel
 from recon.finding.candidates import CALORIMETER_HIT, Search, judge, worst_place
-from recon.finding.helices import Parameters, cos_sin, has_centre, has_momentum, has_pitch, position_at
+from recon.finding.helices import Parameters, cos_sin, has_centre, has_momentum, has_pitch
+from recon.finding.roads import position_by_hit, swing_arms
 from recon.settings import Settings
 
 Four = tuple[float, float, float, float]
@@ -95,7 +96,7 @@ def sine_through(u: Four, z: Four, bracket: Four) -> Four:
 
 @inline
 def _bin(shift: float, reach: float) -> int:
-    return int(min(max((shift / reach + 1) * 0.5 * _BINS, 0.0), _BINS - 1.0))
+    return int(min(max(shift * (0.5 * _BINS / reach) + 0.5 * _BINS, 0.0), _BINS - 1.0))
 
 
 @inline
@@ -104,7 +105,8 @@ def _vote(votes: Ints, line: int, low: float, high: float, lever: float, reach: 
     if abs(lever) < _PARALLEL:
         first, last = (-reach, reach) if low < 0 < high else (reach, reach)
     else:
-        first, last = min(low / lever, high / lever), max(low / lever, high / lever)
+        low, high = low / lever, high / lever
+        first, last = min(low, high), max(low, high)
     if first < reach and last > -reach:
         votes[line, _bin(first, reach)] += 1
         votes[line, _bin(last, reach) + 1] -= 1
@@ -116,17 +118,15 @@ def _count_votes(base: Parameters, view: View, search: Search, reach: float, scr
     votes, rows, width = scratch.votes, search.hits.rows, search.road.half_width
     for n in range(_BINS + 1):
         votes[0, n] = votes[1, n] = 0
-    x, y, z = 0.0, 0.0, math.inf
+    swing_arms(base, search.detector.chambers, search.road)
     for c in range(len(search.detector.chambers)):
         chamber = search.detector.chambers[c]
-        if chamber.z != z:
-            z = chamber.z
-            x, y = position_at(base, z)
+        x, y = base[0] + search.road.arms[0, c], base[1] + search.road.arms[1, c]
         u, lever = x * chamber.cos + y * chamber.sin, chamber.sin * view.cos - chamber.cos * view.sin
         _vote(votes, 1, chamber.u_min - u, chamber.u_max - u, lever, reach)
         for i in range(search.hits.first[c], search.hits.first[c + 1]):
             if search.road.worth[i] > 0:
-                hit_x, hit_y = (x, y) if rows[i].z == z else position_at(base, rows[i].z)
+                hit_x, hit_y = position_by_hit(base, rows[i], search.detector.chambers, search.road)
                 offset = rows[i].u - hit_x * chamber.cos - hit_y * chamber.sin
                 _vote(votes, 0, offset - width, offset + width, lever, reach)
                 scratch.shifts[i] = offset / lever if abs(lever) > _PARALLEL else math.nan

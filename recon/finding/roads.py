@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from recon._arrays import Floats, Ints, Record, Records
 from recon._jit import helper, inline, kernel
-from recon.finding.helices import Parameters, offset_of, position_at
+from recon.finding.helices import Parameters, offset_from, offset_of, position_at
 from recon.finding.tables import Detector, Hits
 from recon.settings import Settings
 
@@ -17,6 +17,7 @@ class Road(NamedTuple):
     efficiency: float  # the paper's ε: the chance that a crossing has a hit in the road
     worth: Floats  # by row: what a perfect match adds to the score; 0 for a hit that may not match
     matches: Ints  # by chamber, filled by `follow_road`: a row, MISSED or NOT_CROSSED
+    arms: Floats  # (2, chamber), filled by `swing_arms`: x and y of the helix from its axis
 
 
 @inline
@@ -25,19 +26,33 @@ def nearest_straw(chamber: Record, wires: Records, c: int, u: float) -> int:
 
 
 @helper
+def swing_arms(helix: Parameters, chambers: Records, road: Road) -> None:
+    """Helices that differ only in their axis share these, which saves the paper's search most of its sines."""
+    for c in range(len(chambers)):
+        road.arms[0, c], road.arms[1, c] = position_at((0.0, 0.0, helix[2], helix[3], helix[4]), chambers[c].z)
+
+
+@inline
+def position_by_hit(helix: Parameters, hit: Record, chambers: Records, road: Road) -> tuple[float, float]:
+    if hit.z == chambers[hit.chamber].z:
+        return helix[0] + road.arms[0, hit.chamber], helix[1] + road.arms[1, hit.chamber]
+    return position_at(helix, hit.z)
+
+
+@helper
 def follow_road(
     helix: Parameters, detector: Detector, hits: Hits, road: Road, cuts: Settings
 ) -> tuple[int, int, float]:
-    """The paper's M and N, and a score: matches add to it by their closeness, and misses take from it."""
+    """The paper's M and N, and a score: matches add to it by their closeness, and misses take from it.
+
+    The road's arms must be those of this helix.
+    """
     chambers, wires, _ = detector
     matched, crossed, score = 0, 0, 0.0
-    x, y, z = 0.0, 0.0, math.inf
     for c in range(len(chambers)):
         chamber = chambers[c]
         road.matches[c] = NOT_CROSSED
-        if chamber.z != z:
-            z = chamber.z
-            x, y = position_at(helix, z)
+        x, y = helix[0] + road.arms[0, c], helix[1] + road.arms[1, c]
         u = x * chamber.cos + y * chamber.sin
         if not chamber.u_min < u < chamber.u_max:
             continue
@@ -47,7 +62,8 @@ def follow_road(
         best, gain = MISSED, 0.0
         for i in range(hits.first[c], hits.first[c + 1]):
             if road.worth[i] > 0:
-                offset = offset_of(hits.rows[i], helix, road.half_width, cuts) / road.half_width
+                position = position_by_hit(helix, hits.rows[i], chambers, road)
+                offset = offset_from(hits.rows[i], position, road.half_width, cuts) / road.half_width
                 if road.worth[i] * (1 - offset * offset) > gain:
                     best, gain = i, road.worth[i] * (1 - offset * offset)
         if best == MISSED and wire.dead:
@@ -74,6 +90,7 @@ def road_probability(matched: int, crossed: int, efficiency: float) -> float:
 
 @kernel
 def fill_matches(helix: Parameters, detector: Detector, hits: Hits, road: Road, cuts: Settings) -> None:
+    swing_arms(helix, detector.chambers, road)
     follow_road(helix, detector, hits, road, cuts)
 
 

@@ -14,8 +14,9 @@ from recon._arrays import Floats, Ints, Mask, Record, Records
 from recon._jit import helper, inline, kernel
 from recon.finding.candidates import NO_HIT, VALID, Search, judge, parameters_of
 from recon.finding.compton import cluster_end, crossing_along, wires_cross
-from recon.finding.helices import cos_sin, has_centre, has_momentum, has_pitch, offset_of
+from recon.finding.helices import Parameters, cos_sin, has_centre, has_momentum, has_pitch, offset_of
 from recon.finding.helix_fit import refine
+from recon.finding.roads import swing_arms
 from recon.settings import Settings
 
 # A track's slope is below about 2, and a 30° stereo angle doubles its travel on the wires.
@@ -26,6 +27,8 @@ _PAIRS_APART = 150.0
 _STRIDE = 1_000_003
 # Once a helix convinces, seeds that pass near less than this share of its clusters are not fitted.
 _WEAK_SEED = 0.7
+# Two fits whose lengths differ by less than this in all, mm, have found the same helix.
+_SAME_HELIX = 4.0
 
 
 class Points(NamedTuple):
@@ -84,12 +87,15 @@ def find_pairs(rows: Records, first_rows: Ints, cuts: Settings, pairs: Ints) -> 
 
 @kernel
 def fill_tables(points: Points, turn_rates: Floats) -> None:
-    lines = points.lines
+    lines, by_point, by_rate = points.lines, points.by_point, points.by_rate
     for i in range(lines.shape[1]):
+        z, cos_view, sin_view = lines[1, i], lines[2, i], lines[3, i]
         for g in range(len(turn_rates)):
-            cos, sin = cos_sin(turn_rates[g] * lines[1, i])
-            points.by_point[0, i, g] = points.by_rate[0, g, i] = cos * lines[2, i] + sin * lines[3, i]
-            points.by_point[1, i, g] = points.by_rate[1, g, i] = cos * lines[3, i] - sin * lines[2, i]
+            cos, sin = cos_sin(turn_rates[g] * z)
+            by_point[0, i, g], by_point[1, i, g] = cos * cos_view + sin * sin_view, cos * sin_view - sin * cos_view
+    for g in range(len(turn_rates)):
+        for i in range(lines.shape[1]):
+            by_rate[0, g, i], by_rate[1, g, i] = by_point[0, i, g], by_point[1, i, g]
 
 
 @helper
@@ -200,6 +206,16 @@ def _is_explained(seed: Record, search: Search, count: int, cuts: Settings) -> b
     return False
 
 
+@helper
+def _is_repeat(helix: Parameters, candidates: Records, count: int) -> bool:
+    for c in range(count):
+        other = candidates[c]
+        apart = abs(helix[0] - other.x0) + abs(helix[1] - other.y0) + abs(helix[2] - other.a) + abs(helix[3] - other.b)
+        if apart < _SAME_HELIX and abs(helix[4] - other.k) < 0.002 * abs(other.k):
+            return True
+    return False
+
+
 @kernel
 def fit_seeds(seeds: Records, search: Search, weights: Floats, width: float, cuts: Settings) -> None:
     """Fit and judge the seeds in order, passing over repeats, until the weak ones or until `seed_fits` are done."""
@@ -218,8 +234,10 @@ def fit_seeds(seeds: Records, search: Search, weights: Floats, width: float, cut
             and has_momentum(radius_squared, helix[4], search.detector.constants.bend, cuts)
             and has_pitch(radius_squared, helix[4], cuts)
             and has_centre(helix[0], helix[1], cuts)
+            and not _is_repeat(helix, search.candidates, count)
         ):
             rows = (seed.seed0, seed.seed1, seed.seed2, seed.seed3, seed.seed4)
+            swing_arms(helix, search.detector.chambers, search.road)
             judge(helix, rows, search, cuts, search.candidates[count])
             if search.candidates[count].flaw == VALID and search.candidates[count].score >= cuts.convincing_score:
                 floor = max(floor, _WEAK_SEED * min(seed.rank, search.candidates[count].score))

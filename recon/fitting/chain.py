@@ -18,11 +18,10 @@ from recon.fitting.linalg import (
     put_matrix,
     put_row,
     put_vector,
-    times,
     vector_at,
 )
 from recon.fitting.material import kick_directions, straw_effects
-from recon.fitting.propagation import momentum, transport, wire_distance
+from recon.fitting.propagation import carry, momentum, transport, wire_distance
 from recon.settings import Settings
 
 # A straw on or near the track. `row` is its hit, or −1. Its material counts if `crossed`, at `depth` from the
@@ -110,7 +109,7 @@ def linearise(chain: Chain, backward: bool, kink: Kink, constants: Record, cuts:
         if backward:
             state = _after_loss(state, -loss)
         else:
-            pitch, across, lost = times(jacobian, pitch), times(jacobian, across), times(jacobian, lost)
+            pitch, across, lost = carry(jacobian, pitch), carry(jacobian, across), carry(jacobian, lost)
         noise = add_outer(add_outer(ZERO_MATRIX, angle_variance, pitch, pitch), angle_variance, across, across)
         put_matrix(chain.noise, n, add_outer(noise, loss_variance, lost, lost))
         put_matrix(chain.jacobian, n, jacobian)

@@ -18,16 +18,16 @@ from recon.fitting.linalg import (
     Matrix,
     Vector,
     add_outer,
-    add_sandwich,
     add_scaled,
     dot,
     matrix_at,
+    narrowed,
     put_matrix,
     put_vector,
     times,
-    transposed,
     vector_at,
 )
+from recon.fitting.propagation import carry, carry_back, carry_covariance, carry_stiffness
 
 
 class Estimates(NamedTuple):
@@ -69,8 +69,8 @@ def blank_fit(n: int, smoothed_covariance: bool = False) -> Fit:
 def predict(chain: Chain, n: int, mean: Vector, covariance: Matrix) -> tuple[Vector, Matrix]:
     jacobian = matrix_at(chain.jacobian, n)
     return (
-        add_scaled(vector_at(chain.offset, n), 1.0, times(jacobian, mean)),
-        add_sandwich(matrix_at(chain.noise, n), 1.0, jacobian, covariance),
+        add_scaled(vector_at(chain.offset, n), 1.0, carry(jacobian, mean)),
+        carry_covariance(jacobian, covariance, matrix_at(chain.noise, n)),
     )
 
 
@@ -119,7 +119,7 @@ def run_smoother(chain: Chain, fit: Fit) -> None:
         mean = add_scaled(vector_at(fit.filtered.mean, n), 1.0, times(covariance, pull))
         put_vector(fit.smoothed.mean, n, mean)
         if len(fit.smoothed.covariance):
-            put_matrix(fit.smoothed.covariance, n, add_sandwich(covariance, -1.0, covariance, stiffness))
+            put_matrix(fit.smoothed.covariance, n, narrowed(covariance, stiffness))
         fit.distance[n], variance, shared = expect(chain, n, mean, covariance)
         fit.distance_variance[n] = variance - dot(shared, times(stiffness, shared))
         if fit.variance[n] < math.inf:
@@ -132,8 +132,8 @@ def run_smoother(chain: Chain, fit: Fit) -> None:
             stiffness = add_outer(stiffness, weight * (1 + weight * dot(shared, resisted)), gradient, gradient)
         put_vector(fit.adjoint.mean, n, pull)
         put_matrix(fit.adjoint.covariance, n, stiffness)
-        back = transposed(matrix_at(chain.jacobian, n))
-        pull, stiffness = times(back, pull), add_sandwich(ZERO_MATRIX, 1.0, back, stiffness)
+        jacobian = matrix_at(chain.jacobian, n)
+        pull, stiffness = carry_back(jacobian, pull), carry_stiffness(jacobian, stiffness)
 
 
 @kernel

@@ -11,9 +11,9 @@ from recon._jit import helper, inline
 from recon.finding.tables import layout
 from recon.fitting.chain import Chain
 from recon.fitting.kalman import Fit, expect
-from recon.fitting.linalg import add_scaled, dot, matrix_at, row_at, times, transposed, vector_at
+from recon.fitting.linalg import add_scaled, dot, matrix_at, row_at, times, vector_at
 from recon.fitting.material import highland_variance
-from recon.fitting.propagation import momentum_gradient
+from recon.fitting.propagation import carry_back, momentum_gradient
 from recon.settings import Settings
 
 # A choice of sides with at most one kink. `cost` is −2 ln of likelihood times prior, and `share` the
@@ -89,7 +89,7 @@ def add_kinks(
     for n in range(last, 0, -1):
         _, variance, shared = expect(chain, n, vector_at(fit.predicted.mean, n), matrix_at(fit.predicted.covariance, n))
         lever = add_scaled(later, -dot(shared, later) / (variance + fit.variance[n]), vector_at(chain.gradient, n))
-        later = times(transposed(matrix_at(chain.jacobian, n)), lever)
+        later = carry_back(matrix_at(chain.jacobian, n), lever)
         if not chain.nodes[n].crossed:
             continue
         pull, stiffness = vector_at(fit.adjoint.mean, n), matrix_at(fit.adjoint.covariance, n)

@@ -52,22 +52,31 @@ def add_outer(m: Matrix, scale: float, a: Vector, b: Vector) -> Matrix:
     )
 
 
-@helper
-def add_sandwich(base: Matrix, scale: float, outer: Matrix, inner: Matrix) -> Matrix:
-    """base + scale outer inner outerᵀ, for symmetric base and inner. The result is exactly symmetric."""
-    a, b, c, d, e = outer
-    r0 = add_scaled(base[0], scale, times(outer, times(inner, a)))
-    r1 = add_scaled(base[1], scale, times(outer, times(inner, b)))
-    r2 = add_scaled(base[2], scale, times(outer, times(inner, c)))
-    r3 = add_scaled(base[3], scale, times(outer, times(inner, d)))
-    corner = base[4][4] + scale * dot(e, times(inner, e))
+@inline
+def symmetric_sum(m: Matrix, n: Matrix) -> Matrix:
+    """m + n from their upper triangles, so that rounding cannot make a covariance lopsided."""
+    a, b, c = add_scaled(m[0], 1.0, n[0]), add_scaled(m[1], 1.0, n[1]), add_scaled(m[2], 1.0, n[2])
+    d, e = add_scaled(m[3], 1.0, n[3]), add_scaled(m[4], 1.0, n[4])
     return (
-        r0,
-        (r0[1], r1[1], r1[2], r1[3], r1[4]),
-        (r0[2], r1[2], r2[2], r2[3], r2[4]),
-        (r0[3], r1[3], r2[3], r3[3], r3[4]),
-        (r0[4], r1[4], r2[4], r3[4], corner),
+        a,
+        (a[1], b[1], b[2], b[3], b[4]),
+        (a[2], b[2], c[2], c[3], c[4]),
+        (a[3], b[3], c[3], d[3], d[4]),
+        (a[4], b[4], c[4], d[4], e[4]),
     )
+
+
+@helper
+def narrowed(m: Matrix, stiffness: Matrix) -> Matrix:
+    """m − m stiffness m, for symmetric matrices."""
+    rows = (
+        add_scaled(m[0], -1.0, times(m, times(stiffness, m[0]))),
+        add_scaled(m[1], -1.0, times(m, times(stiffness, m[1]))),
+        add_scaled(m[2], -1.0, times(m, times(stiffness, m[2]))),
+        add_scaled(m[3], -1.0, times(m, times(stiffness, m[3]))),
+        add_scaled(m[4], -1.0, times(m, times(stiffness, m[4]))),
+    )
+    return symmetric_sum(rows, ZERO_MATRIX)
 
 
 @helper

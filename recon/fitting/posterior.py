@@ -17,8 +17,8 @@ from recon.fitting.propagation import momentum, momentum_gradient
 from recon.settings import Settings
 
 # Explanations this much worse than the best change no figure.
-_NEGLIGIBLE = 15.0
-_STEP_MIN, _STEP_MAX = 0.005, 0.4  # MeV/c
+_NEGLIGIBLE = 14.0
+_STEP_MIN, _STEP_MAX = 0.01, 0.4  # MeV/c
 
 
 @kernel
@@ -73,13 +73,15 @@ def explain_choices(
         count = add_kinks(chain, fit, constants, cuts, found, count + 1, limit)
         for i in range(first, count):
             lowest = min(lowest, found[i].cost)
-    total = 0.0
+    kept, total = 0, 0.0
     for i in range(count):
-        found[i].share = math.exp(0.5 * (lowest - found[i].cost))
-        total += found[i].share
-    for i in range(count):
+        if found[i].node < 0 or found[i].cost < lowest + _NEGLIGIBLE:
+            found[kept] = found[i]
+            found[kept].share = math.exp(0.5 * (lowest - found[i].cost))
+            kept, total = kept + 1, total + found[kept].share
+    for i in range(kept):
         found[i].share /= total
-    return count, lowest - 2 * math.log(total)
+    return kept, lowest - 2 * math.log(total)
 
 
 @helper

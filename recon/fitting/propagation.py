@@ -7,7 +7,7 @@ import math
 
 from recon._arrays import Record
 from recon._jit import helper, inline
-from recon.fitting.linalg import Matrix, Vector
+from recon.fitting.linalg import ZERO_MATRIX, Matrix, Vector, symmetric_sum, transposed
 
 
 @inline
@@ -38,6 +38,51 @@ def transport(state: Vector, dz: float, bend: float) -> tuple[Vector, Matrix]:
         (0.0, 0.0, 0.0, 0.0, 1.0),
     )
     return (x + dx, y + dy, new_tx, new_ty, q), jacobian
+
+
+@inline
+def carry(jacobian: Matrix, v: Vector) -> Vector:
+    """jacobian v, skipping the zeros and ones that `transport` puts there."""
+    a, b, c, d, _ = jacobian
+    return (
+        v[0] + a[2] * v[2] + a[3] * v[3] + a[4] * v[4],
+        v[1] + b[2] * v[2] + b[3] * v[3] + b[4] * v[4],
+        c[2] * v[2] + c[3] * v[3] + c[4] * v[4],
+        d[2] * v[2] + d[3] * v[3] + d[4] * v[4],
+        v[4],
+    )
+
+
+@inline
+def carry_back(jacobian: Matrix, v: Vector) -> Vector:
+    """jacobianᵀ v, likewise."""
+    a, b, c, d, _ = jacobian
+    return (
+        v[0],
+        v[1],
+        a[2] * v[0] + b[2] * v[1] + c[2] * v[2] + d[2] * v[3],
+        a[3] * v[0] + b[3] * v[1] + c[3] * v[2] + d[3] * v[3],
+        a[4] * v[0] + b[4] * v[1] + c[4] * v[2] + d[4] * v[3] + v[4],
+    )
+
+
+@inline
+def carry_covariance(jacobian: Matrix, m: Matrix, noise: Matrix) -> Matrix:
+    """jacobian m jacobianᵀ + noise"""
+    j = jacobian
+    h = transposed((carry(j, m[0]), carry(j, m[1]), carry(j, m[2]), carry(j, m[3]), carry(j, m[4])))
+    return symmetric_sum((carry(j, h[0]), carry(j, h[1]), carry(j, h[2]), carry(j, h[3]), carry(j, h[4])), noise)
+
+
+@inline
+def carry_stiffness(jacobian: Matrix, m: Matrix) -> Matrix:
+    """jacobianᵀ m jacobian, for a symmetric m."""
+    j = jacobian
+    h = transposed(
+        (carry_back(j, m[0]), carry_back(j, m[1]), carry_back(j, m[2]), carry_back(j, m[3]), carry_back(j, m[4]))
+    )
+    rows = carry_back(j, h[0]), carry_back(j, h[1]), carry_back(j, h[2]), carry_back(j, h[3]), carry_back(j, h[4])
+    return symmetric_sum(rows, ZERO_MATRIX)
 
 
 @inline

@@ -73,6 +73,7 @@ def _straw_reason(job: Job, admitted: Mask, marks: Records, row: int) -> Reason:
 
 def _lane_rows(job: Job, admitted: Mask, row: int, first: int, last: int) -> Ints:
     near = np.abs(job.rows["u"] - job.rows["u"][row]) <= job.settings.lane_width
+    near &= ~(np.abs(job.rows["along"] - job.rows["along"][row]) > job.settings.along_road)
     return np.flatnonzero(admitted & near & _in_modules(job, row, first, last))
 
 

@@ -59,10 +59,11 @@ def find_helices(job: Job, usable: Mask, worth: Floats, from_calorimeter: bool, 
         width, efficiency, window = settings.calorimeter_road, settings.calorimeter_efficiency, math.inf
     else:
         width, efficiency, window = settings.tracker_road, settings.tracker_efficiency, settings.calorimeter_match
+    chambers = len(job.detector.chambers)
     search = Search(
         job.detector,
         job.hits,
-        Road(width, efficiency, worth, np.empty(len(job.detector.chambers), np.int64)),
+        Road(width, efficiency, worth, np.empty(chambers, np.int64), np.empty((2, chambers))),
         job.calorimeter,
         window,
         turn_rates(job.geometry, settings),

@@ -123,7 +123,7 @@ def _notes(job: Job, fit: TrackFit) -> tuple[str, ...]:
         what = "a large energy loss" if fit.kink.loss else "a hard scatter"
         notes.append(f"The fit allows for {what} near z = {fit.trajectory.z[fit.kink.node]:.0f} mm.")
     if fit.bounded:
-        notes.append(f"Only the best {job.settings.branches_max} choices of sides were followed at once.")
+        notes.append("The choices of sides reached their bound, so only the best were followed.")
     return tuple(notes)
 
 

@@ -17,12 +17,10 @@ from recon.helix import Trajectory
 from recon.stages.job import Job
 from recon.stages.nodes import chain_of, nodes_on_trajectory
 
-# A fit that a refit will follow only has to find the path: it follows and weighs fewer choices of sides.
-_SCOUT_SHARE, _SCOUT_CHOICES = 3, 1
 # The track is drawn and searched with a kink if kinks hold this share of the probability.
 _KINK_SHARE = 0.8
 # A track that moves by less than this, mm, is not fitted again.
-_SETTLED = 1.5
+_SETTLED = 1.0
 # A track is doubtful above this χ² a hit, or with unexplained straws above this share of its hits.
 _DOUBTFUL_CHI2, _DOUBTFUL_SHARE = 1.3, 0.1
 
@@ -68,12 +66,12 @@ def _explain(job: Job, backward: Chain, choices: Ints) -> tuple[Records, float]:
     return found[:size], cost
 
 
-def _fit_once(job: Job, nodes: Nodes, kink: Kink, effort: tuple[int, int], rounds: int) -> TrackFit | None:
+def _fit_once(job: Job, nodes: Nodes, kink: Kink, effort: int, rounds: int) -> TrackFit | None:
     """`kink` guides the search for sides. The explanations then decide afresh whether there is one."""
     settings, constants, size = job.settings, job.detector.constants, len(nodes.rows)
     forward, plain_backward = chain_of(job, nodes, False, kink), chain_of(job, nodes, True)
     backward = plain_backward if kink is NO_KINK else chain_of(job, nodes, True, kink)
-    width, each_way = effort
+    width, each_way = settings.branches_max * effort, settings.choices_weighed * min(effort, 2)
     branches, choices = blank_branches(size, width), np.empty((2 * each_way + 1, size), np.int64)
     ahead, _, bounded = add_best_choices(forward, False, constants, job.cuts, branches, choices[:each_way], 0)
     both, best_behind, bounded_behind = add_best_choices(
@@ -113,12 +111,6 @@ def is_sound(fit: TrackFit) -> bool:
     return math.isfinite(fit.cost + fit.trajectory.states.sum()) and bool(fit.used.any())
 
 
-def _has_settled(fit: TrackFit, guide: Kink) -> bool:
-    """Whether the fit stayed near the path that its nodes were laid on, and found no new kink."""
-    moved = np.abs(fit.forward.fit.distance - fit.forward.chain.distance).max()
-    return fit.rounds > 1 and moved < _SETTLED and (fit.kink is NO_KINK or guide is not NO_KINK)
-
-
 def unexplained_nodes(job: Job, fit: TrackFit) -> Mask:
     """Straws that the track surely crosses, and that are silent or hold a hit that it does not use."""
     nodes, is_inside = fit.nodes.rows, np.abs(fit.forward.fit.distance) < job.geometry.straw.radius - GRAZE
@@ -135,28 +127,28 @@ def _is_doubtful(job: Job, fit: TrackFit) -> bool:
     )
 
 
-def _effort(job: Job, earlier: TrackFit | None) -> tuple[int, int]:
-    """How many choices of sides to follow at once, and how many from each direction to weigh."""
-    width, weighed = job.settings.branches_max, job.settings.choices_weighed
-    if earlier is None:
-        return (max(width // _SCOUT_SHARE, 1), _SCOUT_CHOICES) if job.settings.refits else (width, weighed)
-    if _is_doubtful(job, earlier):
-        return width * job.settings.doubtful_effort, weighed * min(job.settings.doubtful_effort, 2)
-    return width, weighed
+def _has_settled(fit: TrackFit, guide: Kink) -> bool:
+    """Whether the fit stayed near the path that its nodes were laid on, and found no new kink."""
+    moved = np.abs(fit.forward.fit.distance - fit.forward.chain.distance).max()
+    return moved < _SETTLED and (fit.kink is NO_KINK or guide is not NO_KINK)
 
 
 def fit_track(job: Job, trajectory: Trajectory, offer: Offer) -> TrackFit | None:
     """None if no choice of sides survives."""
-    result, kink = None, NO_KINK
+    result, kink, effort = None, NO_KINK, 1
     for rounds in range(1, job.settings.refits + 2):
         nodes = nodes_on_trajectory(job, trajectory, offer)
+        if len(nodes.rows) == 0:
+            break
         if result is not None and result.kink is not NO_KINK:
             z = result.nodes.rows["z"][result.kink.node]
             kink = result.kink._replace(node=int(np.argmin(np.abs(nodes.rows["z"] - z))))
-        latest = _fit_once(job, nodes, kink, _effort(job, result), rounds)
+        latest = _fit_once(job, nodes, kink, effort, rounds)
         if latest is None or not is_sound(latest):
             return result or latest
-        if _has_settled(latest, kink):
+        needed = job.settings.doubtful_effort if _is_doubtful(job, latest) else 1
+        if effort >= needed and _has_settled(latest, kink):
             return latest
-        result, trajectory, kink, offer = latest, latest.trajectory, NO_KINK, offer._replace(offered=latest.used)
+        result, trajectory, kink, effort = latest, latest.trajectory, NO_KINK, max(effort, needed)
+        offer = offer._replace(offered=latest.used)
     return result

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from recon import Settings
 from recon.finding.tables import detector_tables
-from recon.fitting.linalg import add_sandwich, solve
+from recon.fitting.linalg import narrowed, solve
 from recon.fitting.material import kick_directions, straw_paths
 from recon.fitting.propagation import momentum, momentum_gradient, transport, wire_distance
 
@@ -83,5 +83,5 @@ def test_small_matrices_agree_with_numpy(seed):
     a, b, v = rng.normal(size=(5, 5)), rng.normal(size=(5, 8)), rng.normal(size=5)
     positive = b @ b.T
     assert solve(positive, v) == pytest.approx(np.linalg.solve(positive, v))
-    assert np.array(add_sandwich(positive, -2.0, a, positive)) == pytest.approx(positive - 2 * a @ positive @ a.T)
-    assert np.isnan(solve(b[:, :4] @ b[:, :4].T, v)).all() or np.linalg.cond(b[:, :4]) > 50
+    assert np.array(narrowed(positive, a + a.T)) == pytest.approx(positive - positive @ (a + a.T) @ positive)
+    assert np.isnan(solve(b[:, :4] @ b[:, :4].T, v)).all()
