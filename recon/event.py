@@ -74,6 +74,16 @@ class Event:
     truth: Truth | None = None
     fault: str | None = None  # why the event could not be read, and where; it then has no hits
 
+    def __post_init__(self) -> None:
+        # Lists and narrow types are welcome. Addresses that are not whole numbers are left for `fault_in` to name.
+        for name in ("module", "view", "straw"):
+            values = np.asarray(getattr(self, name))
+            is_whole = values.dtype.kind in "iu" or values.size == 0
+            object.__setattr__(self, name, values.astype(np.int64, copy=False) if is_whole else values)
+        for name in ("radius", "amplitude", "along"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, np.asarray(getattr(self, name), np.float64))
+
     def __len__(self) -> int:
         return len(self.radius)
 

@@ -142,7 +142,7 @@ class Settings:
 
     own_path_length: bool = _material(True, "Use the track's own path through each straw, not the mean.")
     scattering_scale: float = _material(1.1, "Factor on Highland's scattering angle.", (0, 10), paper=1.0)
-    stopping_power: float = _material(1.65, "Typical energy loss, at Z/A = 1/2.", (0, 10), "MeV cm²/g", paper=1.55)
+    stopping_power: float = _material(1.61, "Typical energy loss, at Z/A = 1/2.", (0, 10), "MeV cm²/g", paper=1.55)
     straggling: float = _material(0.7, "Spread of the loss in one straw, as a share of it.", (0, 10))
     hard_scatter_rate: float = _material(
         1.0, "Factor on the chance of one hard scatter; 0 allows none.", (0, 2), paper=0.0

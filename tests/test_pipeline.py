@@ -141,6 +141,11 @@ def test_a_bad_event_has_a_status_of_its_own(event, change, words):
     assert words in trace.reason
 
 
+def test_lists_and_narrow_types_make_the_same_event(event):
+    other = replace(event, module=event.module.tolist(), straw=event.straw.astype("u8"), radius=event.radius.tolist())
+    assert result(reconstruct(other)) == result(reconstruct(event))
+
+
 def test_no_hits_are_too_few(event):
     assert reconstruct(with_hits(event, [])).status is Status.TOO_FEW_HITS
 

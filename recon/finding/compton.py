@@ -16,14 +16,14 @@ def _mark(mark: Record, rule: int, count: int, start: int) -> None:
 
 
 @kernel
-def mark_repeated_straws(rows: Records, usable: Mask, following: Ints, cuts: Settings, marks: Records) -> None:
+def mark_repeated_straws(
+    rows: Records, usable: Mask, following: Ints, last_module: int, cuts: Settings, marks: Records
+) -> None:
     """The paper's rule: too many hits with one straw number in each of two groupings one module apart.
 
     `following` links each row to the next one of its projection.
     """
-    size, last_module = cuts.compton_modules, 0
-    for i in range(len(rows)):
-        last_module = max(last_module, rows[i].module)
+    size = cuts.compton_modules
     for i in range(len(rows)):
         if not usable[i]:
             continue

@@ -31,7 +31,7 @@ def reject_compton(job: Job, admitted: Mask) -> Outcome:
     rule, marks = job.settings.compton_rule, np.zeros(len(job.rows), MARK)
     following = _rings_by_projection(job.rows["projection"])
     if rule == "straws":
-        mark_repeated_straws(job.rows, admitted, following, job.cuts, marks)
+        mark_repeated_straws(job.rows, admitted, following, job.geometry.shape[0] - 1, job.cuts, marks)
     elif rule == "lanes":
         mark_lanes(job.rows, admitted, following, job.cuts, marks)
         mark_wide_clusters(job.rows, admitted, job.settings.cluster_width_max, marks)

@@ -11,6 +11,7 @@ from recon.finding.helix_fit import fit_helix
 from recon.fitting.ambiguity import UNUSED
 from recon.fitting.chain import NO_KINK
 from recon.fitting.posterior import summarise
+from recon.fitting.straws import GRAZE
 from recon.helix import Trajectory
 from recon.stages.job import Job, Outcome, Reason
 from recon.stages.nodes import chain_of
@@ -116,9 +117,21 @@ def _reason(job: Job, fit: TrackFit, row: int) -> Reason:
 
 
 def _notes(job: Job, fit: TrackFit) -> tuple[str, ...]:
-    notes = []
+    notes, settings, nodes = [], job.settings, fit.nodes.rows
+    if settings.pick_up_hits:
+        notes.append(f"{np.count_nonzero(nodes['row'] >= 0)} hits along the track were offered to the fit.")
     if fit.rounds > 1:
-        notes.append(f"Hits were picked up along the track, and it was fitted {fit.rounds} times.")
+        notes.append(f"The track was fitted {fit.rounds} times, each time on the path of the last.")
+    if settings.use_straw_edges:
+        near = np.abs(np.abs(fit.forward.fit.distance) - job.geometry.straw.radius) < GRAZE
+        notes.append(
+            f"It passes near the edge of {np.count_nonzero(near)} straws, which the momentum takes into account."
+        )
+    if settings.weigh_explanations:
+        kinked = fit.explanations["share"] @ (fit.explanations["node"] >= 0)
+        notes.append(
+            f"p is the median over {len(fit.choices)} choices of sides; {kinked:.0%} of their weight has a kink."
+        )
     if fit.kink is not NO_KINK:
         what = "a large energy loss" if fit.kink.loss else "a hard scatter"
         notes.append(f"The fit allows for {what} near z = {fit.trajectory.z[fit.kink.node]:.0f} mm.")
@@ -207,7 +220,7 @@ def judge_track(job: Job, fit: TrackFit) -> tuple[Outcome, Track, float]:
         kept=fit.used,
         reason=lambda row: _reason(job, fit, row),
         cuts=cuts,
-        notes=_notes(job, fit),
+        notes=_notes(job, fit) if job.recording else (),
         curve=fit.trajectory,
     )
     return outcome, track, evidence

@@ -79,9 +79,9 @@ def _fit_once(job: Job, nodes: Nodes, kink: Kink, effort: int, rounds: int) -> T
     )
     if ahead == 0 or best_behind < 0:
         return None
-    weighed = choices[
-        : add_nearest_choices(forward, constants, job.cuts, choices, both) if settings.weigh_explanations else ahead
-    ]
+    weighed = choices[:ahead]
+    if settings.weigh_explanations:
+        weighed = choices[: add_nearest_choices(forward, constants, job.cuts, choices, both)]
     explanations, cost = _explain(job, plain_backward, weighed)
     has_kink, shares = explanations["node"] >= 0, explanations["share"]
     is_kinked = shares @ has_kink > _KINK_SHARE

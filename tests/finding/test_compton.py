@@ -26,6 +26,11 @@ def test_the_papers_rule_matches_its_plain_form(job_of, sample_events):
         assert dropped(job_of(event, Settings.preset("paper"))) == papers_rule(event)
 
 
+def test_the_papers_rule_needs_no_hit_in_later_modules(job_of, event_of):
+    event = event_of([(10, 3, 17), (11, 3, 17), (12, 3, 17)])
+    assert dropped(job_of(event, Settings.preset("paper"))) == papers_rule(event) == [0, 1, 2]
+
+
 def test_a_lane_goes_and_the_top_of_a_sine_curve_stays(job_of, event_of):
     lane, top = [(4, 3, 17), (5, 3, 18), (6, 3, 17)], [(9, 7, 30), (10, 7, 31)]
     assert dropped(job_of(event_of(lane + top))) == [0, 1, 2]
