@@ -58,7 +58,9 @@ class Runner(QObject):
 
     @property
     def running(self) -> bool:
-        return not self.stopped and self.progress[0] < self.progress[1]
+        """Until the last rows have been announced, which is a little after their thread has filled them in."""
+        unannounced = any(lane.job[0] in self._wanted for lane in self._lanes if lane.job)
+        return not self.stopped and (unannounced or self.progress[0] < self.progress[1])
 
     @property
     def progress(self) -> tuple[int, int]:
@@ -77,6 +79,7 @@ class Runner(QObject):
         self.stopped = True
         self._halt()
         self._idle.start()  # a job that was still reading its events starts a process after all
+        self.progressed.emit()  # one that had just ended has filled its rows, and will not say so now
         self.state_changed.emit()
 
     def resume(self) -> None:

@@ -1,5 +1,6 @@
 import os
 import signal
+import time
 
 import numpy as np
 
@@ -50,3 +51,15 @@ def test_the_run_follows_the_settings_can_be_stopped_and_keeps_earlier_results(d
     desk.session.set_settings(Settings())
     desk.wait(lambda: desk.runner.results is first)
     assert desk.listed == accepted
+
+
+def test_a_run_has_not_ended_until_its_last_rows_are_announced(desk):
+    runner, announced = desk.runner, []
+    runner.progressed.connect(lambda: announced.append(runner.progress))
+    runner.compare_with(Settings().replace(track_hits_min=28))
+    desk.wait(lambda: announced)
+    while not runner.reference.complete:  # without the event loop, which would bring the announcement
+        time.sleep(0.01)
+    assert runner.running or announced[-1] == runner.progress
+    runner.stop()
+    assert announced[-1] == (2 * COUNT, 2 * COUNT)
