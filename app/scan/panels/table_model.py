@@ -11,8 +11,8 @@ from app.scan.listing import Listing
 from app.scan.panels.parts import plain_tooltip
 from app.scan.quantities import QUANTITIES, Needs
 from app.theme import LIGHT
-from recon import Stage, Status
-from recon.study.summary import UNKNOWN
+from recon import Overrides, Stage, Status
+from recon.study.summary import UNKNOWN, summarise
 
 _Role = Qt.ItemDataRole
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
@@ -46,7 +46,7 @@ HEADINGS = (
     Heading("p", "p", "000.00"),
     Heading("chi2_ndf", "χ²/ndf", "χ²/ndf"),
     Heading("dp", "Δp", "+0.00"),
-    Heading("label", " Label", "bad fit", _LEFT),
+    Heading("label", "  Label", "bad fit", _LEFT),
 )
 
 
@@ -55,6 +55,9 @@ class TableModel(QAbstractTableModel):
         super().__init__(parent)
         self.detail = Detail.STAGE
         self._events = events
+        self._seen: dict[int, Any] = {}  # by position: rows of the events that were on screen before the run came
+        events.session.trace_changed.connect(self._note_trace)
+        events.runner.results_replaced.connect(self._forget_seen)
         events.about_to_reorder.connect(self.beginResetModel)
         events.reordered.connect(self.endResetModel)
 
@@ -98,7 +101,25 @@ class TableModel(QAbstractTableModel):
 
     def _row(self, position: int) -> Any:
         results = self._events.runner.results
-        return None if results is None or results.rows["status"][position] == UNKNOWN else results.rows[position]
+        if results is None or results.rows["status"][position] == UNKNOWN:
+            return self._seen.get(position)
+        return results.rows[position]
+
+    def _note_trace(self) -> None:
+        trace, position, results = (
+            self._events.session.trace,
+            self._events.session.position,
+            self._events.runner.results,
+        )
+        if trace is None or position is None or results is None or self._row(position) is not None:
+            return
+        if trace.settings == results.settings and trace.overrides == Overrides():
+            self._seen[position] = summarise(trace)
+            self._events.values_changed.emit()
+
+    def _forget_seen(self) -> None:
+        self._seen.clear()
+        self._note_trace()
 
     def _text(self, name: str, position: int) -> str:
         labelling = self._events.labelling

@@ -222,3 +222,14 @@ def test_a_long_list_is_ordered_in_the_background(desk, traces, monkeypatch):
     assert len(desk.listed) == COUNT
     desk.settle()
     assert desk.listed == np.flatnonzero([len(trace.event) > 300 for trace in traces]).tolist()
+
+
+def test_an_event_on_screen_fills_its_row_before_the_run_comes_but_not_when_masked(desk, traces):
+    desk.runner.stop()
+    desk.session.set_overrides(recon.Overrides(masked=frozenset(traces[1].track.hits[:3].tolist())), 1)
+    desk.session.set_settings(desk.session.settings.replace(p_max=119))
+    desk.wait(lambda: not desk.runner.results.done and not desk.session.busy)
+    momentum = f"{desk.session.trace.track.p:.2f}"
+    desk.press("Right")
+    assert cell(desk, 0, "p") == momentum
+    assert [cell(desk, row, "nhit") for row in range(3)] == [str(len(traces[0].event)), "…", "…"]
