@@ -117,4 +117,5 @@ def build_model(scene: Scene, theme: Theme, calorimeter_z: float | None) -> Mode
         for start, end, stroke in pieces:
             if end > start:
                 curves.append((path.curve.position(np.linspace(start, end, 2 + int((end - start) / _STEP))), stroke))
-    return Model(detector.faces, [*detector.segments, *wires.wire_strokes(scene)], curves)
+    segments = [*detector.segments, *wires.dead_strokes(scene.geometry, theme), *wires.wire_strokes(scene)]
+    return Model(detector.faces, segments, curves)

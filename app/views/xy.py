@@ -65,7 +65,7 @@ class XYView(View):
         frame, scene = self.frame(), self.scene
         with sketch.within(frame.rect) as pane:
             _draw_detector(pane, frame, scene.geometry)
-            for ends, stroke in wires.wire_strokes(scene):
+            for ends, stroke in (*wires.dead_strokes(scene.geometry, sketch.theme), *wires.wire_strokes(scene)):
                 pane.segments(frame.pixels(ends[..., :2]), stroke)
             for path in scene.paths:
                 # Finer than elsewhere, so that turns a fraction of a millimetre apart can be told apart.

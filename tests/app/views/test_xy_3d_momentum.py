@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from PyQt6.QtCore import QPoint, QPointF, Qt
@@ -6,6 +8,7 @@ from PyQt6.QtGui import QGuiApplication
 import recon
 from app.views.space_model import Camera, Projection
 from recon import Settings
+from recon.geometry_file import parse_geometry
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -111,3 +114,16 @@ def test_the_momentum_plots_say_why_there_is_no_track(make_view, shown, good_tra
     view = make_view("kalman")
     shown.show_trace(recon.reconstruct(good_trace.event, good_trace.geometry, Settings(p_min=200, p_max=220)))
     assert shown.trace.reason in view.message()
+
+
+@pytest.mark.parametrize("name", ["xy", "3d"])
+def test_a_dead_straw_is_drawn_along_its_wire(make_view, shown, name):
+    geometry = parse_geometry('format = 1\nbase = "meco"\ndead = [[0, 3, 20]]')
+    view = make_view(name)
+    before = view.picture()
+    shown.show_trace(dataclasses.replace(shown.trace, geometry=geometry))
+    after = view.picture()
+    project = view.projection() if name == "3d" else lambda at: view.frame().pixels(at[..., :2])
+    start, end = project(geometry.wire_ends(*np.nonzero(geometry.dead))[0]) * after.devicePixelRatio()
+    along = np.linspace(start, end, 50).astype(int).tolist()
+    assert sum(before.pixel(x, y) != after.pixel(x, y) for x, y in along) > 20
