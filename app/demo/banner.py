@@ -8,7 +8,8 @@ from PyQt6.QtWidgets import QSizePolicy
 
 from app.demo.script import write_script
 from app.model.session import Session
-from app.workbench.widgets import Panel, button, fill, plain_label, row_of, why_empty
+from app.window.style import plain_label
+from app.workbench.widgets import Panel, button, fill, row_of, why_empty
 
 
 class Banner(Panel):

@@ -9,7 +9,6 @@ from PyQt6.QtWidgets import (
     QComboBox,
     QDialog,
     QDialogButtonBox,
-    QLabel,
     QPushButton,
     QTableWidget,
     QTableWidgetItem,
@@ -17,6 +16,7 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
+from app.window.style import plain_label
 from recon import Geometry, InputError
 from recon.io.columns import ColumnMap, clipped, split_unit, unit_named
 from recon.io.fields import FIELDS, REQUIRED
@@ -38,13 +38,6 @@ def ask_columns(
     return accepted
 
 
-def _plain_label(text: str) -> QLabel:
-    label = QLabel(text)
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setWordWrap(True)
-    return label
-
-
 class ColumnDialog(QDialog):
     def __init__(
         self, path: str | PathLike[str], parent: QWidget | None, *, problem: str = "", geometry: Geometry | None = None
@@ -58,7 +51,7 @@ class ColumnDialog(QDialog):
         self.table = QTableWidget()
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.table.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
-        self.message = _plain_label("Reading…")
+        self.message = plain_label("Reading…", wrap=True)
         self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.open_button = QPushButton("Open")
         self.buttons.addButton(self.open_button, QDialogButtonBox.ButtonRole.AcceptRole)
@@ -67,8 +60,10 @@ class ColumnDialog(QDialog):
         self.buttons.rejected.connect(self.reject)
         layout = QVBoxLayout(self)
         if problem:
-            layout.addWidget(_plain_label(_without_options(problem)))
-        layout.addWidget(_plain_label("Say what each column holds. This is remembered for files with these columns."))
+            layout.addWidget(plain_label(_without_options(problem), wrap=True))
+        layout.addWidget(
+            plain_label("Say what each column holds. This is remembered for files with these columns.", wrap=True)
+        )
         for widget in (self.table, self.message, self.buttons):
             layout.addWidget(widget)
         self.resize(1040, 480)

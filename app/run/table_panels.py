@@ -11,7 +11,8 @@ from PyQt6.QtWidgets import QScrollArea, QVBoxLayout, QWidget
 from app.run.count_table import Cell, CountTable
 from app.run.digest import Digest, Reference
 from app.run.model import RunModel
-from app.scan.panels.parts import counted, plain_label, smaller
+from app.scan.panels.parts import counted, smaller
+from app.window.style import plain_label
 from recon.study.figures import Figure
 
 Table = tuple[list[str], list[list[Cell]]]

@@ -2,7 +2,7 @@
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor, QPalette
-from PyQt6.QtWidgets import QApplication, QToolButton, QWidget
+from PyQt6.QtWidgets import QApplication, QLabel, QToolButton, QWidget
 
 from app.theme import Theme
 
@@ -15,6 +15,14 @@ def flat_button(text: str, tip: str) -> QToolButton:
     button.setProperty("flat", True)
     button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     return button
+
+
+def plain_label(text: str = "", *, wrap: bool = False) -> QLabel:
+    label = QLabel()
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(wrap)
+    label.setText(text)
+    return label
 
 
 def dress(window: QWidget, theme: Theme) -> None:

@@ -8,9 +8,10 @@ from PyQt6.QtWidgets import QComboBox, QSizePolicy, QSlider
 
 from app.model.session import AnnealingStep
 from app.window.shell import Shell
+from app.window.style import plain_label
 from app.workbench.annealing_plots import AnnealingPlots
 from app.workbench.experiment import Experiment
-from app.workbench.widgets import Panel, button, column_of, fill, holder, notice_label, plain_label, row_of, why_empty
+from app.workbench.widgets import Panel, button, column_of, fill, holder, notice_label, row_of, why_empty
 from recon import Stage
 from recon.track import AnnealingRun
 

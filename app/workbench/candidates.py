@@ -11,9 +11,10 @@ from app.model.session import Session
 from app.views.sketch import Sketch, text_width
 from app.views.view import Painted
 from app.window.shell import Shell
+from app.window.style import plain_label
 from app.workbench.experiment import Experiment
 from app.workbench.table import Column, Table
-from app.workbench.widgets import Panel, button, column_of, fill, holder, notice_label, plain_label, row_of, why_empty
+from app.workbench.widgets import Panel, button, column_of, fill, holder, notice_label, row_of, why_empty
 from recon import Stage, Truth
 from recon.trace import Candidate, Search
 

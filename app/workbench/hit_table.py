@@ -5,11 +5,12 @@ from PyQt6.QtWidgets import QComboBox
 
 from app.model.session import Session
 from app.window.shell import Shell
+from app.window.style import plain_label
 from app.workbench.experiment import Experiment
 from app.workbench.history import RULINGS
 from app.workbench.hit_text import origin_text, side_text, true_side_texts
 from app.workbench.table import Column, Table
-from app.workbench.widgets import Panel, button, column_of, fill, holder, plain_label, row_of
+from app.workbench.widgets import Panel, button, column_of, fill, holder, row_of
 from recon import Event, Trace
 from recon._arrays import Mask
 

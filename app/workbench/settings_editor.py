@@ -19,9 +19,10 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
+from app.window.style import plain_label
 from app.workbench.number_box import NumberBox, stepped
 from app.workbench.setting_text import from_screen, help_text, number_text, screen_unit, to_screen, value_text
-from app.workbench.widgets import plain_label, set_bold
+from app.workbench.widgets import set_bold
 from recon import InputError, Settings
 from recon._declare import Declaration, Value
 

@@ -8,10 +8,11 @@ from PyQt6.QtGui import QKeyEvent
 from PyQt6.QtWidgets import QFileDialog, QSizePolicy
 
 from app.window.shell import Shell
+from app.window.style import plain_label
 from app.workbench.experiment import Experiment
 from app.workbench.history import RULINGS
 from app.workbench.settings_editor import SettingsEditor
-from app.workbench.widgets import Panel, button, column_of, fill, plain_label, row_of, why_empty
+from app.workbench.widgets import Panel, button, column_of, fill, row_of, why_empty
 from recon import InputError
 from recon.settings_file import load_settings, save_settings
 

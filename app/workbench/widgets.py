@@ -8,7 +8,7 @@ from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QBoxLayout, QFrame, QLabel, QLayout, QSizePolicy, QTextBrowser, QToolButton, QWidget
 
 from app.model.session import Session
-from app.window.style import flat_button
+from app.window.style import flat_button, plain_label
 from recon import Stage
 
 
@@ -99,14 +99,6 @@ def styled(text: str, colour: str) -> str:
 
 def paragraph(*parts: str) -> str:
     return f'<p style="margin:3px 0">{" ".join(parts)}</p>'
-
-
-def plain_label(text: str = "", *, wrap: bool = False) -> QLabel:
-    label = QLabel()
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setText(text)
-    label.setWordWrap(wrap)
-    return label
 
 
 def notice_label() -> QLabel:

@@ -22,8 +22,9 @@ from app.scan.labelling import MOST_LABELS, Labelling
 from app.scan.listing import Listing
 from app.scan.number_list import find_listed
 from app.scan.ordering import Subset
-from app.scan.panels.parts import ask_path, counted, plain_label, plain_tooltip
+from app.scan.panels.parts import ask_path, counted, plain_tooltip
 from app.scan.plain_text import read_text
+from app.window.style import plain_label
 from recon import InputError
 
 _Button = QDialogButtonBox.StandardButton

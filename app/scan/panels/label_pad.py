@@ -11,8 +11,9 @@ from app.model.session import Session
 from app.scan.background.task import timer
 from app.scan.commands import Commands
 from app.scan.labels.book import LabelBook
-from app.scan.panels.parts import ShortLabel, command_button, counted, plain_label, plain_tooltip, smaller
+from app.scan.panels.parts import ShortLabel, command_button, counted, plain_tooltip, smaller
 from app.views.sketch import tint
+from app.window.style import plain_label
 
 _NOTE_PAUSE_MS = 400
 

@@ -9,7 +9,8 @@ from app.scan.commands import Commands
 from app.scan.panels.event_table import EventTable
 from app.scan.panels.filter_box import FilterBox
 from app.scan.panels.label_pad import LabelPad
-from app.scan.panels.parts import ShortLabel, command_button, counted, plain_label, plain_tooltip, smaller
+from app.scan.panels.parts import ShortLabel, command_button, counted, plain_tooltip, smaller
+from app.window.style import plain_label
 
 
 class ListPanel(QWidget):

@@ -12,14 +12,6 @@ from app.window.shell import Shell
 from app.window.style import flat_button
 
 
-def plain_label(text: str = "", *, wrap: bool = False) -> QLabel:
-    label = QLabel()
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setWordWrap(wrap)
-    label.setText(text)
-    return label
-
-
 def plain_tooltip(text: str) -> str:
     return f"<p style='white-space: pre-wrap'>{html.escape(text[:2000])}</p>" if text else ""
 
