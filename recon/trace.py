@@ -34,7 +34,11 @@ class Check(NamedTuple):
 
     def __str__(self) -> str:
         unit = f" {self.unit}" if self.unit else ""
-        return f"{self.quantity} = {self.value:.4g}{unit} (must be {self.relation} {self.limit:.4g}{unit})"
+        # A near miss gets the digits that show it.
+        digits = next((n for n in range(4, 9) if f"{self.value:.{n}g}" != f"{self.limit:.{n}g}"), 4)
+        return (
+            f"{self.quantity} = {self.value:.{digits}g}{unit} (must be {self.relation} {self.limit:.{digits}g}{unit})"
+        )
 
 
 class Action(StrEnum):

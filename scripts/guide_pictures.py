@@ -13,7 +13,7 @@ from app.window.main_window import MainWindow
 from recon import Stage
 from scripts.screenshots import FOLDER, open_window, shrink, take, wait_until
 
-EVENT = 23
+EVENT = 124
 
 
 def export(window: MainWindow, view: str, name: str, size: tuple[int, int]) -> None:

@@ -8,6 +8,7 @@ from recon import InputError, Overrides, Settings, Stage, reconstruct
 from recon.audit import audit, true_sides, true_trajectory
 from recon.explain import describe_event, describe_hit, explain_event
 from recon.helix import drift_points
+from recon.trace import Check
 
 
 @pytest.mark.parametrize(
@@ -34,6 +35,10 @@ def test_the_words_carry_the_engines_numbers(sample_events):
     assert f"Compton: {trace.hits_out[Stage.COMPTON].sum()} hits" in describe_event(trace)
     with pytest.raises(InputError, match="no hit 9999"):
         describe_hit(trace, 9999)
+
+
+def test_a_near_miss_does_not_read_as_equal():
+    assert str(Check("χ²", 70.002, "≤", 70)) == "χ² = 70.002 (must be ≤ 70)"
 
 
 def test_the_true_trajectory_passes_through_the_true_points(sample_events, meco):

@@ -14,7 +14,7 @@ from app.window.preferences import Preferences
 from recon import Geometry, InputError, Settings
 from resources import sample_events
 
-_SHOWCASE = 22  # the position of a bundled event with a long, well-fitted track
+_SHOWCASE = 123  # the position of a bundled event with a long, well-fitted track
 # A file that is refused within this time is refused without a window flashing up.
 _HIDDEN_MS = 1500
 # While numba compiles, the GUI thread waits this long for the GIL each time that it wants it back.

@@ -116,15 +116,6 @@ def command(path, *options, **environment):
         )
 
 
-def cores(path):
-    runs = [
-        [command(path, *options) for options in (("--limit", "1"), ("--jobs", "1"), ("--jobs", "2"))] for _ in range(3)
-    ]
-    start, one, two = np.median(runs, axis=0)
-    print(f"reconstruct: {one:.1f} s with one job and {two:.1f} s with two, of which {start:.1f} s is start-up.")
-    print(f"Two cores against one: {one / two:.2f} in all, {(one - start) / (two - start):.2f} without start-up.")
-
-
 def compiling(path):
     for name in PRESETS:
         with tempfile.TemporaryDirectory() as cache:
@@ -133,7 +124,7 @@ def compiling(path):
 
 
 def main():
-    parts = {part.__name__: part for part in (chain, kalman, background, saturated, cores, compiling)}
+    parts = {part.__name__: part for part in (chain, kalman, background, saturated, compiling)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("file", nargs="?", default=resources.sample_events())
     parser.add_argument("--skip", nargs="+", choices=parts, default=[])
