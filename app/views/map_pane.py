@@ -44,7 +44,7 @@ class MapPainter:
             else:
                 self._draw_lobes(sketch, frame, path, points)
         if close:
-            draw_straws(sketch, frame, scene, groups, projection)
+            draw_straws(sketch, frame, scene, groups, projection, self._curves(frame, projection))
         else:
             for group in groups:
                 if group.in_play:
@@ -59,6 +59,11 @@ class MapPainter:
     def _u(self, points: Floats, projection: int | Ints) -> Floats:
         angle = self.scene.geometry.projection_angles[projection]
         return points[:, 0] * np.cos(angle) + points[:, 1] * np.sin(angle)
+
+    def _curves(self, frame: Frame, projection: int | None) -> list[Floats]:
+        if projection is None:
+            return []
+        return [frame.pixels(np.stack([points[:, 2], self._u(points, projection)], -1)) for _, points in self._samples]
 
     def _by_projection(self, sketch: Sketch, group: Group) -> list[Group]:
         if not group.in_play:

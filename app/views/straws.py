@@ -6,7 +6,7 @@ import numpy as np
 
 from app.views.frame import Frame
 from app.views.scene import Group, Scene, Sides
-from app.views.sketch import Mark, Sketch, Stroke, tint
+from app.views.sketch import Mark, Sketch, Stroke, text_width, tint
 from recon import Geometry
 from recon._arrays import Floats, Mask
 
@@ -43,7 +43,10 @@ def draw_dead_straws(sketch: Sketch, frame: Frame, geometry: Geometry, projectio
         sketch.segments(centres[:, None] + slash, Stroke(sketch.theme.bad, 1, 0.6))
 
 
-def draw_straws(sketch: Sketch, frame: Frame, scene: Scene, groups: list[Group], projection: int | None) -> None:
+def draw_straws(
+    sketch: Sketch, frame: Frame, scene: Scene, groups: list[Group], projection: int | None, curves: list[Floats]
+) -> None:
+    """The labels keep off `curves`, which are pixels from left to right."""
     theme, hits = sketch.theme, scene.hits
     radii = scene.geometry.straw.radius * frame.scale
     wires = frame.pixels(_wires(scene.geometry, projection, False))
@@ -66,8 +69,17 @@ def draw_straws(sketch: Sketch, frame: Frame, scene: Scene, groups: list[Group],
         _draw_sides(sketch, frame, scene.sides, shown[scene.sides.hits], radii[0] + 12 if labelled else None)
     for hit in np.flatnonzero(shown).tolist() if labelled else ():
         x, y = frame.pixels(hits.zu[hit]).tolist()
-        sketch.text(x + radii[0] + 12, y - 7 * sketch.scale, f"hit {hit}", theme.text)
-        sketch.text(x + radii[0] + 12, y + 8 * sketch.scale, f"r = {hits.radius[hit]:.2f} mm", theme.muted)
+        x, radius = x + radii[0] + 12, f"r = {hits.radius[hit]:.2f} mm"
+        y = _clear_height(curves, (x, x + text_width(theme, radius)), y, 17 * sketch.scale)
+        sketch.text(x, y - 7 * sketch.scale, f"hit {hit}", theme.text)
+        sketch.text(x, y + 8 * sketch.scale, radius, theme.muted)
+
+
+def _clear_height(curves: list[Floats], ends: tuple[float, float], y: float, reach: float) -> float:
+    """The height nearest to y at which no curve comes within `reach` of a label, if there is one close by."""
+    spans = [np.interp(ends, *curve.T) for curve in curves if len(curve) > 1]
+    heights = y + reach * np.array([0, -0.5, 0.5, -1, 1, -1.5, 1.5, -2, 2])
+    return next((h for h in heights.tolist() if all(h + reach < s.min() or h - reach > s.max() for s in spans)), y)
 
 
 def _draw_sides(sketch: Sketch, frame: Frame, sides: Sides, shown: Mask, label_offset: float | None) -> None:

@@ -7,6 +7,7 @@ from PyQt6.QtCore import QPoint, Qt
 import recon
 from app.model.session import AnnealingStep
 from app.views.legend import Legend
+from app.views.sketch import Sketch
 from app.views.stepper import StageStepper
 from recon import Event, Overrides, Settings, Stage
 from recon.geometry_file import parse_geometry
@@ -228,3 +229,16 @@ def test_odd_events_are_drawn_in_every_view(make_view, shown, good_trace, name, 
     shown.select(0)
     assert all(view.picture() != old for view, old in zip(views, before, strict=True))
     assert sum(len(group.hits) for group in views[0].scene.thinned(1000)) == min(1000, len(shown.current_event))
+
+
+def test_the_track_does_not_strike_through_the_label_of_a_straw(make_view, shown, monkeypatch):
+    maps, written = make_view("maps"), {}
+    monkeypatch.setattr(Sketch, "text", lambda _, x, y, text, *more, **options: written.update({text: (x, y)}) or 0)
+    trajectory = shown.trace.track.trajectory
+    for hit in shown.trace.track.hits[1:-1:3].tolist():
+        maps.set_flight(hit, 1)
+        maps.picture()
+        (x, y), hits, frame = written[f"hit {hit}"], maps.scene.hits, maps.panes()[0][1]
+        z = hits.z[hit] + np.linspace(0, 10, 500)
+        track = frame.pixels(np.stack([z, trajectory.project(z, np.full(500, hits.angle[hit]))[0]], -1))
+        assert not np.any((np.abs(track[:, 0] - x - 30) < 30) & (np.abs(track[:, 1] - y - 7) < 13))
