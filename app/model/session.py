@@ -54,6 +54,7 @@ class Session(Focus):
         self.geometry: Geometry = load_geometry()
         self.position: int | None = None  # of the event on screen
         self.wanted_position: int | None = None  # runs ahead of `position` while an event loads
+        self.start_was_named = False  # the file was opened at an event that the user asked for
         self.current_event: Event | None = None  # not `event`, which is a method of every QObject
         self.stage = Stage.KALMAN
         self.settings = settings or Settings()
@@ -175,6 +176,7 @@ class Session(Focus):
         """Show a file that is already open."""
         self.file, self.geometry, self.opening, self.loading = file, file.geometry, None, False
         self.wanted_position, self._early, self._order = None, None, None
+        self.start_was_named = position is not None
         self._overrides.clear()
         self._loader.use(file)
         self._show(None, None, None)

@@ -70,7 +70,7 @@ class Bookmarks(QObject):
     def _on_identified(self) -> None:
         if (book := self._labelling.book) is None:
             return
-        if book.file != self._guess and self._session.wanted_position == 0:
+        if book.file != self._guess and self._session.wanted_position == 0 and not self._session.start_was_named:
             self._go_back(book.file)
         self._events.set_query(self._stored_query(book.file, len(book.numbers)), enter=False)
         self._restored, self._saved_subset = True, self._events.query.subset

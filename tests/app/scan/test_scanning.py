@@ -233,3 +233,9 @@ def test_an_event_on_screen_fills_its_row_before_the_run_comes_but_not_when_mask
     desk.press("Right")
     assert cell(desk, 0, "p") == momentum
     assert [cell(desk, row, "nhit") for row in range(3)] == [str(len(traces[0].event)), "…", "…"]
+
+
+def test_asking_for_the_first_event_of_a_copied_file_wins_over_the_last_place(desk, short_path, tmp_path, traces):
+    desk.press("Right", "Right")
+    desk.open(shutil.copy(short_path, tmp_path / "copy.root"), number=traces[0].event.number)
+    assert desk.session.position == 0
