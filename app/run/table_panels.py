@@ -156,7 +156,8 @@ class ResultsPanel(_TablePanel):
 
 
 def _name(figure: Figure) -> Cell:
-    return Cell(f"{figure.label} ({figure.unit})" if figure.unit else figure.label)
+    name = f"{figure.label} ({figure.unit})" if figure.unit else figure.label
+    return Cell(name.replace("/", "/\N{WORD JOINER}"))  # else MeV/c may be broken across two lines
 
 
 def _value(figure: Figure, gap: str = " ") -> Cell:

@@ -27,7 +27,10 @@ class Commands:
     def give_label(self, index: int | None) -> None:
         """Give the label at this index of the set, and move on. None removes the label, and stays."""
         position, event, labels = self.session.position, self.session.current_event, self.labelling.labels
-        if position is None or event is None or self.shell.layout_name not in _LABELLING_LAYOUTS:
+        if position is None or event is None:
+            return
+        if self.shell.layout_name not in _LABELLING_LAYOUTS:
+            self.shell.notify("No label was given: number keys label in the Scan and Debug layouts")
             return
         if position != self.session.wanted_position or self.labelling.opening:
             # The key was pressed before the event that it is meant for could be seen.

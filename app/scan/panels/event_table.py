@@ -1,8 +1,8 @@
 """The table of events. Its selected row is always the session's event."""
 
-from PyQt6.QtCore import QItemSelectionModel, Qt, pyqtSignal
+from PyQt6.QtCore import QItemSelectionModel, QModelIndex, Qt, pyqtSignal
 from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPalette, QResizeEvent, QShowEvent
-from PyQt6.QtWidgets import QHeaderView, QTableView, QWidget
+from PyQt6.QtWidgets import QHeaderView, QStyle, QStyledItemDelegate, QStyleOptionViewItem, QTableView, QWidget
 
 from app.scan.listing import Listing
 from app.scan.ordering import Sort
@@ -10,6 +10,14 @@ from app.scan.panels.parts import smaller
 from app.scan.panels.table_model import HEADINGS, STATUS_WIDEST, Detail, TableModel
 
 _PADDING = 7
+
+
+class _WithoutFocusFrame(QStyledItemDelegate):
+    """Qt's current cell stays in the first row, where its frame would look like a second selection."""
+
+    def initStyleOption(self, option: QStyleOptionViewItem, index: QModelIndex) -> None:
+        super().initStyleOption(option, index)
+        option.state &= ~QStyle.StateFlag.State_HasFocus
 
 
 class EventTable(QTableView):
@@ -39,6 +47,7 @@ class EventTable(QTableView):
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         self.setFrameShape(QTableView.Shape.NoFrame)
         self.setAlternatingRowColors(True)
+        self.setItemDelegate(_WithoutFocusFrame(self))
         for switch in (self.setShowGrid, self.setWordWrap, self.setAutoScroll, self.setTabKeyNavigation):
             switch(False)
         self._header.sectionClicked.connect(self._sort_by)

@@ -131,7 +131,7 @@ class TableModel(QAbstractTableModel):
             return "…" if name == "nhit" else ""
         if name == "nhit":
             hits = int(row["nhit"])
-            return str(hits) if hits < 1000 or self.detail is Detail.REASON else f"{hits / 1000:.1f}k"
+            return str(hits) if hits < 1000 or self.detail is Detail.REASON else f"{hits / 1000:.{hits < 9950:d}f}k"
         if name == "status":
             status = Status(row["status"])
             if status is Status.ACCEPTED:
