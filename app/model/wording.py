@@ -3,7 +3,7 @@
 import math
 
 from app.model.session import Session
-from recon import Origin, Settings, Trace
+from recon import Origin, Overrides, Settings, Trace
 
 _MOST_CHANGES_NAMED = 6
 ORIGIN_NAMES = {
@@ -36,6 +36,11 @@ def result(session: Session) -> list[str]:
     return parts
 
 
+def rulings(overrides: Overrides) -> list[str]:
+    ruled = {"masked": overrides.masked, "forced": overrides.forced, "side forced": overrides.up | overrides.down}
+    return [f"{len(hits)} {name}" for name, hits in ruled.items() if hits]
+
+
 def hit_summary(session: Session, hit: int) -> str:
     event, truth = session.current_event, session.truth
     if event is None or not 0 <= hit < len(event):
@@ -63,13 +68,11 @@ def settings_summary(settings: Settings) -> str:
 def caption(session: Session, file_name: str) -> list[str]:
     """What a picture shows: the event, stage and settings, then the result."""
     event, source = session.current_event, session.trace or session  # new settings may not have been answered yet
-    overrides = source.overrides
     if event is None:
         return []
     parts = [file_name, f"run {event.run}" if event.run else "", f"event {event.number}"]
     parts += [f"{session.stage.label} stage", settings_summary(source.settings)]
-    rulings = {"masked": overrides.masked, "forced": overrides.forced, "side forced": overrides.up | overrides.down}
-    parts += [f"{len(hits)} {name}" for name, hits in rulings.items() if hits]
+    parts += rulings(source.overrides)
     if session.trace is not None:
         parts += [outcome(session.trace), *result(session)]
     return [part for part in parts if part]

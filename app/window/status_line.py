@@ -48,7 +48,8 @@ class StatusLine(QWidget):
         if trace is None:
             return "not reconstructed", theme.bad, ""
         details = [*wording.result(session), f"{1000 * sum(trace.seconds.values()):.1f} ms"]
-        return wording.outcome(trace), theme.good if trace.accepted else theme.bad, "    ".join(details)
+        outcome = ", ".join([wording.outcome(trace), *wording.rulings(trace.overrides)])
+        return outcome, theme.good if trace.accepted else theme.bad, "    ".join(details)
 
     def remark(self) -> str:
         hit = self._session.selected if self._session.hovered is None else self._session.hovered

@@ -7,6 +7,7 @@ from typing import Any
 
 from PyQt6.QtWidgets import QWidget
 
+from app.model import wording
 from app.window.layouts import Area
 from app.window.shell import Shell
 from app.workbench.experiment import Experiment
@@ -70,8 +71,15 @@ def _add_experiments(shell: Shell, experiment: Experiment) -> None:
         ("Force its side: up, down, free", experiment.cycle_side, "S"),
     ):
         shell.add_action("Debug", text, partial(on_chosen_hits, act), key)
-    undo = shell.add_action("Debug", "Undo a change", experiment.undo, "Ctrl+Z")
-    redo = shell.add_action("Debug", "Redo it", experiment.redo, ("Ctrl+Shift+Z", "Ctrl+Y"))
+
+    def travel(move: Callable[[], None], word: str) -> None:
+        """A scanner may press Ctrl+Z for a label, far from the panel that shows what it did."""
+        move()
+        state = ", ".join([wording.settings_summary(session.settings), *wording.rulings(session.overrides)])
+        shell.notify(f"{word} a change to the reconstruction. Now: {state}")
+
+    undo = shell.add_action("Debug", "Undo a change", partial(travel, experiment.undo, "Undid"), "Ctrl+Z")
+    redo = shell.add_action("Debug", "Redo it", partial(travel, experiment.redo, "Redid"), ("Ctrl+Shift+Z", "Ctrl+Y"))
     shell.add_action("Debug", "Reset settings and hits", experiment.reset, "Shift+W")
     shell.add_action("Debug", "Pin this result, or unpin it", experiment.toggle_pin, "P")
     shell.menu("Debug").addSeparator()

@@ -203,3 +203,10 @@ def test_an_unexpected_exception_is_shown_once_and_the_window_lives(window, sess
     assert session.position == 1
     window.close()
     assert (sys.excepthook, threading.excepthook) == hooks
+
+
+def test_the_status_line_says_that_a_result_has_overruled_hits(window, session, settle):
+    assert window.status_line.verdict()[0] == "accepted"
+    session.set_overrides(recon.Overrides(masked=frozenset({0, 1})))
+    settle(session)
+    assert window.status_line.verdict()[0].endswith(", 2 masked")

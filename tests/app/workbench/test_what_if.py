@@ -29,6 +29,7 @@ def test_an_edit_in_degrees_reruns_the_event_and_can_be_undone(browsing):
     editor.only_changed.click()
     user.press("Ctrl+Z")
     assert session.trace.accepted and session.settings == Settings()
+    assert user.shell.status_bar.currentMessage().endswith("Now: tuned settings")
     user.press("Ctrl+Shift+Z")
     assert field(user, "pitch_min").text() == "62.5"
     user.press("Up")
