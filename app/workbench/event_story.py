@@ -51,7 +51,10 @@ class EventStory(Panel):
         else:
             text = f"✗ Event {trace.event.number} is lost: {trace.status.label}"
             headline = self.page.link(text, partial(self.session.set_stage, trace.status.stage), theme.bad)
-        blocks = [paragraph(f"<b>{headline}</b>"), paragraph(styled(trace.reason, theme.text))]
+        blocks = [
+            paragraph(f"<b>{headline}</b>"),
+            paragraph(styled(trace.reason.removeprefix("Accepted: "), theme.text)),
+        ]
         if trace.failed_check is not None and trace.failed_check.setting:
             blocks.append(self._cure(trace, trace.failed_check))
         if truth is not None and math.isfinite(truth.p):
@@ -68,7 +71,8 @@ class EventStory(Panel):
     def _cure(self, trace: Trace, check: Check) -> str:
         theme, name = self.session.theme, check.setting
         margin = abs(check.value - check.limit)
-        words = f"{'Short' if check.relation == '≥' else 'Over'} by {margin:.3g} {check.unit}".strip()
+        amount = f"{margin:.3g}" if margin < 999 else f"{margin:,.0f}"
+        words = f"{'Short' if check.relation == '≥' else 'Over'} by {amount} {check.unit}".strip()
         is_measured = math.isfinite(margin) and getattr(trace.settings, name) == check.limit
         parts = [styled(f"{words} ·" if is_measured else "Setting", theme.muted), self._setting_link(name, name)]
         if (settings := just_passing(trace.settings, check)) is not None:
@@ -146,7 +150,8 @@ class EventStory(Panel):
 
 
 def _truth_text(truth: Truth, track: Track | None) -> str:
-    text = f"Truth: {truth.is_signal.sum()} hits, {truth.p:.2f} MeV/c on entry"
+    real = truth.is_signal.sum()
+    text = f"Truth: {real} real hit{'' if real == 1 else 's'}, {truth.p:.2f} MeV/c on entry"
     if np.isfinite(truth.hit_momentum).any():
         text += f", {np.nanmin(truth.hit_momentum):.2f} at the last hit"
     return text + (

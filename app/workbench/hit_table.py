@@ -96,10 +96,10 @@ def hit_columns(session: Session, event: Event) -> list[Column]:
 
 def _fit_columns(trace: Trace) -> list[Column]:
     count = len(trace.event)
-    fate = np.full(count, "", object)
+    dropped_at = np.full(count, "", object)
     for stage, record in trace.stages.items():
-        fate[record.hits_out] = "on track" if trace.track is not None else "in play"
-        fate[record.dropped] = f"dropped at {stage.label}"
+        dropped_at[record.hits_out] = ""
+        dropped_at[record.dropped] = stage.label
     side, residual, pull = np.zeros(count, int), np.full(count, np.nan), np.full(count, np.nan)
     if trace.track is not None and (fit := trace.track.forward) is not None:
         side[fit.hits], residual[fit.hits], pull[fit.hits] = fit.sides, fit.residual, fit.pull
@@ -107,5 +107,5 @@ def _fit_columns(trace: Trace) -> list[Column]:
         Column("side", [side_text(each) for each in side.tolist()], help="The side of the wire that the fit chose"),
         Column("residual (mm)", residual, "+.2f", "Signed drift radius minus the track's distance from the wire"),
         Column("pull", pull, "+.1f", "The residual over its error"),
-        Column("fate", fate.tolist(), help="Where the hit ended, with the last stage that dropped it"),
+        Column("dropped at", dropped_at.tolist(), help="The last stage that dropped it; blank if it stayed to the end"),
     ]

@@ -111,6 +111,7 @@ class SettingsEditor(QWidget):
         self.search.setPlaceholderText("Search settings")
         self.search.setClearButtonEnabled(True)
         self.search.textChanged.connect(self._filter)
+        self.search.returnPressed.connect(self._edit_best_match)
         self.only_changed = QCheckBox("Changed")
         self.only_changed.setToolTip("List only the settings that differ from the preset")
         self.only_changed.toggled.connect(self._filter)
@@ -182,6 +183,13 @@ class SettingsEditor(QWidget):
         self.show_settings(settings, self.baseline)
         self._say(f"{item.name}: {help_text(item)}")
         self.edited.emit(settings)
+
+    def _edit_best_match(self) -> None:
+        """The first listed, unless another has the text in its name."""
+        text = self.search.text().strip().lower()
+        if listed := [name for name, row in self._rows.items() if not row.field.isHidden()]:
+            best = max(listed, key=lambda name: (text == name, text in name))
+            self._rows[best].field.setFocus(Qt.FocusReason.TabFocusReason)
 
     def _say(self, text: str, *, bold: bool = False) -> None:
         self.message.setText(text)

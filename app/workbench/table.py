@@ -103,7 +103,6 @@ class Table(QTableView):
         self.setMinimumSize(120, 60)
         self._header = QHeaderView(Qt.Orientation.Horizontal, self)
         self.setHorizontalHeader(self._header)
-        self._header.setStretchLastSection(True)
         self._header.setSectionsClickable(sortable)
         self._header.setSortIndicatorShown(sortable)
         self._header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
@@ -119,12 +118,13 @@ class Table(QTableView):
         self._rows = range(len(columns[0].values) if columns else 0) if rows is None else rows
         self._model.dimmed = dimmed
         self._arrange(columns)
-        metrics = self.fontMetrics()
+        metrics, ends_in_text = self.fontMetrics(), bool(columns) and columns[-1].is_text
+        self._header.setStretchLastSection(ends_in_text)  # numbers would drift to the far edge
         for place, column in enumerate(columns):
             # Measuring every cell, as Qt would, takes longer than reconstructing the event.
             samples = [column.text(row) for row in self._rows[:: max(1, len(self._rows) // 40)]]
             cell = metrics.horizontalAdvance(max(samples, key=len, default="") + column.indent) + 12
-            cell *= place < len(columns) - 1  # the last takes what room is left
+            cell *= place < len(columns) - ends_in_text  # the last takes what room is left
             self._header.resizeSection(place, max(cell, metrics.horizontalAdvance(column.indent + column.title) + 18))
 
     def rows(self) -> list[int]:

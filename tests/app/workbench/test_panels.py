@@ -33,7 +33,8 @@ def test_hit_table_sorts_dims_shares_the_selection_and_copies(user, trace_of):
     user.press("Ctrl+C")
     titles, row = (line.split("\t") for line in QApplication.clipboard().text().splitlines())
     copied = dict(zip(titles, row, strict=True))
-    assert (copied["hit"], copied["straw"], copied["fate"]) == (str(second), str(trace.event.straw[second]), "on track")
+    assert (copied["hit"], copied["straw"], copied["dropped at"]) == (str(second), str(trace.event.straw[second]), "")
+    assert [not stage for stage in user.column(table, "dropped at")] == trace.on_track[table.rows()].tolist()
 
 
 def test_hit_table_narrows_to_what_a_stage_dropped(user, trace_of):

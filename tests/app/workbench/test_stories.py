@@ -97,7 +97,7 @@ def test_a_hidden_fit_shows_nowhere(user, trace_of):
     user.session.set_blind(True, hide_fit=True)
     for name in ("candidates", "annealing", "kalman_fit", "comparison"):
         assert user.open(name).notice.isVisible() and "Blind" in panels[name].notice.text()
-    assert "fate" not in user.titles(user.open("hit_table").table)
+    assert "dropped at" not in user.titles(user.open("hit_table").table)
     assert "MeV" not in user.open("what_if").outcome.text()
     assert " at Raw" not in user.open("inspector").hit_story.page.toPlainText()
 

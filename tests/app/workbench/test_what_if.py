@@ -138,3 +138,11 @@ def test_settings_are_saved_and_loaded_and_a_wrong_file_is_refused(user, tmp_pat
     choose_file("Shift+I", path)
     assert "p_mni" in user.shell.findChild(QMessageBox).text()
     assert session.settings == mine
+
+
+def test_enter_in_the_search_goes_to_the_setting(user):
+    editor = user.open("what_if").editor
+    user.enter(editor.search, "no such thing")
+    assert user.shell.focusWidget() is editor.search
+    user.enter(editor.search, "p_max")
+    assert user.shell.focusWidget() is field(user, "p_max")
