@@ -235,7 +235,7 @@ def test_the_track_does_not_strike_through_the_label_of_a_straw(make_view, shown
     maps, written = make_view("maps"), {}
     monkeypatch.setattr(Sketch, "text", lambda _, x, y, text, *more, **options: written.update({text: (x, y)}) or 0)
     trajectory = shown.trace.track.trajectory
-    for hit in shown.trace.track.hits[1:-1:3].tolist():
+    for hit in shown.trace.track.hits[1:-1].tolist():
         maps.set_flight(hit, 1)
         maps.picture()
         (x, y), hits, frame = written[f"hit {hit}"], maps.scene.hits, maps.panes()[0][1]
