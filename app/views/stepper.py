@@ -61,7 +61,9 @@ class StageStepper(Painted):
         room = self.width() - 8 - gap * (len(widths) - 1)
         if room >= widths.sum():
             widths += min((room - widths.sum()) / len(widths), _WIDEST_PADDING * scale)
-        else:
+        else:  # each count goes under its name
+            theme = self.session.theme
+            widths = np.array([max(text_width(theme, text, 10) for text in (s.label, "000")) + 4 for s in Stage])
             widths *= max(room, 1) / widths.sum()
         lefts = itertools.accumulate((widths + gap).tolist(), initial=6.0)
         return {s: QRectF(x, 4, w, self.height() - 7) for s, x, w in zip(Stage, lefts, widths.tolist(), strict=False)}

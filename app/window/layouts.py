@@ -13,7 +13,7 @@ LAYOUTS = ("Scan", "Debug", "Demo", "Run")
 Area = Literal["left", "right", "bottom", "top", "centre"]
 
 # The share of the window that each side area takes until the user drags it, and its limits in pixels.
-_SHARES = {"left": (0.22, 300, 440), "right": (0.24, 330, 460), "bottom": (0.28, 190, 380)}
+_SHARES = {"left": (0.23, 312, 440), "right": (0.24, 330, 460), "bottom": (0.28, 190, 380)}
 _ROOMY = 1700  # pixels of width, below which Debug starts without its left side
 
 

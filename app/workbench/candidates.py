@@ -92,7 +92,7 @@ class CandidatesPanel(Panel):
             self._stage = self.session.stage if self.session.stage in searches else list(searches)[-1]
             search = searches[self._stage]
             bound = ", search stopped at its bound" * search.bounded
-            self.summary.setText(f" {search.valid:,} valid, best {len(search.candidates)} listed{bound}")
+            self.summary.setText(f" {search.valid:,} valid, {len(search.candidates)} listed{bound}")
             self.funnel.counts = search.counts
             self.funnel.update()
         for stage, each in self.stages.items():

@@ -154,11 +154,11 @@ def _truth_text(truth: Truth, track: Track | None) -> str:
     text = f"Truth: {real} real hit{'' if real == 1 else 's'}, {truth.p:.2f} MeV/c on entry"
     if np.isfinite(truth.hit_momentum).any():
         text += f", {np.nanmin(truth.hit_momentum):.2f} at the last hit"
-    return text + (
-        "."
-        if track is None
-        else f"; the fit is {abs(track.p - truth.p):.2f} too {'high' if track.p > truth.p else 'low'}."
-    )
+    if track is None:
+        return f"{text}."
+    error = round(track.p - truth.p, 2)
+    verdict = f"is {abs(error):.2f} too {'high' if error > 0 else 'low'}" if error else "agrees"
+    return f"{text}; the fit {verdict}."
 
 
 def _table_row(cells: list[str], colour: str | None = None) -> str:

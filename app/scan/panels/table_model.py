@@ -46,7 +46,7 @@ HEADINGS = (
     Heading("p", "p", "000.00"),
     Heading("chi2_ndf", "χ²/ndf", "χ²/ndf"),
     Heading("dp", "Δp", "+0.00"),
-    Heading("label", "  Label", "bad fit", _LEFT),
+    Heading("label", "  Label", " no track", _LEFT),
 )
 
 
