@@ -34,11 +34,10 @@ class Check(NamedTuple):
 
     def __str__(self) -> str:
         unit = f" {self.unit}" if self.unit else ""
-        # A near miss gets the digits that show it.
+        # A near miss gets the digits that show it, and a large count all of its own.
         digits = next((n for n in range(4, 9) if f"{self.value:.{n}g}" != f"{self.limit:.{n}g}"), 4)
-        return (
-            f"{self.quantity} = {self.value:.{digits}g}{unit} (must be {self.relation} {self.limit:.{digits}g}{unit})"
-        )
+        value, limit = (f"{x:,.0f}" if 1e4 <= abs(x) < 1e9 else f"{x:.{digits}g}" for x in (self.value, self.limit))
+        return f"{self.quantity} = {value}{unit} (must be {self.relation} {limit}{unit})"
 
 
 class Action(StrEnum):

@@ -39,6 +39,7 @@ def test_the_words_carry_the_engines_numbers(sample_events):
 
 def test_a_near_miss_does_not_read_as_equal():
     assert str(Check("χ²", 70.002, "≤", 70)) == "χ² = 70.002 (must be ≤ 70)"
+    assert str(Check("hits", 12960, "≤", 5000)) == "hits = 12,960 (must be ≤ 5000)"
 
 
 def test_the_true_trajectory_passes_through_the_true_points(sample_events, meco):

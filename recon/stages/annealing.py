@@ -69,7 +69,7 @@ def anneal_hits(job: Job, usable: Mask, helix: Parameters) -> tuple[Outcome, Tra
         setting = "background_density" if settings.background_density > settings.density_min else "density_min"
         limit = getattr(settings, setting)
         text = f"its drift circle is {miss:.2f} mm from the track fitted without it"
-        text += f": density {density:.2g} per mm (limit {limit:g})"
+        text += f": density {density:.2g} per mm (must be above {limit:g})"
         if kept[row]:
             text += f", weights {up:.2f} up and {down:.2f} down"
         return Reason(text, density, limit, setting, curve=trajectory)

@@ -209,7 +209,10 @@ def judge_track(job: Job, fit: TrackFit) -> tuple[Outcome, Track, float]:
             job.at_most("share of crossed straws without a track hit", share, "unexplained_max"),
             Status.UNEXPLAINED_STRAWS,
         ),
-        (job.at_least("evidence", evidence, "evidence_min"), Status.WEAK_EVIDENCE),
+        (
+            job.at_least("evidence (ln of the likelihood over background's)", evidence, "evidence_min"),
+            Status.WEAK_EVIDENCE,
+        ),
         (job.at_most("|forward − backward|", difference, "forward_backward_max", "MeV/c"), Status.FORWARD_BACKWARD),
         (job.at_most("momentum error", p_err, "p_err_max", "MeV/c"), Status.MOMENTUM_ERROR),
         (job.at_most("spread of the momentum's core", spread, "core_spread_max", "MeV/c"), Status.MOMENTUM_ERROR),

@@ -22,7 +22,7 @@ def seed_rows(candidate: Record) -> list[int]:
 
 def _checks(job: Job, found: Found, candidate: Record, whose: str = "") -> dict[int, Check]:
     """The cuts that are switched on, by the flaw that failing each gives."""
-    matches = f"{whose}matches in {candidate['crossed']} crossings"
+    matches = f"{whose}matches (of {candidate['crossed']} crossings)"
     checks = {flaws.FEW_MATCHES: job.at_least(matches, candidate["matched"], "matches_min")}
     if job.settings.probability_min > 0:
         quantity = f"{whose}probability of {candidate['matched']} matches in {candidate['crossed']} crossings"
