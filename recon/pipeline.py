@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from recon.trace import Trace
 from recon.track import Track
 
 _NO_OVERRIDES = Overrides()
+_default_geometry = cache(load_geometry)
 
 
 @dataclass(eq=False)
@@ -128,7 +130,7 @@ def reconstruct(
     An event that gives no track ends with a status, never an exception. Without `record` the result is the
     same, but the trace leaves out what each stage did.
     """
-    geometry, settings = geometry or load_geometry(), settings or Settings.preset("tuned")
+    geometry, settings = geometry or _default_geometry(), settings or Settings.preset("tuned")
     fault = event.fault_in(geometry)
     trace = Trace(
         event=event,

@@ -49,8 +49,6 @@ class FilterPass:
     predicted: States
     filtered: States
     smoothed: States
-    predicted_distance: Floats
-    predicted_distance_err: Floats
     chi2_increment: Floats
     residual: Floats  # signed drift radius minus the smoothed track's distance
     pull: Floats  # the residual over its own error

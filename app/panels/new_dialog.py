@@ -87,7 +87,7 @@ class NewDialog(QDialog):
         self.message.setFixedWidth(_WIDTH)
         buttons = QDialogButtonBox()
         self.start_button = buttons.addButton("Simulate", QDialogButtonBox.ButtonRole.AcceptRole)
-        self.cancel_button = buttons.addButton("Cancel", QDialogButtonBox.ButtonRole.RejectRole)
+        buttons.addButton("Cancel", QDialogButtonBox.ButtonRole.RejectRole)
         self.start_button.setDefault(True)
         buttons.accepted.connect(self._start)
         buttons.rejected.connect(self.reject)

@@ -78,11 +78,6 @@ class Shell(QMainWindow):
             self.workspace.set_layout(name)
             self.layout_changed.emit(name)
 
-    def set_bars_visible(self, visible: bool) -> None:
-        """The menus, toolbar and status line. Keys work without them."""
-        for bar in (self._menu_bar, self.toolbar, self.status_bar):
-            bar.setVisible(visible)
-
     # Actions
 
     def menu(self, name: str) -> QMenu:

@@ -121,8 +121,8 @@ class Outcome:
         return next((cut for cut in self.cuts if not cut[0].passed), None)
 
 
-def distance_text(offset: float, what: str, limit: str) -> str:
+def distance_text(offset: float, what: str, road: float) -> str:
     """For example "1.2 mm from the average helix (road 5 mm)"."""
     if math.isinf(offset):
         return f"{what} passes this chamber away from the hit's stretch of wire"
-    return f"{offset:.1f} mm from {what} ({limit})"
+    return f"{offset:.1f} mm from {what} (road {road:g} mm)"

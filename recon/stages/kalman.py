@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from recon._arrays import Floats, Ints, Mask, Records
+from recon._arrays import Ints, Mask, Records
 from recon.finding.helices import Parameters
 from recon.finding.helix_fit import fit_helix
 from recon.fitting.ambiguity import UNUSED
 from recon.fitting.chain import NO_KINK
 from recon.fitting.posterior import summarise
+from recon.fitting.propagation import momentum
 from recon.fitting.straws import GRAZE
 from recon.helix import Trajectory
 from recon.stages.job import Job, Outcome, Reason
@@ -23,10 +24,6 @@ from recon.track import Assignment, FilterPass, States, Track
 _PARAMETERS = 5
 
 
-def _momentum(state: Floats) -> float:
-    return math.sqrt(1 + state[2] ** 2 + state[3] ** 2) / float(state[4])
-
-
 def _filter_record(job: Job, run: Pass, backward: bool) -> FilterPass:
     chain, fit = run.chain, run.fit
     used = np.flatnonzero(run.choices != UNUSED)
@@ -35,7 +32,7 @@ def _filter_record(job: Job, run: Pass, backward: bool) -> FilterPass:
         States((chain.reference + estimates.mean)[steps], estimates.covariance[steps])
         for estimates in (fit.predicted, fit.filtered, fit.smoothed)
     )
-    gradient, residual = chain.gradient[steps], (fit.measured - fit.distance)[steps]
+    residual = (fit.measured - fit.distance)[steps]
     return FilterPass(
         hits=job.index[chain.nodes["row"][steps]],
         z=chain.nodes["z"][steps],
@@ -43,13 +40,11 @@ def _filter_record(job: Job, run: Pass, backward: bool) -> FilterPass:
         predicted=predicted,
         filtered=filtered,
         smoothed=smoothed,
-        predicted_distance=chain.distance[steps] + np.einsum("ni,ni->n", gradient, fit.predicted.mean[steps]),
-        predicted_distance_err=np.sqrt(np.einsum("ni,nij,nj->n", gradient, predicted.covariance, gradient)),
         chi2_increment=fit.chi2[steps],
         residual=residual,
         pull=residual / np.sqrt(np.maximum((fit.variance - fit.distance_variance)[steps], 1e-12)),
         chi2=run.chi2,
-        p=_momentum(run.states[-1 if backward else 0]),
+        p=momentum(run.states[-1 if backward else 0].tolist()),
     )
 
 
@@ -170,7 +165,7 @@ def judge_track(job: Job, fit: TrackFit) -> tuple[Outcome, Track, float]:
     forward = fit.forward
     backward = run_pass(job, chain_of(job, fit.nodes, True, fit.kink), fit.backward_choices, backward=True)
     entering = fit.trajectory.states[0]
-    p_forward, p_backward = _momentum(entering), _momentum(backward.states[-1])
+    p_forward, p_backward = momentum(entering.tolist()), momentum(backward.states[-1].tolist())
     p, p_err, spread, risk = _momentum_estimate(job, fit)
     used, unexplained = forward.choices != UNUSED, unexplained_nodes(job, fit)
     is_silent = unexplained & (fit.nodes.rows["silent"] != 0)

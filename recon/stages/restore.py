@@ -23,7 +23,7 @@ def restore_hits(job: Job, admitted: Mask, usable: Mask, helix: Parameters) -> t
     name = "the average helix" if settings.repeat_search else "the helix"
 
     def by_distance(row: int) -> Reason:
-        text = distance_text(offsets[row], name, f"road {road:g} mm")
+        text = distance_text(offsets[row], name, road)
         return Reason(text, offsets[row], road, "restore_road", curve=curve)
 
     near = admitted & (offsets <= road) | job.forced

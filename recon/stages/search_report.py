@@ -124,7 +124,7 @@ def seed_reason(job: Job, found: Found, row: int) -> Reason:
             return Reason(text, setting="matches_min")
         helix, road = parameters(found.valid[0]), found.search.road.half_width
         offset = job.offsets(helix, road)[row]
-        text += "; " + distance_text(offset, "the best helix", f"road {road:g} mm")
+        text += "; " + distance_text(offset, "the best helix", road)
         return Reason(text, offset, road, rows=seed_rows(found.valid[0]), curve=job.helix(helix))
     checks, helix = _checks(job, found, best), parameters(best)
     if best["flaw"] == VALID:

@@ -53,7 +53,7 @@ def hits_of_helices(job: Job, found: Found, usable: Mask, road_setting: str) -> 
         name = "the best helix" if n == 0 else f"helix {n + 1}"
         if len(rivals) > 1 and not inside.any() and math.isfinite(offsets[n, row]):
             name += f", the nearest of the {len(rivals)} kept"
-        text, helix = distance_text(offsets[n, row], name, f"road {road:g} mm"), job.helix(parameters(rivals[n]))
+        text, helix = distance_text(offsets[n, row], name, road), job.helix(parameters(rivals[n]))
         return Reason(text, offsets[n, row], road, road_setting, seed_rows(rivals[n]), helix)
 
     return usable & (offsets.min(axis=0) < road) | job.forced, reason
