@@ -3,17 +3,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from recon._version import __version__
-from recon.errors import InputError
-from recon.event import CalorimeterHit, Event, Origin, Truth
-from recon.geometry import Geometry
-from recon.geometry_file import load_geometry
-from recon.helix import Helix, Trajectory
-from recon.overrides import Overrides
+from recon.base.errors import InputError
+from recon.base.version import __version__
+from recon.detector.geometry import Geometry
+from recon.detector.geometry_file import load_geometry
+from recon.records.event import CalorimeterHit, Event, Origin, Truth
+from recon.records.helix import Helix, Trajectory
+from recon.records.overrides import Overrides
+from recon.records.status import Stage, Status
+from recon.records.trace import Trace
+from recon.records.track import Track
 from recon.settings import Settings
-from recon.status import Stage, Status
-from recon.trace import Trace
-from recon.track import Track
 
 if TYPE_CHECKING:
     from recon.io.arrays import events_from_arrays
@@ -21,18 +21,18 @@ if TYPE_CHECKING:
     from recon.io.reader import open_events
     from recon.io.results import read_results
     from recon.io.writer import write_events
-    from recon.pipeline import reconstruct
-    from recon.settings_file import load_settings, save_settings
+    from recon.settings.file import load_settings, save_settings
+    from recon.steps.pipeline import reconstruct
 
 # These bring in numba or uproot, which take a second to import, so they wait for their first use.
 _LAZY = {
     "EventFile": "recon.io.event_file",
     "events_from_arrays": "recon.io.arrays",
-    "load_settings": "recon.settings_file",
+    "load_settings": "recon.settings.file",
     "open_events": "recon.io.reader",
     "read_results": "recon.io.results",
-    "reconstruct": "recon.pipeline",
-    "save_settings": "recon.settings_file",
+    "reconstruct": "recon.steps.pipeline",
+    "save_settings": "recon.settings.file",
     "write_events": "recon.io.writer",
 }
 

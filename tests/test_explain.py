@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from recon import InputError, Overrides, Settings, Stage, reconstruct
-from recon.audit import audit, true_sides, true_trajectory
-from recon.explain import describe_event, describe_hit, explain_event
-from recon.helix import drift_points
-from recon.trace import Check
+from recon.diagnosis.audit import audit, true_sides, true_trajectory
+from recon.diagnosis.explain import describe_event, describe_hit, explain_event
+from recon.records.helix import drift_points
+from recon.records.trace import Check
 
 
 @pytest.mark.parametrize(

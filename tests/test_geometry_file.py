@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import resources
 from recon import InputError, load_geometry
-from recon.geometry_file import parse_geometry
+from recon.detector.geometry_file import parse_geometry
 
 
 def changed(text):

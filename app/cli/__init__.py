@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from app.cli.parser import parse
 from app.cli.terminal import Stopped, say, stoppable
-from recon.errors import InputError
+from recon.base.errors import InputError
 from recon.study.workers import WorkerError
 
 FAILED, BAD_INPUT = 1, 2

@@ -82,7 +82,7 @@ def _report_faults(tally: "Tally") -> None:
 
 
 def explain(options: Namespace) -> None:
-    from recon.explain import describe_event, describe_hit, explain_event
+    from recon.diagnosis.explain import describe_event, describe_hit, explain_event
 
     settings, file = given_settings(options), open_file(options, options.file)
     event = file[_position(file, options.event)]

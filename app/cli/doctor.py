@@ -10,8 +10,8 @@ from pathlib import Path
 import recon
 import resources
 from app.cli.terminal import say
+from recon.base.user_folders import config_folder, data_folder
 from recon.study.batch import available_cores
-from recon.user_folders import config_folder, data_folder
 
 _PACKAGES = ("numpy", "numba", "uproot", "awkward", "PyQt6", "pyqtgraph", "vispy", "matplotlib", "distributed")
 _PROBE_SECONDS = 30
@@ -29,7 +29,7 @@ def _compiled(folder: Path | None) -> int:
 
 def compile_notice(simulator: bool = False) -> None:
     """Tell someone at a terminal why nothing seems to happen."""
-    from recon._jit import cache_folder
+    from recon.base.jit import cache_folder
 
     if sys.stderr.isatty() and not _compiled(cache_folder(simulator)):
         say(f"Compiling the {'simulator' if simulator else 'engine'} for this machine. It takes under a minute, once.")
@@ -83,7 +83,7 @@ def _graphics() -> dict[str, str]:
 
 
 def _cache() -> str:
-    from recon._jit import cache_folder, cache_root
+    from recon.base.jit import cache_folder, cache_root
 
     if (folder := cache_folder()) is None:
         return f"{cache_root()} cannot be written, so every start compiles. Set STRAWSCOPE_CACHE to another folder."

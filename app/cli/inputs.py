@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import recon
 from app.cli.terminal import say
 from recon import Geometry, Settings
-from recon.io.atomic import check_output
+from recon.base.atomic import check_output
 
 if TYPE_CHECKING:
     from recon import EventFile

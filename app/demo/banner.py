@@ -6,10 +6,10 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QSizePolicy
 
+from app.debug.widgets import Panel, button, fill, row_of, why_empty
 from app.demo.script import write_script
 from app.model.session import Session
 from app.window.style import plain_label
-from app.workbench.widgets import Panel, button, fill, row_of, why_empty
 
 
 class Banner(Panel):

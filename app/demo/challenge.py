@@ -12,7 +12,7 @@ from app.model.session import Session
 from app.views.maps import MapsView
 from app.views.sketch import Mark, Sketch
 from recon import Stage, Trace
-from recon._arrays import Mask
+from recon.base.arrays import Mask
 
 _HINT_STAGES = (Stage.RAW, Stage.COMPTON, Stage.CALORIMETER)
 _CLUMP_PIXELS = 3.5

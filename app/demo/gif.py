@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageColor
 
-from recon.io.atomic import atomic_output
+from recon.base.atomic import atomic_output
 
 _PALETTE_FRAMES = 24
 _TWIN = 5  # levels of 255

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recon import Stage, Trace
-from recon.units import ELECTRON_MASS
+from recon.base.units import ELECTRON_MASS
 
 _SEARCHES = (Stage.COMPTON, Stage.CALORIMETER, Stage.TRACKER, Stage.RESTORE)
 

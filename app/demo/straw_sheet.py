@@ -9,9 +9,9 @@ from app.model.session import Session
 from app.views.sketch import Mark, Sketch, Stroke, text_width, tint
 from app.views.view import Painted
 from recon import Stage
-from recon._arrays import Floats
-from recon.helix import drift_points
-from recon.track import AnnealingRun
+from recon.base.arrays import Floats
+from recon.records.helix import drift_points
+from recon.records.track import AnnealingRun
 
 _CELL_IN_RADII = 2.5
 _KEY_HEIGHT = 26

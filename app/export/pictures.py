@@ -11,7 +11,7 @@ from PyQt6.QtSvg import QSvgGenerator
 
 from app.views.flatten import dots_per_inch, flattened
 from recon import InputError, __version__
-from recon.io.atomic import atomic_output
+from recon.base.atomic import atomic_output
 
 SUFFIXES = (".png", ".svg", ".pdf")
 SMALLEST_SIDE, LARGEST_SIDE = 16, 16_000

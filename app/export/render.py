@@ -16,7 +16,7 @@ from app.model.session import Session
 from app.theme import THEMES
 from app.window.application import application
 from recon import Geometry, InputError, Settings, Stage
-from recon.io.atomic import check_output
+from recon.base.atomic import check_output
 
 _DEFAULT_MAGNIFICATION = 4 / 3
 

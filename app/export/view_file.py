@@ -11,8 +11,8 @@ import tomli_w
 from app.export.saved_view import VIEWS, SavedView
 from app.theme import THEMES
 from recon import InputError, Overrides, Settings, Stage
-from recon.geometry_file import built_in_geometries, load_geometry, parse_geometry
-from recon.io.atomic import atomic_output
+from recon.base.atomic import atomic_output
+from recon.detector.geometry_file import built_in_geometries, load_geometry, parse_geometry
 from resources import sample_events
 
 FORMAT = 1

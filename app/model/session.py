@@ -12,8 +12,8 @@ from app.model.session_focus import AnnealingStep, Focus, Highlight, Playback
 from app.model.session_loader import Loader, Request
 from app.theme import DARK, Theme
 from recon import Event, Geometry, InputError, Overrides, Settings, Stage, Trace, Truth, load_geometry
-from recon.trace import StageRecord
-from recon.track import FilterPass
+from recon.records.trace import StageRecord
+from recon.records.track import FilterPass
 
 __all__ = ["AnnealingStep", "Highlight", "Order", "Playback", "Session"]
 

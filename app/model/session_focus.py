@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 from PyQt6.QtCore import QObject, pyqtSignal
 
 from recon import Helix, Trajectory
-from recon.trace import Candidate
-from recon.track import Assignment
+from recon.records.trace import Candidate
+from recon.records.track import Assignment
 
 Direction = Literal["forward", "backward"]
 

@@ -11,7 +11,7 @@ from app.scan.panels.parts import ShortLabel, ask_path, counted, plain_tooltip
 from app.window.shell import Shell
 from recon import InputError, Settings
 from recon.settings import PRESETS
-from recon.settings_file import load_settings
+from recon.settings.file import load_settings
 
 _STEPS = 1000
 

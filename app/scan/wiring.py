@@ -19,7 +19,7 @@ from app.scan.panels.parts import status_badge
 from app.scan.recent import RecentMenu
 from app.window.main_window import MainWindow
 from app.window.shell import Shell
-from recon.user_folders import data_folder
+from recon.base.user_folders import data_folder
 
 PANEL = "events"
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from PyQt6.QtCore import QPointF, QRectF
 
 from app.views.sketch import Sketch, Stroke, text_width
-from recon._arrays import Floats
+from recon.base.arrays import Floats
 
 SMALLEST_SPAN = 0.1
 _ROUND_SPAN = 40.0  # from here down both axes have one scale, so that drift circles are round

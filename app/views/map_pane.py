@@ -10,7 +10,7 @@ from app.views.scene import Group, Path, Scene
 from app.views.sketch import Mark, Sketch, Stroke, text_width
 from app.views.straws import draw_dead_straws, draw_prediction, draw_straws, is_close
 from recon import Geometry, Trajectory
-from recon._arrays import Floats, Ints
+from recon.base.arrays import Floats, Ints
 
 _SAMPLES = 260
 

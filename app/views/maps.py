@@ -14,7 +14,7 @@ from app.views.picking import distance_to_points
 from app.views.sketch import Mark, Sketch
 from app.views.straws import is_close
 from app.views.view import View
-from recon._arrays import Floats
+from recon.base.arrays import Floats
 
 _MOST_HITS = 6000
 _FLIGHT_MS = 700

@@ -11,8 +11,8 @@ from PyQt6.QtWidgets import QGraphicsPolygonItem
 from app.model.session import Session
 from app.views.plots import HitPlotCanvas, PlotCanvas
 from app.views.sketch import font_of, tint
-from recon._arrays import Floats
-from recon.track import FilterPass, States
+from recon.base.arrays import Floats
+from recon.records.track import FilterPass, States
 
 _MARGIN = 0.35  # MeV/c shown above and below the momenta, at the least
 _SETTLED = 0.8  # MeV/c of error

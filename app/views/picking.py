@@ -4,7 +4,7 @@ import numpy as np
 from PyQt6.QtCore import QPointF
 
 from app.model.session import Session
-from recon._arrays import Floats, Mask
+from recon.base.arrays import Floats, Mask
 
 REACH = 14.0  # pixels
 _FAINT_HANDICAP = 4.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.views.sketch import Mark, Stroke
 from recon import Event, Geometry, Helix, Trajectory
-from recon._arrays import Floats, Ints, Mask
+from recon.base.arrays import Floats, Ints, Mask
 
 Curve = Helix | Trajectory
 

@@ -9,10 +9,10 @@ from app.model.session import Session
 from app.views.scene import Curve, Group, Hits, Path, Points, Prediction, Scene, Sides
 from app.views.sketch import Mark, Stroke
 from recon import Event, Geometry, Stage, Track, Trajectory
-from recon._arrays import Floats, Ints, Mask
-from recon.audit import true_trajectory
-from recon.helix import drift_points
-from recon.trace import Candidate, StageRecord
+from recon.base.arrays import Floats, Ints, Mask
+from recon.diagnosis.audit import true_trajectory
+from recon.records.helix import drift_points
+from recon.records.trace import Candidate, StageRecord
 
 _RUN_ON = 40.0  # mm of curve drawn beyond the first and last wire
 _CROWD = 80  # with more hits than this in play, each is drawn smaller and its wire fainter

@@ -14,7 +14,7 @@ from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt6.QtGui import QBrush, QColor, QFont, QFontMetricsF, QPainter, QPen, QPolygonF
 
 from app.theme import Theme
-from recon._arrays import Floats, Mask
+from recon.base.arrays import Floats, Mask
 
 TEXT_PIXELS = 11
 _MARGIN = 12.0

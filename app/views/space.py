@@ -13,7 +13,7 @@ from app.views.picking import distance_to_wires
 from app.views.sketch import Mark, Sketch, Stroke, tint
 from app.views.space_model import Camera, Model, Projection, build_model
 from app.views.view import View
-from recon._arrays import Floats
+from recon.base.arrays import Floats
 
 _DEGREES_PER_PIXEL = 0.45
 _MAGNIFICATIONS = (0.3, 300.0)

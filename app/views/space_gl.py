@@ -15,7 +15,7 @@ from vispy.gloo.context import FakeCanvas, set_current_canvas
 
 from app.theme import Theme
 from app.views.space_model import Model, Projection, as_segments
-from recon._arrays import Floats, Records
+from recon.base.arrays import Floats, Records
 
 _VERTEX = """
 uniform mat4 u_matrix;

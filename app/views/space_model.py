@@ -11,7 +11,7 @@ from app.views import wires
 from app.views.scene import Scene
 from app.views.sketch import Stroke
 from recon import Geometry
-from recon._arrays import Floats
+from recon.base.arrays import Floats
 
 _EYE_DISTANCE = 2.6  # in lengths of the detector
 _STEP = 12.0  # mm of z between the points of a curve

@@ -12,7 +12,7 @@ from app.model.session import Session
 from app.views.sketch import Mark, Sketch, Stroke, text_width
 from app.views.view import Painted
 from recon import Stage
-from recon._arrays import Floats
+from recon.base.arrays import Floats
 
 _HEIGHT = 34
 _CHEVRON = 12

@@ -8,7 +8,7 @@ from app.views.frame import Frame
 from app.views.scene import Group, Scene, Sides
 from app.views.sketch import Mark, Sketch, Stroke, text_width, tint
 from recon import Geometry
-from recon._arrays import Floats, Mask
+from recon.base.arrays import Floats, Mask
 
 _CLOSE_PIXELS = 3.5  # a straw's radius on screen, from which on it is drawn as one
 _DETAIL_PIXELS = 14.0

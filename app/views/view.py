@@ -12,7 +12,7 @@ from app.views.picking import Picker, within_reach
 from app.views.scene import Scene
 from app.views.scene_builder import SceneKeeper
 from app.views.sketch import Mark, Sketch
-from recon._arrays import Floats
+from recon.base.arrays import Floats
 
 _ZOOM_PER_NOTCH = 1.35
 

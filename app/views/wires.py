@@ -9,7 +9,7 @@ from app.theme import Theme
 from app.views.scene import Scene
 from app.views.sketch import Mark, Sketch, Stroke
 from recon import Geometry
-from recon._arrays import Floats
+from recon.base.arrays import Floats
 
 MOST_WIRES = 1000
 _DEAD_WIRES_A_CHAMBER = 6

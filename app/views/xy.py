@@ -14,7 +14,7 @@ from app.views.scene import Path, Prediction
 from app.views.sketch import Mark, Sketch, Stroke, tint
 from app.views.view import View
 from recon import Geometry, Trajectory
-from recon._arrays import Floats
+from recon.base.arrays import Floats
 
 _CLOSE_SPAN = 250.0  # mm, below which true points are drawn
 _COARSE_STEP = 12.0  # mm of z between the first samples of a curve

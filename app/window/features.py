@@ -2,9 +2,9 @@
 
 FEATURES: tuple[str, ...] = (
     # One a line, in the order of their tabs.
-    "app.workbench",
+    "app.debug",
     "app.demo",
     "app.scan",
     "app.run",
-    "app.panels.new_events",
+    "app.simulate",
 )

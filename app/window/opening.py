@@ -14,7 +14,7 @@ from app.export.view_file import load_view
 from app.window.event_page import EventPage
 from app.window.shell import Shell
 from recon import Geometry, InputError, Settings, load_geometry
-from recon.geometry_file import built_in_geometries
+from recon.detector.geometry_file import built_in_geometries
 from recon.io.columns import ColumnError
 from resources import sample_events
 
@@ -105,7 +105,7 @@ class Opener(QObject):
             self._shell.show_error(str(error))
 
     def _ask_columns(self, path: str | Path, problem: str = "") -> bool:
-        from app.panels.column_dialog import ask_columns
+        from app.window.column_dialog import ask_columns
 
         return ask_columns(path, self._shell, problem=problem, geometry=self.geometry)
 

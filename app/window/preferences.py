@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any, TypeVar
 
-from recon.user_folders import config_folder
+from recon.base.user_folders import config_folder
 
 FORMAT = 1
 T = TypeVar("T")

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from recon._version import __version__
-from recon.errors import InputError
-from recon.geometry import Geometry
-from recon.geometry_file import load_geometry, parse_geometry
+from recon.base.errors import InputError
+from recon.base.version import __version__
+from recon.detector.geometry import Geometry
+from recon.detector.geometry_file import load_geometry, parse_geometry
 
 NAME = "about"
 FORMAT = 1

@@ -8,9 +8,9 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from recon.errors import InputError
-from recon.geometry import Geometry
-from recon.geometry_file import load_geometry
+from recon.base.errors import InputError
+from recon.detector.geometry import Geometry
+from recon.detector.geometry_file import load_geometry
 from recon.io.about import About
 from recon.io.columns import Bindings, ColumnMap
 from recon.io.entries import entry_source

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from recon._arrays import Floats, Ints
-from recon.event import CalorimeterHit, Event, Origin, Truth
+from recon.base.arrays import Floats, Ints
 from recon.io.fields import ADDRESS, CALORIMETER, FIELDS
+from recon.records.event import CalorimeterHit, Event, Origin, Truth
 
 Column = NDArray[Any]
 _HIT_POSITION = ("hit_mc_x", "hit_mc_y", "hit_mc_z")

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from recon._arrays import Mask
-from recon.errors import InputError
-from recon.geometry import Geometry
+from recon.base.arrays import Mask
+from recon.base.errors import InputError
+from recon.detector.geometry import Geometry
 from recon.io import limits
 from recon.io.about import About
 from recon.io.block import Block, Column, single

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon.errors import InputError
+from recon.base.errors import InputError
 from recon.io.block import Column
 from recon.io.fields import FIELDS, FROM_ONE, REQUIRED, Field
 

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import awkward as ak
 import numpy as np
 
-from recon._arrays import Ints
-from recon.errors import InputError
+from recon.base.arrays import Ints
+from recon.base.errors import InputError
 from recon.io import limits
 from recon.io.about import About
 from recon.io.block import Block

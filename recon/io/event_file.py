@@ -12,16 +12,16 @@ from typing import Any, Self, overload
 import numpy as np
 
 import recon
-from recon._arrays import Ints
-from recon.errors import InputError
-from recon.event import Event
-from recon.geometry import Geometry
+from recon.base.arrays import Ints
+from recon.base.errors import InputError
+from recon.detector.geometry import Geometry
 from recon.io.about import recorded_geometry
 from recon.io.block import Block
 from recon.io.checks import check_file, doubts, with_faults
 from recon.io.columns import ColumnMap, unused_columns
 from recon.io.fields import FIELDS
 from recon.io.source import Table
+from recon.records.event import Event
 
 _CACHED_CHUNKS = 8
 _CACHED_BYTES = 64 * 2**20

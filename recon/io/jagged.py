@@ -6,7 +6,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from recon._arrays import Ints
+from recon.base.arrays import Ints
 from recon.io.block import Block, Column, offsets_from
 from recon.io.columns import Bindings, ColumnError, clipped
 from recon.io.fields import FIELDS, KEYS, REQUIRED

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from recon._arrays import Floats
-from recon.event import CalorimeterHit
-from recon.io.atomic import atomic_output
-from recon.trace import Trace
-from recon.units import MOMENTUM_PER_MM_TESLA
+from recon.base.arrays import Floats
+from recon.base.atomic import atomic_output
+from recon.base.units import MOMENTUM_PER_MM_TESLA
+from recon.records.event import CalorimeterHit
+from recon.records.trace import Trace
 
 # Phoenix wants 0x in the colours of tracks and points, and # in those of clusters. It takes none for lines.
 _TRACK_COLOUR, _TRUTH_COLOUR, _CLUSTER_COLOUR = "0xe69f00", "0x009e73", "#cc79a7"

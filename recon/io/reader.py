@@ -8,9 +8,9 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-from recon.errors import InputError
-from recon.geometry import Geometry
-from recon.geometry_file import load_geometry
+from recon.base.errors import InputError
+from recon.detector.geometry import Geometry
+from recon.detector.geometry_file import load_geometry
 from recon.io import remembered
 from recon.io.columns import ColumnError, ColumnMap
 from recon.io.event_file import EventFile

@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from recon.errors import InputError
-from recon.io.atomic import atomic_output
+from recon.base.atomic import atomic_output
+from recon.base.errors import InputError
+from recon.base.user_folders import config_folder
 from recon.io.columns import ColumnMap
-from recon.user_folders import config_folder
 
 FORMAT = 1
 _MOST_KEPT = 200

@@ -11,17 +11,17 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from recon.errors import InputError
-from recon.geometry import Geometry
+from recon.base.atomic import atomic_output
+from recon.base.errors import InputError
+from recon.detector.geometry import Geometry
 from recon.io import about
-from recon.io.atomic import atomic_output
 from recon.io.block import Column
 from recon.io.reader import is_root, reading, split_location
 from recon.io.root_file import DAMAGED, open_root, read_about
 from recon.io.text_lines import read_lines
 from recon.io.writer import new_csv_file, new_root_file, output_format
+from recon.records.trace import Trace
 from recon.settings import Settings
-from recon.trace import Trace
 
 _FIT = ("p", "p_err", "p_forward", "p_backward", "pitch", "chi2")
 ROW = np.dtype(

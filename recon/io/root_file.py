@@ -6,7 +6,7 @@ from typing import Any
 
 import uproot
 
-from recon.errors import InputError
+from recon.base.errors import InputError
 from recon.io import about
 from recon.io.columns import ColumnMap, clipped, listed
 from recon.io.fields import REQUIRED

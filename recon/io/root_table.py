@@ -10,7 +10,7 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from recon.errors import InputError
+from recon.base.errors import InputError
 from recon.io import limits
 from recon.io.columns import Bindings, ColumnMap, clipped
 from recon.io.entries import DamageError, entry_source

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon._arrays import Ints, Mask
-from recon.errors import InputError
+from recon.base.arrays import Ints, Mask
+from recon.base.errors import InputError
 from recon.io.block import Block, Column, offsets_from, single
 from recon.io.columns import Bindings, ColumnError, ColumnMap, listed, unused_columns
 from recon.io.fields import CALORIMETER, FIELDS, KEYS, REQUIRED

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from recon._arrays import Ints
+from recon.base.arrays import Ints
 from recon.io.about import About
 from recon.io.block import Block
 from recon.io.columns import Bindings

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from recon.errors import InputError
+from recon.base.errors import InputError
 from recon.io import limits
 from recon.io.columns import ColumnMap, clipped, split_unit, unit_named
 from recon.io.fields import FIELDS, REQUIRED

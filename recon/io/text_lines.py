@@ -11,7 +11,7 @@ from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import Any
 
-from recon.errors import InputError
+from recon.base.errors import InputError
 from recon.io import limits
 
 _PIECE = 2**18

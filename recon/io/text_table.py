@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from recon.errors import InputError
+from recon.base.errors import InputError
 from recon.io import about, limits
 from recon.io.block import Column, narrowed
 from recon.io.columns import Bindings, ColumnMap, clipped

@@ -14,15 +14,15 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from recon.errors import InputError
-from recon.event import Event
-from recon.geometry import Geometry
+from recon.base.atomic import atomic_output
+from recon.base.errors import InputError
+from recon.detector.geometry import Geometry
 from recon.io import about
-from recon.io.atomic import atomic_output
 from recon.io.block import Block, Column, known_origin, offsets_from
 from recon.io.checks import with_faults
 from recon.io.fields import ADDRESS, FIELDS
 from recon.io.rows import whole_numbers
+from recon.records.event import Event
 
 _BASKET = 100
 # The index of baskets is held in memory, so past a million events they grow instead of multiplying.

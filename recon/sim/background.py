@@ -15,15 +15,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from recon._arrays import Floats, Ints, Record, Records
-from recon._jit import helper, kernel
-from recon.geometry import Geometry
+from recon.base.arrays import Floats, Ints, Record, Records
+from recon.base.jit import helper, kernel
+from recon.base.units import ELECTRON_MASS
+from recon.detector.geometry import Geometry
 from recon.sim.detector import HIT, HIT_BYTES, MOST_HITS, Detector, Workspace, detector_of, new_workspace
 from recon.sim.particle import PARTICLE, PROTON_MASS, orbit, set_kinetic_energy, turn_about_beam
 from recon.sim.sources import capture_proton_energy, compton_recoil, leave_target, start_in_wall
 from recon.sim.tracker import through_tracker
 from recon.sim.upstream import to_tracker
-from recon.units import ELECTRON_MASS
 
 # The codes of Origin, which is outside the sources that key the cache of kernels.
 PROTON, NEUTRON, PHOTON, DECAY_LOW, DECAY_HIGH = range(3, 8)

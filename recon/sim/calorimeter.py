@@ -2,8 +2,8 @@
 
 import math
 
-from recon._arrays import Record
-from recon._jit import helper
+from recon.base.arrays import Record
+from recon.base.jit import helper
 from recon.sim.detector import Vanes
 from recon.sim.particle import advance, orbit, turn_rate
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon.errors import InputError
-from recon.event import Event
-from recon.geometry import Geometry
-from recon.geometry_file import load_geometry
+from recon.base.errors import InputError
+from recon.detector.geometry import Geometry
+from recon.detector.geometry_file import load_geometry
+from recon.records.event import Event
 from recon.sim.options import Preselection, Simulation
 
 # Each step is done for this many events in a row, which keeps its code in the processor's cache.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from recon.units import ELECTRON_MASS
+from recon.base.units import ELECTRON_MASS
 
 _MUON_ENERGY, _NUCLEAR_MASS = 105.194, 25133.14
 _A5, _A6, _A7, _A8 = 8.6434e-17, 1.16874e-17, -1.87828e-19, 9.16327e-20

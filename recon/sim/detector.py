@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon._arrays import Floats, Ints, Records
-from recon.geometry import Geometry
+from recon.base.arrays import Floats, Ints, Records
+from recon.detector.geometry import Geometry
 from recon.sim.matter import MEDIUM, medium
 from recon.sim.particle import PARTICLE
 

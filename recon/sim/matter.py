@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from recon._arrays import Record
-from recon._jit import helper
+from recon.base.arrays import Record
+from recon.base.jit import helper
+from recon.base.units import ELECTRON_MASS
 from recon.sim.particle import kick, kinetic_energy, set_kinetic_energy
-from recon.units import ELECTRON_MASS
 
 MEDIUM = np.dtype(
     [

@@ -6,7 +6,7 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from recon.errors import InputError
+from recon.base.errors import InputError
 
 GUNS = ("electron", "positron")
 SIGNALS = ("conversion", "dio", *GUNS, "none")

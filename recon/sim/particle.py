@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from recon._arrays import Record
-from recon._jit import helper
-from recon.units import MOMENTUM_PER_MM_TESLA
+from recon.base.arrays import Record
+from recon.base.jit import helper
+from recon.base.units import MOMENTUM_PER_MM_TESLA
 
 # (dx, dy, dz) is the unit direction. A particle with p = 0 has stopped.
 PARTICLE = np.dtype([(name, "f8") for name in ("x", "y", "z", "dx", "dy", "dz", "p", "mass", "charge")])

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from recon._arrays import Floats, Records
-from recon.event import CalorimeterHit, Event, Origin, Truth
-from recon.geometry import Geometry
+from recon.base.arrays import Floats, Records
+from recon.detector.geometry import Geometry
+from recon.records.event import CalorimeterHit, Event, Origin, Truth
 from recon.sim.detector import HIT, HIT_BYTES
 from recon.sim.options import Simulation
 from recon.sim.signal import Signal

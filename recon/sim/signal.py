@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from recon._arrays import Floats, Records
-from recon._jit import kernel
-from recon.errors import InputError
+from recon.base.arrays import Floats, Records
+from recon.base.errors import InputError
+from recon.base.jit import kernel
+from recon.base.units import ELECTRON_MASS
 from recon.sim import decay_spectrum
 from recon.sim.calorimeter import to_calorimeter
 from recon.sim.detector import Detector, Workspace
@@ -17,7 +18,6 @@ from recon.sim.particle import kinetic_energy
 from recon.sim.sources import leave_target, start_at_entrance
 from recon.sim.tracker import through_tracker
 from recon.sim.upstream import to_tracker
-from recon.units import ELECTRON_MASS
 
 _LEAST_ENERGY, _LEAST_PITCH, _FEWEST_HITS = 80.0, math.radians(45), 15
 _CUTS = (

@@ -4,13 +4,13 @@ import math
 
 from numpy.random import Generator
 
-from recon._arrays import Record
-from recon._jit import helper
+from recon.base.arrays import Record
+from recon.base.jit import helper
+from recon.base.units import ELECTRON_MASS
 from recon.sim.detector import TARGET, Detector
 from recon.sim.matter import cross
 from recon.sim.particle import deflect, point, set_kinetic_energy, turn_rate
 from recon.sim.upstream import field_at, slant
-from recon.units import ELECTRON_MASS
 
 
 @helper

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from recon._arrays import Record
-from recon._jit import helper
+from recon.base.arrays import Record
+from recon.base.jit import helper
+from recon.base.units import ELECTRON_MASS
 from recon.sim.detector import GAS, WALL, WIRE, Detector, Workspace
 from recon.sim.matter import cross
 from recon.sim.particle import deflect, set_kinetic_energy
-from recon.units import ELECTRON_MASS
 
 PARTICLES, HITS = 0, 1  # in Workspace.used
 NO_STRAW = -1

@@ -4,8 +4,8 @@ import math
 
 from numpy.random import Generator
 
-from recon._arrays import Record, Records
-from recon._jit import helper
+from recon.base.arrays import Record, Records
+from recon.base.jit import helper
 from recon.sim.detector import Detector, Sizes, Workspace
 from recon.sim.particle import advance, orbit, turn_rate
 from recon.sim.straws import HITS, NO_STRAW, PARTICLES, Step, approach, note_hit, settle, share_inside, straws_near

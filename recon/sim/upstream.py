@@ -4,12 +4,12 @@ import math
 
 from numpy.random import Generator
 
-from recon._arrays import Floats, Record
-from recon._jit import helper
+from recon.base.arrays import Floats, Record
+from recon.base.jit import helper
+from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.sim.detector import FIRST_TUBE, TARGET, Detector
 from recon.sim.matter import cross
 from recon.sim.particle import advance, orbit, turn_rate
-from recon.units import MOMENTUM_PER_MM_TESLA
 
 _STEP_ANGLE = 0.15
 _LONGEST_STEP = 50.0

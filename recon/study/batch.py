@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import chain, islice
 from typing import Any, TypeVar
 
-from recon.errors import InputError
+from recon.base.errors import InputError
 from recon.study.cluster import cluster_workers
 from recon.study.workers import Workers, local_workers
 

@@ -8,8 +8,8 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
-from recon._version import __version__
-from recon.errors import InputError
+from recon.base.errors import InputError
+from recon.base.version import __version__
 from recon.study.workers import TASKS_AHEAD, WorkerError, Workers
 
 _CONNECT_SECONDS = 10

@@ -9,17 +9,17 @@ from os import PathLike
 from typing import Any
 
 import recon
-from recon.errors import InputError
-from recon.geometry import Geometry
+from recon.base.errors import InputError
+from recon.detector.geometry import Geometry
 from recon.io.block import Block
 from recon.io.checks import check_share
 from recon.io.event_file import EventFile
 from recon.io.reader import reading
 from recon.io.results import Results, write_results
 from recon.io.writer import write_blocks
+from recon.records.status import Status
 from recon.settings import Settings
 from recon.sim import Preselection, Simulation, simulate
-from recon.status import Status
 from recon.study.batch import ordered_map
 
 # Called with the number of events done since the last call. It cancels the run by raising.

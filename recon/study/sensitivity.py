@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from recon._arrays import Records
-from recon.errors import InputError
+from recon.base.arrays import Records
+from recon.base.errors import InputError
 from recon.sim import CONVERSION_MOMENTUM, decay_spectrum
 from recon.study.figures import THRESHOLD, Figure
 from recon.study.figures.cut_flow import preselection_counts, proportion

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from recon._arrays import Ints, Record, Records
-from recon.event import Event
-from recon.geometry import Geometry
-from recon.status import Stage
-from recon.trace import Trace
+from recon.base.arrays import Ints, Record, Records
+from recon.detector.geometry import Geometry
+from recon.records.event import Event
+from recon.records.status import Stage
+from recon.records.trace import Trace
 
 # Marks a count that is not known, and the status of an event that is not yet reconstructed.
 UNKNOWN = -1

@@ -2,7 +2,7 @@ import pytest
 from PyQt6.QtCore import Qt
 
 import recon
-from app.panels.column_dialog import ColumnDialog
+from app.window.column_dialog import ColumnDialog
 from recon.io.columns import ColumnError
 
 

@@ -1,14 +1,14 @@
 import pytest
 from PyQt6.QtCore import Qt
 
-from app.panels.new_dialog import NewDialog
+from app.simulate.dialog import NewDialog
 
 COMPILE_MS = 300_000
 
 
 @pytest.fixture
 def shell(make_shell):
-    return make_shell("app.panels.new_events")
+    return make_shell("app.simulate")
 
 
 @pytest.fixture

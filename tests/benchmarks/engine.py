@@ -21,13 +21,13 @@ from filterpy.kalman import KalmanFilter
 
 import recon
 import resources
-from recon.fitting.chain import NO_KINK, linearise
-from recon.fitting.kalman import blank_fit
-from recon.fitting.posterior import fit_choices
-from recon.fitting.straws import Offer
+from recon.kernels.fitting.chain import NO_KINK, linearise
+from recon.kernels.fitting.kalman import blank_fit
+from recon.kernels.fitting.posterior import fit_choices
+from recon.kernels.fitting.straws import Offer
 from recon.sim import Simulation, simulate
-from recon.stages.job import Job
-from recon.stages.nodes import chain_of, nodes_on_trajectory
+from recon.steps.context import Context
+from recon.steps.nodes import chain_of, nodes_on_trajectory
 from recon.study.figures import performance
 from recon.study.summary import summarise_all
 from scripts.simulated_runs import print_table
@@ -67,14 +67,16 @@ def kalman(path):
     """A whole fit of 30 hits: linearising, filtering and smoothing, with every covariance."""
     traces = (recon.reconstruct(event) for event in recon.open_events(path))
     trace = next(trace for trace in traces if trace.accepted and len(trace.track.hits) == 30)
-    job = Job(trace.event, trace.geometry, trace.settings.replace(use_straw_edges=False), recon.Overrides(), False)
-    on_track = trace.on_track[job.index]
-    nodes = nodes_on_trajectory(job, trace.track.trajectory, Offer(on_track, on_track, ~on_track))
-    steps, constants, size = chain_of(job, nodes), job.detector.constants, len(nodes.rows)
+    context = Context(
+        trace.event, trace.geometry, trace.settings.replace(use_straw_edges=False), recon.Overrides(), False
+    )
+    on_track = trace.on_track[context.index]
+    nodes = nodes_on_trajectory(context, trace.track.trajectory, Offer(on_track, on_track, ~on_track))
+    steps, constants, size = chain_of(context, nodes), context.detector.constants, len(nodes.rows)
     fit, sides = blank_fit(size, smoothed_covariance=True), np.sign(steps.distance).astype(np.int64)[None]
 
     def ours():
-        linearise(steps, False, NO_KINK, constants, job.cuts)
+        linearise(steps, False, NO_KINK, constants, context.settings_record)
         fit_choices(steps, False, sides, 0, constants, fit)
 
     def filterpy():
@@ -96,7 +98,7 @@ def background(path):
         efficiency = performance(summarise_all(traces))["efficiency_in_window"]
         hits = np.mean([len(event) for event in events])
         lines.append([scale, f"{hits:.0f}", f"{times.mean():.1f}", f"{np.percentile(times, 99):.0f}", efficiency])
-    print_table(["Background", "Hits", "Mean, ms", "99%, ms", "Efficiency in the window"], lines)
+    print_table(["Background", "HitTable", "Mean, ms", "99%, ms", "Efficiency in the window"], lines)
 
 
 def saturated(path):

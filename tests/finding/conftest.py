@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from recon import Event, Overrides, Settings
-from recon.stages.job import Job
+from recon.steps.context import Context
 
 
 @pytest.fixture
 def job_of(meco):
     def make(event, settings=None, geometry=meco):
-        return Job(event, geometry, settings or Settings(), Overrides(), recording=True)
+        return Context(event, geometry, settings or Settings(), Overrides(), recording=True)
 
     return make
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from recon import Settings
-from recon.stages.compton import reject_compton
+from recon.steps.compton import reject_compton
 
 
-def dropped(job):
-    return np.flatnonzero(~job.by_hit(reject_compton(job, np.ones(len(job.rows), bool)).kept)).tolist()
+def dropped(context):
+    return np.flatnonzero(~context.by_hit(reject_compton(context, np.ones(len(context.rows), bool)).kept)).tolist()
 
 
 def papers_rule(event):

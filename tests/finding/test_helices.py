@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from recon import Settings, Stage, load_geometry, reconstruct
-from recon.finding import stereo
-from recon.finding.helices import cos_sin
-from recon.finding.helix_fit import fit_helix
-from recon.finding.one_view import sine_through
-from recon.finding.roads import road_probability
-from recon.geometry_file import parse_geometry
+from recon.detector.geometry_file import parse_geometry
+from recon.kernels.finding import stereo
+from recon.kernels.finding.helices import cos_sin
+from recon.kernels.finding.helix_fit import fit_helix
+from recon.kernels.finding.one_view import sine_through
+from recon.kernels.finding.roads import road_probability
 
 
 @given(st.floats(-200, 200))
@@ -61,9 +61,9 @@ def test_two_stereo_pairs_give_the_helix_through_them(seed):
 
 def test_the_helix_fit_is_least_squares_and_ignores_far_hits(job_of, sample_events):
     event = sample_events[22]
-    job, helix = job_of(event), reconstruct(event).helix
-    real = event.truth.is_signal[job.index]
-    rows = job.rows[real]
+    context, helix = job_of(event), reconstruct(event).helix
+    real = event.truth.is_signal[context.index]
+    rows = context.rows[real]
 
     def offsets(values):
         x0, y0, a, b, k = values
@@ -78,13 +78,13 @@ def test_the_helix_fit_is_least_squares_and_ignores_far_hits(job_of, sample_even
         helix.turn_rate,
     )
     expected = offsets(optimize.least_squares(offsets, start, x_scale=(1, 1, 1, 1, 1e-6)).x)
-    assert offsets(fit_helix(start, job.rows, real * 1.0, (900.0, 500.0), job.cuts)) == pytest.approx(
-        expected, abs=0.01
-    )
-    assert offsets(fit_helix(start, job.rows, np.ones(len(real)), (24.0, 12.0), job.cuts)) == pytest.approx(
-        expected, abs=1.5
-    )
-    assert np.isnan(fit_helix(start, job.rows, 0.0 * real, (24.0, 12.0), job.cuts)).all()
+    assert offsets(
+        fit_helix(start, context.rows, real * 1.0, (900.0, 500.0), context.settings_record)
+    ) == pytest.approx(expected, abs=0.01)
+    assert offsets(
+        fit_helix(start, context.rows, np.ones(len(real)), (24.0, 12.0), context.settings_record)
+    ) == pytest.approx(expected, abs=1.5)
+    assert np.isnan(fit_helix(start, context.rows, 0.0 * real, (24.0, 12.0), context.settings_record)).all()
 
 
 def plain_road(candidate, event, geometry, usable):

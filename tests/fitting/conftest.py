@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from recon import Settings
-from recon.finding.tables import detector_tables, settings_record
-from recon.fitting.chain import NO_KINK, NODE, make_chain
-from recon.fitting.kalman import blank_fit
-from recon.fitting.posterior import fit_choices
-from recon.helix import Helix
+from recon.kernels.fitting.chain import NO_KINK, NODE, make_chain
+from recon.kernels.fitting.kalman import blank_fit
+from recon.kernels.fitting.posterior import fit_choices
+from recon.kernels.tables import detector_tables, settings_record
+from recon.records.helix import Helix
 
 
 class Toy:

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from recon import Settings
-from recon.fitting.ambiguity import UNUSED, add_best_choices, blank_branches
-from recon.fitting.annealing import SETTLED, anneal, blank_history
-from recon.fitting.chain import START_COVARIANCE
-from recon.fitting.kalman import blank_fit, without_own_hit
-from recon.fitting.propagation import momentum
+from recon.kernels.fitting.ambiguity import UNUSED, add_best_choices, blank_branches
+from recon.kernels.fitting.annealing import SETTLED, anneal, blank_history
+from recon.kernels.fitting.chain import START_COVARIANCE
+from recon.kernels.fitting.kalman import blank_fit, without_own_hit
+from recon.kernels.fitting.propagation import momentum
 
 
 def global_least_squares(chain, measured, used):

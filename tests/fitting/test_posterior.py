@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 from recon import Settings
-from recon.finding.tables import detector_tables
-from recon.fitting.chain import Kink
-from recon.fitting.edges import edge_factor, fold_in_edge
-from recon.fitting.kalman import blank_fit
-from recon.fitting.kinks import EXPLANATION, KINDS
-from recon.fitting.posterior import explain_choices, summarise
-from recon.fitting.propagation import momentum
+from recon.kernels.fitting.chain import Kink
+from recon.kernels.fitting.edges import edge_factor, fold_in_edge
+from recon.kernels.fitting.kalman import blank_fit
+from recon.kernels.fitting.kinks import EXPLANATION, KINDS
+from recon.kernels.fitting.posterior import explain_choices, summarise
+from recon.kernels.fitting.propagation import momentum
+from recon.kernels.tables import detector_tables
 
 
 def test_each_kink_equals_a_whole_fit_with_that_kink(toy):

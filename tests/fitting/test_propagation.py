@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from recon import Settings
-from recon.finding.tables import detector_tables
-from recon.fitting.linalg import narrowed, solve
-from recon.fitting.material import kick_directions, straw_paths
-from recon.fitting.propagation import momentum, momentum_gradient, transport, wire_distance
+from recon.kernels.fitting.material import kick_directions, straw_paths
+from recon.kernels.fitting.propagation import momentum, momentum_gradient, transport, wire_distance
+from recon.kernels.linalg import narrowed, solve
+from recon.kernels.tables import detector_tables
 
 states = st.tuples(
     st.floats(-600, 600), st.floats(-600, 600), st.floats(0.3, 1.5), st.floats(-1.5, 1.5), st.floats(0.011, 0.025)

@@ -13,7 +13,7 @@ import uproot
 
 import recon
 from recon import InputError, Settings
-from recon.io.atomic import atomic_output
+from recon.base.atomic import atomic_output
 from recon.io.phoenix import write_phoenix
 from recon.io.results import Results, write_results
 from recon.io.writer import write_blocks

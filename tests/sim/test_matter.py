@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from recon.base.units import ELECTRON_MASS
 from recon.sim import decay_spectrum
 from recon.sim.matter import MEDIUM, cross, medium
 from recon.sim.particle import PARTICLE, PROTON_MASS
 from recon.sim.sources import capture_proton_energy, compton_recoil
-from recon.units import ELECTRON_MASS
 
 ALUMINIUM = np.array([medium(2.699, 88.97, 0.4818, 166.0)], MEDIUM)
 

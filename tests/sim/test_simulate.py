@@ -10,7 +10,7 @@ from scipy import stats
 
 import recon
 from recon import InputError, Origin
-from recon.geometry_file import parse_geometry
+from recon.detector.geometry_file import parse_geometry
 from recon.sim import Preselection, Simulation, simulate
 from recon.study.figures import performance
 from recon.study.summary import summarise_all

@@ -8,12 +8,12 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from recon import load_geometry
-from recon.geometry_file import parse_geometry
+from recon.base.units import MOMENTUM_PER_MM_TESLA
+from recon.detector.geometry_file import parse_geometry
 from recon.sim import Simulation, simulate
 from recon.sim.detector import detector_of
 from recon.sim.particle import PARTICLE
 from recon.sim.upstream import _push
-from recon.units import MOMENTUM_PER_MM_TESLA
 
 PROTOTYPE = Path(__file__).parents[1] / "data" / "geometry_1.toml"
 

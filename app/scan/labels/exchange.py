@@ -12,7 +12,7 @@ import numpy as np
 from app.scan.labels.store import Mark, now
 from app.scan.plain_text import read_text
 from recon import InputError
-from recon.io.atomic import atomic_output
+from recon.base.atomic import atomic_output
 
 VERSION = 1
 COLUMNS = ("event", "run", "label", "note", "scanner", "time", "position", "file_id", "version")

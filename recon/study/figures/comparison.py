@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon._arrays import Mask, Records
-from recon.errors import InputError
+from recon.base.arrays import Mask, Records
+from recon.base.errors import InputError
 from recon.study.figures.cut_flow import THRESHOLD
 from recon.study.figures.performance import Figure, performance
 from recon.study.summary import UNKNOWN

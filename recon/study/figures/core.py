@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._arrays import Floats
+from recon.base.arrays import Floats
 
 # Of p − true p. Energy loss makes the low side a tail; a few events beyond the high end would steer a likelihood.
 CORE_RANGE = (-0.3, 0.4)

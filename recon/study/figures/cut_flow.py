@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from recon._arrays import Mask, Records
-from recon.status import Stage, Status
+from recon.base.arrays import Mask, Records
+from recon.records.status import Stage, Status
 from recon.study.summary import UNKNOWN
 
 # The momentum above which a track counts as a conversion, MeV/c.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import boost_histogram as bh
 import numpy as np
 
-from recon._arrays import Floats, Mask, Records
+from recon.base.arrays import Floats, Mask, Records
 from recon.settings import Settings
 from recon.study.summary import UNKNOWN
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon._arrays import Floats, Records
+from recon.base.arrays import Floats, Records
 from recon.study.figures.core import fit_core
 from recon.study.figures.cut_flow import THRESHOLD, proportion
 from recon.study.figures.histograms import pull, residual

@@ -7,9 +7,9 @@ from os import PathLike
 import matplotlib.style
 from matplotlib.backends.backend_pdf import PdfPages
 
-from recon._version import __version__
-from recon.errors import InputError
-from recon.io.atomic import atomic_output
+from recon.base.atomic import atomic_output
+from recon.base.errors import InputError
+from recon.base.version import __version__
 from recon.io.event_file import EventFile
 from recon.study.report import drawing, histogram_pages, table_pages
 from recon.study.report.run import Run, load_run

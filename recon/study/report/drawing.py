@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from recon._version import __version__
+from recon.base.version import __version__
 from recon.study.figures import occupied_range
 
 # Okabe and Ito's hues, which the colour-blind can tell apart. The paper's figures are always PAPER.

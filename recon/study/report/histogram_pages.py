@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from recon._arrays import Records
+from recon.base.arrays import Records
 from recon.study.figures import CORE_RANGE, THRESHOLD, Plot, declared_plots, fit_core, occupied_range
 from recon.study.report import drawing
 from recon.study.report.drawing import BLUE, GREEN, INK, MUTED, PINK

@@ -12,13 +12,13 @@ import awkward as ak
 import numpy as np
 
 import recon
-from recon._arrays import Ints, Records
-from recon.errors import InputError
-from recon.event import Origin
-from recon.geometry import Geometry
+from recon.base.arrays import Ints, Records
+from recon.base.errors import InputError
+from recon.detector.geometry import Geometry
 from recon.io.block import Block, known_origin
 from recon.io.event_file import EventFile
 from recon.io.results import Results, read_results
+from recon.records.event import Origin
 from recon.settings import Settings
 from recon.study.batch import ordered_map
 from recon.study.figures.cut_flow import preselection_counts

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from recon._arrays import Records
+from recon.base.arrays import Records
 from recon.settings import Settings
 from recon.study import figures
 from recon.study import sensitivity as year

@@ -14,7 +14,7 @@ from app.export.saved_view import SavedView
 from app.export.view_file import load_view, save_view
 from app.model.session import Session
 from recon import InputError, Overrides, Settings, Stage
-from recon.geometry_file import parse_geometry
+from recon.detector.geometry_file import parse_geometry
 
 VERSION_1 = Path(__file__).with_name("view_v1.strawview")
 

@@ -13,7 +13,7 @@ from app.run.binning import Window
 from app.run.model import RunModel, describe_span
 from app.run.page_plans import PAGES
 from recon import Settings
-from recon.settings_file import dumps_settings
+from recon.settings.file import dumps_settings
 from recon.study.figures import declared_plots, fit_core
 from tests.app.scan.harness import COUNT
 

@@ -9,7 +9,7 @@ import recon
 from app.scan.panels.dialogs import NumbersDialog, SetupDialog
 from app.scan.panels.table_model import HEADINGS
 from app.scan.recent import RecentMenu
-from recon.user_folders import data_folder
+from recon.base.user_folders import data_folder
 from tests.app.scan.harness import COUNT
 
 COLUMNS = [heading.name for heading in HEADINGS]

@@ -10,7 +10,7 @@ from app.views.legend import Legend
 from app.views.sketch import Sketch
 from app.views.stepper import StageStepper
 from recon import Event, Overrides, Settings, Stage
-from recon.geometry_file import parse_geometry
+from recon.detector.geometry_file import parse_geometry
 
 LEFT = Qt.MouseButton.LeftButton
 

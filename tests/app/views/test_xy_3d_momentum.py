@@ -8,7 +8,7 @@ from PyQt6.QtGui import QGuiApplication
 import recon
 from app.views.space_model import Camera, Projection
 from recon import Settings
-from recon.geometry_file import parse_geometry
+from recon.detector.geometry_file import parse_geometry
 
 LEFT = Qt.MouseButton.LeftButton
 

@@ -121,7 +121,7 @@ def test_a_bad_file_is_refused_in_plain_text(window, session, settle, tmp_path):
 
 
 def test_unknown_columns_lead_to_the_column_dialog(window, session, qtbot, settle, tmp_path, monkeypatch):
-    from app.panels import column_dialog
+    from app.window import column_dialog
 
     path = tmp_path / "own.csv"
     path.write_text("event,module,view,straw,wibble\n7,1,2,3,0.5\n")

@@ -1,0 +1,133 @@
+"""What a search for helices tried: the combinations left after each cut, and the best helices."""
+
+import math
+from functools import partial
+
+import numpy as np
+from PyQt6.QtCore import QRectF
+from PyQt6.QtWidgets import QSizePolicy
+
+from app.debug.experiment import Experiment
+from app.debug.table import Column, Table
+from app.debug.widgets import Panel, button, column_of, fill, holder, notice_label, row_of, why_empty
+from app.model.session import Session
+from app.views.sketch import Sketch, text_width
+from app.views.view import Painted
+from app.window.shell import Shell
+from app.window.style import plain_label
+from recon import Stage, Truth
+from recon.records.trace import Candidate, Search
+
+_SEARCH_STAGES = (Stage.CALORIMETER, Stage.TRACKER, Stage.RESTORE)
+
+
+class Funnel(Painted):
+    """A bar for each count, on a logarithmic scale."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.counts: tuple[tuple[str, int], ...] = ()
+        self.setFixedWidth(300)
+
+    def draw(self, sketch: Sketch) -> None:
+        if not self.counts:
+            return
+        theme, pitch = sketch.theme, min((self.height() - 4) / len(self.counts), 22)
+        longest = math.log1p(max(count for _, count in self.counts)) or 1
+        pixels = min(11, pitch - 2)
+        left = 10 + max(text_width(theme, f"{count:,}", pixels) for _, count in self.counts)
+        for line, (label, count) in enumerate(self.counts):
+            top, colour = 2 + line * pitch, theme.text if count else theme.bad
+            length = (self.width() - left - 4) * math.log1p(count) / longest
+            sketch.fill(QRectF(left, top + 1, length, pitch - 2), theme.accent, 0.22, rounding=2)
+            sketch.text(left - 5, top + pitch / 2, f"{count:,}", colour, anchor=1, pixels=pixels)
+            sketch.text(left + 4, top + pitch / 2, label, colour, pixels=pixels)
+
+
+class CandidatesPanel(Panel):
+    def __init__(self, shell: Shell, experiment: Experiment) -> None:
+        super().__init__(shell.session)
+        session = self.session
+        self._stage = Stage.TRACKER
+        self._candidates: tuple[Candidate, ...] = ()
+        self.funnel, self.table = Funnel(session), Table()
+        self.table.chosen.connect(self._choose)
+        self.summary, self.notice = plain_label(), notice_label()
+        self.summary.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.stages = {
+            stage: button(stage.label, f"The search at {stage.label}", partial(self._go_to, stage), checkable=True)
+            for stage in _SEARCH_STAGES
+        }
+        self._clear = button("Clear", "Stop drawing the chosen helix", partial(session.choose_candidate, None))
+        top = row_of(*self.stages.values(), self.summary, self._clear, stretch=self.summary)
+        self._content = holder(row_of(self.funnel, column_of(top, self.table)))
+        fill(self, row_of(self._content, self.notice))
+        self.follow(self._fill, session.trace_changed, session.stage_changed, session.visibility_changed)
+        self.follow(self._mark, session.candidate_changed)
+
+    def choose_next(self) -> None:
+        """Down the list, and after its end none."""
+        rows, chosen = self.table.rows(), self._chosen_row()
+        place = 0 if chosen is None else rows.index(chosen) + 1
+        if place < len(rows):
+            self._choose(rows[place])
+        else:
+            self.session.choose_candidate(None)
+
+    def _go_to(self, stage: Stage) -> None:
+        self.session.set_stage(stage)
+        self._fill()  # the click has turned the button off, if it was the stage already
+
+    def _searches(self) -> dict[Stage, Search]:
+        records = self.session.trace.stages.values() if self.session.trace else ()
+        return {record.stage: record.search for record in records if record.search is not None}
+
+    def _fill(self) -> None:
+        searches = self._searches()
+        self.notice.setText(why_empty(self.session, Stage.TRACKER))
+        self.notice.setVisible(not searches)
+        self._content.setVisible(bool(searches))
+        search = None
+        if searches:
+            self._stage = self.session.stage if self.session.stage in searches else list(searches)[-1]
+            search = searches[self._stage]
+            bound = ", search stopped at its bound" * search.bounded
+            self.summary.setText(f" {search.valid:,} valid, {len(search.candidates)} listed{bound}")
+            self.funnel.counts = search.counts
+            self.funnel.update()
+        for stage, each in self.stages.items():
+            each.setVisible(stage in searches)
+            each.setChecked(stage is self._stage)
+        candidates = search.candidates if search else ()
+        self._candidates = candidates
+        rejected = {row for row, candidate in enumerate(candidates) if candidate.rejection}
+        self.table.fill(candidate_columns(candidates, self.session.truth), rejected if search and search.valid else ())
+        self._mark()
+
+    def _chosen_row(self) -> int | None:
+        return next((row for row, each in enumerate(self._candidates) if each is self.session.candidate), None)
+
+    def _mark(self) -> None:
+        self.table.select(self._chosen_row())
+        self._clear.setEnabled(self.session.candidate is not None)
+
+    def _choose(self, row: int) -> None:
+        candidate = self._candidates[row]
+        self.session.set_stage(self._stage)
+        self.session.choose_candidate(candidate)
+
+
+def candidate_columns(candidates: tuple[Candidate, ...], truth: Truth | None) -> list[Column]:
+    columns = [
+        Column("#", np.arange(len(candidates)) + 1, help="Rank in the search"),
+        Column("p (MeV/c)", [each.helix.p for each in candidates], ".1f"),
+        Column("pitch (°)", [math.degrees(each.helix.pitch) for each in candidates], ".1f"),
+        Column("M", [each.matched for each in candidates], help="Crossings with a hit in the road"),
+        Column("of N", [each.crossed for each in candidates], help="Chambers that the helix crosses"),
+        Column("prob.", [each.probability for each in candidates], ".2g", "Probability of M matches in N crossings"),
+        Column("score", [each.score for each in candidates], ".1f", "What the search ranks by"),
+    ]
+    if truth is not None:
+        matches = (each.crossings.hit[each.crossings.hit >= 0] for each in candidates)
+        columns.append(Column("real", [int(truth.is_signal[hits].sum()) for hits in matches], help="Real hits matched"))
+    return [*columns, Column("verdict", [each.rejection or "valid" for each in candidates])]

@@ -1,0 +1,108 @@
+"""One hit: where it is, what made it, and what each stage did with it."""
+
+import math
+from functools import partial
+from itertools import groupby
+
+from app.debug.experiment import Experiment
+from app.debug.history import Ruling, rulings_on
+from app.debug.hit_text import origin_text, true_side_texts
+from app.debug.widgets import Page, Panel, button, column_of, paragraph, row_of, styled
+from recon import Event, Trace
+from recon.records.trace import Action, Verdict
+
+_BUTTONS: dict[Ruling, tuple[str, str]] = {
+    "masked": ("Mask", "Reconstruct without this hit (M)"),
+    "forced": ("Force", "Keep this hit on the track, whatever the cuts say (F)"),
+    "up": ("Up", "Make the track pass this wire at larger u (S)"),
+    "down": ("Down", "Make the track pass this wire at smaller u (S)"),
+}
+_HINT = (
+    "Point at a hit in any view to read its story. Click to hold it; click again for the next of those that overlap."
+)
+
+
+class HitStory(Panel):
+    def __init__(self, experiment: Experiment) -> None:
+        super().__init__(experiment.session)
+        self._experiment = experiment
+        self.page = Page()
+        self.buttons = {
+            ruling: button(text, tip, partial(self._rule, ruling), checkable=True)
+            for ruling, (text, tip) in _BUTTONS.items()
+        }
+        self._zoom = button("Zoom", "Fly to this hit's drift circle (Z)", self._fly)
+        self.setLayout(column_of(self.page, row_of(*self.buttons.values(), None, self._zoom)))
+        session = self.session
+        changes = ("trace", "selection", "stage", "overrides", "visibility", "theme")
+        self.follow(self._write, *(getattr(session, f"{change}_changed") for change in changes))
+        self.follow(self._preview, session.hover_changed)
+
+    def _rule(self, ruling: Ruling) -> None:
+        if self.session.selected is not None:
+            self._experiment.rule(ruling, [self.session.selected])
+
+    def _fly(self) -> None:
+        if self.session.selected is not None:
+            self.session.fly_to(self.session.selected)
+
+    def _preview(self) -> None:
+        if self.session.selected is None:
+            self._write()
+
+    def _write(self) -> None:
+        session, event = self.session, self.session.current_event
+        hit = session.hovered if session.selected is None else session.selected
+        for ruling, each in self.buttons.items():
+            each.setChecked(hit is not None and ruling in rulings_on(session.overrides, hit))
+        for each in (*self.buttons.values(), self._zoom):
+            each.setEnabled(session.selected is not None)
+        if hit is None or event is None:
+            self.page.write(paragraph(styled(_HINT, session.theme.muted)))
+        else:
+            verdicts = [] if session.trace is None else self._verdicts(session.trace, hit)
+            self.page.write(*self._facts(event, hit), *verdicts)
+
+    def _facts(self, event: Event, hit: int) -> list[str]:
+        theme, truth = self.session.theme, self.session.truth
+        address = f"module {event.module[hit]}, view {event.view[hit]}, straw {event.straw[hit]}"
+        facts = [f"radius {event.radius[hit]:.2f} mm"]
+        for values, form in ((event.amplitude, "{:.1f} keV"), (event.along, "{:.0f} mm along the wire")):
+            if values is not None and math.isfinite(values[hit]):
+                facts.append(form.format(values[hit]))
+        told = [styled(", ".join(facts), theme.text)]
+        if truth is not None:
+            known = [origin_text(truth.origin[hit]), true_side_texts(self.session)[hit]]
+            colour = theme.signal if truth.is_signal[hit] else theme.muted
+            told.append(styled(f"· truth: {', '.join(filter(None, known))}", colour))
+        return [paragraph(f"<b>{styled(f'Hit {hit}', theme.text)}</b>", styled(address, theme.text), "<br>", *told)]
+
+    def _verdicts(self, trace: Trace, hit: int) -> list[str]:
+        """Stages that pass over a dropped hit for the same reason share a line."""
+        theme, record, rows = self.session.theme, self.session.record, []
+        looks = {
+            Action.KEPT: ("●", theme.muted),
+            Action.DROPPED: ("✗", theme.dropped),
+            Action.RESTORED: ("↺", theme.restored),
+            Action.ABSENT: ("○", theme.muted),
+        }
+        for _, group in groupby(trace.story(hit), lambda v: v.reason if v.action is Action.ABSENT else v.stage):
+            verdict, *same = group
+            (mark, colour), choose = looks[verdict.action], partial(self._choose, verdict)
+            heading, reason = str(verdict).split(": ", 1)
+            heading += "".join(f", {other.stage.label}" for other in same)
+            decisive = verdict.action in (Action.DROPPED, Action.RESTORED)
+            text = self.page.link(f"{heading}:", choose, colour if decisive else theme.text)
+            parts = [f"<b>{text}</b>" if decisive else text]
+            parts.append(self.page.link(reason, choose, theme.text if decisive else theme.muted))
+            is_current = record is not None and record.stage in (each.stage for each in (verdict, *same))
+            if verdict.setting and (decisive or is_current):
+                edit = partial(self._experiment.setting_asked.emit, verdict.setting)
+                parts.append(self.page.link(verdict.setting, edit, theme.accent))
+            ground = f' bgcolor="{theme.grid}"' if is_current else ""
+            rows.append(f'<tr{ground}><td width="16">{styled(mark, colour)}</td><td>{" ".join(parts)}</td></tr>')
+        return [f'<table width="100%" cellspacing="0" cellpadding="1">{"".join(rows)}</table>']
+
+    def _choose(self, verdict: Verdict) -> None:
+        self.session.set_stage(verdict.stage)
+        self.session.set_highlight(verdict.related_hits, verdict.curve)

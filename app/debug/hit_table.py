@@ -1,0 +1,111 @@
+"""Every hit of the event, one a row."""
+
+import numpy as np
+from PyQt6.QtWidgets import QComboBox
+
+from app.debug.experiment import Experiment
+from app.debug.history import RULINGS
+from app.debug.hit_text import origin_text, side_text, true_side_texts
+from app.debug.table import Column, Table
+from app.debug.widgets import Panel, button, column_of, fill, holder, row_of
+from app.model.session import Session
+from app.window.shell import Shell
+from app.window.style import plain_label
+from recon import Event, Trace
+from recon.base.arrays import Mask
+
+_CHOICES = ("All hits", "In play", "Dropped here", "Real")
+
+
+class HitTable(Panel):
+    def __init__(self, shell: Shell, experiment: Experiment) -> None:
+        super().__init__(shell.session)
+        session = self.session
+        self.table = Table(many=True)
+        self.table.hovered.connect(session.hover)
+        self.table.chosen.connect(session.select)
+        self.table.opened.connect(session.fly_to)
+        self.which = QComboBox()
+        self.which.addItems(_CHOICES)
+        self.count = plain_label(wrap=True)
+        copy = button("Copy", "Copy the rows listed, for a spreadsheet. Ctrl+C copies those selected.", self._copy)
+        fill(self, row_of(holder(column_of(self.which, self.count, None, row_of(copy, None)), 125), self.table))
+        changes = (session.trace_changed, session.stage_changed, session.visibility_changed, session.overrides_changed)
+        self.follow(self._fill, *changes, self.which.currentIndexChanged)
+        self.follow(self._select, session.selection_changed)
+        self.follow(self._light, session.hover_changed, session.highlight_changed)
+        self._notify = shell.notify
+
+    def _fill(self) -> None:
+        event, record = self.session.current_event, self.session.record
+        if event is None:
+            self.table.fill([])
+            self.count.clear()
+            return
+        in_play = np.ones(len(event), bool) if record is None else record.hits_out
+        rows = np.flatnonzero(self._listed(in_play)).tolist()
+        selected = self.table.selected_rows()
+        self.table.fill(hit_columns(self.session, event), set(np.flatnonzero(~in_play).tolist()), rows)
+        no_truth = self.which.currentText() == "Real" and self.session.truth is None
+        self.count.setText("Truth is not shown." if no_truth else f"{len(rows):,} of {len(event):,} shown")
+        self.table.select(*(selected if self.session.selected in selected else [self.session.selected]))
+        self._light()
+
+    def _listed(self, in_play: Mask) -> Mask:
+        record, truth, nobody = self.session.record, self.session.truth, np.zeros_like(in_play)
+        choices = (~nobody, in_play, nobody if record is None else record.dropped, truth.is_signal if truth else nobody)
+        return choices[self.which.currentIndex()]
+
+    def _select(self) -> None:
+        self.table.select(self.session.selected)
+
+    def _light(self) -> None:
+        self.table.light({self.session.hovered, *self.session.highlight.hits})
+
+    def _copy(self) -> None:
+        self.table.copy(self.table.rows())
+        self._notify(f"Copied {len(self.table.rows()):,} rows.")
+
+
+def hit_columns(session: Session, event: Event) -> list[Column]:
+    columns = [
+        Column("hit", np.arange(len(event))),
+        Column("module", event.module),
+        Column("view", event.view),
+        Column("straw", event.straw),
+        Column("r (mm)", event.radius, ".2f", "Drift radius"),
+    ]
+    if event.amplitude is not None:
+        columns.append(Column("keV", event.amplitude, ".1f", "Energy deposit"))
+    if event.along is not None:
+        columns.append(Column("along (mm)", event.along, ".0f", "Measured position along the wire"))
+    if session.truth is not None:
+        columns.append(Column("origin", [origin_text(origin) for origin in session.truth.origin.tolist()]))
+        columns.append(Column("true side", true_side_texts(session)))
+        columns.append(Column("true p", session.truth.hit_momentum, ".2f", "The real particle's momentum here, MeV/c"))
+    if session.trace is not None and session.trace.stages:
+        columns += _fit_columns(session.trace)
+    if session.overrides:
+        ruled = [getattr(session.overrides, ruling) for ruling in RULINGS]
+        words = [
+            ", ".join(r for r, hits in zip(RULINGS, ruled, strict=True) if hit in hits) for hit in range(len(event))
+        ]
+        columns.append(Column("ruling", words, help="What you have asked for this hit"))
+    return columns
+
+
+def _fit_columns(trace: Trace) -> list[Column]:
+    count = len(trace.event)
+    dropped_at = np.full(count, "", object)
+    for stage, record in trace.stages.items():
+        dropped_at[record.hits_out] = ""
+        dropped_at[record.dropped] = stage.label
+    side, residual, pull = np.zeros(count, int), np.full(count, np.nan), np.full(count, np.nan)
+    if trace.track is not None and (fit := trace.track.forward) is not None:
+        side[fit.hits], residual[fit.hits], pull[fit.hits] = fit.sides, fit.residual, fit.pull
+    return [
+        Column("side", [side_text(each) for each in side.tolist()], help="The side of the wire that the fit chose"),
+        Column("residual (mm)", residual, "+.2f", "Signed drift radius minus the track's distance from the wire"),
+        Column("pull", pull, "+.1f", "The residual over its error"),
+        Column("dropped at", dropped_at.tolist(), help="The last stage that dropped it; blank if it stayed to the end"),
+    ]

@@ -1,0 +1,31 @@
+"""The story of the event above the story of one hit."""
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QSplitter
+
+from app.debug.event_story import EventStory
+from app.debug.experiment import Experiment
+from app.debug.hit_story import HitStory
+from app.debug.widgets import Panel, column_of, fill
+from app.window.shell import Shell
+
+
+class Inspector(Panel):
+    def __init__(self, shell: Shell, experiment: Experiment) -> None:
+        super().__init__(shell.session)
+        self.event_story, self.hit_story = EventStory(experiment), HitStory(experiment)
+        self._dragged = False
+        self._splitter = QSplitter(Qt.Orientation.Vertical)
+        self._splitter.addWidget(self.event_story)
+        self._splitter.addWidget(self.hit_story)
+        self._splitter.splitterMoved.connect(self._note_drag)
+        fill(self, column_of(self._splitter))
+        self.follow(self._share_room, self.session.selection_changed)
+
+    def _note_drag(self) -> None:
+        self._dragged = True
+
+    def _share_room(self) -> None:
+        """A selected hit gets the larger part, until the user says otherwise."""
+        if not self._dragged:
+            self._splitter.setSizes([6200, 3800] if self.session.selected is None else [4500, 5500])

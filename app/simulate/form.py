@@ -1,0 +1,170 @@
+"""The fields that describe a simulation."""
+
+import itertools
+import math
+
+from PyQt6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDoubleSpinBox,
+    QFileDialog,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QSpinBox,
+    QWidget,
+)
+
+from recon import Geometry, load_geometry
+from recon.detector.geometry_file import built_in_geometries
+from recon.sim import CONVERSION_MOMENTUM, GUNS, Simulation
+from recon.sim.options import LIMITS
+
+_SIGNALS = {
+    "conversion": "Conversion electron",
+    "dio": "Decay in orbit",
+    "electron": "Electron gun",
+    "positron": "Positron gun",
+    "none": "None: background alone",
+}
+
+
+def row(*widgets: QWidget) -> QWidget:
+    """Side by side. Buttons and labels keep their size, and the rest share the room."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        layout.addWidget(widget, 0 if isinstance(widget, QPushButton | QLabel) else 1)
+    return holder
+
+
+def _number(option: str, value: float, suffix: str, step: float, scale: float = 1.0) -> QDoubleSpinBox:
+    box = QDoubleSpinBox()
+    box.setRange(scale * LIMITS[option][0], scale * LIMITS[option][1])
+    box.setDecimals(2 if suffix == " MeV/c" else 1)
+    box.setSuffix(suffix)
+    box.setSingleStep(step)
+    box.setValue(value)
+    return box
+
+
+def _whole(lowest: int, value: int) -> QSpinBox:
+    box = QSpinBox()
+    box.setRange(lowest, 2_000_000_000)
+    box.setGroupSeparatorShown(True)
+    box.setValue(value)
+    return box
+
+
+class SimulationForm(QWidget):
+    """Shows only the fields that the chosen signal uses."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        super().__init__()
+        usual = Simulation()
+        self.signal, self.detector = QComboBox(), QComboBox()
+        for name, text in _SIGNALS.items():
+            self.signal.addItem(text, name)
+        for name in built_in_geometries():
+            self.detector.addItem(name, name)
+        self._offer_geometry(geometry)
+        self.count, self.seed = _whole(1, 1000), _whole(0, usual.seed)
+        self.momentum = [_number("momentum", CONVERSION_MOMENTUM, " MeV/c", 1) for _ in range(2)]
+        self.pitch = [_number("pitch", angle, "°", 1, math.degrees(1)) for angle in (46, 60)]
+        self.dio_above = _number("dio_above", usual.dio_above, " MeV/c", 0.5)
+        self.background = _number("background", usual.background, " × 300 hits", 0.5)
+        self.efficiency = _number("straw_efficiency", 100 * usual.straw_efficiency, "%", 1, 100)
+        self.aimed = QCheckBox("Fire at the tracker's entrance, not in the target")
+        self.preselect = QCheckBox("Keep only particles that pass the preselection")
+        self.preselect.setToolTip("Above 80 MeV in the calorimeter, a pitch above 45°, and at least 15 hits")
+        self.preselect.setChecked(True)
+        self.generated = QCheckBox("Count generated particles, not events kept")
+        browse = QPushButton("From a file…")
+        browse.setAutoDefault(False)
+        browse.clicked.connect(self._ask_geometry)
+
+        self._momentum_row, self._pitch_row = (
+            row(low, QLabel("to"), high) for low, high in (self.momentum, self.pitch)
+        )
+        self.fields = QFormLayout(self)
+        self.fields.setContentsMargins(0, 0, 0, 0)
+        for label, field in (
+            ("Signal", self.signal),
+            ("Above", self.dio_above),
+            ("Momentum", self._momentum_row),
+            ("", self.aimed),
+            ("Pitch", self._pitch_row),
+            ("Events", self.count),
+            ("", self.preselect),
+            ("", self.generated),
+            ("Background", self.background),
+            ("Straw efficiency", self.efficiency),
+            ("Detector", row(self.detector, browse)),
+            ("Seed", self.seed),
+        ):
+            self.fields.addRow(label, field)
+        order: tuple[QWidget, ...] = (
+            self.signal,
+            self.dio_above,
+            *self.momentum,
+            self.aimed,
+            *self.pitch,
+            self.count,
+            self.preselect,
+        )
+        order += (self.generated, self.background, self.efficiency, self.detector, browse, self.seed)
+        for first, second in itertools.pairwise(order):
+            QWidget.setTabOrder(first, second)
+        for changed in (self.signal.currentIndexChanged, self.aimed.toggled, self.preselect.toggled):
+            changed.connect(self._show_relevant)
+        self._show_relevant()
+
+    def simulation(self) -> Simulation:
+        """Raises InputError."""
+        signal = self.signal.currentData()
+        low, high = sorted(box.value() for box in self.momentum)
+        shallow, steep = sorted(math.radians(box.value()) for box in self.pitch)
+        return Simulation(
+            seed=self.seed.value(),
+            signal=signal,
+            background=self.background.value(),
+            momentum=(low, high) if signal in GUNS else None,
+            pitch=(shallow, steep) if signal in GUNS and self.aimed.isChecked() else None,
+            dio_above=self.dio_above.value(),
+            straw_efficiency=self.efficiency.value() / 100,
+            preselect=signal == "none" or self.preselect.isChecked(),
+            count_generated=signal != "none" and self.preselect.isChecked() and self.generated.isChecked(),
+        )
+
+    def chosen_geometry(self) -> Geometry:
+        """Raises InputError."""
+        choice = self.detector.currentData()
+        return choice if isinstance(choice, Geometry) else load_geometry(choice)
+
+    def _offer_geometry(self, geometry: Geometry) -> None:
+        if geometry.name in built_in_geometries() and geometry.source == load_geometry(geometry.name).source:
+            self.detector.setCurrentIndex(self.detector.findData(geometry.name))
+        else:
+            self._add_geometry(geometry.name, geometry)
+
+    def _add_geometry(self, text: str, choice: Geometry | str) -> None:
+        self.detector.addItem(text, choice)
+        self.detector.setCurrentIndex(self.detector.count() - 1)
+
+    def _ask_geometry(self) -> None:
+        if path := QFileDialog.getOpenFileName(self, "Geometry", "", "TOML (*.toml)")[0]:
+            self._add_geometry(path.rsplit("/", 1)[-1], path)
+
+    def _show_relevant(self) -> None:
+        signal = self.signal.currentData()
+        for field, shown in (
+            (self.dio_above, signal == "dio"),
+            (self._momentum_row, signal in GUNS),
+            (self.aimed, signal in GUNS),
+            (self._pitch_row, signal in GUNS and self.aimed.isChecked()),
+            (self.preselect, signal != "none"),
+            (self.generated, signal != "none" and self.preselect.isChecked()),
+        ):
+            self.fields.setRowVisible(field, shown)

@@ -1,0 +1,1 @@
+"""What every layer needs: units, errors, files and the kernel cache."""

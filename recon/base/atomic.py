@@ -1,0 +1,52 @@
+"""Output that appears whole or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from os import PathLike
+from pathlib import Path
+
+from recon.base.errors import InputError
+
+
+def check_output(path: str | PathLike[str], inputs: Iterable[str | PathLike[str]] = ()) -> Path:
+    """The file that writing to `path` would make, with links followed. Raises InputError if it must not be made."""
+    target = Path(os.path.realpath(os.path.expanduser(path)))
+    try:
+        if not target.parent.is_dir():
+            raise InputError(f"Cannot write {path}: there is no folder {target.parent}")
+        if target.exists():
+            if not target.is_file():
+                raise InputError(f"Cannot write {path}: it is {'a folder' if target.is_dir() else 'not a plain file'}")
+            if any(os.path.exists(source) and target.samefile(source) for source in inputs):
+                raise InputError(f"Cannot write {path}: it is an input. Choose another name.")
+            if not os.access(target, os.W_OK):
+                raise InputError(f"Cannot write {path}: it is read-only")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}") from error
+    return target
+
+
+@contextmanager
+def atomic_output(path: str | PathLike[str], inputs: Iterable[str | PathLike[str]] = ()) -> Iterator[Path]:
+    """Yield a temporary path with the same suffix, which takes the place of `path` if the block succeeds.
+
+    An OSError from the block, such as a full disk, becomes an InputError that names `path`.
+    """
+    target = check_output(path, inputs)
+    partial = target.with_name(f".partial-{secrets.token_hex(6)}{Path(path).suffix}")
+    try:
+        partial.touch(exist_ok=False)
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        with suppress(OSError):
+            shutil.copymode(target, partial)
+        os.replace(partial, target)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()

@@ -1,0 +1,1 @@
+"""A detector as data: its wires, field and drift, and their files."""

@@ -1,0 +1,114 @@
+"""Refuses a geometry that could not be built, or in which no helix could be measured."""
+
+import itertools
+import math
+
+import numpy as np
+
+from recon.base.arrays import Floats
+from recon.base.errors import InputError
+from recon.detector.geometry import Geometry
+
+# Straws may touch.
+_TOLERANCE = 1e-6
+_LEAST_STEREO = math.radians(5)
+_FEWEST_PLANES = 6
+# Each distinct angle is a hit map in the window.
+_MOST_ANGLES = 72
+
+
+def check_buildable(geometry: Geometry) -> None:
+    for check in (_straws_fit, _measures_a_helix, _chambers_apart, _parts_in_order, _field_joins):
+        check(geometry)
+
+
+def _straws_fit(geometry: Geometry) -> None:
+    straw, u, z = geometry.straw, geometry.wire_u[0, 0], geometry.wire_z[0, 0]
+    if straw.wall_thickness + straw.wire_radius >= straw.radius:
+        raise InputError(f"the wall and the wire leave no gas in a straw of radius {straw.radius:g} mm")
+    if straw.drift_sigma > straw.radius:
+        raise InputError(f"straws.drift_sigma ({straw.drift_sigma:g} mm) exceeds the radius; lengths are in mm")
+    if u[0] < straw.radius:
+        raise InputError(f"the first straw, at u = {u[0]:g} mm, lies across the beam axis")
+    for step in range(1, min(geometry.layer_count, len(u) - 1) + 1):
+        gaps = np.hypot(u[step:] - u[:-step], z[step:] - z[:-step])
+        if gaps.min() < 2 * straw.radius - _TOLERANCE:
+            first = int(gaps.round(6).argmin())
+            raise InputError(
+                f"straws {first} and {first + step} overlap: their wires are {gaps.min():.4g} mm apart, "
+                f"and a straw is {2 * straw.radius:g} mm wide"
+            )
+
+
+def _measures_a_helix(geometry: Geometry) -> None:
+    if len(geometry.projection_angles) > _MOST_ANGLES:
+        raise InputError(f"it has {len(geometry.projection_angles)} chamber angles, and the limit is {_MOST_ANGLES}")
+    if geometry.dead.all():
+        raise InputError("every straw is dead")
+    angles = np.unique(geometry.angle[~geometry.dead.all(axis=-1)])
+    if np.abs(np.sin(angles[:, None] - angles)).max() < math.sin(_LEAST_STEREO):
+        raise InputError(
+            f"all live wires are parallel to within {math.degrees(_LEAST_STEREO):g}°, so there is no stereo; "
+            "angles are in degrees"
+        )
+    if (planes := len(np.unique(geometry.wire_z[~geometry.dead].round(3)))) < _FEWEST_PLANES:
+        raise InputError(f"its live wires lie in {planes} planes, and a helix fit needs at least {_FEWEST_PLANES}")
+
+
+def _chambers_apart(geometry: Geometry) -> None:
+    """Layers that are less than a straw's width apart in z must not meet in xy."""
+    z = geometry.wire_z[..., : geometry.layer_count]
+    order = np.argsort(z, axis=None, kind="stable")
+    module, view, _ = np.unravel_index(order, z.shape)
+    z, angle, outline = z.ravel()[order], geometry.angle[module, view], _outline(geometry)
+    for step in range(1, len(z)):
+        near = np.flatnonzero(z[step:] - z[:-step] < 2 * geometry.straw.radius - _TOLERANCE)
+        if not len(near):
+            return
+        near = near[(module[near] != module[near + step]) | (view[near] != view[near + step])]
+        turns, examples = np.unique((angle[near + step] - angle[near]).round(9), return_index=True)
+        for turn, first in zip(turns, near[examples], strict=True):
+            if _meet(outline, outline * np.exp(1j * turn)):
+                one, other = (f"view {view[i]} of module {module[i]}" for i in (first, first + step))
+                raise InputError(f"{one} and {other} pass through each other at z = {z[first]:g} mm")
+
+
+def _outline(geometry: Geometry) -> Floats:
+    """The convex polygon of a chamber's wire ends, as u + i w."""
+    picked = np.unique(np.linspace(0, geometry.shape[2] - 1, 24).round().astype(int))
+    ends = geometry.wire_u[0, 0, picked] + 1j * geometry.half_length[0, 0, picked]
+    return np.concatenate([ends, ends[::-1].conj()])
+
+
+def _meet(one: Floats, other: Floats) -> bool:
+    """Two convex polygons are apart if some edge's normal separates them."""
+    edges = np.concatenate([np.roll(corners, 1) - corners for corners in (one, other)])
+    a, b = ((corners[:, None] * (edges / np.abs(edges)).conj()).imag for corners in (one, other))
+    return not np.any((a.max(axis=0) <= b.min(axis=0) + _TOLERANCE) | (b.max(axis=0) <= a.min(axis=0) + _TOLERANCE))
+
+
+def _parts_in_order(geometry: Geometry) -> None:
+    target, radius = geometry.target, geometry.straw.radius
+    front, back = geometry.z_range[0] - radius, geometry.z_range[1] + radius
+    if target.inner_radius >= min(target.outer_radius):
+        raise InputError("target.inner_radius must be less than target.outer_radius")
+    if len(target.z) > 1 and target.z[1] - target.z[0] < target.thickness:
+        raise InputError(f"the target's disks overlap: they are {target.z[1] - target.z[0]:.4g} mm apart")
+    upstream = {"the target": target.z[-1] + target.thickness / 2}
+    upstream |= {f"absorbers[{i}]": tube.z_range[1] for i, tube in enumerate(geometry.absorbers)}
+    for name, end in upstream.items():
+        if end > front:
+            raise InputError(f"{name} reaches z = {end:g} mm, but must end before the tracker begins at {front:g} mm")
+    if (start := geometry.calorimeter.z_range[0]) < back:
+        raise InputError(f"the calorimeter begins at z = {start:g} mm, before the tracker ends at {back:g} mm")
+
+
+def _field_joins(geometry: Geometry) -> None:
+    points = geometry.upstream_field
+    if any(before[0] >= after[0] for before, after in itertools.pairwise(points)):
+        raise InputError("the points of upstream_field must be in order of rising z")
+    if points and (points[-1][0] > geometry.z_range[0] or not math.isclose(points[-1][1], geometry.field)):
+        raise InputError(
+            f"upstream_field must end at the tracker's field ({geometry.field:g} T) before the first wire "
+            f"(z = {geometry.z_range[0]:g} mm), not at {points[-1][1]:g} T and z = {points[-1][0]:g} mm"
+        )

@@ -1,0 +1,221 @@
+"""Reads geometry files (TOML), built in or the user's. docs/geometry.md describes the format."""
+
+import tomllib
+from functools import lru_cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from recon.base.arrays import Floats, Mask
+from recon.base.errors import InputError
+from recon.base.toml_table import Table, checked_list, checked_number, checked_whole, suggestion
+from recon.detector.checks import check_buildable
+from recon.detector.geometry import Absorber, Calorimeter, Geometry, Material, Straw, Target
+
+FORMAT = 1
+
+_BUILT_IN = Path(__file__).parent / "built_in"
+_MOST_CHARACTERS = 4_000_000
+_MOST_STRAWS = 1_000_000
+_POSITION, _LENGTH, _THIN, _ANGLE, _FIELD = (-1e5, 1e5), (0.1, 1e4), (1e-4, 100), (-720, 720), (0.01, 20)
+_KEYS = "format name field upstream_field dead modules layouts straws calorimeter target absorbers materials"
+_STRAW_KEYS = (
+    "count first_u spacing layer_z half_length outer_radius radius wall_thickness wire_radius drift_sigma wall gas wire"
+)
+
+
+def built_in_geometries() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def load_geometry(name: str | PathLike[str] = "meco") -> Geometry:
+    """A built-in geometry by name, or the one in a TOML file. An impossible one raises InputError."""
+    path = _BUILT_IN / f"{name}.toml" if name in built_in_geometries() else Path(name)
+    try:
+        with path.open(encoding="utf-8-sig") as file:
+            source = file.read(_MOST_CHARACTERS + 1)
+    except FileNotFoundError:
+        known = " and ".join(built_in_geometries())
+        raise InputError(f"There is no geometry file {name}; the built-in geometries are {known}") from None
+    except OSError as error:
+        raise InputError(f"Cannot read geometry {name}: {error.strerror}") from error
+    except ValueError as error:
+        raise InputError(f"Cannot read geometry {name}: it is not UTF-8 text") from error
+    return parse_geometry(source, f"geometry {name}")
+
+
+def parse_geometry(source: str, described_as: str = "the geometry") -> Geometry:
+    """The geometry that the text of a geometry file describes."""
+    try:
+        return _parsed(source)
+    except InputError as error:
+        raise InputError(f"Cannot use {described_as}: {error}") from None
+
+
+@lru_cache(maxsize=16)
+def _parsed(source: str) -> Geometry:
+    if len(source) > _MOST_CHARACTERS:
+        raise InputError(f"it has more than {_MOST_CHARACTERS:,} characters")
+    try:
+        values = tomllib.loads(source)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is not TOML ({error})") from None
+    version = Table(values, "", None).count("format", (1, 1e6))
+    if version > FORMAT:
+        raise InputError(f"it has format {version}, and this version of Strawscope reads up to {FORMAT}")
+    if "base" not in values:
+        return _built(Table(values, "", _KEYS), source)
+    # Event files record the source, so it is spelt out: it then holds even if a built-in geometry is revised.
+    merged = _on_base(values)
+    _built(Table(merged, "", _KEYS), source)
+    return _parsed(tomli_w.dumps(merged))
+
+
+def _on_base(changes: dict[str, Any]) -> dict[str, Any]:
+    """The built-in geometry that `base` names, with the changes. Tables merge key by key; lists are replaced."""
+    name = Table(changes, "", None).text("base")
+    if name not in built_in_geometries():
+        raise InputError(f"base must be {' or '.join(built_in_geometries())}, not {name!r}")
+    merged: dict[str, Any] = tomllib.loads(load_geometry(name).source) | {"name": f"modified {name}"}
+    if isinstance(straws := changes.get("straws"), dict) and straws.keys() & {"half_length", "outer_radius"}:
+        merged["straws"].pop("half_length", None)
+        merged["straws"].pop("outer_radius", None)
+    for key, value in changes.items():
+        if key != "base":
+            both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+            merged[key] = merged[key] | value if both_tables else value
+    return merged
+
+
+def _built(file: Table, source: str) -> Geometry:
+    materials, straws = _materials(file.table("materials", None)), file.table("straws", _STRAW_KEYS)
+    angle, view_z, sides = _chambers(file)
+    index = np.arange(straws.count("count", (2, 2000)))
+    if (total := angle.size * len(index)) > _MOST_STRAWS:
+        raise InputError(f"it has {total:,} straws, and the limit is {_MOST_STRAWS:,}")
+    u = straws.number("first_u", _LENGTH) + straws.number("spacing", _LENGTH) * index
+    layer_z = np.array(straws.numbers("layer_z", (-1e3, 1e3), (1, min(8, len(index)))))
+    wire_z = view_z[..., None] + sides[..., None] * layer_z[index % len(layer_z)]
+    geometry = Geometry(
+        name=file.text("name"),
+        source=source,
+        field=file.number("field", _FIELD),
+        angle=angle,
+        wire_u=np.broadcast_to(u, wire_z.shape).copy(),
+        wire_z=wire_z,
+        half_length=np.broadcast_to(_half_lengths(straws, u), wire_z.shape).copy(),
+        dead=_dead(file, wire_z.shape),
+        layer_count=len(layer_z),
+        straw=Straw(
+            radius=straws.number("radius", (0.1, 100)),
+            wall_thickness=straws.number("wall_thickness", _THIN),
+            wire_radius=straws.number("wire_radius", _THIN),
+            drift_sigma=straws.number("drift_sigma", (1e-3, 100)),
+            wall=_material(straws, "wall", materials),
+            gas=_material(straws, "gas", materials),
+            wire=_material(straws, "wire", materials),
+        ),
+        calorimeter=_calorimeter(file.table("calorimeter", "azimuths radius z position_sigma energy_sigma")),
+        target=_target(file.table("target", "count z outer_radius inner_radius thickness material"), materials),
+        absorbers=tuple(
+            _absorber(tube, materials) for tube in file.tables("absorbers", "z radius thickness material", (0, 20))
+        ),
+        upstream_field=tuple(_field_point(point) for point in file.items("upstream_field", (0, 100))),
+    )
+    check_buildable(geometry)
+    return geometry
+
+
+def _chambers(file: Table) -> tuple[Floats, Floats, Floats]:
+    """(module, view): the angle, z and side of each chamber. Modules take the layouts in turn."""
+    modules, layouts = (
+        file.table("modules", "count first_z spacing"),
+        file.tables("layouts", "angles z sides", (1, 500)),
+    )
+    views = len(layouts[0].items("angles", (1, 64)))
+    each = (views, views)
+    angles = np.array([layout.numbers("angles", _ANGLE, each) for layout in layouts])
+    offsets = np.array([layout.numbers("z", _POSITION, each) for layout in layouts])
+    sides = np.array(
+        [layout.numbers("sides", (-1, 1), each) if "sides" in layout else [1] * views for layout in layouts]
+    )
+    if np.any(np.abs(sides) != 1):
+        raise InputError("each of a layout's sides must be 1 or -1")
+    module = np.arange(modules.count("count", (1, 500)))
+    z = modules.number("first_z", _POSITION) + modules.number("spacing", _LENGTH) * module
+    layout = module % len(layouts)
+    # Rounded so that 0.1 and 360.1 are one projection.
+    return np.radians(np.round(angles[layout] % 360, 9) % 360), offsets[layout] + z[:, None], sides[layout]
+
+
+def _half_lengths(straws: Table, u: Floats) -> Floats:
+    if ("half_length" in straws) == ("outer_radius" in straws):
+        raise InputError("straws needs one of half_length and outer_radius, and not both")
+    if "half_length" in straws:
+        first, last = straws.pair("half_length", _LENGTH)
+        return np.linspace(first, last, len(u))
+    ring = straws.number("outer_radius", _LENGTH)
+    if ring <= u[-1]:
+        raise InputError(f"the last straw, at u = {u[-1]:g} mm, lies outside straws.outer_radius ({ring:g} mm)")
+    return np.sqrt(ring**2 - u**2)
+
+
+def _dead(file: Table, shape: tuple[int, ...]) -> Mask:
+    dead = np.zeros(shape, bool)
+    for position, entry in enumerate(file.items("dead", (0, _MOST_STRAWS))):
+        name = f"dead[{position}]"
+        parts = zip(checked_list(entry, name, (1, 3)), ("module", "view", "straw"), shape, strict=False)
+        dead[tuple(checked_whole(value, f"the {part} of {name}", (0, size - 1)) for value, part, size in parts)] = True
+    return dead
+
+
+def _materials(listed: Table) -> dict[str, Material]:
+    limits = {"density": (1e-7, 30), "radiation_length": (1, 1e10), "z_over_a": (0.3, 1), "excitation": (10, 1200)}
+    tables = {name: listed.table(name, " ".join(limits)) for name in listed.values}
+    return {name: Material(*(table.number(*limit) for limit in limits.items())) for name, table in tables.items()}
+
+
+def _material(table: Table, key: str, materials: dict[str, Material]) -> Material:
+    name = table.text(key)
+    if name not in materials:
+        raise InputError(f"{table.name(key)} is {name!r}, which is not in [materials]{suggestion(name, materials)}")
+    return materials[name]
+
+
+def _calorimeter(table: Table) -> Calorimeter:
+    return Calorimeter(
+        tuple(np.radians(table.numbers("azimuths", _ANGLE, (1, 64))).tolist()),
+        table.pair("radius", _LENGTH, ascending=True),
+        table.pair("z", _POSITION, ascending=True),
+        table.number("position_sigma", (0.01, 1000)),
+        table.number("energy_sigma", (0, 1000)),
+    )
+
+
+def _target(table: Table, materials: dict[str, Material]) -> Target:
+    count = table.count("count", (1, 1000))
+    z, radius = table.pair("z", _POSITION, ascending=count > 1), table.pair("outer_radius", _LENGTH)
+    return Target(
+        tuple(np.linspace(z[0], z[1], count).tolist()),
+        tuple(np.linspace(radius[0], radius[1], count).tolist()),
+        table.number("inner_radius", (0, _LENGTH[1])),
+        table.number("thickness", _THIN),
+        _material(table, "material", materials),
+    )
+
+
+def _absorber(table: Table, materials: dict[str, Material]) -> Absorber:
+    return Absorber(
+        table.pair("z", _POSITION, ascending=True),
+        table.pair("radius", _LENGTH),
+        table.number("thickness", _THIN),
+        _material(table, "material", materials),
+    )
+
+
+def _field_point(entry: object) -> tuple[float, float]:
+    z, field = checked_list(entry, "each point of upstream_field", (2, 2))
+    return checked_number(z, "a z of upstream_field", _POSITION), checked_number(field, "upstream_field", _FIELD)

@@ -1,0 +1,1 @@
+"""A trace in words, and a trace against truth."""

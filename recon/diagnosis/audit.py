@@ -1,0 +1,113 @@
+"""Holds a trace against simulation truth. Nothing in the reconstruction imports this."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from recon.base.arrays import Floats, Ints
+from recon.base.units import MOMENTUM_PER_MM_TESLA
+from recon.detector.geometry import Geometry
+from recon.records.event import Event
+from recon.records.helix import Trajectory
+from recon.records.status import Stage
+from recon.records.trace import Trace
+
+# True points nearer than this in z, mm, fix the direction between them too poorly.
+_SHORTEST_PIECE = 8.0
+_NONE: Ints = np.zeros(0, np.int64)
+
+
+class StageAudit(NamedTuple):
+    """Hit indices, after one stage."""
+
+    real_lost: Ints
+    background_kept: Ints
+    wrong_side: Ints
+
+
+def true_sides(event: Event, geometry: Geometry) -> Ints:
+    """By hit: +1 if the true point is up, −1 if down, 0 if there is none."""
+    if event.truth is None or event.fault_in(geometry):
+        return np.zeros(len(event), np.int64)
+    x, y, _ = event.truth.hit_position.T
+    angle = geometry.angle[event.module, event.view]
+    offset = x * np.cos(angle) + y * np.sin(angle) - geometry.wire_u[event.module, event.view, event.straw]
+    return np.sign(np.nan_to_num(offset)).astype(np.int64)
+
+
+def _chosen_sides(trace: Trace, stage: Stage) -> tuple[Ints, Ints]:
+    if stage is Stage.KALMAN and trace.track is not None:
+        return trace.track.hits, trace.track.sides
+    if stage in trace.stages and trace.stages[stage].annealing:
+        run = trace.stages[stage].annealing[0]
+        sides = np.sign(np.nan_to_num(run.weights[-1, :, 0] - run.weights[-1, :, 1])).astype(np.int64)
+        return run.hits, sides * trace.hits_out[stage][run.hits]
+    return _NONE, _NONE
+
+
+def audit(trace: Trace) -> dict[Stage, StageAudit]:
+    """For each stage that ran; empty without truth."""
+    truth = trace.event.truth
+    if truth is None or not trace.hits_out:
+        return {}
+    sides, audits = true_sides(trace.event, trace.geometry), {}
+    for stage, kept in trace.hits_out.items():
+        hits, chosen = _chosen_sides(trace, stage)
+        audits[stage] = StageAudit(
+            np.flatnonzero(truth.is_signal & ~kept),
+            np.flatnonzero(truth.is_background & kept),
+            np.sort(hits[chosen * sides[hits] < 0]),
+        )
+    return audits
+
+
+def _turn_rate(start: complex, end: complex, dz: float, p: float, guess: float, bend: float) -> float:
+    """Of the helix with momentum p through two points, by Newton's method from `guess`; NaN if there is none."""
+    k, chord = guess, abs(end - start)
+    for _ in range(12):
+        half = k * dz / 2
+        radius = chord / (2 * np.sin(half))
+        slope = -(radius**2) * dz / np.tan(half) - 2 / k**3
+        k -= (radius**2 + 1 / k**2 - (p / bend) ** 2) / slope
+    return k if abs(k / guess - 1) < 0.2 else np.nan
+
+
+def _pieces(points: Floats, momenta: Floats, k: float, bend: float) -> Floats:
+    """The state on arrival at each point after the first."""
+    states = []
+    for (x0, y0, z0), (x, y, z), p in zip(points[:-1], points[1:], momenta, strict=True):
+        start, end = complex(x0, y0), complex(x, y)
+        rate = _turn_rate(start, end, z - z0, p, k, bend)
+        k = k if np.isnan(rate) else rate
+        slope = (end - start) * 1j * k / (1 - np.exp(-1j * k * (z - z0)))
+        states.append((x, y, slope.real, slope.imag, abs(k) / bend))
+    return np.array(states)
+
+
+def true_trajectory(event: Event, geometry: Geometry) -> Trajectory | None:
+    """Helix pieces through the true points, each with the true momentum; None if truth is too incomplete."""
+    truth = event.truth
+    if truth is None or not np.isfinite([*truth.entry_position, *truth.entry_momentum]).all():
+        return None
+    if truth.entry_momentum[2] <= 0:
+        return None
+    known = np.flatnonzero(np.isfinite(truth.hit_position).all(axis=1) & np.isfinite(truth.hit_momentum))
+    points, momenta = [truth.entry_position], []
+    for hit in known[np.argsort(truth.hit_position[known, 2])]:
+        if truth.hit_position[hit, 2] - points[-1][2] > _SHORTEST_PIECE:
+            points.append(truth.hit_position[hit])
+            momenta.append(truth.hit_momentum[hit])
+    if not momenta:
+        return None
+    bend, (px, py, pz) = MOMENTUM_PER_MM_TESLA * geometry.field, truth.entry_momentum
+    entry = np.array([[*points[0][:2], px / pz, py / pz, 1 / pz]])
+
+    def miss(charge: int) -> float:
+        """Files do not record the charge: take the one that leads to the first points."""
+        path, first = Trajectory(points[0][2:], entry, charge, geometry.field), np.array(points[1:4])
+        return float(np.abs(path.position(first[:, 2]) - first).sum())
+
+    charge, places = min((-1, 1), key=miss), np.array(points)
+    with np.errstate(all="ignore"):
+        states = np.concatenate([entry, _pieces(places, np.array(momenta), -charge * bend / pz, bend)])
+    return Trajectory(places[:, 2].copy(), states, charge, geometry.field) if np.isfinite(states).all() else None

@@ -1,0 +1,71 @@
+"""Scattering and energy loss in one straw."""
+
+import math
+
+from recon.base.arrays import Record
+from recon.base.jit import helper, inline
+from recon.kernels.fitting.propagation import momentum
+from recon.kernels.linalg import Vector
+from recon.settings import Settings
+
+# A distance from the wire is known to about this, mm, which blunts the peak of the path through the wall.
+_GRAZING = 0.15
+
+
+@inline
+def highland_variance(thickness: float, p: float, settings: Settings) -> float:
+    """Of one projected angle, after `thickness` radiation lengths. The logarithm is held at that of a straw."""
+    angle = settings.scattering_scale * 13.6 / p * (1 + 0.038 * math.log(max(thickness, 1e-4)))
+    return angle * angle * thickness
+
+
+@inline
+def straw_paths(depth: float, constants: Record, settings: Settings) -> tuple[float, float]:
+    """Paths through wall and gas, across the wire, at `depth` from it; or their means over the straw."""
+    radius, wall = constants.straw_radius, constants.wall_thickness
+    if not settings.own_path_length:
+        return math.pi * wall, 0.5 * math.pi * radius
+    half_chord = math.sqrt(radius * max(radius - depth * depth / radius, _GRAZING))
+    return 2 * wall * radius / half_chord, 2 * half_chord
+
+
+@inline
+def _graze_path(depth: float, constants: Record) -> float:
+    """The mean path through the wall of a silent straw: the track may have cut the wall and missed the gas."""
+    area = 4 / 3 * constants.wall_thickness * math.sqrt(2 * constants.straw_radius * constants.wall_thickness)
+    outside = min(max((depth - constants.straw_radius) / _GRAZING, -2.0), 5.0)
+    density = math.exp(-0.5 * outside * outside) / (math.sqrt(2 * math.pi) * _GRAZING)
+    return area * density / (0.5 * math.erfc(-outside / math.sqrt(2.0)))
+
+
+@helper
+def straw_effects(state: Vector, node: Record, constants: Record, settings: Settings) -> tuple[float, float]:
+    """Variance of each of the two scattering angles, and the momentum lost."""
+    if node.crossed:
+        wall, gas = straw_paths(node.depth, constants, settings)
+    elif node.silent and settings.own_path_length:
+        wall, gas = _graze_path(node.depth, constants), 0.0
+    else:
+        return 0.0, 0.0
+    across = state[2] * node.cos + state[3] * node.sin
+    stretch = math.sqrt((1 + state[2] * state[2] + state[3] * state[3]) / (1 + across * across))
+    thickness = stretch * (wall * constants.wall_radiation + gas * constants.gas_radiation)
+    mass = stretch * (wall * constants.wall_mass + gas * constants.gas_mass)
+    return highland_variance(thickness, momentum(state), settings), settings.stopping_power * mass
+
+
+@inline
+def kick_directions(state: Vector) -> tuple[Vector, Vector, Vector]:
+    """How the state changes for each radian in pitch, each radian across it, and each MeV/c lost.
+
+    The outer products of the first two add up to the paper's noise matrix Q.
+    """
+    _, _, tx, ty, q = state
+    slope = math.sqrt(tx * tx + ty * ty)
+    norm_squared = 1 + slope * slope
+    norm, ex, ey = math.sqrt(norm_squared), tx / slope, ty / slope
+    return (
+        (0.0, 0.0, norm_squared * ex, norm_squared * ey, q * slope),
+        (0.0, 0.0, -norm * ey, norm * ex, 0.0),
+        (0.0, 0.0, 0.0, 0.0, q * q / norm),
+    )

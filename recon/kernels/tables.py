@@ -1,0 +1,107 @@
+"""The geometry, the hits and the settings as the structured arrays that kernels read."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from recon.base.arrays import Ints, Record, Records
+from recon.base.units import MOMENTUM_PER_MM_TESLA
+from recon.detector.geometry import Geometry, Material
+from recon.records.event import Event
+from recon.settings import Settings
+
+
+def layout(floats: str, integers: str = "") -> np.dtype:
+    """A record of the named 64-bit fields."""
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
+    return np.dtype(fields, align=True)
+
+
+CHAMBER = layout("z cos sin u_min u_max spacing", "module view projection")
+WIRE = layout("u z half_length", "dead")
+HIT = layout("u z cos sin radius half_length along", "index chamber module projection straw side forced")
+# `bend` is momentum per mm of radius. Materials come as radiation lengths, and as g/cm² × 2Z/A, per mm.
+CONSTANTS = layout(
+    "bend straw_radius wall_thickness wire_radius drift_sigma "
+    "wall_radiation gas_radiation wire_radiation wall_mass gas_mass"
+)
+
+
+class Detector(NamedTuple):
+    chambers: Records  # in order of z
+    wires: Records  # (chamber, straw)
+    constants: Record
+
+
+class HitTable(NamedTuple):
+    """An event's hits in order of chamber, straw and radius, so that the order in the file changes nothing."""
+
+    rows: Records
+    first: Ints  # the rows of chamber c are first[c]:first[c + 1]
+
+
+def _chamber_order(geometry: Geometry) -> Ints:
+    return np.argsort(geometry.wire_z.mean(axis=2).ravel(), kind="stable")
+
+
+@lru_cache(maxsize=8)
+def _chamber_by_address(geometry: Geometry) -> Ints:
+    return np.argsort(_chamber_order(geometry)).reshape(geometry.shape[:2])
+
+
+def _mass(material: Material) -> float:
+    return material.density / 10 * 2 * material.z_over_a
+
+
+@lru_cache(maxsize=8)
+def detector_tables(geometry: Geometry) -> Detector:
+    module, view = np.unravel_index(_chamber_order(geometry), geometry.shape[:2])
+    straw = geometry.straw
+    wires = np.zeros((len(module), geometry.shape[2]), WIRE)
+    wires["u"], wires["z"] = geometry.wire_u[module, view], geometry.wire_z[module, view]
+    wires["half_length"], wires["dead"] = geometry.half_length[module, view], geometry.dead[module, view]
+    chambers = np.zeros(len(module), CHAMBER)
+    chambers["z"] = wires["z"].mean(axis=1)
+    chambers["cos"], chambers["sin"] = np.cos(geometry.angle[module, view]), np.sin(geometry.angle[module, view])
+    chambers["u_min"], chambers["u_max"] = wires["u"][:, 0] - straw.radius, wires["u"][:, -1] + straw.radius
+    chambers["spacing"] = np.diff(wires["u"]).mean(axis=1) if wires.shape[1] > 1 else 2 * straw.radius
+    chambers["module"], chambers["view"], chambers["projection"] = module, view, geometry.projection[module, view]
+    constants = (
+        MOMENTUM_PER_MM_TESLA * geometry.field,
+        straw.radius,
+        straw.wall_thickness,
+        straw.wire_radius,
+        straw.drift_sigma,
+        *(1 / material.radiation_length for material in (straw.wall, straw.gas, straw.wire)),
+        _mass(straw.wall),
+        _mass(straw.gas),
+    )
+    return Detector(chambers, wires, np.array([constants], CONSTANTS)[0])
+
+
+def hit_table(event: Event, geometry: Geometry, use_along: bool) -> HitTable:
+    """Every hit of the event. Its addresses must be in range."""
+    chambers, wires, _ = detector_tables(geometry)
+    chamber = _chamber_by_address(geometry)[event.module, event.view]
+    # A measured radius can be a little below 0; its sign says nothing about the side.
+    radius = np.abs(event.radius)
+    order = np.lexsort((radius, chamber * wires.shape[1] + event.straw))
+    chamber, straw = chamber[order], event.straw[order]
+    rows = np.zeros(len(order), HIT)
+    rows["index"], rows["chamber"], rows["straw"], rows["radius"] = order, chamber, straw, radius[order]
+    own_chambers, own_wires = chambers.take(chamber), wires.take(chamber * wires.shape[1] + straw)
+    for name in ("cos", "sin", "module", "projection"):
+        rows[name] = own_chambers[name]
+    for name in ("u", "z", "half_length"):
+        rows[name] = own_wires[name]
+    rows["along"] = event.along[order] if use_along and event.along is not None else np.nan
+    return HitTable(rows, np.searchsorted(chamber, np.arange(len(chambers) + 1)))
+
+
+@lru_cache(maxsize=64)
+def settings_record(settings: Settings) -> Settings:
+    """The numeric settings as one record, which kernels read by the same names."""
+    values = {name: value for name, value in settings.as_dict().items() if not isinstance(value, str)}
+    kinds = np.dtype([(name, "f8" if isinstance(value, float) else "i8") for name, value in values.items()], align=True)
+    return np.array([tuple(values.values())], kinds)[0]

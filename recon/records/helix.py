@@ -1,0 +1,106 @@
+"""A helix about the z axis, and a trajectory made of helix pieces."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from recon.base.arrays import Floats
+from recon.base.units import MOMENTUM_PER_MM_TESLA
+
+
+class _Curve:
+    """A path along z. What follows from its position and slope."""
+
+    def position(self, z: ArrayLike) -> Floats:
+        raise NotImplementedError
+
+    def slope(self, z: ArrayLike) -> Floats:
+        raise NotImplementedError
+
+    def project(self, z: ArrayLike, angle: ArrayLike) -> tuple[Floats, Floats]:
+        """Coordinates across (u) and along (w) the wires of a chamber at `angle`."""
+        point, cos, sin = self.position(z), np.cos(angle), np.sin(angle)
+        return point[..., 0] * cos + point[..., 1] * sin, point[..., 1] * cos - point[..., 0] * sin
+
+    def inclination(self, z: ArrayLike, angle: ArrayLike) -> Floats:
+        """β, with tan β = du/dz in a chamber at `angle`."""
+        slope = self.slope(z)
+        return np.arctan(slope[..., 0] * np.cos(angle) + slope[..., 1] * np.sin(angle))
+
+
+@dataclass(frozen=True)
+class Helix(_Curve):
+    """x = x0 + radius cos(phase + turn_rate z), y = y0 + radius sin(phase + turn_rate z)."""
+
+    x0: float
+    y0: float
+    radius: float  # R_T
+    phase: float
+    turn_rate: float  # 1 / R_L: positive for an electron, negative for a positron
+    field: float
+
+    @property
+    def p(self) -> float:
+        return MOMENTUM_PER_MM_TESLA * self.field * math.hypot(self.radius, 1 / self.turn_rate)
+
+    @property
+    def pitch(self) -> float:
+        """Angle between the momentum and the z axis."""
+        return math.atan(self.radius * abs(self.turn_rate))
+
+    def position(self, z: ArrayLike) -> Floats:
+        """(..., 3): x, y and z."""
+        z = np.asarray(z, float)
+        azimuth = self.phase + self.turn_rate * z
+        return np.stack([self.x0 + self.radius * np.cos(azimuth), self.y0 + self.radius * np.sin(azimuth), z], -1)
+
+    def slope(self, z: ArrayLike) -> Floats:
+        """(..., 2): dx/dz and dy/dz."""
+        azimuth = self.phase + self.turn_rate * np.asarray(z, float)
+        return self.radius * self.turn_rate * np.stack([-np.sin(azimuth), np.cos(azimuth)], -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory(_Curve):
+    """A chain of helix pieces, bent at each straw. The first and last piece run on beyond the ends."""
+
+    z: Floats  # ascending
+    states: Floats  # (len(z), 5): x, y, dx/dz, dy/dz and 1/p_z on arrival at each z
+    charge: int
+    field: float
+
+    def _carried(self, z: ArrayLike) -> tuple[Floats, Floats]:
+        """Position and slope as complex numbers, carried back from the end of the piece that holds z."""
+        z = np.asarray(z, float)
+        piece = np.minimum(np.searchsorted(self.z, z), len(self.z) - 1)
+        x, y, slope_x, slope_y, inverse_pz = np.moveaxis(self.states[piece], -1, 0)
+        turn_rate = -self.charge * MOMENTUM_PER_MM_TESLA * self.field * inverse_pz
+        slope, turn = slope_x + 1j * slope_y, np.exp(1j * turn_rate * (z - self.z[piece]))
+        return x + 1j * y + slope * (turn - 1) / (1j * turn_rate), slope * turn
+
+    def position(self, z: ArrayLike) -> Floats:
+        """(..., 3): x, y and z."""
+        point = self._carried(z)[0]
+        return np.stack([point.real, point.imag, np.asarray(z, float)], -1)
+
+    def slope(self, z: ArrayLike) -> Floats:
+        """(..., 2): dx/dz and dy/dz."""
+        slope = self._carried(z)[1]
+        return np.stack([slope.real, slope.imag], -1)
+
+
+class DriftPoints(NamedTuple):
+    """Where a curve's normal through each wire cuts its drift circle: (hits, 2) arrays of u and z."""
+
+    up: Floats
+    down: Floats
+
+
+def drift_points(curve: Helix | Trajectory, angle: Floats, u: Floats, z: Floats, radius: Floats) -> DriftPoints:
+    """The up (side +1, larger u) and down (side −1) points of hits with wires at (u, z)."""
+    beta = curve.inclination(z, angle)
+    wire, offset = np.stack([u, z], -1), radius[:, None] * np.stack([np.cos(beta), -np.sin(beta)], -1)
+    return DriftPoints(wire + offset, wire - offset)

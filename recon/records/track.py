@@ -1,0 +1,102 @@
+"""The records of the two fits: the annealing filter's iterations and the Kalman track."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from recon.base.arrays import Floats, Ints, Mask
+from recon.records.helix import Trajectory
+
+STATE_COMPONENTS = (("x", "mm"), ("y", "mm"), ("dx/dz", ""), ("dy/dz", ""), ("1/p_z", "c/MeV"))
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """Track states by hit. STATE_COMPONENTS names the five components."""
+
+    mean: Floats  # (hits, 5)
+    covariance: Floats  # (hits, 5, 5)
+
+    @property
+    def sigma(self) -> Floats:
+        return np.sqrt(np.maximum(np.diagonal(self.covariance, axis1=1, axis2=2), 0))
+
+    @property
+    def p(self) -> Floats:
+        return np.sqrt(1 + self.mean[:, 2] ** 2 + self.mean[:, 3] ** 2) / self.mean[:, 4]
+
+    @property
+    def p_err(self) -> Floats:
+        gradient = np.zeros_like(self.mean)
+        gradient[:, 2:4] = self.mean[:, 2:4] / (self.p * self.mean[:, 4] ** 2)[:, None]
+        gradient[:, 4] = -self.p / self.mean[:, 4]
+        return np.sqrt(np.maximum(np.einsum("ni,nij,nj->n", gradient, self.covariance, gradient), 0))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FilterPass:
+    """One direction of the Kalman filter with its smoother.
+
+    Arrays follow `hits`, which is in order of z for both directions: the backward filter meets the last first.
+    A state is taken at the z of the hit's wire, before the track crosses that straw's material.
+    Distances are from the wire, in mm, positive on the up side.
+    """
+
+    hits: Ints
+    z: Floats
+    sides: Ints  # +1 up, −1 down, 0 so near the wire that neither was chosen
+    predicted: States
+    filtered: States
+    smoothed: States
+    chi2_increment: Floats
+    residual: Floats  # signed drift radius minus the smoothed track's distance
+    pull: Floats  # the residual over its own error
+    chi2: float
+    p: float  # entering the tracker
+
+
+class Assignment(NamedTuple):
+    """One of the competing choices of sides. Arrays follow `Track.considered`."""
+
+    sides: Ints  # +1 up, −1 down, 0 near the wire or not used
+    used: Mask
+    chi2: float
+    probability: float  # its share among the choices that reached the end
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Track:
+    """The Kalman fit, whether or not it passed the quality cuts."""
+
+    p: float  # entering the tracker
+    p_err: float
+    p_forward: float
+    p_backward: float
+    pitch: float
+    chi2: float
+    ndf: int
+    hits: Ints  # in order of z
+    sides: Ints
+    trajectory: Trajectory
+    # The rest is filled only when recording.
+    forward: FilterPass | None = None
+    backward: FilterPass | None = None
+    considered: Ints | None = None  # the hits offered to the fit, in order of z
+    assignments: tuple[Assignment, ...] = ()  # best first
+    kinks: tuple[float, ...] = ()  # z of each hard scatter or large energy loss that the fit allowed
+    silent_straws: Ints | None = None  # (n, 3): addresses of straws that the track crosses and that hold no hit
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AnnealingRun:
+    """The annealing filter under one schedule. Arrays by iteration."""
+
+    factor: float
+    hits: Ints  # in order of z
+    temperature: Floats  # the measurement variance over its nominal value
+    chi2: Floats
+    p: Floats
+    weights: Floats  # (iteration, hit, 2): up and down after that iteration; both 0 for a rejected hit
+    trajectories: tuple[Trajectory, ...]
+    stop: str  # the rule that ended it, in words

@@ -1,0 +1,209 @@
+"""Every setting of the reconstruction, declared once. The editor, settings files and the docs come from here."""
+
+import dataclasses
+import difflib
+from dataclasses import dataclass
+from functools import cache, partial
+from math import radians
+
+from recon.base.errors import InputError
+from recon.settings.declaration import Declaration, Value, declare
+
+PRESETS = ("tuned", "paper")
+
+_particle, _raw, _compton = partial(declare, "Particle"), partial(declare, "Raw"), partial(declare, "Compton")
+_search, _calorimeter = partial(declare, "Searches"), partial(declare, "Calorimeter")
+_tracker, _restore, _daf = partial(declare, "Tracker"), partial(declare, "Restore"), partial(declare, "DAF")
+_kalman, _material, _quality = partial(declare, "Kalman"), partial(declare, "Material"), partial(declare, "Quality")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The cuts and switches of the reconstruction. `Settings()` is the `tuned` preset."""
+
+    charge: int = _particle(-1, "Charge of the track: −1 for an electron, 1 for a positron.", choices=(-1, 1))
+    p_min: float = _particle(94.0, "Lowest momentum sought.", (20, 500), "MeV/c")
+    p_max: float = _particle(114.0, "Highest momentum sought.", (20, 500), "MeV/c")
+    pitch_min: float = _particle(radians(41.4), "Smallest angle to the beam sought.", (0.1, 1.4), "rad")
+    pitch_max: float = _particle(radians(66.4), "Largest angle to the beam sought.", (0.1, 1.4), "rad")
+    centre_max: float = _particle(400.0, "Largest |x| and |y| of the helix's axis.", (10, 2000), "mm")
+
+    hits_max: int = _raw(5000, "An event with more hits is not searched.", (100, 100_000))
+    use_amplitude: bool = _raw(False, "Drop heavily ionising hits, if the file has amplitudes.")
+    amplitude_max: float = _raw(15.0, "Largest energy deposit kept.", (0, 1000), "keV")
+    use_along: bool = _raw(False, "Use the measured position along the wire, if the file has it.")
+    along_road: float = _raw(80.0, "Largest distance along the wire between that and a helix.", (1, 2000), "mm")
+
+    compton_rule: str = _compton(
+        "lanes",
+        "`straws` drops hits that repeat one straw number; `lanes`, hits that stay at one place in xy.",
+        paper="straws",
+        choices=("lanes", "straws", "off"),
+    )
+    compton_modules: int = _compton(6, "`straws`: modules in a grouping.", (2, 20))
+    compton_hits_max: int = _compton(2, "`straws`: most hits with one straw number in a grouping.", (1, 20))
+    lane_width: float = _compton(
+        11.0, "`lanes`: how far in u a hit can be from another and share its lane.", (0, 100), "mm"
+    )
+    lane_modules_max: int = _compton(2, "`lanes`: most modules in a row that a lane may span.", (1, 20))
+    stereo_lanes: bool = _compton(True, "`lanes`: drop a lane at the limit too, if one in another view crosses it.")
+    cluster_width_max: float = _compton(12.0, "`lanes`: widest run of neighbouring wires kept.", (0, 500), "mm")
+
+    seeding: str = _search(
+        "stereo",
+        "`one_view` seeds from four points of one view and a fifth hit; `stereo`, from two stereo pairs.",
+        paper="one_view",
+        choices=("stereo", "one_view"),
+    )
+    phase_step: float = _search(
+        0.1, "Step of the grid in 1/R_L, as a phase over the tracker's length.", (0.02, 0.5), "rad"
+    )
+    combinations_max: int = _search(
+        20_000, "Bound on the combinations that one search tries.", (10, 1_000_000), paper=150_000
+    )
+    pair_gap: float = _search(60.0, "`stereo`: largest distance in z within a pair.", (1, 300), "mm")
+    seed_road: float = _search(
+        15.0, "`stereo`: half-width of the road in which a seed counts clusters.", (1, 100), "mm"
+    )
+    seed_fits: int = _search(24, "`stereo`: how many of the best seeds are fitted and judged.", (1, 500))
+    dropped_hit_worth: float = _search(
+        0.4, "What a hit dropped earlier counts for in a road, against 1 for any other.", (0, 1), paper=0.0
+    )
+    miss_penalty: float = _search(0.8, "What a crossing with no hit takes from a helix's score.", (0, 10))
+    matches_min: int = _search(7, "Fewest crossings with a hit in the road (M).", (5, 100), paper=10)
+    probability_min: float = _search(
+        0.0, "Lowest binomial probability of M matches in N crossings.", (0, 1), paper=0.001
+    )
+    score_min: float = _search(3.0, "Lowest score of a valid helix.", (-1000, 100), paper=-1000.0)
+    convincing_score: float = _search(
+        11.0, "`stereo`: below this score the tracker search starts again from all hits.", (-1000, 1000)
+    )
+
+    use_calorimeter: bool = _calorimeter(True, "Use the calorimeter hit, if the event has one.")
+    calorimeter_required: bool = _calorimeter(
+        False, "End the event if no helix through the calorimeter hit is valid.", paper=True
+    )
+    calorimeter_road: float = _calorimeter(30.0, "Half-width of the road.", (1, 200), "mm")
+    calorimeter_efficiency: float = _calorimeter(0.95, "Chance that a crossing has a hit in that road (ε).", (0.01, 1))
+
+    tracker_road: float = _tracker(7.5, "Half-width of the road.", (1, 100), "mm")
+    tracker_efficiency: float = _tracker(0.97, "Chance that a crossing has a hit in that road (ε).", (0.01, 1))
+    calorimeter_match: float = _tracker(
+        500.0, "Largest distance in xy from the helix to the calorimeter hit.", (1, 2000), "mm", paper=70.0
+    )
+    candidates_fitted: int = _tracker(3, "Most helices carried into the fit.", (1, 10), paper=1)
+
+    restore_road: float = _restore(10.0, "A hit this near the helix comes back.", (0, 100), "mm", paper=5.0)
+    repeat_search: bool = _restore(False, "Search again with the restored hits, and average the helices.", paper=True)
+    fit_reach: float = _restore(12.0, "A hit farther than this from a helix has no weight in its fit.", (3, 100), "mm")
+
+    start_temperature: float = _daf(50.0, "A in the schedule V (A / fⁿ + 1).", (0, 10_000))
+    first_factor: float = _daf(2.0, "f of the first schedule.", (1.05, 10), paper=1.4)
+    second_factor: float = _daf(3.0, "f of the second schedule.", (1.05, 10), paper=2.0)
+    density_min: float = _daf(1e-8, "A hit whose two points have a lower density is rejected.", (0, 1), "1/mm")
+    background_density: float = _daf(
+        0.01, "Density with which background competes for a hit.", (0, 10), "1/mm", paper=0.0
+    )
+    annealing_tolerance: float = _daf(0.1, "Stop when χ² changes by less than this share.", (0, 1), paper=0.01)
+    settle_temperature: float = _daf(
+        2.0, "That rule holds only at or below this multiple of V: χ² can pause while hot.", (1, 10_001), paper=10_001.0
+    )
+    annealing_iterations: int = _daf(12, "Most iterations of one schedule.", (1, 200), paper=40)
+    annealing_chi2_max: float = _daf(1000.0, "Give up when χ² passes this.", (1, 1e6))
+
+    start_hits: int = _kalman(8, "Every choice of sides is tried for this many first hits.", (0, 12))
+    start_chi2_max: float = _kalman(30.0, "Largest χ² of those first hits.", (0, 1000))
+    branch_chi2_max: float = _kalman(16.0, "The worse side is followed too if it adds less χ².", (0, 1000), paper=10.0)
+    branches_max: int = _kalman(16, "Bound on the choices of sides followed at once.", (1, 4096), paper=1024)
+    choices_weighed: int = _kalman(
+        8, "The best choices of sides from each direction that are fitted in full.", (1, 200)
+    )
+    doubtful_hits: int = _kalman(
+        21, "A track with fewer hits is doubtful, as is one that kinks or fits badly.", (0, 200)
+    )
+    doubtful_effort: int = _kalman(8, "The refit of a doubtful track follows so many times as many choices.", (1, 20))
+    near_wire: float = _kalman(0.15, "No side is chosen for a hit with a smaller radius.", (0, 2), "mm", paper=0.0)
+    drop_outliers: bool = _kalman(True, "Let the fit explain a hit as background.", paper=False)
+    background_occupancy: float = _kalman(0.02, "Chance that background fires a straw.", (1e-4, 1))
+    straw_efficiency: float = _kalman(0.97, "Chance that a straw sees a track that crosses it.", (0.5, 0.9999))
+    pick_up_hits: bool = _kalman(
+        True, "Offer the fit every hit along the track, even those dropped before.", paper=False
+    )
+    refits: int = _kalman(2, "Most times that the track is fitted again along its own path.", (0, 10), paper=0)
+    pickup_road: float = _kalman(2.5, "A hit is picked up if its straw is this near the track.", (0, 50), "mm")
+    use_straw_edges: bool = _kalman(
+        True,
+        "Use the fact that the track passed inside the straws that fired and outside the silent ones.",
+        paper=False,
+    )
+    weigh_explanations: bool = _kalman(
+        True, "Take the momentum from all good choices of sides and kinks, not just the best.", paper=False
+    )
+
+    own_path_length: bool = _material(True, "Use the track's own path through each straw, not the mean.")
+    scattering_scale: float = _material(1.1, "Factor on Highland's scattering angle.", (0, 10), paper=1.0)
+    stopping_power: float = _material(1.61, "Typical energy loss, at Z/A = 1/2.", (0, 10), "MeV cm²/g", paper=1.55)
+    straggling: float = _material(0.7, "Spread of the loss in one straw, as a share of it.", (0, 10))
+    hard_scatter_rate: float = _material(
+        1.0, "Factor on the chance of one hard scatter; 0 allows none.", (0, 2), paper=0.0
+    )
+    hard_loss_rate: float = _material(
+        1.0, "Factor on the chance of one large energy loss; 0 allows none.", (0, 10), paper=0.0
+    )
+
+    track_hits_min: int = _quality(12, "Fewest hits on the track.", (6, 100), paper=9)
+    chi2_max: float = _quality(1000.0, "Largest χ².", (0, 1000), paper=70.0)
+    chi2_per_ndf_max: float = _quality(3.0, "Largest χ² for each degree of freedom.", (0, 1000), paper=1000.0)
+    forward_backward_max: float = _quality(0.7, "Largest difference of the two filters' momenta.", (0, 100), "MeV/c")
+    p_err_max: float = _quality(0.5, "Largest error of the momentum.", (0, 100), "MeV/c", paper=100.0)
+    core_spread_max: float = _quality(
+        0.161, "Largest spread of the momentum within half `high_tail` of its value.", (0, 10), "MeV/c", paper=10.0
+    )
+    unexplained_max: float = _quality(
+        0.2, "Largest share of the straws crossed that give the track no hit.", (0, 1), paper=1.0
+    )
+    evidence_min: float = _quality(
+        32.0, "Lowest ln of the likelihood of the track over that of background alone.", (-1000, 1000), paper=-1000.0
+    )
+    high_tail: float = _quality(0.7, "A momentum this much too high is in the high tail.", (0.01, 10), "MeV/c")
+    high_tail_risk_max: float = _quality(0.012, "Largest chance of that, by the fit's own estimate.", (0, 1), paper=1.0)
+
+    def __post_init__(self) -> None:
+        for declaration in self.declarations():
+            object.__setattr__(self, declaration.name, declaration.checked(getattr(self, declaration.name)))
+        for low, high in (("p_min", "p_max"), ("pitch_min", "pitch_max")):
+            if getattr(self, low) >= getattr(self, high):
+                raise InputError(
+                    f"Setting {low} ({getattr(self, low):g}) must be below {high} ({getattr(self, high):g})"
+                )
+
+    @staticmethod
+    @cache
+    def declarations() -> tuple[Declaration, ...]:
+        return tuple(field.metadata["declaration"]._replace(name=field.name) for field in dataclasses.fields(Settings))
+
+    @staticmethod
+    @cache
+    def preset(name: str) -> "Settings":
+        """`tuned`, or `paper` for the published cuts."""
+        if name not in PRESETS:
+            raise InputError(f"There is no preset {name!r}; choose {' or '.join(PRESETS)}")
+        return Settings().replace(**{item.name: getattr(item, name) for item in Settings.declarations()})
+
+    def replace(self, /, **changes: object) -> "Settings":
+        """A copy with these values. A wrong name or value raises InputError."""
+        known = self.as_dict()
+        for name in changes.keys() - known.keys():
+            hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name, known, 1))
+            raise InputError(f"There is no setting {name!r}{hint}")
+        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+
+    def as_dict(self) -> dict[str, Value]:
+        return {item.name: getattr(self, item.name) for item in self.declarations()}
+
+    def changes_from(self, other: "Settings") -> dict[str, Value]:
+        """The values here that differ in `other`."""
+        return {name: value for name, value in self.as_dict().items() if value != getattr(other, name)}
+
+    def nearest_preset(self) -> str:
+        return min(PRESETS, key=lambda name: len(self.changes_from(Settings.preset(name))))

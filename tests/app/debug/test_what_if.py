@@ -1,0 +1,148 @@
+import math
+
+import pytest
+from PyQt6.QtCore import QPoint, QPointF, Qt
+from PyQt6.QtGui import QWheelEvent
+from PyQt6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMessageBox, QWidget
+
+from recon import Overrides, Settings
+from recon.settings.file import load_settings
+
+
+def field(user, name):
+    return user.open("what_if").editor.findChild(QWidget, name)
+
+
+def listed(editor):
+    return {item.name for item in Settings.declarations() if editor.findChild(QWidget, item.name).isVisibleTo(editor)}
+
+
+def test_an_edit_in_degrees_reruns_the_event_and_can_be_undone(browsing):
+    user, session = browsing, browsing.session
+    editor = user.open("what_if").editor
+    assert listed(editor) == set(Settings().as_dict())
+    user.enter(field(user, "pitch_min"), "62,5")
+    assert session.trace.settings.pitch_min == pytest.approx(math.radians(62.5))
+    assert not session.trace.accepted
+    editor.only_changed.click()
+    assert listed(editor) == {"pitch_min"}
+    editor.only_changed.click()
+    user.press("Ctrl+Z")
+    assert session.trace.accepted and session.settings == Settings()
+    assert user.shell.status_bar.currentMessage().endswith("Now: tuned settings")
+    user.press("Ctrl+Shift+Z")
+    assert field(user, "pitch_min").text() == "62.5"
+    user.press("Up")
+    assert session.settings.pitch_min == pytest.approx(math.radians(63.5))
+    editor.search.setText("PITCH smallest")
+    assert listed(editor) == {"pitch_min"}
+
+
+def test_bad_values_are_refused_by_name_and_change_nothing(user):
+    editor = user.open("what_if").editor
+    for name, text, reason in (
+        ("p_min", "1<b>", "must be a number"),
+        ("p_min", "200", "must be below p_max"),
+        ("p_max", "1e999", "must be from"),
+        ("pitch_max", "89", "to 80.21°"),
+        ("track_hits_min", "9.5", "whole number"),
+    ):
+        before = field(user, name).text()
+        user.enter(field(user, name), text)
+        assert name in editor.message.text() and reason in editor.message.text()
+        assert (user.session.settings, field(user, name).text()) == (Settings(), before)
+
+
+def test_scrolling_and_passing_through_change_no_setting(user):
+    for name in ("p_min", "compton_rule"):
+        still = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase, False
+        QApplication.sendEvent(field(user, name), QWheelEvent(QPointF(), QPointF(), QPoint(), QPoint(0, -120), *still))
+    field(user, "pitch_min").setFocus()
+    user.press("Return")
+    user.press("Tab")
+    assert user.session.settings == Settings()
+    user.press("I")  # a letter is no part of a number, so it is still the window's key
+    assert user.shell.panel("inspector").isVisible()
+
+
+def test_mask_force_and_side_reach_the_fit_and_the_comparison(browsing):
+    user, session = browsing, browsing.session
+    track = session.trace.track
+    hit = int(track.hits[abs(session.current_event.radius[track.hits] - 0.6).argmin()])
+    stray = int((~session.trace.on_track).argmax())
+    user.press("P")
+    changes = user.shell.panel("comparison").changes
+    session.select(hit)
+    user.press("M")
+    assert not session.trace.on_track[hit]
+    assert (user.column(changes, "differences")[0], user.column(changes, "now")[0]) == ("hits masked", str(hit))
+    session.select(None)
+    user.click_row(changes, user.column(changes, "differences").index("left the track"))
+    assert hit in session.highlight.hits
+    session.select(hit)
+    user.press("F")
+    for side in (+1, -1):
+        user.press("S")
+        now = session.trace.track
+        assert now.sides[now.hits.tolist().index(hit)] == side
+    assert session.overrides == Overrides(forced=frozenset({hit}), down=frozenset({hit}))
+    session.select(stray)
+    user.click(user.open("inspector").hit_story.buttons["forced"])
+    assert stray in session.trace.overrides.forced
+    user.press("Shift+W")
+    assert not session.overrides and user.column(changes, "no differences") == []
+    user.press("Ctrl+Z")
+    assert session.overrides.forced == {hit, stray}
+
+
+def test_undo_on_another_event_leaves_its_hits_alone(browsing):
+    user, session = browsing, browsing.session
+    session.select(5)
+    user.press("M")
+    session.set_settings(Settings(p_min=90.0))
+    user.press("Right")
+    user.press("Ctrl+Z")
+    assert (session.position, session.settings, session.overrides) == (1, Settings(), Overrides())
+    user.press("Left")
+    assert session.overrides.masked == {5}
+
+
+def test_keys_rule_on_all_rows_selected(browsing):
+    table = browsing.open("hit_table").table
+    browsing.click_row(table, 2)
+    browsing.press("Shift+Down")
+    for masked in ({2, 3}, set()):
+        browsing.press("M")
+        assert browsing.session.trace.overrides.masked == masked
+
+
+def test_settings_are_saved_and_loaded_and_a_wrong_file_is_refused(user, tmp_path, qtbot):
+    def choose_file(key, path):
+        user.shell.activateWindow()
+        qtbot.waitUntil(user.shell.isActiveWindow)
+        user.press(key)
+        dialog = next(each for each in user.shell.findChildren(QFileDialog) if each.isVisible())
+        qtbot.waitUntil(dialog.isActiveWindow)
+        dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+        dialog.accept()
+
+    session, path = user.session, tmp_path / "mine.toml"
+    mine = Settings.preset("paper").replace(p_min=91.0)
+    session.set_settings(mine)
+    choose_file("Shift+S", tmp_path / "mine")
+    assert load_settings(path) == mine
+    session.set_settings(Settings())
+    choose_file("Shift+I", path)
+    assert session.settings == mine
+    path.write_text("p_max = 110\np_mni = 3\n")
+    choose_file("Shift+I", path)
+    assert "p_mni" in user.shell.findChild(QMessageBox).text()
+    assert session.settings == mine
+
+
+def test_enter_in_the_search_goes_to_the_setting(user):
+    editor = user.open("what_if").editor
+    user.enter(editor.search, "no such thing")
+    assert user.shell.focusWidget() is editor.search
+    user.enter(editor.search, "p_max")
+    assert user.shell.focusWidget() is field(user, "p_max")
