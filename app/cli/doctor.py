@@ -5,6 +5,7 @@ import platform
 import subprocess
 import sys
 from argparse import Namespace
+from importlib import import_module
 from pathlib import Path
 
 import recon
@@ -23,15 +24,17 @@ def qt_remedy() -> str:
     return f"On Debian or Ubuntu, run: sudo apt-get install {' '.join(resources.debian_packages())}"
 
 
-def _compiled(folder: Path | None) -> int:
-    return len(list(folder.rglob("*.nbi"))) if folder else 0
+def _compiled(simulator: bool) -> tuple[int, int]:
+    """The numbers of whole and of damaged files."""
+    from recon.base.jit import cached_kernels
+
+    import_module("recon.sim.chunk" if simulator else "recon.steps.pipeline")
+    return cached_kernels("recon.sim" if simulator else "recon.kernels")
 
 
 def compile_notice(simulator: bool = False) -> None:
     """Tell someone at a terminal why nothing seems to happen."""
-    from recon.base.jit import cache_folder
-
-    if sys.stderr.isatty() and not _compiled(cache_folder(simulator)):
+    if sys.stderr.isatty() and not _compiled(simulator)[0]:
         say(f"Compiling the {'simulator' if simulator else 'engine'} for this machine. It takes under a minute, once.")
 
 
@@ -83,12 +86,13 @@ def _graphics() -> dict[str, str]:
 
 
 def _cache() -> str:
-    from recon.base.jit import cache_folder, cache_root
+    from recon.base.kernel_cache import cache_root, why_unwritable
 
-    if (folder := cache_folder()) is None:
-        return f"{cache_root()} cannot be written, so every start compiles. Set STRAWSCOPE_CACHE to another folder."
-    states = [
-        f"{name}: {count} kernels compiled" if count else f"{name}: compiles on first use"
-        for name, count in (("engine", _compiled(folder)), ("simulator", _compiled(cache_folder(simulator=True))))
-    ]
+    if why := why_unwritable():
+        return f"{cache_root()} cannot be written ({why}), so every start compiles. Set STRAWSCOPE_CACHE to another."
+    states = []
+    for name in ("engine", "simulator"):
+        whole, damaged = _compiled(name == "simulator")
+        state = f"{name}: {whole} kernels compiled" if whole else f"{name}: not compiled yet"
+        states.append(state + f", {damaged} damaged, to be compiled again" * bool(damaged))
     return f"{cache_root()} ({'; '.join(states)})"

@@ -1,59 +1,41 @@
-"""The decorator that turns a function into a compiled kernel, and the place where kernels are cached.
-
-numba's own cache overlooks a change in a function called from another file, and cannot write beside a
-read-only install. So kernels go to a folder of the user's, named after a hash of the sources.
+"""The decorators that turn functions into compiled code.
 
 No kernel uses fast-math: with it, the process that compiles gives other last digits than one that loads the cache.
 """
 
-import hashlib
-import os
-import tempfile
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.extending import register_jitable
+
+from recon.base.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ROOT = Path(__file__).parents[1]
-_SHARED_SOURCES = ("base/jit.py", "base/units.py")
-
-
-def cache_root() -> Path:
-    """The folder of all compiled kernels; STRAWSCOPE_CACHE overrides it."""
-    return Path(os.environ.get("STRAWSCOPE_CACHE") or platformdirs.user_cache_dir("strawscope", appauthor=False))
-
-
-@cache
-def cache_folder(simulator: bool = False) -> Path | None:
-    """Where these sources' kernels are cached, or None if that folder cannot be written."""
-    sources = [_ROOT / name for name in _SHARED_SOURCES]
-    sources += sorted((_ROOT / ("sim" if simulator else "kernels")).rglob("*.py"))
-    digest = hashlib.sha256(numba.__version__.encode() + b"".join(path.read_bytes() for path in sources))
-    folder = cache_root() / "kernels" / digest.hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+# Every kernel that has been imported, with its cache.
+KERNELS: list[tuple[Any, KernelCache]] = []
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call; run without the GIL; let division by zero give infinity or NaN."""
-    folder = cache_folder(function.__module__.startswith("recon.sim"))
-    # numba reads this when the decorator is applied. Restoring it leaves the user's own kernels alone.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-    try:
-        decorate = numba.njit(cache=folder is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-        return cast(Function, decorate(function))
-    finally:
-        numba.config.CACHE_DIR = previous
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher._cache = cache = KernelCache(function)
+    compile_unlocked = dispatcher.compile
+
+    def compile_locked(signature: object) -> Any:
+        with cache.locked(signature):
+            return compile_unlocked(signature)
+
+    dispatcher.compile = compile_locked
+    KERNELS.append((dispatcher, cache))
+    return cast(Function, dispatcher)
+
+
+def cached_kernels(package: str) -> tuple[int, int]:
+    """How many files of the imported kernels of a package are whole, and how many are damaged."""
+    states = [state for _, cache in KERNELS if cache.module.startswith(package) for state in cache.states()]
+    return sum(states), len(states) - sum(states)
 
 
 def inline(function: Function) -> Function:

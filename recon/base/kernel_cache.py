@@ -1,0 +1,151 @@
+"""Keeps compiled kernels on disk, in place of numba's own cache.
+
+That one overlooks a change in a function called from another file, cannot write beside a read-only install, and
+numbers its files without a lock, so that machines which share a folder can load each other's code. Here a file's
+name says all that its code depends on, and whatever fails to load or save is only a miss.
+"""
+
+import hashlib
+import os
+import pickle
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
+
+from recon.base.version import __version__
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from (recon[\w.]*) import", re.MULTILINE)
+# Kernels freeze constants from these, and from any module that holds compiled code.
+_COMPILED_IN = ("recon.kernels", "recon.sim", "recon.base.units", "recon.base.jit")
+# After this many seconds, the process that holds a kernel's lock is taken to be stopped.
+_PATIENCE = 120
+_CHECKSUM = hashlib.sha256().digest_size
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def cache_root() -> Path:
+    """The folder of all compiled kernels; STRAWSCOPE_CACHE overrides it."""
+    return Path(os.environ.get("STRAWSCOPE_CACHE") or platformdirs.user_cache_dir("strawscope", appauthor=False))
+
+
+@cache
+def _platform() -> str:
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    return _digest(processor, sys.implementation.cache_tag, numba.__version__, __version__)
+
+
+def cache_folder() -> Path:
+    """For this processor and these versions."""
+    return cache_root() / "kernels" / _platform()
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = _ROOT.joinpath(*module.split("."))
+    try:
+        return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()
+    except OSError:
+        return b""
+
+
+@cache
+def _sources_digest(module: str) -> str:
+    """Of the module, and of all that it can take compiled code or constants from."""
+    found, waiting = {module}, [module]
+    while waiting:
+        for name in set(map(bytes.decode, _IMPORT.findall(_source(waiting.pop())))) - found:
+            if name.startswith(_COMPILED_IN) or b"recon.base.jit" in _source(name):
+                found.add(name)
+                waiting.append(name)
+    return hashlib.sha256(b"".join(map(_source, sorted(found)))).hexdigest()[:16]
+
+
+def _read(path: Path) -> bytes | None:
+    """None unless the file is whole."""
+    try:
+        data = path.read_bytes()
+    except OSError:
+        return None
+    return data[_CHECKSUM:] if hashlib.sha256(data[_CHECKSUM:]).digest() == data[:_CHECKSUM] else None
+
+
+class KernelCache(NullCache):
+    """One kernel's files, one for each signature."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.module, self._name = function.__module__, function.__qualname__
+
+    def _stem(self) -> str:
+        return f"{self.module}.{self._name}-{_sources_digest(self.module)}"
+
+    def _path(self, signature: object) -> Path:
+        return cache_folder() / f"{self._stem()}-{_digest(str(signature))}.kernel"
+
+    def states(self) -> list[bool]:
+        """For each of its files, whether it is whole."""
+        return [_read(path) is not None for path in cache_folder().glob(f"{self._stem()}-*.kernel")]
+
+    def load_overload(self, signature: object, context: Any) -> Any:
+        context.refresh()
+        if (data := _read(self._path(signature))) is not None:
+            with suppress(Exception):
+                return CompileResult._rebuild(context, *pickle.loads(data))
+        return None
+
+    def save_overload(self, signature: object, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:
+            return
+        path, partial = self._path(signature), None
+        try:
+            data = dumps(compiled._reduce())
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".partial", delete=False) as file:
+                partial = Path(file.name)
+                file.write(hashlib.sha256(data).digest() + data)
+            partial.chmod(path.parent.stat().st_mode & 0o666)
+            partial.replace(path)
+        except Exception:
+            if partial is not None:
+                with suppress(OSError):
+                    partial.unlink()
+
+    @contextmanager
+    def locked(self, signature: object) -> Iterator[None]:
+        """While one process compiles a kernel, the others wait for it and then load it."""
+        # numba's lock comes first, as it does when one kernel's compilation asks for another's.
+        with global_compiler_lock, ExitStack() as held:
+            if not (path := self._path(signature)).exists():
+                from filelock import FileLock
+
+                with suppress(OSError, NotImplementedError):
+                    held.enter_context(FileLock(path.with_suffix(".lock"), timeout=_PATIENCE))
+            yield
+
+
+def why_unwritable() -> str | None:
+    """What stops kernels from being saved."""
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=cache_folder()) as file:
+            file.write(bytes(1 << 16))
+            file.flush()
+    except OSError as error:
+        return error.strerror or str(error)
+    return None
