@@ -8,7 +8,7 @@ from recon import InputError, Overrides, Settings, Stage, reconstruct
 from recon.diagnosis.audit import audit, true_sides, true_trajectory
 from recon.diagnosis.explain import describe_event, describe_hit, explain_event
 from recon.records.helix import drift_points
-from recon.records.trace import Check
+from recon.records.reasons import Check
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from recon import CalorimeterHit, Event, Overrides, Settings, Stage, Status, reconstruct
-from recon.records.trace import Action
+from recon.records.reasons import Action
 
 PRESETS = pytest.mark.parametrize("settings", [Settings(), Settings.preset("paper")], ids=["tuned", "paper"])
 HIT_ARRAYS = ("module", "view", "straw", "radius")

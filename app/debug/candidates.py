@@ -16,6 +16,7 @@ from app.views.view import Painted
 from app.window.shell import Shell
 from app.window.style import plain_label
 from recon import Stage, Truth
+from recon.records.status import StepName
 from recon.records.trace import Candidate, Search
 
 _SEARCH_STAGES = (Stage.CALORIMETER, Stage.TRACKER, Stage.RESTORE)
@@ -48,7 +49,7 @@ class CandidatesPanel(Panel):
     def __init__(self, shell: Shell, experiment: Experiment) -> None:
         super().__init__(shell.session)
         session = self.session
-        self._stage = Stage.TRACKER
+        self._stage: StepName = Stage.TRACKER
         self._candidates: tuple[Candidate, ...] = ()
         self.funnel, self.table = Funnel(session), Table()
         self.table.chosen.connect(self._choose)
@@ -74,11 +75,11 @@ class CandidatesPanel(Panel):
         else:
             self.session.choose_candidate(None)
 
-    def _go_to(self, stage: Stage) -> None:
+    def _go_to(self, stage: StepName) -> None:
         self.session.set_stage(stage)
         self._fill()  # the click has turned the button off, if it was the stage already
 
-    def _searches(self) -> dict[Stage, Search]:
+    def _searches(self) -> dict[StepName, Search]:
         records = self.session.trace.stages.values() if self.session.trace else ()
         return {record.stage: record.search for record in records if record.search is not None}
 

@@ -8,9 +8,11 @@ import numpy as np
 from app.debug.experiment import Experiment, just_passing
 from app.debug.setting_text import declaration_of, value_text
 from app.debug.widgets import Page, Panel, column_of, paragraph, styled, why_empty
-from recon import Stage, Trace, Track, Truth
+from recon import Trace, Track, Truth
 from recon.diagnosis.audit import StageAudit, audit
-from recon.records.trace import Check, StageRecord
+from recon.records.reasons import Check
+from recon.records.status import StepName
+from recon.records.trace import StageRecord
 
 _FAULTS = {"real_lost": "real lost", "background_kept": "background kept", "wrong_side": "wrong side"}
 _HITS_LISTED = 30
@@ -21,8 +23,8 @@ class EventStory(Panel):
     def __init__(self, experiment: Experiment) -> None:
         super().__init__(experiment.session)
         self._experiment = experiment
-        self._audit: dict[Stage, StageAudit] = {}
-        self._opened: tuple[Stage, str] | None = None  # the count whose hits are listed
+        self._audit: dict[StepName, StageAudit] = {}
+        self._opened: tuple[StepName, str] | None = None  # the count whose hits are listed
         self.page = Page()
         self.setLayout(column_of(self.page))
         session = self.session
@@ -104,7 +106,7 @@ class EventStory(Panel):
             rows.append(_table_row(cells, theme.grid if record is self.session.record else None))
         return f'<table width="100%" cellspacing="0" cellpadding="0">{"".join(rows)}</table>'
 
-    def _lists(self, stage: Stage) -> dict[str, list[int]]:
+    def _lists(self, stage: StepName) -> dict[str, list[int]]:
         """The hits behind each count. Those that this very stage dropped come first."""
         assert self.session.trace is not None
         record = self.session.trace.stages[stage]
@@ -115,7 +117,7 @@ class EventStory(Panel):
             }
         return {name: getattr(record, name).nonzero()[0].tolist() for name in ("dropped", "restored")}
 
-    def _open(self, stage: Stage, kind: str) -> None:
+    def _open(self, stage: StepName, kind: str) -> None:
         """Light up the hits behind a count, and select one: the next of them at each click."""
         hits, selected = self._lists(stage)[kind], self.session.selected
         again = self._opened == (stage, kind) and selected in hits

@@ -8,7 +8,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 from app.debug.history import History, Ruling, Trial, toggled
 from app.model.session import Session
 from recon import InputError, Overrides, Settings
-from recon.records.trace import Check
+from recon.records.reasons import Check
 
 
 class Experiment(QObject):

@@ -9,7 +9,7 @@ from app.debug.history import Ruling, rulings_on
 from app.debug.hit_text import origin_text, true_side_texts
 from app.debug.widgets import Page, Panel, button, column_of, paragraph, row_of, styled
 from recon import Event, Trace
-from recon.records.trace import Action, Verdict
+from recon.records.reasons import Action, Verdict
 
 _BUTTONS: dict[Ruling, tuple[str, str]] = {
     "masked": ("Mask", "Reconstruct without this hit (M)"),

@@ -8,6 +8,7 @@ import numpy as np
 
 from recon import Stage, Trace
 from recon.base.units import ELECTRON_MASS
+from recon.records.status import StepName
 
 _SEARCHES = (Stage.COMPTON, Stage.CALORIMETER, Stage.TRACKER, Stage.RESTORE)
 
@@ -24,7 +25,7 @@ class Motion(StrEnum):
 class Act(NamedTuple):
     title: str
     caption: str
-    stage: Stage
+    stage: StepName
     motion: Motion = Motion.STILL
     moving: float = 0.0  # seconds
     resting: float = 5.0  # seconds after that, to finish reading
@@ -68,7 +69,7 @@ def showpiece(trace: Trace) -> int:
     return int(fit.hits[np.argmin(np.abs(fit.residual) + np.abs(size - 0.6))])
 
 
-def _sweep_words(trace: Trace, stage: Stage) -> tuple[str, str]:
+def _sweep_words(trace: Trace, stage: StepName) -> tuple[str, str]:
     record = trace.stages[stage]
     before, after = int(record.hits_in.sum()), int(record.hits_out.sum())
     dropped, restored = int(record.dropped.sum()), int(record.restored.sum())

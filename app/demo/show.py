@@ -15,6 +15,7 @@ from app.theme import Theme
 from app.views import create_view
 from app.views.space_model import Camera
 from recon import Stage, Trace
+from recon.records.status import StepName
 
 # The views of each motion, with their x, y, width and height as shares of the picture.
 _HITS: dict[str, tuple[float, ...]] = {"joined": (0, 0, 0.66, 1), "xy": (0.66, 0, 0.34, 1)}
@@ -90,7 +91,7 @@ class Show(Slide):
             moment, self._moment = self._moment, None
             self.show_moment(*moment)
 
-    def _set_scene(self, act: Act, stage_before: Stage) -> None:
+    def _set_scene(self, act: Act, stage_before: StepName) -> None:
         width, height, places = self.picture.width(), self.picture.height(), _ARRANGEMENTS[act.motion]
         self._curtain.hide()
         self.session.set_playback(None)

@@ -9,6 +9,7 @@ from typing import Any
 import recon
 from app.model.session import AnnealingStep, Session
 from recon import Geometry, InputError, Overrides, Settings, Stage
+from recon.records.status import StepName
 
 SUFFIX = ".strawview"
 VIEWS = ("window", "maps", "joined", "xy", "3d", "kalman")
@@ -24,7 +25,7 @@ class SavedView:
     event: int | None = None  # None is the file's first
     position: int = -1  # tells apart events that share a number
     view: str = "window"
-    stage: Stage = Stage.KALMAN
+    stage: StepName = Stage.KALMAN
     truth: bool = True
     theme: str = "light"
     settings: Settings = field(default_factory=Settings)

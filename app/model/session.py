@@ -12,6 +12,7 @@ from app.model.session_focus import AnnealingStep, Focus, Highlight, Playback
 from app.model.session_loader import Loader, Request
 from app.theme import DARK, Theme
 from recon import Event, Geometry, InputError, Overrides, Settings, Stage, Trace, Truth, load_geometry
+from recon.records.status import StepName
 from recon.records.trace import StageRecord
 from recon.records.track import FilterPass
 
@@ -56,7 +57,7 @@ class Session(Focus):
         self.wanted_position: int | None = None  # runs ahead of `position` while an event loads
         self.start_was_named = False  # the file was opened at an event that the user asked for
         self.current_event: Event | None = None  # not `event`, which is a method of every QObject
-        self.stage = Stage.KALMAN
+        self.stage: StepName = Stage.KALMAN
         self.settings = settings or Settings()
         self.truth_shown = True
         self.blind = False
@@ -88,6 +89,11 @@ class Session(Focus):
     def trace(self) -> Trace | None:
         """None until the event is reconstructed, and while blind mode hides the fit."""
         return None if self.fit_hidden else self._trace
+
+    @property
+    def steps(self) -> tuple[StepName, ...]:
+        """Those that the event on screen goes through."""
+        return self._trace.steps if self._trace else tuple(Stage)
 
     @property
     def record(self) -> StageRecord | None:
@@ -245,9 +251,9 @@ class Session(Focus):
 
     # Display
 
-    def set_stage(self, stage: Stage) -> None:
+    def set_stage(self, stage: StepName) -> None:
         if stage != self.stage:
-            self.stage = Stage(stage)
+            self.stage = Stage(stage) if stage in tuple(Stage) else stage
             self.choose_candidate(None)
             self.stage_changed.emit()
 

@@ -13,19 +13,11 @@ from app.views.sketch import Mark, Sketch, Stroke, text_width
 from app.views.view import Painted
 from recon import Stage
 from recon.base.arrays import Floats
+from recon.records.status import StepName
 
 _HEIGHT = 34
 _CHEVRON = 12
 _PADDING, _WIDEST_PADDING = 14, 46
-_PURPOSES = {
-    Stage.RAW: "The hits as read",
-    Stage.COMPTON: "Drops the lines of hits that Compton electrons leave",
-    Stage.CALORIMETER: "Keeps hits near helices that reach the calorimeter hit",
-    Stage.TRACKER: "Keeps hits near helices through tracker hits alone",
-    Stage.RESTORE: "Takes back hits near the helix, and fits it to straw centres",
-    Stage.DAF: "Anneals the drift radii, to drop background and choose sides",
-    Stage.KALMAN: "Fits the track with scattering and energy loss",
-}
 
 
 class StageStepper(Painted):
@@ -39,7 +31,7 @@ class StageStepper(Painted):
     def sizeHint(self) -> QSize:
         return QSize(300, round(_HEIGHT * self.session.theme.text_scale))
 
-    def count(self, stage: Stage) -> int | None:
+    def count(self, stage: StepName) -> int | None:
         """Hits left by a stage; None if it did not run."""
         trace, event = self.session.trace, self.session.current_event
         if trace is None:
@@ -47,15 +39,17 @@ class StageStepper(Painted):
         return int(np.count_nonzero(trace.hits_out[stage])) if stage in trace.hits_out else None
 
     @property
-    def failed_stage(self) -> Stage | None:
+    def failed_stage(self) -> StepName | None:
         trace = self.session.trace
         return None if trace is None or trace.accepted else trace.status.stage
 
     def _needed_widths(self) -> Floats:
         """For name and count side by side. They do not depend on the event, so that the row keeps still."""
-        return np.array([text_width(self.session.theme, f"{stage.label} 000", 12) + _PADDING for stage in Stage])
+        return np.array(
+            [text_width(self.session.theme, f"{stage.label} 000", 12) + _PADDING for stage in self.session.steps]
+        )
 
-    def cells(self) -> dict[Stage, QRectF]:
+    def cells(self) -> dict[StepName, QRectF]:
         widths, scale = self._needed_widths(), self.session.theme.text_scale
         gap = _CHEVRON * scale
         room = self.width() - 8 - gap * (len(widths) - 1)
@@ -63,10 +57,15 @@ class StageStepper(Painted):
             widths += min((room - widths.sum()) / len(widths), _WIDEST_PADDING * scale)
         else:  # each count goes under its name
             theme = self.session.theme
-            widths = np.array([max(text_width(theme, text, 10) for text in (s.label, "000")) + 4 for s in Stage])
+            widths = np.array(
+                [max(text_width(theme, text, 10) for text in (s.label, "000")) + 4 for s in self.session.steps]
+            )
             widths *= max(room, 1) / widths.sum()
         lefts = itertools.accumulate((widths + gap).tolist(), initial=6.0)
-        return {s: QRectF(x, 4, w, self.height() - 7) for s, x, w in zip(Stage, lefts, widths.tolist(), strict=False)}
+        return {
+            s: QRectF(x, 4, w, self.height() - 7)
+            for s, x, w in zip(self.session.steps, lefts, widths.tolist(), strict=False)
+        }
 
     def draw(self, sketch: Sketch) -> None:
         cells = self.cells()
@@ -80,7 +79,7 @@ class StageStepper(Painted):
                 chevron = after + sketch.scale * np.array([[-1.5, -4], [2, 0], [-1.5, 4]])
                 sketch.polyline(chevron, Stroke(sketch.theme.outline, 1.4))
 
-    def _draw_cell(self, sketch: Sketch, stage: Stage, cell: QRectF, *, stacked: bool) -> None:
+    def _draw_cell(self, sketch: Sketch, stage: StepName, cell: QRectF, *, stacked: bool) -> None:
         theme, scale, count = sketch.theme, sketch.scale, self.count(stage)
         chosen, failed = stage is self.session.stage, stage is self.failed_stage
         accent = theme.bad if failed else theme.accent if chosen else None
@@ -101,8 +100,8 @@ class StageStepper(Painted):
             length = (cell.width() - 12) * min(count / max(self.count(Stage.RAW) or 0, 1), 1)
             sketch.fill(QRectF(cell.left() + 6, cell.bottom() - 4 * scale, length, 2 * scale), accent or theme.outline)
 
-    def describe(self, stage: Stage) -> str:
-        lines, trace = [_PURPOSES[stage]], self.session.trace
+    def describe(self, stage: StepName) -> str:
+        lines, trace = [stage.purpose], self.session.trace
         if trace is not None and stage in trace.stages:
             record = trace.stages[stage]
             lines.append(
@@ -124,5 +123,5 @@ class StageStepper(Painted):
             return True
         return super().event(event)
 
-    def _stage_at(self, x: float) -> Stage | None:
+    def _stage_at(self, x: float) -> StepName | None:
         return next((stage for stage, cell in self.cells().items() if x < cell.right() + _CHEVRON / 2), None)

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QLabel, QLineEdit
 
 from app.window.icons import icon
 from app.window.shell import Shell
-from recon import InputError, Stage
+from recon import InputError
 
 _PLAY_MS = 1200
 
@@ -61,7 +61,7 @@ class Navigation(QObject):
             self._shell.notify(f"This is the {'last' if step > 0 else 'first'} event.")
 
     def _step_stage(self, step: int) -> None:
-        stages = list(Stage)
+        stages = self._session.steps
         self._session.set_stage(stages[(stages.index(self._session.stage) + step) % len(stages)])
 
     def _set_playing(self, playing: bool) -> None:

@@ -9,7 +9,7 @@ from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
 from recon.records.event import Event
 from recon.records.helix import Trajectory
-from recon.records.status import Stage
+from recon.records.status import Stage, StepName
 from recon.records.trace import Trace
 
 # True points nearer than this in z, mm, fix the direction between them too poorly.
@@ -35,7 +35,7 @@ def true_sides(event: Event, geometry: Geometry) -> Ints:
     return np.sign(np.nan_to_num(offset)).astype(np.int64)
 
 
-def _chosen_sides(trace: Trace, stage: Stage) -> tuple[Ints, Ints]:
+def _chosen_sides(trace: Trace, stage: StepName) -> tuple[Ints, Ints]:
     if stage is Stage.KALMAN and trace.track is not None:
         return trace.track.hits, trace.track.sides
     if stage in trace.stages and trace.stages[stage].annealing:
@@ -45,7 +45,7 @@ def _chosen_sides(trace: Trace, stage: Stage) -> tuple[Ints, Ints]:
     return _NONE, _NONE
 
 
-def audit(trace: Trace) -> dict[Stage, StageAudit]:
+def audit(trace: Trace) -> dict[StepName, StageAudit]:
     """For each stage that ran; empty without truth."""
     truth = trace.event.truth
     if truth is None or not trace.hits_out:

@@ -5,7 +5,8 @@ from typing import Any
 
 from recon.base.errors import InputError
 from recon.records.event import Origin
-from recon.records.trace import Action, Trace, Verdict
+from recon.records.reasons import Action, Verdict
+from recon.records.trace import Trace
 
 
 def _number(value: float) -> float | None:
@@ -18,7 +19,7 @@ def _last_drop(trace: Trace, story: list[Verdict]) -> tuple[str, str]:
     if story and story[-1].action in (Action.DROPPED, Action.ABSENT):
         verdict = next(verdict for verdict in reversed(story) if verdict.action is Action.DROPPED)
         return verdict.stage.value, verdict.reason
-    return trace.status.stage.value, f"no track was fitted. {trace.reason}"
+    return trace.last_step.value, f"no track was fitted. {trace.reason}"
 
 
 def explain_hit(trace: Trace, hit: int) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon.base.arrays import Ints, Record, Records
+from recon.base.arrays import Ints, Mask, Record, Records
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry, Material
 from recon.records.event import Event
@@ -20,7 +20,7 @@ def layout(floats: str, integers: str = "") -> np.dtype:
 
 CHAMBER = layout("z cos sin u_min u_max spacing", "module view projection")
 WIRE = layout("u z half_length", "dead")
-HIT = layout("u z cos sin radius half_length along", "index chamber module projection straw side forced")
+HIT = layout("u z cos sin radius time half_length along", "index chamber module projection straw side forced")
 # `bend` is momentum per mm of radius. Materials come as radiation lengths, and as g/cm² × 2Z/A, per mm.
 CONSTANTS = layout(
     "bend straw_radius wall_thickness wire_radius drift_sigma "
@@ -39,6 +39,7 @@ class HitTable(NamedTuple):
 
     rows: Records
     first: Ints  # the rows of chamber c are first[c]:first[c + 1]
+    deaf: Mask  # (chamber, straw): those whose silence says nothing, as when they are dead or still recovering
 
 
 def _chamber_order(geometry: Geometry) -> Ints:
@@ -80,6 +81,11 @@ def detector_tables(geometry: Geometry) -> Detector:
     return Detector(chambers, wires, np.array([constants], CONSTANTS)[0])
 
 
+@lru_cache(maxsize=8)
+def _dead_straws(geometry: Geometry) -> Mask:
+    return detector_tables(geometry).wires["dead"] != 0
+
+
 def hit_table(event: Event, geometry: Geometry, use_along: bool) -> HitTable:
     """Every hit of the event. Its addresses must be in range."""
     chambers, wires, _ = detector_tables(geometry)
@@ -96,7 +102,9 @@ def hit_table(event: Event, geometry: Geometry, use_along: bool) -> HitTable:
     for name in ("u", "z", "half_length"):
         rows[name] = own_wires[name]
     rows["along"] = event.along[order] if use_along and event.along is not None else np.nan
-    return HitTable(rows, np.searchsorted(chamber, np.arange(len(chambers) + 1)))
+    rows["time"] = event.time[order] if event.time is not None and event.is_timed else np.nan
+    deaf = _dead_straws(geometry) if event.has_all_hits else np.ones(wires.shape, bool)
+    return HitTable(rows, np.searchsorted(chamber, np.arange(len(chambers) + 1)), deaf)
 
 
 @lru_cache(maxsize=64)

@@ -1,67 +1,28 @@
 """The record of what each stage did to one event. Views draw it and compute no physics."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask
 from recon.detector.geometry import Geometry
-from recon.records.event import Event
+from recon.records.event import Cluster, Event
 from recon.records.helix import Helix, Trajectory
 from recon.records.overrides import Overrides
-from recon.records.status import Stage, Status
+from recon.records.reasons import Action, Bound, Check, Reason, Verdict
+from recon.records.status import Stage, Status, StepName
 from recon.records.track import AnnealingRun, Track
 from recon.settings import Settings
 
-
-class Check(NamedTuple):
-    """A cut on the whole event, with the value that met it."""
-
-    quantity: str
-    value: float
-    relation: str  # "≥" or "≤": what the value must be to the limit
-    limit: float
-    unit: str = ""
-    setting: str = ""  # the name of the setting that holds the limit
-
-    @property
-    def passed(self) -> bool:
-        return bool(self.value >= self.limit if self.relation == "≥" else self.value <= self.limit)
-
-    def __str__(self) -> str:
-        unit = f" {self.unit}" if self.unit else ""
-        # A near miss gets the digits that show it, and a large count all of its own.
-        digits = next((n for n in range(4, 9) if f"{self.value:.{n}g}" != f"{self.limit:.{n}g}"), 4)
-        value, limit = (f"{x:,.0f}" if 1e4 <= abs(x) < 1e9 else f"{x:.{digits}g}" for x in (self.value, self.limit))
-        return f"{self.quantity} = {value}{unit} (must be {self.relation} {limit}{unit})"
-
-
-class Action(StrEnum):
-    KEPT = "kept"
-    DROPPED = "dropped"
-    RESTORED = "restored"
-    ABSENT = "absent"  # dropped earlier, and not brought back here
-
-
-class Verdict(NamedTuple):
-    """What one stage did with one hit, and why."""
-
-    stage: Stage
-    action: Action
-    reason: str  # with the measured value and the cut: "1.2 mm from the average helix (road 5 mm)"
-    value: float = math.nan
-    limit: float = math.nan
-    setting: str = ""
-    related_hits: tuple[int, ...] = ()  # the hits behind the verdict
-    curve: Helix | Trajectory | None = None  # the helix or track behind it
-
-    def __str__(self) -> str:
-        action = "still out" if self.action is Action.ABSENT else self.action
-        return f"{action} at {self.stage.label}: {self.reason}"
+_ACTIONS = {
+    (True, True): Action.KEPT,
+    (True, False): Action.DROPPED,
+    (False, True): Action.RESTORED,
+    (False, False): Action.ABSENT,
+}
 
 
 class Crossings(NamedTuple):
@@ -100,17 +61,30 @@ class Search:
     bounded: bool  # it stopped at its bound, with combinations untried
 
 
+class TimeSlice(NamedTuple):
+    """The hits of a pulse that one particle can have made: start ≤ time − slope × z ≤ end, in ns."""
+
+    start: float
+    end: float
+    slope: float  # ns/mm: the time of flight along z
+    hits: Ints
+    score: float  # what it was chosen by
+    cluster: Cluster | None = None  # the calorimeter hit that goes with it
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StageRecord:
     """One stage that ran. If it ended the event, `hits_out` holds what it had left."""
 
-    stage: Stage
+    stage: StepName
     hits_in: Mask
     hits_out: Mask
-    judge: Callable[[int], Verdict]  # words are made on demand, from numbers that the stage measured
+    reasons: tuple[Reason, ...]  # the first that names a hit holds for it
     curve: Helix | Trajectory | None = None  # the best helix or track so far
     notes: tuple[str, ...] = ()  # steps taken or skipped, in words
     checks: tuple[Check, ...] = ()
+    bounds: tuple[Bound, ...] = ()  # those reached; `notes` tells of them too
+    radii: Floats | None = None  # by hit, where they follow from times: the drift radii as this step knows them
     search: Search | None = None  # calorimeter, tracker and restore
     annealing: tuple[AnnealingRun, ...] = ()  # daf: one for each schedule, the chosen one first
 
@@ -122,10 +96,18 @@ class StageRecord:
     def restored(self) -> Mask:
         return self.hits_out & ~self.hits_in
 
+    def judge(self, hit: int) -> Verdict:
+        action = _ACTIONS[bool(self.hits_in[hit]), bool(self.hits_out[hit])]
+        reason = next((reason for reason in self.reasons if hit in reason.hits), None)
+        return reason.verdict(self.stage, action, hit) if reason else Verdict(self.stage, action, "not looked at")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trace:
-    """The outcome of `reconstruct`."""
+    """The outcome of `reconstruct`: how the event's best track was found, or how the best try at one ended.
+
+    Where an event has several tracks or time slices, `findings` has such a trace for each.
+    """
 
     event: Event
     geometry: Geometry
@@ -135,12 +117,32 @@ class Trace:
     reason: str  # one sentence: the cut that ended the event and by how much
     failed_check: Check | None = None
     track: Track | None = None
-    stages: Mapping[Stage, StageRecord] = field(default_factory=dict)  # those that ran; empty when not recording
-    hits_out: Mapping[Stage, Mask] = field(default_factory=dict)  # for each stage that ran, recording or not
+    stages: Mapping[StepName, StageRecord] = field(default_factory=dict)  # those that ran; empty when not recording
+    hits_out: Mapping[StepName, Mask] = field(default_factory=dict)  # for each stage that ran, recording or not
     helix: Helix | None = None  # the global fit to straw centres
     single_helix_p: float = math.nan  # from one helix through the chosen drift points, without scattering
     combinations: tuple[int, int] = (0, 0)  # the tracker search's seeds inside the windows, and its valid helices
-    seconds: Mapping[Stage, float] = field(default_factory=dict)  # of processor time
+    seconds: Mapping[StepName, float] = field(default_factory=dict)  # of processor time, for the whole event
+    steps: tuple[StepName, ...] = tuple(Stage)  # all that were to run, in order
+    evidence: float = math.nan  # of the track
+    slices: tuple[TimeSlice, ...] = ()  # all of the event's, in order of time
+    time_slice: TimeSlice | None = None  # the one searched here
+    finding_list: tuple["Trace", ...] = ()  # only if there are several; read `findings`
+
+    @property
+    def findings(self) -> tuple["Trace", ...]:
+        """A trace for each fitted track and for each slice that gave none, the best first."""
+        return self.finding_list or (self,)
+
+    @property
+    def tracks(self) -> tuple[Track, ...]:
+        """Every fitted track, accepted or not, the best first."""
+        return tuple(finding.track for finding in self.findings if finding.track is not None)
+
+    @property
+    def last_step(self) -> StepName:
+        """The step at which it ended."""
+        return next(reversed(list(self.hits_out)), self.status.stage)
 
     @property
     def accepted(self) -> bool:

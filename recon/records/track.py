@@ -1,11 +1,13 @@
 """The records of the two fits: the annealing filter's iterations and the Kalman track."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask
+from recon.records.event import Cluster
 from recon.records.helix import Trajectory
 
 STATE_COMPONENTS = (("x", "mm"), ("y", "mm"), ("dx/dz", ""), ("dy/dz", ""), ("1/p_z", "c/MeV"))
@@ -65,6 +67,15 @@ class Assignment(NamedTuple):
     probability: float  # its share among the choices that reached the end
 
 
+class Explanations(NamedTuple):
+    """Each choice of sides, with or without a kink, gives a Gaussian in the momentum entering the tracker."""
+
+    p: Floats
+    p_err: Floats
+    probability: Floats
+    has_kink: Mask
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Track:
     """The Kalman fit, whether or not it passed the quality cuts."""
@@ -79,6 +90,10 @@ class Track:
     hits: Ints  # in order of z
     sides: Ints
     trajectory: Trajectory
+    t0: float = math.nan  # when it enters the tracker, ns; NaN without times
+    t0_err: float = math.nan
+    radii: Floats | None = None  # by hit on the track: the drift radii, where they follow from times
+    cluster: Cluster | None = None  # the calorimeter hit that it made
     # The rest is filled only when recording.
     forward: FilterPass | None = None
     backward: FilterPass | None = None
@@ -86,6 +101,11 @@ class Track:
     assignments: tuple[Assignment, ...] = ()  # best first
     kinks: tuple[float, ...] = ()  # z of each hard scatter or large energy loss that the fit allowed
     silent_straws: Ints | None = None  # (n, 3): addresses of straws that the track crosses and that hold no hit
+    explanations: Explanations | None = None
+
+    @property
+    def charge(self) -> int:
+        return self.trajectory.charge
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,3 +120,5 @@ class AnnealingRun:
     weights: Floats  # (iteration, hit, 2): up and down after that iteration; both 0 for a rejected hit
     trajectories: tuple[Trajectory, ...]
     stop: str  # the rule that ended it, in words
+    t0: Floats | None = None  # only with times
+    radii: Floats | None = None  # (iteration, hit): the drift radii that follow from it

@@ -1,5 +1,7 @@
 """Compton rejection."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from recon.base.arrays import Ints, Mask, Records
@@ -13,8 +15,10 @@ from recon.kernels.finding.compton import (
     mark_repeated_straws,
     mark_wide_clusters,
 )
-from recon.records.status import Stage, Status
-from recon.steps.context import Context, Outcome, Reason
+from recon.records.reasons import Reason
+from recon.records.status import Status
+from recon.steps.context import Context
+from recon.steps.step import Attempt, Outcome, because
 
 
 def _rings_by_projection(projection: Ints) -> Ints:
@@ -27,82 +31,92 @@ def _rings_by_projection(projection: Ints) -> Ints:
     return following
 
 
-def reject_compton(context: Context, admitted: Mask) -> Outcome:
-    rule, marks = context.settings.compton_rule, np.zeros(len(context.rows), MARK)
-    following = _rings_by_projection(context.rows["projection"])
+def reject_compton(attempt: Attempt) -> Outcome:
+    context, usable = attempt.context, attempt.kept
+    rows, rule, marks = context.rows, context.settings.compton_rule, np.zeros(len(usable), MARK)
+    following = _rings_by_projection(rows["projection"])
     if rule == "straws":
-        mark_repeated_straws(
-            context.rows, admitted, following, context.geometry.shape[0] - 1, context.settings_record, marks
-        )
+        mark_repeated_straws(rows, usable, following, context.geometry.shape[0] - 1, context.settings_record, marks)
     elif rule == "lanes":
-        mark_lanes(context.rows, admitted, following, context.settings_record, marks)
-        mark_wide_clusters(context.rows, admitted, context.settings.cluster_width_max, marks)
-    kept = admitted & (marks["rule"] == UNMARKED) | context.forced
+        mark_lanes(rows, usable, following, context.settings_record, marks)
+        mark_wide_clusters(rows, usable, context.settings.cluster_width_max, marks)
+    attempt.trusted = kept = usable & (marks["rule"] == UNMARKED) | context.forced
 
-    def reason(row: int) -> Reason:
+    def reasons() -> Iterator[Reason]:
         if rule == "off":
-            return Reason("Compton rejection is off", setting="compton_rule")
-        return (_straw_reason if rule == "straws" else _lane_reason)(context, admitted, marks, row)
+            yield because(usable, "Compton rejection is off", setting="compton_rule")
+        else:
+            yield from (_straw_reasons if rule == "straws" else _lane_reasons)(context, usable, marks)
 
     check = context.at_least("hits left", np.count_nonzero(kept), "matches_min")
-    return Outcome(stage=Stage.COMPTON, kept=kept, reason=reason, cuts=((check, Status.TOO_FEW_AFTER_COMPTON),))
+    return Outcome(kept=kept, reasons=reasons, cuts=((check, Status.TOO_FEW_AFTER_COMPTON),))
 
 
-def _in_modules(context: Context, row: int, first: int, last: int) -> Mask:
-    rows = context.rows
-    return (rows["projection"] == rows["projection"][row]) & (rows["module"] >= first) & (rows["module"] <= last)
+def _companions(rows: Records, usable: Mask, first: Ints, last: Ints, beside: Callable[[Ints, Ints], Mask]) -> Ints:
+    """Pairs of a row and a row beside it, in its projection and within its modules `first` to `last`."""
+    pairs = [np.zeros((0, 2), np.int64)]
+    for projection in np.unique(rows["projection"][usable]):
+        others = np.flatnonzero(usable & (rows["projection"] == projection))
+        own, module = others[:, None], rows["module"][others]
+        pairs.append(others[np.argwhere((module >= first[own]) & (module <= last[own]) & beside(own, others))])
+    return np.concatenate(pairs)
 
 
-def _view_of(context: Context, row: int) -> int:
-    return int(context.detector.chambers["view"][context.rows["chamber"][row]])
-
-
-def _straw_reason(context: Context, admitted: Mask, marks: Records, row: int) -> Reason:
-    _, count, start = marks[row].item()
-    straw, limit, last = (
-        context.rows["straw"][row],
-        context.settings.compton_hits_max,
-        start + context.settings.compton_modules,
+def _straw_reasons(context: Context, usable: Mask, marks: Records) -> Iterator[Reason]:
+    rows, start, straw = context.rows, marks["start"], context.rows["straw"]
+    last = start + context.settings.compton_modules
+    numbers = {
+        "value": marks["count"],
+        "limit": context.settings.compton_hits_max,
+        "setting": "compton_hits_max",
+        "straw": straw,
+        "view": context.detector.chambers["view"][rows["chamber"]],
+    }
+    wording = "straw {straw} of view {view} does not repeat in two successive groupings (limit {limit} hits)"
+    yield because(marks["count"] <= 1, wording, **numbers)
+    yield because(
+        usable,
+        "{value} hits in straw {straw} of view {view} within modules {a}-{b}, and in {c}-{d} (limit {limit})",
+        related=_companions(rows, usable, start, last, lambda own, other: straw[own] == straw[other]),
+        a=start,
+        b=last - 1,
+        c=start + 1,
+        d=last,
+        **numbers,
     )
-    place = f"straw {straw} of view {_view_of(context, row)}"
-    if count <= 1:
-        return Reason(
-            f"{place} does not repeat in two successive groupings (limit {limit} hits)",
-            count,
-            limit,
-            "compton_hits_max",
-        )
-    related = np.flatnonzero(admitted & _in_modules(context, row, start, last) & (context.rows["straw"] == straw))
-    text = f"{count} hits in {place} within modules {start}-{last - 1}, and in {start + 1}-{last} (limit {limit})"
-    return Reason(text, count, limit, "compton_hits_max", related)
 
 
-def _lane_rows(context: Context, admitted: Mask, row: int, first: int, last: int) -> Ints:
-    near = np.abs(context.rows["u"] - context.rows["u"][row]) <= context.settings.lane_width
-    near &= ~(np.abs(context.rows["along"] - context.rows["along"][row]) > context.settings.along_road)
-    return np.flatnonzero(admitted & near & _in_modules(context, row, first, last))
-
-
-def _lane_reason(context: Context, admitted: Mask, marks: Records, row: int) -> Reason:
-    rule, count, start = marks[row].item()
-    settings = context.settings
-    if rule == CLUSTER:
-        width, limit = context.rows["u"][start + count - 1] - context.rows["u"][start], settings.cluster_width_max
-        text = f"one of {count} neighbouring straws, {width:.0f} mm from first wire to last (limit {limit:g} mm)"
-        return Reason(text, width, limit, "cluster_width_max", range(start, start + count))
-    limit, lane = (
-        settings.lane_modules_max,
-        f"hits within {settings.lane_width:g} mm of it in view {_view_of(context, row)}",
+def _lane_reasons(context: Context, usable: Mask, marks: Records) -> Iterator[Reason]:
+    rows, settings, rule, count, start = context.rows, context.settings, marks["rule"], marks["count"], marks["start"]
+    u, along, view = rows["u"], rows["along"], context.detector.chambers["view"][rows["chamber"]]
+    is_wide, is_stereo = rule == CLUSTER, rule == STEREO
+    wide = np.flatnonzero(is_wide)
+    yield because(
+        is_wide,
+        "one of {count} neighbouring straws, {value:.0f} mm from first wire to last (limit {limit:g} mm)",
+        count=count,
+        value=u[(start + count - 1) * is_wide] - u[start * is_wide],
+        limit=settings.cluster_width_max,
+        setting="cluster_width_max",
+        related=np.array([(row, start[row] + n) for row in wide for n in range(count[row])], np.int64).reshape(-1, 2),
     )
-    if rule == STEREO:
-        module = context.rows["module"][row]
-        span = (module - count + 1, module + count - 1)
-        related = [*_lane_rows(context, admitted, row, *span), *_lane_rows(context, admitted, start, *span)]
-        text = f"{lane} span {count} modules (the limit), as does a lane of view {_view_of(context, start)} across them"
-        return Reason(text, count, limit, "lane_modules_max", related)
-    related = list(_lane_rows(context, admitted, row, start, start + count - 1))
-    if rule == LANE or count > 1:
-        text = f"{lane} span {count} modules, {start}-{start + count - 1} (limit {limit})"
-    else:
-        text = f"no {lane} in the modules on either side (limit {limit} modules in a row)"
-    return Reason(text, count, limit, "lane_modules_max", related)
+
+    def beside(own: Ints, other: Ints) -> Mask:
+        near = np.abs(u[own] - u[other]) <= settings.lane_width
+        return near & ~(np.abs(along[own] - along[other]) > settings.along_road)
+
+    first = np.where(is_stereo, rows["module"] - count + 1, start)
+    last = np.where(is_stereo, rows["module"], start) + count - 1
+    lanes = _companions(rows, usable, first, last, beside)
+    crossing = [
+        np.column_stack(np.broadcast_arrays(row, lanes[lanes[:, 0] == start[row], 1]))
+        for row in np.flatnonzero(is_stereo)
+    ]
+    lane = f"hits within {settings.lane_width:g} mm of it in view {{view}}"
+    numbers = {"value": count, "limit": settings.lane_modules_max, "setting": "lane_modules_max", "view": view}
+    numbers["related"] = np.concatenate([lanes, *crossing])
+    wording = lane + " span {value} modules (the limit), as does a lane of view {other} across them"
+    yield because(is_stereo, wording, other=view[start * is_stereo], **numbers)
+    wording = lane + " span {value} modules, {first}-{last} (limit {limit})"
+    yield because((rule == LANE) | (count > 1), wording, first=first, last=last, **numbers)
+    yield because(usable, f"no {lane} in the modules on either side (limit {{limit}} modules in a row)", **numbers)

@@ -1,60 +1,89 @@
-"""Turns the stages' outcomes, which speak of rows, into the trace's records, which speak of hits."""
+"""Turns attempts, which speak of rows, into a trace, which speaks of hits and is plain data."""
 
 import math
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from recon.base.arrays import Mask
-from recon.records.status import Stage, Status
-from recon.records.trace import Action, Check, StageRecord, Verdict
-from recon.records.track import Track
-from recon.steps.context import Context, Outcome
-
-_ACTIONS = {
-    (True, True): Action.KEPT,
-    (True, False): Action.DROPPED,
-    (False, True): Action.RESTORED,
-    (False, False): Action.ABSENT,
-}
+from recon.records.reasons import Reason
+from recon.records.status import Status, StepName
+from recon.records.trace import StageRecord, Trace
+from recon.steps.context import Context
+from recon.steps.step import Attempt, Outcome, because
 
 
-def _verdict(context: Context, outcomes: list[Outcome], n: int, before: Mask, hit: int) -> Verdict:
-    outcome, row = outcomes[n], int(context.row_of_hit[hit])
-    action = _ACTIONS[bool(before[row]), bool(outcome.kept[row])]
-    if context.forced[row]:
-        return Verdict(outcome.stage, action, "forced onto the track by hand")
-    looks_again = outcome.stage is Stage.RESTORE or (outcome.stage is Stage.KALMAN and context.settings.pick_up_hits)
-    if action is Action.ABSENT and not (looks_again and outcomes[0].kept[row]):
-        return Verdict(outcome.stage, action, "not looked at")
-    text, value, limit, setting, rows, curve = outcome.reason(row)
-    return Verdict(outcome.stage, action, text, float(value), float(limit), setting, context.hits_of(rows), curve)
+def _reasons(context: Context, outcome: Outcome, looked_at: Mask) -> Iterator[Reason]:
+    """Each row gets the first reason that names it."""
+    left = (looked_at | outcome.kept).copy()
+    for reason in (because(context.forced, "forced onto the track by hand"), *outcome.reasons()):
+        is_first = left[reason.hits]
+        if is_first.any():
+            left[reason.hits] = False
+            yield reason._replace(
+                hits=context.index[reason.hits[is_first]],
+                numbers={name: n[is_first] if isinstance(n, np.ndarray) else n for name, n in reason.numbers.items()},
+                related=None if reason.related is None else context.index[reason.related],
+            )
 
 
-def stage_records(context: Context, outcomes: list[Outcome]) -> dict[Stage, StageRecord]:
-    records, before, curve = {}, np.ones(len(context.rows), bool), None
-    for n, outcome in enumerate(outcomes):
+def _stage_records(attempt: Attempt) -> dict[StepName, StageRecord]:
+    records, before, curve, radii = {}, np.ones(len(attempt.context.event), bool), None, None
+    for name, context, outcome in attempt.done:
         curve = outcome.curve or curve
-        records[outcome.stage] = StageRecord(
-            stage=outcome.stage,
-            hits_in=context.by_hit(before),
+        radii = context.by_hit(outcome.radii(), math.nan) if outcome.radii else radii
+        looked_at = before[context.index] | attempt.admitted if outcome.reconsiders else before[context.index]
+        records[name] = record = StageRecord(
+            stage=name,
+            hits_in=before,
             hits_out=context.by_hit(outcome.kept),
-            judge=partial(_verdict, context, outcomes, n, before),
+            reasons=tuple(_reasons(context, outcome, looked_at)),
             curve=curve,
-            notes=outcome.notes,
+            notes=(*outcome.notes, *map(str, outcome.bounds)),
             checks=tuple(check for check, _ in outcome.cuts if not (check.passed and context.is_off(check))),
+            bounds=outcome.bounds,
+            radii=radii,
             search=outcome.search() if outcome.search else None,
             annealing=outcome.annealing() if outcome.annealing else (),
         )
-        before = outcome.kept
+        before = record.hits_out
     return records
 
 
-def closing_words(status: Status, check: Check | None, track: Track | None) -> str:
-    if check is None and track is not None:
+def _closing_words(attempt: Attempt) -> str:
+    if attempt.failure is None and (track := attempt.track) is not None:
         return (
             f"Accepted: p = {track.p:.2f} ± {track.p_err:.2f} MeV/c, χ²/ndf {track.chi2:.1f}/{track.ndf}, "
             f"pitch {math.degrees(track.pitch):.1f}°, {len(track.hits)} hits."
         )
-    bounded = status in (Status.CALORIMETER_SEARCH_BOUND, Status.TRACKER_SEARCH_BOUND)
-    return f"Ended at {status.stage.label}{', whose search reached its bound' if bounded else ''}: {check}."
+    assert attempt.failure is not None, "the last step either fits a track or fails"
+    name, _, outcome = attempt.done[-1]
+    bounded = attempt.failure[1] in (Status.CALORIMETER_SEARCH_BOUND, Status.TRACKER_SEARCH_BOUND)
+    bound = f", whose search reached its bound {outcome.bounds[0].name}" if bounded else ""
+    return f"Ended at {name.label}{bound}: {attempt.failure[0]}."
+
+
+def _finding(attempt: Attempt, blank: Trace, seconds: Mapping[StepName, float]) -> Trace:
+    check, status = attempt.failure or (None, Status.ACCEPTED)
+    return replace(
+        blank,
+        status=status,
+        reason=_closing_words(attempt),
+        failed_check=check,
+        track=attempt.track,
+        stages=_stage_records(attempt) if attempt.context.recording else {},
+        hits_out={name: context.by_hit(outcome.kept) for name, context, outcome in attempt.done},
+        helix=attempt.fitted_helix,
+        single_helix_p=attempt.single_helix_p,
+        combinations=attempt.combinations,
+        seconds=seconds,
+        evidence=attempt.evidence if attempt.track else math.nan,
+        time_slice=attempt.time_slice,
+    )
+
+
+def trace_of(attempts: Sequence[Attempt], blank: Trace, seconds: Mapping[StepName, float]) -> Trace:
+    """`attempts` has the best first."""
+    findings = tuple(_finding(attempt, blank, seconds) for attempt in attempts)
+    return findings[0] if len(findings) == 1 else replace(findings[0], finding_list=findings)

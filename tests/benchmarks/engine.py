@@ -27,7 +27,7 @@ from recon.kernels.fitting.posterior import fit_choices
 from recon.kernels.fitting.straws import Offer
 from recon.sim import Simulation, simulate
 from recon.steps.context import Context
-from recon.steps.nodes import chain_of, nodes_on_trajectory
+from recon.steps.fit.nodes import chain_of, nodes_on_trajectory
 from recon.study.figures import performance
 from recon.study.summary import summarise_all
 from scripts.simulated_runs import print_table

@@ -3,10 +3,11 @@ import pytest
 
 from recon import Settings
 from recon.steps.compton import reject_compton
+from recon.steps.step import Attempt
 
 
 def dropped(context):
-    return np.flatnonzero(~context.by_hit(reject_compton(context, np.ones(len(context.rows), bool)).kept)).tolist()
+    return np.flatnonzero(~context.by_hit(reject_compton(Attempt(context)).kept)).tolist()
 
 
 def papers_rule(event):

@@ -12,13 +12,14 @@ from app.scan.panels.parts import plain_tooltip
 from app.scan.quantities import QUANTITIES, Needs
 from app.theme import LIGHT
 from recon import Overrides, Stage, Status
+from recon.records.status import StepName
 from recon.study.summary import UNKNOWN, summarise
 
 _Role = Qt.ItemDataRole
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 _ROOT = QModelIndex()
-_SHORT_STAGES = {Stage.COMPTON: "Compt.", Stage.CALORIMETER: "Calo"}
+_SHORT_STAGES: dict[StepName, str] = {Stage.COMPTON: "Compt.", Stage.CALORIMETER: "Calo"}
 
 
 class Detail(IntEnum):

@@ -27,7 +27,7 @@ _RANK_STEP = 1e4
 COUNTS = layout("", "tried solved momentum pitch five_hits centre followed road valid bounded")
 
 
-class Search(NamedTuple):
+class SearchSpace(NamedTuple):
     """What every search needs, and the place for what it finds."""
 
     detector: Detector
@@ -52,8 +52,8 @@ def parameters_of(candidate: Record) -> Parameters:
 
 
 @helper
-def judge(helix: Parameters, seed: Seed, search: Search, settings: Settings, candidate: Record) -> None:
-    """Fill `candidate` with the helix and how it fares. The road's arms must be those of this helix."""
+def judge(helix: Parameters, seed: Seed, search: SearchSpace, settings: Settings, candidate: Record) -> None:
+    """Fill `candidate` with the helix and how it fares. The road's radius vectors must be those of this helix."""
     matched, crossed, score = follow_road(helix, search.detector, search.hits, search.road, settings)
     candidate.x0, candidate.y0, candidate.a, candidate.b, candidate.k = helix
     candidate.seed0, candidate.seed1, candidate.seed2, candidate.seed3, candidate.seed4 = seed

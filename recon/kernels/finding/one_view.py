@@ -10,7 +10,7 @@ import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask, Records
 from recon.base.jit import helper, inline, kernel
-from recon.kernels.finding.candidates import CALORIMETER_HIT, Search, judge, worst_place
+from recon.kernels.finding.candidates import CALORIMETER_HIT, SearchSpace, judge, worst_place
 from recon.kernels.finding.helices import Parameters, cos_sin, has_centre, has_momentum, has_pitch
 from recon.kernels.finding.roads import fill_radius_vectors, position_by_hit
 from recon.settings import Settings
@@ -113,7 +113,7 @@ def _vote(votes: Ints, line: int, low: float, high: float, lever: float, reach: 
 
 
 @helper
-def _count_votes(base: Parameters, view: View, search: Search, reach: float, scratch: Scratch) -> None:
+def _count_votes(base: Parameters, view: View, search: SearchSpace, reach: float, scratch: Scratch) -> None:
     """Sliding the helix along the view's wires, count the hits in its road and its crossings at every shift."""
     votes, rows, width = scratch.votes, search.hits.rows, search.road.half_width
     for n in range(_BINS + 1):
@@ -140,7 +140,7 @@ def _try_fifth_hits(
     curve: Four,
     four: tuple[int, int, int, int],
     view: View,
-    search: Search,
+    search: SearchSpace,
     usable: Mask,
     settings: Settings,
     scratch: Scratch,
@@ -177,7 +177,12 @@ def _try_fifth_hits(
 
 @helper
 def _try_four_points(
-    points: tuple[int, int, int, int], view: View, search: Search, usable: Mask, settings: Settings, scratch: Scratch
+    points: tuple[int, int, int, int],
+    view: View,
+    search: SearchSpace,
+    usable: Mask,
+    settings: Settings,
+    scratch: Scratch,
 ) -> None:
     """Bracket every root in k, and pass on those with the right momentum and pitch."""
     i, j, m, n = points
@@ -203,7 +208,7 @@ def _try_four_points(
 
 
 @kernel
-def search_view(view: View, search: Search, usable: Mask, settings: Settings, scratch: Scratch) -> None:
+def search_view(view: View, search: SearchSpace, usable: Mask, settings: Settings, scratch: Scratch) -> None:
     """Try every four points of the view that include the calorimeter hit, or every four if it has none."""
     count, z, counts = len(view.rows), view.z, search.counts
     first_end = count - 1 if view.rows[count - 1] == CALORIMETER_HIT else 3

@@ -17,7 +17,7 @@ class Road(NamedTuple):
     efficiency: float  # the paper's ε: the chance that a crossing has a hit in the road
     worth: Floats  # by row: what a perfect match adds to the score; 0 for a hit that may not match
     matches: Ints  # by chamber, filled by `follow_road`: a row, MISSED or NOT_CROSSED
-    arms: Floats  # (2, chamber), filled by `fill_radius_vectors`: x and y of the helix from its axis
+    radius_vectors: Floats  # (2, chamber), filled by `fill_radius_vectors`: x and y of the helix from its axis
 
 
 @inline
@@ -47,7 +47,7 @@ def follow_road(
 ) -> tuple[int, int, float]:
     """The paper's M and N, and a score: matches add to it by their closeness, and misses take from it.
 
-    The road's arms must be those of this helix.
+    The road's radius vectors must be those of this helix.
     """
     chambers, wires, _ = detector
     matched, crossed, score = 0, 0, 0.0
@@ -58,8 +58,8 @@ def follow_road(
         u = x * chamber.cos + y * chamber.sin
         if not chamber.u_min < u < chamber.u_max:
             continue
-        wire = wires[c, nearest_straw(chamber, wires, c, u)]
-        if abs(y * chamber.cos - x * chamber.sin) > wire.half_length:
+        straw = nearest_straw(chamber, wires, c, u)
+        if abs(y * chamber.cos - x * chamber.sin) > wires[c, straw].half_length:
             continue
         best, gain = MISSED, 0.0
         for i in range(hits.first[c], hits.first[c + 1]):
@@ -68,7 +68,7 @@ def follow_road(
                 offset = offset_from(hits.rows[i], position, road.half_width, settings) / road.half_width
                 if road.worth[i] * (1 - offset * offset) > gain:
                     best, gain = i, road.worth[i] * (1 - offset * offset)
-        if best == MISSED and wire.dead:
+        if best == MISSED and hits.deaf[c, straw]:
             continue
         road.matches[c] = best
         crossed += 1

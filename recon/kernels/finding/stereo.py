@@ -12,7 +12,7 @@ import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask, Record, Records
 from recon.base.jit import helper, inline, kernel
-from recon.kernels.finding.candidates import NO_HIT, VALID, Search, judge, parameters_of
+from recon.kernels.finding.candidates import NO_HIT, VALID, SearchSpace, judge, parameters_of
 from recon.kernels.finding.compton import cluster_end, crossing_along, wires_cross
 from recon.kernels.finding.helices import Parameters, cos_sin, has_centre, has_momentum, has_pitch, offset_of
 from recon.kernels.finding.helix_fit import refine
@@ -31,7 +31,7 @@ _WEAK_SEED = 0.7
 _SAME_HELIX = 4.0
 
 
-class Points(NamedTuple):
+class SeedPoints(NamedTuple):
     """Clusters, with the calorimeter hit's x and y as the last two if it is used."""
 
     rows: Ints
@@ -86,7 +86,7 @@ def find_pairs(rows: Records, first_rows: Ints, settings: Settings, pairs: Ints)
 
 
 @kernel
-def fill_tables(points: Points, turn_rates: Floats) -> None:
+def fill_tables(points: SeedPoints, turn_rates: Floats) -> None:
     lines, by_point, by_rate = points.lines, points.by_point, points.by_rate
     for i in range(lines.shape[1]):
         z, cos_view, sin_view = lines[1, i], lines[2, i], lines[3, i]
@@ -99,7 +99,7 @@ def fill_tables(points: Points, turn_rates: Floats) -> None:
 
 
 @helper
-def solve_seed(points: Points, seed: tuple[int, int, int, int], solutions: Floats) -> None:
+def solve_seed(points: SeedPoints, seed: tuple[int, int, int, int], solutions: Floats) -> None:
     """x0, y0, a and b at every turn rate. The first pair gives the centre in terms of a and b."""
     i, j, m, n = seed
     lines, table = points.lines, points.by_point
@@ -121,7 +121,7 @@ def solve_seed(points: Points, seed: tuple[int, int, int, int], solutions: Float
 
 
 @inline
-def _closeness(points: Points, solutions: Floats, g: int, width: float) -> float:
+def _closeness(points: SeedPoints, solutions: Floats, g: int, width: float) -> float:
     x0, y0, a, b = solutions[0, g], solutions[1, g], solutions[2, g], solutions[3, g]
     lines, table, total, scale = points.lines, points.by_rate, 0, 1 / (width * width)
     for i in range(lines.shape[1]):
@@ -133,7 +133,7 @@ def _closeness(points: Points, solutions: Floats, g: int, width: float) -> float
 
 @helper
 def _best_rate(
-    points: Points, solutions: Floats, search: Search, width: float, settings: Settings, seed: Record
+    points: SeedPoints, solutions: Floats, search: SearchSpace, width: float, settings: Settings, seed: Record
 ) -> None:
     """Fill `seed` with its best helix inside the cuts, if it has one."""
     counts, best, best_score = search.counts, -1, -1.0
@@ -167,9 +167,9 @@ def _best_rate(
 
 @kernel
 def score_seeds(
-    points: Points,
+    points: SeedPoints,
     pairs: tuple[Ints, Ints],
-    search: Search,
+    search: SearchSpace,
     width: float,
     settings: Settings,
     solutions: Floats,
@@ -195,7 +195,7 @@ def score_seeds(
 
 
 @helper
-def _is_explained(seed: Record, search: Search, count: int, settings: Settings) -> bool:
+def _is_explained(seed: Record, search: SearchSpace, count: int, settings: Settings) -> bool:
     """Whether an earlier candidate, at much the same turn rate, already passes through the seed's hits."""
     width = 2 * settings.tracker_road
     for c in range(count):
@@ -219,7 +219,7 @@ def _is_repeat(helix: Parameters, candidates: Records, count: int) -> bool:
 
 
 @kernel
-def fit_seeds(seeds: Records, search: Search, weights: Floats, width: float, settings: Settings) -> None:
+def fit_seeds(seeds: Records, search: SearchSpace, weights: Floats, width: float, settings: Settings) -> None:
     """Fit and judge the seeds in order, passing over repeats, until the weak ones or until `seed_fits` are done."""
     count, fits, floor = 0, 0, -math.inf
     for s in range(len(seeds)):

@@ -126,7 +126,7 @@ def fill_nodes(
             if depth < radius + (2 * GRAZE if settings.use_straw_edges else -GRAZE):
                 node = nodes.rows[_insert(nodes, count, wire, chamber, here)]
                 node.chamber, node.straw, node.depth = c, straw, depth
-                node.silent = not (fired & bit or wire.dead)
+                node.silent = not (fired & bit or hits.deaf[c, straw])
                 node.crossed = depth < (radius - GRAZE if node.silent else radius)
                 count += 1
     return count

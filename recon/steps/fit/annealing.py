@@ -1,19 +1,19 @@
 """The annealing stage: runs both schedules and keeps the one with the lower χ²."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from recon.base.arrays import Mask
-from recon.kernels.finding.helices import Parameters
 from recon.kernels.fitting.annealing import CHI2_TOO_LARGE, MOMENTUM_OUTSIDE, History, anneal, blank_history
 from recon.kernels.fitting.chain import Chain
 from recon.kernels.fitting.kalman import blank_fit
-from recon.records.helix import Trajectory
-from recon.records.status import Stage, Status
+from recon.records.reasons import Reason
+from recon.records.status import Status
 from recon.records.track import AnnealingRun
-from recon.steps.context import Context, Outcome, Reason
-from recon.steps.nodes import chain_of, nodes_on_helix
+from recon.steps.context import Context
+from recon.steps.fit.nodes import chain_of, nodes_on_helix
+from recon.steps.step import Attempt, Outcome, because
 
 _STOPS = ("χ² settled", "χ² passed its limit", "the momentum left its window", "the last one allowed")
 # Where background competes, a hit is rejected if it has less than this weight left.
@@ -53,8 +53,9 @@ def _record(context: Context, chain: Chain, run: _Run) -> AnnealingRun:
     )
 
 
-def anneal_hits(context: Context, usable: Mask, helix: Parameters) -> tuple[Outcome, Trajectory]:
-    settings = context.settings
+def anneal_hits(attempt: Attempt) -> Outcome:
+    context, settings, usable, helix = attempt.context, attempt.context.settings, attempt.kept, attempt.helix
+    assert helix is not None, "a search comes first"
     chain = chain_of(context, nodes_on_helix(context, helix, usable))
     runs = [_run(context, chain, factor) for factor in (settings.first_factor, settings.second_factor)]
     runs.sort(key=lambda run: run.rank)
@@ -63,18 +64,16 @@ def anneal_hits(context: Context, usable: Mask, helix: Parameters) -> tuple[Outc
     kept = np.zeros(len(usable), bool)
     kept[rows] = history.weights[-1].sum(axis=1) >= _WEIGHT_MIN
 
-    def reason(row: int) -> Reason:
-        if not usable[row]:
-            return Reason("not offered to the annealing filter")
-        n = int(np.argmax(rows == row))
-        (up, down), density, miss = history.weights[-1, n], history.density[-1, n], history.miss[-1, n]
+    def reasons() -> Iterator[Reason]:
+        up, down, density, miss = numbers = np.zeros((4, len(usable)))
+        numbers[:, rows] = *history.weights[-1].T, history.density[-1], history.miss[-1]
         setting = "background_density" if settings.background_density > settings.density_min else "density_min"
-        limit = getattr(settings, setting)
-        text = f"its drift circle is {miss:.2f} mm from the track fitted without it"
-        text += f": density {density:.2g} per mm (must be above {limit:g})"
-        if kept[row]:
-            text += f", weights {up:.2f} up and {down:.2f} down"
-        return Reason(text, density, limit, setting, curve=trajectory)
+        wording = "its drift circle is {miss:.2f} mm from the track fitted without it"
+        wording += ": density {value:.2g} per mm (must be above {limit:g})"
+        shared = {"miss": miss, "value": density, "limit": getattr(settings, setting), "curve": trajectory}
+        weights = ", weights {up:.2f} up and {down:.2f} down"
+        yield because(kept, wording + weights, up=up, down=down, setting=setting, **shared)
+        yield because(usable, wording, setting=setting, **shared)
 
     _, chi2, p = history.iterations[-1].item()
     window = context.at_most("momentum", p, "p_max", "MeV/c")
@@ -87,13 +86,12 @@ def anneal_hits(context: Context, usable: Mask, helix: Parameters) -> tuple[Outc
     note = (
         f"Chosen: f = {runs[0].factor:g}, which stopped at iteration {len(history.iterations)}: {_STOPS[runs[0].stop]}."
     )
-    outcome = Outcome(
-        stage=Stage.DAF,
+    attempt.trajectory = trajectory
+    return Outcome(
         kept=kept,
-        reason=reason,
+        reasons=reasons,
         cuts=cuts,
         notes=(note,),
         curve=trajectory if np.isfinite(trajectory.states).all() else None,
         annealing=lambda: tuple(_record(context, chain, run) for run in runs),
     )
-    return outcome, trajectory

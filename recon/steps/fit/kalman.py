@@ -1,6 +1,7 @@
 """The last stage: the Kalman track, its quality cuts, and its record."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +13,15 @@ from recon.kernels.fitting.ambiguity import UNUSED
 from recon.kernels.fitting.chain import NO_KINK
 from recon.kernels.fitting.posterior import summarise
 from recon.kernels.fitting.propagation import momentum
-from recon.kernels.fitting.straws import GRAZE
+from recon.kernels.fitting.straws import GRAZE, Offer
 from recon.records.helix import Trajectory
-from recon.records.status import Stage, Status
-from recon.records.trace import Check
-from recon.records.track import Assignment, FilterPass, States, Track
-from recon.steps.context import Context, Outcome, Reason
-from recon.steps.nodes import chain_of
-from recon.steps.track_fit import Pass, TrackFit, run_pass, unexplained_nodes
+from recon.records.reasons import Check, Reason
+from recon.records.status import Status
+from recon.records.track import Assignment, Explanations, FilterPass, States, Track
+from recon.steps.context import Context
+from recon.steps.fit.nodes import chain_of
+from recon.steps.fit.track_fit import Pass, TrackFit, fit_track, is_sound, run_pass, unexplained_nodes
+from recon.steps.step import Attempt, Outcome, because
 
 _PARAMETERS = 5
 
@@ -65,20 +67,21 @@ def _addresses(context: Context, nodes: Records) -> Ints:
     return np.stack([chambers["module"], chambers["view"], nodes["straw"]], axis=1)
 
 
-def _far_reason(context: Context, trajectory: Trajectory, row: int) -> Reason:
-    """For a hit that got no node."""
+def _far_reasons(context: Context, trajectory: Trajectory) -> Iterator[Reason]:
+    """For the hits that got no node."""
+    rows, road, every = context.rows, context.settings.pickup_road, np.ones(len(context.rows), bool)
     if not context.settings.pick_up_hits:
-        return Reason("not offered to the Kalman filter", setting="pick_up_hits")
-    hit, road = context.rows[row], context.settings.pickup_road
-    angle = math.atan2(hit["sin"], hit["cos"])
-    u, w = trajectory.project(hit["z"], angle)
-    gap = float(abs(u - hit["u"]) * np.cos(trajectory.inclination(hit["z"], angle))) - context.geometry.straw.radius
-    if abs(w) > hit["half_length"] + road or abs(w - hit["along"]) > context.settings.along_road:
-        return Reason("the track passes this chamber away from the hit's stretch of wire", curve=trajectory)
-    text = f"its straw is {max(gap, 0):.1f} mm from the track (road {road:g} mm)"
-    if gap < road:
-        text += ", but was not picked up along the fit before the last"
-    return Reason(text, gap, road, "pickup_road", curve=trajectory)
+        yield because(every, "not offered to the Kalman filter", setting="pick_up_hits")
+        return
+    angle = np.arctan2(rows["sin"], rows["cos"])
+    u, w = trajectory.project(rows["z"], angle)
+    gap = np.abs(u - rows["u"]) * np.cos(trajectory.inclination(rows["z"], angle)) - context.geometry.straw.radius
+    elsewhere = (np.abs(w) > rows["half_length"] + road) | (np.abs(w - rows["along"]) > context.settings.along_road)
+    yield because(elsewhere, "the track passes this chamber away from the hit's stretch of wire", curve=trajectory)
+    wording = "its straw is {gap:.1f} mm from the track (road {limit:g} mm)"
+    numbers = {"gap": np.maximum(gap, 0), "value": gap, "limit": road, "setting": "pickup_road", "curve": trajectory}
+    yield because(gap < road, wording + ", but was not picked up along the fit before the last", **numbers)
+    yield because(every, wording, **numbers)
 
 
 def single_helix_momentum(context: Context, fit: TrackFit, helix: Parameters) -> float:
@@ -91,24 +94,30 @@ def single_helix_momentum(context: Context, fit: TrackFit, helix: Parameters) ->
     return context.helix(fit_helix(helix, rows, np.ones(len(rows)), (reach, reach), context.settings_record)).p
 
 
-def _reason(context: Context, fit: TrackFit, row: int) -> Reason:
-    nodes, run, trajectory = fit.nodes.rows, fit.forward, fit.trajectory
-    radius = context.rows["radius"][row]
-    if row not in nodes["row"]:
-        return _far_reason(context, trajectory, row)
-    n = int(np.argmax(nodes["row"] == row))
-    distance, variance = run.fit.distance[n], run.fit.distance_variance[n]
-    if fit.used[row]:
-        residual = run.fit.measured[n] - distance
-        pull = residual / math.sqrt(max(run.fit.variance[n] - variance, 1e-12))
-        side = ("on the down side", "at the wire", "on the up side")[run.choices[n] + 1]
-        return Reason(f"{side}, with residual {residual:+.2f} mm and pull {pull:+.1f}", pull, curve=trajectory)
-    sigmas = abs(abs(distance) - radius) / math.sqrt(variance + context.geometry.straw.drift_sigma**2)
-    text = (
-        f"drift radius {radius:.2f} mm, but the track passes {abs(distance):.2f} mm from the wire: "
-        f"at {sigmas:.1f} σ, background is the likelier cause"
+def _reasons(context: Context, fit: TrackFit) -> Iterator[Reason]:
+    run, trajectory, radius = fit.forward, fit.trajectory, context.rows["radius"]
+    node = np.full(len(radius), -1)
+    has_hit = np.flatnonzero(fit.nodes.rows["row"] >= 0)
+    node[fit.nodes.rows["row"][has_hit]] = has_hit
+    distance, variance = run.fit.distance[node], run.fit.distance_variance[node]
+    residual = run.fit.measured[node] - distance
+    pull = residual / np.sqrt(np.maximum(run.fit.variance[node] - variance, 1e-12))
+    for choice, side in ((-1, "on the down side"), (0, "at the wire"), (1, "on the up side")):
+        wording = side + ", with residual {residual:+.2f} mm and pull {value:+.1f}"
+        yield because(
+            fit.used & (run.choices[node] == choice), wording, residual=residual, value=pull, curve=trajectory
+        )
+    yield because(
+        node >= 0,
+        "drift radius {radius:.2f} mm, but the track passes {distance:.2f} mm from the wire: "
+        "at {value:.1f} σ, background is the likelier cause",
+        radius=radius,
+        distance=np.abs(distance),
+        value=np.abs(np.abs(distance) - radius) / np.sqrt(variance + context.geometry.straw.drift_sigma**2),
+        setting="background_occupancy",
+        curve=trajectory,
     )
-    return Reason(text, sigmas, setting="background_occupancy", curve=trajectory)
+    yield from _far_reasons(context, trajectory)
 
 
 def _notes(context: Context, fit: TrackFit) -> tuple[str, ...]:
@@ -149,7 +158,7 @@ def no_track(context: Context, usable: Mask, diverged: bool) -> Outcome:
     else:
         quantity = f"choices of sides with χ² below {context.settings.start_chi2_max:g} on the first or last hits"
         cut = Check(quantity, 0, "≥", 1, "", "start_chi2_max"), Status.NO_SIDE_ASSIGNMENT
-    return Outcome(stage=Stage.KALMAN, kept=usable, reason=lambda row: Reason("the fit gave no track"), cuts=(cut,))
+    return Outcome(kept=usable, reasons=lambda: [because(usable, "the fit gave no track")], cuts=(cut,))
 
 
 def _momentum_estimate(context: Context, fit: TrackFit) -> tuple[float, float, float, float]:
@@ -181,6 +190,7 @@ def judge_track(context: Context, fit: TrackFit) -> tuple[Outcome, Track, float]
         hits=context.index[fit.nodes.rows["row"][used]],
         sides=forward.choices[used],
         trajectory=fit.trajectory,
+        cluster=context.cluster,
     )
     if context.recording:
         rows = fit.nodes.rows["row"]
@@ -192,6 +202,12 @@ def judge_track(context: Context, fit: TrackFit) -> tuple[Outcome, Track, float]
             assignments=_assignments(context, fit),
             kinks=() if fit.kink is NO_KINK else (float(fit.trajectory.z[fit.kink.node]),),
             silent_straws=_addresses(context, fit.nodes.rows[is_silent]),
+            explanations=Explanations(
+                fit.explanations["p"].copy(),
+                np.sqrt(fit.explanations["variance"]),
+                fit.explanations["share"].copy(),
+                fit.explanations["node"] >= 0,
+            ),
         )
     difference = abs(p_forward - p_backward)
     evidence = _evidence(context, fit, int(np.count_nonzero(is_silent)))
@@ -214,11 +230,26 @@ def judge_track(context: Context, fit: TrackFit) -> tuple[Outcome, Track, float]
         (context.at_most("risk of too high a momentum", risk, "high_tail_risk_max"), Status.HIGH_TAIL_RISK),
     )
     outcome = Outcome(
-        stage=Stage.KALMAN,
         kept=fit.used,
-        reason=lambda row: _reason(context, fit, row),
+        reasons=lambda: _reasons(context, fit),
+        reconsiders=context.settings.pick_up_hits,
         cuts=cuts,
         notes=_notes(context, fit) if context.recording else (),
         curve=fit.trajectory,
     )
     return outcome, track, evidence
+
+
+def fit_kalman(attempt: Attempt) -> Outcome:
+    context, settings = attempt.context, attempt.context.settings
+    assert attempt.helix is not None and attempt.trajectory is not None, "the annealing comes first"
+    offered = (
+        attempt.near_helix & attempt.admitted if settings.pick_up_hits and settings.drop_outliers else attempt.kept
+    )
+    offer = Offer(offered, attempt.admitted & settings.pick_up_hits, ~attempt.trusted)
+    fit = fit_track(context, attempt.trajectory, offer)
+    if fit is None or not is_sound(fit):
+        return no_track(context, attempt.kept, diverged=fit is not None)
+    outcome, attempt.track, attempt.evidence = judge_track(context, fit)
+    attempt.single_helix_p = single_helix_momentum(context, fit, attempt.helix)
+    return outcome

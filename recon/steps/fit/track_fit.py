@@ -15,7 +15,7 @@ from recon.kernels.fitting.posterior import explain_choices, fit_choices
 from recon.kernels.fitting.straws import GRAZE, Nodes, Offer
 from recon.records.helix import Trajectory
 from recon.steps.context import Context
-from recon.steps.nodes import chain_of, nodes_on_trajectory
+from recon.steps.fit.nodes import chain_of, nodes_on_trajectory
 
 # The track is drawn and searched with a kink if kinks hold this share of the probability.
 _KINK_SHARE = 0.8

@@ -1,45 +1,40 @@
-"""Runs one search for helices, by either kind of seed."""
+"""What the two finders have in common: the interface, the grid of turn rates and the judging of a helix."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import ClassVar, Self
 
 import numpy as np
 
-from recon.base.arrays import Floats, Ints, Mask, Record, Records
+from recon.base.arrays import Floats, Mask, Record, Records
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
-from recon.kernels.finding import one_view, stereo
-from recon.kernels.finding.candidates import CALORIMETER_HIT, COUNTS, VALID, Search, blank_candidates, ranked
+from recon.kernels.finding import candidates as flaws
+from recon.kernels.finding.candidates import COUNTS, SEED_FIELDS, VALID, SearchSpace, blank_candidates, ranked
+from recon.kernels.finding.helices import Parameters
 from recon.kernels.finding.roads import Road
+from recon.records.reasons import Bound, Check, Reason
 from recon.settings import Settings
 from recon.steps.context import Context
+from recon.steps.step import Attempt
 
-_ONE_VIEW_CANDIDATES = 200
+# The rivals of the best helix reach down to this share of its score.
+_RIVAL_SHARE = 0.6
+_RIVALS_MAX = 6
 _TURN_RATES_MAX = 1024
-_PAIRS_MAX = 4000
+
+# How many combinations were left after a cut: its label, the count and the setting behind it.
+Count = tuple[str, int, str]
 
 
-@dataclass(frozen=True)
-class Found:
-    """The result of a search."""
+def parameters(candidate: Record) -> Parameters:
+    return candidate.item()[:5]
 
-    search: Search
-    candidates: Records  # best first
-    best_by_hit: Records | None  # `one_view`: by row, the best candidate that it seeded
-    points: tuple[int, int] = (0, 0)  # `stereo`: clusters and pairs
 
-    @property
-    def counts(self) -> Record:
-        return self.search.counts
-
-    @cached_property
-    def valid(self) -> Records:
-        return self.candidates[: np.count_nonzero(self.candidates["flaw"] == VALID)]
-
-    @property
-    def best_score(self) -> float:
-        return float(self.valid["score"][0]) if len(self.valid) else -math.inf
+def seed_rows(candidate: Record) -> list[int]:
+    return [int(candidate[name]) for name in SEED_FIELDS]
 
 
 @lru_cache(maxsize=64)
@@ -52,90 +47,92 @@ def turn_rates(geometry: Geometry, settings: Settings) -> Floats:
     return -settings.charge * np.linspace(low, high, min(max(steps, 8), _TURN_RATES_MAX))
 
 
-def find_helices(
-    context: Context, usable: Mask, worth: Floats, from_calorimeter: bool, starts: Records | None = None
-) -> Found:
-    """Seed from the `usable` hits. A stereo search also tries the helices in `starts`."""
-    settings, is_stereo = context.settings, context.settings.seeding == "stereo"
-    if from_calorimeter:
-        width, efficiency, window = settings.calorimeter_road, settings.calorimeter_efficiency, math.inf
-    else:
-        width, efficiency, window = settings.tracker_road, settings.tracker_efficiency, settings.calorimeter_match
-    chambers = len(context.detector.chambers)
-    search = Search(
-        context.detector,
-        context.hits,
-        Road(width, efficiency, worth, np.empty(chambers, np.int64), np.empty((2, chambers))),
-        context.calorimeter,
-        window,
-        turn_rates(context.geometry, settings),
-        blank_candidates(settings.seed_fits if is_stereo else _ONE_VIEW_CANDIDATES),
-        np.zeros(1, COUNTS)[0],
-    )
-    if is_stereo:
-        return _search_stereo(context, search, usable, from_calorimeter, starts)
-    return _search_views(context, search, usable, from_calorimeter)
+class HelixSearch(ABC):
+    """One search for helices, seeded from the `usable` hits. A finder is a subclass, and searches as it is made."""
 
+    shows_score: ClassVar[bool]
 
-def _search_views(context: Context, search: Search, usable: Mask, from_calorimeter: bool) -> Found:
-    scratch = one_view.make_scratch(search.turn_rates, blank_candidates(len(usable)))
-    x, y, calorimeter_z = context.calorimeter
-    views = [
-        np.flatnonzero(usable & (context.rows["projection"] == n))
-        for n in range(len(context.geometry.projection_angles))
-    ]
-    # The emptiest first, so that one crowded view cannot use up the bound.
-    for rows in sorted(views, key=len):
-        if len(rows) < 4 - from_calorimeter:
-            continue
-        rows = rows[np.argsort(context.rows["z"][rows], kind="stable")]
-        u, z, cos, sin = (
-            context.rows["u"][rows],
-            context.rows["z"][rows],
-            context.rows["cos"][rows[0]],
-            context.rows["sin"][rows[0]],
-        )
+    def __init__(self, context: Context, usable: Mask, worth: Floats, from_calorimeter: bool, room: int) -> None:
+        settings, chambers = context.settings, len(context.detector.chambers)
         if from_calorimeter:
-            rows, u, z = np.append(rows, CALORIMETER_HIT), np.append(u, x * cos + y * sin), np.append(z, calorimeter_z)
-        phase = np.outer(z, search.turn_rates)
-        view = one_view.View(rows, u, z, cos, sin, np.cos(phase), np.sin(phase))
-        one_view.search_view(view, search, usable, context.settings_record, scratch)
-    return Found(search, ranked(search.candidates), scratch.best_by_hit)
+            width, efficiency, window = settings.calorimeter_road, settings.calorimeter_efficiency, math.inf
+        else:
+            width, efficiency, window = settings.tracker_road, settings.tracker_efficiency, settings.calorimeter_match
+        self.context, self.usable = context, usable
+        self.road_setting = "calorimeter_road" if from_calorimeter else "tracker_road"
+        self.notes: tuple[str, ...] = ()
+        self.bounds: tuple[Bound, ...] = ()
+        self.space = SearchSpace(
+            context.detector,
+            context.hits,
+            Road(width, efficiency, worth, np.empty(chambers, np.int64), np.empty((2, chambers))),
+            context.calorimeter,
+            window,
+            turn_rates(context.geometry, settings),
+            blank_candidates(room),
+            np.zeros(1, COUNTS)[0],
+        )
 
+    def _finish(self) -> None:
+        self.candidates: Records = ranked(self.space.candidates)
+        self.valid = self.candidates[: np.count_nonzero(self.candidates["flaw"] == VALID)]
+        if self.space.counts["bounded"]:
+            self.bounds += (Bound("combinations_max", self.context.settings.combinations_max, "combinations"),)
 
-def _stereo_points(context: Context, usable: Mask, rates: Floats) -> tuple[stereo.Points, int]:
-    """The clusters followed by the calorimeter hit's x and y, and the number of clusters."""
-    room = np.count_nonzero(usable) + 2
-    rows, lines = np.empty(room, np.int64), np.empty((5, room))
-    count = stereo.find_clusters(context.rows, usable, rows, lines)
-    x, y, z = context.calorimeter if context.has_calorimeter else (0.0, 0.0, 0.0)
-    rows[count : count + 2], lines[:, count], lines[:, count + 1] = CALORIMETER_HIT, (x, z, 1, 0, 0), (y, z, 0, 1, 0)
-    size = count + 2
-    tables = np.empty((2, size, len(rates))), np.empty((2, len(rates), size))
-    points = stereo.Points(rows[:size], lines[:, :size].copy(), *tables)
-    stereo.fill_tables(points, rates)
-    return points, count
+    @classmethod
+    @abstractmethod
+    def among(cls, context: Context, usable: Mask, admitted: Mask, from_calorimeter: bool = False) -> Self:
+        """One plain search."""
 
+    @classmethod
+    @abstractmethod
+    def in_tracker(cls, attempt: Attempt) -> Self:
+        """The search of the tracker step, which may build on the calorimeter step's."""
 
-def _search_stereo(
-    context: Context, search: Search, usable: Mask, from_calorimeter: bool, starts: Records | None
-) -> Found:
-    settings = context.settings
-    points, clusters = _stereo_points(context, usable, search.turn_rates)
-    pairs: Ints = np.empty((_PAIRS_MAX, 2), np.int64)
-    pair_count = stereo.find_pairs(context.rows, points.rows[:clusters], context.settings_record, pairs)
-    search.counts["bounded"] = pair_count > _PAIRS_MAX
-    pairs = pairs[:pair_count]
-    if from_calorimeter:
-        late, most, width = np.array([[clusters, clusters + 1]]), len(pairs), settings.calorimeter_road
-    else:
-        late, most, width = pairs, len(pairs) ** 2 // 2, settings.seed_road
-    seeds = blank_candidates(min(most, settings.combinations_max))
-    stereo.score_seeds(
-        points, (pairs, late), search, width, context.settings_record, np.empty((4, len(search.turn_rates))), seeds
-    )
-    seeds = ranked(seeds)
-    if starts is not None:
-        seeds = np.concatenate([starts, seeds], dtype=seeds.dtype)
-    stereo.fit_seeds(seeds, search, search.road.worth, 2 * width, context.settings_record)
-    return Found(search, ranked(search.candidates), None, (clusters, pair_count))
+    @abstractmethod
+    def kept(self) -> Mask:
+        """The hits of its valid helices."""
+
+    @abstractmethod
+    def reasons(self) -> Iterable[Reason]:
+        """Why each hit is kept or not."""
+
+    @abstractmethod
+    def seed_counts(self) -> list[Count]:
+        """Up to the helices whose road was followed."""
+
+    @property
+    def best_score(self) -> float:
+        return float(self.valid["score"][0]) if len(self.valid) else -math.inf
+
+    @property
+    def matches_calorimeter(self) -> bool:
+        return self.context.has_calorimeter and math.isfinite(self.space.calorimeter_window)
+
+    def rivals(self) -> Records:
+        """The best valid helices."""
+        valid, best = self.valid[:_RIVALS_MAX], self.best_score
+        return valid[: np.count_nonzero(valid["score"] >= best - (1 - _RIVAL_SHARE) * abs(best))]
+
+    def counts(self) -> list[Count]:
+        counts = self.space.counts
+        lines = [*self.seed_counts(), ("Helices that pass the road", int(counts["road"]), "matches_min")]
+        if self.matches_calorimeter:
+            lines.append(("Helices that meet the calorimeter hit", int(counts["valid"]), "calorimeter_match"))
+        return lines
+
+    def checks(self, candidate: Record, whose: str = "") -> dict[int, Check]:
+        """The cuts that are switched on, by the flaw that failing each gives."""
+        context, matched, crossed = self.context, candidate["matched"], candidate["crossed"]
+        checks = {
+            flaws.FEW_MATCHES: context.at_least(f"{whose}matches (of {crossed} crossings)", matched, "matches_min")
+        }
+        if context.settings.probability_min > 0:
+            quantity = f"{whose}probability of {matched} matches in {crossed} crossings"
+            checks[flaws.IMPROBABLE] = context.at_least(quantity, candidate["probability"], "probability_min")
+        if self.shows_score or candidate["flaw"] == flaws.LOW_SCORE:
+            checks[flaws.LOW_SCORE] = context.at_least(f"{whose}score", candidate["score"], "score_min")
+        if self.matches_calorimeter:
+            quantity, distance = f"{whose}distance from the calorimeter hit", candidate["calorimeter_distance"]
+            checks[flaws.OFF_CALORIMETER] = context.at_most(quantity, distance, "calorimeter_match", "mm")
+        return checks

@@ -1,55 +1,48 @@
 """Brings back hits near the helix, searches again if asked, and fits one helix to the straw centres."""
 
 import math
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 
-from recon.base.arrays import Mask
-from recon.kernels.finding.helices import Parameters
 from recon.kernels.finding.helix_fit import fit_helix
-from recon.records.status import Stage, Status
-from recon.steps.context import Context, Outcome, Reason, distance_text
-from recon.steps.helix_search import find_helices
-from recon.steps.search_report import search_cuts, search_notes, search_record
-from recon.steps.searches import average_helix, hits_of_helices
+from recon.records.reasons import Reason
+from recon.records.status import Status
+from recon.steps.search.report import search_outcome
+from recon.steps.search.steps import FINDERS, average_helix
+from recon.steps.step import Attempt, Outcome, by_distance
 
 
-def restore_hits(context: Context, admitted: Mask, usable: Mask, helix: Parameters) -> tuple[Outcome, Parameters]:
-    """Returns the fitted helix too."""
-    settings = context.settings
-    road, curve = settings.restore_road, context.helix(helix)
+def restore_hits(attempt: Attempt) -> Outcome:
+    context, settings, helix, usable = attempt.context, attempt.context.settings, attempt.helix, attempt.kept
+    assert helix is not None, "a search comes first"
+    road, curve, search = settings.restore_road, context.helix(helix), None
     offsets = context.offsets(helix, road)
-    name = "the average helix" if settings.repeat_search else "the helix"
+    near = attempt.admitted & (offsets <= road) | context.forced
 
-    def by_distance(row: int) -> Reason:
-        text = distance_text(offsets[row], name, road)
-        return Reason(text, offsets[row], road, "restore_road", curve=curve)
+    def reasons() -> Iterator[Reason]:
+        name = "the average helix" if search else "the helix"
+        where = ~usable & (near == outcome.kept) if search else np.ones(len(near), bool)
+        yield from by_distance(where, offsets, name, road, setting="restore_road", curve=curve)
+        yield from search.reasons() if search else ()
 
-    near = admitted & (offsets <= road) | context.forced
-    outcome = Outcome(stage=Stage.RESTORE, kept=near, reason=by_distance, curve=curve)
+    outcome = Outcome(kept=near, reasons=reasons)
     if settings.repeat_search:
-        extended = usable | near
-        found = find_helices(context, extended, context.worth(extended, admitted), from_calorimeter=False)
-        kept, by_search = hits_of_helices(context, found, extended, "tracker_road")
-        outcome.kept, outcome.search = kept, partial(search_record, context, found)
-        outcome.reason = lambda row: (by_search if usable[row] or near[row] != kept[row] else by_distance)(row)
-        outcome.cuts = search_cuts(context, found, Status.NO_HELIX_AFTER_RESTORE, Status.NO_HELIX_AFTER_RESTORE)
-        outcome.notes = search_notes(context, found)
-        if outcome.failure:
-            return outcome, helix
-        helix, count = average_helix(context, found)
+        search = FINDERS[settings.seeding].among(context, usable | near, attempt.admitted)
+        outcome = search_outcome(search, Status.NO_HELIX_AFTER_RESTORE, Status.NO_HELIX_AFTER_RESTORE)
+    outcome.reasons, outcome.curve, outcome.reconsiders = reasons, curve, True
+    if outcome.failure:
+        return outcome
+    if search:
+        helix, count = average_helix(search)
         outcome.notes += (f"The helix fit starts from the average of the best {count} helices that agree.",)
-    fitted = fit_helix(
-        helix,
-        context.rows,
-        outcome.kept.astype(float),
-        (2 * settings.fit_reach, settings.fit_reach),
-        context.settings_record,
-    )
+    reach = settings.fit_reach
+    fitted = fit_helix(helix, context.rows, outcome.kept.astype(float), (2 * reach, reach), context.settings_record)
     is_sound = all(map(math.isfinite, fitted)) and fitted[4] * helix[4] > 0
-    reached = np.count_nonzero(outcome.kept & (context.offsets(fitted, road) < settings.fit_reach)) if is_sound else 0
+    reached = np.count_nonzero(outcome.kept & (context.offsets(fitted, road) < reach)) if is_sound else 0
     outcome.cuts += ((context.at_least("hits in the helix fit", reached, "matches_min"), Status.HELIX_FIT_FAILED),)
     if is_sound:
         outcome.curve = context.helix(fitted)
-    return outcome, fitted
+    if outcome.failure is None:
+        attempt.helix, attempt.fitted_helix, attempt.near_helix = fitted, context.helix(fitted), outcome.kept
+    return outcome

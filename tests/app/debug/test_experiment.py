@@ -7,7 +7,7 @@ from app.debug.history import RULINGS, History, Trial, toggled
 from app.debug.number_box import stepped
 from app.debug.setting_text import from_screen, number_text
 from recon import Overrides, Settings
-from recon.records.trace import Check
+from recon.records.reasons import Check
 
 
 @given(st.lists(st.tuples(st.sampled_from(RULINGS), st.frozensets(st.integers(0, 3), min_size=1))))

@@ -8,7 +8,7 @@ from app.debug import event_story
 from app.theme import LIGHT
 from recon import Stage
 from recon.diagnosis.audit import audit
-from recon.records.trace import Action
+from recon.records.reasons import Action
 
 PANELS = ("inspector", "what_if", "candidates", "annealing", "kalman_fit", "hit_table", "comparison")
 

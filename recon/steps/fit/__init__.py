@@ -1,0 +1,1 @@
+"""The steps that use drift distances: the annealing filter and the Kalman fit."""

@@ -1,0 +1,1 @@
+"""The steps that look for helices through straw centres."""

@@ -1,0 +1,118 @@
+"""The finder that seeds from two stereo pairs. It keeps the hits in the roads of its best helices."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from recon.base.arrays import Floats, Ints, Mask, Records
+from recon.kernels.finding import stereo
+from recon.kernels.finding.candidates import CALORIMETER_HIT, blank_candidates, ranked
+from recon.records.reasons import Bound, Reason
+from recon.steps.context import Context
+from recon.steps.search.helix_search import Count, HelixSearch, parameters, seed_rows
+from recon.steps.step import Attempt, because, by_distance, each_with
+
+_PAIRS_MAX = 4000
+
+
+class StereoSearch(HelixSearch):
+    shows_score = True
+
+    def __init__(
+        self, context: Context, usable: Mask, worth: Floats, from_calorimeter: bool, starts: Records | None = None
+    ) -> None:
+        """It also tries the helices in `starts`."""
+        settings, record = context.settings, context.settings_record
+        super().__init__(context, usable, worth, from_calorimeter, settings.seed_fits)
+        space = self.space
+        points, clusters = self._points()
+        pairs: Ints = np.empty((_PAIRS_MAX, 2), np.int64)
+        self._clusters, self._pairs = clusters, stereo.find_pairs(context.rows, points.rows[:clusters], record, pairs)
+        if self._pairs > _PAIRS_MAX:
+            self.bounds += (Bound("pairs_max", _PAIRS_MAX, "stereo pairs"),)
+        pairs = pairs[: self._pairs]
+        if from_calorimeter:
+            late, most, width = np.array([[clusters, clusters + 1]]), len(pairs), settings.calorimeter_road
+        else:
+            late, most, width = pairs, len(pairs) ** 2 // 2, settings.seed_road
+        seeds = blank_candidates(min(most, settings.combinations_max))
+        stereo.score_seeds(points, (pairs, late), space, width, record, np.empty((4, len(space.turn_rates))), seeds)
+        seeds = ranked(seeds)
+        if starts is not None:
+            seeds = np.concatenate([starts, seeds], dtype=seeds.dtype)
+        stereo.fit_seeds(seeds, space, worth, 2 * width, record)
+        self._finish()
+
+    def _points(self) -> tuple[stereo.SeedPoints, int]:
+        """The clusters followed by the calorimeter hit's x and y, and the number of clusters."""
+        context, rates, room = self.context, self.space.turn_rates, np.count_nonzero(self.usable) + 2
+        rows, lines = np.empty(room, np.int64), np.empty((5, room))
+        count = stereo.find_clusters(context.rows, self.usable, rows, lines)
+        x, y, z = context.calorimeter if context.has_calorimeter else (0.0, 0.0, 0.0)
+        rows[count : count + 2] = CALORIMETER_HIT
+        lines[:, count], lines[:, count + 1] = (x, z, 1, 0, 0), (y, z, 0, 1, 0)
+        size = count + 2
+        tables = np.empty((2, size, len(rates))), np.empty((2, len(rates), size))
+        points = stereo.SeedPoints(rows[:size], lines[:, :size].copy(), *tables)
+        stereo.fill_tables(points, rates)
+        return points, count
+
+    @classmethod
+    def among(cls, context: Context, usable: Mask, admitted: Mask, from_calorimeter: bool = False) -> Self:
+        return cls(context, usable, context.worth(usable, admitted), from_calorimeter)
+
+    @classmethod
+    def in_tracker(cls, attempt: Attempt) -> Self:
+        context, earlier = attempt.context, attempt.search
+        worth, convincing = context.worth(attempt.trusted, attempt.admitted), context.settings.convincing_score
+        search = cls(context, attempt.kept, worth, False, earlier.rivals() if earlier else None)
+        if earlier is not None and search.best_score < convincing:
+            score = f"The best score was {search.best_score:.1f}" if len(search.valid) else "No helix was valid"
+            search = cls(context, attempt.trusted, worth, False, search.rivals())
+            search.notes = (
+                f"{score} (convincing from {convincing:g}), so all hits that passed Compton were searched.",
+            )
+        search.usable = attempt.trusted
+        return search
+
+    @cached_property
+    def _offsets(self) -> Floats:
+        """(rival, row)"""
+        road = self.space.road.half_width
+        return np.array([self.context.offsets(parameters(rival), road) for rival in self.rivals()])
+
+    def kept(self) -> Mask:
+        if len(self.valid) == 0:
+            return self.context.forced
+        return self.usable & (self._offsets.min(axis=0) < self.space.road.half_width) | self.context.forced
+
+    def reasons(self) -> Iterator[Reason]:
+        rivals, road = self.rivals(), self.space.road.half_width
+        if len(rivals) == 0:
+            yield because(np.ones(len(self.usable), bool), "the search found no valid helix")
+            return
+        offsets = self._offsets
+        is_inside = (offsets < road).any(axis=0)
+        nearest = np.where(is_inside, np.argmax(offsets < road, axis=0), np.argmin(offsets, axis=0))
+        for n, rival in enumerate(rivals):
+            name, where = "the best helix" if n == 0 else f"helix {n + 1}", nearest == n
+            behind = {"related": each_with(where, seed_rows(rival)), "curve": self.context.helix(parameters(rival))}
+            if len(rivals) > 1:
+                outside, among = where & ~is_inside & np.isfinite(offsets[n]), f"the nearest of the {len(rivals)} kept"
+                yield from by_distance(
+                    outside, offsets[n], f"{name}, {among}", road, setting=self.road_setting, **behind
+                )
+            yield from by_distance(where, offsets[n], name, road, setting=self.road_setting, **behind)
+
+    def seed_counts(self) -> list[Count]:
+        lines = (
+            ("Seeds of two pairs", "tried", "pair_gap"),
+            ("Seeds in the momentum window", "momentum", "p_min"),
+            ("Seeds in the pitch window", "pitch", "pitch_min"),
+            ("Seeds centred near the beam", "centre", "centre_max"),
+            ("Fitted helices inside those cuts", "followed", "seed_fits"),
+        )
+        seeds = [(label, int(self.space.counts[name]), setting) for label, name, setting in lines]
+        return [("Clusters", self._clusters, ""), ("Stereo pairs", self._pairs, "pair_gap"), *seeds]
