@@ -13,9 +13,9 @@ from recon.detector.geometry import Geometry
 from recon.detector.geometry_file import load_geometry
 from recon.io.about import About
 from recon.io.columns import Bindings, ColumnMap
-from recon.io.entries import entry_source
 from recon.io.event_file import EventFile
-from recon.io.source import Source
+from recon.io.gather.entries import entry_source
+from recon.io.gather.source import Source
 
 
 class _ArrayTable:

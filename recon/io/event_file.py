@@ -20,7 +20,7 @@ from recon.io.block import Block
 from recon.io.checks import check_file, doubts, with_faults
 from recon.io.columns import ColumnMap, unused_columns
 from recon.io.fields import FIELDS
-from recon.io.source import Table
+from recon.io.gather.source import Table
 from recon.records.event import Event
 
 _CACHED_CHUNKS = 8

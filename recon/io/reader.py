@@ -14,9 +14,9 @@ from recon.detector.geometry_file import load_geometry
 from recon.io import remembered
 from recon.io.columns import ColumnError, ColumnMap
 from recon.io.event_file import EventFile
-from recon.io.root_table import RootTable
-from recon.io.source import Table
-from recon.io.text_table import TextTable
+from recon.io.gather.source import Table
+from recon.io.root.table import RootTable
+from recon.io.text.table import TextTable
 
 
 class Preview(NamedTuple):

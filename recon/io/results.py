@@ -17,8 +17,8 @@ from recon.detector.geometry import Geometry
 from recon.io import about
 from recon.io.block import Column
 from recon.io.reader import is_root, reading, split_location
-from recon.io.root_file import DAMAGED, open_root, read_about
-from recon.io.text_lines import read_lines
+from recon.io.root.file import DAMAGED, open_root, read_about
+from recon.io.text.lines import read_lines
 from recon.io.writer import new_csv_file, new_root_file, output_format
 from recon.records.trace import Trace
 from recon.settings import Settings

@@ -21,7 +21,7 @@ from recon.io import about
 from recon.io.block import Block, Column, known_origin, offsets_from
 from recon.io.checks import with_faults
 from recon.io.fields import ADDRESS, FIELDS
-from recon.io.rows import whole_numbers
+from recon.io.gather.rows import whole_numbers
 from recon.records.event import Event
 
 _BASKET = 100

@@ -11,7 +11,8 @@ import uproot
 
 import recon
 from recon import InputError
-from recon.io import entries, limits
+from recon.io import limits
+from recon.io.gather import entries
 from recon.io.reader import preview
 
 

@@ -9,7 +9,7 @@ from recon.base.errors import InputError
 from recon.io import limits
 from recon.io.columns import ColumnMap, clipped, split_unit, unit_named
 from recon.io.fields import FIELDS, REQUIRED
-from recon.io.text_numbers import is_number
+from recon.io.text.numbers import is_number
 
 SPACES = " "
 _SEPARATORS = (",", ";", "\t", "|", SPACES, ":", "*")

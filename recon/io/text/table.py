@@ -13,11 +13,11 @@ from recon.io import about, limits
 from recon.io.block import Column, narrowed
 from recon.io.columns import Bindings, ColumnMap, clipped
 from recon.io.fields import FIELDS, KEYS, REQUIRED
-from recon.io.rows import Rows, check_event_column, gather_events
-from recon.io.source import MemorySource, Source
-from recon.io.text_layout import COMMENT, SPACES, find_layout, headings, split, without_comment
-from recon.io.text_lines import read_lines
-from recon.io.text_numbers import decimal_mark, is_number, parse_keys, parse_measures
+from recon.io.gather.rows import Rows, check_event_column, gather_events
+from recon.io.gather.source import MemorySource, Source
+from recon.io.text.layout import COMMENT, SPACES, find_layout, headings, split, without_comment
+from recon.io.text.lines import read_lines
+from recon.io.text.numbers import decimal_mark, is_number, parse_keys, parse_measures
 
 _ROWS_AT_ONCE = 1_000
 _MOST_LINES_IN_CELL = 100

@@ -10,7 +10,7 @@ from recon.base.arrays import Ints
 from recon.io.block import Block, Column, offsets_from
 from recon.io.columns import Bindings, ColumnError, clipped
 from recon.io.fields import FIELDS, KEYS, REQUIRED
-from recon.io.rows import whole_numbers
+from recon.io.gather.rows import whole_numbers
 
 
 def default_keys(name: str, start: int, stop: int) -> Ints:

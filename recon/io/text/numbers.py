@@ -11,7 +11,7 @@ import numpy as np
 from recon.io.block import Column
 from recon.io.columns import unit_named
 from recon.io.fields import Field
-from recon.io.rows import NO_KEY
+from recon.io.gather.rows import NO_KEY
 
 _ABSENT = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "missing", "\\n"}
 _NAN = re.compile(r"[+-]?(nan(\(\w*\))?|1\.#(qnan|ind)0*)")

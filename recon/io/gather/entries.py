@@ -13,9 +13,9 @@ from recon.io.about import About
 from recon.io.block import Block
 from recon.io.columns import Bindings, ColumnMap
 from recon.io.fields import FIELDS, KEYS, REQUIRED
-from recon.io.jagged import by_event, default_keys, jagged_block, numeric
-from recon.io.rows import NO_KEY, changes, check_event_column, gather_events, rows_of, whole_numbers
-from recon.io.source import MemorySource, Source, even_bounds
+from recon.io.gather.jagged import by_event, default_keys, jagged_block, numeric
+from recon.io.gather.rows import NO_KEY, changes, check_event_column, gather_events, rows_of, whole_numbers
+from recon.io.gather.source import MemorySource, Source, even_bounds
 
 _FEWEST_IN_CHUNK = 100
 _KEYS_AT_ONCE = 2_000_000

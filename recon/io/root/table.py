@@ -13,9 +13,9 @@ import uproot
 from recon.base.errors import InputError
 from recon.io import limits
 from recon.io.columns import Bindings, ColumnMap, clipped
-from recon.io.entries import DamageError, entry_source
-from recon.io.root_file import DAMAGED, column_names, find_tree, open_root, read_about
-from recon.io.source import Source
+from recon.io.gather.entries import DamageError, entry_source
+from recon.io.gather.source import Source
+from recon.io.root.file import DAMAGED, column_names, find_tree, open_root, read_about
 
 
 class RootTable:

@@ -1,0 +1,1 @@
+"""Gathers columns of numbers, from any kind of file, into events."""
