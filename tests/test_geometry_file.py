@@ -108,9 +108,9 @@ def test_an_impossible_geometry_is_refused_with_the_reason(text, reason):
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
-        (b"format = 2\nnew_key = 1", "has format 2"),
+        (b"format = 3\nnew_key = 1", "has format 3"),
         (b"", "format is missing"),
-        (b'format = 1\nbase = "../meco"', "base must be meco or mu2e"),
+        (b'format = 1\nbase = "../meco"', "base must be one of meco, mu2e"),
         (b"root\0\xff\xfe", "not UTF-8"),
         pytest.param(b"#" * 5_000_000, "more than 4,000,000", id="huge"),
     ],
@@ -122,7 +122,7 @@ def test_a_bad_file_is_refused_by_name(tmp_path, content, reason):
 
 
 def test_an_unknown_name_lists_the_built_in_ones():
-    with pytest.raises(InputError, match="meco and mu2e"):
+    with pytest.raises(InputError, match="meco, mu2e, mu2e-v6, mu2e-v7"):
         load_geometry("comet")
 
 

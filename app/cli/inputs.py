@@ -18,18 +18,35 @@ def given_settings(options: Namespace) -> Settings | None:
 
 
 def given_geometry(options: Namespace) -> Geometry | None:
-    return None if options.geometry is None else recon.load_geometry(options.geometry)
+    """None leaves the choice to the file. A field alone goes with MECO, unless a file is there to name its own."""
+    if options.geometry is None and options.field is None:
+        return None
+    if options.geometry is not None:
+        return recon.load_geometry(options.geometry, options.field)
+    from recon.detector.geometry_file import with_field
+
+    location = getattr(options, "file", None) or next(iter(getattr(options, "files", ())), None)
+    if location is None:
+        return recon.load_geometry(field=options.field)
+    file = _opened(options, location, None)
+    file.close()
+    return with_field(file.geometry, options.field)
 
 
-def open_file(options: Namespace, location: str, geometry: Geometry | None = None) -> "EventFile":
+def _opened(options: Namespace, location: str, geometry: Geometry | None) -> "EventFile":
     from recon.io.columns import ColumnMap
     from recon.io.reader import open_mapped
 
     mapping = ColumnMap.of(dict(options.column), dict(options.unit))
-    if options.remember and not mapping:
+    return open_mapped(location, mapping, geometry, recall=not mapping)
+
+
+def open_file(options: Namespace, location: str, geometry: Geometry | None = None) -> "EventFile":
+    is_mapped = bool(options.column or options.unit)
+    if options.remember and not is_mapped:
         _remember(options, location)
-    file = open_mapped(location, mapping, given_geometry(options) or geometry, recall=not mapping)
-    if options.remember and mapping:
+    file = _opened(options, location, given_geometry(options) or geometry)
+    if options.remember and is_mapped:
         _remember(options, location)
     for note in file.notes:
         say(f"{location}: {note}")
@@ -62,6 +79,6 @@ def checked_output(options: Namespace, formats: tuple[str, ...], *locations: str
     from recon.io.reader import split_location
     from recon.io.writer import output_format
 
-    others = filter(None, (getattr(options, "settings", None), options.geometry))
+    others = filter(None, (getattr(options, "settings", None), options.geometry, options.field))
     check_output(options.output, [*(split_location(location)[0] for location in locations), *others])
     return output_format(options.output, *formats)

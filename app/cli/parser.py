@@ -66,7 +66,8 @@ def _add_output(parser: _Parser, kinds: str) -> None:
 
 
 def _add_geometry(add: Callable[..., Any], default: str) -> None:
-    add("--geometry", metavar="NAME|FILE.toml", help=f"meco, mu2e or a geometry file (default: {default})")
+    add("--geometry", metavar="NAME|FILE.toml", help=f"meco, mu2e-v6, mu2e-v7, mu2e or a file (default: {default})")
+    add("--field", metavar="MAP", help="a field for the geometry: a table on the axis, or a grid in Mu2e's text form")
 
 
 def _add_reading(parser: _Parser) -> None:

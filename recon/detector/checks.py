@@ -1,6 +1,5 @@
 """Refuses a geometry that could not be built, or in which no helix could be measured."""
 
-import itertools
 import math
 
 import numpy as np
@@ -15,10 +14,12 @@ _LEAST_STEREO = math.radians(5)
 _FEWEST_PLANES = 6
 # Each distinct angle is a hit map in the window.
 _MOST_ANGLES = 72
+# The searches look for helices.
+_MOST_FIELD_CHANGE = 0.25
 
 
 def check_buildable(geometry: Geometry) -> None:
-    for check in (_straws_fit, _measures_a_helix, _chambers_apart, _parts_in_order, _field_joins):
+    for check in (_straws_fit, _measures_a_helix, _chambers_apart, _parts_in_order, _field_joins, _map_fits):
         check(geometry)
 
 
@@ -99,16 +100,33 @@ def _parts_in_order(geometry: Geometry) -> None:
     for name, end in upstream.items():
         if end > front:
             raise InputError(f"{name} reaches z = {end:g} mm, but must end before the tracker begins at {front:g} mm")
+    if geometry.entrance_z > geometry.z_range[0]:
+        raise InputError(f"modules.entrance_z must lie before the first wire (z = {geometry.z_range[0]:g} mm)")
     if (start := geometry.calorimeter.z_range[0]) < back:
         raise InputError(f"the calorimeter begins at z = {start:g} mm, before the tracker ends at {back:g} mm")
 
 
 def _field_joins(geometry: Geometry) -> None:
     points = geometry.upstream_field
-    if any(before[0] >= after[0] for before, after in itertools.pairwise(points)):
-        raise InputError("the points of upstream_field must be in order of rising z")
     if points and (points[-1][0] > geometry.z_range[0] or not math.isclose(points[-1][1], geometry.field)):
         raise InputError(
             f"upstream_field must end at the tracker's field ({geometry.field:g} T) before the first wire "
             f"(z = {geometry.z_range[0]:g} mm), not at {points[-1][1]:g} T and z = {points[-1][0]:g} mm"
+        )
+
+
+def _map_fits(geometry: Geometry) -> None:
+    field, (front, back) = geometry.field_map, geometry.z_range
+    if field.is_uniform:
+        return
+    if field.axis and (field.axis[0][0] > front or field.axis[-1][0] < back):
+        raise InputError(
+            f"its field on the axis runs from z = {field.axis[0][0]:g} to {field.axis[-1][0]:g} mm, "
+            f"and does not cover the tracker ({front:g} to {back:g} mm)"
+        )
+    on_axis = field.on_axis(np.linspace(front, back, 200))
+    if not np.all(np.abs(on_axis / geometry.field - 1) <= _MOST_FIELD_CHANGE):
+        raise InputError(
+            f"its field in the tracker is {on_axis.min():.4g} to {on_axis.max():.4g} T, and must stay within "
+            f"{_MOST_FIELD_CHANGE:.0%} of the nominal field ({geometry.field:g} T)"
         )

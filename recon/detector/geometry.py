@@ -1,12 +1,15 @@
 """A detector as data: every wire by its address (module, view, straw), and the material around it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask
+from recon.detector.drift import Drift
+from recon.detector.field import Field
 
 
 class Material(NamedTuple):
@@ -27,13 +30,18 @@ class Straw(NamedTuple):
 
 
 class Calorimeter(NamedTuple):
-    """Flat radial vanes."""
+    """Flat radial vanes, or disks across the beam. `z_range` spans them all."""
 
-    azimuths: tuple[float, ...]
+    azimuths: tuple[float, ...]  # of the vanes
     radius_range: tuple[float, float]
     z_range: tuple[float, float]
     position_sigma: float
     energy_sigma: float
+    disks: tuple[float, ...] = ()  # z of each front face
+    depth: float = 0.0  # of a disk
+    time_sigma: float = 0.5
+    response: float = 1.0  # the mean share of a particle's energy that its cluster has
+    relative_energy_sigma: float = 0.0  # adds to `energy_sigma` in quadrature
 
 
 class Target(NamedTuple):
@@ -57,7 +65,7 @@ class Absorber(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Geometry:
-    """A straw tracker in a uniform field along z.
+    """A straw tracker in a field along z.
 
     A chamber at angle α measures u = x cos α + y sin α. Its wires run along w = −x sin α + y cos α and are
     centred on w = 0. They are evenly spaced in u, and straw n lies in layer n mod `layer_count`.
@@ -65,7 +73,8 @@ class Geometry:
 
     name: str
     source: str  # the text of the geometry file, which event and results files record
-    field: float
+    field: float  # nominal: the mean in the tracker, in which the searches draw their helices
+    field_map: Field
     angle: Floats  # (module, view), in [0, 2π)
     wire_u: Floats  # (module, view, straw)
     wire_z: Floats
@@ -76,7 +85,28 @@ class Geometry:
     calorimeter: Calorimeter
     target: Target
     absorbers: tuple[Absorber, ...]
-    upstream_field: tuple[tuple[float, float], ...]  # (z, B on the axis): linear between, constant beyond
+    drift: Drift | None  # None if its straws give radii only
+    entrance_z: float  # where a track enters the tracker, for t₀
+    panels_per_plane: int  # 0 unless its people speak of planes and panels
+    settings: Mapping[str, Any]  # those that suit it, by name
+
+    @property
+    def upstream_field(self) -> tuple[tuple[float, float], ...]:
+        """(z, B on the axis) before a uniform tracker: linear between, constant beyond."""
+        return self.field_map.upstream
+
+    @property
+    def outer_radius(self) -> float:
+        """Of the farthest end of a wire."""
+        return self.field_map.radius
+
+    def address(self, module: int, view: int, straw: int | None = None) -> str:
+        """A chamber or a straw as the detector's people name it."""
+        chamber = f"module {module}, view {view}"
+        if self.panels_per_plane:
+            plane, panel = divmod(module * self.shape[1] + view, self.panels_per_plane)
+            chamber = f"plane {plane}, panel {panel}"
+        return chamber if straw is None else f"{chamber}, straw {straw}"
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -1,5 +1,6 @@
 """Reads geometry files (TOML), built in or the user's. docs/geometry.md describes the format."""
 
+import itertools
 import tomllib
 from functools import lru_cache
 from os import PathLike
@@ -11,17 +12,29 @@ import tomli_w
 
 from recon.base.arrays import Floats, Mask
 from recon.base.errors import InputError
-from recon.base.toml_table import Table, checked_list, checked_number, checked_whole, suggestion
+from recon.base.toml_table import Table, checked_list, checked_whole, suggestion
 from recon.detector.checks import check_buildable
+from recon.detector.drift import Drift
+from recon.detector.field_table import read_field, with_map
 from recon.detector.geometry import Absorber, Calorimeter, Geometry, Material, Straw, Target
 
-FORMAT = 1
+FORMAT = 2
 
 _BUILT_IN = Path(__file__).parent / "built_in"
 _MOST_CHARACTERS = 4_000_000
 _MOST_STRAWS = 1_000_000
-_POSITION, _LENGTH, _THIN, _ANGLE, _FIELD = (-1e5, 1e5), (0.1, 1e4), (1e-4, 100), (-720, 720), (0.01, 20)
-_KEYS = "format name field upstream_field dead modules layouts straws calorimeter target absorbers materials"
+_POSITION, _LENGTH, _THIN, _ANGLE = (-1e5, 1e5), (0.1, 1e4), (1e-4, 100), (-720, 720)
+_KEYS = (
+    "format name field upstream_field field_map dead modules layouts straws drift calorimeter target absorbers "
+    "materials settings"
+)
+_MODULE_KEYS = "count first_z spacing entrance_z panels_per_plane"
+_DRIFT_KEYS = "radii times time_sigma ionisation_length dead_time amplitudes along_sigmas saturation"
+_CALORIMETER_KEYS = (
+    "azimuths z disks depth radius position_sigma energy_sigma time_sigma response relative_energy_sigma"
+)
+# A key on one side of a pair displaces the base's keys on the other.
+_EITHER = {"straws": ("half_length", "outer_radius"), "calorimeter": ("azimuths z", "disks depth")}
 _STRAW_KEYS = (
     "count first_u spacing layer_z half_length outer_radius radius wall_thickness wire_radius drift_sigma wall gas wire"
 )
@@ -31,20 +44,48 @@ def built_in_geometries() -> list[str]:
     return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
 
 
-def load_geometry(name: str | PathLike[str] = "meco") -> Geometry:
-    """A built-in geometry by name, or the one in a TOML file. An impossible one raises InputError."""
+def load_geometry(name: str | PathLike[str] = "meco", field: str | PathLike[str] | None = None) -> Geometry:
+    """A built-in geometry by name, or the one in a TOML file; `field` names a map to use in place of its field.
+
+    An impossible one raises InputError.
+    """
     path = _BUILT_IN / f"{name}.toml" if name in built_in_geometries() else Path(name)
     try:
         with path.open(encoding="utf-8-sig") as file:
             source = file.read(_MOST_CHARACTERS + 1)
     except FileNotFoundError:
-        known = " and ".join(built_in_geometries())
+        known = ", ".join(built_in_geometries())
         raise InputError(f"There is no geometry file {name}; the built-in geometries are {known}") from None
     except OSError as error:
         raise InputError(f"Cannot read geometry {name}: {error.strerror}") from error
     except ValueError as error:
         raise InputError(f"Cannot read geometry {name}: it is not UTF-8 text") from error
-    return parse_geometry(source, f"geometry {name}")
+    source, own_field = _without_map_file(source)
+    geometry = parse_geometry(source, f"geometry {name}")
+    if field is None and own_field is not None:
+        field = path.parent / own_field
+    return geometry if field is None else with_field(geometry, field)
+
+
+def with_field(geometry: Geometry, path: str | PathLike[str]) -> Geometry:
+    """The geometry with the field map of a file."""
+    values = with_map(tomllib.loads(geometry.source), geometry, path) | {"format": FORMAT}
+    return parse_geometry(tomli_w.dumps(values), f"field map {path} with geometry {geometry.name}")
+
+
+def _without_map_file(source: str) -> tuple[str, str | None]:
+    """Only a geometry file may name a map's file. The geometry that an event file records must open nothing."""
+    if "field_map" not in source or len(source) > _MOST_CHARACTERS:
+        return source, None
+    try:
+        values = tomllib.loads(source)
+    except (ValueError, RecursionError):
+        return source, None
+    table = values.get("field_map")
+    if not isinstance(table, dict) or not isinstance(name := table.get("file"), str) or not name.isprintable():
+        return source, None
+    del table["file"]
+    return tomli_w.dumps(values), name
 
 
 def parse_geometry(source: str, described_as: str = "the geometry") -> Geometry:
@@ -78,11 +119,15 @@ def _on_base(changes: dict[str, Any]) -> dict[str, Any]:
     """The built-in geometry that `base` names, with the changes. Tables merge key by key; lists are replaced."""
     name = Table(changes, "", None).text("base")
     if name not in built_in_geometries():
-        raise InputError(f"base must be {' or '.join(built_in_geometries())}, not {name!r}")
+        raise InputError(f"base must be one of {', '.join(built_in_geometries())}, not {name!r}")
     merged: dict[str, Any] = tomllib.loads(load_geometry(name).source) | {"name": f"modified {name}"}
-    if isinstance(straws := changes.get("straws"), dict) and straws.keys() & {"half_length", "outer_radius"}:
-        merged["straws"].pop("half_length", None)
-        merged["straws"].pop("outer_radius", None)
+    changes = changes | {"format": max(changes["format"], merged["format"])}
+    for key, sides in _EITHER.items():
+        for given, other in (sides, sides[::-1]):
+            if isinstance(changes.get(key), dict) and changes[key].keys() & set(given.split()):
+                merged[key] = {name: value for name, value in merged[key].items() if name not in other.split()}
+    if isinstance(changes.get("field_map"), dict) and "axis" in changes["field_map"]:
+        merged.pop("upstream_field", None)
     for key, value in changes.items():
         if key != "base":
             both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
@@ -99,18 +144,21 @@ def _built(file: Table, source: str) -> Geometry:
     u = straws.number("first_u", _LENGTH) + straws.number("spacing", _LENGTH) * index
     layer_z = np.array(straws.numbers("layer_z", (-1e3, 1e3), (1, min(8, len(index)))))
     wire_z = view_z[..., None] + sides[..., None] * layer_z[index % len(layer_z)]
+    half_length, modules = _half_lengths(straws, u), file.table("modules", _MODULE_KEYS)
+    field, radius = read_field(file, float(np.hypot(u, half_length).max())), straws.number("radius", (0.1, 100))
     geometry = Geometry(
         name=file.text("name"),
         source=source,
-        field=file.number("field", _FIELD),
+        field=field.nominal,
+        field_map=field,
         angle=angle,
         wire_u=np.broadcast_to(u, wire_z.shape).copy(),
         wire_z=wire_z,
-        half_length=np.broadcast_to(_half_lengths(straws, u), wire_z.shape).copy(),
+        half_length=np.broadcast_to(half_length, wire_z.shape).copy(),
         dead=_dead(file, wire_z.shape),
         layer_count=len(layer_z),
         straw=Straw(
-            radius=straws.number("radius", (0.1, 100)),
+            radius=radius,
             wall_thickness=straws.number("wall_thickness", _THIN),
             wire_radius=straws.number("wire_radius", _THIN),
             drift_sigma=straws.number("drift_sigma", (1e-3, 100)),
@@ -118,12 +166,15 @@ def _built(file: Table, source: str) -> Geometry:
             gas=_material(straws, "gas", materials),
             wire=_material(straws, "wire", materials),
         ),
-        calorimeter=_calorimeter(file.table("calorimeter", "azimuths radius z position_sigma energy_sigma")),
+        calorimeter=_calorimeter(file.table("calorimeter", _CALORIMETER_KEYS)),
         target=_target(file.table("target", "count z outer_radius inner_radius thickness material"), materials),
         absorbers=tuple(
             _absorber(tube, materials) for tube in file.tables("absorbers", "z radius thickness material", (0, 20))
         ),
-        upstream_field=tuple(_field_point(point) for point in file.items("upstream_field", (0, 100))),
+        drift=_drift(file.table("drift", _DRIFT_KEYS), radius) if "drift" in file else None,
+        entrance_z=modules.number("entrance_z", _POSITION) if "entrance_z" in modules else float(wire_z.min()) - radius,
+        panels_per_plane=modules.count("panels_per_plane", (1, 64)) if "panels_per_plane" in modules else 0,
+        settings=dict(file.table("settings", None).values) if "settings" in file else {},
     )
     check_buildable(geometry)
     return geometry
@@ -132,7 +183,7 @@ def _built(file: Table, source: str) -> Geometry:
 def _chambers(file: Table) -> tuple[Floats, Floats, Floats]:
     """(module, view): the angle, z and side of each chamber. Modules take the layouts in turn."""
     modules, layouts = (
-        file.table("modules", "count first_z spacing"),
+        file.table("modules", _MODULE_KEYS),
         file.tables("layouts", "angles z sides", (1, 500)),
     )
     views = len(layouts[0].items("angles", (1, 64)))
@@ -186,12 +237,45 @@ def _material(table: Table, key: str, materials: dict[str, Material]) -> Materia
 
 
 def _calorimeter(table: Table) -> Calorimeter:
+    has_disks = "disks" in table or "depth" in table
+    if has_disks and ("azimuths" in table or "z" in table):
+        raise InputError("calorimeter needs azimuths and z for vanes, or disks and depth, and not both")
+    disks = table.numbers("disks", _POSITION, (1, 16)) if has_disks else ()
+    depth = table.number("depth", _LENGTH) if has_disks else 0.0
+    if any(after < before + depth for before, after in itertools.pairwise(disks)):
+        raise InputError("calorimeter.disks must be in order of rising z, and at least calorimeter.depth apart")
+    optional = {"time_sigma": (0.001, 1000), "response": (0.01, 2), "relative_energy_sigma": (0, 1)}
     return Calorimeter(
-        tuple(np.radians(table.numbers("azimuths", _ANGLE, (1, 64))).tolist()),
+        () if has_disks else tuple(np.radians(table.numbers("azimuths", _ANGLE, (1, 64))).tolist()),
         table.pair("radius", _LENGTH, ascending=True),
-        table.pair("z", _POSITION, ascending=True),
+        (disks[0], disks[-1] + depth) if has_disks else table.pair("z", _POSITION, ascending=True),
         table.number("position_sigma", (0.01, 1000)),
         table.number("energy_sigma", (0, 1000)),
+        disks,
+        depth,
+        **{key: table.number(key, limits) for key, limits in optional.items() if key in table},
+    )
+
+
+def _drift(table: Table, straw_radius: float) -> Drift:
+    radii = np.array(table.numbers("radii", (0, 100), (2, 200)))
+    times = np.array(table.numbers("times", (0, 1e4), (len(radii), len(radii))))
+    if radii[0] or times[0] or np.diff([radii, times]).min() < 1e-3:
+        raise InputError("drift.radii and drift.times must both begin at 0 and rise")
+    if not 0.9 <= radii[-1] / straw_radius <= 1.1:
+        raise InputError(f"drift.radii must end at the straw's radius ({straw_radius:g} mm), not at {radii[-1]:g} mm")
+    amplitudes = np.array(table.numbers("amplitudes", (0, 1e4), (1, 200)))
+    if np.any(np.diff(amplitudes) <= 0):
+        raise InputError("drift.amplitudes must rise")
+    return Drift(
+        radii=radii,
+        times=times,
+        time_sigma=table.number("time_sigma", (0.01, 1000)),
+        ionisation_length=table.number("ionisation_length", (0, 10)),
+        dead_time=table.number("dead_time", (0, 1e5)),
+        amplitudes=amplitudes,
+        along_sigmas=np.array(table.numbers("along_sigmas", _LENGTH, (len(amplitudes), len(amplitudes)))),
+        saturation=table.number("saturation", (0.01, 1e4)),
     )
 
 
@@ -214,8 +298,3 @@ def _absorber(table: Table, materials: dict[str, Material]) -> Absorber:
         table.number("thickness", _THIN),
         _material(table, "material", materials),
     )
-
-
-def _field_point(entry: object) -> tuple[float, float]:
-    z, field = checked_list(entry, "each point of upstream_field", (2, 2))
-    return checked_number(z, "a z of upstream_field", _POSITION), checked_number(field, "upstream_field", _FIELD)
