@@ -1,6 +1,7 @@
 """Typed, bounded reading of a TOML table. Every refusal names the key."""
 
 import difflib
+import tomllib
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,6 +13,14 @@ Limits = tuple[float, float]
 def _shown(value: object) -> str:
     text = "a huge number" if isinstance(value, int) and abs(value) > 10**30 else repr(value)
     return text if len(text) <= 40 else text[:39] + "…"
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = '. Its quotation marks must be plain ones, as in "this"' * any(mark in text for mark in "“”„‘’")
+        raise InputError(f"it is not valid TOML ({error}){hint}") from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -56,6 +65,17 @@ class Table:
         value = self.get(key)
         if not isinstance(value, str) or not value.isprintable() or not 0 < len(value) <= 60:
             raise InputError(f"{self.name(key)} must be one line of up to 60 characters, not {_shown(value)}")
+        return value
+
+    def string(self, key: str, longest: int = 10_000) -> str:
+        """Any text, such as a path or a note."""
+        if not isinstance(value := self.get(key), str) or len(value) > longest:
+            raise InputError(f"{self.name(key)} must be text of up to {longest:,} characters, not {_shown(value)}")
+        return value
+
+    def flag(self, key: str) -> bool:
+        if not isinstance(value := self.get(key), bool):
+            raise InputError(f"{self.name(key)} must be true or false, not {_shown(value)}")
         return value
 
     def number(self, key: str, limits: Limits) -> float:

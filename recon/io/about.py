@@ -12,7 +12,7 @@ from recon.detector.geometry import Geometry
 from recon.detector.geometry_file import load_geometry, parse_geometry
 
 NAME = "about"
-FORMAT = 1
+FORMAT = 2
 
 About = dict[str, Any]
 
@@ -41,9 +41,9 @@ def parse_about(text: str) -> About:
         return {}
     if not isinstance(record, dict) or record.get("program") != "strawscope":
         return {}
-    if record.get("format") != FORMAT:
+    if record.get("format") not in range(1, FORMAT + 1):
         raise InputError(
-            f"it has format {record.get('format')!r}, and Strawscope {__version__} reads format {FORMAT}. "
+            f"it has format {record.get('format')!r}, and Strawscope {__version__} reads up to format {FORMAT}. "
             "Update Strawscope."
         )
     kinds = {"metadata": dict, "settings": dict, "inputs": list, "geometry": str, "geometry_source": str}

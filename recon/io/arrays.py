@@ -14,6 +14,7 @@ from recon.detector.geometry_file import load_geometry
 from recon.io.about import About
 from recon.io.columns import Bindings, ColumnMap
 from recon.io.event_file import EventFile
+from recon.io.fields import measurement
 from recon.io.gather.entries import entry_source
 from recon.io.gather.source import Source
 
@@ -38,7 +39,7 @@ class _ArrayTable:
 
     def source(self, bindings: Bindings) -> Source:
         arrays = {binding.column: _as_array(self._given[binding.column]) for binding in bindings.values()}
-        radius = bindings["hit_radius"].column
+        radius = bindings[measurement(bindings)].column
         if not isinstance(arrays[radius], ak.Array):
             raise InputError(f"{radius} must be an array")
         self.count = len(arrays[radius])

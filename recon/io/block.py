@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recon.base.arrays import Floats, Ints
-from recon.io.fields import ADDRESS, CALORIMETER, FIELDS
-from recon.records.event import CalorimeterHit, Event, Origin, Truth
+from recon.io.fields import ADDRESS, CLUSTER, FIELDS, IDENTITY, LISTS, PARTICLE
+from recon.records.event import CalorimeterHit, Cluster, Event, Origin, Particle, Truth
+from recon.records.other_track import OtherTrack
 
 Column = NDArray[Any]
 _HIT_POSITION = ("hit_mc_x", "hit_mc_y", "hit_mc_z")
-_ENTRY = ("mc_x", "mc_y", "mc_z", "mc_px", "mc_py", "mc_pz")
 
 
 def offsets_from(counts: Sequence[int] | Column) -> Ints:
@@ -39,9 +39,11 @@ def known_origin(values: Column) -> Ints:
 @dataclass(frozen=True, eq=False)
 class Block:
     offsets: Ints  # event i has hits offsets[i] to offsets[i + 1]
-    columns: dict[str, Column]  # by field, in our units and the file's precision; always has `event` and `run`
+    columns: dict[str, Column]  # by field, in our units and the file's precision; always has `IDENTITY`
     faults: dict[int, str] = field(default_factory=dict)  # by event: what is wrong, and where
     rows: Column | None = None  # by hit: its place in a file that has one row a hit
+    lists: dict[str, Ints] = field(default_factory=dict)  # offsets of "calo" and "mc", unless an event has one value
+    tracks: dict[int, tuple[OtherTrack, ...]] = field(default_factory=dict)  # by event: another program's
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -61,97 +63,184 @@ class Block:
     def nbytes(self) -> int:
         return sum(values.nbytes for values in self.columns.values())
 
+    def offsets_of(self, group: str) -> Ints:
+        """Where each event's values start in the columns of a field's `group`."""
+        if group == "hit":
+            return self.offsets
+        return self.lists[group] if group in self.lists else np.arange(len(self) + 1)
+
+    def by_event(self, name: str) -> Column:
+        """One value an event: of a list its first, and NaN for none."""
+        if name in self.columns and FIELDS[name].group not in self.lists:
+            return self.columns[name]
+        values = np.full(len(self), np.nan)
+        if name in self.columns:
+            offsets = self.lists[FIELDS[name].group]
+            values[np.diff(offsets) > 0] = self.columns[name][offsets[:-1][np.diff(offsets) > 0]]
+        return values
+
     def slice(self, start: int, stop: int) -> "Block":
         stop = min(stop, len(self))
-        hits, events = slice(self.offsets[start], self.offsets[stop]), slice(start, stop)
+        offsets = {group: self.offsets_of(group)[start : stop + 1] for group in ("hit", *self.lists)}
+        spans = {group: slice(own[0], own[-1]) for group, own in offsets.items()}
         return Block(
-            self.offsets[start : stop + 1] - self.offsets[start],
-            {name: values[hits if FIELDS[name].per_hit else events] for name, values in self.columns.items()},
+            offsets["hit"] - offsets["hit"][0],
+            {name: v[spans.get(FIELDS[name].group, slice(start, stop))] for name, v in self.columns.items()},
             {index - start: fault for index, fault in self.faults.items() if start <= index < stop},
-            None if self.rows is None else self.rows[hits],
+            None if self.rows is None else self.rows[spans["hit"]],
+            {group: offsets[group] - offsets[group][0] for group in self.lists},
+            {index - start: self.tracks[index] for index in range(start, stop) if index in self.tracks},
         )
 
     def without_truth(self) -> "Block":
-        return replace(self, columns={name: v for name, v in self.columns.items() if not FIELDS[name].is_truth})
+        """All that reconstruction may see."""
+        columns = {name: values for name, values in self.columns.items() if not FIELDS[name].is_truth}
+        return replace(self, columns=columns, lists={g: v for g, v in self.lists.items() if g != "mc"}, tracks={})
+
+    def with_lists(self, groups: Sequence[str]) -> "Block":
+        """With these groups as lists, which are empty where an event had only NaN."""
+        columns, lists = dict(self.columns), dict(self.lists)
+        for group in set(groups) - lists.keys():
+            names = [name for name in columns if FIELDS[name].group == group]
+            is_given = np.any([np.zeros(len(self), bool), *(~np.isnan(columns[name]) for name in names)], axis=0)
+            columns.update({name: columns[name][is_given] for name in names})
+            lists[group] = offsets_from(is_given)
+        return replace(self, columns=columns, lists=lists)
 
     def event(self, index: int) -> Event:
         """The event owns its arrays: keeping it does not keep the block."""
-        number, run = int(self.columns["event"][index]), int(self.columns["run"][index])
         fault = self.faults.get(index)
         hits = slice(0, 0) if fault else slice(self.offsets[index], self.offsets[index + 1])
         module, view, straw = (self.columns[name][hits].astype(np.int64) for name in ADDRESS)
-
-        def by_hit(name: str) -> Floats:
-            return single(self.columns[name][hits]) if name in self.columns else np.full(len(module), np.nan)
-
-        def by_event(*names: str) -> Floats:
-            return single([self.columns[name][index] if name in self.columns else np.nan for name in names])
-
-        truth = None
-        if self.has_truth and not fault:
-            entry = by_event(*_ENTRY, "mc_p0")
-            truth = Truth(
-                origin=known_origin(by_hit("hit_origin")),
-                hit_position=np.stack([by_hit(name) for name in _HIT_POSITION], axis=1),
-                hit_momentum=by_hit("hit_mc_p"),
-                entry_position=entry[:3],
-                entry_momentum=entry[3:6],
-                initial_momentum=float(entry[6]),
-            )
-        calorimeter = by_event(*CALORIMETER)
-        has_calorimeter = not fault and np.isfinite(calorimeter[:3]).all()
+        run, subrun, number = (int(self.columns[name][index]) for name in IDENTITY)
+        measured = {name: self._of_hits(name, hits) for name in self.columns.keys() & _OPTIONAL_BY_HIT}
+        clusters = [Cluster(*row) for row in self._listed(CLUSTER, index).tolist() if np.isfinite(row[:3]).all()]
+        clusters = [] if fault else clusters
+        is_plain = len(clusters) == 1 and np.isnan(clusters[0].time)
         return Event(
             module=module,
             view=view,
             straw=straw,
-            radius=by_hit("hit_radius"),
+            radius=self._of_hits("hit_radius", hits),
             number=number,
             run=run,
-            calorimeter=CalorimeterHit(*calorimeter.tolist()) if has_calorimeter else None,
-            amplitude=by_hit("hit_amplitude") if "hit_amplitude" in self.columns else None,
-            along=by_hit("hit_along") if "hit_along" in self.columns else None,
-            truth=truth,
+            subrun=subrun,
+            calorimeter=CalorimeterHit(*clusters[0][:4]) if is_plain else None,
+            cluster_list=() if is_plain else tuple(clusters),
+            time=measured.get("hit_time"),
+            amplitude=measured.get("hit_amplitude"),
+            along=measured.get("hit_along"),
+            truth=self._truth(index, hits) if self.has_truth and not fault else None,
+            other_tracks=() if fault else self.tracks.get(index, ()),
+            has_all_hits="has_all_hits" not in self.columns or bool(self.columns["has_all_hits"][index] != 0),
             fault=fault,
         )
+
+    def _of_hits(self, name: str, hits: Any) -> Floats:
+        return single(self.columns[name][hits]) if name in self.columns else np.full(hits.stop - hits.start, np.nan)
+
+    def _listed(self, names: Sequence[str], index: int) -> Floats:
+        """A row for each of the event's clusters or particles."""
+        group = FIELDS[names[0]].group
+        start, stop = self.lists[group][index : index + 2] if group in self.lists else (index, index + 1)
+        rows = np.full((stop - start, len(names)), np.nan)
+        for place, name in enumerate(names):
+            if name in self.columns:
+                rows[:, place] = self.columns[name][start:stop]
+        return single(rows)
+
+    def _truth(self, index: int, hits: Any) -> Truth:
+        rows = self._listed(PARTICLE, index)
+        first = rows[0] if len(rows) else np.full(len(PARTICLE), np.nan)
+        is_listed = len(rows) > 1 or bool(self.columns.keys() & {"mc_charge", "mc_time", "hit_mc_track"})
+        if "mc" not in self.lists and np.isnan(first[:7]).all():
+            rows = rows[:0]
+        origin, owners = known_origin(self._of_hits("hit_origin", hits)), None
+        if "hit_mc_track" in self.columns:
+            given = self._of_hits("hit_mc_track", hits)
+            owners = np.where(np.isin(given, np.arange(len(rows))), given, -1).astype(np.int64)
+            if "hit_origin" not in self.columns:
+                origin[owners >= 0] = Origin.SIGNAL
+        return Truth(
+            origin=origin,
+            hit_position=np.stack([self._of_hits(name, hits) for name in _HIT_POSITION], axis=1),
+            hit_momentum=self._of_hits("hit_mc_p", hits),
+            entry_position=first[:3],
+            entry_momentum=first[3:6],
+            initial_momentum=float(first[6]),
+            particle_list=tuple(map(_particle, rows)) if is_listed else (),
+            hit_particle=owners,
+        )
+
+    def filled(self, name: str) -> Column:
+        """A field's column, or what stands for it where it is lacking."""
+        kind = FIELDS[name]
+        if name in self.columns:
+            return self.columns[name]
+        return np.full(self.offsets_of(kind.group)[-1], kind.gap, kind.dtype)
 
     @staticmethod
     def of(events: Sequence[Event]) -> "Block":
         """The events, in single precision, with every field that any of them has."""
-        values = [_values(event) for event in events]
-        columns = {}
-        for name, kind in FIELDS.items():
-            if any(name in own for own in values):
-                gap = np.nan if kind.dtype == "float32" else 0
-                sizes = [len(event) if kind.per_hit else 1 for event in events]
-                parts = [
-                    np.atleast_1d(own[name]) if name in own else np.full(size, gap)
-                    for own, size in zip(values, sizes, strict=True)
-                ]
-                column = np.concatenate(parts)
-                columns[name] = column.astype(np.float32) if kind.dtype == "float32" else column
-        faults = {index: event.fault for index, event in enumerate(events) if event.fault}
-        return Block(offsets_from([len(event) for event in events]), columns, faults)
+        if not events:
+            return Block(offsets_from([]), {name: np.zeros(0, np.int64) for name in (*IDENTITY, *ADDRESS)})
+        return Block.joined([_block_of(event) for event in events])
 
     @staticmethod
     def joined(blocks: Sequence["Block"]) -> "Block":
-        """Blocks that have the same fields, end to end."""
+        """End to end, with every field that any of them has."""
         if len(blocks) == 1:
             return blocks[0]
+        groups = [group for group in LISTS if any(group in block.lists for block in blocks)]
+        blocks = [block.with_lists(groups) for block in blocks] if groups else blocks
+        names = [name for name in FIELDS if any(name in block.columns for block in blocks)]
         starts = offsets_from([len(block) for block in blocks]).tolist()
         return Block(
             offsets_from(np.concatenate([block.counts for block in blocks])),
-            {name: np.concatenate([block.columns[name] for block in blocks]) for name in blocks[0].columns},
+            {name: np.concatenate([block.filled(name) for block in blocks]) for name in names},
             {starts[i] + index: fault for i, block in enumerate(blocks) for index, fault in block.faults.items()},
+            None,
+            {g: offsets_from(np.concatenate([np.diff(block.lists[g]) for block in blocks])) for g in groups},
+            {starts[i] + index: own for i, block in enumerate(blocks) for index, own in block.tracks.items()},
         )
 
 
-def _values(event: Event) -> dict[str, Any]:
-    values: dict[str, Any] = {"event": event.number, "run": event.run, "hit_radius": event.radius}
+_OPTIONAL_BY_HIT = {"hit_time", "hit_amplitude", "hit_along"}
+
+
+def _particle(row: Floats) -> Particle:
+    return Particle(row[:3], row[3:6], float(row[6]), int(np.sign(np.nan_to_num(row[7]))), float(row[8]))
+
+
+def _block_of(event: Event) -> Block:
+    values: dict[str, Any] = dict(zip(IDENTITY, ([event.run], [event.subrun], [event.number]), strict=True))
     values.update(zip(ADDRESS, (event.module, event.view, event.straw), strict=True))
-    values.update(zip(CALORIMETER, event.calorimeter or [np.nan] * 4, strict=True))
-    values.update(hit_amplitude=event.amplitude, hit_along=event.along)
+    values.update(hit_time=event.time, hit_amplitude=event.amplitude, hit_along=event.along)
+    if event.time is None or not np.isnan(event.radius).all():
+        values["hit_radius"] = event.radius
+    if not event.has_all_hits:
+        values["has_all_hits"] = [0]
+    # An event with times has lists even if they are empty, since a file's first events decide its branches.
+    lists, is_whole = {}, event.time is not None
+    if is_whole or event.cluster_list:
+        lists["calo"] = offsets_from([len(event.clusters)])
+        values.update(zip(CLUSTER, np.reshape(event.clusters, (-1, len(CLUSTER))).T, strict=True))
+    else:
+        values.update(zip(CLUSTER, np.array([event.calorimeter or [np.nan] * 4]).T, strict=False))
     if (truth := event.truth) is not None:
-        values.update(hit_origin=truth.origin, hit_mc_p=truth.hit_momentum, mc_p0=truth.initial_momentum)
+        values.update(hit_origin=truth.origin, hit_mc_p=truth.hit_momentum)
         values.update(zip(_HIT_POSITION, truth.hit_position.T, strict=True))
-        values.update(zip(_ENTRY, (*truth.entry_position, *truth.entry_momentum), strict=True))
-    return {name: value for name, value in values.items() if value is not None}
+        if is_whole or truth.particle_list or truth.hit_particle is not None:
+            rows = [[*p.position, *p.momentum, p.initial_momentum, p.charge, p.time] for p in truth.particles]
+            lists["mc"], values["hit_mc_track"] = offsets_from([len(rows)]), truth.owners
+            values.update(zip(PARTICLE, np.reshape(rows, (-1, len(PARTICLE))).T, strict=True))
+        else:
+            entry = [[*truth.entry_position, *truth.entry_momentum, truth.initial_momentum]]
+            values.update(zip(PARTICLE, np.array(entry).T, strict=False))
+    columns = {
+        name: np.asarray(values[name], np.float32 if kind.dtype == "float32" else None)
+        for name, kind in FIELDS.items()
+        if values.get(name) is not None
+    }
+    faults, tracks = {0: event.fault} if event.fault else {}, {0: event.other_tracks} if event.other_tracks else {}
+    return Block(offsets_from([len(event)]), columns, faults, None, lists, tracks)

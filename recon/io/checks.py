@@ -44,7 +44,7 @@ def with_faults(block: Block, geometry: Geometry, start: int, row_word: str) -> 
         if values.dtype.kind == "f":
             blame(values != np.floor(values), values, f"{word} {{}} is not a whole number")
         blame((values < 0) | (values >= count), values, f"{word} {{}} is outside the allowed range 0 to {count - 1}")
-    radius = block.columns["hit_radius"]
+    radius = block.columns.get("hit_radius", np.zeros(0))
     wild = np.abs(radius) > _WILD_RADIUS * geometry.straw.radius
     blame(wild, radius, f"radius {{}} mm is far outside the straw's {geometry.straw.radius:g} mm")
     return replace(block, faults=faults)
@@ -59,7 +59,8 @@ def check_file(chunk: Callable[[int], Block], chunk_count: int, geometry: Geomet
         samples += [chunk(i).slice(0, _SAMPLE_EVENTS) for i in sorted({chunk_count // 2, chunk_count - 1} - {0})]
     sample = Block.joined(samples)
     _check_counting(sample, geometry)
-    _check_radii(sample, geometry)
+    if "hit_radius" in sample.columns:
+        _check_radii(sample, geometry)
     _check_calorimeter(sample, geometry, bindings)
     if sample.faults:
         first = sample.faults[min(sample.faults)]
@@ -103,7 +104,7 @@ def _check_counting(sample: Block, geometry: Geometry) -> None:
 def _check_radii(sample: Block, geometry: Geometry) -> None:
     radii = np.abs(single(sample.columns["hit_radius"]))
     known = np.isfinite(radii)
-    if len(radii) >= _ENOUGH_HITS and not known.any():
+    if len(radii) >= _ENOUGH_HITS and not known.any() and "hit_time" not in sample.columns:
         raise ColumnError("none of its radii is a number. If they are in another column, use --column radius=NAME.")
     straw = geometry.straw.radius
     # By event, so that one large bad event cannot outvote the rest.
@@ -127,7 +128,7 @@ def _check_calorimeter(sample: Block, geometry: Geometry, bindings: Bindings) ->
         return
     z = single(sample.columns["calo_z"])
     z, (low, high) = z[np.isfinite(z)], geometry.calorimeter.z_range
-    if not len(z) or low / 2 <= np.median(z) <= 2 * high:
+    if not len(z) or min(low / 2, 2 * low) <= np.median(z) <= max(high / 2, 2 * high):
         return
     for unit, factor in FIELDS["calo_z"].units.items():
         if low <= np.median(z) * factor <= high:

@@ -10,12 +10,12 @@ import numpy as np
 
 from recon.base.errors import InputError
 from recon.io.block import Column
-from recon.io.fields import FIELDS, FROM_ONE, REQUIRED, Field
+from recon.io.fields import FIELDS, FROM_ONE, Field, needed
 
 _UNIT_WORDS = {"millimet": "mm", "centimet": "cm", "micro": "um", "nanomet": "nm", "meter": "m", "metre": "m"}
 _BRACKETED = re.compile(r"(.*?)[\[({](.*)[\])}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.])+([^\s_/,.]+(?:[/_]c)?)")
-_BOOKKEEPING = re.compile(r"|about|index|row|unnamed: 0|nhit.*|n(module|view|straw|radius)", re.IGNORECASE)
+_BOOKKEEPING = re.compile(r"|about|index|row|unnamed: 0|nhit.*|n_?(module|view|straw|radius|calo|mc)", re.IGNORECASE)
 
 
 class ColumnError(InputError):
@@ -143,11 +143,17 @@ class ColumnMap(NamedTuple):
         for name, wanted in self.columns.items():
             if wanted and name not in found:
                 raise ColumnError(f"it has no column {wanted!r}. Its columns are {listed(names)}.")
-        if missing := [FIELDS[name].short_name for name in REQUIRED if name not in found]:
+        if missing := [FIELDS[name].short_name for name in needed(found) if name not in found]:
             raise ColumnError(
                 f"it has no column for {' or '.join(missing)}. Its columns are {listed(names)}. "
                 f"If one of them is the {missing[0]}, say so with --column {missing[0]}=NAME."
             )
+        if "hit_radius" in found and "hit_time" in found and "hit_time" not in self.columns:
+            # Beside radii, a `time` may be any time, and nothing rests on it.
+            try:
+                self._binding(FIELDS["hit_time"], found["hit_time"])
+            except ColumnError:
+                del found["hit_time"]
         return {name: self._binding(FIELDS[name], found[name]) for name in FIELDS if name in found}
 
     def _binding(self, field: Field, columns: list[str]) -> Binding:
@@ -159,7 +165,13 @@ class ColumnMap(NamedTuple):
         column = columns[0]
         stated = split_unit(column)[1]
         unit = self.units.get(field.name) or unit_named(field, stated)
-        if unit is None and stated and field.dtype == "float32" and _BRACKETED.fullmatch(column.strip()):
+        if (
+            unit is None
+            and stated
+            and field.dtype == "float32"
+            and field.units
+            and _BRACKETED.fullmatch(column.strip())
+        ):
             raise ColumnError(
                 f"the unit of column {clipped(column)!r} is not one of {', '.join(field.units)}. "
                 f"State it with --unit {field.short_name}=UNIT."

@@ -14,6 +14,7 @@ import numpy as np
 import recon
 from recon.base.arrays import Ints
 from recon.base.errors import InputError
+from recon.base.event_name import EventName
 from recon.detector.geometry import Geometry
 from recon.io.about import recorded_geometry
 from recon.io.block import Block
@@ -101,17 +102,40 @@ class EventFile:
     def runs(self) -> Ints:
         return np.concatenate(list(self._keys("run")))
 
-    def find(self, number: int) -> int:
-        """The position of the first event that has this number."""
-        start = 0
-        for numbers in [self.numbers] if "numbers" in vars(self) else self._keys("event"):
-            if len(found := np.flatnonzero(numbers == number)):
-                return start + int(found[0])
-            start += len(numbers)
-        raise InputError(
-            f"{self.path.name} has no event {number}: "
-            f"its {len(self):,} events have numbers from {self.numbers.min()} to {self.numbers.max()}"
-        )
+    @cached_property
+    def subruns(self) -> Ints:
+        return np.concatenate(list(self._keys("subrun")))
+
+    def name(self, position: int) -> EventName:
+        """What the event at a position is called here: with its run and subrun only if the file has such."""
+        has_runs, has_subruns = self._name_parts
+        run, subrun = int(self.runs[position]), int(self.subruns[position])
+        return EventName(int(self.numbers[position]), run if has_runs else None, subrun if has_subruns else None)
+
+    @cached_property
+    def _name_parts(self) -> tuple[bool, bool]:
+        return bool(self.runs.any() or self.subruns.any()), bool(self.subruns.any())
+
+    def find_all(self, number: int | str | EventName) -> Ints:
+        """The positions of all the events that a number, "RUN:EVENT" or "RUN:SUBRUN:EVENT" names."""
+        name = EventName.parse(number)
+        runs, subruns = (None, None) if name.run is None else (self.runs, self.subruns)
+        return np.flatnonzero(name.matches(runs, subruns, self.numbers))
+
+    def find(self, number: int | str | EventName) -> int:
+        """The position of the first event that a number, "RUN:EVENT" or "RUN:SUBRUN:EVENT" names."""
+        name, start = EventName.parse(number), 0
+        if name.run is None and "numbers" not in vars(self):
+            for numbers in self._keys("event"):
+                if len(found := np.flatnonzero(numbers == name.event)):
+                    return start + int(found[0])
+                start += len(numbers)
+        if len(found := self.find_all(name)):
+            return int(found[0])
+        held = f"have numbers from {self.numbers.min()} to {self.numbers.max()}"
+        if name.run is not None:
+            held = f"go from {self.name(0)} to {self.name(-1)}"
+        raise InputError(f"{self.path.name} has no event {name}: its {len(self):,} events {held}")
 
     def blocks(self, size: int = 100, start: int = 0, stop: int | None = None) -> Iterator[Block]:
         """The events between two positions, as picklable blocks of at most `size` that iterate over their events."""

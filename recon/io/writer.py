@@ -3,7 +3,7 @@
 import csv
 import gzip
 import io
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice
 from os import PathLike
@@ -20,7 +20,7 @@ from recon.detector.geometry import Geometry
 from recon.io import about
 from recon.io.block import Block, Column, known_origin, offsets_from
 from recon.io.checks import with_faults
-from recon.io.fields import ADDRESS, FIELDS
+from recon.io.fields import ADDRESS, FIELDS, LISTS
 from recon.io.gather.rows import whole_numbers
 from recon.records.event import Event
 
@@ -65,8 +65,9 @@ def write_events(
     `metadata` is read after the last event, so a generator of events may still be filling it in.
     The file appears whole or not at all, and never replaces one of `inputs`.
     """
-    remaining = iter(events)
-    blocks = map(Block.of, iter(lambda: list(islice(remaining, _BASKET)), []))
+    # Events that are all at hand make one block, so that a late one can still have what the first ones lack.
+    remaining, size = iter(events), len(events) if isinstance(events, Sequence) else _BASKET
+    blocks = map(Block.of, iter(lambda: list(islice(remaining, size)), []))
     return write_blocks(path, blocks, geometry, metadata, inputs=inputs)
 
 
@@ -91,7 +92,7 @@ def _storable(block: Block, geometry: Geometry) -> Block:
     """With the stored types. A bad event whose hits do not show it becomes one hit at address −1, to stay bad."""
     columns, counts = dict(block.columns), block.counts
     if block.faults:
-        evident = with_faults(Block(block.offsets, columns), geometry, 0, "").faults
+        evident = with_faults(Block(block.offsets, columns, lists=block.lists), geometry, 0, "").faults
         good = ~np.isin(np.arange(len(block)), list(block.faults.keys() - evident.keys()))
         kept, counts = np.repeat(good, counts), np.where(good, counts, 1)
         for name in [name for name in columns if FIELDS[name].per_hit]:
@@ -101,21 +102,26 @@ def _storable(block: Block, geometry: Geometry) -> Block:
     for name, values in columns.items():
         if name == "hit_origin":
             values = known_origin(values)
-        elif name in ADDRESS:
+        elif name == "has_all_hits":
+            values = values != 0
+        elif name in (*ADDRESS, "hit_mc_track"):
             values = np.clip(whole_numbers(values, -1)[0], -1, np.iinfo(np.int16).max)
         is_double = FIELDS[name].dtype == "float32" and values.dtype == np.float64
         columns[name] = values if is_double else values.astype(FIELDS[name].dtype)
-    return Block(offsets_from(counts), {name: columns[name] for name in FIELDS if name in columns})
+    return Block(offsets_from(counts), {name: columns[name] for name in FIELDS if name in columns}, lists=block.lists)
 
 
 def _like(first: Block, block: Block) -> Block:
     if extra := sorted(block.columns.keys() - first.columns.keys()):
         raise InputError(f"Event {block.columns['event'][0]} or one after it has {extra[0]}, which the first ones lack")
-    columns = {}
-    for name, model in first.columns.items():
-        size, gap = block.offsets[-1] if FIELDS[name].per_hit else len(block), np.nan if model.dtype.kind == "f" else 0
-        columns[name] = (block.columns[name] if name in block.columns else np.full(size, gap)).astype(model.dtype)
-    return Block(block.offsets, columns)
+    if block.lists.keys() - first.lists.keys():
+        raise InputError(
+            f"Event {block.columns['event'][0]} or one after it has lists of clusters or particles, "
+            "which the first ones lack"
+        )
+    block = block.with_lists(list(first.lists))
+    columns = {name: block.filled(name).astype(model.dtype) for name, model in first.columns.items()}
+    return Block(block.offsets, columns, lists=block.lists)
 
 
 def _baskets(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -136,9 +142,11 @@ def _write_root(path: Path, blocks: Iterable[Block], geometry: Geometry, metadat
     with new_root_file(path) as file:
         tree, count = None, 0
         for block in _baskets(blocks):
-            branches: dict[str, Any] = {name: v for name, v in block.columns.items() if not FIELDS[name].per_hit}
-            hits = {name.removeprefix("hit_"): v for name, v in block.columns.items() if FIELDS[name].per_hit}
-            branches["hit"] = ak.unflatten(ak.zip(hits), block.counts)
+            groups = ("hit", *block.lists)
+            branches: dict[str, Any] = {n: v for n, v in block.columns.items() if FIELDS[n].group not in groups}
+            for group in groups:
+                own = {n.removeprefix(f"{group}_"): v for n, v in block.columns.items() if FIELDS[n].group == group}
+                branches[group] = ak.unflatten(ak.zip(own), np.diff(block.offsets_of(group)))
             if tree is None:
                 tree = file.mktree("events", {name: ak.type(values).content for name, values in branches.items()})
             tree.extend(branches)
@@ -151,12 +159,11 @@ def _write_csv(path: Path, blocks: Iterable[Block], geometry: Geometry, metadata
     with new_csv_file(path) as writer:
         count = 0
         last: list[Any] = []
-        for block in blocks:
-            sizes = np.maximum(block.counts, 1)
-            has_hit = np.repeat(block.counts > 0, sizes)
-            cells = {FIELDS[name].short_name: _cells(name, v, sizes, has_hit) for name, v in block.columns.items()}
+        for block in _baskets(blocks):
+            sizes, places = _row_places(block)
+            cells = {FIELDS[name].short_name: _cells(name, v, sizes, places) for name, v in block.columns.items()}
             cells["event_index"] = np.repeat(np.arange(count, count + len(block)), sizes).tolist()
-            cells[about.NAME] = [""] * len(has_hit)
+            cells[about.NAME] = [""] * sizes.sum()
             rows = [last or list(cells), *zip(*cells.values(), strict=True)]
             last = list(rows.pop())
             writer.writerows(rows)
@@ -165,12 +172,23 @@ def _write_csv(path: Path, blocks: Iterable[Block], geometry: Geometry, metadata
     return count
 
 
-def _cells(name: str, values: Column, sizes: Column, has_hit: Column) -> list[Any]:
-    """The text of one column. An event without hits has one row, whose hit cells are blank."""
+def _row_places(block: Block) -> tuple[Column, dict[str, Column]]:
+    """How many rows each event has, and those of each group. Listed clusters and particles follow an event's hits."""
+    counts = {group: np.diff(block.offsets_of(group)) for group in ("hit", *LISTS) if group in ("hit", *block.lists)}
+    sizes = np.maximum(np.sum(list(counts.values()), axis=0), 1)
+    starts, places = offsets_from(sizes)[:-1], {}
+    for group, own in counts.items():
+        places[group] = np.repeat(starts - offsets_from(own)[:-1], own) + np.arange(own.sum())
+        starts = starts + own
+    return sizes, places
+
+
+def _cells(name: str, values: Column, sizes: Column, places: dict[str, Column]) -> list[Any]:
+    """The text of one column. An event with nothing in it has one row, whose hit cells are blank."""
     distinct, inverse = np.unique(values, return_inverse=True)
     text = np.array(["" if value != value else repr(value) for value in distinct.tolist()], object)[inverse]
-    if not FIELDS[name].per_hit:
+    if FIELDS[name].group not in places:
         return np.repeat(text, sizes).tolist()
-    cells = np.full(len(has_hit), "", object)
-    cells[has_hit] = text
+    cells = np.full(sizes.sum(), "", object)
+    cells[places[FIELDS[name].group]] = text
     return cells.tolist()

@@ -171,7 +171,7 @@ def test_arrays_of_one_event():
     assert (event.number, event.radius.tolist()) == (17, [1, 2])
 
 
-@pytest.mark.parametrize(("view", "words"), [([1], "view has 1 entries"), (["a", "b"], "other than numbers")])
+@pytest.mark.parametrize(("view", "words"), [([1], "view has 1 entries"), (["a", "b"], "view is not a number")])
 def test_wrong_arrays_are_refused(view, words):
     with pytest.raises(InputError, match=words):
         recon.events_from_arrays({"module": [0, 1], "view": view, "straw": [4, 5], "radius": [0.1, 0.2]})

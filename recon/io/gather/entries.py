@@ -12,9 +12,9 @@ from recon.io import limits
 from recon.io.about import About
 from recon.io.block import Block
 from recon.io.columns import Bindings, ColumnMap
-from recon.io.fields import FIELDS, KEYS, REQUIRED
-from recon.io.gather.jagged import by_event, default_keys, jagged_block, numeric
-from recon.io.gather.rows import NO_KEY, changes, check_event_column, gather_events, rows_of, whole_numbers
+from recon.io.fields import FIELDS, IDENTITY, KEYS, measurement
+from recon.io.gather.jagged import by_event, default_keys, is_list, jagged_block, list_lengths, numeric
+from recon.io.gather.rows import NO_KEY, changes, check_event_column, gather_events, rows_of, whole_keys
 from recon.io.gather.source import MemorySource, Source, even_bounds
 
 _FEWEST_IN_CHUNK = 100
@@ -38,7 +38,9 @@ class Entries(Protocol):
 def entry_source(entries: Entries, bindings: Bindings, mapping: ColumnMap) -> Source:
     if not entries.count:
         raise InputError("it is empty: it holds no events")
-    if entries.read(bindings["hit_radius"].column, 0, 0).ndim > 1:
+    if is_list(entries.read(bindings[measurement(bindings)].column, 0, 0)):
+        if "hit_time" in bindings and not is_list(entries.read(bindings["hit_time"].column, 0, 0)):
+            del bindings["hit_time"]  # the time of the event, and not of its hits
         return EventEntries(entries, bindings)
     check_event_column(entries.names, bindings, mapping)
     if (starts := _event_starts(entries, bindings)) is not None:
@@ -65,7 +67,7 @@ class EventEntries:
         self.notes: list[str] = []
         # A chunk is whole baskets, so that none is unpacked twice.
         bounds = [0]
-        for entry in entries.breaks(bindings["hit_radius"].column):
+        for entry in entries.breaks(bindings[measurement(bindings)].column):
             if bounds[-1] + _FEWEST_IN_CHUNK <= entry < entries.count:
                 bounds.append(entry)
         self.bounds = np.array([*bounds, entries.count])
@@ -78,7 +80,7 @@ class EventEntries:
                 arrays[name] = self._array(name, start, stop)
             except DamageError as error:
                 if not FIELDS[name].is_truth:
-                    keys = {key: self.keys(key, start, stop) for key in ("event", "run")}
+                    keys = {key: self.keys(key, start, stop) for key in IDENTITY}
                     return _unreadable(self._bindings, keys, start, error)
                 arrays[name] = ak.Array(np.full((stop - start, 0), np.nan, np.float32))
         return jagged_block(arrays, self._bindings, start)
@@ -96,7 +98,8 @@ class EventEntries:
         if name not in self._bindings:
             return default
         try:
-            return whole_numbers(by_event(self._array(name, start, stop), self._bindings[name].column), default)[0]
+            column = self._bindings[name].column
+            return whole_keys(by_event(self._array(name, start, stop), column), default, column)[0]
         except DamageError:
             inner = self.bounds[(self.bounds > start) & (self.bounds < stop)]
             if not len(inner):
@@ -106,7 +109,7 @@ class EventEntries:
 
     def hit_counts(self, start: int, stop: int) -> Ints:
         try:
-            return np.ma.filled(ak.to_numpy(ak.num(self._array(REQUIRED[0], start, stop))), 0)
+            return list_lengths(self._array(measurement(self._bindings), start, stop))
         except DamageError:
             return np.zeros(stop - start, np.int64)
 
@@ -124,7 +127,7 @@ class HitEntries:
 
     def read(self, start: int, stop: int) -> Block:
         first, last = int(self._starts[start]), int(self._starts[stop])
-        keys = {name: self.keys(name, start, stop) for name in ("event", "run")}
+        keys = {name: self.keys(name, start, stop) for name in IDENTITY}
         if last - first > limits.ROWS_IN_MEMORY:
             raise InputError(f"from entry {first} on, events are over the limit of {limits.HITS_IN_EVENT:,} hits")
         try:
@@ -154,7 +157,7 @@ def _event_starts(entries: Entries, bindings: Bindings) -> tuple[Ints, dict[str,
     starts, parts = [], []
     for start in range(0, entries.count, _KEYS_AT_ONCE):
         stop = min(start + _KEYS_AT_ONCE, entries.count)
-        keys = [whole_numbers(numeric(entries.read(c, start, stop), c), NO_KEY)[0] for c in columns.values()]
+        keys = [whole_keys(numeric(entries.read(c, start, stop), c), NO_KEY, c)[0] for c in columns.values()]
         first = np.flatnonzero(changes(*keys))
         starts.append(start + first)
         parts.append(np.stack([key[first] for key in keys]))

@@ -8,8 +8,8 @@ import numpy as np
 from recon.base.arrays import Ints, Mask
 from recon.base.errors import InputError
 from recon.io.block import Block, Column, offsets_from, single
-from recon.io.columns import Bindings, ColumnError, ColumnMap, listed, unused_columns
-from recon.io.fields import CALORIMETER, FIELDS, KEYS, REQUIRED
+from recon.io.columns import Bindings, ColumnError, ColumnMap, clipped, listed, unused_columns
+from recon.io.fields import CALORIMETER, FIELDS, IDENTITY, KEYS, LISTS, needed
 
 NO_KEY = int(np.iinfo(np.int64).min)
 # A stretch of adjacent rows that is shorter than this is not taken for an event of its own.
@@ -47,29 +47,53 @@ def gather_events(rows: Rows, row_word: str) -> tuple[Block, list[str]]:
     stretch = np.cumsum(changes(*keys.values())) - 1
     first_rows = np.flatnonzero(changes(stretch))
     event = _numbered(np.stack([key[first_rows] for key in keys.values()], axis=1))[stretch]
-    if event.max() < stretch[-1]:
+    is_hit = ~np.logical_and.reduce([np.isnan(rows.columns[name]) for name in needed(rows.columns)])
+    if event.max() < stretch[-1] and _listed_rows(rows, "calo", event, is_hit) is None:
         event = _parted(rows, event, stretch)
     if event.max() < stretch[-1]:
         notes.append("Rows that share an event number were joined into one event, though they are not adjacent.")
     if not rows.columns.keys() & {"event", "event_index"}:
         notes.append("It has no event column, so all its rows are one event.")
     count, first_rows = event.max() + 1, np.unique(event, return_index=True)[1]
-    is_hit = ~np.logical_and.reduce([np.isnan(rows.columns[name]) for name in REQUIRED])
     hits = np.flatnonzero(is_hit)[np.argsort(event[is_hit], kind="stable")]
-    columns = {"run": keys["run"][first_rows], "event": keys["event"][first_rows]}
+    columns = {name: keys[name][first_rows] for name in IDENTITY}
     if "event" not in rows.columns:
         columns["event"] = np.arange(1, count + 1)
     problems = dict(rows.faults)
+    listed_rows = {"hit": hits, **{g: own for g in LISTS if (own := _listed_rows(rows, g, event, is_hit)) is not None}}
     for name, values in rows.columns.items():
-        if FIELDS[name].per_hit:
-            columns[name] = values[hits]
+        if FIELDS[name].group in listed_rows:
+            columns[name] = values[listed_rows[FIELDS[name].group]]
         elif name not in KEYS:
             columns[name], differing = _one_value(values, event, count)
             for row in [] if FIELDS[name].is_truth else differing.tolist():
                 both = f"{values[row]:.7g} here and {columns[name][event[row]]:.7g} earlier in the event"
                 problems.setdefault(row, f"{name} is {both} (do two events share a number?)")
     faults = {int(event[row]): f"{row_word} {rows.places[row]}: {problems[row]}" for row in sorted(problems)[::-1]}
-    return Block(offsets_from(np.bincount(event[hits], minlength=count)), columns, faults, rows.places[hits]), notes
+    lists = {group: offsets_from(np.bincount(event[own], minlength=count)) for group, own in listed_rows.items()}
+    return Block(lists.pop("hit"), columns, faults, rows.places[hits], lists), notes
+
+
+def _listed_rows(rows: Rows, group: str, event: Ints, is_hit: Mask) -> Ints | None:
+    """The row of each cluster or particle, in order of event; None if an event has at most one.
+
+    Values that differ between the rows of hits are a list only if they have times. Otherwise they are more likely to be
+    two events that share a number.
+    """
+    columns = [values for name, values in rows.columns.items() if FIELDS[name].group == group]
+    if not columns:
+        return None
+    is_given = np.any([~np.isnan(values) for values in columns], axis=0)
+    has_times = f"{group}_time" in rows.columns
+    if not has_times and np.bincount(event[is_given & ~is_hit], minlength=1).max() == 0:
+        return None
+    given = np.flatnonzero(is_given)
+    table = np.stack([event[given], *(np.nan_to_num(single(values[given]), nan=1e300) for values in columns)])
+    leading = np.flatnonzero(changes(*table))
+    given = given[np.sort(leading[np.unique(table[:, leading], axis=1, return_index=True)[1]])]
+    if not has_times and np.bincount(event[given]).max() < 2:
+        return None
+    return given[np.argsort(event[given], kind="stable")]
 
 
 def _numbered(keys: Column) -> Ints:
@@ -102,20 +126,23 @@ def _parted(rows: Rows, event: Ints, stretch: Ints) -> Ints:
 
 
 def _filled_keys(rows: Rows, row_word: str) -> dict[str, Ints]:
-    """A blank event number repeats the one above. A run number may stand on any one row of its event."""
+    """A blank event number repeats the one above. A run or subrun may stand on any one row of its event."""
     size = len(rows.places)
     keys = {name: rows.columns[name] for name in KEYS if name in rows.columns}
-    for name in keys.keys() - {"run"}:
+    for name in keys.keys() - {"run", "subrun"}:
         if keys[name][0] == NO_KEY and 0 not in rows.faults:
             raise InputError(f"{row_word} {rows.places[0]}, its first row, has no {name} number")
         keys[name] = _carried_down(keys[name], np.zeros(size, np.int64))
-    event, run = keys.setdefault("event", np.zeros(size, np.int64)), keys.get("run", np.zeros(size, np.int64))
-    if (run == NO_KEY).any():
-        stretch, order = np.cumsum(changes(event)), np.argsort(event, kind="stable")
-        run = _carried_down(_carried_down(run, stretch)[::-1], stretch[::-1])[::-1].copy()
-        run[order] = _carried_down(_carried_down(run[order], event[order])[::-1], event[order][::-1])[::-1]
-        run = _carried_down(run, np.zeros(size, np.int64))
-    return {name: np.where(key == NO_KEY, 0, key) for name, key in {**keys, "run": run}.items()}
+    event = keys.setdefault("event", np.zeros(size, np.int64))
+    for name in ("run", "subrun"):
+        run = keys.get(name, np.zeros(size, np.int64))
+        if (run == NO_KEY).any():
+            stretch, order = np.cumsum(changes(event)), np.argsort(event, kind="stable")
+            run = _carried_down(_carried_down(run, stretch)[::-1], stretch[::-1])[::-1].copy()
+            run[order] = _carried_down(_carried_down(run[order], event[order])[::-1], event[order][::-1])[::-1]
+            run = _carried_down(run, np.zeros(size, np.int64))
+        keys[name] = run
+    return {name: np.where(key == NO_KEY, 0, key) for name, key in keys.items()}
 
 
 def _carried_down(keys: Ints, group: Column) -> Ints:
@@ -128,12 +155,26 @@ def rows_of(arrays: dict[str, Column], bindings: Bindings, start: int) -> Rows:
     columns, faults = {}, {}
     for name, values in arrays.items():
         if name in KEYS:
-            columns[name], wrong = whole_numbers(values, NO_KEY)
+            columns[name], wrong = whole_keys(values, NO_KEY, bindings[name].column)
             for row in np.flatnonzero(wrong & ~np.isnan(values)).tolist():
                 faults[row] = f"{name} {values[row]} is not a 64-bit integer"
         else:
             columns[name] = bindings[name].converted(name, values)
-    return Rows(columns, np.arange(start, start + len(columns["hit_radius"])), faults)
+    return Rows(columns, np.arange(start, start + len(columns["hit_module"])), faults)
+
+
+def whole_keys(values: Column, fallback: Ints | int, column: str) -> tuple[Ints, Mask]:
+    """As `whole_numbers`, but numbers too large for their type to tell apart refuse the file."""
+    integers, wrong = whole_numbers(values, fallback)
+    if values.dtype.kind == "f":
+        exact = 2 ** (np.finfo(values.dtype).nmant + 1)
+        if len(large := values[~wrong & (np.abs(values) >= exact)]):
+            raise InputError(
+                f"{clipped(column)} is stored as {values.dtype.name}, which loses digits from {exact:,} on, and "
+                f"it holds {large[0]:,.0f}. Different events may have been given one number. "
+                "Store it as an integer."
+            )
+    return integers, wrong
 
 
 def whole_numbers(values: Column, fallback: Ints | int) -> tuple[Ints, Mask]:

@@ -21,7 +21,7 @@ class Source(Protocol):
     def read(self, start: int, stop: int) -> Block: ...
 
     def keys(self, name: str, start: int, stop: int) -> Ints:
-        """The `event` or `run` numbers alone, which is quicker."""
+        """The `event`, `run` or `subrun` numbers alone, which is quicker."""
 
     def hit_counts(self, start: int, stop: int) -> Ints: ...
 

@@ -9,7 +9,7 @@ import uproot
 from recon.base.errors import InputError
 from recon.io import about
 from recon.io.columns import ColumnMap, clipped, listed
-from recon.io.fields import REQUIRED
+from recon.io.fields import count_needed
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
 DAMAGED = "it is truncated or damaged"
@@ -66,7 +66,7 @@ def find_tree(directory: Any, wanted: str, mapping: ColumnMap, file_name: str) -
         return wanted.strip("/")
     if not trees:
         raise InputError(f"it has no tree of hits. {holds}")
-    fit = {name: len(mapping.candidates(list(column_names(directory[name]))).keys() & set(REQUIRED)) for name in trees}
+    fit = {name: count_needed(mapping.candidates(list(column_names(directory[name])))) for name in trees}
     best = [name for name in trees if fit[name] == max(fit.values())]
     if not any(fit.values()) and read_about(directory).get("kind") == "results":
         raise InputError(f"it holds results, and no tree of hits. {holds}")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from recon.base.errors import InputError
 from recon.io import limits
 from recon.io.columns import ColumnMap, clipped, split_unit, unit_named
-from recon.io.fields import FIELDS, REQUIRED
+from recon.io.fields import FIELDS, REQUIRED, count_needed
 from recon.io.text.numbers import is_number
 
 SPACES = " "
@@ -105,7 +105,7 @@ def find_layout(lines: Iterable[str], mapping: ColumnMap) -> Layout:
             for own in rows[below[0]] if below else [separator]:
                 cells = split(without_comment(head[below[0]], own, len(names)), own) if below else []
                 fits = bool(cells) and _filled_width(cells) <= _filled_width(names) <= len(cells)
-                needed, is_comment = len(fields & set(REQUIRED)), bool(COMMENT.match(line))
+                needed, is_comment = count_needed(fields), bool(COMMENT.match(line))
                 named = sum(bool(name) and not _is_unit(name) for name in names)
                 if needed >= 2 or (cells and named >= _FEWEST_NUMBERS and abs(len(cells) - len(names)) <= 1):
                     rank = (needed, -min(below, default=len(head)), fits, not is_comment, len(fields), own == separator)

@@ -12,7 +12,7 @@ from recon.base.errors import InputError
 from recon.io import about, limits
 from recon.io.block import Column, narrowed
 from recon.io.columns import Bindings, ColumnMap, clipped
-from recon.io.fields import FIELDS, KEYS, REQUIRED
+from recon.io.fields import FIELDS, KEYS, REQUIRED, count_needed, measurement, needed
 from recon.io.gather.rows import Rows, check_event_column, gather_events
 from recon.io.gather.source import MemorySource, Source
 from recon.io.text.layout import COMMENT, SPACES, find_layout, headings, split, without_comment
@@ -88,13 +88,13 @@ class _Parser:
         self.stray: dict[int, str] = {}  # by line: text that is not a row
         self._names, self._bindings, self._separator = names, bindings, separator
         self._index = {name: names.index(binding.column) for name, binding in bindings.items()}
-        self._shortest = 1 + max(self._index[name] for name in (*REQUIRED, *KEYS) if name in bindings)
+        self._shortest = 1 + max(self._index[name] for name in (*needed(bindings), *KEYS) if name in bindings)
         self._parts: dict[str, list[Column]] = {name: [] for name in bindings}
         self._lines: list[Column] = []
         self._faults: dict[int, str] = {}
         self._count = 0
         # Radii are too small to have thousands, so any mark in them is the decimal one.
-        radii = "".join(cells[self._index["hit_radius"]] for cells in sample if len(cells) >= self._shortest)
+        radii = "".join(cells[self._index[measurement(bindings)]] for cells in sample if len(cells) >= self._shortest)
         usual = "," if radii.count(",") > radii.count(".") else "."
         measures = [i for name, i in self._index.items() if FIELDS[name].dtype == "float32"]
         self._mark = decimal_mark((cells[i] for cells in sample for i in measures if i < len(cells)), usual)
@@ -122,7 +122,7 @@ class _Parser:
                 values, wrong = parse_measures(cells, self._mark, field, binding.unit)
                 values = narrowed(binding.converted(name, values))
             self._parts[name].append(values)
-            if wrong and not field.is_truth:
+            if wrong and not field.is_truth and (name != "hit_time" or name == measurement(self._bindings)):
                 kind = "a whole number" if name in KEYS else "a number"
                 for line, cell in zip(lines, cells, strict=True):
                     if cell in wrong:
@@ -138,7 +138,7 @@ class _Parser:
         """Bring an irregular row to the header's width. False if it is no row at all."""
         found, width = len(cells), len(self._names)
         label = cells[self._index["event"]] if self._index.get("event", found) < found else ""
-        numbers = sum(is_number(cells[i]) for name in REQUIRED if (i := self._index[name]) < found)
+        numbers = sum(is_number(cells[i]) for name in needed(self._index) if (i := self._index[name]) < found)
         is_summary = label.strip().lower().startswith(("total", "sum", "mean", "average"))
         if is_summary or found == 1 or not (numbers or is_number(label)):
             self._pass_over(line, cells)
@@ -152,7 +152,7 @@ class _Parser:
     def _pass_over(self, line: int, cells: list[str]) -> None:
         text = self._separator.join(cells)
         names = headings(text, self._separator)
-        if len(ColumnMap.of().candidates(names).keys() & set(REQUIRED)) == len(REQUIRED):
+        if count_needed(ColumnMap.of().candidates(names)) == len(REQUIRED):
             if [name.lower() for name in names if name] != [name.lower() for name in self._names if name]:
                 raise InputError(f"line {line} starts a second table with other columns. Keep one table to a file.")
         elif any(character.isalnum() for character in text):
