@@ -34,7 +34,7 @@ def decays(runs: float, above: float, settings: Settings, **workers: object) -> 
     backgrounds = {cut: decay_background(rows, metadata, cut) for cut in (103.4, THRESHOLD, 103.8, 104.0)}
     print_table(("Above (MeV/c)", "Found", "In a run"), [(cut, it.found, it) for cut, it in backgrounds.items()])
     found = rows[rows["accepted"] & (rows["p"] > THRESHOLD)]
-    lines = [(row["number"], f"{row['true_p']:.2f}", f"{row['p']:.2f}") for row in np.sort(found, order="true_p")]
+    lines = [(row["event"], f"{row['true_p']:.2f}", f"{row['p']:.2f}") for row in np.sort(found, order="true_p")]
     print_table(("Event", "True p", "p"), lines)
 
 

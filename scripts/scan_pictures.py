@@ -46,7 +46,7 @@ def runs() -> None:
             finished_list(window)
             model = window.findChild(RunModel)
             wait_until(lambda: not model.busy)
-            model.pick_span(model.digest.plots["residual"], 0.3, math.inf)
+            model.pick_span(model.digest.plots["dp"], 0.3, math.inf)
             wait_until(lambda: not window.session.busy)
             take(window, "runs")
 

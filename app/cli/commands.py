@@ -137,7 +137,6 @@ def _span(option: str, values: list[float] | None) -> tuple[float, float] | None
 def report(options: Namespace) -> None:
     from recon.io.results import results_geometry
     from recon.study.report import write_report
-    from recon.study.report.run import RECONSTRUCTED_AGAIN
 
     def run(events: str, results: str) -> tuple["recon.EventFile", str]:
         return open_file(options, events, results_geometry(results)), results
@@ -145,9 +144,8 @@ def report(options: Namespace) -> None:
     checked_output(options, ("pdf",), options.file, options.results, *options.dio or ())
     events, results = run(options.file, options.results)
     decays = run(*options.dio) if options.dio else None
-    compile_notice()
-    with progress_bar(min(len(events), RECONSTRUCTED_AGAIN)) as progress:
-        write_report(events, results, options.output, decays=decays, jobs=options.jobs, progress=progress)
+    with progress_bar(len(events)) as progress:
+        write_report(events, results, options.output, decays=decays, progress=progress)
     say(f"Wrote {options.output}")
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from app.scan.background.results import Results
+from app.scan.background.results import RunTable
 from recon import Status
+from recon.records.status import StepName
+from recon.records.table import UNKNOWN
 from recon.study import figures
-from recon.study.summary import UNKNOWN
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,7 +35,7 @@ class Digest:
     means: dict[str, float]
     core: figures.CoreFit | None
     cuts: list[tuple[figures.Cut, int]]  # each without its masks, and with the number of events that it lost
-    losses: dict[Status, int]
+    losses: dict[tuple[StepName, Status], int]
     suppression: list[figures.StageHits]
     performance: dict[str, figures.Figure]
     occupancy: np.ndarray
@@ -42,7 +43,7 @@ class Digest:
     reference: Reference | None
 
 
-def make_digest(results: Results, reference: Results | None, metadata: Mapping[str, Any]) -> Digest:
+def make_digest(results: RunTable, reference: RunTable | None, metadata: Mapping[str, Any]) -> Digest:
     with results.lock:
         done = results.rows["status"] != UNKNOWN
         rows, occupancy = results.rows[done], results.occupancy.copy()
@@ -55,10 +56,10 @@ def make_digest(results: Results, reference: Results | None, metadata: Mapping[s
         events=len(rows),
         plots=plots,
         histograms={name: plot.fill(rows) for name, plot in plots.items()},
-        means={name: _mean(plot.values(rows)) for name, plot in plots.items()},
-        core=figures.fit_core(plots["residual"].values(rows)),
+        means={name: figures.known_mean(plot.values(rows)) for name, plot in plots.items()},
+        core=figures.fit_core(plots["dp"].values(rows)),
         cuts=[(cut._replace(kept=nothing, lost=nothing), int(cut.lost.sum())) for cut in cuts],
-        losses={loss.status: int(loss.rows.sum()) for loss in figures.losses(rows)},
+        losses={(loss.step, loss.status): loss.events for loss in figures.losses(rows)},
         suppression=figures.suppression(rows),
         performance=figures.performance(rows),
         occupancy=occupancy,
@@ -67,13 +68,8 @@ def make_digest(results: Results, reference: Results | None, metadata: Mapping[s
     )
 
 
-def _mean(values: np.ndarray) -> float:
-    known = values[np.isfinite(values)]
-    return float(known.mean()) if len(known) else np.nan
-
-
 def _compare(
-    results: Results, reference: Results, done: np.ndarray, rows: np.ndarray, plots: dict[str, figures.Plot]
+    results: RunTable, reference: RunTable, done: np.ndarray, rows: np.ndarray, plots: dict[str, figures.Plot]
 ) -> Reference:
     with reference.lock:
         before = reference.rows[done]

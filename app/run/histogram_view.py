@@ -10,7 +10,7 @@ from PyQt6.QtCore import QPointF, Qt
 
 from app.run.binning import Window, choose_window
 from app.run.digest import Digest
-from app.run.model import RunModel, Span, describe_span, is_count, name_and_unit
+from app.run.model import RunModel, Span, describe_span, unit_of
 from app.run.page_plans import Frame
 from app.run.plot_parts import Caption, step_curve, titled
 from app.scan.panels.parts import counted
@@ -52,7 +52,7 @@ class HistogramView:
         if (
             not self._dragging or self.window is None or self.window.last > len(plot.axis)
         ):  # else it slips from the mouse
-            self.window = choose_window(frame, histograms, is_count(plot))
+            self.window = choose_window(frame, histograms, plot.counts_things)
         window, heights, lines = self.window, [], []
         for index, (curve, item) in enumerate(zip(frame.curves, self.curves, strict=True)):
             item.setVisible(curve in shown)
@@ -117,8 +117,8 @@ class HistogramView:
         plot, axis = digest.plots[self.name], self.plot.getAxis("left")
         titled(self.plot, self.frame.title or plot.title, self._model.session.theme)
         self.plot.setLabel("bottom", plot.label)
-        unit = f" {plot.label}" if is_count(plot) else name_and_unit(plot)[1]
-        per_bin = "" if is_count(plot) and window.width < 1.5 else f" / {window.width:.3g}{unit}"
+        unit = f" {plot.label}" if plot.counts_things else unit_of(plot)
+        per_bin = "" if plot.counts_things and window.width < 1.5 else f" / {window.width:.3g}{unit}"
         self.plot.setLabel("left", f"events{per_bin}")
         top = self._floor + 1.25 * max(highest - self._floor, 1.0 if self.frame.log else 4.0)
         axis.setWidth(44 if self.frame.log or top < 1000 else 58)
@@ -131,7 +131,7 @@ class HistogramView:
                     ]
                 ]
             )
-        narrow = is_count(plot) and window.edges[-1] - window.edges[0] < 12
+        narrow = plot.counts_things and window.edges[-1] - window.edges[0] < 12
         self.plot.getAxis("bottom").setTickSpacing(levels=[(1, 0)] if narrow else None)
         self._box.setRange(xRange=(window.edges[0], window.edges[-1]), yRange=(self._floor, top), padding=0)
 

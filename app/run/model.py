@@ -12,13 +12,14 @@ from app.run.digest import Digest, make_digest
 from app.scan.background.task import Task, timer
 from app.scan.listing import Listing
 from app.scan.ordering import Subset
-from app.scan.quantities import Needs
+from app.scan.quantities import Needs, needs_for
 from recon import Settings, Status
+from recon.records.status import StepName
+from recon.records.table import ending_steps
 from recon.study import figures
 
 _REFRESH_SECONDS = 0.5
 _FIT = Needs.RUN | Needs.FIT
-_WITHOUT_FIT = ("nhit", "real", "background", "true_p")
 _CHANGE_WORDS = {"gained": "Gained against", "lost": "Lost against", "moved": "Momentum moved against"}
 
 
@@ -58,7 +59,7 @@ class RunModel(QObject):
         return self.events.has_truth and self.session.truth_visible
 
     def shows(self, plot: figures.Plot) -> bool:
-        return (self.shows_truth or not plot.needs_truth) and not _needs(plot) & self.events.hidden
+        return (self.shows_truth or not plot.quantity.needs_truth) and not needs_for(plot.quantity) & self.events.hidden
 
     def watch(self, watched: bool) -> None:
         self._watched = watched
@@ -74,12 +75,9 @@ class RunModel(QObject):
         self.runner.compare_with(settings)
 
     def pick_span(self, plot: figures.Plot, low: float, high: float) -> None:
-        def test(rows: np.ndarray, _: object) -> np.ndarray:
-            values = plot.values(rows)
-            return (values >= low) & (values < high)
-
         description = f"{plot.title}\n{describe_span(plot, low, high)}"
-        self.events.pick(Subset(description, test, _needs(plot), origin=Span(plot.name, low, high)))
+        needs, origin = needs_for(plot.quantity), Span(plot.name, low, high)
+        self.events.pick(Subset(description, lambda rows, _: plot.select(rows, low, high), needs, origin=origin))
 
     def pick_cut(self, index: int, side: Literal["kept", "lost"]) -> None:
         metadata = self.session.file.metadata
@@ -91,9 +89,12 @@ class RunModel(QObject):
         description = f"{'Left after' if side == 'kept' else 'Lost at'}: {self.digest.cuts[index][0].label}"
         self.events.pick(Subset(description, test, _FIT, origin=(side, index)))
 
-    def pick_status(self, status: Status) -> None:
-        description = f"Ended at {status.stage.label}: {status.label}"
-        self.events.pick(Subset(description, lambda rows, _: rows["status"] == status, _FIT, origin=status))
+    def pick_loss(self, step: StepName, status: Status) -> None:
+        def test(rows: np.ndarray, _: object) -> np.ndarray:
+            ended = ending_steps(rows)
+            return (np.array(ended.names) == str(step))[ended.codes] & (rows["status"] == status)
+
+        self.events.pick(Subset(f"Ended at {step.label}: {status.label}", test, _FIT, origin=(step, status)))
 
     def pick_change(self, change: str) -> None:
         def test(rows: np.ndarray, reference: np.ndarray | None) -> np.ndarray:
@@ -127,20 +128,14 @@ class RunModel(QObject):
         self._rest.start(round(1000 * max(_REFRESH_SECONDS, 4 * (time.monotonic() - started))))
 
 
-def is_count(plot: figures.Plot) -> bool:
-    """Its bin edges lie halfway between whole numbers."""
-    return bool(np.allclose(plot.axis.edges % 1, 0.5))
-
-
-def name_and_unit(plot: figures.Plot) -> tuple[str, str]:
-    """The unit comes ready to follow a number."""
-    name, bracket, unit = plot.label.rpartition(" (")
-    return (name, f" {unit[:-1]}".replace(" °", "°")) if bracket else (plot.label, "")
+def unit_of(plot: figures.Plot) -> str:
+    """Ready to follow a number."""
+    return plot.quantity.unit if plot.quantity.unit in ("", "°") else f" {plot.quantity.unit}"
 
 
 def describe_span(plot: figures.Plot, low: float, high: float) -> str:
-    (name, unit), below = name_and_unit(plot), "<"
-    if is_count(plot):
+    name, unit, below = plot.symbol, unit_of(plot), "<"
+    if plot.counts_things:
         low, high, below = low + 0.5, high - 0.5, "≤"
     start, end = (f"{round(value, 6) + 0.0:g}".replace("-", "−") for value in (low, high))
     if math.isinf(low):
@@ -148,7 +143,3 @@ def describe_span(plot: figures.Plot, low: float, high: float) -> str:
     if math.isinf(high):
         return f"{name} ≥ {start}{unit}"
     return f"{name} = {start}" if start == end else f"{start} ≤ {name} {below} {end}{unit}"
-
-
-def _needs(plot: figures.Plot) -> Needs:
-    return (Needs.RUN if plot.name in _WITHOUT_FIT else _FIT) | (Needs.TRUTH if plot.needs_truth else Needs.NOTHING)

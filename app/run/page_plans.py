@@ -32,7 +32,7 @@ def _single(plot: str, colour: str = "track", *, log: bool = False) -> Frame:
 
 _KALMAN = Curve("p", "Kalman", "track")
 _HELICES = (Curve("single_helix_p", "single helix", "restored"), Curve("straw_centre_p", "straw centres", "signal"))
-_RESIDUAL = (Curve("residual", "", "track"),)
+_RESIDUAL = (Curve("dp", "", "track"),)
 
 PAGES = {
     "run_momentum": Page(
@@ -60,7 +60,7 @@ PAGES = {
         (
             _single("four_hit_combinations", "restored"),
             _single("five_hit_combinations", "restored"),
-            _single("chi2"),
+            _single("chi2_ndf"),
             _single("pitch"),
             _single("pull", log=True),
         ),

@@ -92,7 +92,7 @@ class CutFlowPanel(_TablePanel):
                     Cell(_number(cut.paper, 2), muted=True),
                 ]
             )
-        paper = math.prod(cut.paper for cut, _ in digest.cuts[1:])
+        paper = math.prod(cut.paper for cut, _ in digest.cuts if math.isfinite(cut.paper))
         overall = Cell(_number(digest.cuts[-1][0].cumulative, 3)), Cell(_number(paper, 2), muted=True)
         return ["Cut flow", "Left", "Lost", "Eff.", "Paper"], [*rows, [Cell("Overall"), Cell(""), Cell(""), *overall]]
 
@@ -100,10 +100,10 @@ class CutFlowPanel(_TablePanel):
         rows = [
             [
                 Cell(status.label),
-                Cell(status.stage.label, muted=True),
-                self._link(count, status, partial(self._model.pick_status, status)),
+                Cell(step.label, muted=True),
+                self._link(count, (step, status), partial(self._model.pick_loss, step, status)),
             ]
-            for status, count in digest.losses.items()
+            for (step, status), count in digest.losses.items()
         ]
         return ["Why events ended", "Stage", "Events"], rows
 

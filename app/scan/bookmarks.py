@@ -12,7 +12,7 @@ from app.scan.filter import FilterError, parse_filter
 from app.scan.labels.store import StoreError
 from app.scan.listing import Listing
 from app.scan.ordering import Query, Sort, Subset
-from app.scan.quantities import QUANTITIES
+from app.scan.quantities import LIST_FIELDS
 
 _SAVE_MS = 700
 
@@ -87,7 +87,7 @@ class Bookmarks(QObject):
                 with suppress(FilterError):
                     query = query._replace(filter=parse_filter(text, self._events.fields()))
         match place:
-            case {"sort": [str(name), bool(descending)]} if name in QUANTITIES:
+            case {"sort": [str(name), bool(descending)]} if name in LIST_FIELDS:
                 query = query._replace(sort=Sort(name, descending))
         match self._recall(f"list {file}"):
             case [str(description), [*positions]] if all(type(each) is int and 0 <= each < count for each in positions):

@@ -9,13 +9,13 @@ import numpy as np
 from PyQt6.QtCore import QObject, pyqtSignal
 
 from app.model.session import Session
-from app.scan.background.results import Results
+from app.scan.background.results import RunTable
 from app.scan.background.runner import Runner
 from app.scan.background.task import Task, timer
 from app.scan.filter import Column, Field, parse_filter
 from app.scan.labelling import Labelling
 from app.scan.ordering import Ordering, Query, Sort, Subset, arrange
-from app.scan.quantities import QUANTITIES, Needs, filter_fields, needs_of
+from app.scan.quantities import LIST_FIELDS, Needs, filter_fields, needs_of
 
 _INLINE_EVENTS = 20_000  # so few are sorted in a millisecond or two; more go to a thread
 _REFRESH_SECONDS = 0.3
@@ -66,7 +66,8 @@ class Listing(QObject):
         return self.session.file is None or self.session.file.has_truth
 
     def fields(self) -> list[Field]:
-        return filter_fields(self.hidden, self.has_truth, tuple(self.labelling.tally()))
+        steps = (*self.session.steps, *(self.runner.results.steps if self.runner.results else ()))
+        return filter_fields(self.hidden, self.has_truth, tuple(self.labelling.tally()), steps)
 
     def set_filter(self, text: str) -> None:
         """Raises FilterError, and then changes nothing."""
@@ -88,7 +89,7 @@ class Listing(QObject):
             query = query._replace(filter=Query().filter)
         if query.subset and query.subset.needs & self.hidden:
             query = query._replace(subset=None)
-        if query.sort and QUANTITIES[query.sort.name].needs & self.hidden:
+        if query.sort and LIST_FIELDS[query.sort.name].needs & self.hidden:
             query = query._replace(sort=None)
         self.query, self._enter = query, enter
         self._arrange()
@@ -145,7 +146,7 @@ class Listing(QObject):
         self._stale = False
         if numbers is None or results is None:
             return
-        given = {name: self.labelling.column(name) for name in self.query.names if not QUANTITIES[name].of_rows}
+        given = {name: self.labelling.column(name) for name in self.query.names if not LIST_FIELDS[name].of_rows}
         work: Callable[[], Ordering] = partial(_arrange_locked, self.query, given, results, self.runner.reference)
         done = partial(self._on_arranged, time.monotonic())
         if len(numbers) <= _INLINE_EVENTS:
@@ -171,6 +172,6 @@ class Listing(QObject):
             self.reordered.emit()
 
 
-def _arrange_locked(query: Query, given: dict[str, Column], results: Results, reference: Results | None) -> Ordering:
+def _arrange_locked(query: Query, given: dict[str, Column], results: RunTable, reference: RunTable | None) -> Ordering:
     with results.lock, reference.lock if reference and reference is not results else nullcontext():
         return arrange(query, given, results.rows, reference.rows if reference else None)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from app.scan.filter import Column, Filter, Words, parse_filter
-from app.scan.quantities import QUANTITIES, Needs, needs_of
-from recon.study.summary import UNKNOWN
+from app.scan.quantities import LIST_FIELDS, Needs, needs_of
+from recon.records.table import UNKNOWN
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ def arrange(query: Query, given: Mapping[str, Column], rows: np.ndarray, referen
     """`given` holds the columns that do not come from the summary rows."""
 
     def column(name: str) -> Column:
-        of_rows = QUANTITIES[name].of_rows
+        of_rows = LIST_FIELDS[name].of_rows
         return given[name] if of_rows is None else of_rows(rows)
 
     listed, sequence = query.filter.mask(column, len(rows)), None

@@ -1,14 +1,12 @@
-"""Everything that the event list can show, sort by and filter on, each declared once."""
+"""What the event list can show, sort by and filter on: the table of the run, and the labels."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import Flag, auto
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from app.scan.filter import Column, Field, Kind, Words
-from recon import Status
-from recon.study.summary import UNKNOWN
+from app.scan.filter import Column, Field, Kind
+from recon import Stage, Status
+from recon.records import table
 
 
 class Needs(Flag):
@@ -21,7 +19,7 @@ class Needs(Flag):
     LABELS = auto()
 
 
-class Quantity(NamedTuple):
+class ListField(NamedTuple):
     name: str
     kind: Kind
     help: str
@@ -29,67 +27,35 @@ class Quantity(NamedTuple):
     of_rows: Callable[[Any], Column] | None = None  # from summary rows; the others come from the file or the labels
 
 
-def _count(name: str) -> Callable[[Any], Column]:
-    return lambda rows: np.where(rows[name] == UNKNOWN, np.nan, rows[name])
+def needs_for(quantity: table.Quantity) -> Needs:
+    fit = Needs.FIT if quantity.needs_fit else Needs.NOTHING
+    return Needs.RUN | fit | (Needs.TRUTH if quantity.needs_truth else Needs.NOTHING)
 
 
-def _value(name: str) -> Callable[[Any], Column]:
-    return lambda rows: rows[name]
+def _listed(quantity: table.Quantity) -> ListField:
+    kind = {bool: Kind.FLAG, str: Kind.TEXT}.get(quantity.kind, Kind.NUMBER)
+    text = ", ".join(filter(None, (quantity.help, quantity.unit.replace("°", "degrees"))))
+    if quantity.name in ("event", "run"):  # the file gives these before the run comes to them
+        return ListField(quantity.name, kind, text, Needs.NOTHING)
+    return ListField(quantity.name, kind, text, needs_for(quantity), quantity.values)
 
 
-def _status(rows: Any) -> Words:
-    names = {status + 1: status.name.lower() for status in Status}
-    return Words(rows["status"] + 1, [names.get(code, "") for code in range(max(Status) + 2)])
-
-
-def _ended(rows: Any) -> Words:
-    names = {status + 1: str(status.stage) for status in Status if status is not Status.ACCEPTED}
-    return Words(rows["status"] + 1, [names.get(code, "") for code in range(max(Status) + 2)])
-
-
-def _reduced_chi2(rows: Any) -> Column:
-    return rows["chi2"] / np.where(rows["ndf"] > 0, rows["ndf"], np.nan)
-
-
-_NUMBER, _FLAG, _TEXT = Kind.NUMBER, Kind.FLAG, Kind.TEXT
-_FIT, _TRUTH = Needs.RUN | Needs.FIT, Needs.RUN | Needs.TRUTH
-_BOTH = _FIT | _TRUTH
-
-QUANTITIES: Mapping[str, Quantity] = {
-    quantity.name: quantity
-    for quantity in (
-        Quantity("event", _NUMBER, "event number", Needs.NOTHING),
-        Quantity("run", _NUMBER, "run number", Needs.NOTHING),
-        Quantity("nhit", _NUMBER, "hits in the event", Needs.RUN, _count("nhit")),
-        Quantity("accepted", _FLAG, "a track passed the quality cuts", _FIT, _value("accepted")),
-        Quantity("fitted", _FLAG, "a track was fitted, accepted or not", _FIT, lambda rows: ~np.isnan(rows["p"])),
-        Quantity("status", _TEXT, "how the event ended", _FIT, _status),
-        Quantity("stage", _TEXT, "the stage that lost the event", _FIT, _ended),
-        Quantity("p", _NUMBER, "momentum, MeV/c", _FIT, _value("p")),
-        Quantity("p_err", _NUMBER, "error of the momentum, MeV/c", _FIT, _value("p_err")),
-        Quantity("pitch", _NUMBER, "angle to the beam, degrees", _FIT, lambda rows: np.degrees(rows["pitch"])),
-        Quantity("chi2", _NUMBER, "χ² of the fit", _FIT, _value("chi2")),
-        Quantity("ndf", _NUMBER, "degrees of freedom", _FIT, _count("ndf")),
-        Quantity("chi2_ndf", _NUMBER, "χ²/ndf", _FIT, _reduced_chi2),
-        Quantity("track_hits", _NUMBER, "hits on the track", _FIT, _count("track_hits")),
-        Quantity("true_p", _NUMBER, "true momentum entering the tracker, MeV/c", _TRUTH, _value("true_p")),
-        Quantity("dp", _NUMBER, "p − true p, MeV/c", _BOTH, lambda rows: rows["p"] - rows["true_p"]),
-        Quantity("real", _NUMBER, "real hits in the event", _TRUTH, _count("real")),
-        Quantity("background", _NUMBER, "background hits in the event", _TRUTH, _count("background")),
-        Quantity("real_lost", _NUMBER, "real hits that are not on the track", _BOTH, _count("real_lost")),
-        Quantity("background_left", _NUMBER, "background hits on the track", _BOTH, _count("background_left")),
-        Quantity("label", _TEXT, "your label", Needs.LABELS),
-        Quantity("labelled", _FLAG, "you have given it a label", Needs.LABELS),
-        Quantity("note", _TEXT, "your note", Needs.LABELS),
-        Quantity("disputed", _FLAG, "another scanner gave it a different label", Needs.LABELS),
+LIST_FIELDS: Mapping[str, ListField] = {
+    field.name: field
+    for field in (
+        *(_listed(quantity) for quantity in table.QUANTITIES.values() if quantity.kind is not list),
+        ListField("label", Kind.TEXT, "your label", Needs.LABELS),
+        ListField("labelled", Kind.FLAG, "you have given it a label", Needs.LABELS),
+        ListField("note", Kind.TEXT, "your note", Needs.LABELS),
+        ListField("disputed", Kind.FLAG, "another scanner gave it a different label", Needs.LABELS),
     )
 }
 
 
-def filter_fields(hidden: Needs, has_truth: bool, labels: tuple[str, ...]) -> list[Field]:
+def filter_fields(hidden: Needs, has_truth: bool, labels: tuple[str, ...], steps: Iterable[str]) -> list[Field]:
     choices = {
         "status": tuple(status.name.lower() for status in Status),
-        "stage": tuple(dict.fromkeys(str(status.stage) for status in Status if status is not Status.ACCEPTED)),
+        "stage": tuple(dict.fromkeys(map(str, (*steps, *Stage)))),
         "label": labels,
     }
 
@@ -100,12 +66,12 @@ def filter_fields(hidden: Needs, has_truth: bool, labels: tuple[str, ...]) -> li
 
     return [
         Field(each.name, each.kind, each.help, choices.get(each.name), unavailable(each.needs))
-        for each in QUANTITIES.values()
+        for each in LIST_FIELDS.values()
     ]
 
 
 def needs_of(names: frozenset[str]) -> Needs:
     needs = Needs.NOTHING
     for name in names:
-        needs |= QUANTITIES[name].needs
+        needs |= LIST_FIELDS[name].needs
     return needs

@@ -1,9 +1,12 @@
-"""Results files: one entry for each event that was read, as ROOT or CSV."""
+"""Results files: the table of a run, as ROOT or CSV.
+
+What needs truth stays out of `tracks` and `all_tracks`, so that a file without truth gives the same two trees.
+"""
 
 import csv
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,42 +14,76 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
+from recon.base.arrays import Ints, Records
 from recon.base.atomic import atomic_output
 from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 from recon.io import about
-from recon.io.block import Column
+from recon.io.about import About
 from recon.io.reader import is_root, reading, split_location
 from recon.io.root.file import DAMAGED, open_root, read_about
 from recon.io.text.lines import read_lines
 from recon.io.writer import new_csv_file, new_root_file, output_format
-from recon.records.trace import Trace
+from recon.records.status import Status
+from recon.records.table import QUANTITIES, ROW, UNKNOWN, Steps, blank_rows, step_lists, steps_code
 from recon.settings import Settings
 
-_FIT = ("p", "p_err", "p_forward", "p_backward", "pitch", "chi2")
-ROW = np.dtype(
-    [("event", "i8"), ("run", "i8"), ("accepted", "?"), ("status", "i4"), *((n, "f8") for n in _FIT), ("ndf", "i4")]
-)
-COLUMNS = tuple(ROW.names or ())
 FORMATS = ("root", "csv", "csv.gz")
+HIT = np.dtype([("hit_index", "i4"), ("hit_side", "i1")])
+_DETAILS = tuple(name for name in ROW.names or () if QUANTITIES[name].needs_truth or QUANTITIES[name].kind is list)
+COLUMNS = tuple(name for name in ROW.names or () if name not in _DETAILS)
+_OF_A_TRACK = tuple(name for name in COLUMNS if name not in ("tracks", "accepted_tracks"))
+_SINCE_FORMAT_1 = {
+    "event",
+    "run",
+    "accepted",
+    "status",
+    "p",
+    "p_err",
+    "p_forward",
+    "p_backward",
+    "pitch",
+    "chi2",
+    "ndf",
+}
 _BASKET = 20_000
 _NOT_RESULTS = "it is not a results file. `strawscope reconstruct` makes one."
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """What reconstruction found in consecutive events."""
+    """What reconstruction found in consecutive events. What a file does not hold is blank."""
 
-    rows: Column  # structured: one ROW an event
-    hit_index: Any  # Awkward: the hits on each track. None if read from CSV.
-    about: about.About  # what a file records of how it was made
+    rows: Records  # one ROW an event; in `all_tracks`, one a track
+    hits: Records | None = None  # a HIT for each hit of each row's track, end to end. None if read from CSV.
+    all_tracks: "Results | None" = None  # every fitted track. None if read from CSV.
+    about: About = field(default_factory=dict)  # what a file records of how it was made
+    entry: Ints | None = None  # only in `all_tracks`: the position of each track's event
 
     def __len__(self) -> int:
         return len(self.rows)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (vars(self), step_lists(self.rows))
+
     @property
-    def columns(self) -> dict[str, Column]:
-        return {name: np.ascontiguousarray(self.rows[name]) for name in COLUMNS}
+    def columns(self) -> dict[str, np.ndarray]:
+        columns = {name: np.ascontiguousarray(self.rows[name]) for name in COLUMNS}
+        return columns if self.entry is None else {"entry": self.entry, **{name: columns[name] for name in _OF_A_TRACK}}
+
+    @property
+    def hit_index(self) -> Any:
+        """Awkward: the hits on each track."""
+        return self._by_track("hit_index")
+
+    @property
+    def hit_side(self) -> Any:
+        """Awkward: +1 up, −1 down, 0 not chosen or not known."""
+        return self._by_track("hit_side")
+
+    def _by_track(self, name: str) -> Any:
+        counts = np.maximum(self.rows["track_hits"], 0)
+        return None if self.hits is None else ak.unflatten(np.ascontiguousarray(self.hits[name]), counts)
 
     @property
     def geometry(self) -> Geometry:
@@ -58,15 +95,31 @@ class Results:
         return Settings.preset(self.about.get("preset", "tuned")).replace(**self.about.get("settings", {}))
 
     @staticmethod
-    def of(traces: Iterable[Trace]) -> "Results":
-        rows, hits = [], [np.zeros(0, np.int32)]
-        for trace in traces:
-            track = trace.track
-            fit = (*[np.nan] * len(_FIT), 0) if track is None else (*(getattr(track, n) for n in _FIT), track.ndf)
-            rows.append((trace.event.number, trace.event.run, trace.accepted, trace.status, *fit))
-            hits.append(hits[0] if track is None else track.hits.astype(np.int32))
-        counts = np.array([len(indices) for indices in hits[1:]], np.int64)
-        return Results(np.array(rows, ROW), ak.unflatten(np.concatenate(hits), counts), {})
+    def joined(parts: Sequence["Results"]) -> "Results":
+        """Consecutive parts as one."""
+
+        def end_to_end(arrays: list[Any]) -> Any:
+            return None if any(array is None for array in arrays) else np.concatenate(arrays)
+
+        starts = np.cumsum([0, *map(len, parts)])
+        tracks = [
+            _moved(part.all_tracks, start)
+            for part, start in zip(parts, starts, strict=False)
+            if part.all_tracks is not None
+        ]
+        rows, hits, entry = (end_to_end([getattr(part, name) for part in parts]) for name in ("rows", "hits", "entry"))
+        return Results(rows, hits, Results.joined(tracks) if len(tracks) == len(parts) else None, parts[0].about, entry)
+
+
+def _unpickled(fields: dict[str, Any], lists: dict[int, Steps]) -> Results:
+    for steps in lists.values():
+        steps_code(steps)
+    return Results(**fields)
+
+
+def _moved(tracks: Results, start: int) -> Results:
+    assert tracks.entry is not None
+    return replace(tracks, entry=tracks.entry + start)
 
 
 def write_results(
@@ -80,38 +133,42 @@ def write_results(
     write = _write_root if output_format(path, *FORMATS) == "root" else _write_csv
     made = {"inputs": list(map(str, inputs)), "preset": settings.nearest_preset(), "settings": settings.as_dict()}
     with atomic_output(path, [split_location(location)[0] for location in inputs]) as partial:
-        write(partial, parts, about.dump_about("results", geometry, **made))
+        write(partial, parts, geometry, made)
 
 
-def _baskets(parts: Iterable[Results]) -> Iterator[dict[str, Any]]:
-    waiting: list[Results] = []
+def _baskets(parts: Iterable[Results]) -> Iterator[Results]:
+    waiting, count = [], 0
     for part in parts:
         waiting.append(part)
-        if sum(map(len, waiting)) >= _BASKET:
-            yield _branches(waiting)
-            waiting = []
-    if waiting:
-        yield _branches(waiting)
+        if (count := count + len(part)) >= _BASKET:
+            yield Results.joined(waiting)
+            waiting, count = [], 0
+    if count:
+        yield Results.joined(waiting)
 
 
-def _branches(parts: list[Results]) -> dict[str, Any]:
-    joined = replace(parts[0], rows=np.concatenate([part.rows for part in parts]))
-    return {**joined.columns, "hit_index": ak.concatenate([part.hit_index for part in parts])}
-
-
-def _write_root(path: Path, parts: Iterable[Results], record: str) -> None:
+def _write_root(path: Path, parts: Iterable[Results], geometry: Geometry, made: About) -> None:
+    arrays, written, lists = {"hit_index": "var * int32", "hit_side": "var * int8"}, 0, {}
     with new_root_file(path) as file:
-        tree = file.mktree("tracks", {**{name: ROW[name] for name in COLUMNS}, "hit_index": "var * int32"})
-        for branches in _baskets(parts):
-            tree.extend(branches)
-        file[about.NAME] = record
+        tracks = file.mktree("tracks", {name: ROW[name] for name in COLUMNS} | arrays)
+        every = file.mktree("all_tracks", {"entry": "int64"} | {name: ROW[name] for name in _OF_A_TRACK} | arrays)
+        details = file.mktree("details", {name: ROW[name] for name in _DETAILS})
+        for basket in _baskets(parts):
+            assert basket.all_tracks is not None
+            for tree, part in ((tracks, basket), (every, _moved(basket.all_tracks, written))):
+                if len(part):
+                    tree.extend(part.columns | {"hit_index": part.hit_index, "hit_side": part.hit_side})
+            details.extend({name: np.ascontiguousarray(basket.rows[name]) for name in _DETAILS})
+            written, lists = written + len(basket), lists | step_lists(basket.rows)
+        file[about.NAME] = about.dump_about("results", geometry, **made, steps=lists)
 
 
-def _write_csv(path: Path, parts: Iterable[Results], record: str) -> None:
+def _write_csv(path: Path, parts: Iterable[Results], geometry: Geometry, made: About) -> None:
+    record = about.dump_about("results", geometry, **made)
     with new_csv_file(path) as writer:
         writer.writerow([*COLUMNS, about.NAME])
         for part in parts:
-            for row in part.rows.tolist():
+            for row in part.rows[list(COLUMNS)].tolist():
                 writer.writerow([*(int(cell) if isinstance(cell, bool) else cell for cell in row), record])
                 record = ""
 
@@ -120,11 +177,7 @@ def read_results(path: str | PathLike[str]) -> Results:
     """Read a results file whole. Raises InputError."""
     file = Path(path).expanduser()
     with reading(path):
-        columns, hit_index, record = _read_root(file) if is_root(file) else _read_csv(file)
-        rows = np.zeros(len(columns["event"]), ROW)
-        for name in COLUMNS:
-            rows[name] = columns[name]
-        return Results(rows, hit_index, record)
+        return _read_root(file) if is_root(file) else _read_csv(file)
 
 
 def results_geometry(path: str | PathLike[str]) -> Geometry:
@@ -132,33 +185,68 @@ def results_geometry(path: str | PathLike[str]) -> Geometry:
     file = Path(path).expanduser()
     with reading(path):
         if not is_root(file):
-            return about.recorded_geometry(_read_csv(file)[2])
+            return _read_csv(file).geometry
         with open_root(file) as directory:
             return about.recorded_geometry(read_about(directory))
 
 
-def _read_root(path: Path) -> tuple[dict[str, Column], Any, about.About]:
+def _rows(columns: dict[str, Any]) -> Records:
+    rows = blank_rows(len(columns["event"]))
+    # Format 1 knew neither subruns nor a second track.
+    rows["subrun"], rows["tracks"], rows["accepted_tracks"] = 0, ~np.isnan(columns["p"]), columns["accepted"]
+    for name, values in columns.items():
+        rows[name] = values
+    for code in np.setdiff1d(rows["status"], list(Status))[:1]:
+        raise InputError(f"it has status {code}, which this version of Strawscope does not know")
+    return rows
+
+
+def _read_tree(tree: Any, details: Any = None) -> Results:
+    columns = {}
+    for source in (tree, *([] if details is None else [details])):
+        columns |= source.arrays([name for name in source.keys() if name in (ROW.names or ())], library="np")  # noqa: SIM118
+    rows, index = _rows(columns), tree["hit_index"].array()
+    counts = ak.to_numpy(ak.num(index))
+    rows["track_hits"], hits = np.where(counts > 0, counts, UNKNOWN), np.zeros(counts.sum(), HIT)
+    hits["hit_index"] = ak.to_numpy(ak.flatten(index))
+    if "hit_side" in tree:
+        hits["hit_side"] = ak.to_numpy(ak.flatten(tree["hit_side"].array()))
+    return Results(rows, hits, entry=tree["entry"].array(library="np") if "entry" in tree else None)
+
+
+def _read_root(path: Path) -> Results:
     with open_root(path) as file:
         try:
             record = read_about(file)
-            if "tracks" not in file or not {*COLUMNS, "hit_index"} <= set(file["tracks"].keys()):
+            if "tracks" not in file or not {*_SINCE_FORMAT_1, "hit_index"} <= set(file["tracks"].keys()):
                 raise InputError(_NOT_RESULTS)
-            return file["tracks"].arrays(COLUMNS, library="np"), file["tracks"]["hit_index"].array(), record
+            for steps in record.get("steps", {}).values():
+                steps_code(steps)
+            best = _read_tree(file["tracks"], file.get("details"))
+            fitted = np.flatnonzero(best.rows["tracks"])
+            every = (
+                _read_tree(file["all_tracks"])
+                if "all_tracks" in file
+                else Results(best.rows[fitted], best.hits, entry=fitted)
+            )
+            return replace(best, all_tracks=every, about=record)
         except Exception as error:
             raise error if isinstance(error, InputError) else InputError(DAMAGED) from None
 
 
-def _read_csv(path: Path) -> tuple[dict[str, Column], None, about.About]:
+def _read_csv(path: Path) -> Results:
     with closing(read_lines(path)) as lines:
         reader = csv.DictReader(lines)
-        if not set(COLUMNS) <= set(reader.fieldnames or ()):
+        if not set(reader.fieldnames or ()) >= _SINCE_FORMAT_1:
             raise InputError(_NOT_RESULTS)
-        rows, record = [], ""
+        kinds = np.dtype([(name, ROW[name]) for name in COLUMNS if name in (reader.fieldnames or ())])
+        names, rows, record = kinds.names or (), [], ""
         for cells in reader:
             record = record or cells.get(about.NAME) or ""
             try:
-                rows.append(tuple(float(cells[n] or "nan") if n in _FIT else int(cells[n]) for n in COLUMNS))
-            except (TypeError, ValueError):
+                row = tuple(float(cells[n] or "nan") if kinds[n].kind == "f" else int(cells[n]) for n in names)
+                rows.append(np.array(row, kinds))
+            except (TypeError, ValueError, OverflowError):
                 raise InputError(f"line {reader.line_num} is not a row of results") from None
-    table = np.array(rows, ROW)
-    return {name: table[name] for name in COLUMNS}, None, about.parse_about(record)
+    table = np.array(rows, kinds)
+    return Results(_rows({name: table[name] for name in names}), about=about.parse_about(record))

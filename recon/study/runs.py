@@ -21,6 +21,7 @@ from recon.records.status import Status
 from recon.settings import Settings
 from recon.sim import Preselection, Simulation, simulate
 from recon.study.batch import ordered_map
+from recon.study.summary import results_of
 
 # Called with the number of events done since the last call. It cancels the run by raising.
 Progress = Callable[[int], object]
@@ -80,7 +81,7 @@ def reconstruct_files(
         left = sum(map(len, files)) if limit is None else limit
         for file in files:
             chunks = _chunks(file, left, _CLUSTER_CHUNK if scheduler else _LOCAL_CHUNK)
-            yield from (block.without_truth() for block in checked_blocks(file, chunks, tally))
+            yield from checked_blocks(file, chunks, tally)
             left -= min(left, len(file))
             file.close()
 
@@ -103,7 +104,7 @@ def _chunks(file: EventFile, stop: int, size: int) -> Iterator[Block]:
 
 
 def _reconstruct_block(geometry: Geometry, settings: Settings, block: Block) -> Results:
-    return Results.of(recon.reconstruct(event, geometry, settings, record=False) for event in block)
+    return results_of(recon.reconstruct(event, geometry, settings, record=False) for event in block)
 
 
 def simulate_file(

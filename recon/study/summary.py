@@ -1,100 +1,118 @@
-"""One compact row an event, and the count of hits in each straw. All figures of a run come from these."""
+"""Fills the table of a run from traces, and counts the hits in each straw. All figures come from these."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
-from recon.base.arrays import Ints, Record, Records
+from recon.base.arrays import Ints, Mask, Record, Records
 from recon.detector.geometry import Geometry
-from recon.records.event import Event
-from recon.records.status import Stage
+from recon.io.results import HIT, Results
+from recon.records.event import Event, Truth
+from recon.records.table import BLANK, COUNTED_STEPS, ROW, UNKNOWN, blank_rows, steps_code
 from recon.records.trace import Trace
+from recon.records.track import Track
 
-# Marks a count that is not known, and the status of an event that is not yet reconstructed.
-UNKNOWN = -1
+__all__ = ["ROW", "UNKNOWN", "blank_rows", "matched_truth", "occupancy", "results_of", "summarise", "summarise_all"]
 
-_BY_STAGE = (len(Stage),)
-ROW = np.dtype(
-    [
-        ("number", "i8"),
-        ("run", "i8"),
-        ("nhit", "i4"),
-        ("status", "i2"),
-        ("accepted", "?"),
-        ("p", "f4"),
-        ("p_err", "f4"),
-        ("chi2", "f4"),
-        ("ndf", "i2"),
-        ("pitch", "f4"),
-        ("track_hits", "i2"),
-        ("straw_centre_p", "f4"),
-        ("single_helix_p", "f4"),
-        ("four_hit_combinations", "i4"),
-        ("five_hit_combinations", "i4"),
-        ("hits_out", "i2", _BY_STAGE),  # UNKNOWN for a stage that did not run
-        # The rest needs truth.
-        ("true_p", "f4"),  # entering the tracker
-        ("initial_p", "f4"),
-        ("real", "i2"),
-        ("background", "i4"),
-        ("real_out", "i2", _BY_STAGE),
-        ("background_out", "i2", _BY_STAGE),
-        ("real_lost", "i2"),  # these two also need a track
-        ("background_left", "i2"),
-    ]
-)
+_FIT = ("p", "p_err", "p_forward", "p_backward", "pitch", "chi2", "ndf", "charge", "t0", "t0_err")
+_MOST_SHORT, _MOST_LONG = 2**15 - 1, 2**31 - 1  # so that an absurd event cannot wrap a count round
 
 
-def _blank() -> Records:
-    row = np.zeros(1, ROW)
-    for name in ROW.names or ():
-        row[name] = {"f": math.nan, "i": UNKNOWN, "b": False}[ROW[name].base.kind]
-    return row
+def matched_truth(event: Event, hits: Ints | None) -> Truth | None:
+    """The truth of the particle that made most of these hits; of the first particle if none made any."""
+    if (truth := event.truth) is None or len(truth.particle_list) < 2:
+        return truth
+    owners = truth.owners[[] if hits is None else hits]
+    owners = owners[(owners >= 0) & (owners < len(truth.particle_list))]
+    return truth.of_particle(int(np.bincount(owners, minlength=1).argmax()))
 
 
-_BLANK = _blank()
+def own_hits(trace: Trace) -> Ints | None:
+    """Those by which a finding is matched to a particle: its track's, or else its time slice's."""
+    found = trace.track or trace.time_slice
+    return None if found is None else found.hits
 
 
-def blank_rows(count: int) -> Records:
-    """Rows for events that wait to be reconstructed: NaN and UNKNOWN throughout. Every figure passes over them."""
-    return np.repeat(_BLANK, count)
+def truth_values(truth: Truth | None, track_hits: Ints | None, survivors: Sequence[Mask] = ()) -> dict[str, Any]:
+    """The part of a row that needs truth. `survivors` are the hits out of each step."""
+    if truth is None:
+        return {}
+    values: dict[str, Any] = {"true_p": truth.p, "initial_p": truth.initial_momentum}
+    if len(truth.origin) and not truth.origin.any():  # The file does not say what made each hit.
+        return values
+    real, background = truth.is_signal, truth.is_background
+    values["real"], values["background"] = np.count_nonzero(real), np.count_nonzero(background)
+    values["real_out"] = _by_step(hits & real for hits in survivors)
+    values["background_out"] = _by_step(hits & background for hits in survivors)
+    if track_hits is not None:
+        values["real_lost"] = min(values["real"] - np.count_nonzero(real[track_hits]), _MOST_SHORT)
+        values["background_left"] = np.count_nonzero(background[track_hits])
+    return values
 
 
-def summarise(trace: Trace) -> Record:
-    """The row of one event. The trace need not have been recorded."""
-    row, event, track = blank_rows(1)[0], trace.event, trace.track
-    row["number"], row["run"], row["nhit"] = event.number, event.run, len(event)
-    row["status"], row["accepted"] = trace.status, trace.accepted
-    row["single_helix_p"] = trace.single_helix_p
-    row["four_hit_combinations"], row["five_hit_combinations"] = (_fitting(n, "i4") for n in trace.combinations)
+def _by_step(masks: Iterable[Mask]) -> list[int]:
+    counts = [min(int(np.count_nonzero(mask)), _MOST_SHORT) for mask in masks]
+    return (counts + [UNKNOWN] * COUNTED_STEPS)[:COUNTED_STEPS]
+
+
+def _row(trace: Trace) -> tuple[Any, ...]:
+    event, track, survivors = trace.event, trace.track, list(trace.hits_out.values())
+    row: dict[str, Any] = BLANK | {
+        "event": event.number,
+        "run": event.run,
+        "subrun": event.subrun,
+        "nhit": len(event),
+        "status": trace.status,
+        "accepted": trace.accepted,
+        "evidence": trace.evidence,
+        "tracks": len(trace.tracks),
+        "accepted_tracks": sum(finding.accepted for finding in trace.findings),
+        "single_helix_p": trace.single_helix_p,
+        "four_hit_combinations": min(trace.combinations[0], _MOST_LONG),
+        "five_hit_combinations": min(trace.combinations[1], _MOST_LONG),
+        "steps": steps_code(trace.steps),
+        "last_step": len(survivors) - 1,
+        "hits_out": _by_step(survivors),
+    }
     if trace.helix is not None:
         row["straw_centre_p"] = trace.helix.p
     if track is not None:
-        row["p"], row["p_err"], row["pitch"] = track.p, track.p_err, track.pitch
-        row["chi2"], row["ndf"], row["track_hits"] = track.chi2, track.ndf, len(track.hits)
-    survivors = [(index, trace.hits_out[stage]) for index, stage in enumerate(Stage) if stage in trace.hits_out]
-    for index, hits in survivors:
-        row["hits_out"][index] = _fitting(np.count_nonzero(hits))
+        row |= {name: getattr(track, name) for name in _FIT} | {"track_hits": len(track.hits)}
+    row |= truth_values(matched_truth(event, own_hits(trace)), None if track is None else track.hits, survivors)
+    return tuple(row.values())
 
-    if (truth := event.truth) is None:
-        return row
-    row["true_p"], row["initial_p"] = truth.p, truth.initial_momentum
-    if len(event) and not truth.origin.any():  # The file has true momenta, but does not say what made each hit.
-        return row
-    real, background = truth.is_signal, truth.is_background
-    row["real"], row["background"] = _fitting(np.count_nonzero(real)), np.count_nonzero(background)
-    for index, hits in survivors:
-        row["real_out"][index] = _fitting(np.count_nonzero(hits & real))
-        row["background_out"][index] = _fitting(np.count_nonzero(hits & background))
-    if track is not None:
-        row["real_lost"] = row["real"] - np.count_nonzero(real[track.hits])
-        row["background_left"] = np.count_nonzero(background[track.hits])
-    return row
+
+def summarise(trace: Trace) -> Record:
+    """The row of one event, or of one of its findings. The trace need not have been recorded."""
+    return summarise_all([trace])[0]
 
 
 def summarise_all(traces: Iterable[Trace]) -> Records:
-    return np.array([summarise(trace) for trace in traces], ROW)
+    return np.array([_row(trace) for trace in traces], ROW)
+
+
+def results_of(traces: Iterable[Trace]) -> Results:
+    """The rows of consecutive events, with the hits of their tracks, and a row for every fitted track."""
+    rows, best, track_rows, tracks, entries = [], [], [], [], []
+    for entry, trace in enumerate(traces):
+        rows.append(_row(trace))
+        best += [] if trace.track is None else [trace.track]
+        for finding in trace.findings:
+            if finding.track is not None:
+                track_rows.append(rows[-1] if finding is trace else _row(finding))
+                tracks.append(finding.track)
+                entries.append(entry)
+    all_tracks = Results(np.array(track_rows, ROW), _hits(tracks), entry=np.array(entries, np.int64))
+    return Results(np.array(rows, ROW), _hits(best), all_tracks)
+
+
+def _hits(tracks: Sequence[Track]) -> Records:
+    hits = np.zeros(sum(len(track.hits) for track in tracks), HIT)
+    if tracks:
+        hits["hit_index"] = np.concatenate([track.hits for track in tracks])
+        hits["hit_side"] = np.concatenate([track.sides for track in tracks])
+    return hits
 
 
 def occupancy(events: Iterable[Event], geometry: Geometry) -> Ints:
@@ -105,8 +123,3 @@ def occupancy(events: Iterable[Event], geometry: Geometry) -> Ints:
         exists = ((address >= 0) & (address < np.array(geometry.shape)[:, None])).all(axis=0)
         np.add.at(counts, tuple(address[:, exists]), 1)
     return counts
-
-
-def _fitting(count: int | np.integer, kind: str = "i2") -> int:
-    """A count held to what its column can store, so that an absurd event cannot wrap it round."""
-    return min(int(count), np.iinfo(kind).max)

@@ -15,8 +15,9 @@ import recon
 from recon import InputError, Settings
 from recon.base.atomic import atomic_output
 from recon.io.phoenix import write_phoenix
-from recon.io.results import Results, write_results
+from recon.io.results import write_results
 from recon.io.writer import write_blocks
+from recon.study.summary import results_of
 
 DATA = Path(__file__).with_name("data")
 
@@ -68,7 +69,7 @@ def test_the_tree_is_laid_out_as_documented(sample_events, meco, tmp_path):
 @pytest.mark.parametrize("suffix", ["root", "csv"])
 def test_results_hold_the_fit_and_how_it_was_made(suffix, traces, meco, tmp_path):
     settings = Settings.preset("paper").replace(p_min=90)
-    write_results(tmp_path / f"r.{suffix}", [Results.of(traces[:2]), Results.of(traces[2:])], meco, settings, ["in"])
+    write_results(tmp_path / f"r.{suffix}", [results_of(traces[:2]), results_of(traces[2:])], meco, settings, ["in"])
     results = recon.read_results(tmp_path / f"r.{suffix}")
     np.testing.assert_equal(results.rows["p"], [t.track.p if t.track else np.nan for t in traces])
     assert results.rows["accepted"].tolist() == [trace.accepted for trace in traces]

@@ -25,7 +25,7 @@ def traces(sample_events):
 def rows():
     """Six accepted, of which four are above the threshold; two without a helix; two that fail the quality cuts."""
     rows = blank_rows(10)
-    rows["number"] = range(10)
+    rows["event"] = range(10)
     rows["status"] = [0] * 6 + [Status.NO_TRACKER_HELIX, Status.TOO_FEW_HITS, Status.CHI2, Status.CHI2]
     rows["accepted"] = rows["status"] == 0
     rows["p"] = [104.3, 104.1, 104.0, 120, 103.0, 80, np.nan, np.nan, 104.4, 104.4]
@@ -36,7 +36,7 @@ def rows():
 def test_a_row_counts_what_the_trace_holds(traces):
     for trace, row in zip(traces, summarise_all(traces), strict=True):
         origin = trace.event.truth.origin
-        assert (row["number"], row["status"], row["nhit"]) == (trace.event.number, trace.status, len(origin))
+        assert (row["event"], row["status"], row["nhit"]) == (trace.event.number, trace.status, len(origin))
         assert row["background_out"][1] == sum(origin[trace.hits_out[Stage.COMPTON]] >= 3)
         if trace.track is not None:
             assert row["p"] == pytest.approx(trace.track.p)

@@ -1,7 +1,9 @@
 import dataclasses
+import json
 
 import numpy as np
 import pytest
+import uproot
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.text import Text
 
@@ -11,6 +13,7 @@ from recon.sim import Simulation
 from recon.study.report import write_report
 from recon.study.report.run import load_run
 from recon.study.runs import reconstruct_files, simulate_file
+from recon.study.summary import summarise_all
 
 
 @pytest.fixture(scope="module")
@@ -41,17 +44,34 @@ def pages(monkeypatch):
     return texts
 
 
-def test_rows_from_the_two_files_are_those_of_the_engine(pair):
-    run = load_run(*pair("conversions"), jobs=1)
-    for name in ("number", "nhit", "status", "p", "true_p", "real", "background", "real_lost", "background_left"):
-        np.testing.assert_allclose(run.rows[name], run.detailed[name], rtol=1e-6, err_msg=name)
+def test_the_report_takes_the_engines_rows_and_reconstructs_nothing(pair, monkeypatch):
+    events, results = pair("conversions")
+    expected = summarise_all(recon.reconstruct(event, record=False) for event in events)
+    monkeypatch.setattr(recon, "reconstruct", None, raising=False)
+    run = load_run(events, results)
+    assert run.rows.tobytes() == expected.tobytes()
     assert run.occupancy.sum() == run.rows["nhit"].sum()
-    assert run.changed == 0
+
+
+def test_results_of_format_1_give_a_report_with_truth_from_the_events(pair, pages, tmp_path):
+    events, path = pair("conversions")
+    results, old = recon.read_results(path), tmp_path / "old.root"
+    released = ("event", "run", "accepted", "status", "p", "p_err", "p_forward", "p_backward", "pitch", "chi2", "ndf")
+    with uproot.recreate(old) as file:
+        file.mktree("tracks", {name: results.columns[name] for name in released} | {"hit_index": results.hit_index})
+        file["about"] = json.dumps(results.about | {"format": 1, "steps": {}})
+    run = load_run(events, old)
+    for name in ("nhit", "true_p", "real", "background", "real_lost", "background_left", "track_hits", "tracks"):
+        np.testing.assert_array_equal(run.rows[name], results.rows[name], err_msg=name)
+    write_report(events, old, tmp_path / "run.pdf")
+    assert "Core resolution" in pages[0] and "format 1" in pages[0]
+    with pytest.raises(InputError, match="another track"):
+        load_run(pair("other seed", seed=2)[0], old)
 
 
 def test_the_report_gives_the_measured_sensitivity_and_background(pair, pages, tmp_path):
     events, results = pair("conversions")
-    write_report(events, results, tmp_path / "run.pdf", decays=pair("decays", 10, signal="dio"), jobs=1)
+    write_report(events, results, tmp_path / "run.pdf", decays=pair("decays", 10, signal="dio"))
     rows = recon.read_results(results).rows
     acceptance = np.sum(rows["accepted"] & (rows["p"] > 103.6)) / events.metadata["preselection"]["generated"]
     assert (tmp_path / "run.pdf").read_bytes().startswith(b"%PDF")
@@ -66,14 +86,14 @@ def test_without_truth_and_from_text_results_it_gives_what_it_can(sample_events,
     path = tmp_path / "run $\\bad{$ 走.root"
     recon.write_events(path, [dataclasses.replace(event, truth=None) for event in sample_events[:12]], meco)
     reconstruct_files([recon.open_events(path)], tmp_path / "results.csv", Settings(p_max=110), limit=8, jobs=1)
-    write_report(recon.open_events(path), tmp_path / "results.csv", tmp_path / "run.pdf", jobs=1)
+    write_report(recon.open_events(path), tmp_path / "results.csv", tmp_path / "run.pdf")
     for words in (path.name, "the first 8 of 12 events", "p_max = 110", "no truth", "Efficiency"):
         assert words in pages[0]
     assert "Core resolution" not in pages[0]
 
 
 def test_a_run_without_tracks_has_a_report(pair, pages, tmp_path):
-    write_report(*pair("nothing", 3, signal="none", background=0), tmp_path / "run.pdf", jobs=1)
+    write_report(*pair("nothing", 3, signal="none", background=0), tmp_path / "run.pdf")
     assert "no entries" in pages[1]
     assert not any("Table 3" in page for page in pages)
 
@@ -81,20 +101,20 @@ def test_a_run_without_tracks_has_a_report(pair, pages, tmp_path):
 @pytest.mark.parametrize(
     ("events", "reason"),
     [
-        ({"name": "other seed", "seed": 2}, "have another track"),
+        ({"name": "other seed", "seed": 2}, "hits, and here has"),
         ({"name": "fewer", "count": 5}, "40 entries for 5 events"),
         ({"name": "renumbered", "count": 150, "count_generated": True, "background": 0}, "is for event"),
     ],
 )
 def test_results_of_other_events_are_refused(pair, tmp_path, events, reason):
     with pytest.raises(InputError, match=f"does not hold the results of.*{reason}"):
-        write_report(pair(**events)[0], pair("conversions")[1], tmp_path / "run.pdf", jobs=1)
+        write_report(pair(**events)[0], pair("conversions")[1], tmp_path / "run.pdf")
     assert not list(tmp_path.iterdir())
 
 
 def test_decays_must_be_decays_under_the_same_cuts(pair, tmp_path):
     run = pair("fewer", 5)
     with pytest.raises(InputError, match="as decays in orbit"):
-        write_report(*run, tmp_path / "run.pdf", decays=run, jobs=1)
+        write_report(*run, tmp_path / "run.pdf", decays=run)
     with pytest.raises(InputError, match="different settings: p_max"):
-        write_report(*run, tmp_path / "run.pdf", decays=pair("cut", 5, Settings(p_max=110), signal="dio"), jobs=1)
+        write_report(*run, tmp_path / "run.pdf", decays=pair("cut", 5, Settings(p_max=110), signal="dio"))

@@ -18,11 +18,12 @@ import numpy as np
 
 import recon
 from recon import Event, Geometry, InputError, Settings, Status
+from recon.io.results import Results
 from recon.study.summary import blank_rows, occupancy, summarise
 
 
 class Chunk(NamedTuple):
-    rows: np.ndarray
+    results: Results
     occupancy: np.ndarray
     problem: str  # the last event on which the engine itself failed
 
@@ -34,9 +35,10 @@ def reconstruct_chunk(blocks: Iterable[Iterable[Event]], geometry: Geometry, set
         try:
             rows[index] = summarise(recon.reconstruct(event, geometry, settings, record=False))
         except Exception as error:  # one event must not cost the run
-            rows[["number", "run", "nhit", "status"]][index] = event.number, event.run, len(event), Status.BAD_EVENT
+            identity = event.number, event.run, event.subrun
+            rows[["event", "run", "subrun", "nhit", "status"]][index] = *identity, len(event), Status.BAD_EVENT
             problem = f"Event {event.number} counts as bad, since the engine failed on it: {error!r}"
-    return Chunk(rows, occupancy(events, geometry), problem)
+    return Chunk(Results(rows), occupancy(events, geometry), problem)
 
 
 class EngineProcess:

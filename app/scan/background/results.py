@@ -6,18 +6,19 @@ import numpy as np
 
 from app.scan.background.process import Chunk
 from recon import Geometry, Settings
-from recon.study.summary import blank_rows
+from recon.records.table import Steps, blank_rows, steps_of
 
 CHUNK_EVENTS = 50
 
 
-class Results:
+class RunTable:
     """Background threads write here. Hold `lock` to read more than one event's row."""
 
     def __init__(self, count: int, geometry: Geometry, settings: Settings) -> None:
         self.geometry, self.settings = geometry, settings
         self.rows = blank_rows(count)
         self.occupancy = np.zeros(geometry.shape, np.int64)
+        self.steps: Steps = ()  # those met so far
         self.done = 0  # events
         self.lock = threading.Lock()
         self.waiting = np.ones(-(-count // CHUNK_EVENTS), bool)  # by chunk
@@ -39,7 +40,8 @@ class Results:
     def fill(self, index: int, chunk: Chunk) -> None:
         with self.lock:
             if self.waiting[index]:  # a chunk that was cancelled may yet have finished, and been asked for again
-                self.rows[slice(*self.span(index))] = chunk.rows
+                self.rows[slice(*self.span(index))] = chunk.results.rows
+                self.steps = tuple(dict.fromkeys((*self.steps, *steps_of(chunk.results.rows))))
                 self.occupancy += chunk.occupancy
                 self.waiting[index] = False
-                self.done += len(chunk.rows)
+                self.done += len(chunk.results)

@@ -12,7 +12,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 
 from app.model.session import Session
 from app.scan.background.process import EngineProcess
-from app.scan.background.results import CHUNK_EVENTS, Results
+from app.scan.background.results import CHUNK_EVENTS, RunTable
 from app.scan.background.task import Task, timer
 from recon import InputError, Settings
 
@@ -27,7 +27,7 @@ class _Lane:
 
     def __init__(self, parent: QObject) -> None:
         self.task, self.process = Task("run", parent), EngineProcess()
-        self.job: tuple[Results, int] | None = None
+        self.job: tuple[RunTable, int] | None = None
 
 
 class Runner(QObject):
@@ -37,12 +37,12 @@ class Runner(QObject):
 
     def __init__(self, session: Session, parent: QObject | None = None) -> None:
         super().__init__(parent)
-        self.results: Results | None = None
-        self.reference: Results | None = None
+        self.results: RunTable | None = None
+        self.reference: RunTable | None = None
         self.stopped = False
         self.problem = ""
         self._session = session
-        self._known: dict[Settings, Results] = {}
+        self._known: dict[Settings, RunTable] = {}
         self._urgent: list[int] = []
         self._engine_ready = False
         self._pace: deque[float] = deque(maxlen=20)
@@ -109,7 +109,7 @@ class Runner(QObject):
         self._halt(wait=0.5)
 
     @property
-    def _wanted(self) -> list[Results]:
+    def _wanted(self) -> list[RunTable]:
         return [results for results in dict.fromkeys((self.results, self.reference)) if results is not None]
 
     def _on_file(self) -> None:
@@ -131,9 +131,9 @@ class Runner(QObject):
             self.results = self._results_for(self._session.settings)
             self._replaced()
 
-    def _results_for(self, settings: Settings) -> Results:
+    def _results_for(self, settings: Settings) -> RunTable:
         if settings not in self._known:
-            self._known[settings] = Results(len(self._session.file), self._session.geometry, settings)
+            self._known[settings] = RunTable(len(self._session.file), self._session.geometry, settings)
         return self._known[settings]
 
     def _replaced(self) -> None:
@@ -161,7 +161,7 @@ class Runner(QObject):
             self._pace.clear()
             self._idle.start()
 
-    def _next_job(self) -> tuple[Results, int] | None:
+    def _next_job(self) -> tuple[RunTable, int] | None:
         """From the event on screen onward, where the user goes next.
 
         The two sides of a comparison advance over the same events, so that it can be read before they end.
@@ -201,7 +201,7 @@ class Runner(QObject):
             lane.task.cancel(wait)
 
 
-def _reconstruct(process: EngineProcess, file: Any, results: Results, index: int) -> str:
+def _reconstruct(process: EngineProcess, file: Any, results: RunTable, index: int) -> str:
     blocks = list(file.blocks(CHUNK_EVENTS, *results.span(index)))
     chunk = process.reconstruct(blocks, file.geometry, results.settings)
     results.fill(index, chunk)

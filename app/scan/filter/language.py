@@ -1,13 +1,14 @@
 """The filter's vocabulary: fields, the columns behind them, and tokens."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from recon import InputError
+from recon.records.table import Words
 
 KEYWORDS = ("and", "or", "not", "in", "contains")
 
@@ -44,13 +45,6 @@ class Field(NamedTuple):
     help: str
     choices: tuple[str, ...] | None = None  # all the values that a text can take, if they are known
     unavailable: str = ""  # why it cannot be used just now: "is hidden in blind mode"
-
-
-class Words(NamedTuple):
-    """A column of text that takes few values: row i holds `names[codes[i]]`."""
-
-    codes: np.ndarray
-    names: Sequence[str]
 
 
 Column = np.ndarray | Words

@@ -4,22 +4,23 @@ import math
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+import numpy as np
 from PyQt6.QtCore import QAbstractTableModel, QModelIndex, QObject, Qt
 from PyQt6.QtGui import QColor
 
 from app.scan.listing import Listing
 from app.scan.panels.parts import plain_tooltip
-from app.scan.quantities import QUANTITIES, Needs
+from app.scan.quantities import LIST_FIELDS, Needs
 from app.theme import LIGHT
-from recon import Overrides, Stage, Status
-from recon.records.status import StepName
+from recon import Overrides, Status
+from recon.records.table import ending_steps, step_named
 from recon.study.summary import UNKNOWN, summarise
 
 _Role = Qt.ItemDataRole
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 _ROOT = QModelIndex()
-_SHORT_STAGES: dict[StepName, str] = {Stage.COMPTON: "Compt.", Stage.CALORIMETER: "Calo"}
+_STEP_LETTERS = 7
 
 
 class Detail(IntEnum):
@@ -30,7 +31,7 @@ class Detail(IntEnum):
     REASON = 2
 
 
-STATUS_WIDEST = {Detail.SIGN: "OK▾", Detail.STAGE: "Kalman", Detail.REASON: "too few after annealing"}
+STATUS_WIDEST = {Detail.SIGN: "OK▾", Detail.STAGE: "Compton", Detail.REASON: "too few after annealing"}
 
 
 class Heading(NamedTuple):
@@ -69,7 +70,7 @@ class TableModel(QAbstractTableModel):
         return 0 if parent.isValid() else len(HEADINGS)
 
     def is_shown(self, name: str) -> bool:
-        needs, events = QUANTITIES[name].needs, self._events
+        needs, events = LIST_FIELDS[name].needs, self._events
         if Needs.TRUTH in needs and not (events.has_truth and events.session.truth_visible):
             return False
         return not needs & events.hidden
@@ -85,7 +86,7 @@ class TableModel(QAbstractTableModel):
         if role == _Role.ForegroundRole and is_sorted:
             return QColor(self._events.session.theme.accent)
         if role == _Role.ToolTipRole:
-            return f"{heading.name}: {QUANTITIES[heading.name].help}. Click to sort."
+            return f"{heading.name}: {LIST_FIELDS[heading.name].help}. Click to sort."
         return heading.alignment if role == _Role.TextAlignmentRole else None
 
     def data(self, index: QModelIndex, role: int = _Role.DisplayRole) -> Any:
@@ -137,8 +138,12 @@ class TableModel(QAbstractTableModel):
             status = Status(row["status"])
             if status is Status.ACCEPTED:
                 return "✓ accepted" if self.detail is Detail.REASON else "✓"
-            return ("✗", _SHORT_STAGES.get(status.stage, status.stage.label), status.label)[self.detail]
-        return _number(float(QUANTITIES[name].of_rows(row)), signed=name == "dp")  # type: ignore[misc, arg-type]
+            ended = ending_steps(np.array([row]))
+            step = step_named(ended.names[ended.codes[0]])
+            return ("✗", step.label if len(step.label) <= _STEP_LETTERS else f"{step.label[:4]}.", status.label)[
+                self.detail
+            ]
+        return _number(float(LIST_FIELDS[name].of_rows(row)), signed=name == "dp")  # type: ignore[misc, arg-type]
 
     def _colour(self, name: str, position: int) -> QColor | None:
         theme, labelling = self._events.session.theme, self._events.labelling

@@ -6,9 +6,9 @@ import numpy as np
 
 from recon.base.arrays import Mask, Records
 from recon.base.errors import InputError
+from recon.records.table import UNKNOWN
 from recon.study.figures.cut_flow import THRESHOLD
 from recon.study.figures.performance import Figure, performance
-from recon.study.summary import UNKNOWN
 
 # A track has moved if its momentum changes by more than this, MeV/c: about twice the resolution.
 _MOVED = 0.25
@@ -29,7 +29,7 @@ def compare(before: Records, after: Records, threshold: float = THRESHOLD) -> Co
     if len(before) != len(after):
         raise InputError(f"The runs have {len(before):,} and {len(after):,} events, so they are not of one file")
     both = (before["status"] != UNKNOWN) & (after["status"] != UNKNOWN)
-    if np.any(before["number"][both] != after["number"][both]):
+    if np.any(before["event"][both] != after["event"][both]):
         raise InputError("The runs have different event numbers, so they are not of one file")
     was, now = before["accepted"] & both, after["accepted"] & both
     moved = was & now & (np.abs(after["p"] - before["p"]) > _MOVED)

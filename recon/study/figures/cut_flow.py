@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from recon.base.arrays import Mask, Records
-from recon.records.status import Stage, Status
-from recon.study.summary import UNKNOWN
+from recon.base.arrays import Floats, Mask, Records
+from recon.records.status import Stage, Status, StepName
+from recon.records.table import QUANTITIES, UNKNOWN, by_step, ending_steps, step_named, steps_of
 
 # The momentum above which a track counts as a conversion, MeV/c.
 THRESHOLD = 103.6
@@ -19,7 +19,9 @@ _PRESELECTION = (
     ("hits", "At least 15 hits in the tracker", 0.87),
 )
 # The paper's background hits after each stage, from its factors of 2, 20, 4 to 5, and in all 130 and 800.
-_PAPER_SUPPRESSION = (1.0, 2.0, 40.0, 180.0, 130.0, 800.0, 800.0)
+_PAPER_SUPPRESSION = dict(zip(map(str, Stage), (1.0, 2.0, 40.0, 180.0, 130.0, 800.0, 800.0), strict=True))
+# An event that one of these ends has no helix.
+_SEARCHES = (Stage.RAW, Stage.COMPTON, Stage.CALORIMETER, Stage.TRACKER, Stage.RESTORE)
 
 
 class Cut(NamedTuple):
@@ -36,6 +38,7 @@ class Cut(NamedTuple):
 
 
 class Loss(NamedTuple):
+    step: StepName
     status: Status
     events: int
     rows: Mask
@@ -44,7 +47,7 @@ class Loss(NamedTuple):
 class StageHits(NamedTuple):
     """Mean hits out of a stage in accepted events. All but `hits` are NaN without truth."""
 
-    stage: Stage
+    stage: StepName
     hits: float
     real: float
     background: float
@@ -76,6 +79,7 @@ def preselection_counts(metadata: Mapping[str, Any] | None, events: int) -> list
 def cut_flow(rows: Records, metadata: Mapping[str, Any] | None = None, threshold: float = THRESHOLD) -> list[Cut]:
     """Table 2. It starts from the generated particles if `metadata` counts them, else from the events read.
 
+    A step that is not one of the paper's has a line of its own.
     `rows` has a row for every event of the file, reconstructed yet or not.
     """
     done, nothing = rows["status"] != UNKNOWN, np.zeros(len(rows), bool)
@@ -88,13 +92,21 @@ def cut_flow(rows: Records, metadata: Mapping[str, Any] | None = None, threshold
     else:
         flow = [Cut("Events read", total, math.nan, math.nan, 1.0, math.nan, done, nothing)]
 
-    searches = (Stage.RAW, Stage.COMPTON, Stage.CALORIMETER, Stage.TRACKER, Stage.RESTORE)
-    no_helix = np.isin(rows["status"], [status for status in Status if status.stage in searches])
-    for label, paper, kept in (
-        ("Helix found, with calorimeter match", 0.95, done & ~no_helix),
-        ("Fit quality", 0.79, rows["accepted"].copy()),
-        (f"Momentum above {threshold:g} MeV/c", 0.74, rows["accepted"] & (rows["p"] > threshold)),
+    steps, ended = steps_of(rows), ending_steps(rows)
+    early = steps[: steps.index(_SEARCHES[-1])] if _SEARCHES[-1] in steps else steps
+
+    def passing(*names: StepName) -> Mask:
+        return ~np.isin(ended.codes, [ended.names.index(name) for name in names])
+
+    added = {step: (f"Step “{step.label}”", math.nan, passing(step)) for step in steps if not isinstance(step, Stage)}
+    for label, paper, passed in (
+        *(line for step, line in added.items() if step in early),
+        ("Helix found, with calorimeter match", 0.95, passing(*_SEARCHES)),
+        *(line for step, line in added.items() if step not in early),
+        ("Fit quality", 0.79, rows["accepted"]),
+        (f"Momentum above {threshold:g} MeV/c", 0.74, rows["p"] > threshold),
     ):
+        kept = flow[-1].kept & passed
         before_mask, count = flow[-1].kept, int(kept.sum())
         cumulative = count / flow[0].events if total else math.nan
         efficiency = proportion(count, int(before_mask.sum()))
@@ -103,25 +115,28 @@ def cut_flow(rows: Records, metadata: Mapping[str, Any] | None = None, threshold
 
 
 def losses(rows: Records) -> list[Loss]:
-    """The events that each status ended, in the order of the stages."""
-    masks = ((status, rows["status"] == status) for status in Status if status is not Status.ACCEPTED)
-    return [Loss(status, int(mask.sum()), mask) for status, mask in masks if mask.any()]
+    """The events that each step ended with each status, in the order of the steps."""
+    ended, found = ending_steps(rows), []
+    for code in np.unique(ended.codes[ended.codes > 0]):
+        for status in np.unique(rows["status"][ended.codes == code]):
+            mask = (ended.codes == code) & (rows["status"] == status)
+            found.append(Loss(step_named(ended.names[code]), Status(status), int(mask.sum()), mask))
+    return found
 
 
 def suppression(rows: Records) -> list[StageHits]:
-    """The hits out of each stage, over accepted events, so that every line counts the same events."""
-    accepted = rows[rows["accepted"]]
-    table = []
-    for index, stage in enumerate(Stage):
+    """The hits out of each step, over accepted events, so that every line counts the same events."""
+    accepted, table = rows[rows["accepted"]], []
+    before = known_mean(QUANTITIES["background"].values(accepted))
+    for step in steps_of(rows):
         hits, real, background = (
-            known_mean(accepted[name][:, index]) for name in ("hits_out", "real_out", "background_out")
+            known_mean(by_step(accepted, name, step)) for name in ("hits_out", "real_out", "background_out")
         )
-        before = known_mean(accepted["background"])
         factor = before / background if background else (math.inf if before else math.nan)
-        table.append(StageHits(stage, hits, real, background, factor, _PAPER_SUPPRESSION[index]))
+        table.append(StageHits(step, hits, real, background, factor, _PAPER_SUPPRESSION.get(step, math.nan)))
     return table
 
 
-def known_mean(counts: Records) -> float:
-    known = counts[counts != UNKNOWN]
+def known_mean(values: Floats) -> float:
+    known = values[np.isfinite(values)]
     return float(known.mean()) if len(known) else math.nan

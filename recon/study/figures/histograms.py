@@ -1,14 +1,13 @@
 """The histograms of a run. Each is declared once, and can say which events lie in a part of its axis."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import boost_histogram as bh
 import numpy as np
 
 from recon.base.arrays import Floats, Mask, Records
+from recon.records.table import QUANTITIES, UNKNOWN, Quantity
 from recon.settings import Settings
-from recon.study.summary import UNKNOWN
 
 _MOMENTUM_BIN = 0.05
 
@@ -17,18 +16,34 @@ _MOMENTUM_BIN = 0.05
 class Plot:
     """One quantity and its binning. Axes are wide, so that chunks add; `occupied_range` says what to show."""
 
-    name: str
+    name: str  # of the quantity
     title: str
-    label: str  # of the axis, with the unit
     axis: bh.axis.Axis
-    quantity: Callable[[Records], Floats]
     accepted_only: bool = True
-    needs_truth: bool = False
+    in_decades: bool = False  # the axis is the logarithm, and events with none do not enter
+
+    @property
+    def quantity(self) -> Quantity:
+        return QUANTITIES[self.name]
+
+    @property
+    def counts_things(self) -> bool:
+        """Its bin edges lie halfway between whole numbers."""
+        return self.quantity.kind is int and not self.in_decades
+
+    @property
+    def symbol(self) -> str:
+        return "log₁₀ " * self.in_decades + (self.quantity.symbol or self.name)
+
+    @property
+    def label(self) -> str:
+        return f"{self.symbol} ({self.quantity.unit})" if self.quantity.unit else self.symbol
 
     def values(self, rows: Records) -> Floats:
         """By row; NaN for an event that does not enter."""
         enters = rows["accepted"] if self.accepted_only else rows["status"] != UNKNOWN
-        return np.where(enters, self.quantity(rows), np.nan).astype(float)
+        values = np.where(enters, self.quantity.values(rows), np.nan).astype(float)
+        return np.log10(np.where(values > 0, values, np.nan)) if self.in_decades else values
 
     def fill(self, rows: Records) -> bh.Histogram:
         values = self.values(rows)
@@ -46,25 +61,24 @@ def declared_plots(settings: Settings | None = None) -> dict[str, Plot]:
     """Every histogram by name. Momentum axes span the window that `settings` seeks."""
     settings = settings or Settings()
     bins = int(np.clip(round((settings.p_max - settings.p_min) / _MOMENTUM_BIN), 20, 1000))
-    p, dp = bh.axis.Regular(bins, settings.p_min, settings.p_max), bh.axis.Regular(200, -3, 2)
-    p_label, dp_label = "p (MeV/c)", "p − true p (MeV/c)"
+    p, decades = bh.axis.Regular(bins, settings.p_min, settings.p_max), bh.axis.Regular(70, 0, 7)
     plots = (
-        Plot("p", "Reconstructed momentum", p_label, p, _column("p")),
-        Plot("straw_centre_p", "Straw-centre helix", p_label, p, _column("straw_centre_p")),
-        Plot("single_helix_p", "Single helix", p_label, p, _column("single_helix_p")),
-        Plot("true_p", "True momentum entering the tracker", p_label, p, _column("true_p"), False, True),
-        Plot("residual", "Reconstructed − true momentum", dp_label, dp, residual, needs_truth=True),
-        Plot("pull", "Momentum pull", "(p − true p) / error", bh.axis.Regular(90, -10, 8), pull, needs_truth=True),
-        Plot("chi2", "Fit quality", "χ² / ndf", bh.axis.Regular(160, 0, 8), _reduced_chi2),
-        Plot("pitch", "Pitch angle", "pitch (°)", bh.axis.Regular(180, 0, 90), lambda rows: np.degrees(rows["pitch"])),
-        _counts("nhit", "Hits in the event", "hits", 6000, 20, accepted_only=False),
-        _counts("track_hits", "Hits on the track", "hits", 100),
-        _counts("real", "Real hits", "hits", 100, accepted_only=False, needs_truth=True),
-        _counts("background", "Background hits", "hits", 6000, 20, accepted_only=False, needs_truth=True),
-        _counts("real_lost", "Real hits lost", "hits", 40, needs_truth=True),
-        _counts("background_left", "Background hits left", "hits", 40, needs_truth=True),
-        _combinations("four_hit_combinations", "Four-hit combinations"),
-        _combinations("five_hit_combinations", "Five-hit combinations"),
+        Plot("p", "Reconstructed momentum", p),
+        Plot("straw_centre_p", "Straw-centre helix", p),
+        Plot("single_helix_p", "Single helix", p),
+        Plot("true_p", "True momentum entering the tracker", p, accepted_only=False),
+        Plot("dp", "Reconstructed − true momentum", bh.axis.Regular(200, -3, 2)),
+        Plot("pull", "Momentum pull", bh.axis.Regular(90, -10, 8)),
+        Plot("chi2_ndf", "Fit quality", bh.axis.Regular(160, 0, 8)),
+        Plot("pitch", "Pitch angle", bh.axis.Regular(180, 0, 90)),
+        Plot("nhit", "Hits in the event", _counts(6000, 20), accepted_only=False),
+        Plot("track_hits", "Hits on the track", _counts(100)),
+        Plot("real", "Real hits", _counts(100), accepted_only=False),
+        Plot("background", "Background hits", _counts(6000, 20), accepted_only=False),
+        Plot("real_lost", "Real hits lost", _counts(40)),
+        Plot("background_left", "Background hits left", _counts(40)),
+        Plot("four_hit_combinations", "Four-hit combinations", decades, accepted_only=False, in_decades=True),
+        Plot("five_hit_combinations", "Five-hit combinations", decades, accepted_only=False, in_decades=True),
     )
     return {plot.name: plot for plot in plots}
 
@@ -79,31 +93,5 @@ def occupied_range(histogram: bh.Histogram, outside: float = 0.0) -> tuple[float
     return float(edges[max(first - 1, 0)]), float(edges[min(last + 2, len(counts))])
 
 
-def residual(rows: Records) -> Floats:
-    return rows["p"].astype(float) - rows["true_p"]
-
-
-def pull(rows: Records) -> Floats:
-    return residual(rows) / np.where(rows["p_err"] > 0, rows["p_err"], np.nan)
-
-
-def _reduced_chi2(rows: Records) -> Floats:
-    return rows["chi2"] / np.where(rows["ndf"] > 0, rows["ndf"], np.nan)
-
-
-def _column(name: str) -> Callable[[Records], Floats]:
-    return lambda rows: rows[name]
-
-
-def _counts(name: str, title: str, label: str, end: int, width: int = 1, **needs: bool) -> Plot:
-    axis = bh.axis.Regular(end // width, -0.5, end - 0.5)
-    return Plot(name, title, label, axis, lambda rows: np.where(rows[name] == UNKNOWN, np.nan, rows[name]), **needs)
-
-
-def _combinations(name: str, title: str) -> Plot:
-    """These span several decades. Events with none do not enter."""
-
-    def decades(rows: Records) -> Floats:
-        return np.log10(np.where(rows[name] > 0, rows[name], np.nan))
-
-    return Plot(name, title, "log₁₀ combinations", bh.axis.Regular(70, 0, 7), decades, accepted_only=False)
+def _counts(end: int, width: int = 1) -> bh.axis.Axis:
+    return bh.axis.Regular(end // width, -0.5, end - 0.5)

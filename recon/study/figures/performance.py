@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Records
+from recon.records.table import QUANTITIES, UNKNOWN
 from recon.study.figures.core import fit_core
 from recon.study.figures.cut_flow import THRESHOLD, proportion
-from recon.study.figures.histograms import pull, residual
-from recon.study.summary import UNKNOWN
 
 _WINDOW = 100.0
 _HIGH_TAIL = 0.7
@@ -40,7 +39,9 @@ def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure
     """The figures by name. Those that need truth are NaN without it."""
     rows = rows[rows["status"] != UNKNOWN]
     tracks, in_window = rows[rows["accepted"]], rows["true_p"] > _WINDOW
-    errors, pulls = (values[np.isfinite(values)] for values in (residual(tracks), pull(tracks)))
+    errors, pulls = (
+        values[np.isfinite(values)] for values in (QUANTITIES[name].values(tracks) for name in ("dp", "pull"))
+    )
     core = fit_core(errors)
     sigma, bias = ((core.sigma, core.sigma_err), (core.mean, core.mean_err)) if core else (_NONE, _NONE)
     audited = tracks[tracks["real_lost"] != UNKNOWN]

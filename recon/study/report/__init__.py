@@ -26,18 +26,16 @@ def write_report(
     output: _Path,
     *,
     decays: tuple[EventFile, _Path] | None = None,
-    jobs: int | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> None:
     """Report on a file of events and its results. `decays` is another such pair, of simulated decays in orbit.
 
-    A results file says nothing of the stages, so the first events are reconstructed again with its settings;
-    `progress` is told of each batch of them. A pair that does not match raises InputError.
+    `progress` is told of each batch of events read. A pair that does not match raises InputError.
     """
     inputs = [events.path, results, *([decays[0].path, decays[1]] if decays else [])]
     with atomic_output(output, inputs) as partial:
         decay_run = _decay_run(*decays) if decays else None
-        run = load_run(events, results, jobs=jobs, progress=progress)
+        run = load_run(events, results, progress)
         if decay_run is not None:
             _check_alike(run, decay_run)
         elif simulated(events.metadata).get("signal") == "dio" and run.is_whole:
@@ -62,7 +60,7 @@ def write_report(
 
 
 def _decay_run(events: EventFile, results: _Path) -> Run:
-    run = load_run(events, results, again=0)
+    run = load_run(events, results)
     try:
         decay_background(run.rows, events.metadata)
     except InputError as error:

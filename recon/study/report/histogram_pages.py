@@ -41,12 +41,12 @@ def momentum(run: Run) -> Figure:
     drawing.remark(linear, _peak(plots["p"], run.rows), "peak 104.3, σ 0.25 MeV/c")
 
     for name, label, colour, style, paper in _FITS:
-        counts: Any = plots[name].fill(run.detailed)[:: bh.rebin(2)]
-        text = f"{label}: {_peak(plots[name], run.detailed) or 'no peak'} (paper σ {paper})"
+        counts: Any = plots[name].fill(run.rows)[:: bh.rebin(2)]
+        text = f"{label}: {_peak(plots[name], run.rows) or 'no peak, or not recorded'} (paper σ {paper})"
         fits.stairs(counts.values(), counts.axes[0].edges, color=colour, linestyle=style, linewidth=1.3, label=text)
-    low, high = occupied_range(plots["straw_centre_p"].fill(run.detailed), 0.04)
-    fits.set(title=f"Three fits of the first {len(run.detailed):,} events", xlabel=plots["p"].label, ylabel="events")
-    fits.set(xlim=(low, high + 0.5), ylim=(0, 1.4 * max(fits.get_ylim()[1], 1)))
+    low, high = occupied_range(plots["p"].fill(run.rows), 0.02)
+    fits.set(title="Three fits", xlabel=plots["p"].label, ylabel="events")
+    fits.set(xlim=(low, high + 1), ylim=(0, 1.4 * max(fits.get_ylim()[1], 1)))
     fits.legend(loc="upper left")
 
     if np.isfinite(run.rows["true_p"]).any():
@@ -66,13 +66,13 @@ def fit(run: Run) -> Figure:
             "Fit quality", "Accepted tracks. The resolution needs true momenta, which the file lacks."
         )
         chi2, hits = drawing.panels(page, 1, 2)
-        _draw(hits, plots["track_hits"], _having(run, "track_hits"))
-        _draw(chi2, plots["chi2"], run.rows)
+        _draw(hits, plots["track_hits"], run.rows)
+        _draw(chi2, plots["chi2_ndf"], run.rows)
         return page
     low, high = CORE_RANGE
     page = drawing.new_page("Resolution", f"Accepted tracks. The Gaussian is fitted from {low:g} to {high:g} MeV/c.")
     linear, log, pull, chi2 = drawing.panels(page, 2, 2)
-    residual = plots["residual"]
+    residual = plots["dp"]
     _draw(linear, residual, run.rows, outside=0.01)
     _draw(log, residual, run.rows, title="The same, logarithmic", log=True)
     if core := fit_core(residual.values(run.rows)):
@@ -87,8 +87,8 @@ def fit(run: Run) -> Figure:
     unit = entries * plots["pull"].axis.widths[0] * np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
     pull.plot(x, unit, ":", color=INK, linewidth=1.1, scalex=False, scaley=False, label="unit Gaussian")
     pull.legend(loc="upper left")
-    _draw(chi2, plots["chi2"], run.rows)
-    drawing.remark(chi2, _mean(plots["chi2"].values(run.rows)), right=True)
+    _draw(chi2, plots["chi2_ndf"], run.rows)
+    drawing.remark(chi2, _mean(plots["chi2_ndf"].values(run.rows)), right=True)
     return page
 
 
@@ -99,12 +99,11 @@ def hits(run: Run) -> Figure:
         names = ["nhit", "four_hit_combinations", "track_hits", "five_hit_combinations"]
     page = drawing.new_page(
         "Hits",
-        f"Hits on a track count accepted tracks. Combinations are those that the tracker search kept, "
-        f"in the first {len(run.detailed):,} events.",
+        "Hits on a track count accepted tracks. Combinations are those that the tracker search kept.",
     )
     plots = declared_plots(run.settings)
     for axes, name in zip(drawing.panels(page, 2, len(names) // 2), names, strict=True):
-        rows, is_search = _having(run, name), name.endswith("combinations")
+        rows, is_search = run.rows, name.endswith("combinations")
         _draw(axes, plots[name], rows, log=name in ("real_lost", "background_left"))
         values = plots[name].values(rows)
         drawing.remark(axes, _mean(10**values if is_search else values), _PAPER_MEANS.get(name, ""), right=True)
@@ -139,11 +138,6 @@ def occupancy(run: Run) -> Figure:
 
 def _draw(axes: Axes, plot: Plot, rows: Records, *, title: str = "", log: bool = False, outside: float = 0.0) -> None:
     drawing.histogram(axes, plot.fill(rows), title or plot.title, plot.label, log=log, outside=outside)
-
-
-def _having(run: Run, column: str) -> Records:
-    """All the rows if the results give this count, else those that were reconstructed again."""
-    return run.rows if np.any(run.rows[column] >= 0) else run.detailed
 
 
 def _mean(values: Records) -> str:

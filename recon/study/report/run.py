@@ -1,33 +1,27 @@
 """Joins a file of events to its results, and refuses a pair that does not belong together."""
 
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-import awkward as ak
 import numpy as np
 
 import recon
-from recon.base.arrays import Ints, Records
+from recon.base.arrays import Ints, Record, Records
 from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
-from recon.io.block import Block, known_origin
 from recon.io.event_file import EventFile
 from recon.io.results import Results, read_results
-from recon.records.event import Origin
+from recon.records.event import Event
+from recon.records.table import UNKNOWN, blank_rows
 from recon.settings import Settings
-from recon.study.batch import ordered_map
 from recon.study.figures.cut_flow import preselection_counts
 from recon.study.sensitivity import simulated
-from recon.study.summary import ROW, UNKNOWN, blank_rows, summarise_all
+from recon.study.summary import matched_truth, occupancy, truth_values
 
-RECONSTRUCTED_AGAIN = 2000
-_COMPARED, _CHUNK, _READ_AT_ONCE = 40, 50, 2000
-_SAME_PITCH, _SAME_P = 0.005, 0.001
+_COMPARED, _READ_AT_ONCE = 40, 500
+_SAME_PITCH = 0.005
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +31,6 @@ class Run:
     geometry: Geometry
     settings: Settings
     rows: Records  # one for every event of the file; blank beyond the end of the results
-    detailed: Records  # the first events, reconstructed again, with what happened at each stage
     occupancy: Ints
 
     @property
@@ -50,69 +43,71 @@ class Run:
         metadata = self.events.metadata
         return bool(preselection_counts(metadata, len(self.rows))) or simulated(metadata).get("preselect") is False
 
-    @property
-    def changed(self) -> int:
-        """How many of the events that were reconstructed again came out differently."""
-        then, now = self.rows[: len(self.detailed)], self.detailed
-        return int(np.count_nonzero((then["status"] != now["status"]) | (np.abs(then["p"] - now["p"]) > _SAME_P)))
-
-
-def load_run(
-    events: EventFile,
-    path: str | PathLike[str],
-    *,
-    again: int = RECONSTRUCTED_AGAIN,
-    jobs: int | None = None,
-    progress: Callable[[int], object] | None = None,
-) -> Run:
-    """The results may end early, as they do after a limit."""
-    results = read_results(path)
-    geometry, settings = results.geometry, results.settings
-    try:
-        _check_numbers(events, results)
-        _check_tracks(events, results, geometry, settings)
-        rows, occupancy = _stored_rows(events, results, geometry)
-    except _Mismatch as reason:
-        raise InputError(f"{path} does not hold the results of {events.location}: {reason}") from None
-    parts = [blank_rows(0)]
-    blocks = events.blocks(_CHUNK, 0, min(again, len(results)))
-    with closing(ordered_map(partial(_summarised, geometry, settings), blocks, jobs=jobs)) as chunks:
-        for chunk in chunks:
-            parts.append(chunk)
-            if progress:
-                progress(len(chunk))
-    detailed = np.concatenate(parts)
-    return Run(
-        events=events,
-        results=Path(path),
-        geometry=geometry,
-        settings=settings,
-        rows=rows,
-        detailed=detailed,
-        occupancy=occupancy,
-    )
-
 
 class _Mismatch(Exception):
     pass
 
 
-def _summarised(geometry: Geometry, settings: Settings, block: Block) -> Records:
-    return summarise_all(recon.reconstruct(event, geometry, settings, record=False) for event in block)
+def load_run(events: EventFile, path: str | PathLike[str], progress: Callable[[int], object] | None = None) -> Run:
+    """The results may end early, as they do after a limit. The events add what an older or a text file lacks."""
+    results = read_results(path)
+    geometry, rows = results.geometry, blank_rows(len(events))
+    hits_by_straw, start = np.zeros(geometry.shape, np.int64), 0
+    try:
+        if not 0 < len(results) <= len(events):
+            raise _Mismatch(f"it has {len(results):,} entries for {len(events):,} events")
+        rows[: len(results)], tracks = results.rows, _track_hits(results)
+        for block in events.blocks(_READ_AT_ONCE, 0, len(results)):
+            read = list(block)
+            for entry, event in enumerate(read, start):
+                _complete(rows[entry], entry, event, tracks[entry])
+            hits_by_straw += occupancy(read, geometry)
+            start += len(read)
+            if progress:
+                progress(len(read))
+        if results.rows["nhit"][0] == UNKNOWN:
+            _check_tracks(events, results)
+    except _Mismatch as reason:
+        raise InputError(f"{path} does not hold the results of {events.location}: {reason}") from None
+    return Run(
+        events=events,
+        results=Path(path),
+        geometry=geometry,
+        settings=results.settings,
+        rows=rows,
+        occupancy=hits_by_straw,
+    )
 
 
-def _check_numbers(events: EventFile, results: Results) -> None:
-    count = len(results)
-    if not 0 < count <= len(events):
-        raise _Mismatch(f"it has {count:,} entries for {len(events):,} events")
-    for name, own in (("event", events.numbers[:count]), ("run", events.runs[:count])):
-        for entry in np.flatnonzero(own != results.rows[name])[:1]:
-            raise _Mismatch(f"its entry {entry} is for {name} {results.rows[name][entry]}, not {own[entry]}")
+def _track_hits(results: Results) -> list[Ints | None]:
+    if results.hits is None:
+        return [None] * len(results)
+    ends = np.cumsum(np.maximum(results.rows["track_hits"], 0))
+    return [hits if len(hits) else None for hits in np.split(results.hits["hit_index"], ends[:-1])]
 
 
-def _check_tracks(events: EventFile, results: Results, geometry: Geometry, settings: Settings) -> None:
-    """Simulated files all number their events alike, so the tracks must tell. A release may move them a little."""
-    fitted = np.flatnonzero(results.rows["accepted"])[:_COMPARED]
+def _complete(row: Record, entry: int, event: Event, hits: Ints | None) -> None:
+    for name, own in (("event", event.number), ("run", event.run)):
+        if row[name] != own:
+            raise _Mismatch(f"its entry {entry} is for {name} {row[name]}, not {own}")
+    # Simulated files all number their events alike, so the hits must tell.
+    if row["nhit"] not in (UNKNOWN, len(event)):
+        raise _Mismatch(f"event {event.number} had {row['nhit']} hits, and here has {len(event)}")
+    if hits is not None and not 0 <= hits.min() <= hits.max() < len(event):
+        raise _Mismatch(f"event {event.number} has another track: it lacks hit {hits.max()}")
+    row["nhit"] = len(event)
+    if row["real"] == UNKNOWN:
+        for name, value in truth_values(matched_truth(event, hits), hits).items():
+            row[name] = value
+
+
+def _check_tracks(events: EventFile, results: Results) -> None:
+    """Format 1 does not count the hits, so a few tracks must tell. A release may move them a little."""
+    fitted, geometry, settings = (
+        np.flatnonzero(results.rows["accepted"])[:_COMPARED],
+        results.geometry,
+        results.settings,
+    )
     # Results without tracks are compared too: they must not stand for events that have some.
     positions = fitted if len(fitted) >= _COMPARED // 4 else np.union1d(fitted, range(min(len(results), _COMPARED)))
     differing = 0
@@ -120,53 +115,7 @@ def _check_tracks(events: EventFile, results: Results, geometry: Geometry, setti
         trace, stored = recon.reconstruct(events[position], geometry, settings, record=False), results.rows[position]
         if trace.track is None or not stored["accepted"]:
             differing += trace.accepted != stored["accepted"]
-            continue
-        hits = trace.track.hits if results.hit_index is None else ak.to_numpy(results.hit_index[position])
-        same_hits = 2 * np.isin(hits, trace.track.hits).sum() > len(hits)
-        differing += not (same_hits and abs(trace.track.pitch - stored["pitch"]) < _SAME_PITCH)
+        else:
+            differing += abs(trace.track.pitch - stored["pitch"]) > _SAME_PITCH
     if 2 * differing > len(positions):
         raise _Mismatch(f"{differing} of the {len(positions)} events compared have another track")
-
-
-def _stored_rows(events: EventFile, results: Results, geometry: Geometry) -> tuple[Records, Ints]:
-    """Summary rows from the two files alone, and the hits in each straw."""
-    rows, occupancy = blank_rows(len(events)), np.zeros(geometry.shape, np.int64)
-    done = rows[: len(results)]
-    done["number"] = results.rows["event"]
-    for name in set(ROW.names or ()) & set(results.rows.dtype.names or ()):
-        done[name] = results.rows[name]
-    start = 0
-    for block in events.blocks(_READ_AT_ONCE, 0, len(results)):
-        part = slice(start, start + len(block))
-        _add_block(done[part], block, None if results.hit_index is None else results.hit_index[part])
-        address = np.stack([block.columns[name] for name in ("hit_module", "hit_view", "hit_straw")])
-        exists = ((address >= 0) & (address < np.array(geometry.shape)[:, None])).all(axis=0)
-        np.add.at(occupancy, tuple(address[:, exists].astype(np.int64)), 1)
-        start += len(block)
-    return rows, occupancy
-
-
-def _add_block(rows: Records, block: Block, hit_index: Any) -> None:
-    columns, size = block.columns, len(block)
-    rows["nhit"] = block.counts
-    if {"mc_px", "mc_py", "mc_pz"} <= columns.keys():
-        rows["true_p"] = np.linalg.norm([columns[name].astype(float) for name in ("mc_px", "mc_py", "mc_pz")], axis=0)
-    rows["initial_p"] = columns.get("mc_p0", np.nan)
-    origin, owner = known_origin(columns.get("hit_origin", np.zeros(0))), np.repeat(np.arange(size), block.counts)
-    if origin.any():
-        rows["real"] = np.bincount(owner[origin == Origin.SIGNAL], minlength=size)
-        rows["background"] = np.bincount(owner[origin >= Origin.PROTON], minlength=size)
-    if hit_index is None:
-        return
-    lengths, index = ak.to_numpy(ak.num(hit_index)), ak.to_numpy(ak.flatten(hit_index))
-    track, fitted = np.repeat(np.arange(size), lengths), lengths > 0
-    for wrong in np.flatnonzero((index < 0) | (index >= block.counts[track]))[:1]:
-        raise _Mismatch(f"event {rows['number'][track[wrong]]} has no hit {index[wrong]}, which is on its track")
-    rows["track_hits"] = np.where(fitted, lengths, UNKNOWN)
-    if origin.any():
-        used = origin[block.offsets[track] + index]
-        real, left = (
-            np.bincount(track[kind], minlength=size) for kind in (used == Origin.SIGNAL, used >= Origin.PROTON)
-        )
-        rows["real_lost"] = np.where(fitted, rows["real"] - real, UNKNOWN)
-        rows["background_left"] = np.where(fitted, left, UNKNOWN)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from recon.base.arrays import Records
+from recon.records.table import steps_of
 from recon.settings import Settings
 from recon.study import figures
 from recon.study import sensitivity as year
@@ -31,9 +32,6 @@ def summary(run: Run, decays: Run | None) -> Figure:
         f"  ·  results in {run.results.name}",
     )
     measured = figures.performance(run.rows)
-    if np.all(run.rows["real_lost"] < 0):  # A text file of results lists no hits.
-        again = figures.performance(run.detailed)
-        measured |= {name: again[name] for name in ("real_hits_lost", "background_hits_left", "suppression")}
     _tiles(page, run, decays, measured)
 
     given = [figure for figure in measured.values() if math.isfinite(figure.value)]
@@ -64,11 +62,8 @@ def summary(run: Run, decays: Run | None) -> Figure:
         ]
         more = f" and {len(listed) - _CHANGES_LISTED} more" if len(listed) > _CHANGES_LISTED else ""
         notes.append(f"Changed from {preset}: {', '.join(listed[:_CHANGES_LISTED])}{more}.")
-    if run.changed:
-        notes.append(
-            f"{run.changed:,} of the first {len(run.detailed):,} events came out differently when reconstructed "
-            "again. The results are from another version of the program, or of the events."
-        )
+    if not steps_of(run.rows):
+        notes.append("The results are text, or of format 1, and so do not count the hits out of each step.")
     drawing.paragraph(page, LEFT, min(below, 0.33), " ".join(notes), 170)
     return page
 
@@ -98,10 +93,10 @@ def _tiles(page: Figure, run: Run, decays: Run | None, measured: dict[str, figur
 
 
 def stages(run: Run) -> Figure:
-    page = drawing.new_page(
-        "Stage by stage", f"Hits are means over the accepted tracks of the first {len(run.detailed):,} events."
-    )
-    table = figures.suppression(run.detailed)
+    page = drawing.new_page("Stage by stage", "Hits are means over the events with an accepted track.")
+    _losses(page, run)
+    if not (table := figures.suppression(run.rows)):
+        return page
     lines = [
         (
             row.stage.label,
@@ -114,9 +109,8 @@ def stages(run: Run) -> Figure:
         for row in table
     ]
     heads = ("Out of", "Hits", "Real", "Background", "Suppression", "Paper")
-    drawing.table(page, 0.83, (LEFT, 0.18, 0.235, 0.33, 0.425, 0.48), heads, lines)
+    drawing.table(page, 0.83, (LEFT, 0.18, 0.235, 0.33, 0.425, 0.48), heads, lines, min(0.031, 0.28 / (len(lines) + 1)))
     _hits_by_stage(page.add_axes((LEFT + 0.03, 0.11, 0.395, 0.39)), table)
-    _losses(page, run)
     return page
 
 
@@ -133,7 +127,7 @@ def _hits_by_stage(axes: Axes, table: list[figures.StageHits]) -> None:
         axes.plot(values, style, color=colour, label=label, markersize=4, linewidth=1.1)
     seen = [value for _, values, _, _ in series for value in values if value > 0] or [1.0]
     drawing.log_scale(axes, min(seen) / 2, 8 * max(seen))
-    axes.set_xticks(range(len(names)), names, size=8)
+    axes.set_xticks(range(len(names)), names, size=8, rotation=20 * (len(names) > 7))
     axes.set(title="Hits left", ylabel="hits an event")
     axes.legend(loc="upper right")
 
@@ -145,7 +139,7 @@ def _losses(page: Figure, run: Run) -> None:
         return
     height = min(0.045 * len(losses), 0.7)
     axes = page.add_axes((0.745, 0.81 - height, RIGHT - 0.745, height))
-    names = [f"{loss.status.stage.label}: {loss.status.label}" for loss in losses]
+    names = [f"{loss.step.label}: {loss.status.label}" for loss in losses]
     bars = axes.barh(names, [loss.events for loss in losses], color=BLUE, height=0.6)
     axes.bar_label(bars, [f"{loss.events:,} ({loss.events / events:.1%})" for loss in losses], padding=3, size=8)
     axes.set(xticks=[], xlim=(0, 1.6 * max(loss.events for loss in losses)), ylim=(len(losses) - 0.5, -0.5))

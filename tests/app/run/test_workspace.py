@@ -79,7 +79,7 @@ def test_dragging_over_a_tail_lists_its_events_and_blind_mode_takes_them_away(de
     everything, plots = shown(desk), declared_plots()
     desk.press("B")
     assert len(desk.listed) == COUNT
-    assert shown(desk) == {name for name in everything if not plots[name].needs_truth} != everything
+    assert shown(desk) == {name for name in everything if not plots[name].quantity.needs_truth} != everything
     assert page(desk, "run_results").tables[0].rowCount() == 2
     desk.press("Shift+B")
     assert shown(desk) == {"nhit"}
@@ -134,7 +134,7 @@ def test_a_shorter_file_without_truth_gives_what_it_can(desk, tmp_path, sample_e
     recon.write_events(tmp_path / "data.root", events, meco)
     desk.open(tmp_path / "data.root")
     desk.wait(lambda: not desk.model.busy)
-    assert {"p", "straw_centre_p", "chi2", "nhit"} <= shown(desk) and not {"residual", "true_p", "real"} & shown(desk)
+    assert {"p", "straw_centre_p", "chi2_ndf", "nhit"} <= shown(desk) and not {"dp", "true_p", "real"} & shown(desk)
     assert page(desk, "run_cut_flow").tables[2].item(0, 1).text() != ""
 
     canvas, hit = page(desk, "run_occupancy"), (events[0].module[0], events[0].view[0], events[0].straw[0])

@@ -31,9 +31,10 @@ def test_a_real_process_gives_the_engines_rows_even_after_it_is_killed(qtbot, em
 
 def test_an_event_on_which_the_engine_fails_costs_only_itself(monkeypatch, sample_events, meco, traces):
     monkeypatch.setattr(recon, "reconstruct", lambda event, *_, **__: traces[0] if event is sample_events[0] else 1 / 0)
-    rows, _, problem = process.reconstruct_chunk([sample_events[:2]], meco, Settings())
+    results, _, problem = process.reconstruct_chunk([sample_events[:2]], meco, Settings())
+    rows = results.rows
     assert rows["status"].tolist() == [traces[0].status, Status.BAD_EVENT]
-    assert rows["number"][1] == sample_events[1].number and "ZeroDivisionError" in problem
+    assert rows["event"][1] == sample_events[1].number and "ZeroDivisionError" in problem
 
 
 def test_the_run_follows_the_settings_can_be_stopped_and_keeps_earlier_results(desk):

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from app.scan.filter import parse_filter
 from app.scan.ordering import Query, Sort, arrange
-from app.scan.quantities import QUANTITIES, Needs, filter_fields
+from app.scan.quantities import LIST_FIELDS, Needs, filter_fields
 from recon.study.summary import blank_rows
 
-FIELDS = filter_fields(Needs.NOTHING, True, ())
+FIELDS = filter_fields(Needs.NOTHING, True, (), ())
 
 
 @given(st.lists(st.tuples(st.sampled_from([1.0, 2.0, 3.0, math.nan]), st.booleans()), min_size=1), st.booleans())
@@ -42,8 +42,8 @@ def test_every_quantity_declares_the_truth_and_fit_that_it_reads():
             return self.setdefault(name, blank_rows(1)[name])
 
     truth = {"true_p", "initial_p", "real", "background", "real_out", "background_out", "real_lost", "background_left"}
-    without_fit = {"number", "run", "nhit", "true_p", "initial_p", "real", "background"}
-    for quantity in QUANTITIES.values():
+    without_fit = {"event", "run", "subrun", "nhit", "true_p", "initial_p", "real", "background"}
+    for quantity in LIST_FIELDS.values():
         if quantity.of_rows:
             quantity.of_rows(read := Spy())
             assert (Needs.TRUTH in quantity.needs) == bool(truth & set(read)), quantity.name

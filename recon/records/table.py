@@ -1,0 +1,182 @@
+"""The table of a run: one row an event. Filter, list, histograms and results files all follow QUANTITIES."""
+
+import math
+import zlib
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from recon.base.arrays import Floats, Records
+from recon.records.status import SLICES, AddedStage, Stage, Status, StepName
+
+# Marks a count that is not known, and the status of an event that is not yet reconstructed.
+UNKNOWN = -1
+# Later steps have no counts of hits, but an event can still end at one.
+COUNTED_STEPS = 12
+
+Steps = tuple[StepName, ...]
+_STEP_LISTS: dict[int, Steps] = {}
+
+
+class Words(NamedTuple):
+    """A column of text that takes few values: row i holds `names[codes[i]]`. Code 0 is a blank."""
+
+    codes: np.ndarray
+    names: Sequence[str]
+
+
+class Quantity(NamedTuple):
+    name: str
+    kind: type  # float, int, bool or str, as the user meets it; list for what goes by step, and is not shown itself
+    stored: Any  # its type in a row; None if it follows from others
+    help: str
+    unit: str = ""  # of `values`
+    symbol: str = ""  # for an axis
+    needs_fit: bool = True
+    needs_truth: bool = False
+    derive: Callable[[Records], Any] | None = None
+
+    def values(self, rows: Records) -> Any:
+        """An array, with NaN for what is not known; Words for text."""
+        if self.derive is not None:
+            return self.derive(rows)
+        return np.where(rows[self.name] == UNKNOWN, np.nan, rows[self.name]) if self.kind is int else rows[self.name]
+
+
+def steps_code(steps: Iterable[str]) -> int:
+    """What a row holds in place of its steps' names. The same names give the same code in every process."""
+    steps = tuple(steps)
+    code = zlib.crc32("\n".join(steps).encode()) >> 1
+    if code not in _STEP_LISTS:
+        _STEP_LISTS[code] = tuple(map(step_named, steps))
+    return code
+
+
+def step_named(name: str) -> StepName:
+    if isinstance(name, Stage | AddedStage):
+        return name
+    return {str(step): step for step in (*Stage, SLICES)}.get(name) or AddedStage(name)
+
+
+def step_lists(rows: Records) -> dict[int, Steps]:
+    """By code. Another process can name the rows' steps once it has given each list to `steps_code`."""
+    return {code: _STEP_LISTS[code] for code in np.unique(rows["steps"]).tolist() if code in _STEP_LISTS}
+
+
+def steps_of(rows: Records) -> Steps:
+    """Every step that these events were to go through, in order."""
+    lists = sorted(step_lists(rows).values(), key=len, reverse=True)
+    return tuple(dict.fromkeys(step for steps in lists for step in steps))
+
+
+def by_step(rows: Records, name: str, step: StepName) -> Floats:
+    """One step's part of `hits_out`, `real_out` or `background_out`; NaN where it did not run."""
+    counts = np.full(len(rows), math.nan)
+    for code, steps in step_lists(rows).items():
+        if step in steps[:COUNTED_STEPS]:
+            own = rows[name][:, steps.index(step)]
+            counts = np.where((rows["steps"] == code) & (own != UNKNOWN), own, counts)
+    return counts
+
+
+def ending_steps(rows: Records) -> Words:
+    """The step that lost each event. The names after the blank are StepNames, in order."""
+    names = list(dict.fromkeys(["", *steps_of(rows), SLICES, *Stage, *(status.stage for status in Status)]))
+    by_status = np.zeros(max(Status) + 2, np.int16)
+    for status in Status:
+        by_status[status + 1] = names.index(status.stage)
+    codes = by_status[rows["status"] + 1]
+    for code, steps in step_lists(rows).items():
+        own = (rows["steps"] == code) & (rows["last_step"] != UNKNOWN)
+        codes[own] = np.array([names.index(step) for step in steps])[rows["last_step"][own]]
+    return Words(np.where(rows["status"] == Status.ACCEPTED, 0, codes), names)
+
+
+def _statuses(rows: Records) -> Words:
+    names = {status + 1: status.name.lower() for status in Status}
+    return Words(rows["status"] + 1, [names.get(code, "") for code in range(max(Status) + 2)])
+
+
+def _positive(values: np.ndarray) -> Floats:
+    return np.where(values > 0, values, np.nan)
+
+
+def _dp(rows: Records) -> Floats:
+    return rows["p"] - rows["true_p"]
+
+
+def _pull(rows: Records) -> Floats:
+    return _dp(rows) / _positive(rows["p_err"])
+
+
+def _ndf(rows: Records) -> Floats:
+    return np.where(np.isnan(rows["p"]), np.nan, rows["ndf"])
+
+
+def _charge(rows: Records) -> Floats:
+    return np.where(rows["charge"] == 0, np.nan, rows["charge"])
+
+
+_BY_STEP = ("i2", (COUNTED_STEPS,))
+_MEV = "MeV/c"
+_READ: dict[str, Any] = {"needs_fit": False}
+_TRUE: dict[str, Any] = {"needs_fit": False, "needs_truth": True}
+_AUDIT: dict[str, Any] = {"needs_truth": True}
+
+# With several tracks a row is about the best, and its truth about the particle that made most of that track's hits.
+_DECLARED = (
+    Quantity("event", int, "i8", "event number", **_READ),
+    Quantity("run", int, "i8", "run number", **_READ),
+    Quantity("accepted", bool, "?", "a track passed the quality cuts"),
+    Quantity("status", str, "i4", "how the event ended", derive=_statuses),
+    Quantity("p", float, "f8", "momentum entering the tracker", _MEV, "p"),
+    Quantity("p_err", float, "f8", "error of the momentum", _MEV, "error of p"),
+    Quantity("p_forward", float, "f8", "momentum from the forward filter", _MEV, "p"),
+    Quantity("p_backward", float, "f8", "momentum from the backward filter", _MEV, "p"),
+    Quantity("pitch", float, "f8", "angle to the beam", "°", derive=lambda rows: np.degrees(rows["pitch"])),
+    Quantity("chi2", float, "f8", "χ² of the fit", "", "χ²"),
+    Quantity("ndf", int, "i4", "degrees of freedom", derive=_ndf),
+    Quantity("subrun", int, "i8", "subrun number", **_READ),
+    Quantity("charge", int, "i2", "charge of the track", derive=_charge),
+    Quantity("t0", float, "f8", "when the track enters the tracker", "ns", "t₀"),
+    Quantity("t0_err", float, "f4", "error of t₀", "ns", "error of t₀"),
+    Quantity("evidence", float, "f4", "log-likelihood of the track against background alone"),
+    Quantity("nhit", int, "i4", "hits in the event", "", "hits", **_READ),
+    Quantity("track_hits", int, "i4", "hits on the track", "", "hits"),
+    Quantity("tracks", int, "i2", "tracks that were fitted, accepted or not"),
+    Quantity("accepted_tracks", int, "i2", "tracks that passed the quality cuts", "", "tracks"),
+    Quantity("straw_centre_p", float, "f4", "momentum of the helix through straw centres", _MEV, "p"),
+    Quantity("single_helix_p", float, "f4", "momentum of one helix through the drift points", _MEV, "p"),
+    Quantity("four_hit_combinations", int, "i4", "seeds of the tracker search", "", "combinations"),
+    Quantity("five_hit_combinations", int, "i4", "valid helices of the tracker search", "", "combinations"),
+    Quantity("fitted", bool, None, "a track was fitted, accepted or not", derive=lambda rows: ~np.isnan(rows["p"])),
+    Quantity("stage", str, None, "the step that lost the event", derive=ending_steps),
+    Quantity("chi2_ndf", float, None, "χ²/ndf", "", "χ² / ndf", derive=lambda r: r["chi2"] / _positive(r["ndf"])),
+    Quantity("steps", list, "i4", "the `steps_code` of the steps that were to run"),
+    Quantity("last_step", list, "i2", "the place among them of the last that ran"),
+    Quantity("hits_out", list, _BY_STEP, "hits out of each step"),
+    Quantity("true_p", float, "f4", "true momentum entering the tracker", _MEV, "p", **_TRUE),
+    Quantity("initial_p", float, "f4", "true momentum when the particle was made", _MEV, "p", **_TRUE),
+    Quantity("real", int, "i4", "real hits in the event", "", "hits", **_TRUE),
+    Quantity("background", int, "i4", "background hits in the event", "", "hits", **_TRUE),
+    Quantity("real_lost", int, "i2", "real hits that are not on the track", "", "hits", **_AUDIT),
+    Quantity("background_left", int, "i2", "background hits on the track", "", "hits", **_AUDIT),
+    Quantity("real_out", list, _BY_STEP, "real hits out of each step", **_AUDIT),
+    Quantity("background_out", list, _BY_STEP, "background hits out of each step", **_AUDIT),
+    Quantity("dp", float, None, "p − true p", _MEV, "p − true p", derive=_dp, **_AUDIT),
+    Quantity("pull", float, None, "(p − true p) / error", "", "(p − true p) / error", derive=_pull, **_AUDIT),
+)
+QUANTITIES = {quantity.name: quantity for quantity in _DECLARED}
+ROW = np.dtype([(quantity.name, quantity.stored) for quantity in _DECLARED if quantity.stored])
+# What a row holds where nothing is known. A charge of −1 is known, and the released files give ndf 0 without a fit.
+BLANK = {name: {"f": math.nan, "i": UNKNOWN, "b": False}[ROW[name].base.kind] for name in ROW.names or ()}
+BLANK |= {"charge": 0, "ndf": 0}
+
+steps_code(Stage)
+steps_code((SLICES, *Stage))
+
+
+def blank_rows(count: int) -> Records:
+    """Rows for events that wait to be reconstructed. Every figure passes over them."""
+    return np.repeat(np.array([tuple(BLANK.values())], ROW), count)
