@@ -1,6 +1,8 @@
 """The `strawscope` command. It only wires things together, and imports them when a command needs them."""
 
+import atexit
 import contextlib
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -11,6 +13,7 @@ from recon.base.errors import InputError
 from recon.study.workers import WorkerError
 
 FAILED, BAD_INPUT = 1, 2
+_YOUNG_OBJECTS = 50_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -18,9 +21,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # A terminal that cannot show χ² must not end the program.
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    if arguments is None:
+        # The libraries make some 200,000 lasting objects, and searching those for garbage slows the start and the exit.
+        gc.set_threshold(_YOUNG_OBJECTS)
+        atexit.register(gc.freeze)
     try:
         options = parse(sys.argv[1:] if arguments is None else list(arguments))
-        with contextlib.nullcontext() if options.command == "window" else stoppable():
+        with contextlib.nullcontext() if options.command == "window" else stoppable(arguments is None):
             status = options.run(options) or 0
         if sys.stdout is not None:
             sys.stdout.flush()

@@ -4,13 +4,14 @@ import json
 import math
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import recon
-from app.cli.doctor import compile_notice, qt_remedy
+from app.cli.doctor import qt_remedy
 from app.cli.inputs import checked_output, given_geometry, given_settings, open_file, viewing
-from app.cli.terminal import progress_bar, say
+from app.cli.terminal import compile_progress, progress_bar, say
 from recon import InputError, Status
 
 if TYPE_CHECKING:
@@ -26,6 +27,21 @@ def _require_qt() -> None:
         raise InputError(f"Qt cannot be loaded: {error}. {qt_remedy()}") from error
 
 
+@contextmanager
+def _compiling(options: Namespace, *engine: Any) -> Iterator[None]:
+    """Around the first use of the engine, whose geometry and settings may be given."""
+    if getattr(options, "scheduler", None):
+        yield
+        return
+    from recon.study.compiling import compiling_engine
+
+    with (
+        compile_progress("engine") as progress,
+        compiling_engine(*engine, jobs=getattr(options, "jobs", None), progress=progress),
+    ):
+        yield
+
+
 def window(options: Namespace) -> int:
     _require_qt()
     from app.window.launch import run_window
@@ -38,19 +54,19 @@ def render(options: Namespace) -> None:
     from app.export.render import render
 
     checked_output(options, ("png", "svg", "pdf"), options.file)
-    compile_notice()
-    paths = render(
-        options.file,
-        options.output,
-        events=list(dict.fromkeys(number for numbers in options.event for number in numbers)),
-        view=options.view,
-        stage=options.stage,
-        size=options.size,
-        theme=options.theme,
-        truth=options.truth,
-        caption=not options.no_caption,
-        **viewing(options),
-    )
+    with _compiling(options):
+        paths = render(
+            options.file,
+            options.output,
+            events=list(dict.fromkeys(number for numbers in options.event for number in numbers)),
+            view=options.view,
+            stage=options.stage,
+            size=options.size,
+            theme=options.theme,
+            truth=options.truth,
+            caption=not options.no_caption,
+            **viewing(options),
+        )
     say(f"Wrote {paths[0]}" + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else ""))
 
 
@@ -64,9 +80,7 @@ def reconstruct(options: Namespace) -> None:
         if len(files) > 1:
             files[-1].close()
     total = min(sum(map(len, files)), math.inf if options.limit is None else options.limit)
-    if not options.scheduler:
-        compile_notice()
-    with progress_bar(int(total)) as progress:
+    with _compiling(options, files[0].geometry, settings), progress_bar(int(total)) as progress:
         workers = {"jobs": options.jobs, "scheduler": options.scheduler}
         tally = reconstruct_files(files, options.output, settings, limit=options.limit, progress=progress, **workers)
     _report_faults(tally)
@@ -89,8 +103,8 @@ def explain(options: Namespace) -> None:
     if options.hit is not None and options.hit >= len(event):
         why = f"it is bad: {event.fault}" if event.fault else f"it has {len(event)}, counted from 0"
         raise InputError(f"Event {event.number} has no hit {options.hit}: {why}")
-    compile_notice()
-    trace = recon.reconstruct(event, file.geometry, settings)
+    with _compiling(options, file.geometry, settings):
+        trace = recon.reconstruct(event, file.geometry, settings)
     if options.json:
         story = explain_event(trace)
         print(json.dumps(story if options.hit is None else {**story, "hit": story["hits"][options.hit]}, indent=1))
@@ -107,6 +121,7 @@ def _position(file: "recon.EventFile", number: int) -> int:
 
 def simulate(options: Namespace) -> None:
     from recon.sim import Simulation
+    from recon.study.compiling import prepare_simulator
     from recon.study.runs import simulate_file
 
     checked_output(options, _TABLES)
@@ -120,9 +135,9 @@ def simulate(options: Namespace) -> None:
         count_generated=options.generated,
     )
     geometry = given_geometry(options) or recon.load_geometry()
-    if not options.scheduler:
-        compile_notice(simulator=True)
-    with progress_bar(options.count) as progress:
+    with compile_progress("simulator") as shown, progress_bar(options.count) as progress:
+        if not options.scheduler:
+            prepare_simulator(simulation, geometry, jobs=options.jobs, progress=shown)
         workers = {"jobs": options.jobs, "scheduler": options.scheduler}
         written, _ = simulate_file(options.output, simulation, options.count, geometry, progress=progress, **workers)
     say(f"Wrote {options.output}: {written:,} events")
@@ -158,8 +173,6 @@ def convert(options: Namespace) -> None:
     settings, file, tally = given_settings(options), open_file(options, options.file), Tally()
     start = 0 if options.event is None else _position(file, options.event)
     count = len(file) if options.event is None else 1
-    if is_phoenix:
-        compile_notice()
     with progress_bar(count) as progress:
 
         def counted(blocks: Iterable[Any]) -> Iterator[Any]:
@@ -170,7 +183,10 @@ def convert(options: Namespace) -> None:
         blocks = counted(checked_blocks(file, file.blocks(100, start, start + count), tally))
         if is_phoenix:
             events = (event for block in blocks for event in block)
-            write_phoenix(options.output, (recon.reconstruct(e, file.geometry, settings, record=False) for e in events))
+            with _compiling(options, file.geometry, settings):
+                write_phoenix(
+                    options.output, (recon.reconstruct(e, file.geometry, settings, record=False) for e in events)
+                )
         else:
             # The simulator's counts hold only for the whole file.
             write_blocks(options.output, blocks, file.geometry, file.metadata if count == len(file) else None)

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import recon
 import resources
-from app.cli.terminal import say
 from recon.base.user_folders import config_folder, data_folder
 from recon.study.batch import available_cores
 
@@ -28,14 +27,9 @@ def _compiled(simulator: bool) -> tuple[int, int]:
     """The numbers of whole and of damaged files."""
     from recon.base.jit import cached_kernels
 
-    import_module("recon.sim.chunk" if simulator else "recon.steps.pipeline")
+    for module in ("recon.sim.signal", "recon.sim.background") if simulator else ("recon.steps.pipeline",):
+        import_module(module)
     return cached_kernels("recon.sim" if simulator else "recon.kernels")
-
-
-def compile_notice(simulator: bool = False) -> None:
-    """Tell someone at a terminal why nothing seems to happen."""
-    if sys.stderr.isatty() and not _compiled(simulator)[0]:
-        say(f"Compiling the {'simulator' if simulator else 'engine'} for this machine. It takes under a minute, once.")
 
 
 def doctor(options: Namespace) -> None:

@@ -1,12 +1,20 @@
 """Messages, the progress bar and signals."""
 
+import _thread
+import os
 import signal
+import socket
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+from recon.base import atomic
+from recon.study.workers import STOP_SIGNALS, end_children
+
+_GRACE_SECONDS = 0.4
 _received: list[int] = []
 
 
@@ -22,25 +30,73 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def stoppable() -> Iterator[None]:
+def stoppable(is_program: bool = False) -> Iterator[None]:
+    """The first signal raises Stopped, and later ones are ignored. If unwinding takes long, the process is ended.
+
+    In a program, which is about to exit, that still holds after the block.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    # A signal that is ignored, as under nohup, stays so.
+    numbers = [number for number in STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
+
     def stop(number: int, frame: object) -> None:
+        for other in numbers:
+            signal.signal(other, signal.SIG_IGN)
+        sys.unraisablehook = lambda unraisable: None
         _received.append(number)
         raise Stopped(number)
 
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    # A signal that is ignored, as under nohup, stays so.
-    numbers = [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]
-    is_main = threading.current_thread() is threading.main_thread()
-    previous = {number: signal.signal(number, stop) for number in numbers if is_main}
+    watchdog, hook = _Watchdog(numbers), sys.unraisablehook
+    previous = {number: signal.signal(number, stop) for number in numbers}
     try:
         yield
     except Exception:
         _stop_if_told()
         raise
     finally:
-        _received.clear()
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+        watchdog.has_unwound = True
+        if not (is_program and _received):
+            watchdog.dismiss()
+            _received.clear()
+            sys.unraisablehook = hook
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+
+class _Watchdog:
+    """Python handles a signal only between calls, and one call of the compiler can take many seconds."""
+
+    def __init__(self, numbers: list[int]) -> None:
+        self.has_unwound, self._is_dismissed = False, False
+        heard, self._told = socket.socketpair()
+        self._told.setblocking(False)
+        self._previous = signal.set_wakeup_fd(self._told.fileno())
+        # It sleeps and holds no lock, so workers may still be forked. `threading` would count it against that.
+        _thread.start_new_thread(self._watch, (heard, numbers))
+
+    def dismiss(self) -> None:
+        self._is_dismissed = True
+        signal.set_wakeup_fd(self._previous)
+        self._told.close()
+
+    def _watch(self, heard: socket.socket, numbers: list[int]) -> None:
+        with heard:
+            while (news := heard.recv(1)) and news[0] not in numbers:
+                pass
+        time.sleep(_GRACE_SECONDS)
+        if not news or self._is_dismissed:
+            return
+        try:
+            for path in list(atomic.UNFINISHED):
+                with suppress(OSError):
+                    path.unlink()
+            end_children()
+            if not self.has_unwound:
+                os.write(2, b"\nstrawscope: stopped\n")
+        finally:
+            os._exit(128 + news[0])
 
 
 def _stop_if_told() -> None:
@@ -72,3 +128,21 @@ def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
     finally:
         if bar is not None:
             bar.close()
+
+
+@contextmanager
+def compile_progress(what: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function that tells someone at a terminal why nothing seems to happen."""
+    shown = ""
+
+    def show(ready: int, total: int) -> None:
+        nonlocal shown
+        if sys.stderr.isatty():
+            shown = f"Compiling the {what} for this machine, once: {ready} of {total} kernels"
+            print(shown, end="\r", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        if shown:
+            print(" " * len(shown), end="\r", file=sys.stderr, flush=True)

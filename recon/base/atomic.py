@@ -10,6 +10,9 @@ from pathlib import Path
 
 from recon.base.errors import InputError
 
+# Being written now. A program that must leave without unwinding removes them.
+UNFINISHED: set[Path] = set()
+
 
 def check_output(path: str | PathLike[str], inputs: Iterable[str | PathLike[str]] = ()) -> Path:
     """The file that writing to `path` would make, with links followed. Raises InputError if it must not be made."""
@@ -37,6 +40,7 @@ def atomic_output(path: str | PathLike[str], inputs: Iterable[str | PathLike[str
     """
     target = check_output(path, inputs)
     partial = target.with_name(f".partial-{secrets.token_hex(6)}{Path(path).suffix}")
+    UNFINISHED.add(partial)
     try:
         partial.touch(exist_ok=False)
         yield partial
@@ -50,3 +54,4 @@ def atomic_output(path: str | PathLike[str], inputs: Iterable[str | PathLike[str
     finally:
         with suppress(OSError):
             partial.unlink()
+        UNFINISHED.discard(partial)

@@ -28,7 +28,7 @@ from numba.core.serialize import dumps
 from recon.base.version import __version__
 
 _ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^from (recon[\w.]*) import", re.MULTILINE)
+_IMPORT = re.compile(r"^(?:from (recon[\w.]*) import (\([^)]*|.*)|import (recon[\w.]*))", re.MULTILINE)
 # Kernels freeze constants from these, and from any module that holds compiled code.
 _COMPILED_IN = ("recon.kernels", "recon.sim", "recon.base.units", "recon.base.jit")
 # After this many seconds, the process that holds a kernel's lock is taken to be stopped.
@@ -65,13 +65,21 @@ def _source(module: str) -> bytes:
         return b""
 
 
+def _imports(module: str) -> Iterator[str]:
+    """A name that is imported from a package may be a module too."""
+    for package, names, plain in _IMPORT.findall(_source(module).decode(errors="replace")):
+        yield package or plain
+        if _ROOT.joinpath(*package.split(".")).is_dir():
+            yield from (f"{package}.{name}" for name in re.findall(r"\w+", names))
+
+
 @cache
 def _sources_digest(module: str) -> str:
     """Of the module, and of all that it can take compiled code or constants from."""
     found, waiting = {module}, [module]
     while waiting:
-        for name in set(map(bytes.decode, _IMPORT.findall(_source(waiting.pop())))) - found:
-            if name.startswith(_COMPILED_IN) or b"recon.base.jit" in _source(name):
+        for name in set(_imports(waiting.pop())) - found:
+            if name.startswith(_COMPILED_IN) or "recon.base.jit" in _imports(name):
                 found.add(name)
                 waiting.append(name)
     return hashlib.sha256(b"".join(map(_source, sorted(found)))).hexdigest()[:16]
@@ -98,9 +106,15 @@ class KernelCache(NullCache):
     def _path(self, signature: object) -> Path:
         return cache_folder() / f"{self._stem()}-{_digest(str(signature))}.kernel"
 
+    def files(self) -> list[Path]:
+        try:
+            return list(cache_folder().glob(f"{self._stem()}-*.kernel"))
+        except OSError:
+            return []
+
     def states(self) -> list[bool]:
         """For each of its files, whether it is whole."""
-        return [_read(path) is not None for path in cache_folder().glob(f"{self._stem()}-*.kernel")]
+        return [_read(path) is not None for path in self.files()]
 
     def load_overload(self, signature: object, context: Any) -> Any:
         context.refresh()
@@ -122,6 +136,8 @@ class KernelCache(NullCache):
             partial.chmod(path.parent.stat().st_mode & 0o666)
             partial.replace(path)
         except Exception:
+            pass
+        finally:
             if partial is not None:
                 with suppress(OSError):
                     partial.unlink()
@@ -131,7 +147,7 @@ class KernelCache(NullCache):
         """While one process compiles a kernel, the others wait for it and then load it."""
         # numba's lock comes first, as it does when one kernel's compilation asks for another's.
         with global_compiler_lock, ExitStack() as held:
-            if not (path := self._path(signature)).exists():
+            if not os.path.exists(path := self._path(signature)):
                 from filelock import FileLock
 
                 with suppress(OSError, NotImplementedError):

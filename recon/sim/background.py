@@ -9,8 +9,10 @@ those that do, as they enter the tracker, and an event takes some of them and tu
 """
 
 import math
-from functools import lru_cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.random import Generator
@@ -55,6 +57,9 @@ class Source(NamedTuple):
     pivot: float
 
 
+_sources: WeakKeyDictionary[Geometry, tuple[Source, ...]] = WeakKeyDictionary()
+
+
 def overlay(geometry: Geometry, scale: float, work: Workspace, rng: Generator) -> Records:
     """The background hits of one event. Several may share a straw."""
     hits, filled = np.empty(2 * MOST_HITS, HIT), 0
@@ -67,24 +72,30 @@ def overlay(geometry: Geometry, scale: float, work: Workspace, rng: Generator) -
     return hits[:filled].view(HIT_BYTES).copy().view(HIT)
 
 
-@lru_cache(maxsize=4)
-def sources_of(geometry: Geometry) -> tuple[Source, ...]:
+def sources_of(geometry: Geometry, threads: int = 1) -> tuple[Source, ...]:
     """A class that all but never reaches this tracker is left out."""
-    detector, sources = detector_of(geometry), []
-    for origin, (particles, straws) in TABLE_1.items():
-        rng, arrivals = np.random.default_rng(origin), np.zeros(0, PARTICLE)
-        if origin in _FROM_TARGET:
-            arrivals = np.zeros(_MOST_ARRIVALS, PARTICLE)
-            arrivals = arrivals[: _collect(origin, arrivals, geometry.u_range[0], detector, rng)]
-            if not len(arrivals):
-                continue
-        sizes = np.zeros(_PILOT_PARTICLES, np.int64)
-        _pilot(origin, arrivals, sizes, detector, new_workspace(detector), rng)
-        if np.count_nonzero(sizes) >= _FEWEST_IN_PILOT:
-            slope, pivot, mean = tilt(sizes[sizes > 0], straws)
-            # Where no modest tilt reaches the table's mean, the rate makes up the hits.
-            sources.append(Source(origin, arrivals, _RATE_SCALE * particles * straws / mean, slope, pivot))
-    return tuple(sources)
+    if geometry not in _sources:
+        with ThreadPoolExecutor(threads) as pool:
+            made = (pool.map if threads > 1 else map)(partial(_source, geometry), TABLE_1)
+            _sources[geometry] = tuple(filter(None, made))
+    return _sources[geometry]
+
+
+def _source(geometry: Geometry, origin: int) -> Source | None:
+    detector, (particles, straws) = detector_of(geometry), TABLE_1[origin]
+    rng, arrivals = np.random.default_rng(origin), np.zeros(0, PARTICLE)
+    if origin in _FROM_TARGET:
+        arrivals = np.zeros(_MOST_ARRIVALS, PARTICLE)
+        arrivals = arrivals[: _collect(origin, arrivals, geometry.u_range[0], detector, rng)]
+        if not len(arrivals):
+            return None
+    sizes = np.zeros(_PILOT_PARTICLES, np.int64)
+    _pilot(origin, arrivals, sizes, detector, new_workspace(detector), rng)
+    if np.count_nonzero(sizes) < _FEWEST_IN_PILOT:
+        return None
+    slope, pivot, mean = tilt(sizes[sizes > 0], straws)
+    # Where no modest tilt reaches the table's mean, the rate makes up the hits.
+    return Source(origin, arrivals, _RATE_SCALE * particles * straws / mean, slope, pivot)
 
 
 def tilt(sizes: Ints, wanted: float) -> tuple[float, float, float]:

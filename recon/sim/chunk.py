@@ -19,6 +19,20 @@ class Chunk(NamedTuple):
     counts: Preselection
 
 
+def prepare(simulation: Simulation, geometry: Geometry, *, signal: bool = True, threads: int = 1) -> None:
+    """Load the kernels and make the background's pilot run, which `simulate` otherwise does at its first event."""
+    from recon.sim.background import overlay, sources_of
+    from recon.sim.detector import detector_of, new_workspace
+    from recon.sim.signal import generate
+
+    detector, rng = detector_of(geometry), np.random.default_rng(0)
+    if signal:
+        generate(Simulation(preselect=False), detector, new_workspace(detector), rng)
+    if simulation.background:
+        sources_of(geometry, threads)
+        overlay(geometry, 1.0, new_workspace(detector), rng)
+
+
 def simulate(simulation: Simulation, start: int, stop: int, geometry: Geometry | None = None) -> Chunk:
     """The events with indices from `start` up to `stop`. An event's number is its index plus 1."""
     # These import numba, which the options and the command line's help do without.

@@ -42,7 +42,7 @@ def ordered_map(
         with cluster_workers(function, scheduler) as workers:
             yield from _in_order(workers, remaining)
         return
-    # The first task runs here, so that kernels are compiled once and not by every worker.
+    # The first task runs here, so that forked workers inherit its kernels, loaded.
     yield from map(function, islice(remaining, 1))
     ahead = list(islice(remaining, jobs))
     if len(ahead) < 2:

@@ -84,3 +84,15 @@ def test_a_cluster_gives_the_same_output_though_a_worker_is_killed(sample_path, 
         np.testing.assert_array_equal(there.rows[name], here.rows[name])
     assert there.hit_index.tolist() == here.hit_index.tolist()
     assert (tmp_path / "there.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
+
+
+def test_a_failure_in_a_worker_is_raised_in_its_turn():
+    results = ordered_map(math.sqrt, [1, 4, 9, -1, 16], jobs=2)
+    assert list(itertools.islice(results, 3)) == [1, 2, 3]
+    with pytest.raises(ValueError, match="In a worker"):
+        next(results)
+
+
+def test_tasks_and_results_larger_than_a_pipe_do_not_jam():
+    tasks = [bytes([n]) * 3_000_000 for n in range(12)]
+    assert list(ordered_map(bytes, tasks, jobs=2)) == tasks

@@ -1,0 +1,153 @@
+"""Shares the first start's compiling with a second process.
+
+The compiler uses one core. So at the first kernel that is not in the cache, a child starts on the kernels that will
+be needed last. Each kernel is locked while it compiles, and the two take each other's work from the cache.
+"""
+
+import math
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numba.core import event as numba_events
+
+from recon.base.jit import KERNELS
+from recon.base.kernel_cache import why_unwritable
+from recon.base.units import MOMENTUM_PER_MM_TESLA
+from recon.detector.geometry import Geometry
+from recon.detector.geometry_file import load_geometry
+from recon.records.event import Event
+from recon.records.helix import Helix
+from recon.records.overrides import Overrides
+from recon.records.status import Stage
+from recon.settings import Settings
+from recon.sim import Simulation
+from recon.sim.chunk import prepare
+from recon.study.batch import available_cores
+from recon.study.workers import child_process, exit_after
+
+# Called with the kernels that are ready and the number that there are. An event needs most of them, but not all.
+Progress = Callable[[int, int], object]
+
+# A program of its own, which unlike a `multiprocessing` child does not run the user's script again.
+_CHILD = (
+    "import pickle, sys; sys.path[:], job = pickle.load(sys.stdin.buffer); "
+    "from recon.study.compiling import _serve; _serve(job)"
+)
+_MADE_UP_MOMENTUM = 100.0
+
+
+def compiling_engine(
+    geometry: Geometry | None = None,
+    settings: Settings | None = None,
+    *,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> AbstractContextManager[None]:
+    """Wrap the first reconstruction in this. While all is cached it starts no process and reports no progress."""
+    return compiling("recon.kernels", partial(fit_made_up_track, geometry, settings), jobs, progress)
+
+
+def prepare_simulator(
+    simulation: Simulation, geometry: Geometry, *, jobs: int | None = None, progress: Progress | None = None
+) -> None:
+    """Do on all cores what the first event would wait for: the compiling, and the background's pilot run."""
+    with compiling("recon.sim", partial(prepare, simulation, geometry, signal=False), jobs, progress):
+        prepare(simulation, geometry, threads=min(jobs or available_cores(), available_cores()))
+
+
+@contextmanager
+def compiling(package: str, job: Callable[[], object], jobs: int | None, progress: Progress | None) -> Iterator[None]:
+    """If a kernel of the package must be compiled inside the block, a child runs `job` until the block ends."""
+    with ExitStack() as stack:
+
+        def start_child() -> None:
+            if min(jobs or available_cores(), available_cores()) > 1 and not why_unwritable():
+                with suppress(OSError):
+                    stack.enter_context(_child(job))
+
+        with numba_events.install_listener("numba:compile", _Misses(package, start_child, progress)):
+            yield
+
+
+def kernels_ready(package: str = "recon.kernels") -> tuple[int, int]:
+    """Of the package's imported kernels, how many are compiled, here or in the cache, and how many there are."""
+    ours = [(kernel, cache) for kernel, cache in KERNELS if cache.module.startswith(package)]
+    return sum(bool(kernel.overloads) or bool(cache.files()) for kernel, cache in ours), len(ours)
+
+
+class _Misses(numba_events.Listener):
+    """numba tells it of each function that it compiles, and of none that it loads."""
+
+    def __init__(self, package: str, on_first: Callable[[], None], progress: Progress | None) -> None:
+        self._package, self._waiting, self._progress, self._pid = package, [on_first], progress, os.getpid()
+
+    def on_start(self, event: Any) -> None:
+        is_ours = any(
+            kernel is event.data["dispatcher"] and cache.module.startswith(self._package) for kernel, cache in KERNELS
+        )
+        if is_ours and os.getpid() == self._pid:  # not in a forked worker
+            while self._waiting:
+                self._waiting.pop()()
+            if self._progress:
+                self._progress(*kernels_ready(self._package))
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+@contextmanager
+def _child(job: Callable[[], object]) -> Iterator[None]:
+    """Whatever goes wrong in it costs only time, so it is not heard. It is deaf to the terminal's Ctrl-C."""
+    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True}
+    command = [sys.executable, "-P", "-c", _CHILD]
+    with (
+        subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, **quiet) as process,
+        child_process(process.kill, partial(process.wait, 1)),
+    ):
+        assert process.stdin is not None
+        pickle.dump((sys.path, pickle.dumps(job)), process.stdin)
+        yield
+
+
+def _serve(job: bytes) -> None:
+    exit_after(lambda: os.read(0, 1))  # The pipe closes when the parent dies.
+    pickle.loads(job)()
+
+
+def made_up_track(geometry: Geometry, charge: int) -> tuple[Event, Helix]:
+    """A helix from the axis to the middle straws, and the exact hits that it leaves."""
+    radius, bending = sum(geometry.u_range) / 4, _MADE_UP_MOMENTUM / (MOMENTUM_PER_MM_TESLA * geometry.field)
+    helix = Helix(radius, 0.0, radius, 0.0, -charge / math.sqrt(max(bending**2 - radius**2, 1.0)), geometry.field)
+    angle = geometry.angle[:, :, None]
+    u, w = helix.project(geometry.wire_z, angle)
+    distance = np.abs(u - geometry.wire_u) * np.cos(helix.inclination(geometry.wire_z, angle))
+    module, view, straw = hit = np.nonzero((distance < geometry.straw.radius) & (np.abs(w) < geometry.half_length))
+    return Event(module=module, view=view, straw=straw, radius=distance[hit]), helix
+
+
+def fit_made_up_track(geometry: Geometry | None, settings: Settings | None) -> None:
+    """Hands a track to each fitting step, the last one first, with no search before it."""
+    from recon.steps.context import Context
+    from recon.steps.pipeline import STEPS
+    from recon.steps.step import Attempt
+
+    geometry, settings = geometry or load_geometry(), settings or Settings.preset("tuned")
+    event, helix = made_up_track(geometry, settings.charge)
+    context = Context(event, geometry, settings, Overrides(), True)
+    z = np.unique(context.rows["z"])
+    inverse_pz = np.full(len(z), 1 / (helix.p * math.cos(helix.pitch)))
+    found = Attempt(context).fork(
+        helix=(helix.x0, helix.y0, helix.radius, 0.0, helix.turn_rate),
+        trajectory=context.trajectory(z, np.column_stack([helix.position(z)[:, :2], helix.slope(z), inverse_pz])),
+    )
+    with np.errstate(all="ignore"):
+        for step in reversed(STEPS):
+            if step.name in (Stage.DAF, Stage.KALMAN):
+                step.run(found.fork())
