@@ -17,7 +17,7 @@ window's [What if panel](debugging.md), in a file for `--settings`, or in Python
 `Settings.preset("paper").replace(chi2_max=90)`.
 
 ```toml
-format = 1
+format = 2
 preset = "tuned"  # gives every value that the file leaves out
 charge = 1
 p_min = 82.0
@@ -26,7 +26,7 @@ p_max = 102.0
 
 A wrong name or value is refused by name. Angles are radians in files and in Python, and degrees on screen. An
 empty `paper` cell means the same as `tuned`. A cut that the paper lacks stands at the loose end of its range.
-`python -m scripts.settings_page` writes this page from `recon/settings.py`.
+`python -m scripts.settings_page` writes this page from `recon/settings/declared.py`.
 """
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import resources
-from recon import InputError, Settings, load_settings, save_settings
+from recon import InputError, Settings, load_geometry, load_settings, save_settings
 from recon.settings.file import loads_settings
 
 
@@ -12,7 +12,7 @@ def test_a_saved_file_holds_every_value(tmp_path):
     settings = Settings.preset("paper").replace(charge=1, pitch_min=0.1234567890123)
     save_settings(tmp_path / "s.toml", settings)
     stored = tomllib.loads((tmp_path / "s.toml").read_text(encoding="utf-8"))
-    assert stored == {"format": 1, "preset": "paper", **settings.as_dict()}
+    assert stored == {"format": 2, "preset": "paper", **settings.as_dict()}
     assert load_settings(tmp_path / "s.toml", base=Settings()) == settings
 
 
@@ -30,7 +30,7 @@ def test_what_is_left_out_comes_from_the_base_or_the_preset():
         ("p_min = 'low'", "p_min must be a number"),
         ("p_min = nan", "p_min must be from"),
         ("preset = 'best'", "no preset 'best'"),
-        ("format = 2", "format 2"),
+        ("format = 3", "format 3"),
         ("[search]\np_min = 90", r"not in a table such as \[search\]"),
         ("p_min: 90", "not valid TOML.*line 1"),
     ],
@@ -52,3 +52,14 @@ def test_the_examples_and_a_file_of_format_1_open():
     assert load_settings(folder / "positron.toml").charge == 1
     assert load_settings(folder / "amplitude_and_along.toml").use_along
     assert load_settings(Path(__file__).parent / "io/data/settings_1.toml").p_min == 90
+
+
+def test_a_file_saved_by_the_first_release_leaves_later_steps_off():
+    old = load_settings(Path(__file__).parent / "io/data/settings_1.toml", geometry=load_geometry("mu2e-v7"))
+    assert (old.approach_max, old.crowded_share, old.both_charges, old.tracks_max) == (2000, 1, False, 1)
+    assert old.placed_lane_modules_max >= old.lane_modules_max
+
+
+def test_a_short_file_starts_from_the_geometrys_settings():
+    settings = loads_settings("format = 1\np_min = 90", geometry=load_geometry("mu2e-v7"))
+    assert settings.both_charges and settings.approach_max == Settings().approach_max and settings.p_min == 90

@@ -74,11 +74,12 @@ def reconstruct(options: Namespace) -> None:
     from recon.study.runs import reconstruct_files
 
     checked_output(options, _TABLES, *options.files)
-    settings, files = given_settings(options), []
+    files = []
     for location in options.files:
         files.append(open_file(options, location))
         if len(files) > 1:
             files[-1].close()
+    settings = given_settings(options, files[0].geometry)
     total = min(sum(map(len, files)), math.inf if options.limit is None else options.limit)
     with _compiling(options, files[0].geometry, settings), progress_bar(int(total)) as progress:
         workers = {"jobs": options.jobs, "scheduler": options.scheduler}
@@ -98,7 +99,8 @@ def _report_faults(tally: "Tally") -> None:
 def explain(options: Namespace) -> None:
     from recon.diagnosis.explain import describe_event, describe_hit, explain_event
 
-    settings, file = given_settings(options), open_file(options, options.file)
+    file = open_file(options, options.file)
+    settings = given_settings(options, file.geometry)
     event = file[_position(file, options.event)]
     if options.hit is not None and options.hit >= len(event):
         why = f"it is bad: {event.fault}" if event.fault else f"it has {len(event)}, counted from 0"
@@ -170,7 +172,8 @@ def convert(options: Namespace) -> None:
     from recon.study.runs import Tally, checked_blocks
 
     is_phoenix = checked_output(options, (*_TABLES, "json"), options.file) == "json"
-    settings, file, tally = given_settings(options), open_file(options, options.file), Tally()
+    file, tally = open_file(options, options.file), Tally()
+    settings = given_settings(options, file.geometry)
     start = 0 if options.event is None else _position(file, options.event)
     count = len(file) if options.event is None else 1
     with progress_bar(count) as progress:

@@ -1,6 +1,7 @@
 """Turns the options that commands share into files, settings and geometries."""
 
 from argparse import Namespace
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import recon
@@ -12,9 +13,12 @@ if TYPE_CHECKING:
     from recon import EventFile
 
 
-def given_settings(options: Namespace) -> Settings | None:
-    preset = Settings.preset(options.preset) if options.preset else None
-    return preset if options.settings is None else recon.load_settings(options.settings, preset)
+def given_settings(options: Namespace, geometry: Geometry | None) -> Settings | None:
+    """None leaves the choice to the geometry."""
+    preset = None
+    if options.preset:
+        preset = Settings.for_geometry(geometry, options.preset) if geometry else Settings.preset(options.preset)
+    return preset if options.settings is None else recon.load_settings(options.settings, preset, geometry=geometry)
 
 
 def given_geometry(options: Namespace) -> Geometry | None:
@@ -62,12 +66,22 @@ def _remember(options: Namespace, location: str) -> None:
     remember(path, names, ColumnMap.of(dict(options.column), dict(options.unit)))
 
 
+def _viewed_geometry(options: Namespace) -> Geometry | None:
+    """That for which a preset or a settings file is meant."""
+    geometry = given_geometry(options)
+    if geometry is None and options.file and (options.settings or options.preset == "tuned"):
+        # A file that does not open is reported by whoever opens it next.
+        with suppress(recon.InputError), recon.open_events(options.file) as file:
+            return file.geometry
+    return geometry
+
+
 def viewing(options: Namespace) -> dict[str, Any]:
     """What the window and `render` take. None leaves the choice to them, or to a saved view."""
     if options.remember and options.file:
         open_file(options, options.file).close()
     return {
-        "settings": given_settings(options),
+        "settings": given_settings(options, _viewed_geometry(options)),
         "geometry": given_geometry(options),
         "columns": dict(options.column) or None,
         "units": dict(options.unit) or None,

@@ -110,7 +110,7 @@ def _parse(top: _Table, folder: Path) -> SavedView:
         raise InputError("it names no format, so it is not one")
     file, views, focus, rulings = (top.table(key) for key in ("file", "views", "focus", "overrides"))
     maps, settings = views.table("maps"), dict(top.get("settings", {}))
-    preset = Settings.preset(top.table("settings").get("preset", "tuned"))
+    preset = Settings.first_release(top.table("settings").get("preset", "tuned"))
     settings.pop("preset", None)
     geometry = None
     if source := file.get("geometry_source", ""):

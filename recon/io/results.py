@@ -91,8 +91,8 @@ class Results:
 
     @property
     def settings(self) -> Settings:
-        """A setting that is newer than the file takes its value from the file's preset."""
-        return Settings.preset(self.about.get("preset", "tuned")).replace(**self.about.get("settings", {}))
+        """A setting that is newer than the file has the value with which it does nothing."""
+        return Settings.first_release(self.about.get("preset", "tuned")).replace(**self.about.get("settings", {}))
 
     @staticmethod
     def joined(parts: Sequence["Results"]) -> "Results":

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon.base.arrays import Ints, Mask, Record, Records
+from recon.base.arrays import Floats, Ints, Mask, Record, Records
+from recon.base.jit import kernel
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry, Material
 from recon.records.event import Event
+from recon.records.helix import graded
 from recon.settings import Settings
 
 
@@ -18,9 +20,11 @@ def layout(floats: str, integers: str = "") -> np.dtype:
     return np.dtype(fields, align=True)
 
 
-CHAMBER = layout("z cos sin u_min u_max spacing", "module view projection")
-WIRE = layout("u z half_length", "dead")
-HIT = layout("u z cos sin radius time half_length along", "index chamber module projection straw side forced")
+CHAMBER = layout("z turn_z spread cos sin u_min u_max spacing", "module view projection")
+WIRE = layout("u z turn_z spread half_length", "dead")
+HIT = layout(
+    "u z turn_z spread cos sin radius time half_length along", "index chamber module projection straw side forced"
+)
 # `bend` is momentum per mm of radius. Materials come as radiation lengths, and as g/cm² × 2Z/A, per mm.
 CONSTANTS = layout(
     "bend straw_radius wall_thickness wire_radius drift_sigma "
@@ -56,6 +60,16 @@ def _mass(material: Material) -> float:
 
 
 @lru_cache(maxsize=8)
+def field_gradient(geometry: Geometry) -> float:
+    """Of B_z along the tracker's axis, as a share of the nominal field."""
+    if geometry.field_map.is_uniform:
+        return 0.0
+    z = np.linspace(*geometry.z_range, 20)
+    gradient = float(np.polyfit(z, geometry.field_map.on_axis(z), 1)[0]) / geometry.field
+    return gradient if abs(gradient) > 1e-9 else 0.0
+
+
+@lru_cache(maxsize=8)
 def detector_tables(geometry: Geometry) -> Detector:
     module, view = np.unravel_index(_chamber_order(geometry), geometry.shape[:2])
     straw = geometry.straw
@@ -64,6 +78,8 @@ def detector_tables(geometry: Geometry) -> Detector:
     wires["half_length"], wires["dead"] = geometry.half_length[module, view], geometry.dead[module, view]
     chambers = np.zeros(len(module), CHAMBER)
     chambers["z"] = wires["z"].mean(axis=1)
+    for table in (wires, chambers):
+        table["turn_z"], table["spread"] = graded(table["z"], field_gradient(geometry))
     chambers["cos"], chambers["sin"] = np.cos(geometry.angle[module, view]), np.sin(geometry.angle[module, view])
     chambers["u_min"], chambers["u_max"] = wires["u"][:, 0] - straw.radius, wires["u"][:, -1] + straw.radius
     chambers["spacing"] = np.diff(wires["u"]).mean(axis=1) if wires.shape[1] > 1 else 2 * straw.radius
@@ -82,29 +98,42 @@ def detector_tables(geometry: Geometry) -> Detector:
 
 
 @lru_cache(maxsize=8)
-def _dead_straws(geometry: Geometry) -> Mask:
+def dead_straws(geometry: Geometry) -> Mask:
     return detector_tables(geometry).wires["dead"] != 0
+
+
+@kernel
+def _fill_hits(order: Ints, address: Ints, numbers: Floats, chambers: Records, wires: Records, hits: HitTable) -> None:
+    for i in range(len(order)):
+        hit, index = hits.rows[i], order[i]
+        hit.index, hit.side, hit.forced = index, 0, 0
+        hit.chamber, hit.straw = divmod(address[index], wires.shape[1])
+        chamber, wire = chambers[hit.chamber], wires[hit.chamber, hit.straw]
+        hit.u, hit.z, hit.half_length = wire.u, wire.z, wire.half_length
+        hit.turn_z, hit.spread = wire.turn_z, wire.spread
+        hit.cos, hit.sin, hit.module, hit.projection = chamber.cos, chamber.sin, chamber.module, chamber.projection
+        hit.radius, hit.time, hit.along = numbers[0, index], numbers[1, index], numbers[2, index]
+        hits.first[hit.chamber + 1] += 1
+    for c in range(len(chambers)):
+        hits.first[c + 1] += hits.first[c]
 
 
 def hit_table(event: Event, geometry: Geometry, use_along: bool) -> HitTable:
     """Every hit of the event. Its addresses must be in range."""
-    chambers, wires, _ = detector_tables(geometry)
-    chamber = _chamber_by_address(geometry)[event.module, event.view]
+    detector, is_timed = detector_tables(geometry), event.is_timed
+    chambers, wires = detector.chambers, detector.wires
+    address = _chamber_by_address(geometry)[event.module, event.view] * wires.shape[1] + event.straw
+    numbers = np.empty((3, len(event)))
     # A measured radius can be a little below 0; its sign says nothing about the side.
-    radius = np.abs(event.radius)
-    order = np.lexsort((radius, chamber * wires.shape[1] + event.straw))
-    chamber, straw = chamber[order], event.straw[order]
-    rows = np.zeros(len(order), HIT)
-    rows["index"], rows["chamber"], rows["straw"], rows["radius"] = order, chamber, straw, radius[order]
-    own_chambers, own_wires = chambers.take(chamber), wires.take(chamber * wires.shape[1] + straw)
-    for name in ("cos", "sin", "module", "projection"):
-        rows[name] = own_chambers[name]
-    for name in ("u", "z", "half_length"):
-        rows[name] = own_wires[name]
-    rows["along"] = event.along[order] if use_along and event.along is not None else np.nan
-    rows["time"] = event.time[order] if event.time is not None and event.is_timed else np.nan
-    deaf = _dead_straws(geometry) if event.has_all_hits else np.ones(wires.shape, bool)
-    return HitTable(rows, np.searchsorted(chamber, np.arange(len(chambers) + 1)), deaf)
+    np.abs(event.radius, out=numbers[0])
+    numbers[1] = event.time if is_timed else np.nan
+    numbers[2] = event.along if use_along and event.along is not None else np.nan
+    # One key sorts several times as fast as two. The arctangent keeps the order within a straw, with NaN last.
+    order = np.argsort(4.0 * address + np.fmin(np.arctan(numbers[int(is_timed)] / (1000 if is_timed else 1)), 2.0))
+    deaf = dead_straws(geometry) if event.has_all_hits else np.ones(wires.shape, bool)
+    hits = HitTable(np.empty(len(order), HIT), np.zeros(len(chambers) + 1, np.int64), deaf)
+    _fill_hits(order, address, numbers, chambers, wires, hits)
+    return hits
 
 
 @lru_cache(maxsize=64)

@@ -2,13 +2,25 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from recon.base.arrays import Floats
 from recon.base.units import MOMENTUM_PER_MM_TESLA
+
+# The turn rate goes as B / p_z, and p_z grows as B falls. At a pitch of 52°, with the energy lost in the straws,
+# the rate changes by 1.6 times the field's share, and the phase by half that times z².
+_SLOWING = 0.8
+
+
+def graded(z: Any, gradient: float) -> tuple[Any, Any]:
+    """The z at which a helix in a uniform field has turned as far, and the factor by which x and y have spread.
+
+    The flux through the orbit and through its centre's circle about the axis is kept, so both go as 1 / √B.
+    """
+    return z + _SLOWING * gradient * z * z, 1 - 0.5 * gradient * z
 
 
 class _Curve:
@@ -33,14 +45,18 @@ class _Curve:
 
 @dataclass(frozen=True)
 class Helix(_Curve):
-    """x = x0 + radius cos(phase + turn_rate z), y = y0 + radius sin(phase + turn_rate z)."""
+    """x = x0 + radius cos(phase + turn_rate z), y = y0 + radius sin(phase + turn_rate z).
+
+    Where the field falls along z, it turns more slowly and widens, as `graded` says.
+    """
 
     x0: float
     y0: float
     radius: float  # R_T
     phase: float
     turn_rate: float  # 1 / R_L: positive for an electron, negative for a positron
-    field: float
+    field: float  # at z = 0
+    gradient: float = 0.0  # of the field along z, as a share of it, per mm
 
     @property
     def p(self) -> float:
@@ -54,13 +70,21 @@ class Helix(_Curve):
     def position(self, z: ArrayLike) -> Floats:
         """(..., 3): x, y and z."""
         z = np.asarray(z, float)
-        azimuth = self.phase + self.turn_rate * z
-        return np.stack([self.x0 + self.radius * np.cos(azimuth), self.y0 + self.radius * np.sin(azimuth), z], -1)
+        turn_z, spread = graded(z, self.gradient)
+        azimuth = self.phase + self.turn_rate * turn_z
+        x, y = self.x0 + self.radius * np.cos(azimuth), self.y0 + self.radius * np.sin(azimuth)
+        return np.stack([spread * x, spread * y, z], -1)
 
     def slope(self, z: ArrayLike) -> Floats:
         """(..., 2): dx/dz and dy/dz."""
-        azimuth = self.phase + self.turn_rate * np.asarray(z, float)
-        return self.radius * self.turn_rate * np.stack([-np.sin(azimuth), np.cos(azimuth)], -1)
+        z = np.asarray(z, float)
+        turn_z, spread = graded(z, self.gradient)
+        azimuth = self.phase + self.turn_rate * turn_z
+        slope = self.radius * self.turn_rate * np.stack([-np.sin(azimuth), np.cos(azimuth)], -1)
+        if self.gradient == 0:
+            return slope
+        turning, widening = spread * (1 + 2 * _SLOWING * self.gradient * z), -0.5 * self.gradient / spread
+        return slope * turning[..., None] + self.position(z)[..., :2] * widening[..., None]
 
 
 @dataclass(frozen=True, eq=False)

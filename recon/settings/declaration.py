@@ -19,6 +19,7 @@ class Declaration(NamedTuple):
     group: str
     tuned: Value  # its type is the setting's type
     paper: Value
+    first: Value | None  # what `tuned` amounted to in the first release, if that differs
     help: str
     unit: str  # "rad" is shown in degrees on screen
     limits: tuple[float, float] | None
@@ -58,8 +59,9 @@ def declare(
     unit: str = "",
     *,
     paper: Value | None = None,
+    first: Value | None = None,
     choices: tuple[Value, ...] = (),
 ) -> Any:
     """A dataclass field with its declaration. Without `paper`, both presets have the same value."""
-    declaration = Declaration("", group, tuned, tuned if paper is None else paper, help, unit, limits, choices)
+    declaration = Declaration("", group, tuned, tuned if paper is None else paper, first, help, unit, limits, choices)
     return field(default=tuned, metadata={"declaration": declaration})

@@ -3,15 +3,17 @@
 import dataclasses
 import difflib
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from math import radians
 
 from recon.base.errors import InputError
+from recon.detector.geometry import Geometry
 from recon.settings.declaration import Declaration, Value, declare
 
 PRESETS = ("tuned", "paper")
 
 _particle, _raw, _compton = partial(declare, "Particle"), partial(declare, "Raw"), partial(declare, "Compton")
+_slices = partial(declare, "Slices")
 _search, _calorimeter = partial(declare, "Searches"), partial(declare, "Calorimeter")
 _tracker, _restore, _daf = partial(declare, "Tracker"), partial(declare, "Restore"), partial(declare, "DAF")
 _kalman, _material, _quality = partial(declare, "Kalman"), partial(declare, "Material"), partial(declare, "Quality")
@@ -22,13 +24,27 @@ class Settings:
     """The cuts and switches of the reconstruction. `Settings()` is the `tuned` preset."""
 
     charge: int = _particle(-1, "Charge of the track: −1 for an electron, 1 for a positron.", choices=(-1, 1))
-    p_min: float = _particle(94.0, "Lowest momentum sought.", (20, 500), "MeV/c")
+    both_charges: bool = _particle(False, "Seek tracks of the other charge too.")
+    tracks_max: int = _particle(1, "Most tracks sought in an event, or in each of its time slices.", (1, 20))
+    p_min: float = _particle(72.0, "Lowest momentum sought.", (20, 500), "MeV/c", paper=94.0, first=94.0)
     p_max: float = _particle(114.0, "Highest momentum sought.", (20, 500), "MeV/c")
     pitch_min: float = _particle(radians(41.4), "Smallest angle to the beam sought.", (0.1, 1.4), "rad")
     pitch_max: float = _particle(radians(66.4), "Largest angle to the beam sought.", (0.1, 1.4), "rad")
     centre_max: float = _particle(400.0, "Largest |x| and |y| of the helix's axis.", (10, 2000), "mm")
+    approach_max: float = _particle(
+        170.0, "`stereo`: a helix must come this near the beam's axis.", (10, 2000), "mm", paper=2000.0, first=2000.0
+    )
 
-    hits_max: int = _raw(5000, "An event with more hits is not searched.", (100, 100_000))
+    proton_amplitude: float = _slices(4.5, "A hit with a larger deposit is flagged as a proton's.", (0, 1000), "keV")
+    slice_core: float = _slices(55.0, "Hits are counted in a sliding window this long.", (10, 500), "ns")
+    slice_excess_min: float = _slices(
+        5.0, "Fewest chambers in that window above the pile-up around it, for a slice with no cluster.", (0, 1000)
+    )
+    slice_energy_min: float = _slices(45.0, "A calorimeter cluster with this energy starts a slice.", (0, 500), "MeV")
+    slice_length: float = _slices(90.0, "Length of a slice.", (20, 2000), "ns")
+    slices_max: int = _slices(16, "Bound on the slices of one event.", (1, 200))
+
+    hits_max: int = _raw(5000, "An event or time slice with more hits is not searched.", (100, 100_000))
     use_amplitude: bool = _raw(False, "Drop heavily ionising hits, if the file has amplitudes.")
     amplitude_max: float = _raw(15.0, "Largest energy deposit kept.", (0, 1000), "keV")
     use_along: bool = _raw(False, "Use the measured position along the wire, if the file has it.")
@@ -46,6 +62,16 @@ class Settings:
         11.0, "`lanes`: how far in u a hit can be from another and share its lane.", (0, 100), "mm"
     )
     lane_modules_max: int = _compton(2, "`lanes`: most modules in a row that a lane may span.", (1, 20))
+    placed_lane_modules_max: int = _compton(
+        1, "`lanes`: the same, for hits with a position along their wire.", (1, 20), paper=20, first=20
+    )
+    lane_time: float = _compton(50.0, "`lanes`: largest difference in time within a lane or a pair.", (0, 2000), "ns")
+    crowded_share: float = _compton(
+        0.06, "An event is crowded if more than this share of the straws fired.", (0, 1), paper=1.0, first=1.0
+    )
+    crowded_lane_width: float = _compton(
+        6.0, "`lanes`: the width in a crowded event, where wide lanes would cover the track.", (0, 100), "mm"
+    )
     stereo_lanes: bool = _compton(True, "`lanes`: drop a lane at the limit too, if one in another view crosses it.")
     cluster_width_max: float = _compton(12.0, "`lanes`: widest run of neighbouring wires kept.", (0, 500), "mm")
 
@@ -61,11 +87,14 @@ class Settings:
     combinations_max: int = _search(
         20_000, "Bound on the combinations that one search tries.", (10, 1_000_000), paper=150_000
     )
+    turn_rates_max: int = _search(1024, "Bound on the points of that grid.", (8, 8192))
+    pairs_max: int = _search(4000, "`stereo`: bound on the pairs.", (10, 100_000))
     pair_gap: float = _search(60.0, "`stereo`: largest distance in z within a pair.", (1, 300), "mm")
     seed_road: float = _search(
         15.0, "`stereo`: half-width of the road in which a seed counts clusters.", (1, 100), "mm"
     )
     seed_fits: int = _search(24, "`stereo`: how many of the best seeds are fitted and judged.", (1, 500))
+    crowded_seed_fits: int = _search(150, "`stereo`: the same in a crowded event.", (1, 2000))
     dropped_hit_worth: float = _search(
         0.4, "What a hit dropped earlier counts for in a road, against 1 for any other.", (0, 1), paper=0.0
     )
@@ -157,7 +186,7 @@ class Settings:
     forward_backward_max: float = _quality(0.7, "Largest difference of the two filters' momenta.", (0, 100), "MeV/c")
     p_err_max: float = _quality(0.5, "Largest error of the momentum.", (0, 100), "MeV/c", paper=100.0)
     core_spread_max: float = _quality(
-        0.161, "Largest spread of the momentum within half `high_tail` of its value.", (0, 10), "MeV/c", paper=10.0
+        10.0, "Largest spread of the momentum within half `high_tail` of its value.", (0, 10), "MeV/c", first=0.161
     )
     unexplained_max: float = _quality(
         0.2, "Largest share of the straws crossed that give the track no hit.", (0, 1), paper=1.0
@@ -189,6 +218,22 @@ class Settings:
         if name not in PRESETS:
             raise InputError(f"There is no preset {name!r}; choose {' or '.join(PRESETS)}")
         return Settings().replace(**{item.name: getattr(item, name) for item in Settings.declarations()})
+
+    @staticmethod
+    @cache
+    def first_release(name: str) -> "Settings":
+        """A preset as it acted in the first release. Settings stored by that release start from it."""
+        changed = {item.name: item.first for item in Settings.declarations() if item.first is not None}
+        return Settings.preset(name).replace(**changed) if name == "tuned" else Settings.preset(name)
+
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def for_geometry(geometry: Geometry, name: str = "tuned") -> "Settings":
+        """A preset for this detector: `tuned` takes the values that the geometry names."""
+        try:
+            return Settings.preset(name).replace(**geometry.settings if name == "tuned" else {})
+        except InputError as error:
+            raise InputError(f"The settings of geometry {geometry.name} cannot be used: {error}") from error
 
     def replace(self, /, **changes: object) -> "Settings":
         """A copy with these values. A wrong name or value raises InputError."""

@@ -1,6 +1,5 @@
 """Settings as flat TOML: `format`, an optional `preset` to start from, and any settings by name."""
 
-import tomllib
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
@@ -9,37 +8,40 @@ import tomli_w
 
 from recon.base.atomic import atomic_output
 from recon.base.errors import InputError
+from recon.base.text import read_text
+from recon.base.toml_table import parse_toml
+from recon.detector.geometry import Geometry
 from recon.settings import Settings
 
-FORMAT = 1
+FORMAT = 2
 _LARGEST_FILE = 1_000_000
 
 
-def loads_settings(text: str, base: Settings | None = None) -> Settings:
-    """What the text leaves out comes from `base`, else from its own `preset`, else from `tuned`."""
-    try:
-        values = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"This is not valid TOML: {error}") from error
+def loads_settings(text: str, base: Settings | None = None, *, geometry: Geometry | None = None) -> Settings:
+    """What the text leaves out comes from `base`, else from its own `preset` or `tuned`, as `geometry` has it."""
+    values = parse_toml(text)
     version = values.pop("format", FORMAT)
-    if version != FORMAT or isinstance(version, bool):
-        raise InputError(f"The settings have format {version!r}, and this Strawscope reads format {FORMAT}. Update it.")
-    preset = Settings.preset(values.pop("preset", "tuned"))
-    for name, value in values.items():
+    if version not in (1, FORMAT) or isinstance(version, bool):
+        raise InputError(f"The settings have format {version!r}, and this Strawscope reads 1 to {FORMAT}. Update it.")
+    name = values.pop("preset", "tuned")
+    if not isinstance(name, str):
+        raise InputError(f"The preset must be a name, not {name!r}")
+    preset = Settings.for_geometry(geometry, name) if geometry else Settings.preset(name)
+    for key, value in values.items():
         if isinstance(value, dict):
-            raise InputError(f"Settings stand at the top level, not in a table such as [{name}]")
+            raise InputError(f"Settings stand at the top level, not in a table such as [{key}]")
+    # A file that the first release saved lists all the settings there were, so those added since stay off.
+    if version == 1 and 2 * len(values) > len(Settings.declarations()):
+        return Settings.first_release(name).replace(**values)
     return (base or preset).replace(**values)
 
 
-def load_settings(path: str | PathLike[str], base: Settings | None = None) -> Settings:
+def load_settings(
+    path: str | PathLike[str], base: Settings | None = None, *, geometry: Geometry | None = None
+) -> Settings:
     """Read a settings file. A wrong key or value raises InputError, which names it."""
     try:
-        with Path(path).expanduser().open("rb") as file:
-            data = file.read(_LARGEST_FILE + 1)
-        if len(data) > _LARGEST_FILE:
-            raise InputError("It is far too large for a settings file")
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
-        return loads_settings(text.replace("\r\n", "\n").replace("\r", "\n"), base)
+        return loads_settings(read_text(Path(path).expanduser(), most_bytes=_LARGEST_FILE), base, geometry=geometry)
     except OSError as error:
         raise InputError(f"Cannot read settings {path}: {error.strerror}") from error
     except InputError as error:

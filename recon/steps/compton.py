@@ -1,55 +1,71 @@
 """Compton rejection."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from recon.base.arrays import Ints, Mask, Records
+from recon.detector.geometry import Geometry
 from recon.kernels.finding.compton import (
     CLUSTER,
-    LANE,
     MARK,
     STEREO,
     UNMARKED,
+    Neighbours,
     mark_lanes,
     mark_repeated_straws,
     mark_wide_clusters,
 )
+from recon.kernels.tables import detector_tables
 from recon.records.reasons import Reason
 from recon.records.status import Status
 from recon.steps.context import Context
 from recon.steps.step import Attempt, Outcome, because
 
 
-def _rings_by_projection(projection: Ints) -> Ints:
-    """For each row the next one of its projection; the last leads back to the first."""
-    order = np.argsort(projection, kind="stable")
-    ordered, following = projection[order], np.empty(len(order), np.int64)
-    following[order[:-1]] = order[1:]
-    last = np.flatnonzero(np.append(ordered[1:] != ordered[:-1], True))
-    following[order[last]] = order[np.searchsorted(ordered, ordered[last])]
-    return following
+@lru_cache(maxsize=8)
+def _neighbours(geometry: Geometry) -> Neighbours:
+    chambers = detector_tables(geometry).chambers
+    first, following = np.full((geometry.shape[0], len(geometry.projection_angles)), -1), np.full(len(chambers), -1)
+    for c, place in enumerate(zip(chambers["module"], chambers["projection"], strict=True)):
+        first[place], following[c] = c, first[place]
+    return Neighbours(first, following)
+
+
+def _lane_width(context: Context) -> float:
+    return context.settings.crowded_lane_width if context.is_crowded else context.settings.lane_width
+
+
+def lane_marks(context: Context, usable: Mask, width: float, whole: bool) -> Records:
+    marks = np.zeros(len(usable), MARK)
+    mark_lanes(context.hits, usable, _neighbours(context.geometry), width, whole, context.settings_record, marks)
+    return marks
 
 
 def reject_compton(attempt: Attempt) -> Outcome:
-    context, usable = attempt.context, attempt.kept
-    rows, rule, marks = context.rows, context.settings.compton_rule, np.zeros(len(usable), MARK)
-    following = _rings_by_projection(rows["projection"])
+    context, usable, rule = attempt.context, attempt.kept, attempt.context.settings.compton_rule
+    if rule == "lanes":
+        marks = lane_marks(context, usable, _lane_width(context), whole=context.recording)
+        mark_wide_clusters(context.rows, usable, context.settings.cluster_width_max, marks)
+    else:
+        marks = np.zeros(len(usable), MARK)
     if rule == "straws":
-        mark_repeated_straws(rows, usable, following, context.geometry.shape[0] - 1, context.settings_record, marks)
-    elif rule == "lanes":
-        mark_lanes(rows, usable, following, context.settings_record, marks)
-        mark_wide_clusters(rows, usable, context.settings.cluster_width_max, marks)
-    attempt.trusted = kept = usable & (marks["rule"] == UNMARKED) | context.forced
+        mark_repeated_straws(context.hits, usable, _neighbours(context.geometry), context.settings_record, marks)
+    unmarked, trusted_before = marks["rule"] == UNMARKED, attempt.trusted
+    attempt.trusted = kept = usable & unmarked & trusted_before | context.forced
 
     def reasons() -> Iterator[Reason]:
+        yield because(unmarked & ~trusted_before, "it lies in a lane with hits just outside this time slice")
         if rule == "off":
             yield because(usable, "Compton rejection is off", setting="compton_rule")
         else:
             yield from (_straw_reasons if rule == "straws" else _lane_reasons)(context, usable, marks)
 
     check = context.at_least("hits left", np.count_nonzero(kept), "matches_min")
-    return Outcome(kept=kept, reasons=reasons, cuts=((check, Status.TOO_FEW_AFTER_COMPTON),))
+    is_narrowed = rule == "lanes" and context.is_crowded
+    notes = (f"The event is crowded, so lanes are {_lane_width(context):g} mm wide.",) if is_narrowed else ()
+    return Outcome(kept=kept, reasons=reasons, cuts=((check, Status.TOO_FEW_AFTER_COMPTON),), notes=notes)
 
 
 def _companions(rows: Records, usable: Mask, first: Ints, last: Ints, beside: Callable[[Ints, Ints], Mask]) -> Ints:
@@ -102,7 +118,8 @@ def _lane_reasons(context: Context, usable: Mask, marks: Records) -> Iterator[Re
     )
 
     def beside(own: Ints, other: Ints) -> Mask:
-        near = np.abs(u[own] - u[other]) <= settings.lane_width
+        near = np.abs(u[own] - u[other]) <= _lane_width(context)
+        near &= ~(np.abs(rows["time"][own] - rows["time"][other]) > settings.lane_time)
         return near & ~(np.abs(along[own] - along[other]) > settings.along_road)
 
     first = np.where(is_stereo, rows["module"] - count + 1, start)
@@ -112,11 +129,16 @@ def _lane_reasons(context: Context, usable: Mask, marks: Records) -> Iterator[Re
         np.column_stack(np.broadcast_arrays(row, lanes[lanes[:, 0] == start[row], 1]))
         for row in np.flatnonzero(is_stereo)
     ]
-    lane = f"hits within {settings.lane_width:g} mm of it in view {{view}}"
-    numbers = {"value": count, "limit": settings.lane_modules_max, "setting": "lane_modules_max", "view": view}
-    numbers["related"] = np.concatenate([lanes, *crossing])
-    wording = lane + " span {value} modules (the limit), as does a lane of view {other} across them"
-    yield because(is_stereo, wording, other=view[start * is_stereo], **numbers)
-    wording = lane + " span {value} modules, {first}-{last} (limit {limit})"
-    yield because((rule == LANE) | (count > 1), wording, first=first, last=last, **numbers)
-    yield because(usable, f"no {lane} in the modules on either side (limit {{limit}} modules in a row)", **numbers)
+    related, is_placed = np.concatenate([lanes, *crossing]), np.isfinite(along)
+    is_placed &= settings.placed_lane_modules_max < settings.lane_modules_max
+    for rule_holds, setting in ((~is_placed, "lane_modules_max"), (is_placed, "placed_lane_modules_max")):
+        lane = f"hits within {_lane_width(context):g} mm of it in view {{view}}"
+        also = ["place along the wire"] * (rule_holds is is_placed) + ["time"] * context.event.is_timed
+        lane += f" and at its {' and '.join(also)}" if also else ""
+        numbers = {"value": count, "limit": getattr(settings, setting), "setting": setting, "view": view}
+        numbers["related"] = related
+        wording = lane + " span {value} modules (the limit), as does a lane of view {other} across them"
+        yield because(rule_holds & is_stereo, wording, other=view[start * is_stereo], **numbers)
+        wording = lane + " span {value} modules, {first}-{last} (limit {limit})"
+        yield because(rule_holds & (count > 1), wording, first=first, last=last, **numbers)
+        yield because(rule_holds, f"no {lane} in the modules on either side (limit {{limit}} in a row)", **numbers)

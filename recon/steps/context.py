@@ -1,7 +1,9 @@
 """What all steps share about the hits under reconstruction."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from copy import copy
+from functools import lru_cache
 from typing import SupportsFloat
 
 import numpy as np
@@ -10,14 +12,19 @@ from recon.base.arrays import Floats, Ints, Mask
 from recon.detector.geometry import Geometry
 from recon.kernels.finding.helices import Parameters, Point
 from recon.kernels.finding.roads import fill_offsets
-from recon.kernels.tables import detector_tables, hit_table, settings_record
+from recon.kernels.tables import HitTable, detector_tables, field_gradient, hit_table, settings_record
 from recon.records.event import Cluster, Event
-from recon.records.helix import Helix, Trajectory
+from recon.records.helix import Helix, Trajectory, graded
 from recon.records.overrides import Overrides
 from recon.records.reasons import Check
 from recon.settings import Settings
 
 _RANGES = {item.name: item.limits for item in Settings.declarations() if item.limits}
+
+
+@lru_cache(maxsize=64)
+def _with_charge(settings: Settings, charge: int) -> Settings:
+    return settings.replace(charge=charge)
 
 
 class Context:
@@ -28,26 +35,63 @@ class Context:
     ) -> None:
         self.event, self.geometry, self.settings, self.recording = event, geometry, settings, recording
         self.settings_record = settings_record(settings)
-        self.detector = detector_tables(geometry)
-        self.hits = hit_table(event, geometry, settings.use_along)
-        self.rows = self.hits.rows
-        self.index: Ints = self.rows["index"]
-        self.amplitude = None if event.amplitude is None else event.amplitude[self.index]
-        self.masked = self._among(overrides.masked)
-        self.forced = self._among(overrides.forced) & ~self.masked & np.isfinite(self.rows["radius"])
-        self.rows["forced"] = self.forced
-        self.rows["side"] = self._among(overrides.up).astype(int) - self._among(overrides.down)
-        self.use_cluster(event.clusters[0] if event.clusters else None)
+        self.detector, self.gradient = detector_tables(geometry), field_gradient(geometry)
+        self._use_hits(hit_table(event, geometry, settings.use_along))
+        self.masked = self.forced = np.zeros(len(self.rows), bool)
+        if overrides:
+            self.masked = self._among(overrides.masked)
+            self.forced = self._among(overrides.forced) & ~self.masked & np.isfinite(self.measured)
+            self.rows["forced"] = self.forced
+            self.rows["side"] = self._among(overrides.up).astype(int) - self._among(overrides.down)
+        clusters = event.clusters if settings.use_calorimeter else ()
+        self._use_clusters([cluster for cluster in clusters if math.isfinite(cluster.x + cluster.y + cluster.z)])
 
-    def use_cluster(self, cluster: Cluster | None) -> None:
-        """Take this as the track's calorimeter hit, if it can serve as one."""
-        self.has_calorimeter = self.settings.use_calorimeter and all(map(math.isfinite, (cluster or (math.nan,))[:3]))
-        self.cluster = cluster if self.has_calorimeter else None
-        x, y, z = map(float, (self.cluster or (math.nan,) * 3)[:3])
-        self.calorimeter: Point = (x, y, z)
+    def _use_hits(self, hits: HitTable) -> None:
+        self.hits, self.rows = hits, hits.rows
+        self.index: Ints = self.rows["index"]
+        self.amplitude = None if self.event.amplitude is None else self.event.amplitude[self.index]
+        self.is_crowded = len(self.rows) > self.settings.crowded_share * hits.deaf.size
+
+    def _use_clusters(self, clusters: Sequence[Cluster]) -> None:
+        """`clusters` can be the track's, the most energetic first. The first counts as its calorimeter hit."""
+        self.clusters = sorted(clusters, key=lambda cluster: -cluster.energy if cluster.energy > 0 else 0)
+        self.cluster: Cluster | None = self.clusters[0] if clusters else None
+        self.has_calorimeter = bool(clusters)
+        self.calorimeter: Point = (math.nan, math.nan, math.nan)  # as the searches' helices see it
+        if self.cluster is not None:
+            turn_z, spread = graded(float(self.cluster.z), self.gradient)
+            self.calorimeter = float(self.cluster.x) / spread, float(self.cluster.y) / spread, turn_z
+
+    @property
+    def measured(self) -> Floats:
+        """By row: the time or the drift radius, whichever the event gives."""
+        return self.rows["time" if self.event.is_timed else "radius"]
+
+    def narrowed(self, rows: Ints, deaf: Mask, clusters: Sequence[Cluster]) -> "Context":
+        """With only these rows and clusters."""
+        part, table = copy(self), self.rows.take(rows)
+        part._use_hits(HitTable(table, np.searchsorted(rows, self.hits.first), deaf))
+        part.masked, part.forced = self.masked[rows], self.forced[rows]
+        part._use_clusters(clusters)
+        return part
+
+    def with_clusters(self, clusters: Sequence[Cluster]) -> "Context":
+        twin = copy(self)
+        twin._use_clusters(clusters)
+        return twin
+
+    def for_helix(self, helix: Parameters) -> "Context":
+        """With the charge that turns that way."""
+        charge = -1 if helix[4] > 0 else 1
+        if charge == self.settings.charge:
+            return self
+        twin = copy(self)
+        twin.settings = _with_charge(self.settings, charge)
+        twin.settings_record = settings_record(twin.settings)
+        return twin
 
     def _among(self, hits: frozenset[int]) -> Mask:
-        return np.isin(self.index, list(hits)) if hits else np.zeros(len(self.index), bool)
+        return np.isin(self.index, list(hits))
 
     def by_hit(self, by_row: np.ndarray, elsewhere: object = False) -> np.ndarray:
         """Over all the event's hits."""
@@ -70,7 +114,7 @@ class Context:
 
     def helix(self, parameters: Parameters) -> Helix:
         x0, y0, a, b, k = parameters
-        return Helix(x0, y0, math.hypot(a, b), math.atan2(b, a), k, self.geometry.field)
+        return Helix(x0, y0, math.hypot(a, b), math.atan2(b, a), k, self.geometry.field, self.gradient)
 
     def trajectory(self, z: Floats, states: Floats) -> Trajectory:
         return Trajectory(np.ascontiguousarray(z), states, self.settings.charge, self.geometry.field)

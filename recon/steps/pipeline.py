@@ -21,9 +21,11 @@ from recon.steps.recording import trace_of
 from recon.steps.runner import Runner
 from recon.steps.search.restore import restore_hits
 from recon.steps.search.steps import search_from_calorimeter, search_tracker
+from recon.steps.slices import SLICE_STEP
 from recon.steps.step import Attempt, Step
 
 STEPS = [
+    SLICE_STEP,
     Step(Stage.RAW, admit_hits),
     Step(Stage.COMPTON, reject_compton),
     Step(Stage.CALORIMETER, search_from_calorimeter),
@@ -45,12 +47,13 @@ def reconstruct(
     overrides: Overrides = _NO_OVERRIDES,
     record: bool = True,
 ) -> Trace:
-    """Find and fit the tracks of one event, by default in MECO with the `tuned` settings.
+    """Find and fit the tracks of one event, by default in MECO, and with the geometry's `tuned` settings.
 
     An event that gives no track ends with a status, never an exception. Without `record` the result is the
     same, but the trace leaves out what each stage did.
     """
-    geometry, settings = geometry or _default_geometry(), settings or Settings.preset("tuned")
+    geometry = geometry or _default_geometry()
+    settings = settings or Settings.for_geometry(geometry)
     fault, steps = event.fault_in(geometry), [step for step in STEPS if step.applies(event)]
     blank = Trace(
         event=event,
@@ -66,5 +69,5 @@ def reconstruct(
     measured = replace(event, truth=None, other_tracks=()) if event.truth or event.other_tracks else event
     runner = Runner()
     with np.errstate(all="ignore"):  # A fit that runs away is caught by its cuts, which NaN fails.
-        attempts = runner.follow(steps, Attempt(Context(measured, geometry, settings, overrides, record)))
-        return trace_of(attempts, blank, dict(runner.seconds))
+        attempts = runner.find_all(steps, Attempt(Context(measured, geometry, settings, overrides, record)))
+        return trace_of(attempts, blank, dict(runner.seconds), runner.slices)

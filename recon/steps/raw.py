@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from recon.kernels.tables import dead_straws
 from recon.records.reasons import Reason
 from recon.records.status import Status
 from recon.steps.step import Attempt, Outcome, because
@@ -12,23 +13,28 @@ from recon.steps.step import Attempt, Outcome, because
 def admit_hits(attempt: Attempt) -> Outcome:
     context = attempt.context
     rows, settings, straw = context.rows, context.settings, context.geometry.straw
-    radius, address = rows["radius"], rows["chamber"] * context.geometry.shape[2] + rows["straw"]
-    radius_max = straw.radius + 10 * straw.drift_sigma
-    dead = context.detector.wires["dead"][rows["chamber"], rows["straw"]] != 0
-    heavy = np.zeros(len(rows), bool)
+    chamber, radius, is_timed = rows["chamber"], rows["radius"], context.event.is_timed
+    address, radius_max = chamber * context.geometry.shape[2] + rows["straw"], straw.radius + 10 * straw.drift_sigma
+    dead = dead_straws(context.geometry).take(address)
+    heavy = taken = np.zeros(len(rows), bool)
     if settings.use_amplitude and context.amplitude is not None:
         heavy = context.amplitude > settings.amplitude_max
-    kept = attempt.kept & (radius <= radius_max) & ~(context.masked | dead | heavy)
+    if attempt.taken is not None:
+        taken = attempt.taken[context.index]
+    is_sound = np.isfinite(rows["time"]) if is_timed else radius <= radius_max
+    kept = attempt.kept & is_sound & ~(context.masked | dead | heavy | taken)
     # A straw's electronics see the first charge to arrive, which is the smallest radius.
-    sound = np.flatnonzero(kept)
-    twins = sound[1:][np.diff(address[sound]) == 0]
+    sound = kept.nonzero()[0]
+    sound_address = address[sound]
+    twins = sound[1:][sound_address[1:] == sound_address[:-1]]
     kept[twins] = False
-    kept |= context.forced
-    attempt.admitted = attempt.trusted = kept
+    kept |= context.forced & ~taken
+    attempt.admitted, attempt.trusted = kept, attempt.trusted & kept
 
     def reasons() -> Iterator[Reason]:
         yield because(context.masked, "masked by hand")
-        yield because(np.isnan(radius), "it has no drift radius")
+        yield because(taken, "it lies on a track found before this one")
+        yield because(np.isnan(context.measured), f"it has no {'time' if is_timed else 'drift radius'}")
         wording = "drift radius {value:.4g} mm, far outside the straw (limit {limit:.4g} mm)"
         yield because(radius > radius_max, wording, value=radius, limit=radius_max)
         yield because(dead, "its straw is listed as dead")
@@ -36,9 +42,12 @@ def admit_hits(attempt: Attempt) -> Outcome:
         yield because(heavy, wording, value=context.amplitude, limit=settings.amplitude_max, setting="amplitude_max")
         first = np.zeros(len(rows), np.int64)
         first[twins] = sound[np.searchsorted(address[sound], address[twins])]
-        wording = "hit {other} is in the same straw, with no larger a radius"
+        wording = "hit {other} is in the same straw, " + ("no later" if is_timed else "with no larger a radius")
         yield because(twins, wording, other=context.index[first], related=np.column_stack([twins, first[twins]]))
-        yield because(kept, "a sound hit, with drift radius {radius:.2f} mm", radius=radius)
+        wording = (
+            "a sound hit, at {measured:.1f} ns" if is_timed else "a sound hit, with drift radius {measured:.2f} mm"
+        )
+        yield because(kept, wording, measured=context.measured)
 
     notes = []
     if settings.use_amplitude and context.amplitude is None:

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from recon.base.arrays import Mask
 from recon.records.reasons import Reason
 from recon.records.status import Status, StepName
-from recon.records.trace import StageRecord, Trace
+from recon.records.trace import StageRecord, TimeSlice, Trace
 from recon.steps.context import Context
 from recon.steps.step import Attempt, Outcome, because
 
@@ -64,7 +65,7 @@ def _closing_words(attempt: Attempt) -> str:
     return f"Ended at {name.label}{bound}: {attempt.failure[0]}."
 
 
-def _finding(attempt: Attempt, blank: Trace, seconds: Mapping[StepName, float]) -> Trace:
+def _finding(attempt: Attempt, blank: Trace, whole: Mapping[str, Any]) -> Trace:
     check, status = attempt.failure or (None, Status.ACCEPTED)
     return replace(
         blank,
@@ -77,13 +78,16 @@ def _finding(attempt: Attempt, blank: Trace, seconds: Mapping[StepName, float]) 
         helix=attempt.fitted_helix,
         single_helix_p=attempt.single_helix_p,
         combinations=attempt.combinations,
-        seconds=seconds,
         evidence=attempt.evidence if attempt.track else math.nan,
         time_slice=attempt.time_slice,
+        **whole,
     )
 
 
-def trace_of(attempts: Sequence[Attempt], blank: Trace, seconds: Mapping[StepName, float]) -> Trace:
+def trace_of(
+    attempts: Sequence[Attempt], blank: Trace, seconds: Mapping[StepName, float], slices: Sequence[TimeSlice]
+) -> Trace:
     """`attempts` has the best first."""
-    findings = tuple(_finding(attempt, blank, seconds) for attempt in attempts)
+    whole = {"seconds": seconds, "slices": tuple(sorted(slices, key=lambda time_slice: time_slice.start))}
+    findings = tuple(_finding(attempt, blank, whole) for attempt in attempts)
     return findings[0] if len(findings) == 1 else replace(findings[0], finding_list=findings)

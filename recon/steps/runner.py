@@ -1,41 +1,77 @@
-"""Takes an event through a list of steps. It knows none of them by name."""
+"""Takes an event through a list of steps, as often as it has tracks. It knows no step by name."""
 
 import time
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
+from recon.base.arrays import Mask
 from recon.records.status import StepName
+from recon.records.trace import TimeSlice
 from recon.steps.step import Attempt, Done, Step
 
-
-def rank(attempt: Attempt) -> tuple[float, int]:
-    """Higher is better."""
-    return attempt.evidence, len(attempt.done)
+# Tracks that share more than this part of the shorter one's hits are one track.
+_SAME_TRACK = 0.3
 
 
 class Runner:
     def __init__(self) -> None:
         self.seconds: dict[StepName, float] = defaultdict(float)
+        self.slices: list[TimeSlice] = []
+        self._taken: Mask | None = None  # by hit: on an accepted track
 
-    def follow(self, steps: Sequence[Step], attempt: Attempt) -> list[Attempt]:
-        """Run the steps until one fails. Returns the attempt, or those of its parts."""
+    def find_all(self, steps: Sequence[Step], start: Attempt) -> list[Attempt]:
+        """An attempt for each track, and for each part of the event that gave none; the best first."""
+        ends: list[Attempt] = []
+        for end in sorted(self._search(steps, start), key=_standing, reverse=True):
+            if not any(_same_track(end, better) for better in ends):
+                ends.append(end)
+        return ends
+
+    def _search(self, steps: Sequence[Step], start: Attempt) -> list[Attempt]:
+        """Search again among the hits that each track leaves."""
+        ends: list[Attempt] = []
+        taken = self._taken
+        for _ in range(start.context.settings.tracks_max):
+            end = self._follow(steps, start.fork(taken=taken))
+            if end.done[-1].outcome.parts:
+                return self._search_parts(steps[len(end.done) - len(start.done) :], end.done[-1])
+            if end.track is None:
+                return ends or [end]
+            ends.append(end)
+            taken = _with_track(taken, end)
+            if end.failure is None:
+                self._taken = _with_track(self._taken, end)
+        return ends
+
+    def _search_parts(self, steps: Sequence[Step], done: Done) -> list[Attempt]:
+        ends = []
+        for outcome, part in done.outcome.parts:
+            part.done += (done._replace(outcome=outcome),)
+            self.slices += [part.time_slice] if part.time_slice else []
+            ends += self._search(steps, part)
+        return ends
+
+    def _follow(self, steps: Sequence[Step], attempt: Attempt) -> Attempt:
+        """Run the steps until one fails or cuts the event into parts."""
         for n, step in enumerate(steps):
             context, start = attempt.context, time.thread_time()
             outcome = step.run(attempt)
             self.seconds[step.name] += time.thread_time() - start
             done = Done(step.name, context, outcome)
-            if not _advance(attempt, done):
+            if not _advance(attempt, done) or outcome.parts:
                 break
             if outcome.rivals:
-                return [self._best_rival(steps[n + 1 :], done)]
-        return [attempt]
+                return self._best_rival(steps[n + 1 :], done)
+        return attempt
 
     def _best_rival(self, steps: Sequence[Step], done: Done) -> Attempt:
         ends = []
         for rival in done.outcome.rivals:
             _advance(rival, done)
-            ends += self.follow(steps, rival)
-        best = max(ends, key=rank)
+            ends.append(self._follow(steps, rival))
+        best = max(ends, key=lambda end: (end.evidence, len(end.done)))
         evidence = ", ".join(f"{end.evidence:.1f}" if end.track else "no track" for end in ends)
         done.outcome.notes += (
             f"{len(ends)} helices were fitted. Their evidence, with silent straws counted against it: "
@@ -49,3 +85,22 @@ def _advance(attempt: Attempt, done: Done) -> bool:
     attempt.done += (done,)
     attempt.kept, attempt.failure = done.outcome.kept, done.outcome.failure
     return attempt.failure is None
+
+
+def _standing(attempt: Attempt) -> tuple[bool, float, int, float]:
+    score = attempt.time_slice.score if attempt.time_slice else 0.0
+    return attempt.failure is None, attempt.evidence, len(attempt.done), score
+
+
+def _with_track(taken: Mask | None, attempt: Attempt) -> Mask:
+    assert attempt.track is not None
+    taken = np.zeros(len(attempt.context.event), bool) if taken is None else taken.copy()
+    taken[attempt.track.hits] = True
+    return taken
+
+
+def _same_track(first: Attempt, second: Attempt) -> bool:
+    if first.track is None or second.track is None:
+        return False
+    ours, theirs = set(first.track.hits.tolist()), set(second.track.hits.tolist())
+    return len(ours & theirs) > _SAME_TRACK * min(len(ours), len(theirs))

@@ -69,7 +69,8 @@ def reconstruct_files(
     progress: Progress | None = None,
 ) -> Tally:
     """Reconstruct the files' events, or the first `limit` of them all, into one results file."""
-    settings, geometry, tally = settings or Settings(), files[0].geometry, Tally()
+    geometry, tally = files[0].geometry, Tally()
+    settings = settings or Settings.for_geometry(geometry)
     for file in files:
         if file.geometry.source != geometry.source:
             raise InputError(

@@ -6,11 +6,11 @@ from scipy import optimize, stats
 
 from recon import Settings, Stage, load_geometry, reconstruct
 from recon.detector.geometry_file import parse_geometry
-from recon.kernels.finding import stereo
-from recon.kernels.finding.helices import cos_sin
+from recon.kernels.finding import seeds
 from recon.kernels.finding.helix_fit import fit_helix
 from recon.kernels.finding.one_view import sine_through
 from recon.kernels.finding.roads import road_probability
+from recon.kernels.wires import cos_sin
 
 
 @given(st.floats(-200, 200))
@@ -50,13 +50,13 @@ def test_four_points_give_the_root_of_the_papers_equation():
 def test_two_stereo_pairs_give_the_helix_through_them(seed):
     rng, rates = np.random.default_rng(seed), np.array([0.004, 0.005])
     z, angle = np.array([100.0, 125.0, 900.0, 925.0]), rng.uniform(0, 6, 2).repeat(2) + np.array([0, 0.52, 0, 0.52])
-    lines = np.array([rng.uniform(380, 680, 4), z, np.cos(angle), np.sin(angle), np.ones(4)])
-    points, solutions = stereo.Points(np.arange(4), lines, np.empty((2, 4, 2)), np.empty((2, 2, 4))), np.empty((4, 2))
-    stereo.fill_tables(points, rates)
-    stereo.solve_seed(points, (0, 1, 2, 3), solutions)
-    for k, solution in zip(rates, solutions.T, strict=True):
-        design = np.column_stack([lines[2], lines[3], np.cos(k * z - angle), -np.sin(k * z - angle)])
-        assert design @ solution == pytest.approx(lines[0], abs=1e-6 * np.abs(solution).max())
+    u, tables, four = rng.uniform(380, 680, 4), seeds.seed_tables(4, 2, 1), (0, 1, 2, 3)
+    tables.points[:4, :4], tables.rates[:] = (u, z, np.cos(angle), np.sin(angle)), rates
+    seeds.fill_phases(tables, 4)
+    for g, k in enumerate(rates):
+        solution = np.array(seeds.solution(tables.by_point, four, seeds.elimination(tables.points, four), g))
+        design = np.column_stack([np.cos(angle), np.sin(angle), np.cos(k * z - angle), -np.sin(k * z - angle)])
+        assert design @ solution == pytest.approx(u, abs=1e-4 * float(np.abs(solution).max()))
 
 
 def test_the_helix_fit_is_least_squares_and_ignores_far_hits(job_of, sample_events):

@@ -1,13 +1,23 @@
 """Marks the hits of Compton electrons, which spiral along z at one place in xy, and those of slow protons."""
 
+import math
+from typing import NamedTuple
+
 from recon.base.arrays import Ints, Mask, Record, Records
-from recon.base.jit import helper, inline, kernel
-from recon.kernels.tables import layout
+from recon.base.jit import inline, kernel
+from recon.kernels.tables import HitTable, layout
 from recon.settings import Settings
 
 # Why a hit was marked, and the count behind it. `start` is a module for REPEATED and LANE, a row for the others.
 MARK = layout("", "rule count start")
 UNMARKED, REPEATED, LANE, STEREO, CLUSTER = range(5)
+
+
+class Neighbours(NamedTuple):
+    """The chambers of each module that measure the same u. −1 ends a list."""
+
+    first: Ints  # (module, projection)
+    following: Ints  # by chamber
 
 
 @inline
@@ -17,24 +27,22 @@ def _mark(mark: Record, rule: int, count: int, start: int) -> None:
 
 @kernel
 def mark_repeated_straws(
-    rows: Records, usable: Mask, following: Ints, last_module: int, settings: Settings, marks: Records
+    hits: HitTable, usable: Mask, neighbours: Neighbours, settings: Settings, marks: Records
 ) -> None:
-    """The paper's rule: too many hits with one straw number in each of two groupings one module apart.
-
-    `following` links each row to the next one of its projection.
-    """
-    size = settings.compton_modules
+    """The paper's rule: too many hits with one straw number in each of two groupings one module apart."""
+    rows, size, last_module = hits.rows, settings.compton_modules, neighbours.first.shape[0] - 1
     for i in range(len(rows)):
         if not usable[i]:
             continue
         # Bit n stands for module `origin + n`.
-        origin, fired, j = rows[i].module - size, 0, i
-        while True:
-            if usable[j] and rows[j].straw == rows[i].straw and abs(rows[j].module - rows[i].module) <= size:
-                fired |= 1 << (rows[j].module - origin)
-            j = following[j]
-            if j == i:
-                break
+        origin, fired = rows[i].module - size, 0
+        for module in range(max(origin, 0), min(rows[i].module + size, last_module) + 1):
+            c = neighbours.first[module, rows[i].projection]
+            while c >= 0:
+                for j in range(hits.first[c], hits.first[c + 1]):
+                    if usable[j] and rows[j].straw == rows[i].straw:
+                        fired |= 1 << (module - origin)
+                c = neighbours.following[c]
         for start in range(max(0, -origin), min(size, last_module - size - origin) + 1):
             count = min(_bits(fired >> start, size), _bits(fired >> (start + 1), size))
             if count > marks[i].count:
@@ -49,47 +57,76 @@ def _bits(word: int, width: int) -> int:
     return count
 
 
-@helper
-def _lane(rows: Records, usable: Mask, following: Ints, i: int, settings: Settings) -> tuple[int, int]:
-    """First module and length of the unbroken run of modules with a hit beside hit i."""
-    reach, fired, j = 20, 0, i
-    while True:
-        apart = rows[j].module - rows[i].module
-        is_beside = (
-            abs(rows[j].u - rows[i].u) <= settings.lane_width
-            and not abs(rows[j].along - rows[i].along) > settings.along_road
-        )
-        if usable[j] and is_beside and abs(apart) < reach:
-            fired |= 1 << (apart + reach)
-        j = following[j]
-        if j == i:
+@inline
+def are_together(first: Record, second: Record, settings: Settings) -> bool:
+    """In time. Without times they always are."""
+    return not abs(first.time - second.time) > settings.lane_time
+
+
+@inline
+def _is_lane_in(hits: HitTable, usable: Mask, c: int, hit: Record, width: float, settings: Settings) -> bool:
+    for j in range(hits.first[c], hits.first[c + 1]):
+        other = hits.rows[j]
+        if other.u - hit.u > width:
             break
-    low, high = reach, reach
-    while (fired >> (low - 1)) & 1:
-        low -= 1
-    while (fired >> (high + 1)) & 1:
-        high += 1
-    return rows[i].module + low - reach, high - low + 1
+        is_beside = hit.u - other.u <= width and not abs(other.along - hit.along) > settings.along_road
+        if is_beside and usable[j] and are_together(hit, other, settings):
+            return True
+    return False
+
+
+@inline
+def lane_limit(hit: Record, settings: Settings) -> int:
+    """A track comes back to one u in the next module, but then far along the wire."""
+    placed = settings.lane_modules_max if math.isnan(hit.along) else settings.placed_lane_modules_max
+    return min(placed, settings.lane_modules_max)
 
 
 @kernel
-def mark_lanes(rows: Records, usable: Mask, following: Ints, settings: Settings, marks: Records) -> None:
+def mark_lanes(
+    hits: HitTable, usable: Mask, neighbours: Neighbours, width: float, whole: bool, settings: Settings, marks: Records
+) -> None:
     """Mark hits that stay at one u through successive modules, which a stiff track cannot do.
 
     A track does so for two modules at the top of its sine curve, but then moves fast in the neighbouring
-    views. So a lane one module too short counts only if a lane in another view crosses it.
+    views. So a lane one module too short counts only if a lane in another view crosses it. Unless its `whole`
+    length is wanted, a lane is followed only until it is too long.
     """
+    rows, modules = hits.rows, neighbours.first.shape[0]
     for i in range(len(rows)):
-        if usable[i]:
-            start, length = _lane(rows, usable, following, i, settings)
-            _mark(marks[i], LANE if length > settings.lane_modules_max else UNMARKED, length, start)
-    for i in range(len(rows) if settings.stereo_lanes else 0):
+        if not usable[i]:
+            continue
+        hit, limit = rows[i], lane_limit(rows[i], settings)
+        start, length = hit.module, 1
+        for direction in range(-1, 2, 2):
+            module = hit.module + direction
+            while 0 <= module < modules and (whole or length <= limit):
+                c = neighbours.first[module, hit.projection]
+                while c >= 0 and not _is_lane_in(hits, usable, c, hit, width, settings):
+                    c = neighbours.following[c]
+                if c < 0:
+                    break
+                start, length, module = min(start, module), length + 1, module + direction
+        _mark(marks[i], LANE if length > limit else UNMARKED, length, start)
+    if settings.stereo_lanes:
+        _mark_crossing_lanes(rows, settings, marks)
+
+
+@inline
+def _mark_crossing_lanes(rows: Records, settings: Settings, marks: Records) -> None:
+    for i in range(len(rows)):
         if marks[i].rule == UNMARKED and marks[i].count == settings.lane_modules_max:
-            for j in range(len(rows)):
+            # A module's rows need not be consecutive, but they lie between those of the modules two away.
+            j = i
+            while j > 0 and abs(rows[j - 1].module - rows[i].module) < 2:
+                j -= 1
+            while j < len(rows) and abs(rows[j].module - rows[i].module) < 2:
                 is_short_lane = marks[j].count == settings.lane_modules_max and marks[j].rule != LANE
-                if rows[j].module == rows[i].module and is_short_lane and wires_cross(rows[i], rows[j], 0.0):
+                is_near = rows[j].module == rows[i].module and are_together(rows[i], rows[j], settings)
+                if is_short_lane and is_near and wires_cross(rows[i], rows[j], 0.0):
                     _mark(marks[i], STEREO, marks[i].count, j)
                     break
+                j += 1
 
 
 @inline

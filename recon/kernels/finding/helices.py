@@ -2,28 +2,19 @@
 
 It is a tuple (x0, y0, a, b, k) with x + iy = x0 + i y0 + (a + ib) exp(ikz). At a fixed turn rate k, what any
 view measures is linear in the other four.
+
+In a graded field the same holds once z is replaced by `turn_z` and x and y are divided by `spread`; see Helix.
 """
 
 import math
 
-import numpy as np
-
 from recon.base.arrays import Record
 from recon.base.jit import inline
+from recon.kernels.wires import cos_sin, is_on_wire
 from recon.settings import Settings
 
 Parameters = tuple[float, float, float, float, float]
 Point = tuple[float, float, float]
-
-
-@inline
-def cos_sin(angle: float) -> tuple[float, float]:
-    """Good to 2e-7, and several times as fast as the library's: series in the half angle, with no branch."""
-    half = 0.5 * angle - math.pi * np.floor(angle * (0.5 / math.pi) + 0.5)
-    t = half * half
-    sin = half * (1 + t * (-1 / 6 + t * (1 / 120 + t * (-1 / 5040 + t * (1 / 362880 - t * (1 / 39916800))))))
-    cos = 1 + t * (-1 / 2 + t * (1 / 24 + t * (-1 / 720 + t * (1 / 40320 + t * (-1 / 3628800 + t * (1 / 479001600))))))
-    return cos * cos - sin * sin, 2 * sin * cos
 
 
 @inline
@@ -34,14 +25,15 @@ def position_at(helix: Parameters, z: float) -> tuple[float, float]:
 
 
 @inline
-def is_on_wire(hit: Record, w: float, margin: float, settings: Settings) -> bool:
-    """Whether a track at w can have made the hit. An unmeasured position is NaN, which excludes nothing."""
-    return abs(w) < hit.half_length + margin and not abs(w - hit.along) > settings.along_road
+def position_by(helix: Parameters, place: Record) -> tuple[float, float]:
+    """At a hit or a chamber."""
+    x, y = position_at(helix, place.turn_z)
+    return place.spread * x, place.spread * y
 
 
 @inline
 def offset_of(hit: Record, helix: Parameters, margin: float, settings: Settings) -> float:
-    return offset_from(hit, position_at(helix, hit.z), margin, settings)
+    return offset_from(hit, position_by(helix, hit), margin, settings)
 
 
 @inline
@@ -68,6 +60,12 @@ def has_pitch(radius_squared: float, k: float, settings: Settings) -> bool:
 @inline
 def has_centre(x0: float, y0: float, settings: Settings) -> bool:
     return abs(x0) < settings.centre_max and abs(y0) < settings.centre_max
+
+
+@inline
+def comes_near_axis(x0: float, y0: float, radius_squared: float, settings: Settings) -> bool:
+    """As a particle from the target must."""
+    return abs(math.sqrt(x0 * x0 + y0 * y0) - math.sqrt(radius_squared)) <= settings.approach_max
 
 
 @inline

@@ -11,8 +11,9 @@ import numpy as np
 from recon.base.arrays import Floats, Ints, Mask, Records
 from recon.base.jit import helper, inline, kernel
 from recon.kernels.finding.candidates import CALORIMETER_HIT, SearchSpace, judge, worst_place
-from recon.kernels.finding.helices import Parameters, cos_sin, has_centre, has_momentum, has_pitch
-from recon.kernels.finding.roads import fill_radius_vectors, position_by_hit
+from recon.kernels.finding.helices import Parameters, has_centre, has_momentum, has_pitch
+from recon.kernels.finding.roads import fill_radius_vectors, position_by_hit, position_in_chamber
+from recon.kernels.wires import cos_sin
 from recon.settings import Settings
 
 Four = tuple[float, float, float, float]
@@ -121,7 +122,7 @@ def _count_votes(base: Parameters, view: View, search: SearchSpace, reach: float
     fill_radius_vectors(base, search.detector.chambers, search.road)
     for c in range(len(search.detector.chambers)):
         chamber = search.detector.chambers[c]
-        x, y = base[0] + search.road.radius_vectors[0, c], base[1] + search.road.radius_vectors[1, c]
+        x, y = position_in_chamber(base, c, search.detector.chambers, search.road)
         u, lever = x * chamber.cos + y * chamber.sin, chamber.sin * view.cos - chamber.cos * view.sin
         _vote(votes, 1, chamber.u_min - u, chamber.u_max - u, lever, reach)
         for i in range(search.hits.first[c], search.hits.first[c + 1]):

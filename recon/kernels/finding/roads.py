@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from recon.base.arrays import Floats, Ints, Record, Records
 from recon.base.jit import helper, inline, kernel
-from recon.kernels.finding.helices import Parameters, offset_from, offset_of, position_at
+from recon.kernels.finding.helices import Parameters, offset_from, offset_of, position_at, position_by
 from recon.kernels.tables import Detector, HitTable
+from recon.kernels.wires import nearest_straw
 from recon.settings import Settings
 
 MISSED, NOT_CROSSED = -1, -2
@@ -20,25 +21,25 @@ class Road(NamedTuple):
     radius_vectors: Floats  # (2, chamber), filled by `fill_radius_vectors`: x and y of the helix from its axis
 
 
-@inline
-def nearest_straw(chamber: Record, wires: Records, c: int, u: float) -> int:
-    return min(max(int((u - wires[c, 0].u) / chamber.spacing + 0.5), 0), wires.shape[1] - 1)
-
-
 @helper
 def fill_radius_vectors(helix: Parameters, chambers: Records, road: Road) -> None:
     """Helices that differ only in their axis share these, which saves the paper's search most of its sines."""
+    about_axis = (0.0, 0.0, helix[2], helix[3], helix[4])
     for c in range(len(chambers)):
-        road.radius_vectors[0, c], road.radius_vectors[1, c] = position_at(
-            (0.0, 0.0, helix[2], helix[3], helix[4]), chambers[c].z
-        )
+        road.radius_vectors[0, c], road.radius_vectors[1, c] = position_at(about_axis, chambers[c].turn_z)
+
+
+@inline
+def position_in_chamber(helix: Parameters, c: int, chambers: Records, road: Road) -> tuple[float, float]:
+    spread = chambers[c].spread
+    return spread * (helix[0] + road.radius_vectors[0, c]), spread * (helix[1] + road.radius_vectors[1, c])
 
 
 @inline
 def position_by_hit(helix: Parameters, hit: Record, chambers: Records, road: Road) -> tuple[float, float]:
     if hit.z == chambers[hit.chamber].z:
-        return helix[0] + road.radius_vectors[0, hit.chamber], helix[1] + road.radius_vectors[1, hit.chamber]
-    return position_at(helix, hit.z)
+        return position_in_chamber(helix, hit.chamber, chambers, road)
+    return position_by(helix, hit)
 
 
 @helper
@@ -49,12 +50,12 @@ def follow_road(
 
     The road's radius vectors must be those of this helix.
     """
-    chambers, wires, _ = detector
+    chambers, wires = detector.chambers, detector.wires
     matched, crossed, score = 0, 0, 0.0
     for c in range(len(chambers)):
         chamber = chambers[c]
         road.matches[c] = NOT_CROSSED
-        x, y = helix[0] + road.radius_vectors[0, c], helix[1] + road.radius_vectors[1, c]
+        x, y = position_in_chamber(helix, c, chambers, road)
         u = x * chamber.cos + y * chamber.sin
         if not chamber.u_min < u < chamber.u_max:
             continue

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 from recon.base.arrays import Floats, Mask, Record, Records
 from recon.base.jit import helper, inline, kernel
-from recon.kernels.finding.helices import cos_sin, is_on_wire
-from recon.kernels.finding.roads import nearest_straw
 from recon.kernels.fitting.propagation import wire_distance
 from recon.kernels.linalg import Vector, put_vector, vector_at
 from recon.kernels.tables import Detector, HitTable
+from recon.kernels.wires import cos_sin, is_on_wire, nearest_straw
 from recon.settings import Settings
 
 # A fitted track is known to within this, mm: nearer than that to a straw's edge, it may be on either side.

@@ -23,7 +23,6 @@ from recon.steps.step import Attempt
 # The rivals of the best helix reach down to this share of its score.
 _RIVAL_SHARE = 0.6
 _RIVALS_MAX = 6
-_TURN_RATES_MAX = 1024
 
 # How many combinations were left after a cut: its label, the count and the setting behind it.
 Count = tuple[str, int, str]
@@ -38,13 +37,15 @@ def seed_rows(candidate: Record) -> list[int]:
 
 
 @lru_cache(maxsize=64)
-def turn_rates(geometry: Geometry, settings: Settings) -> Floats:
-    """The grid of 1/R_L over the windows in momentum and pitch."""
-    bend = MOMENTUM_PER_MM_TESLA * geometry.field
+def turn_rates(geometry: Geometry, settings: Settings) -> tuple[Floats, tuple[Bound, ...]]:
+    """The grid of 1/R_L over the windows in momentum and pitch, and its bound if that made it coarser."""
+    bend, most = MOMENTUM_PER_MM_TESLA * geometry.field, settings.turn_rates_max
     low = bend / (settings.p_max * math.cos(settings.pitch_min))
     high = bend / (settings.p_min * math.cos(settings.pitch_max))
     steps = math.ceil((high - low) * (geometry.z_range[1] - geometry.z_range[0]) / settings.phase_step)
-    return -settings.charge * np.linspace(low, high, min(max(steps, 8), _TURN_RATES_MAX))
+    rates = -settings.charge * np.linspace(low, high, min(max(steps, 8), most))
+    bounds = (Bound("turn_rates_max", most, "turn rates"),) if steps > most else ()
+    return (np.concatenate([-rates[::-1], rates]) if settings.both_charges else rates), bounds
 
 
 class HelixSearch(ABC):
@@ -61,14 +62,14 @@ class HelixSearch(ABC):
         self.context, self.usable = context, usable
         self.road_setting = "calorimeter_road" if from_calorimeter else "tracker_road"
         self.notes: tuple[str, ...] = ()
-        self.bounds: tuple[Bound, ...] = ()
+        rates, self.bounds = turn_rates(context.geometry, settings)
         self.space = SearchSpace(
             context.detector,
             context.hits,
             Road(width, efficiency, worth, np.empty(chambers, np.int64), np.empty((2, chambers))),
             context.calorimeter,
             window,
-            turn_rates(context.geometry, settings),
+            rates,
             blank_candidates(room),
             np.zeros(1, COUNTS)[0],
         )

@@ -37,7 +37,8 @@ class OneViewSearch(HelixSearch):
     def _view(self, rows: Ints, from_calorimeter: bool) -> one_view.View:
         hits, (x, y, calorimeter_z) = self.context.rows, self.context.calorimeter
         rows = rows[np.argsort(hits["z"][rows], kind="stable")]
-        u, z, cos, sin = hits["u"][rows], hits["z"][rows], hits["cos"][rows[0]], hits["sin"][rows[0]]
+        u, z = hits["u"][rows] / hits["spread"][rows], hits["turn_z"][rows]
+        cos, sin = hits["cos"][rows[0]], hits["sin"][rows[0]]
         if from_calorimeter:
             rows, u, z = np.append(rows, CALORIMETER_HIT), np.append(u, x * cos + y * sin), np.append(z, calorimeter_z)
         phase = np.outer(z, self.space.turn_rates)

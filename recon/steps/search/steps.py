@@ -17,6 +17,7 @@ from recon.steps.step import Attempt, Outcome, because
 FINDERS: dict[str, type[HelixSearch]] = {"one_view": OneViewSearch, "stereo": StereoSearch}
 # Helices this near at the middle of the tracker, in mm, are versions of one track.
 _SAME_TRACK = 40.0
+_CLUSTERS_TRIED = 4
 
 
 def _skipped(kept: Mask, why: str, search: HelixSearch | None = None) -> Outcome:
@@ -34,7 +35,17 @@ def search_from_calorimeter(attempt: Attempt) -> Outcome:
     if not context.has_calorimeter:
         why = "the event has no calorimeter hit" if settings.use_calorimeter else "the calorimeter is not used"
         return _skipped(attempt.kept, why)
-    search = FINDERS[settings.seeding].among(context, attempt.kept, attempt.admitted, from_calorimeter=True)
+    finder, clusters = FINDERS[settings.seeding], context.clusters[:_CLUSTERS_TRIED]
+    contexts = [context.with_clusters([cluster]) for cluster in clusters] if len(clusters) > 1 else [context]
+    searches = [finder.among(each, attempt.kept, attempt.admitted, from_calorimeter=True) for each in contexts]
+    search = max(searches, key=lambda search: search.best_score)
+    attempt.context = search.context
+    if len(searches) > 1:
+        x, y, z, energy, _ = clusters[searches.index(search)]
+        search.notes += (
+            f"Of {len(context.clusters)} clusters the {len(searches)} most energetic were tried. The best helix leads "
+            f"to that of {energy:.0f} MeV at ({x:.0f}, {y:.0f}, {z:.0f}) mm.",
+        )
     if len(search.valid) == 0 and not settings.calorimeter_required:
         return _skipped(attempt.kept, "no helix through the calorimeter hit is valid", search)
     attempt.search = search
@@ -47,9 +58,9 @@ def search_tracker(attempt: Attempt) -> Outcome:
     outcome = search_outcome(search, Status.NO_TRACKER_HELIX, Status.TRACKER_SEARCH_BOUND)
     if outcome.failure is None:
         helices = _helices_to_fit(search)
-        attempt.helix = helices[0]
         if len(helices) > 1:
-            outcome.rivals = [attempt.fork(helix=helix) for helix in helices]
+            outcome.rivals = [attempt.fork(helix=helix, context=search.context.for_helix(helix)) for helix in helices]
+        attempt.helix, attempt.context = helices[0], search.context.for_helix(helices[0])
     return outcome
 
 

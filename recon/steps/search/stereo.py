@@ -6,15 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from recon.base.arrays import Floats, Ints, Mask, Records
-from recon.kernels.finding import stereo
-from recon.kernels.finding.candidates import CALORIMETER_HIT, blank_candidates, ranked
+from recon.base.arrays import Floats, Mask, Records
+from recon.kernels.finding.candidates import CANDIDATE
+from recon.kernels.finding.seeds import find_seeds, seed_tables
+from recon.kernels.finding.stereo import fit_seeds
 from recon.records.reasons import Bound, Reason
 from recon.steps.context import Context
 from recon.steps.search.helix_search import Count, HelixSearch, parameters, seed_rows
 from recon.steps.step import Attempt, because, by_distance, each_with
-
-_PAIRS_MAX = 4000
 
 
 class StereoSearch(HelixSearch):
@@ -25,39 +24,21 @@ class StereoSearch(HelixSearch):
     ) -> None:
         """It also tries the helices in `starts`."""
         settings, record = context.settings, context.settings_record
-        super().__init__(context, usable, worth, from_calorimeter, settings.seed_fits)
-        space = self.space
-        points, clusters = self._points()
-        pairs: Ints = np.empty((_PAIRS_MAX, 2), np.int64)
-        self._clusters, self._pairs = clusters, stereo.find_pairs(context.rows, points.rows[:clusters], record, pairs)
-        if self._pairs > _PAIRS_MAX:
-            self.bounds += (Bound("pairs_max", _PAIRS_MAX, "stereo pairs"),)
-        pairs = pairs[: self._pairs]
-        if from_calorimeter:
-            late, most, width = np.array([[clusters, clusters + 1]]), len(pairs), settings.calorimeter_road
-        else:
-            late, most, width = pairs, len(pairs) ** 2 // 2, settings.seed_road
-        seeds = blank_candidates(min(most, settings.combinations_max))
-        stereo.score_seeds(points, (pairs, late), space, width, record, np.empty((4, len(space.turn_rates))), seeds)
-        seeds = ranked(seeds)
+        room = settings.crowded_seed_fits if context.is_crowded else settings.seed_fits
+        super().__init__(context, usable, worth, from_calorimeter, room)
+        space, given = self.space, 0 if starts is None else len(starts)
+        tables = seed_tables(int(np.count_nonzero(usable)), len(space.turn_rates), settings.pairs_max)
+        most = settings.pairs_max if from_calorimeter else settings.pairs_max**2
+        seeds = np.empty(given + min(most, settings.combinations_max), CANDIDATE)
+        self._clusters, self._pairs, found = find_seeds(space, usable, from_calorimeter, tables, record, seeds[given:])
+        if self._pairs > settings.pairs_max:
+            self.bounds += (Bound("pairs_max", settings.pairs_max, "stereo pairs"),)
         if starts is not None:
-            seeds = np.concatenate([starts, seeds], dtype=seeds.dtype)
-        stereo.fit_seeds(seeds, space, worth, 2 * width, record)
+            seeds[:given] = starts
+        order = np.argsort(-seeds["rank"][: given + found], kind="stable")
+        width = settings.calorimeter_road if from_calorimeter else settings.seed_road
+        fit_seeds(seeds, order, space, 2 * width, np.empty(len(usable) + 1, np.int64), record)
         self._finish()
-
-    def _points(self) -> tuple[stereo.SeedPoints, int]:
-        """The clusters followed by the calorimeter hit's x and y, and the number of clusters."""
-        context, rates, room = self.context, self.space.turn_rates, np.count_nonzero(self.usable) + 2
-        rows, lines = np.empty(room, np.int64), np.empty((5, room))
-        count = stereo.find_clusters(context.rows, self.usable, rows, lines)
-        x, y, z = context.calorimeter if context.has_calorimeter else (0.0, 0.0, 0.0)
-        rows[count : count + 2] = CALORIMETER_HIT
-        lines[:, count], lines[:, count + 1] = (x, z, 1, 0, 0), (y, z, 0, 1, 0)
-        size = count + 2
-        tables = np.empty((2, size, len(rates))), np.empty((2, len(rates), size))
-        points = stereo.SeedPoints(rows[:size], lines[:, :size].copy(), *tables)
-        stereo.fill_tables(points, rates)
-        return points, count
 
     @classmethod
     def among(cls, context: Context, usable: Mask, admitted: Mask, from_calorimeter: bool = False) -> Self:

@@ -1,0 +1,162 @@
+"""Cuts a whole pulse into time slices, each of which can hold a track, and flags the hits of protons."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from recon.base.arrays import Floats, Mask
+from recon.kernels.finding.compton import UNMARKED
+from recon.kernels.finding.pulse import weigh_crossings
+from recon.records.event import Cluster
+from recon.records.reasons import Bound, Check, Reason
+from recon.records.status import SLICES, Status
+from recon.records.trace import TimeSlice
+from recon.steps.compton import lane_marks
+from recon.steps.step import Attempt, Outcome, Step, because
+
+_LIGHT = 299.792458  # mm/ns
+_BIN = 4.0  # ns
+# The pile-up under a window is judged from so many windows on either side.
+_SIDE_WINDOWS = 3
+# Hits further than this from the pulse's median time, ns, start no slice.
+_LONGEST_PULSE = 200_000.0
+# Slices are at least this share of `slice_core` apart.
+_APART = 0.6
+
+
+class _Peak(NamedTuple):
+    time: float  # of the middle of the slice, at z = 0
+    excess: float
+    cluster: Cluster | None
+
+
+class _Pulse:
+    """What is known of each hit before any slice is cut."""
+
+    def __init__(self, attempt: Attempt) -> None:
+        self.context = context = attempt.context
+        rows, settings = context.rows, context.settings
+        # A relativistic track in the middle of the pitch window.
+        self.slope = 1 / (_LIGHT * math.cos(0.5 * (settings.pitch_min + settings.pitch_max)))
+        self.times: Floats = rows["time"] - self.slope * rows["z"]
+        self.is_proton = np.zeros(len(rows), bool)
+        if context.amplitude is not None:
+            self.is_proton = (context.amplitude > settings.proton_amplitude) & ~context.forced
+        self.usable = attempt.kept & np.isfinite(self.times) & ~self.is_proton
+        self.trusted = self.usable & ~context.masked
+        if settings.compton_rule == "lanes":
+            self.trusted &= lane_marks(context, self.trusted, settings.lane_width, whole=False)["rule"] == UNMARKED
+        self.weights = np.zeros(len(rows))
+        weigh_crossings(rows, self.trusted, context.settings_record, self.weights)
+
+    def excess(self) -> tuple[Floats, Floats]:
+        """Times, and the chambers in a window about each above the pile-up on either side."""
+        times, weights = self.times[self.weights > 0], self.weights[self.weights > 0]
+        if len(times) == 0:
+            return np.zeros(1), np.zeros(1)
+        if np.ptp(times) > _LONGEST_PULSE:
+            is_near = np.abs(times - np.sort(times)[len(times) // 2]) < _LONGEST_PULSE
+            times, weights = times[is_near], weights[is_near]
+        counts = np.bincount(((times - times.min()) / _BIN).astype(np.int64), weights)
+        sums, bins = np.concatenate([[0.0], np.cumsum(counts)]), np.arange(len(counts) + 1)
+        half = max(round(0.5 * self.context.settings.slice_core / _BIN), 1)
+
+        def within(reach: int) -> tuple[Floats, Floats]:
+            low, high = np.maximum(bins - reach, 0), np.minimum(bins + reach, len(counts))
+            return sums[high] - sums[low], high - low
+
+        (inside, length), (around, span) = within(half), within(half * (1 + 2 * _SIDE_WINDOWS))
+        # An event that is no longer than a slice has no pile-up to measure.
+        pile_up = (around - inside) * length / np.maximum(span - length, 2 * half * _SIDE_WINDOWS)
+        return times.min() + _BIN * bins, inside - pile_up
+
+    def cluster_time(self, cluster: Cluster) -> float:
+        """The middle of the hits of a track that ends in this cluster."""
+        return cluster.time - self.slope * cluster.z + 0.4 * self.context.settings.slice_core
+
+    def peaks(self) -> tuple[list[_Peak], float]:
+        """Those that clusters start, then the others by height; and the greatest height."""
+        settings, (times, excess) = self.context.settings, self.excess()
+        peaks: list[_Peak] = []
+        apart, left = _APART * settings.slice_core, excess.copy()
+        for cluster in self.context.clusters:
+            time = self.cluster_time(cluster)
+            if cluster.energy >= settings.slice_energy_min and math.isfinite(time):
+                if all(abs(time - peak.time) > 0.25 * apart for peak in peaks):
+                    peaks.append(_Peak(time, float(np.interp(time, times, excess, 0, 0)), cluster))
+                left[np.abs(times - time) < apart] = -np.inf
+        while len(peaks) <= settings.slices_max and left[n := np.argmax(left)] >= settings.slice_excess_min:
+            # The top is flat where the window holds all of a track, so take its middle.
+            top = (np.abs(times - times[n]) < apart) & (left >= left[n] - 0.5)
+            time = float(times[top].mean())
+            peaks.append(_Peak(time, float(left[n]), None))
+            left[top | (np.abs(times - time) < apart)] = -np.inf
+        return peaks, float(excess.max())
+
+    def part(self, peak: _Peak, attempt: Attempt) -> tuple[Outcome, Attempt]:
+        context, half = self.context, 0.5 * self.context.settings.slice_length
+        drift, late = context.geometry.drift, self.times - peak.time
+        assert drift is not None
+        inside = np.abs(late) <= half
+        inside |= context.forced & (np.abs(late) <= 2 * half)
+        rows, kept = inside.nonzero()[0], inside & self.usable
+        recovering = ((late < -half) & (late > -drift.dead_time - 0.25 * half)).nonzero()[0]
+        deaf = context.hits.deaf.copy()
+        deaf[context.rows["chamber"][recovering], context.rows["straw"][recovering]] = True
+        clusters = [
+            cluster
+            for cluster in context.clusters
+            if not abs(self.cluster_time(cluster) - peak.time) > 0.5 * context.settings.slice_core
+            and not cluster.energy < context.settings.slice_energy_min
+        ]
+        start, end = peak.time - half, peak.time + half
+        time_slice = TimeSlice(start, end, self.slope, context.index[kept], peak.excess, peak.cluster)
+        part = Attempt(context.narrowed(rows, deaf, clusters))
+        part.done, part.time_slice, part.trusted = attempt.done, time_slice, self.trusted[rows] | part.context.forced
+        part.kept = part.admitted = kept[rows]
+        origin = f"a cluster of {peak.cluster.energy:.0f} MeV" if peak.cluster else "the hits alone"
+        note = f"This slice runs from {start:.0f} to {end:.0f} ns at z = 0, and was found from {origin}."
+        note += f" It has {peak.excess:.1f} chambers more than the pile-up around it."
+        return Outcome(kept=kept, reasons=partial(self.reasons, inside, late), notes=(note,)), part
+
+    def reasons(self, inside: Mask, late: Floats) -> Iterator[Reason]:
+        context, time = self.context, self.context.rows["time"]
+        yield because(np.isnan(time), "it has no time")
+        wording = "at {time:.1f} ns; less the flight time, {late:+.0f} ns from the slice's middle (limit {limit:g} ns)"
+        numbers = {"time": time, "late": late, "value": np.abs(late), "limit": 0.5 * context.settings.slice_length}
+        yield because(~inside, wording, setting="slice_length", **numbers)
+        yield self.proton_reason()
+        yield because(inside, wording, setting="slice_length", **numbers)
+
+    def proton_reason(self) -> Reason:
+        wording = "flagged as a proton's: amplitude {value:.1f} keV (limit {limit:g} keV)"
+        limit = self.context.settings.proton_amplitude
+        return because(self.is_proton, wording, value=self.context.amplitude, limit=limit, setting="proton_amplitude")
+
+
+def cut_into_slices(attempt: Attempt) -> Outcome:
+    context, settings, kept = attempt.context, attempt.context.settings, attempt.kept
+    if context.geometry.drift is None:
+        check = Check(f"drift models in geometry {context.geometry.name}, for hits that give times", 0, "≥", 1)
+        wording = "its time cannot be turned into a radius"
+        return Outcome(kept=kept, reasons=lambda: [because(kept, wording)], cuts=((check, Status.NO_DRIFT_MODEL),))
+    pulse = _Pulse(attempt)
+    peaks, highest = pulse.peaks()
+    if not peaks:
+        check = context.at_least("most chambers in a window above the pile-up", highest, "slice_excess_min")
+        return Outcome(
+            kept=pulse.usable,
+            reasons=lambda: [pulse.proton_reason(), because(kept, "no slice was found")],
+            cuts=((check, Status.NO_TIME_SLICE),),
+        )
+    parts = [pulse.part(peak, attempt) for peak in peaks[: settings.slices_max]]
+    if len(peaks) > settings.slices_max:
+        for outcome, _ in parts:
+            outcome.bounds = (Bound("slices_max", settings.slices_max, "slices"),)
+    return Outcome(kept=pulse.usable, reasons=tuple, parts=parts)
+
+
+SLICE_STEP = Step(SLICES, cut_into_slices, applies=lambda event: event.is_timed)
