@@ -6,9 +6,8 @@ from unittest import mock
 import numpy as np
 from PyQt6.QtCore import QSize
 
-from app.export.commands import Order
+from app.export.commands import PictureRequest
 from app.export.dialog import ExportDialog
-from app.scan.background.runner import Runner
 from app.window.main_window import MainWindow
 from recon import Stage
 from scripts.screenshots import FOLDER, open_window, shrink, take, wait_until
@@ -18,16 +17,16 @@ EVENT = 124
 
 def export(window: MainWindow, view: str, name: str, size: tuple[int, int]) -> None:
     path = FOLDER / f"guide-{name}.png"
-    window.exports.save(Order(view, QSize(*size), "light", caption=True), path)
+    window.features["app.export"].save(PictureRequest(view, QSize(*size), "light", caption=True), path)
     shrink(path)
     print(path.name)
 
 
 def take_all(window: MainWindow) -> None:
-    session, page, runner = window.session, window.page, window.findChild(Runner)
+    session, page, runner = window.session, window.page, window.events.runner
     wait_until(lambda: runner.progress[0] == len(session.file))
     take(window, "window", magnification=1.25)
-    dialog = ExportDialog(window.exports)
+    dialog = ExportDialog(window.features["app.export"])
     dialog.show()
     take(dialog, "export-dialog")
     dialog.close()

@@ -4,8 +4,7 @@ import math
 import tempfile
 from pathlib import Path
 
-from app.run.model import RunModel
-from app.scan.listing import Listing
+from app.model.event_list.listing import EventList
 from app.window.main_window import MainWindow
 from recon import load_geometry
 from recon.sim import Simulation
@@ -13,8 +12,8 @@ from recon.study.runs import simulate_file
 from scripts.screenshots import open_window, take, wait_until
 
 
-def finished_list(window: MainWindow) -> Listing:
-    events = window.findChild(Listing)
+def finished_list(window: MainWindow) -> EventList:
+    events = window.events
     wait_until(lambda: not (events.runner.running or events.busy))
     return events
 
@@ -44,7 +43,7 @@ def runs() -> None:
         with open_window(path) as window:
             window.set_layout("Run")
             finished_list(window)
-            model = window.findChild(RunModel)
+            model = window.features["app.run"]
             wait_until(lambda: not model.busy)
             model.pick_span(model.digest.plots["dp"], 0.3, math.inf)
             wait_until(lambda: not window.session.busy)

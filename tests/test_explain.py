@@ -22,7 +22,7 @@ def test_every_hit_off_the_track_has_a_stage_and_a_reason(sample_events, setting
     assert [hit["on_track"] for hit in report["hits"]] == trace.on_track.tolist()
     for hit in report["hits"]:
         drops = [stage for stage, record in trace.stages.items() if record.dropped[hit["index"]]]
-        assert hit["on_track"] or (hit["reason"] and hit["stage"] in (drops[-1:] or [trace.status.stage]))
+        assert hit["on_track"] or (hit["reason"] and hit["stage"] in (drops[-1:] or [trace.last_step]))
 
 
 def test_the_words_carry_the_engines_numbers(sample_events):

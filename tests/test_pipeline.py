@@ -65,7 +65,7 @@ def test_the_trace_is_one_consistent_story(sample_events, settings):
         trace = reconstruct(event, None, settings)
         records = list(trace.stages.values())
         assert [record.stage for record in records] == list(Stage)[: len(records)]
-        assert records[-1].stage is trace.status.stage
+        assert records[-1].stage is trace.last_step
         assert all(check.passed for record in records[:-1] for check in record.checks)
         assert trace.accepted == all(check.passed for check in records[-1].checks) == (trace.failed_check is None)
         for hit in range(len(event)):

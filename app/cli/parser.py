@@ -115,7 +115,7 @@ def _render(parser: _Parser) -> None:
     parser.add("--event", **numbers, metavar="N", help="event numbers, as in 7 or 1,4,10-12 (default: the first)")
     _add_output(parser, ".png, .svg or .pdf; each of several events has its number added, or put in place of {event}")
     parser.add("--view", choices=VIEWS, help="(default: window)")
-    parser.add("--stage", choices=[stage.value for stage in Stage], help="(default: kalman)")
+    parser.add("--stage", metavar="NAME", help=f"{', '.join(Stage)} or another step (default: the last)")
     parser.add("--size", type=_size, metavar="WxH", help="in pixels")
     parser.add("--theme", choices=("light", "dark"))
     parser.add("--truth", action=argparse.BooleanOptionalAction, help="show or hide simulation truth")

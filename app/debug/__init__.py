@@ -75,7 +75,9 @@ def _add_experiments(shell: Shell, experiment: Experiment) -> None:
     def travel(move: Callable[[], None], word: str) -> None:
         """A scanner may press Ctrl+Z for a label, far from the panel that shows what it did."""
         move()
-        state = ", ".join([wording.settings_summary(session.settings), *wording.rulings(session.overrides)])
+        state = ", ".join(
+            [wording.settings_summary(session.settings, session.geometry), *wording.rulings(session.overrides)]
+        )
         shell.notify(f"{word} a change to the reconstruction. Now: {state}")
 
     undo = shell.add_action("Debug", "Undo a change", partial(travel, experiment.undo, "Undid"), "Ctrl+Z")

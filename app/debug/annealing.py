@@ -8,17 +8,20 @@ from PyQt6.QtWidgets import QComboBox, QSizePolicy, QSlider
 
 from app.debug.annealing_plots import AnnealingPlots
 from app.debug.experiment import Experiment
-from app.debug.widgets import Panel, button, column_of, fill, holder, notice_label, row_of, why_empty
 from app.model.session import AnnealingStep
+from app.model.wording import why_empty
+from app.widgets.boxes import column_of, fill, holder, row_of
+from app.widgets.buttons import button
+from app.widgets.session_panel import SessionPanel
+from app.widgets.text import notice_label, plain_label
 from app.window.shell import Shell
-from app.window.style import plain_label
 from recon import Stage
 from recon.records.track import AnnealingRun
 
 _ITERATION_MS = 550
 
 
-class AnnealingPanel(Panel):
+class AnnealingPanel(SessionPanel):
     def __init__(self, shell: Shell, experiment: Experiment) -> None:
         super().__init__(shell.session)
         session = self.session

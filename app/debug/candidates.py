@@ -5,21 +5,22 @@ from functools import partial
 
 import numpy as np
 from PyQt6.QtCore import QRectF
-from PyQt6.QtWidgets import QSizePolicy
+from PyQt6.QtWidgets import QSizePolicy, QToolButton
 
 from app.debug.experiment import Experiment
-from app.debug.table import Column, Table
-from app.debug.widgets import Panel, button, column_of, fill, holder, notice_label, row_of, why_empty
 from app.model.session import Session
+from app.model.wording import why_empty
 from app.views.sketch import Sketch, text_width
 from app.views.view import Painted
+from app.widgets.boxes import column_of, fill, holder, row_of
+from app.widgets.buttons import button
+from app.widgets.session_panel import SessionPanel
+from app.widgets.table import Column, Table
+from app.widgets.text import notice_label, plain_label
 from app.window.shell import Shell
-from app.window.style import plain_label
-from recon import Stage, Truth
+from recon import Truth
 from recon.records.status import StepName
 from recon.records.trace import Candidate, Search
-
-_SEARCH_STAGES = (Stage.CALORIMETER, Stage.TRACKER, Stage.RESTORE)
 
 
 class Funnel(Painted):
@@ -45,22 +46,20 @@ class Funnel(Painted):
             sketch.text(left + 4, top + pitch / 2, label, colour, pixels=pixels)
 
 
-class CandidatesPanel(Panel):
+class CandidatesPanel(SessionPanel):
     def __init__(self, shell: Shell, experiment: Experiment) -> None:
         super().__init__(shell.session)
         session = self.session
-        self._stage: StepName = Stage.TRACKER
+        self._stage: StepName = session.stage
         self._candidates: tuple[Candidate, ...] = ()
         self.funnel, self.table = Funnel(session), Table()
         self.table.chosen.connect(self._choose)
         self.summary, self.notice = plain_label(), notice_label()
         self.summary.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.stages = {
-            stage: button(stage.label, f"The search at {stage.label}", partial(self._go_to, stage), checkable=True)
-            for stage in _SEARCH_STAGES
-        }
+        self.stages: dict[StepName, QToolButton] = {}  # for each step that has been seen to search
+        self._stage_row = row_of()
         self._clear = button("Clear", "Stop drawing the chosen helix", partial(session.choose_candidate, None))
-        top = row_of(*self.stages.values(), self.summary, self._clear, stretch=self.summary)
+        top = row_of(self._stage_row, self.summary, self._clear, stretch=self.summary)
         self._content = holder(row_of(self.funnel, column_of(top, self.table)))
         fill(self, row_of(self._content, self.notice))
         self.follow(self._fill, session.trace_changed, session.stage_changed, session.visibility_changed)
@@ -85,7 +84,7 @@ class CandidatesPanel(Panel):
 
     def _fill(self) -> None:
         searches = self._searches()
-        self.notice.setText(why_empty(self.session, Stage.TRACKER))
+        self.notice.setText("No step searched for helices. " * bool(self.session.trace) + why_empty(self.session))
         self.notice.setVisible(not searches)
         self._content.setVisible(bool(searches))
         search = None
@@ -96,9 +95,14 @@ class CandidatesPanel(Panel):
             self.summary.setText(f" {search.valid:,} valid, {len(search.candidates)} listed{bound}")
             self.funnel.counts = search.counts
             self.funnel.update()
+        for place, stage in enumerate(searches):
+            if stage not in self.stages:
+                choose = partial(self._go_to, stage)
+                self.stages[stage] = button(stage.label, f"The search at {stage.label}", choose, checkable=True)
+                self._stage_row.insertWidget(place, self.stages[stage])
         for stage, each in self.stages.items():
             each.setVisible(stage in searches)
-            each.setChecked(stage is self._stage)
+            each.setChecked(stage == self._stage)
         candidates = search.candidates if search else ()
         self._candidates = candidates
         rejected = {row for row, candidate in enumerate(candidates) if candidate.rejection}

@@ -4,14 +4,18 @@ from functools import partial
 
 from app.debug.differences import Row, changes, outcomes
 from app.debug.experiment import Experiment
-from app.debug.table import Column, Table
-from app.debug.widgets import Panel, button, column_of, fill, holder, notice_label, row_of, why_empty
+from app.model.wording import why_empty
+from app.widgets.boxes import column_of, fill, holder, row_of
+from app.widgets.buttons import button
+from app.widgets.session_panel import SessionPanel
+from app.widgets.table import Column, Table
+from app.widgets.text import notice_label
 from app.window.shell import Shell
 
 _HINT = "Pin a result, then change a setting or mask a hit: the two results stand side by side here and in every view."
 
 
-class ComparisonPanel(Panel):
+class ComparisonPanel(SessionPanel):
     def __init__(self, shell: Shell, experiment: Experiment) -> None:
         super().__init__(shell.session)
         session = self.session

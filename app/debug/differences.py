@@ -7,7 +7,8 @@ import numpy as np
 
 from app.debug.history import RULINGS
 from app.debug.setting_text import declaration_of, value_text
-from recon import Stage, Trace, Truth
+from recon import Trace, Truth
+from recon.records.status import StepName
 
 NOTHING = "–"
 
@@ -17,7 +18,7 @@ class Row(NamedTuple):
     pinned: str
     current: str
     hits: tuple[int, ...] = ()  # the hits that make the difference
-    stage: Stage | None = None
+    stage: StepName | None = None
     setting: str = ""
 
     @property
@@ -57,7 +58,7 @@ def _hit_rows(pinned: Trace, current: Trace) -> list[Row]:
         before, after = getattr(pinned.overrides, ruling), getattr(current.overrides, ruling)
         what = f"hits {ruling}" if ruling in ("masked", "forced") else f"hits forced {ruling}"
         rows.append(Row(what, _listed(before), _listed(after), tuple(sorted(before ^ after))))
-    for stage in Stage:
+    for stage in dict.fromkeys((*current.steps, *pinned.steps)):
         masks = [trace.hits_out.get(stage) for trace in (pinned, current)]
         before, after = (NOTHING if mask is None else str(mask.sum()) for mask in masks)
         changed = [] if masks[0] is None or masks[1] is None else np.flatnonzero(masks[0] != masks[1]).tolist()
@@ -66,8 +67,8 @@ def _hit_rows(pinned: Trace, current: Trace) -> list[Row]:
         old, new = (dict(zip(t.hits.tolist(), t.sides.tolist(), strict=True)) for t in (pinned.track, current.track))
         flipped = {hit for hit in old.keys() & new.keys() if old[hit] * new[hit] < 0}
         for what, hits in (("joined the track", new.keys() - old), ("left the track", old.keys() - new)):
-            rows.append(Row(what, NOTHING, _listed(hits), tuple(sorted(hits)), Stage.KALMAN))
-        rows.append(Row("changed side", NOTHING, _listed(flipped), tuple(sorted(flipped)), Stage.KALMAN))
+            rows.append(Row(what, NOTHING, _listed(hits), tuple(sorted(hits)), current.last_step))
+        rows.append(Row("changed side", NOTHING, _listed(flipped), tuple(sorted(flipped)), current.last_step))
     return rows
 
 

@@ -1,13 +1,17 @@
 """How the event ended, and what each stage made of its hits."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from app.debug.experiment import Experiment, just_passing
 from app.debug.setting_text import declaration_of, value_text
-from app.debug.widgets import Page, Panel, column_of, paragraph, styled, why_empty
+from app.model.wording import fit_summary, why_empty
+from app.widgets.boxes import column_of
+from app.widgets.linked_text import LinkedText, paragraph, styled
+from app.widgets.session_panel import SessionPanel
 from recon import Trace, Track, Truth
 from recon.diagnosis.audit import StageAudit, audit
 from recon.records.reasons import Check
@@ -19,21 +23,23 @@ _HITS_LISTED = 30
 _PADDING = "\N{NO-BREAK SPACE}" * 6  # one digit is too small a target for a click
 
 
-class EventStory(Panel):
+class EventStory(SessionPanel):
     def __init__(self, experiment: Experiment) -> None:
         super().__init__(experiment.session)
         self._experiment = experiment
         self._audit: dict[StepName, StageAudit] = {}
         self._opened: tuple[StepName, str] | None = None  # the count whose hits are listed
-        self.page = Page()
+        self.page = LinkedText()
         self.setLayout(column_of(self.page))
         session = self.session
         self.follow(self._read_trace, session.trace_changed, session.visibility_changed)
         self.follow(self._write, session.stage_changed, session.theme_changed)
 
     def _read_trace(self) -> None:
-        trace = self.session.trace
-        self._audit = audit(trace) if trace is not None and self.session.truth is not None else {}
+        trace, truth = self.session.trace, self.session.truth
+        if trace and truth and truth is not trace.event.truth:  # one of several particles
+            trace = replace(trace, event=replace(trace.event, truth=truth))
+        self._audit = audit(trace) if trace and truth else {}
         self._opened = None
         self._write()
 
@@ -52,10 +58,11 @@ class EventStory(Panel):
             headline = styled(f"✓ Event {trace.event.number} is accepted", theme.good)
         else:
             text = f"✗ Event {trace.event.number} is lost: {trace.status.label}"
-            headline = self.page.link(text, partial(self.session.set_stage, trace.status.stage), theme.bad)
+            headline = self.page.link(text, partial(self.session.set_stage, trace.last_step), theme.bad)
+        told = f"{', '.join(fit_summary(track))}, {len(track.hits)} hits." if track and trace.accepted else trace.reason
         blocks = [
             paragraph(f"<b>{headline}</b>"),
-            paragraph(styled(trace.reason.removeprefix("Accepted: "), theme.text)),
+            paragraph(styled(told, theme.text)),
         ]
         if trace.failed_check is not None and trace.failed_check.setting:
             blocks.append(self._cure(trace, trace.failed_check))
@@ -94,7 +101,7 @@ class EventStory(Panel):
         titles = ["", "hits", *(("real lost", "backgr.", "wr. side") if self._audit else ("dropped", "restored"))]
         rows = [_table_row([f"<small>{styled(title, theme.muted)}</small>" for title in titles])]
         for stage, record in trace.stages.items():
-            ended = not trace.accepted and stage is trace.status.stage
+            ended = not trace.accepted and stage == trace.last_step
             choose = partial(self.session.set_stage, stage)
             cells = [
                 self.page.link(stage.label + " ✗" * ended, choose, theme.bad if ended else theme.text),
@@ -131,7 +138,7 @@ class EventStory(Panel):
         self.session.set_highlight(tuple(among))
 
     def _opened_hits(self) -> str:
-        if self._opened is None or self._opened[0] is not self.session.stage:
+        if self._opened is None or self._opened[0] != self.session.stage:
             return ""
         (stage, kind), theme = self._opened, self.session.theme
         hits = self._lists(stage)[kind]

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from PyQt6.QtCore import QObject, pyqtSignal
 
 from app.debug.history import History, Ruling, Trial, toggled
+from app.model.presets import nearest_preset
 from app.model.session import Session
 from recon import InputError, Overrides, Settings
 from recon.records.reasons import Check
@@ -26,11 +27,11 @@ class Experiment(QObject):
 
     @property
     def preset_name(self) -> str:
-        return self.session.settings.nearest_preset()
+        return nearest_preset(self.session.settings, self.session.geometry)[0]
 
     @property
     def preset(self) -> Settings:
-        return Settings.preset(self.preset_name)
+        return Settings.for_geometry(self.session.geometry, self.preset_name)
 
     @property
     def can_reset(self) -> bool:

@@ -7,7 +7,10 @@ from itertools import groupby
 from app.debug.experiment import Experiment
 from app.debug.history import Ruling, rulings_on
 from app.debug.hit_text import origin_text, true_side_texts
-from app.debug.widgets import Page, Panel, button, column_of, paragraph, row_of, styled
+from app.widgets.boxes import column_of, row_of
+from app.widgets.buttons import button
+from app.widgets.linked_text import LinkedText, paragraph, styled
+from app.widgets.session_panel import SessionPanel
 from recon import Event, Trace
 from recon.records.reasons import Action, Verdict
 
@@ -22,11 +25,11 @@ _HINT = (
 )
 
 
-class HitStory(Panel):
+class HitStory(SessionPanel):
     def __init__(self, experiment: Experiment) -> None:
         super().__init__(experiment.session)
         self._experiment = experiment
-        self.page = Page()
+        self.page = LinkedText()
         self.buttons = {
             ruling: button(text, tip, partial(self._rule, ruling), checkable=True)
             for ruling, (text, tip) in _BUTTONS.items()
@@ -34,8 +37,8 @@ class HitStory(Panel):
         self._zoom = button("Zoom", "Fly to this hit's drift circle (Z)", self._fly)
         self.setLayout(column_of(self.page, row_of(*self.buttons.values(), None, self._zoom)))
         session = self.session
-        changes = ("trace", "selection", "stage", "overrides", "visibility", "theme")
-        self.follow(self._write, *(getattr(session, f"{change}_changed") for change in changes))
+        looks = (session.stage_changed, session.visibility_changed, session.theme_changed)
+        self.follow(self._write, session.trace_changed, session.selection_changed, session.overrides_changed, *looks)
         self.follow(self._preview, session.hover_changed)
 
     def _rule(self, ruling: Ruling) -> None:
@@ -65,7 +68,7 @@ class HitStory(Panel):
 
     def _facts(self, event: Event, hit: int) -> list[str]:
         theme, truth = self.session.theme, self.session.truth
-        address = f"module {event.module[hit]}, view {event.view[hit]}, straw {event.straw[hit]}"
+        address = self.session.geometry.address(event.module[hit], event.view[hit], event.straw[hit])
         facts = [f"radius {event.radius[hit]:.2f} mm"]
         for values, form in ((event.amplitude, "{:.1f} keV"), (event.along, "{:.0f} mm along the wire")):
             if values is not None and math.isfinite(values[hit]):
@@ -89,12 +92,12 @@ class HitStory(Panel):
         for _, group in groupby(trace.story(hit), lambda v: v.reason if v.action is Action.ABSENT else v.stage):
             verdict, *same = group
             (mark, colour), choose = looks[verdict.action], partial(self._choose, verdict)
-            heading, reason = str(verdict).split(": ", 1)
-            heading += "".join(f", {other.stage.label}" for other in same)
+            action = "still out" if verdict.action is Action.ABSENT else verdict.action
+            heading = f"{action} at {', '.join(each.stage.label for each in (verdict, *same))}"
             decisive = verdict.action in (Action.DROPPED, Action.RESTORED)
             text = self.page.link(f"{heading}:", choose, colour if decisive else theme.text)
             parts = [f"<b>{text}</b>" if decisive else text]
-            parts.append(self.page.link(reason, choose, theme.text if decisive else theme.muted))
+            parts.append(self.page.link(verdict.reason, choose, theme.text if decisive else theme.muted))
             is_current = record is not None and record.stage in (each.stage for each in (verdict, *same))
             if verdict.setting and (decisive or is_current):
                 edit = partial(self._experiment.setting_asked.emit, verdict.setting)

@@ -6,18 +6,20 @@ from PyQt6.QtWidgets import QComboBox
 from app.debug.experiment import Experiment
 from app.debug.history import RULINGS
 from app.debug.hit_text import origin_text, side_text, true_side_texts
-from app.debug.table import Column, Table
-from app.debug.widgets import Panel, button, column_of, fill, holder, row_of
 from app.model.session import Session
+from app.widgets.boxes import column_of, fill, holder, row_of
+from app.widgets.buttons import button
+from app.widgets.session_panel import SessionPanel
+from app.widgets.table import Column, Table
+from app.widgets.text import plain_label
 from app.window.shell import Shell
-from app.window.style import plain_label
 from recon import Event, Trace
 from recon.base.arrays import Mask
 
 _CHOICES = ("All hits", "In play", "Dropped here", "Real")
 
 
-class HitTable(Panel):
+class HitTable(SessionPanel):
     def __init__(self, shell: Shell, experiment: Experiment) -> None:
         super().__init__(shell.session)
         session = self.session

@@ -6,11 +6,12 @@ from PyQt6.QtWidgets import QSplitter
 from app.debug.event_story import EventStory
 from app.debug.experiment import Experiment
 from app.debug.hit_story import HitStory
-from app.debug.widgets import Panel, column_of, fill
+from app.widgets.boxes import column_of, fill
+from app.widgets.session_panel import SessionPanel
 from app.window.shell import Shell
 
 
-class Inspector(Panel):
+class Inspector(SessionPanel):
     def __init__(self, shell: Shell, experiment: Experiment) -> None:
         super().__init__(shell.session)
         self.event_story, self.hit_story = EventStory(experiment), HitStory(experiment)

@@ -9,11 +9,15 @@ from PyQt6.QtWidgets import QCheckBox, QComboBox
 
 from app.debug.experiment import Experiment
 from app.debug.hit_plots import HitPlots, Key, fit_y_range
-from app.debug.table import Column, Table
-from app.debug.widgets import Panel, button, column_of, fill, holder, notice_label, row_of, why_empty
+from app.model.focus import Direction
 from app.model.session import Session
-from app.model.session_focus import Direction
+from app.model.wording import why_empty
 from app.views.sketch import tint
+from app.widgets.boxes import column_of, fill, holder, row_of
+from app.widgets.buttons import button
+from app.widgets.session_panel import SessionPanel
+from app.widgets.table import Column, Table
+from app.widgets.text import notice_label
 from app.window.shell import Shell
 from recon import Stage, Track
 from recon.base.arrays import Floats
@@ -92,7 +96,7 @@ class KalmanPlots(HitPlots):
         fit_y_range(self.state, smoothed - reach, smoothed + reach, headroom=0.17)
 
 
-class KalmanPanel(Panel):
+class KalmanPanel(SessionPanel):
     def __init__(self, shell: Shell, experiment: Experiment) -> None:
         super().__init__(shell.session)
         session = self.session

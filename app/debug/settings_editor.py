@@ -21,8 +21,7 @@ from PyQt6.QtWidgets import (
 
 from app.debug.number_box import NumberBox, stepped
 from app.debug.setting_text import from_screen, help_text, number_text, screen_unit, to_screen, value_text
-from app.debug.widgets import set_bold
-from app.window.style import plain_label
+from app.widgets.text import plain_label, set_bold
 from recon import InputError, Settings
 from recon.settings.declaration import Declaration, Value
 

@@ -1,23 +1,28 @@
 """The settings editor with its undo, pin, load and save, under the result that they give."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QKeyEvent
-from PyQt6.QtWidgets import QFileDialog, QSizePolicy
+from PyQt6.QtWidgets import QSizePolicy
 
 from app.debug.experiment import Experiment
 from app.debug.history import RULINGS
 from app.debug.settings_editor import SettingsEditor
-from app.debug.widgets import Panel, button, column_of, fill, row_of, why_empty
+from app.model.source import paths_of
+from app.model.wording import why_empty
+from app.widgets.boxes import column_of, fill, row_of
+from app.widgets.buttons import button
+from app.widgets.session_panel import SessionPanel
+from app.widgets.text import plain_label
 from app.window.shell import Shell
-from app.window.style import plain_label
-from recon import InputError
+from recon.base.atomic import check_output
 from recon.settings.file import load_settings, save_settings
 
+_KINDS = "Settings (*.toml);;All files (*)"
 
-class WhatIfPanel(Panel):
+
+class WhatIfPanel(SessionPanel):
     def __init__(self, shell: Shell, experiment: Experiment) -> None:
         super().__init__(shell.session)
         self._shell, self._experiment = shell, experiment
@@ -69,39 +74,19 @@ class WhatIfPanel(Panel):
             super().keyPressEvent(event)
 
     def ask_to_load(self) -> None:
-        self._ask("Load settings", QFileDialog.AcceptMode.AcceptOpen, self._load)
+        if path := self._shell.ask_path("Load settings", _KINDS, "settings_folder"):
+            self._shell.attempt(lambda: self._load(path))
 
     def ask_to_save(self) -> None:
-        self._ask("Save settings", QFileDialog.AcceptMode.AcceptSave, self._save)
-
-    def _ask(self, title: str, mode: QFileDialog.AcceptMode, use: Callable[[Path], None]) -> None:
-        def chosen(name: str) -> None:
-            self._shell.preferences.set("settings_folder", str(Path(name).parent))
-            try:
-                use(Path(name))
-            except InputError as error:
-                self._shell.show_error(str(error))
-
-        folder = self._shell.preferences.get("settings_folder", "")
-        dialog = QFileDialog(self._shell, title, folder, "Settings (*.toml);;All files (*)")
-        dialog.setAcceptMode(mode)
-        if mode == QFileDialog.AcceptMode.AcceptSave:
-            dialog.setDefaultSuffix("toml")
-            dialog.selectFile("settings.toml")
-        else:
-            dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
-        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        dialog.fileSelected.connect(chosen)
-        dialog.open()
+        if path := self._shell.ask_path("Save settings", _KINDS, "settings_folder", save_as="settings.toml"):
+            self._shell.attempt(lambda: self._save(path))
 
     def _load(self, path: Path) -> None:
-        self.session.set_settings(load_settings(path))
+        self.session.set_settings(load_settings(path, geometry=self.session.geometry))
         self._shell.notify(f"Loaded the settings in {path.name}.")
 
     def _save(self, path: Path) -> None:
-        events = getattr(self.session.file, "path", None)
-        if events is not None and path.exists() and Path(events).exists() and path.samefile(events):
-            raise InputError(f"{path} is the open event file; choose another name")
+        check_output(path, paths_of(self.session.file))
         save_settings(path, self.session.settings)
         self._shell.notify(
             f"Saved {path.name}. " + "Masked and forced hits are not settings. " * bool(self.session.overrides)

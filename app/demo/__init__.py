@@ -6,7 +6,7 @@ from app.demo.director import Director
 from app.window.shell import Shell
 
 
-def install(shell: Shell) -> None:
+def install(shell: Shell) -> Director:
     director = Director(shell)
     actions = [
         shell.add_action("Demo", "Play the demo", director.play, "F5"),
@@ -21,3 +21,4 @@ def install(shell: Shell) -> None:
 
     shell.add_panel("demo", "Demo", build_banner, area="top", layouts=("Demo",))
     shell.on_close(director.stop)
+    return director

@@ -6,13 +6,16 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QSizePolicy
 
-from app.debug.widgets import Panel, button, fill, row_of, why_empty
 from app.demo.script import write_script
 from app.model.session import Session
-from app.window.style import plain_label
+from app.model.wording import why_empty
+from app.widgets.boxes import fill, row_of
+from app.widgets.buttons import button
+from app.widgets.session_panel import SessionPanel
+from app.widgets.text import plain_label
 
 
-class Banner(Panel):
+class Banner(SessionPanel):
     def __init__(self, session: Session, actions: Sequence[QAction]) -> None:
         super().__init__(session)
         self.caption = plain_label(wrap=True)
@@ -31,4 +34,4 @@ class Banner(Panel):
             self.caption.setText(why_empty(self.session))
             return
         acts = write_script(self.session.trace)
-        self.caption.setText(next((act for act in acts[::-1] if act.stage is self.session.stage), acts[-1]).caption)
+        self.caption.setText(next((act for act in acts[::-1] if act.stage == self.session.stage), acts[-1]).caption)

@@ -6,8 +6,8 @@ import numpy as np
 from PyQt6.QtGui import QMouseEvent
 from PyQt6.QtWidgets import QVBoxLayout, QWidget
 
+from app.demo.demo_window import DemoWindow
 from app.demo.slide import Slide
-from app.demo.theatre import Theatre
 from app.model.session import Session
 from app.views.maps import MapsView
 from app.views.sketch import Mark, Sketch
@@ -61,7 +61,7 @@ class Board(MapsView):
             super().mouseDoubleClickEvent(event)
 
 
-class Challenge(Theatre):
+class Challenge(DemoWindow):
     def __init__(self, source: Session, parent: QWidget) -> None:
         super().__init__(Slide(source.theme), source, parent)
         self.picked: set[int] = set()

@@ -1,27 +1,28 @@
 """Starts and stops the demos for a window. Their modules are imported on first use, to keep start-up quick."""
 
-from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PyQt6 import sip
-from PyQt6.QtCore import QObject, Qt
-from PyQt6.QtWidgets import QFileDialog, QProgressBar
+from PyQt6.QtCore import QObject
+from PyQt6.QtWidgets import QProgressBar
 
+from app.model.source import paths_of
+from app.model.task import Cancelled
+from app.widgets.buttons import button
 from app.window.shell import Shell
-from app.window.style import flat_button
 from recon import InputError, Trace
 
 if TYPE_CHECKING:
+    from app.demo.demo_window import DemoWindow
     from app.demo.recording import Recording
-    from app.demo.theatre import Theatre
 
 
 class Director(QObject):
     def __init__(self, shell: Shell) -> None:
         super().__init__(shell)
         self._shell, self._session = shell, shell.session
-        self.theatre: Theatre | None = None
+        self.window: DemoWindow | None = None
         self.recording: Recording | None = None
 
     def play(self) -> None:
@@ -43,18 +44,14 @@ class Director(QObject):
         elif self._may_start() and trace is None:
             self._shell.notify("The event is not reconstructed yet.")
         elif trace is not None:
-            dialog = QFileDialog(self._shell, "Export the demo", f"event-{trace.event.number}.gif", "GIF (*.gif)")
-            dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-            dialog.setDefaultSuffix("gif")
-            dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-            dialog.fileSelected.connect(lambda name: self.export(trace, Path(name)))
-            dialog.open()
+            name = f"event-{trace.event.number}.gif"
+            if path := self._shell.ask_path("Export the demo", "GIF (*.gif)", "picture_folder", save_as=name):
+                self.export(trace, path)
 
     def export(self, trace: Trace, path: Path) -> None:
         from app.demo.recording import Film, Recording
 
-        events = getattr(self._session.file, "path", None)
-        recording = Recording(trace, self._session.theme, path, Film(), (Path(events),) if events else ())
+        recording = Recording(trace, self._session.theme, path, Film(), paths_of(self._session.file))
         self._show_progress(recording)
         recording.finished.connect(lambda error: self._report(path, error))
         self.recording = recording
@@ -63,16 +60,15 @@ class Director(QObject):
     def stop(self) -> None:
         if self.recording is not None:
             self.recording.cancel()
-        self._close_theatre()
+        self._close_window()
 
     def _show_progress(self, recording: "Recording") -> None:
         """In the status line, where it takes neither the keyboard nor the view."""
-        bar, cancel = QProgressBar(), flat_button("Cancel", "Stop making the GIF")
+        bar, cancel = QProgressBar(), button("Cancel", "Stop making the GIF", recording.cancel)
         bar.setRange(0, len(recording.frames) + 1)  # the last step is the writing of the file
         bar.setFormat("GIF %p%")
         bar.setFixedWidth(140)
         recording.progressed.connect(bar.setValue)
-        cancel.clicked.connect(recording.cancel)
         for widget in (bar, cancel):
             widget.setFixedHeight(bar.fontMetrics().height() + 4)
             self._shell.status_bar.addPermanentWidget(widget)
@@ -85,7 +81,7 @@ class Director(QObject):
             self._shell.notify(f"Saved {path.name}.")
         elif isinstance(error, InputError):
             self._shell.show_error(str(error))
-        elif not isinstance(error, CancelledError):
+        elif not isinstance(error, Cancelled):
             self._session.crashed.emit(error)
 
     def _may_start(self) -> bool:
@@ -95,16 +91,16 @@ class Director(QObject):
             self._shell.notify("Open a file of events first.")
         return self._session.current_event is not None and not self._session.fit_hidden
 
-    def _open(self, theatre: "Theatre") -> None:
-        self._close_theatre()
-        self.theatre = theatre
+    def _open(self, window: "DemoWindow") -> None:
+        self._close_window()
+        self.window = window
         if (screen := self._shell.screen()) is not None:
-            theatre.move(screen.geometry().topLeft())
-        theatre.showFullScreen()
-        theatre.activateWindow()
-        theatre.feed.ask_current()
+            window.move(screen.geometry().topLeft())
+        window.showFullScreen()
+        window.activateWindow()
+        window.feed.ask_current()
 
-    def _close_theatre(self) -> None:
-        if self.theatre is not None and not sip.isdeleted(self.theatre):
-            self.theatre.close()
-        self.theatre = None
+    def _close_window(self) -> None:
+        if self.window is not None and not sip.isdeleted(self.window):
+            self.window.close()
+        self.window = None

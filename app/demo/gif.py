@@ -1,8 +1,7 @@
 """An animated GIF, gathered frame by frame."""
 
 import zlib
-from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +22,6 @@ class GifWriter:
 
     def __init__(self, size: tuple[int, int], colours: int, exact: Sequence[str] = ()) -> None:
         """Of the palette's `colours`, those in `exact` are there however few pixels have them."""
-        self.cancelled = False  # another thread may set this to stop `save`, which then leaves no file
         self._size, self._colours, self._exact = size, colours, exact
         self._frames: list[bytes] = []
         self._seconds: list[float] = []
@@ -38,19 +36,19 @@ class GifWriter:
             self._frames.append(packed)
             self._seconds.append(seconds)
 
-    def save(self, path: Path, inputs: tuple[Path, ...] = ()) -> None:
+    def save(self, path: Path, inputs: tuple[Path, ...] = (), advance: Callable[[], object] = lambda: None) -> None:
+        """`advance` is called for each frame. If it raises, no file is left."""
         # Rounding the running time, not each frame's, keeps the whole from drifting.
         ticks = np.diff(np.round(np.cumsum([0, *self._seconds]) * 1000 / _TICK_MS))
         durations = (np.maximum(ticks, 2) * _TICK_MS).astype(int).tolist()  # viewers slow down shorter frames
-        frames = self._indexed_frames()
+        frames = self._indexed_frames(advance)
         with atomic_output(path, inputs) as temporary:
             next(frames).save(temporary, "GIF", save_all=True, append_images=frames, duration=durations, loop=0)
 
-    def _indexed_frames(self) -> Iterator[Image.Image]:
+    def _indexed_frames(self, advance: Callable[[], object]) -> Iterator[Image.Image]:
         palette = self._palette()
         for packed in self._frames:
-            if self.cancelled:
-                raise CancelledError
+            advance()
             frame = Image.frombytes("RGB", self._size, zlib.decompress(packed))
             yield frame.quantize(palette=palette, dither=Image.Dither.NONE)
 

@@ -4,8 +4,8 @@ from PyQt6.QtCore import QElapsedTimer, QTimer
 from PyQt6.QtGui import QCloseEvent
 from PyQt6.QtWidgets import QWidget
 
+from app.demo.demo_window import DemoWindow
 from app.demo.show import Show
-from app.demo.theatre import Theatre
 from app.model.session import Session
 from recon import Trace
 
@@ -14,7 +14,7 @@ _FRAME_MS = 30
 _LONGEST_FRAME = 0.25  # seconds; after a stall the demo goes on where it was
 
 
-class Player(Theatre):
+class Player(DemoWindow):
     def __init__(self, source: Session, parent: QWidget) -> None:
         self.screenplay = Show(source.theme)
         super().__init__(self.screenplay, source, parent)

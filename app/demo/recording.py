@@ -1,22 +1,22 @@
 """Films one event's demo into a GIF. Frames are drawn one at a time between the window's own work."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from PIL import Image
-from PyQt6.QtCore import QObject, Qt, QTimer, pyqtSignal
+from PyQt6.QtCore import QObject, Qt, pyqtSignal
 from PyQt6.QtGui import QImage
 
 from app.demo.gif import GifWriter
 from app.demo.script import Act
 from app.demo.show import Show
+from app.model.task import Cancelled, Task, timer
 from app.theme import Theme
 from recon import Trace
 
 _BREATH_MS = 2
-_POLL_MS = 50
 
 
 class Film(NamedTuple):
@@ -36,7 +36,7 @@ def frames_of(acts: Sequence[Act], rate: float) -> Iterator[tuple[int, float, fl
 
 class Recording(QObject):
     progressed = pyqtSignal(int)  # frames drawn, of len(frames)
-    finished = pyqtSignal(object)  # None, or the exception that stopped it: CancelledError after `cancel`
+    finished = pyqtSignal(object)  # None, or the exception that stopped it: Cancelled after `cancel`
 
     def __init__(self, trace: Trace, theme: Theme, path: Path, film: Film, inputs: tuple[Path, ...] = ()) -> None:
         super().__init__()
@@ -49,38 +49,37 @@ class Recording(QObject):
         self.frames = list(frames_of(self.show.acts, film.rate))
         self._path, self._inputs = path, inputs
         exact = sorted({*theme.series, theme.canvas, theme.track, theme.signal, theme.dropped, theme.calorimeter})
-        self._writer, self._pool = GifWriter(film.size, film.colours, exact), ThreadPoolExecutor(1, "gif")
-        self._jobs: list[Future[None]] = []
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(self._work)
+        self._writer, self._task = GifWriter(film.size, film.colours, exact), Task("gif", self)
+        self._drawn = 0
+        self._timer = timer(self, _BREATH_MS, self._draw, repeat=True)
 
     def start(self) -> None:
-        self._timer.start(_BREATH_MS)
+        self._timer.start()
 
     def cancel(self) -> None:
-        if self._timer.isActive():
-            self._writer.cancelled = True
-            self._finish(CancelledError())
+        if self._timer.isActive() or self._task.busy:
+            self._finish(Cancelled())
 
-    def _work(self) -> None:
-        drawn = len(self._jobs)
+    def _draw(self) -> None:
+        if self._drawn == len(self.frames):
+            self._timer.stop()
+            save = partial(self._writer.save, self._path, self._inputs, self._task.advance)
+            self._task.add(save, self._finish, self._finish)
+            return
+        index, progress, seconds = self.frames[self._drawn]
         try:
-            if drawn < len(self.frames):
-                index, progress, seconds = self.frames[drawn]
-                self.show.show_moment(index, progress)
-                self._jobs.append(self._pool.submit(self._writer.add, _as_pillow(self.show.grab().toImage()), seconds))
-                self.progressed.emit(drawn + 1)
-            elif drawn == len(self.frames):
-                self._jobs.append(self._pool.submit(self._writer.save, self._path, self._inputs))
-                self._timer.start(_POLL_MS)
-            elif self._jobs[-1].done():
-                self._finish(next(filter(None, (job.exception() for job in self._jobs)), None))
+            self.show.show_moment(index, progress)
+            frame = _as_pillow(self.show.grab().toImage())
         except Exception as error:  # left running, the timer would raise it again for ever
             self._finish(error)
+            return
+        self._drawn += 1
+        self._task.add(partial(self._writer.add, frame, seconds), lambda _: None, self._finish)
+        self.progressed.emit(self._drawn)
 
-    def _finish(self, error: BaseException | None) -> None:
+    def _finish(self, error: Exception | None) -> None:
         self._timer.stop()
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        self._task.cancel()
         self.show.close()
         self.show.deleteLater()
         self.finished.emit(error)

@@ -46,7 +46,7 @@ def write_script(trace: Trace) -> list[Act]:
         f"Each dot is a thin gas-filled straw that fired: is one {particle} hiding in these {len(trace.event):,} hits?"
     )
     acts = [Act("The event", opening, Stage.RAW)]
-    passed = [stage for stage in trace.stages if trace.accepted or stage is not trace.status.stage]
+    passed = [stage for stage in trace.stages if trace.accepted or stage != trace.last_step]
     acts += [Act(*_sweep_words(trace, stage), stage, Motion.SWEEP, 2.0, 4.0) for stage in _SEARCHES if stage in passed]
     if Stage.DAF in passed:
         run = trace.stages[Stage.DAF].annealing[0]
@@ -56,8 +56,8 @@ def write_script(trace: Trace) -> list[Act]:
         )
         acts.append(Act("Choosing sides", caption, Stage.DAF, Motion.ANNEAL, 6.0, 2.5))
     if not trace.accepted:
-        caption = f"No track here can be trusted, so the event is set aside at the {trace.status.stage.label} stage."
-        return [*acts, Act("No track", caption, trace.status.stage)]
+        caption = f"No track here can be trusted, so the event is set aside at the {trace.last_step.label} stage."
+        return [*acts, Act("No track", caption, trace.last_step)]
     return acts + _track_acts(trace, particle)
 
 

@@ -7,7 +7,7 @@ from PyQt6.QtCore import QEasingCurve, QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QPixmap, QResizeEvent
 from PyQt6.QtWidgets import QWidget
 
-from app.demo.ride import RideView
+from app.demo.flying_particle import FlyingParticleView
 from app.demo.script import Act, Motion, showpiece, write_script
 from app.demo.slide import Slide
 from app.demo.straw_sheet import StrawSheet
@@ -28,7 +28,7 @@ _ARRANGEMENTS: dict[Motion, dict[str, tuple[float, ...]]] = {
     Motion.TURN: {"3d": (0, 0, 1, 1)},
 }
 _CLOSER = 1.9  # than the window's own close-up, for the back row
-_RIDES = 3
+_PASSES = 3
 _GENTLY = QEasingCurve(QEasingCurve.Type.InOutSine)
 
 
@@ -51,7 +51,7 @@ class Show(Slide):
         super().__init__(theme)
         self.acts: list[Act] = []
         self.views = {name: create_view(name, self.session) for name in ("joined", "xy", "maps", "kalman")}
-        self.views |= {"3d": RideView(self.session), "straws": StrawSheet(self.session)}
+        self.views |= {"3d": FlyingParticleView(self.session), "straws": StrawSheet(self.session)}
         momentum = self.views["kalman"]
         momentum.ci.removeItem(momentum.plots["backward"].item)
         for view in self.views.values():
@@ -147,7 +147,7 @@ class Show(Slide):
     def _turn(self, trace: Trace, progress: float) -> str:
         assert trace.track is not None
         space = self.views["3d"]
-        space.travelled = _RIDES * progress % 1 if progress < 1 else 1.0
+        space.travelled = _PASSES * progress % 1 if progress < 1 else 1.0
         turned = 360 * _GENTLY.valueForProgress(progress)
         # Seen end on, the near end looms larger than the picture.
         away = 0.96 - 0.18 * math.sin(math.radians(turned)) ** 2

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from PyQt6.QtCore import QSize
-from PyQt6.QtWidgets import QApplication, QFileDialog, QWidget
+from PyQt6.QtWidgets import QApplication, QWidget
 
 from app.export.pictures import Picture, as_image, save_picture
-from app.export.saved_view import SUFFIX, SavedView
 from app.export.sheet import NATURAL_SIZES
-from app.export.subjects import file_name, plots_in, plots_picture, view_picture, widget_picture
-from app.export.view_file import save_view
+from app.export.subjects import plots_in, plots_picture, view_picture, widget_picture
+from app.model.saved_view import SUFFIX, SavedView
+from app.model.source import name_of, paths_of
+from app.model.view_file import save_view
 from app.theme import THEMES
 from app.window.event_page import EventPage
 from app.window.shell import Shell
@@ -30,7 +31,7 @@ _OWN_PANELS = ("event", "momentum")
 _COPY_MAGNIFICATION = 1.5
 
 
-class Order(NamedTuple):
+class PictureRequest(NamedTuple):
     """A picture as the user asks for it."""
 
     subject: str  # a view, "screen", or "panel " and a panel's name
@@ -42,13 +43,6 @@ class Order(NamedTuple):
 class ExportCommands:
     def __init__(self, shell: Shell, page: EventPage) -> None:
         self.shell, self._session, self._page = shell, shell.session, page
-        shell.menu("File").addSeparator()
-        action = shell.add_action("File", "Export a picture…", self._ask_picture, "Ctrl+E")
-        action.setIconText("Export")
-        shell.add_action("File", "Copy the view under the pointer", self._copy_pointed, "Ctrl+Shift+C")
-        shell.add_action("File", "Save the view…", self._ask_view, "Ctrl+S")
-        shell.toolbar.addSeparator()
-        shell.toolbar.addAction(action)
 
     def subjects(self) -> dict[str, str]:
         """With their titles."""
@@ -78,12 +72,12 @@ class ExportCommands:
         return "window" if self._page.shown == "all" else self._page.shown
 
     @contextmanager
-    def picture(self, order: Order, *, vectors: bool = False) -> Iterator[Picture]:
+    def picture(self, order: PictureRequest, *, vectors: bool = False) -> Iterator[Picture]:
         widget = self.widget_of(order.subject)
         if vectors and not self.has_vectors(order.subject):
             raise InputError("This picture can be saved only as PNG")
         if widget is None:
-            twin, name = self._session.snapshot(THEMES[order.theme]), file_name(self._session.file)
+            twin, name = self._session.snapshot(THEMES[order.theme]), name_of(self._session.file)
             with view_picture(
                 twin, order.subject, self._page.states(), order.size, name, caption=order.caption
             ) as made:
@@ -93,55 +87,38 @@ class ExportCommands:
         else:
             yield widget_picture(widget, order.size.width())
 
-    def copy(self, order: Order) -> None:
+    def copy(self, order: PictureRequest) -> None:
         with self.picture(order) as picture:
             if clipboard := QApplication.clipboard():
                 clipboard.setImage(as_image(picture))
         self.shell.notify(f"Copied: {self.subjects()[order.subject]}")
 
-    def save(self, order: Order, path: Path) -> None:
-        file = self._session.file
+    def save(self, order: PictureRequest, path: Path) -> None:
         with self.picture(order, vectors=path.suffix.lower() in (".svg", ".pdf")) as picture:
-            save_picture(picture, path, [file.path] if file is not None and file.path else [])
+            save_picture(picture, path, paths_of(self._session.file))
         self.shell.notify(f"Saved {path}")
 
-    def ask_path(self, parent: QWidget, title: str, name: str, kind: str, suffix: str) -> Path | None:
-        """The dialog adds the suffix itself, so that it can ask before a file is replaced."""
+    def ask_path(self, title: str, name: str, kind: str, suffix: str) -> Path | None:
         event = self._session.current_event
         stem = f"event-{event.number}-{name}" if event is not None else name
-        start = Path(self.shell.preferences.get("picture_folder", ""), stem + suffix)
-        dialog = QFileDialog(parent, title, str(start), f"{kind} (*{suffix})")
-        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-        dialog.setDefaultSuffix(suffix)
-        path = Path(dialog.selectedFiles()[0]) if dialog.exec() else None
-        dialog.deleteLater()
-        if path is not None:
-            self.shell.preferences.set("picture_folder", str(path.parent))
-        return path
+        return self.shell.ask_path(title, f"{kind} (*{suffix})", "picture_folder", save_as=stem + suffix)
 
-    def _ask_picture(self) -> None:
-        from app.export.dialog import ExportDialog
-
-        ExportDialog(self).open()
-
-    def _copy_pointed(self) -> None:
+    def copy_pointed(self) -> None:
         panels = self.shell.workspace.panels
         places: dict[str, QWidget] = {**self._page.views, "kalman": panels["momentum"]}
         places |= {f"panel {name}": panel for name, panel in panels.items() if name not in _OWN_PANELS}
         subject = next(
             (name for name, place in places.items() if place.isVisible() and place.underMouse()), self.in_front()
         )
-        self.copy(Order(subject, self.natural_size(subject) * _COPY_MAGNIFICATION, self._session.theme.name, True))
+        self.copy(
+            PictureRequest(subject, self.natural_size(subject) * _COPY_MAGNIFICATION, self._session.theme.name, True)
+        )
 
-    def _ask_view(self) -> None:
-        try:
-            view = SavedView.of(
-                self._session, "window" if self._page.shown == "all" else self._page.shown, self._page.states()
-            )
-            if path := self.ask_path(self.shell, "Save the view", self._session.stage, "Saved views", SUFFIX):
-                if path.suffix.lower() != SUFFIX:
-                    raise InputError(f"Cannot write {path}: a saved view's name must end in {SUFFIX}")
-                save_view(path, view)
-                self.shell.notify(f"Saved {path}")
-        except InputError as error:
-            self.shell.show_error(str(error))
+    def ask_to_save_view(self) -> None:
+        shown = "window" if self._page.shown == "all" else self._page.shown
+        view = SavedView.of(self._session, shown, self._page.states())
+        if path := self.ask_path("Save the view", self._session.stage, "Saved views", SUFFIX):
+            if path.suffix.lower() != SUFFIX:
+                raise InputError(f"Cannot write {path}: a saved view's name must end in {SUFFIX}")
+            save_view(path, view)
+            self.shell.notify(f"Saved {path}")

@@ -16,7 +16,7 @@ from PyQt6.QtWidgets import (
     QVBoxLayout,
 )
 
-from app.export.commands import ExportCommands, Order
+from app.export.commands import ExportCommands, PictureRequest
 from app.export.pictures import LARGEST_SIDE, SMALLEST_SIDE, SUFFIXES, as_image
 from app.theme import THEMES
 from recon import InputError
@@ -77,9 +77,9 @@ class ExportDialog(QDialog):
         if event is not None and event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             super().keyPressEvent(event)
 
-    def order(self) -> Order:
+    def order(self) -> PictureRequest:
         size = QSize(self.pixels_wide.value(), self.pixels_high.value())
-        return Order(self.subject.currentData(), size, self.theme.currentText(), self.caption.isChecked())
+        return PictureRequest(self.subject.currentData(), size, self.theme.currentText(), self.caption.isChecked())
 
     def _on_subject(self) -> None:
         subject = self.subject.currentData()
@@ -118,9 +118,7 @@ class ExportDialog(QDialog):
         try:
             if not suffix:
                 commands.copy(order)
-            elif path := commands.ask_path(
-                self, "Save the picture", order.subject.split()[-1], suffix[1:].upper(), suffix
-            ):
+            elif path := commands.ask_path("Save the picture", order.subject.split()[-1], suffix[1:].upper(), suffix):
                 commands.save(order, path)
             else:
                 return

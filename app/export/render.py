@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from PyQt6.QtCore import QSize
 
 import recon
 from app.export.pictures import check_size, save_picture
-from app.export.saved_view import VIEWS, SavedView, is_saved_view
 from app.export.sheet import NATURAL_SIZES
-from app.export.subjects import file_name, view_picture
-from app.export.view_file import load_view
+from app.export.subjects import view_picture
+from app.model.saved_view import VIEWS, SavedView, is_saved_view
 from app.model.session import Session
+from app.model.source import EventSource, name_of
+from app.model.view_file import load_view
 from app.theme import THEMES
 from app.window.application import application
-from recon import Geometry, InputError, Settings, Stage
+from recon import Geometry, InputError, Settings
 from recon.base.atomic import check_output
 
 _DEFAULT_MAGNIFICATION = 4 / 3
@@ -43,13 +43,12 @@ def render(
     """
     for name, value, choices in (
         ("view", view, VIEWS),
-        ("stage", stage, tuple(Stage)),
         ("theme", theme, tuple(THEMES)),
     ):
         if value is not None and value not in choices:
             raise InputError(f"There is no {name} {value!r}; choose from {', '.join(choices)}")
     base = load_view(path) if is_saved_view(path) else SavedView(file=Path(path))
-    base = base.changed(view=view, stage=stage and Stage(stage), settings=settings, theme=theme, truth=truth)
+    base = base.changed(view=view, stage=stage, settings=settings, theme=theme, truth=truth)
     pixels = (
         NATURAL_SIZES[base.view] * _DEFAULT_MAGNIFICATION
         if size is None
@@ -66,17 +65,20 @@ def render(
         application(on_screen=False)
         for saved, position, target in zip(wanted, positions, outputs, strict=True):
             session = _session_of(saved, file, position)
-            with view_picture(session, saved.view, saved.states, pixels, file_name(file), caption=caption) as picture:
+            with view_picture(session, saved.view, saved.states, pixels, name_of(file), caption=caption) as picture:
                 save_picture(picture, target)
     return outputs
 
 
-def _session_of(saved: SavedView, file: Any, position: int) -> Session:
+def _session_of(saved: SavedView, file: EventSource, position: int) -> Session:
     session = Session()
     session.set_theme(THEMES[saved.theme])
     session.set_truth_shown(saved.truth)
-    session.set_stage(saved.stage)
-    session.show_trace(recon.reconstruct(file[position], file.geometry, saved.settings, overrides=saved.overrides))
+    settings = saved.settings or Settings.for_geometry(file.geometry)
+    session.show_trace(recon.reconstruct(file[position], file.geometry, settings, overrides=saved.overrides))
+    if saved.stage is not None and saved.stage not in session.steps:
+        raise InputError(f"There is no stage {saved.stage!r}; choose from {', '.join(session.steps)}")
+    session.set_stage(saved.stage or session.steps[-1])
     saved.restore_focus(session)
     return session
 

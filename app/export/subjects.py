@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from PyQt6.QtCore import QPoint, QRect, QSize
@@ -14,12 +13,6 @@ from app.export.pictures import Picture, check_size, logical_size
 from app.export.sheet import Sheet, magnification
 from app.model import wording
 from app.model.session import Session
-
-
-def file_name(file: Any) -> str:
-    """Printable, whatever bytes the name holds."""
-    name = "" if file is None or file.path is None else Path(file.path).name
-    return "".join(letter if letter.isprintable() else "?" for letter in name)
 
 
 @contextmanager

@@ -1,29 +1,30 @@
-"""The state of one window: the open file, the event on screen, its trace, and how they are shown."""
+"""The state of one window: the open file, the settings, and which event is asked for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
-from PyQt6.QtCore import QObject, QTimer, pyqtSignal
+from PyQt6.QtCore import QObject, pyqtSignal
 
 import recon
-from app.model.session_focus import AnnealingStep, Focus, Highlight, Playback
-from app.model.session_loader import Loader, Request
-from app.theme import DARK, Theme
-from recon import Event, Geometry, InputError, Overrides, Settings, Stage, Trace, Truth, load_geometry
-from recon.records.status import StepName
-from recon.records.trace import StageRecord
-from recon.records.track import FilterPass
+from app.model.focus import AnnealingStep, Highlight, Playback, TimeWindow
+from app.model.loader import Loader, Request
+from app.model.on_screen import OnScreen
+from app.model.presets import nearest_preset
+from app.model.source import EventSource
+from app.model.task import Task, timer
+from app.theme import Theme
+from recon import Event, InputError, Overrides, Settings, Trace
+from recon.base.event_name import EventName
 
-__all__ = ["AnnealingStep", "Highlight", "Order", "Playback", "Session"]
+__all__ = ["AnnealingStep", "Highlight", "Order", "Playback", "Session", "TimeWindow"]
 
 # A trace that comes within this time is drawn together with its hits, which saves a repaint and a flicker.
 _PATIENCE_MS = 120
-_SHOWN = ("geometry", "position", "current_event", "stage", "truth_shown", "blind", "fit_hidden", "_trace", "_pinned",
-          "_overrides")  # fmt: skip
 
 T = TypeVar("T")
+Paths = str | Path | Sequence[str | Path]
 
 
 class Order(Protocol):
@@ -33,52 +34,31 @@ class Order(Protocol):
         """The position after (step +1) or before (step −1) this one, which the order need not hold. None at an end."""
 
 
-class Session(Focus):
-    """`current_event`, `position` and `trace` always belong together, and change only on the GUI thread."""
-
+class Session(OnScreen):
     file_changed = pyqtSignal()  # a slot may call go_to, to start elsewhere than at the first event
-    event_changed = pyqtSignal()  # another event is on screen; trace_changed follows at once
-    trace_changed = pyqtSignal()  # `trace` came, went or was replaced
-    stage_changed = pyqtSignal()
     settings_changed = pyqtSignal()
     overrides_changed = pyqtSignal()  # by set_overrides; another event brings its own without this signal
-    visibility_changed = pyqtSignal()  # truth shown, or blind mode
-    pinned_changed = pyqtSignal()
-    theme_changed = pyqtSignal()
     busy_changed = pyqtSignal()
     open_failed = pyqtSignal(object, object)  # path, InputError; the file that was open stays open
     crashed = pyqtSignal(object)  # an unexpected exception in the background
 
     def __init__(self, settings: Settings | None = None, parent: QObject | None = None) -> None:
         super().__init__(parent)
-        self.file: Any = None  # an EventFile
-        self.geometry: Geometry = load_geometry()
-        self.position: int | None = None  # of the event on screen
+        self.file: EventSource | None = None
         self.wanted_position: int | None = None  # runs ahead of `position` while an event loads
         self.start_was_named = False  # the file was opened at an event that the user asked for
-        self.current_event: Event | None = None  # not `event`, which is a method of every QObject
-        self.stage: StepName = Stage.KALMAN
         self.settings = settings or Settings()
-        self.truth_shown = True
-        self.blind = False
-        self.fit_hidden = False
-        self.theme: Theme = DARK
         self.opening: Path | None = None
         self.loading = False
-        self._trace: Trace | None = None
-        self._pinned: Trace | None = None
         self._overrides: dict[int, Overrides] = {}
         self._order: Order | None = None
         self._early: tuple[int, Event] | None = None
-        self._patience = QTimer(self)
-        self._patience.setSingleShot(True)
-        self._patience.timeout.connect(self._show_hits_alone)
+        self._patience = timer(self, _PATIENCE_MS, self._show_hits_alone)
+        self._opener = Task("open", self)
         self._loader = Loader(self)
         self._loader.event_read.connect(self._on_event_read)
         self._loader.reconstructed.connect(self._on_reconstructed)
         self._loader.crashed.connect(self._on_crashed)
-
-    # What may be shown
 
     @property
     def busy(self) -> bool:
@@ -86,79 +66,35 @@ class Session(Focus):
         return self.loading or self.opening is not None
 
     @property
-    def trace(self) -> Trace | None:
-        """None until the event is reconstructed, and while blind mode hides the fit."""
-        return None if self.fit_hidden else self._trace
-
-    @property
-    def steps(self) -> tuple[StepName, ...]:
-        """Those that the event on screen goes through."""
-        return self._trace.steps if self._trace else tuple(Stage)
-
-    @property
-    def record(self) -> StageRecord | None:
-        """The chosen stage, or the last that ran if the event ended before it."""
-        if self.trace is None or not self.trace.stages:
-            return None
-        return self.trace.stages.get(self.stage) or list(self.trace.stages.values())[-1]
-
-    @property
-    def truth_visible(self) -> bool:
-        return self.truth_shown and not self.blind
-
-    @property
-    def truth(self) -> Truth | None:
-        """The event's truth, if it has one and the user may see it."""
-        return self.current_event.truth if self.current_event is not None and self.truth_visible else None
+    def compiled(self) -> tuple[int, int] | None:
+        """Only while the engine compiles: how many kernels are ready, and of how many."""
+        return self._loader.compiled
 
     @property
     def overrides(self) -> Overrides:
         """Those of the event on screen. Each event keeps its own while the file is open."""
         return Overrides() if self.position is None else self._overrides.get(self.position, Overrides())
 
-    @property
-    def pinned(self) -> Trace | None:
-        """An earlier result for the event on screen."""
-        return None if self.fit_hidden else self._pinned
-
-    @property
-    def filter_pass(self) -> FilterPass | None:
-        """The Kalman filter in the direction of `playback`."""
-        track = self.trace.track if self.trace else None
-        return getattr(track, self.playback.direction) if track else None
-
-    @property
-    def playback_index(self) -> int | None:
-        """Where the playback stands in the arrays of `filter_pass`."""
-        if self.filter_pass is None or self.playback.step is None:
-            return None
-        last = len(self.filter_pass.hits) - 1
-        met = max(0, min(self.playback.step, 2 * last + 1 - self.playback.step))
-        return met if self.playback.direction == "forward" else last - met
-
-    @property
-    def smoothing(self) -> bool:
-        """The playback is past the filter's last hit, and follows the smoother back."""
-        return self.filter_pass is not None and (self.playback.step or 0) >= len(self.filter_pass.hits)
-
     def snapshot(self, theme: Theme | None = None) -> "Session":
         """A session without a file that shows what this one shows now."""
         twin = Session(self.settings)
-        for name in (*Focus.SHOWN, *_SHOWN):
+        for name in (*self.SHOWN, "_overrides"):
             setattr(twin, name, getattr(self, name))
         twin.theme = theme or self.theme
         return twin
 
     # Files and events
 
-    def open(self, path: str | Path, *, number: int | None = None, **options: Any) -> None:
-        """Open a file in the background, at the event with this number. `options` go to `recon.open_events`."""
+    def open(self, paths: Paths, *, number: int | str | EventName | None = None, **options: Any) -> None:
+        """Open a file, or several as one run, in the background. `options` go to `recon.open_events`."""
+        listed = path_list(paths)
 
-        def work() -> tuple[Any, int | None]:
-            file = recon.open_events(path, **options)
+        def work() -> tuple[EventSource, int | None]:
+            file = recon.open_events(listed if len(listed) > 1 else listed[0], **options)
+            Settings.for_geometry(file.geometry)  # refuses a geometry whose settings are wrong
             return file, None if number is None else file.find(number)
 
-        self.load(path, work, lambda opened: self.set_file(*opened))
+        self.load(listed[0], work, lambda opened: self.set_file(*opened))
 
     def load(self, path: str | Path, work: Callable[[], T], done: Callable[[T], None]) -> None:
         """Do slow `work` on a file in the background, then give its outcome to `done`. Only the newest is answered."""
@@ -176,10 +112,13 @@ class Session(Focus):
 
         self.opening = Path(path)
         self.busy_changed.emit()
-        self._loader.open(work, partial(finish, done), partial(finish, failed))
+        self._opener.start(work, partial(finish, done), partial(finish, failed))
 
-    def set_file(self, file: Any, position: int | None = None) -> None:
-        """Show a file that is already open."""
+    def set_file(self, file: EventSource, position: int | None = None) -> None:
+        """Show a file that is already open. A preset that the user has left alone takes its geometry's defaults."""
+        before, (preset, changes) = self.settings, nearest_preset(self.settings, self.geometry)
+        self.settings = before if changes else Settings.for_geometry(file.geometry, preset)
+        self._opener.cancel()
         self.file, self.geometry, self.opening, self.loading = file, file.geometry, None, False
         self.wanted_position, self._early, self._order = None, None, None
         self.start_was_named = position is not None
@@ -187,6 +126,8 @@ class Session(Focus):
         self._loader.use(file)
         self._show(None, None, None)
         self.file_changed.emit()
+        if self.settings != before:
+            self.settings_changed.emit()
         if position is not None or self.wanted_position is None:
             self.go_to(position or 0)
         self.busy_changed.emit()
@@ -209,7 +150,7 @@ class Session(Focus):
             return None
         if self._order is not None:
             return self._order.neighbour(self.wanted_position, step)
-        return self.wanted_position + step if 0 <= self.wanted_position + step < len(self.file) else None
+        return self.wanted_position + step if 0 <= self.wanted_position + step < len(self.file or ()) else None
 
     def step(self, step: int) -> bool:
         """Go to the next (+1) or previous (−1) event, and say whether there was one."""
@@ -225,9 +166,12 @@ class Session(Focus):
     def close(self, timeout: float = 0.5) -> bool:
         """Stop the background work, and say whether it ended in time."""
         self._patience.stop()
-        return self._loader.close(timeout)
+        return all([self._opener.cancel(timeout), self._loader.close(timeout)])
 
     # Reconstruction
+
+    def choose_preset(self, name: str) -> None:
+        self.set_settings(Settings.for_geometry(self.geometry, name))
 
     def set_settings(self, settings: Settings) -> None:
         if settings != self.settings:
@@ -242,40 +186,6 @@ class Session(Focus):
             self._overrides[position] = overrides
             self._fetch()
             self.overrides_changed.emit()
-
-    def pin(self, trace: Trace | None) -> None:
-        """Draw this result beside the current one, until another event is shown."""
-        if trace is not self._pinned:
-            self._pinned = trace
-            self.pinned_changed.emit()
-
-    # Display
-
-    def set_stage(self, stage: StepName) -> None:
-        if stage != self.stage:
-            self.stage = Stage(stage) if stage in tuple(Stage) else stage
-            self.choose_candidate(None)
-            self.stage_changed.emit()
-
-    def set_truth_shown(self, shown: bool) -> None:
-        if shown != self.truth_shown:
-            self.truth_shown = shown
-            self.visibility_changed.emit()
-
-    def set_blind(self, blind: bool, *, hide_fit: bool = False) -> None:
-        """Blind mode hides truth whatever `truth_shown` says. With `hide_fit`, `trace` is None too."""
-        hide_fit = blind and hide_fit
-        if (blind, hide_fit) != (self.blind, self.fit_hidden):
-            trace_changes = hide_fit != self.fit_hidden
-            self.blind, self.fit_hidden = blind, hide_fit
-            if trace_changes:
-                self._show(self.position, self.current_event, self._trace)
-            self.visibility_changed.emit()
-
-    def set_theme(self, theme: Theme) -> None:
-        if theme != self.theme:
-            self.theme = theme
-            self.theme_changed.emit()
 
     # Answers from the loader
 
@@ -298,7 +208,7 @@ class Session(Focus):
             if self.current_event is None:
                 self._show_hits_alone()
             elif not self._patience.isActive():
-                self._patience.start(_PATIENCE_MS)
+                self._patience.start()
 
     def _show_hits_alone(self) -> None:
         if self._early is not None:
@@ -323,13 +233,6 @@ class Session(Focus):
             self.loading = loading
             self.busy_changed.emit()
 
-    def _show(self, position: int | None, event: Event | None, trace: Trace | None, *, is_new: bool = False) -> None:
-        """Everything changes before any signal is sent, so that no listener sees a mixture of two events."""
-        is_new = is_new or position != self.position
-        due = ["trace_changed", *self._forget(hits=is_new)]
-        if is_new:
-            due = ["event_changed", *due, *(["pinned_changed"] if self._pinned else [])]
-            self._pinned = None
-        self.position, self.current_event, self._trace = position, event, trace
-        for signal in due:
-            getattr(self, signal).emit()
+
+def path_list(paths: Paths) -> list[str | Path]:
+    return [paths] if isinstance(paths, str | Path) else list(paths)

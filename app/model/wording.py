@@ -2,8 +2,10 @@
 
 import math
 
+from app.model.presets import nearest_preset
 from app.model.session import Session
-from recon import Origin, Overrides, Settings, Trace
+from recon import Geometry, Origin, Overrides, Settings, Trace, Track
+from recon.records.status import StepName
 
 _MOST_CHANGES_NAMED = 6
 ORIGIN_NAMES = {
@@ -17,8 +19,38 @@ ORIGIN_NAMES = {
 }
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def why_empty(session: Session, step: StepName | None = None) -> str:
+    """What to say in place of a step's record."""
+    if session.current_event is None:
+        return "No event is open."
+    if session.fit_hidden:
+        return "Blind mode hides the reconstruction."
+    if session.trace is None:
+        return "Reconstructing…" if session.busy else "This event could not be reconstructed."
+    if step is None or step in session.trace.stages:
+        return session.trace.reason
+    return f"The event did not reach the {step.label} stage. {session.trace.reason}"
+
+
 def outcome(trace: Trace) -> str:
-    return "accepted" if trace.accepted else f"lost at {trace.status.stage.label}"
+    return "accepted" if trace.accepted else f"lost at {trace.last_step.label}"
+
+
+def cause(trace: Trace) -> str:
+    """Why a finding was lost, without the step."""
+    record = trace.stages.get(trace.last_step)
+    bounds = [f"the bound {bound.name} was reached" for bound in (record.bounds if record else ())]
+    return "; ".join([str(trace.failed_check or trace.reason), *bounds])
+
+
+def fit_summary(track: Track) -> list[str]:
+    pitch = f"pitch {math.degrees(track.pitch):.1f}°"
+    parts = [f"p = {track.p:.2f} ± {track.p_err:.2f} MeV/c", f"χ²/ndf {track.chi2:.1f}/{track.ndf}", pitch]
+    return parts + [f"t₀ {track.t0:.1f} ns"] * math.isfinite(track.t0)
 
 
 def result(session: Session) -> list[str]:
@@ -26,14 +58,11 @@ def result(session: Session) -> list[str]:
     trace, truth = session.trace, session.truth
     if trace is None:
         return []
-    parts = [] if trace.accepted else [trace.reason.removeprefix(f"Ended at {trace.status.stage.label}: ").rstrip(".")]
-    if (track := trace.track) is not None:
-        parts.append(f"p = {track.p:.2f} ± {track.p_err:.2f} MeV/c")
+    parts = [] if trace.accepted else [cause(trace)]
+    fit = [] if trace.track is None else fit_summary(trace.track)
     if truth is not None and math.isfinite(truth.p):
-        parts.append(f"true {truth.p:.2f}" if track else f"true p = {truth.p:.2f} MeV/c")
-    if track is not None:
-        parts += [f"χ²/ndf {track.chi2:.1f}/{track.ndf}", f"pitch {math.degrees(track.pitch):.1f}°"]
-    return parts
+        fit.insert(1, f"true {truth.p:.2f}" if fit else f"true p = {truth.p:.2f} MeV/c")
+    return parts + fit
 
 
 def rulings(overrides: Overrides) -> list[str]:
@@ -45,16 +74,18 @@ def hit_summary(session: Session, hit: int) -> str:
     event, truth = session.current_event, session.truth
     if event is None or not 0 <= hit < len(event):
         return ""
-    address = f"module {event.module[hit]}, view {event.view[hit]}, straw {event.straw[hit]}"
+    address = session.geometry.address(event.module[hit], event.view[hit], event.straw[hit])
     origin = None if truth is None else ORIGIN_NAMES.get(truth.origin[hit])
-    return f"hit {hit}: {address}, r = {event.radius[hit]:.2f} mm" + (f", {origin}" if origin else "")
+    radius = f"r = {event.radius[hit]:.2f} mm" if math.isfinite(event.radius[hit]) else ""
+    time = "" if event.time is None else f"t = {event.time[hit]:.1f} ns"
+    return f"hit {hit}: {', '.join(filter(None, (address, radius, time, origin)))}"
 
 
-def settings_summary(settings: Settings) -> str:
-    preset = settings.nearest_preset()
+def settings_summary(settings: Settings, geometry: Geometry) -> str:
+    preset, changed = nearest_preset(settings, geometry)
     units = {item.name: item.unit for item in settings.declarations()}
     changes = []
-    for name, value in settings.changes_from(Settings.preset(preset)).items():
+    for name, value in changed.items():
         if isinstance(value, float):
             shown = f"{math.degrees(value):.4g}°" if units[name] == "rad" else f"{value:g} {units[name]}".strip()
         else:
@@ -71,7 +102,7 @@ def caption(session: Session, file_name: str) -> list[str]:
     if event is None:
         return []
     parts = [file_name, f"run {event.run}" if event.run else "", f"event {event.number}"]
-    parts += [f"{session.stage.label} stage", settings_summary(source.settings)]
+    parts += [f"{session.stage.label} stage", settings_summary(source.settings, source.geometry)]
     parts += rulings(source.overrides)
     if session.trace is not None:
         parts += [outcome(session.trace), *result(session)]

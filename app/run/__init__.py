@@ -1,4 +1,4 @@
-"""The Run workspace: the figures of the whole file. It stands on `app.scan`, which must be installed first."""
+"""The Run workspace: the figures of the whole file."""
 
 from functools import partial
 
@@ -6,13 +6,12 @@ from PyQt6.QtWidgets import QWidget
 
 from app.run.model import RunModel
 from app.run.page_plans import PAGES
-from app.scan.listing import Listing
 from app.window.layouts import Area
 from app.window.shell import Shell
 
 
-def install(shell: Shell) -> None:
-    model = RunModel(shell.findChild(Listing), shell)
+def install(shell: Shell) -> RunModel:
+    model = RunModel(shell.events, shell)
     shell.on_close(model.close)
     shell.layout_changed.connect(lambda name: model.watch(name == "Run"))
 
@@ -30,6 +29,7 @@ def install(shell: Shell) -> None:
     shell.add_help("Run", "Click that histogram", "List all events again")
     shell.add_help("Run", "Double-click a histogram", "Enlarge it, or go back")
     shell.add_help("Run", "Click a count in a table", "List those events")
+    return model
 
 
 def _build(name: str, model: RunModel, shell: Shell) -> QWidget:

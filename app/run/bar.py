@@ -6,10 +6,12 @@ from pathlib import Path
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QHBoxLayout, QMenu, QProgressBar, QPushButton, QWidget
 
+from app.model.wording import counted
 from app.run.model import RunModel
-from app.scan.panels.parts import ShortLabel, ask_path, counted, plain_tooltip
+from app.widgets.file_dialog import ask_path
+from app.widgets.text import ShortLabel, plain_tooltip
 from app.window.shell import Shell
-from recon import InputError, Settings
+from recon import Settings
 from recon.settings import PRESETS
 from recon.settings.file import load_settings
 
@@ -27,7 +29,7 @@ class RunBar(QWidget):
         self.progress.setTextVisible(False)
         self.progress.setFixedSize(200, 8)
         for preset in PRESETS:
-            self.choices.addAction(f"The {preset} preset", partial(self._compare, Settings.preset(preset)))
+            self.choices.addAction(f"The {preset} preset", partial(self._compare_with_preset, preset))
         self.choices.addAction("The settings as they are now", lambda: self._compare(model.session.settings))
         self.choices.addAction("A settings file…", self._compare_with_file)
         self.choices.addSeparator()
@@ -44,22 +46,22 @@ class RunBar(QWidget):
             button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         for signal in (self._runner.progressed, self._runner.state_changed):
             signal.connect(self._refresh)
-        model.session.theme_changed.connect(self._dress)
-        self._dress()
+        model.session.theme_changed.connect(self._apply_theme)
+        self._apply_theme()
         self._refresh()
 
     def _compare(self, settings: Settings) -> None:
         self._model.compare_with(settings)
         self._shell.show_panel("run_results")
 
+    def _compare_with_preset(self, name: str) -> None:
+        self._compare(Settings.for_geometry(self._model.session.geometry, name))
+
     def _compare_with_file(self) -> None:
         if path := ask_path(self, "Compare with settings", Path.cwd(), "Settings (*.toml);;All files (*)"):
-            try:
-                self._compare(load_settings(path))
-            except InputError as error:
-                self._shell.show_error(str(error))
+            self._shell.attempt(lambda: self._compare(load_settings(path, geometry=self._model.session.geometry)))
 
-    def _dress(self) -> None:
+    def _apply_theme(self) -> None:
         theme = self._model.session.theme
         self.progress.setStyleSheet(f"""
             QProgressBar {{ border: 0; border-radius: 4px; background: {theme.grid}; }}

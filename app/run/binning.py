@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.run.page_plans import Frame
+from app.run.page_plans import PlotPlan
 from recon.study.figures import occupied_range
 
 _MERGES = (1, 2, 4, 5, 10, 20)
 
 
-class Window(NamedTuple):
+class BinRange(NamedTuple):
     """Bins `first` to `last` of the study's axis, `merge` at a time."""
 
     edges: np.ndarray
@@ -37,16 +37,16 @@ class Window(NamedTuple):
         )
 
 
-def choose_window(frame: Frame, histograms: Sequence[Any], counts_things: bool) -> Window:
+def choose_window(plan: PlotPlan, histograms: Sequence[Any], counts_things: bool) -> BinRange:
     """Few entries get wide bins, so that a short run shows a shape rather than noise."""
     edges = histograms[0].axes[0].edges
     filled = [histogram for histogram in histograms if histogram.values().any()] or histograms
-    low = min(occupied_range(histogram, frame.trim)[0] for histogram in filled)
-    high = max(occupied_range(histogram, frame.trim / 10)[1] for histogram in filled)
-    high += 0.08 * (high - low) * bool(frame.trim)
-    first, last = (int(np.abs(edges - end).argmin()) for end in frame.within or (low, high))
+    low = min(occupied_range(histogram, plan.trim)[0] for histogram in filled)
+    high = max(occupied_range(histogram, plan.trim / 10)[1] for histogram in filled)
+    high += 0.08 * (high - low) * bool(plan.trim)
+    first, last = (int(np.abs(edges - end).argmin()) for end in plan.within or (low, high))
     wanted = max(4 * math.sqrt(histograms[0].sum()) / (2 if counts_things else 1.5), 36)
     merge = next((merge for merge in _MERGES if (last - first) / merge <= min(wanted, 130)), _MERGES[-1])
     last = min(max(-(-last // merge), first // merge + 1), (len(edges) - 1) // merge) * merge
     first = min(first // merge * merge, last - merge)
-    return Window(edges[first : last + 1 : merge], first, last, merge)
+    return BinRange(edges[first : last + 1 : merge], first, last, merge)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from app.scan.background.results import RunTable
+from app.model.background.run_table import RunTable
 from recon import Status
 from recon.records.status import StepName
 from recon.records.table import UNKNOWN

@@ -3,14 +3,14 @@
 from app.run.digest import Digest
 from app.run.histogram_view import HistogramView
 from app.run.model import RunModel
-from app.run.page_plans import Page
+from app.run.page_plans import PagePlan
 from app.run.plot_parts import RunCanvas
 
 
 class HistogramPage(RunCanvas):
-    def __init__(self, model: RunModel, page: Page) -> None:
+    def __init__(self, model: RunModel, page: PagePlan) -> None:
         super().__init__(model)
-        self._all = [HistogramView(self, model, frame, self._enlarge) for frame in page.frames]
+        self._all = [HistogramView(self, model, plan, self._enlarge) for plan in page.plans]
         self._enlarged: HistogramView | None = None
         self.views: list[HistogramView] | None = None  # those on the page
         model.events.query_changed.connect(self._show_pick)

@@ -8,12 +8,12 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, Qt
 
-from app.run.binning import Window, choose_window
+from app.model.wording import counted
+from app.run.binning import BinRange, choose_window
 from app.run.digest import Digest
 from app.run.model import RunModel, Span, describe_span, unit_of
-from app.run.page_plans import Frame
+from app.run.page_plans import PlotPlan
 from app.run.plot_parts import Caption, step_curve, titled
-from app.scan.panels.parts import counted
 from app.views.plots import PlotCanvas
 from app.views.sketch import tint
 from recon.study.figures import THRESHOLD, CoreFit, Figure
@@ -24,13 +24,13 @@ _DOT = Qt.PenStyle.DotLine
 
 class HistogramView:
     def __init__(
-        self, canvas: PlotCanvas, model: RunModel, frame: Frame, enlarge: Callable[["HistogramView"], None]
+        self, canvas: PlotCanvas, model: RunModel, plan: PlotPlan, enlarge: Callable[["HistogramView"], None]
     ) -> None:
         self._enlarge = enlarge
-        self._model, self.frame, self.name = model, frame, frame.curves[0].plot
-        self.window: Window | None = None
+        self._model, self.plan, self.name = model, plan, plan.curves[0].plot
+        self.window: BinRange | None = None
         self.plot = canvas.add_plot(" ", " ")
-        self.curves = [pg.PlotCurveItem() for _ in frame.curves]
+        self.curves = [pg.PlotCurveItem() for _ in plan.curves]
         self.reference, self.fit, self._beyond_fit = pg.PlotCurveItem(), pg.PlotCurveItem(), pg.PlotCurveItem()
         self._threshold = pg.InfiniteLine(THRESHOLD)
         self.band = pg.LinearRegionItem(movable=False)
@@ -46,15 +46,15 @@ class HistogramView:
         self.band.hide()
 
     def show(self, digest: Digest) -> None:
-        frame, theme, plot = self.frame, self._model.session.theme, digest.plots[self.name]
-        shown = [curve for curve in frame.curves if self._model.shows(digest.plots[curve.plot])]
+        plan, theme, plot = self.plan, self._model.session.theme, digest.plots[self.name]
+        shown = [curve for curve in plan.curves if self._model.shows(digest.plots[curve.plot])]
         histograms = [digest.histograms[curve.plot] for curve in shown]
         if (
             not self._dragging or self.window is None or self.window.last > len(plot.axis)
         ):  # else it slips from the mouse
-            self.window = choose_window(frame, histograms, plot.counts_things)
+            self.window = choose_window(plan, histograms, plot.counts_things)
         window, heights, lines = self.window, [], []
-        for index, (curve, item) in enumerate(zip(frame.curves, self.curves, strict=True)):
+        for index, (curve, item) in enumerate(zip(plan.curves, self.curves, strict=True)):
             item.setVisible(curve in shown)
             if curve in shown:
                 colour = getattr(theme, curve.colour)
@@ -68,11 +68,11 @@ class HistogramView:
             heights.append(self._heights(scale * window.counts(other.histograms[self.name])))
             step_curve(self.reference, window.edges, heights[-1], theme.pinned, floor=self._floor, dashed=True)
             lines.append((f"╍ {other.name}{', scaled' * (scale != 1)}", theme.pinned))
-        lines += self._show_fit(digest.core if frame.fit else None, window)
-        self._threshold.setVisible(frame.threshold)
+        lines += self._show_fit(digest.core if plan.fit else None, window)
+        self._threshold.setVisible(plan.threshold)
         self._threshold.setPen(pg.mkPen(theme.muted, style=_DOT))
-        lines += [(f"┊ {THRESHOLD:g} MeV/c", theme.muted)] * frame.threshold
-        if len(frame.curves) == 1 and not frame.fit and math.isfinite(mean := digest.means[self.name]):
+        lines += [(f"┊ {THRESHOLD:g} MeV/c", theme.muted)] * plan.threshold
+        if len(plan.curves) == 1 and not plan.fit and math.isfinite(mean := digest.means[self.name]):
             lines.insert(
                 0, (f"mean {mean:.3g}".replace("-", "−") if abs(mean) < 999 else f"mean {mean:.0f}", theme.muted)
             )
@@ -89,12 +89,12 @@ class HistogramView:
 
     @property
     def _floor(self) -> float:
-        return _LOG_FLOOR if self.frame.log else 0.0
+        return _LOG_FLOOR if self.plan.log else 0.0
 
     def _heights(self, counts: np.ndarray) -> np.ndarray:
-        return np.log10(np.maximum(counts, 10**_LOG_FLOOR)) if self.frame.log else counts
+        return np.log10(np.maximum(counts, 10**_LOG_FLOOR)) if self.plan.log else counts
 
-    def _show_fit(self, core: CoreFit | None, window: Window) -> list[tuple[str, str]]:
+    def _show_fit(self, core: CoreFit | None, window: BinRange) -> list[tuple[str, str]]:
         """Solid over the range of the fit, and dotted where it is carried on."""
         colour = self._model.session.theme.signal
         for item in (self.fit, self._beyond_fit):
@@ -113,16 +113,16 @@ class HistogramView:
         texts = ["━ core fit (MeV/c)", f"σ = {sigma}", f"μ = {mean}".replace("-", "−")]
         return [(text, colour) for text in texts]
 
-    def _show_axes(self, digest: Digest, window: Window, highest: float) -> None:
+    def _show_axes(self, digest: Digest, window: BinRange, highest: float) -> None:
         plot, axis = digest.plots[self.name], self.plot.getAxis("left")
-        titled(self.plot, self.frame.title or plot.title, self._model.session.theme)
+        titled(self.plot, self.plan.title or plot.title, self._model.session.theme)
         self.plot.setLabel("bottom", plot.label)
         unit = f" {plot.label}" if plot.counts_things else unit_of(plot)
         per_bin = "" if plot.counts_things and window.width < 1.5 else f" / {window.width:.3g}{unit}"
         self.plot.setLabel("left", f"events{per_bin}")
-        top = self._floor + 1.25 * max(highest - self._floor, 1.0 if self.frame.log else 4.0)
-        axis.setWidth(44 if self.frame.log or top < 1000 else 58)
-        if self.frame.log:
+        top = self._floor + 1.25 * max(highest - self._floor, 1.0 if self.plan.log else 4.0)
+        axis.setWidth(44 if self.plan.log or top < 1000 else 58)
+        if self.plan.log:
             axis.setTicks(
                 [
                     [
@@ -155,7 +155,7 @@ class HistogramView:
         plot, self._dragging = digest.plots[self.name], not event.isFinish()
         ends = self.window.snap(self._x(event.buttonDownScenePos()), self._x(event.scenePos()))
         self._show_band(ends)
-        title = self.frame.title or plot.title
+        title = self.plan.title or plot.title
         titled(self.plot, describe_span(plot, *ends) if self._dragging else title, self._model.session.theme)
         if event.isFinish():
             self._model.pick_span(plot, *ends)
@@ -168,6 +168,6 @@ class HistogramView:
             self._model.events.drop_subset()
 
 
-def _entries(histogram: Any, window: Window) -> str:
+def _entries(histogram: Any, window: BinRange) -> str:
     entries, shown = int(histogram.sum(flow=True)), int(window.counts(histogram).sum())
     return counted(entries, "event") if shown == entries else f"{shown:,} of {entries:,} shown"

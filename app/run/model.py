@@ -3,16 +3,16 @@
 import math
 import time
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from PyQt6.QtCore import QObject, pyqtSignal
 
+from app.model.event_list.fields import Needs, needs_for
+from app.model.event_list.listing import EventList
+from app.model.event_list.ordering import Subset
+from app.model.task import Task, timer
 from app.run.digest import Digest, make_digest
-from app.scan.background.task import Task, timer
-from app.scan.listing import Listing
-from app.scan.ordering import Subset
-from app.scan.quantities import Needs, needs_for
 from recon import Settings, Status
 from recon.records.status import StepName
 from recon.records.table import ending_steps
@@ -34,7 +34,7 @@ class Span(NamedTuple):
 class RunModel(QObject):
     changed = pyqtSignal()  # the digest, or how it is to be shown
 
-    def __init__(self, events: Listing, parent: QObject | None = None) -> None:
+    def __init__(self, events: EventList, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.events, self.session, self.runner = events, events.session, events.runner
         self.digest: Digest | None = None
@@ -58,6 +58,10 @@ class RunModel(QObject):
     def shows_truth(self) -> bool:
         return self.events.has_truth and self.session.truth_visible
 
+    @property
+    def _metadata(self) -> dict[str, Any]:
+        return {} if self.session.file is None else self.session.file.metadata
+
     def shows(self, plot: figures.Plot) -> bool:
         return (self.shows_truth or not plot.quantity.needs_truth) and not needs_for(plot.quantity) & self.events.hidden
 
@@ -80,7 +84,7 @@ class RunModel(QObject):
         self.events.pick(Subset(description, lambda rows, _: plot.select(rows, low, high), needs, origin=origin))
 
     def pick_cut(self, index: int, side: Literal["kept", "lost"]) -> None:
-        metadata = self.session.file.metadata
+        metadata = self._metadata
 
         def test(rows: np.ndarray, _: object) -> np.ndarray:
             return getattr(figures.cut_flow(rows, metadata)[index], side)
@@ -118,7 +122,7 @@ class RunModel(QObject):
     def _catch_up(self) -> None:
         if self._watched and self._stale and not self._task.busy and self.runner.results is not None:
             self._stale = False
-            work = partial(make_digest, self.runner.results, self.runner.reference, self.session.file.metadata)
+            work = partial(make_digest, self.runner.results, self.runner.reference, self._metadata)
             self._task.start(work, partial(self._on_digest, time.monotonic()), self.session.crashed.emit)
 
     def _on_digest(self, started: float, digest: Digest) -> None:

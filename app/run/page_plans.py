@@ -9,7 +9,7 @@ class Curve(NamedTuple):
     colour: str  # an attribute of the theme
 
 
-class Frame(NamedTuple):
+class PlotPlan(NamedTuple):
     """The first curve is filled, and is the one by which a drag picks events."""
 
     curves: tuple[Curve, ...]
@@ -21,13 +21,13 @@ class Frame(NamedTuple):
     trim: float = 0.0  # the share of entries that may be left outside at the low end
 
 
-class Page(NamedTuple):
+class PagePlan(NamedTuple):
     title: str
-    frames: tuple[Frame, ...]
+    plans: tuple[PlotPlan, ...]
 
 
-def _single(plot: str, colour: str = "track", *, log: bool = False) -> Frame:
-    return Frame((Curve(plot, "", colour),), log=log)
+def _single(plot: str, colour: str = "track", *, log: bool = False) -> PlotPlan:
+    return PlotPlan((Curve(plot, "", colour),), log=log)
 
 
 _KALMAN = Curve("p", "Kalman", "track")
@@ -35,16 +35,16 @@ _HELICES = (Curve("single_helix_p", "single helix", "restored"), Curve("straw_ce
 _RESIDUAL = (Curve("dp", "", "track"),)
 
 PAGES = {
-    "run_momentum": Page(
+    "run_momentum": PagePlan(
         "Momentum",
         (
-            Frame((_KALMAN, Curve("true_p", "true, all events", "signal")), threshold=True, trim=0.03),
-            Frame((_KALMAN, *_HELICES), "Three estimates of momentum", trim=0.03),
-            Frame(_RESIDUAL, "Resolution: the core", fit=True, within=(-1.2, 0.6)),
-            Frame(_RESIDUAL, "Resolution: the tails", log=True, fit=True),
+            PlotPlan((_KALMAN, Curve("true_p", "true, all events", "signal")), threshold=True, trim=0.03),
+            PlotPlan((_KALMAN, *_HELICES), "Three estimates of momentum", trim=0.03),
+            PlotPlan(_RESIDUAL, "Resolution: the core", fit=True, within=(-1.2, 0.6)),
+            PlotPlan(_RESIDUAL, "Resolution: the tails", log=True, fit=True),
         ),
     ),
-    "run_hits": Page(
+    "run_hits": PagePlan(
         "Hits",
         (
             _single("nhit", "background"),
@@ -55,7 +55,7 @@ PAGES = {
             _single("background_left", "background", log=True),
         ),
     ),
-    "run_fit": Page(
+    "run_fit": PagePlan(
         "Search and fit",
         (
             _single("four_hit_combinations", "restored"),

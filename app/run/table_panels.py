@@ -8,11 +8,11 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QScrollArea, QVBoxLayout, QWidget
 
-from app.run.count_table import Cell, CountTable
+from app.model.wording import counted
 from app.run.digest import Digest, Reference
 from app.run.model import RunModel
-from app.scan.panels.parts import counted, smaller
-from app.window.style import plain_label
+from app.widgets.count_table import Cell, CountTable
+from app.widgets.text import plain_label, smaller
 from recon.study.figures import Figure
 
 Table = tuple[list[str], list[list[Cell]]]

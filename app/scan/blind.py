@@ -1,6 +1,5 @@
 """The switches of blind mode, and the badge that shows it. It lasts between runs, so a restart spoils no scan."""
 
-from app.scan.panels.parts import status_badge
 from app.window.shell import Shell
 
 _KEY = "blind"
@@ -14,7 +13,7 @@ def install_blind(shell: Shell) -> None:
 
     truth = shell.add_action("Scan", "Blind: hide the truth", lambda on: choose(on, False), "B", checked=False)
     fit = shell.add_action("Scan", "Blind: hide the fit too", lambda on: choose(True, on), "Shift+B", checked=False)
-    badge = status_badge(shell, "Leave blind mode (B)", lambda: choose(False, False))
+    badge = shell.add_badge("Leave blind mode (B)", lambda: choose(False, False))
 
     def show() -> None:
         truth.setChecked(session.blind)

@@ -1,18 +1,18 @@
 """Returns each file to the event, filter, order and pasted list at which it was left."""
 
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QObject
 
-from app.scan.background.task import timer
-from app.scan.filter import FilterError, parse_filter
-from app.scan.labels.store import StoreError
-from app.scan.listing import Listing
-from app.scan.ordering import Query, Sort, Subset
-from app.scan.quantities import LIST_FIELDS
+from app.model.event_list.fields import LIST_FIELDS
+from app.model.event_list.listing import EventList
+from app.model.event_list.ordering import Query, Sort, Subset
+from app.model.filter import FilterError, parse_filter
+from app.model.labels.store import StoreError
+from app.model.source import on_disk
+from app.model.task import timer
 
 _SAVE_MS = 700
 
@@ -20,7 +20,7 @@ _SAVE_MS = 700
 class Bookmarks(QObject):
     """A bookmark goes by the file's identity, which takes a moment to find; so its path is noted as a short cut."""
 
-    def __init__(self, events: Listing) -> None:
+    def __init__(self, events: EventList) -> None:
         super().__init__(events)
         self._events, self._session, self._labelling = events, events.session, events.labelling
         self._unsaved: dict[str, Any] = {}
@@ -46,9 +46,10 @@ class Bookmarks(QObject):
 
     def _path_key(self) -> tuple[str | None, list[int]]:
         """With what must still be true of the file at that path."""
-        file = self._session.file
-        with suppress(OSError, TypeError):
-            path = Path(file.path).resolve()
+        if (file := on_disk(self._session.file)) is None:
+            return None, []
+        with suppress(OSError):
+            path = file.path.resolve()
             status = path.stat()
             return f"path {path.as_uri()} {file.tree}", [status.st_size, status.st_mtime_ns, len(file)]
         return None, []

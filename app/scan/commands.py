@@ -1,9 +1,7 @@
 """What the scanning keys do. Each command tells the user how it went."""
 
-from collections.abc import Callable
-
-from app.scan.labels.book import LabelBook
-from app.scan.listing import Listing
+from app.model.event_list.listing import EventList
+from app.model.labels.book import LabelBook
 from app.window.shell import Shell
 from recon import InputError
 
@@ -12,17 +10,9 @@ _LABELLING_LAYOUTS = ("Scan", "Debug")
 
 
 class Commands:
-    def __init__(self, shell: Shell, events: Listing) -> None:
+    def __init__(self, shell: Shell, events: EventList) -> None:
         self.shell, self.events = shell, events
         self.session, self.labelling = events.session, events.labelling
-
-    def attempt(self, action: Callable[[], object]) -> bool:
-        try:
-            action()
-        except InputError as error:
-            self.shell.show_error(str(error))
-            return False
-        return True
 
     def give_label(self, index: int | None) -> None:
         """Give the label at this index of the set, and move on. None removes the label, and stays."""
@@ -41,7 +31,7 @@ class Commands:
             return
         label = "" if index is None else labels[index]
         following = self.session.neighbour(+1)  # the label may move this event in the list, or out of it
-        if not self.attempt(lambda: self.labelling.set(position, "label", label)):
+        if not self.shell.attempt(lambda: self.labelling.set(position, "label", label)):
             return
         so_far = " so far" * self.events.is_filling
         ending = f". That is the end of the list{so_far}." if label and following is None else ""
@@ -60,10 +50,10 @@ class Commands:
         return True
 
     def undo(self) -> None:
-        self.attempt(lambda: self.shell.notify(self.labelling.undo()))
+        self.shell.attempt(lambda: self.shell.notify(self.labelling.undo()))
 
     def next_unlabelled(self) -> None:
         if (position := self.events.next_unlabelled()) is not None:
             self.session.go_to(position)
-        elif self.attempt(self.labelling.open_book):
+        elif self.shell.attempt(self.labelling.open_book):
             self.shell.notify("Every listed event has a label")

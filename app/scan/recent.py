@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QMenu
 
-from app.scan.labels.identity import is_on_disk
+from app.model.source import on_disk
 from app.window.main_window import MainWindow
 
 _KEY, _MOST = "recent_files", 10
@@ -23,8 +23,7 @@ class RecentMenu(QMenu):
         return [each for each in self._shell.preferences.get(_KEY, list[str]()) if isinstance(each, str)]
 
     def _note(self) -> None:
-        file = self._shell.session.file
-        if is_on_disk(file):
+        if (file := on_disk(self._shell.session.file)) is not None:
             location = os.path.abspath(file.location)
             self._shell.preferences.set(_KEY, list(dict.fromkeys([location, *self._locations()]))[:_MOST])
 

@@ -1,20 +1,22 @@
 """Labels to and from CSV, and the listed events to a file of their own."""
 
-import threading
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QMessageBox, QProgressDialog
 
 import recon
-from app.scan.background.task import Task, timer
+from app.model.labels.exchange import read_labels, write_labels
+from app.model.source import EventSource, name_of, paths_of
+from app.model.task import Cancelled, Task
+from app.model.wording import counted
 from app.scan.commands import Commands
-from app.scan.labels.exchange import read_labels, write_labels
 from app.scan.panels.dialogs import DisagreementsDialog
-from app.scan.panels.parts import ask_path, counted
+from app.widgets.file_dialog import ask_path
+from app.window.shell import Shell
 from recon import Event, InputError
 
 _TABLES = "CSV (*.csv);;All files (*)"
@@ -22,12 +24,12 @@ _Button = QMessageBox.StandardButton
 
 
 def export_labels(commands: Commands) -> None:
-    book, runs, source = commands.labelling.open_book(), commands.labelling.runs, Path(commands.session.file.path)
+    book, runs, source = commands.labelling.open_book(), commands.labelling.runs, commands.session.file
     if not book.marks():
         raise InputError("This file has no labels or notes yet")
     if path := ask_path(commands.shell, "Export labels", _suggestion(source, "labels.csv"), _TABLES, save=True):
         book.refresh()
-        write_labels(path, book.marks(), book.file, runs, inputs=[source, book.database])
+        write_labels(path, book.marks(), book.file, runs, inputs=[*paths_of(source), book.database])
         commands.shell.notify(f"Exported {counted(len(book.marks()), 'row')} to {path}")
 
 
@@ -58,61 +60,53 @@ def save_listed(commands: Commands) -> None:
         if not _confirm(commands, question):
             return
     positions = np.sort(events.ordering.positions)  # the file's order, in which it reads fast
-    start, kinds = _suggestion(Path(file.path or "events"), "selected.root"), "Event files (*.root *.csv)"
+    start, kinds = _suggestion(file, "selected.root"), "Event files (*.root *.csv)"
     if path := ask_path(commands.shell, f"Save {counted(len(positions), 'event')}", start, kinds, save=True):
-        _Saving(commands, file, positions, path)
-
-
-class _Cancelled(Exception):
-    pass
+        _Saving(commands.shell, file, positions, path)
 
 
 class _Saving(QProgressDialog):
     """Writes in the background. Cancelling, or closing the window, leaves no file."""
 
-    def __init__(self, commands: Commands, file: Any, positions: np.ndarray, path: Path) -> None:
-        super().__init__(f"Saving {counted(len(positions), 'event')}…", "Cancel", 0, len(positions), commands.shell)
-        self._commands, self._file, self._positions, self._path = commands, file, positions, path
-        self._written, self._cancelled = 0, threading.Event()
-        self._task = task = Task("save", commands.shell)
+    def __init__(self, shell: Shell, file: EventSource, positions: np.ndarray, path: Path) -> None:
+        super().__init__(f"Saving {counted(len(positions), 'event')}…", "Cancel", 0, len(positions), shell)
+        self._shell, self._file, self._positions, self._path = shell, file, positions, path
+        self._task = Task("save", shell)
         self.setWindowTitle("Save events")
         self.setAutoReset(False)
         self.setMinimumDuration(300)
-        self.canceled.connect(self._cancelled.set)
-        timer(self, 100, lambda: self._cancelled.is_set() or self.setValue(self._written), repeat=True).start()
-        cancel = self._cancelled.set
-        commands.shell.on_close(lambda: (cancel(), task.cancel(2.0)))  # type: ignore[func-returns-value]
-        task.start(self._write, self._on_end, self._on_end)
+        self.canceled.connect(lambda: self._on_end(Cancelled()))
+        self._task.progressed.connect(self.setValue)
+        shell.on_close(partial(self._task.cancel, 2.0))
+        self._task.start(self._write, self._on_end, self._on_end)
 
     def _write(self) -> None:
         # The source's counts of generated events would give a subset a false acceptance, so they stay behind.
-        inputs = [self._file.path] if self._file.path else []
-        about = {"selected_from": Path(inputs[0]).name} if inputs else {}
+        inputs = paths_of(self._file)
+        about = {"selected_from": inputs[0].name} if inputs else {}
         recon.write_events(self._path, self._events(), self._file.geometry, about, inputs=inputs)
 
     def _events(self) -> Iterator[Event]:
         for position in self._positions.tolist():
-            if self._cancelled.is_set():
-                raise _Cancelled
             yield self._file[position]
-            self._written += 1
+            self._task.advance()
 
     def _on_end(self, error: Exception | None) -> None:
-        shell = self._commands.shell
+        self._task.cancel()
         self.hide()
         self.deleteLater()
         if error is None:
-            shell.notify(f"Saved {counted(self._written, 'event')} to {self._path}")
-        elif isinstance(error, _Cancelled):
-            shell.notify("Cancelled: no events were saved")
+            self._shell.notify(f"Saved {counted(len(self._positions), 'event')} to {self._path}")
+        elif isinstance(error, Cancelled):
+            self._shell.notify("Cancelled: no events were saved")
         elif isinstance(error, InputError):
-            shell.show_error(str(error))
+            self._shell.show_error(str(error))
         else:
-            shell.session.crashed.emit(error)
+            self._shell.session.crashed.emit(error)
 
 
-def _suggestion(source: Path, ending: str) -> Path:
-    return Path.cwd() / f"{source.name.partition('.')[0]}-{ending}"
+def _suggestion(source: EventSource | None, ending: str) -> Path:
+    return Path.cwd() / f"{name_of(source).partition('.')[0] or 'events'}-{ending}"
 
 
 def _confirm(commands: Commands, question: str) -> bool:

@@ -2,12 +2,12 @@
 
 import itertools
 import math
+from pathlib import Path
 
 from PyQt6.QtWidgets import (
     QCheckBox,
     QComboBox,
     QDoubleSpinBox,
-    QFileDialog,
     QFormLayout,
     QHBoxLayout,
     QLabel,
@@ -16,6 +16,7 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
+from app.widgets.file_dialog import ask_path
 from recon import Geometry, load_geometry
 from recon.detector.geometry_file import built_in_geometries
 from recon.sim import CONVERSION_MOMENTUM, GUNS, Simulation
@@ -154,8 +155,8 @@ class SimulationForm(QWidget):
         self.detector.setCurrentIndex(self.detector.count() - 1)
 
     def _ask_geometry(self) -> None:
-        if path := QFileDialog.getOpenFileName(self, "Geometry", "", "TOML (*.toml)")[0]:
-            self._add_geometry(path.rsplit("/", 1)[-1], path)
+        if path := ask_path(self, "Geometry", Path.cwd(), "TOML (*.toml)"):
+            self._add_geometry(path.name, str(path))
 
     def _show_relevant(self) -> None:
         signal = self.signal.currentData()

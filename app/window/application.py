@@ -11,7 +11,7 @@ from functools import cache
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication
 
-from app.window.icons import application_icon
+from app.widgets.icons import application_icon
 from recon import InputError
 
 _OWN_DISPLAY = sys.platform in ("win32", "darwin")

@@ -1,10 +1,9 @@
 """Asks which column of a file holds which field and in what unit, above the file's first rows."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from os import PathLike
-from typing import Any
 
-from PyQt6.QtCore import Qt, QTimer
+from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import (
     QComboBox,
     QDialog,
@@ -16,8 +15,9 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
-from app.window.style import plain_label
-from recon import Geometry, InputError
+from app.model.task import Task
+from app.widgets.text import plain_label
+from recon import EventFile, Geometry, InputError
 from recon.io.columns import ColumnMap, clipped, split_unit, unit_named
 from recon.io.fields import FIELDS, REQUIRED
 from recon.io.reader import Preview, open_mapped, preview
@@ -25,7 +25,6 @@ from recon.io.remembered import recall, remember
 
 _FIELD_ROW, _UNIT_ROW, _FIRST_DATA_ROW = range(3)
 _UNIT_LABELS = {"um": "µm", "from0": "from 0", "from1": "from 1"}
-_POLL_MS = 20
 
 
 def ask_columns(
@@ -68,9 +67,9 @@ class ColumnDialog(QDialog):
             layout.addWidget(widget)
         self.resize(1040, 480)
         # A large file takes seconds to read, and the window must not freeze.
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(self._poll)
-        self._start(preview, path)
+        self._task = Task("columns", self)
+        self.finished.connect(lambda: self._task.cancel())
+        self._task.start(partial(preview, path), self._fill, self._on_refused)
 
     def mapping(self) -> ColumnMap:
         """Only what differs from the reader's own understanding."""
@@ -85,35 +84,29 @@ class ColumnDialog(QDialog):
                 units[name] = unit
         return ColumnMap(columns | dict.fromkeys(sorted((usual.keys() | {"event"}) - chosen.keys()), ""), units)
 
-    def _start(self, function: Any, *arguments: Any) -> None:
-        worker = ThreadPoolExecutor(1, "columns")
-        self._work: Future[Any] = worker.submit(function, *arguments)
-        worker.shutdown(wait=False)
-        self._timer.start(_POLL_MS)
-
-    def _poll(self) -> None:
-        if not self._work.done():
-            return
-        self._timer.stop()
-        self.table.setEnabled(True)
-        try:
-            outcome = self._work.result()
-            if self._preview is None:
-                self._fill(outcome)
-            elif self.isVisible():
-                outcome.close()
-                remember(self._preview.path, self._preview.names, outcome.mapping)
-                self.accept()
-        except InputError as error:
-            self.message.setText(_without_options(str(error)))
-            self.open_button.setEnabled(self._preview is not None)
-
     def _try_mapping(self) -> None:
         self.message.setText("Reading…")
         self.open_button.setEnabled(False)
         self.table.setEnabled(False)
-        mapping = self.mapping()
-        self._start(lambda: open_mapped(self._location, mapping, self._geometry, recall=False))
+        work = partial(open_mapped, self._location, self.mapping(), self._geometry, recall=False)
+        self._task.start(work, self._on_opened, self._on_refused)
+
+    def _on_opened(self, file: EventFile) -> None:
+        assert self._preview is not None
+        file.close()
+        try:
+            remember(self._preview.path, self._preview.names, file.mapping)
+        except InputError as error:
+            self._on_refused(error)
+        else:
+            self.accept()
+
+    def _on_refused(self, error: Exception) -> None:
+        self.table.setEnabled(True)
+        self.open_button.setEnabled(self._preview is not None)
+        if not isinstance(error, InputError):
+            raise error
+        self.message.setText(_without_options(str(error)))
 
     def _fill(self, shown: Preview) -> None:
         self._preview = shown

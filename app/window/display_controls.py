@@ -7,12 +7,12 @@ from PyQt6.QtCore import QObject, Qt
 from PyQt6.QtGui import QActionGroup
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QSizePolicy, QWidget
 
+from app.model.presets import nearest_preset, preset_label
 from app.theme import DARK, LIGHT
 from app.window.event_page import CHOICES, EventPage
 from app.window.layouts import LAYOUTS
 from app.window.momentum_panel import MomentumPanel
 from app.window.shell import Shell
-from recon import Settings
 from recon.settings import PRESETS
 
 _ZOOM_PER_KEY = 1.6
@@ -37,9 +37,10 @@ class DisplayControls(QObject):
         self._add_layouts()
         for keys, text in _GESTURES:
             shell.add_help("Mouse", keys, text)
-        for change in ("settings", "visibility", "event", "theme"):
-            getattr(self._session, f"{change}_changed").connect(self._refresh)
-        shell.layout_changed.connect(self._refresh)
+        session = self._session
+        changes = (session.settings_changed, session.visibility_changed, session.event_changed, session.theme_changed)
+        for signal in (*changes, shell.layout_changed):
+            signal.connect(self._refresh)
         self._refresh()
 
     def _add_preset_and_truth(self) -> None:
@@ -104,10 +105,11 @@ class DisplayControls(QObject):
 
     def _choose_preset(self, name: str) -> None:
         if name in PRESETS:
-            self._session.set_settings(Settings.preset(name))
+            self._session.choose_preset(name)
 
     def _swap_preset(self) -> None:
-        self._choose_preset(PRESETS[(PRESETS.index(self._session.settings.nearest_preset()) + 1) % len(PRESETS)])
+        now, _ = nearest_preset(self._session.settings, self._session.geometry)
+        self._choose_preset(PRESETS[(PRESETS.index(now) + 1) % len(PRESETS)])
 
     def _enlarge_next(self) -> None:
         now, count = self._page.maps.enlarged, len(self._session.geometry.projection_angles)
@@ -134,13 +136,13 @@ class DisplayControls(QObject):
         self._shell.setWindowState(self._shell.windowState() ^ Qt.WindowState.WindowFullScreen)
 
     def _refresh(self) -> None:
-        session, preset = self._session, self._session.settings.nearest_preset()
-        changed = len(session.settings.changes_from(Settings.preset(preset)))
-        names = [*PRESETS, *[f"{preset}, {changed} changed"] * bool(changed)]
+        session = self._session
+        label = preset_label(session.settings, session.geometry)
+        names = list(dict.fromkeys([*PRESETS, label]))
         if names != [self.preset.itemText(index) for index in range(self.preset.count())]:
             self.preset.clear()
             self.preset.addItems(names)
-        self.preset.setCurrentText(names[-1] if changed else preset)
+        self.preset.setCurrentText(label)
         available = not session.blind and session.current_event is not None and session.current_event.truth is not None
         for switch in (self.truth, self._truth_action):
             switch.setEnabled(available)

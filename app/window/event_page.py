@@ -1,5 +1,6 @@
 """The middle of the window: the stages, the hit maps beside xy and 3D, and the legend."""
 
+from functools import partial
 from typing import Any
 
 from PyQt6.QtCore import Qt, pyqtSignal
@@ -12,8 +13,8 @@ from app.views.space import SpaceView
 from app.views.stepper import StageStepper
 from app.views.view import View
 from app.views.xy import XYView
+from app.widgets.buttons import button
 from app.window.preferences import Preferences
-from app.window.style import flat_button
 
 CHOICES = {"all": "All", "maps": "Maps", "xy": "xy", "3d": "3D"}
 _SHARES = {"maps": 0.67, "xy": 0.56}  # of the row and of the side column
@@ -52,11 +53,11 @@ class EventPage(QWidget):
         box = QHBoxLayout(row)
         box.setContentsMargins(0, 0, 6, 0)
         box.setSpacing(1)
-        self.back_button = flat_button("Back", "Back to where you were (Backspace). H shows the whole tracker.")
-        self.back_button.clicked.connect(self.go_back)
-        self.joined_button = flat_button("Joined", "All hit maps in one, with a colour for each (V)")
-        self.joined_button.setCheckable(True)
-        self.joined_button.clicked.connect(self.set_joined)
+        self.back_button = button(
+            "Back", "Back to where you were (Backspace). H shows the whole tracker.", self.go_back
+        )
+        tip = "All hit maps in one, with a colour for each (V)"
+        self.joined_button = button("Joined", tip, lambda: self.set_joined(not self.maps.joined), checkable=True)
         box.addWidget(self.stepper, 1)
         box.addWidget(self.back_button)
         box.addWidget(self.joined_button)
@@ -65,11 +66,9 @@ class EventPage(QWidget):
         group = QButtonGroup(self)
         for number, (name, text) in enumerate(CHOICES.items(), 1):
             tip = "All views" if name == "all" else f"{text} alone"
-            button = self.buttons[name] = flat_button(text, f"{tip} (Alt+{number})")
-            button.setCheckable(True)
-            button.clicked.connect(lambda _, chosen=name: self.show_only(chosen))
-            group.addButton(button)
-            box.addWidget(button)
+            self.buttons[name] = button(text, f"{tip} (Alt+{number})", partial(self.show_only, name), checkable=True)
+            group.addButton(self.buttons[name])
+            box.addWidget(self.buttons[name])
         return row
 
     def show_only(self, name: str) -> None:

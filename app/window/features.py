@@ -7,4 +7,5 @@ FEATURES: tuple[str, ...] = (
     "app.scan",
     "app.run",
     "app.simulate",
+    "app.export",
 )

@@ -3,11 +3,10 @@
 import os
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 
 from PyQt6.QtCore import QEventLoop, QTimer
 
-from app.model.session import Session
+from app.model.session import Paths, Session
 from app.window.application import application, stopping_on_signals
 from app.window.main_window import build_window
 from app.window.preferences import Preferences
@@ -22,7 +21,7 @@ _SWITCH_SECONDS = 0.0005
 
 
 def run_window(
-    path: str | Path | None = None,
+    path: Paths | None = None,
     *,
     event: int | None = None,
     settings: Settings | None = None,
@@ -54,11 +53,16 @@ def run_window(
         if session.wanted_position is None:  # else a feature has returned to where the user was
             session.go_to(_SHOWCASE)
 
-    if path is None:
+    if not path:
         session.file_changed.connect(show_off)
-    shell.opener.choose_geometry(geometry)
     shell.opener.open(
-        path or sample_events(), number=event, settings=settings, refuse=refuse, columns=columns, units=units
+        path or sample_events(),
+        number=event,
+        settings=settings,
+        geometry=geometry,
+        refuse=refuse,
+        columns=columns,
+        units=units,
     )
     session.event_changed.connect(waiting.quit)
     QTimer.singleShot(_HIDDEN_MS, waiting.quit)

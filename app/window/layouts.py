@@ -17,7 +17,7 @@ _SHARES = {"left": (0.23, 312, 440), "right": (0.24, 330, 460), "bottom": (0.28,
 _ROOMY = 1700  # pixels of width, below which Debug starts without its left side
 
 
-class Panel(QWidget):
+class PanelSlot(QWidget):
     """Holds a feature's widget, which is built when it is first seen."""
 
     def __init__(self, title: str, build: Callable[[], QWidget], area: Area, layouts: Collection[str]) -> None:
@@ -44,7 +44,7 @@ class Workspace(QWidget):
 
     def __init__(self, preferences: Preferences) -> None:
         super().__init__()
-        self.panels: dict[str, Panel] = {}
+        self.panels: dict[str, PanelSlot] = {}
         self.layout_name = ""
         self._preferences = preferences
         self._states = preferences.get("layouts", dict[str, dict]())
@@ -63,7 +63,7 @@ class Workspace(QWidget):
         box.addWidget(self._tabs["top"])
         box.addWidget(self._row, 1)
 
-    def add(self, name: str, panel: Panel) -> None:
+    def add(self, name: str, panel: PanelSlot) -> None:
         self.panels[name] = panel
         tabs = self._tabs[panel.area]
         tabs.setTabVisible(tabs.addTab(panel, panel.title), False)

@@ -2,13 +2,13 @@
 
 import importlib
 from collections.abc import Iterable
+from typing import Any
 
 from PyQt6.QtCore import QByteArray, QSize, Qt
 from PyQt6.QtGui import QKeyEvent
 from PyQt6.QtWidgets import QMessageBox
 
 import recon
-from app.export.commands import ExportCommands
 from app.model.session import Session
 from app.theme import DARK, THEMES
 from app.window.crash_dialog import CrashReporter
@@ -36,19 +36,19 @@ class MainWindow(Shell):
         session.set_theme(THEMES.get(preferences.get("theme", ""), DARK))
         super().__init__(session, preferences)
         self.setWindowTitle("Strawscope")
+        self.features: dict[str, Any] = {}  # what each `install` returned, for scripts and tests
         self.crash_reporter = CrashReporter(self)
         self.page = EventPage(session, preferences)
         self.add_panel("event", "Event", lambda: self.page, area="centre", layouts=("Scan", "Debug", "Demo"))
         self.add_panel("momentum", "Momentum", lambda: MomentumPanel(session), area="bottom", layouts=("Scan", "Debug"))
+        self.status_line = StatusLine(session, self.status_bar)
         self.opener = Opener(self, self.page)
         self.navigation = Navigation(self)
         self.controls = DisplayControls(self, self.page)
-        self.status_line = StatusLine(session, self.status_bar)
         self.on_close(self._remember)
 
     def finish(self) -> None:
         """What comes after the features' own entries in the menus."""
-        self.exports = ExportCommands(self, self.page)
         self.menu("File").addSeparator()
         self.add_action("File", "Quit", self.close, "Ctrl+Q")
         self.add_action("Help", "Keys and gestures", lambda: HelpSheet(self).show(), ("F1", "?"))
@@ -91,6 +91,6 @@ class MainWindow(Shell):
 def build_window(session: Session, preferences: Preferences, features: Iterable[str] = FEATURES) -> MainWindow:
     window = MainWindow(session, preferences)
     for feature in features:
-        importlib.import_module(feature).install(window)
+        window.features[feature] = importlib.import_module(feature).install(window)
     window.finish()
     return window

@@ -1,14 +1,18 @@
 """The momentum plots, with the controls that play a filter and then its smoother hit by hit."""
 
+from functools import partial
+from typing import get_args
+
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QButtonGroup, QHBoxLayout, QLabel, QSlider, QToolButton, QVBoxLayout, QWidget
 
+from app.model.focus import Direction
 from app.model.session import Session
 
 # Imported before any thread starts: pyqtgraph and numba share modules, and fail if both are imported at once.
 from app.views.momentum import MomentumView
-from app.window.icons import icon
-from app.window.style import flat_button
+from app.widgets.buttons import button
+from app.widgets.icons import icon
 from recon import Stage
 
 _STEP_MS = 220
@@ -19,8 +23,7 @@ class MomentumPanel(QWidget):
         super().__init__()
         self.session = session
         self.view = MomentumView(session)
-        self.play_button = flat_button("", "Play the filter, then its smoother (K)")
-        self.play_button.clicked.connect(self.toggle_play)
+        self.play_button = button("", "Play the filter, then its smoother (K)", self.toggle_play)
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.slider.setToolTip("Step through the hits (J and L)")
@@ -45,12 +48,13 @@ class MomentumPanel(QWidget):
     def _lay_out_controls(self) -> QWidget:
         controls, directions, transport = QWidget(), QHBoxLayout(), QHBoxLayout()
         group = QButtonGroup(self)
-        for direction in ("forward", "backward"):
-            button = self.directions[direction] = flat_button(direction.capitalize(), "The filter to play (Shift+K)")
-            button.setCheckable(True)
-            button.clicked.connect(lambda _, chosen=direction: self.session.set_playback(None, chosen))
-            group.addButton(button)
-            directions.addWidget(button)
+        for direction in get_args(Direction):
+            choose = partial(self.session.set_playback, None, direction)
+            self.directions[direction] = button(
+                direction.capitalize(), "The filter to play (Shift+K)", choose, checkable=True
+            )
+            group.addButton(self.directions[direction])
+            directions.addWidget(self.directions[direction])
         transport.addWidget(self.play_button)
         transport.addWidget(self.slider)
         column = QVBoxLayout(controls)

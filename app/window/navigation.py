@@ -6,9 +6,11 @@ from PyQt6.QtCore import QObject, QRegularExpression, Qt, QTimer
 from PyQt6.QtGui import QRegularExpressionValidator
 from PyQt6.QtWidgets import QLabel, QLineEdit
 
-from app.window.icons import icon
+from app.model.source import name_of
+from app.widgets.icons import icon
 from app.window.shell import Shell
 from recon import InputError
+from recon.base.event_name import EventName
 
 _PLAY_MS = 1200
 
@@ -20,11 +22,10 @@ class Navigation(QObject):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._play_on)
         self.number = QLineEdit()
-        self.number.setValidator(QRegularExpressionValidator(QRegularExpression(r"-?[0-9]{1,18}")))
+        self.number.setValidator(QRegularExpressionValidator(QRegularExpression(r"([0-9]{1,18}:){0,2}-?[0-9]{1,18}")))
         self.number.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.number.setAlignment(Qt.AlignmentFlag.AlignRight)
-        self.number.setFixedWidth(self.number.fontMetrics().horizontalAdvance("0" * 10))
-        self.number.setToolTip("Type an event's number and press Enter (G)")
+        self.number.setToolTip("Type an event's number, or RUN:SUBRUN:EVENT, and press Enter (G)")
         self.number.returnPressed.connect(self._go_to_number)
         self.place = QLabel()
         self._add_actions()
@@ -61,8 +62,8 @@ class Navigation(QObject):
             self._shell.notify(f"This is the {'last' if step > 0 else 'first'} event.")
 
     def _step_stage(self, step: int) -> None:
-        stages = self._session.steps
-        self._session.set_stage(stages[(stages.index(self._session.stage) + step) % len(stages)])
+        steps, now = self._session.steps, self._session.stage
+        self._session.set_stage(steps[(steps.index(now) + step) % len(steps) if now in steps else -1])
 
     def _set_playing(self, playing: bool) -> None:
         self.play.setChecked(playing)
@@ -78,8 +79,10 @@ class Navigation(QObject):
         self.number.selectAll()
 
     def _go_to_number(self) -> None:
-        file, number = self._session.file, int(self.number.text())
+        file, number = self._session.file, self.number.text()
         self.abandon_typing()
+        if file is None or self._session.opening is not None:
+            return
 
         def find() -> int | InputError:
             try:
@@ -90,13 +93,15 @@ class Navigation(QObject):
         def go(found: int | InputError) -> None:
             self._shell.notify(str(found)) if isinstance(found, InputError) else self._session.go_to(found)
 
-        if file is not None and self._session.opening is None:
-            self._session.load(file.path, find, go)
+        self._session.load(name_of(file), find, go)
 
     def _show_place(self) -> None:
         event, position = self._session.current_event, self._session.position
         if not self.number.hasFocus():
-            self.number.setText("" if event is None else str(event.number))
+            self.number.setText("" if event is None else str(EventName.of(event) if event.subrun else event.number))
+            self.number.setFixedWidth(
+                self.number.fontMetrics().horizontalAdvance("0" * max(10, len(self.number.text()) + 2))
+            )
         count = len(self._session.file or ())
         self.place.setText("" if position is None else f" {position + 1:,} of {count:,} ")
         self.place.setMinimumWidth(self.place.fontMetrics().horizontalAdvance(f" {count:,} of {count:,}  "))

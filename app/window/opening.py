@@ -3,14 +3,18 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from PyQt6.QtCore import QEvent, QObject
 from PyQt6.QtGui import QAction, QActionGroup, QDropEvent
-from PyQt6.QtWidgets import QFileDialog, QMenu
+from PyQt6.QtWidgets import QMenu
 
-from app.export.saved_view import SUFFIX, SavedView, is_saved_view
-from app.export.view_file import load_view
+from app.model.saved_view import SUFFIX, SavedView, is_saved_view
+from app.model.session import Paths, path_list
+from app.model.source import EventSource, name_of, on_disk
+from app.model.view_file import load_view
+from app.model.wording import counted
+from app.widgets.file_dialog import ask_paths
 from app.window.event_page import EventPage
 from app.window.shell import Shell
 from recon import Geometry, InputError, Settings, load_geometry
@@ -21,13 +25,19 @@ from resources import sample_events
 _KINDS = f"Events and saved views (*.root *.csv *.tsv *.txt *.dat *.gz *{SUFFIX});;All files (*)"
 
 
+class _Asked(NamedTuple):
+    paths: list[str | Path]
+    number: int | None = None
+    geometry: Geometry | None = None
+    refuse: Callable[[InputError], None] | None = None
+
+
 class Opener(QObject):
     def __init__(self, shell: Shell, page: EventPage) -> None:
         super().__init__(shell)
         self._shell, self._session, self._page = shell, shell.session, page
-        self.geometry: Geometry | None = None  # in place of the one that each file records
-        self._refuse: Callable[[InputError], None] | None = None
-        self._number: int | None = None
+        self._asked: _Asked | None = None
+        self._geometry: Geometry | None = None  # the one named for the open file
         self._awaited: tuple[SavedView, int] | None = None
         action = shell.add_action("File", "Open…", self._ask_file, "Ctrl+O")
         shell.toolbar.addAction(action)
@@ -35,6 +45,8 @@ class Opener(QObject):
         shell.add_action("File", "Open the bundled events", lambda: self.open(sample_events()))
         self._add_geometry_menu()
         self._columns = shell.add_action("File", "Columns and units…", self._edit_columns)
+        self.notes = shell.add_badge("How the file was understood, and what is in doubt", self._show_notes)
+        self.notes.hide()
         shell.setAcceptDrops(True)
         shell.installEventFilter(self)
         self._session.open_failed.connect(self._on_failure)
@@ -43,30 +55,29 @@ class Opener(QObject):
 
     def open(
         self,
-        path: str | Path,
+        paths: Paths,
         *,
         number: int | None = None,
         settings: Settings | None = None,
+        geometry: Geometry | None = None,
         refuse: Callable[[InputError], None] | None = None,
         **options: Any,
     ) -> None:
-        """`settings` win over a saved view's. `refuse` hears of a failure in place of the user."""
-        self._refuse, self._number = refuse, number
-        if not is_saved_view(path):
-            self._session.open(path, number=number, geometry=self.geometry, **options)
+        """`settings` win over a saved view's. `refuse` hears of a failure in place of the user.
+
+        `geometry` takes the place of the one that these files record, and has no bearing on those opened later.
+        """
+        self._asked = _Asked(path_list(paths), number, geometry, refuse)
+        if not is_saved_view(path := self._asked.paths[0]):
+            self._session.open(paths, number=number, geometry=geometry, **options)
             return
 
-        def read() -> tuple[SavedView, Any, int]:
+        def read() -> tuple[SavedView, EventSource, int]:
             view = load_view(path).changed(event=number, settings=settings)
-            file = view.open_events(geometry=self.geometry if refuse else None, **options)
+            file = view.open_events(geometry=geometry, **options)
             return view, file, view.locate(file)
 
         self._session.load(path, read, lambda loaded: self._show_saved_view(*loaded))
-
-    def choose_geometry(self, geometry: Geometry | None) -> None:
-        self.geometry = geometry
-        built_in = next((name for name in built_in_geometries() if geometry is load_geometry(name)), "file")
-        self._geometries["" if geometry is None else built_in].setChecked(True)
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         if not isinstance(event, QDropEvent) or (data := event.mimeData()) is None:
@@ -75,55 +86,56 @@ class Opener(QObject):
         if paths:
             event.acceptProposedAction()
             if event.type() == QEvent.Type.Drop:
-                self.open(paths[0])
+                self.open(paths)
         return bool(paths)
 
     def _ask_file(self) -> None:
-        folder = self._shell.preferences.get("folder", "")
-        if path := QFileDialog.getOpenFileName(self._shell, "Open events or a saved view", folder, _KINDS)[0]:
-            self._shell.preferences.set("folder", str(Path(path).parent))
-            self.open(path)
+        folder = Path(self._shell.preferences.get("folder", ""))
+        if paths := ask_paths(self._shell, "Open events or a saved view", folder, _KINDS, several=True):
+            self._shell.preferences.set("folder", str(paths[0].parent))
+            self.open(paths)
 
     def _on_file(self) -> None:
-        file, self._refuse, self._awaited = self._session.file, None, None
-        name = "Events from Python" if file.path is None else Path(file.path).name
+        file, asked, self._asked, self._awaited = self._session.file, self._asked, None, None
+        assert file is not None
+        self._geometry = file.geometry if asked and asked.geometry is file.geometry else None
+        name = name_of(file) or "Events from Python"
         self._shell.setWindowTitle(f"{name} ({file.geometry.name}) – Strawscope".replace("[*]", "[*][*]"))
-        self._columns.setEnabled(self._location() is not None)
+        for control in (self._columns, self._geometry_menu):
+            control.setEnabled(on_disk(file) is not None)
+        self._mark_geometry()
+        self.notes.setText(f"{counted(len(file.notes), 'note')} on this file")
+        self.notes.setVisible(bool(file.notes))
         if file.notes:
             self._shell.notify(" ".join(file.notes), seconds=20)
 
+    def _show_notes(self) -> None:
+        if self._session.file is not None:
+            self._shell.show_error("\n\n".join(self._session.file.notes))
+
     def _on_failure(self, path: Path, error: InputError) -> None:
-        refuse, self._refuse = self._refuse, None
-        if isinstance(error, ColumnError) and not is_saved_view(path):
-            if self._ask_columns(path, str(error)):
-                self.open(path, number=self._number, refuse=refuse)
-            elif refuse is not None:
-                refuse(error)
-        elif refuse is not None:
-            refuse(error)
-        else:
+        asked, self._asked = self._asked or _Asked([path]), None
+        self._mark_geometry()
+        may_mend = isinstance(error, ColumnError) and not is_saved_view(path)
+        if may_mend and self._ask_columns(path, asked.geometry, str(error)):
+            self.open(**asked._asdict())
+        elif asked.refuse is not None:
+            asked.refuse(error)
+        elif not may_mend:
             self._shell.show_error(str(error))
 
-    def _ask_columns(self, path: str | Path, problem: str = "") -> bool:
+    def _ask_columns(self, path: str | Path, geometry: Geometry | None, problem: str = "") -> bool:
         from app.window.column_dialog import ask_columns
 
-        return ask_columns(path, self._shell, problem=problem, geometry=self.geometry)
+        return ask_columns(path, self._shell, problem=problem, geometry=geometry)
 
     def _edit_columns(self) -> None:
-        if (location := self._location()) and self._ask_columns(location):
-            self._reopen()
-
-    def _location(self) -> str | None:
-        file = self._session.file
-        return file.location if file is not None and file.path is not None and file.path.is_file() else None
-
-    def _reopen(self, **options: Any) -> None:
-        if location := self._location():
-            self.open(location, **options)
+        if (file := on_disk(self._session.file)) is not None and self._ask_columns(file.location, self._geometry):
+            self.open(file.location, geometry=self._geometry)
 
     def _add_geometry_menu(self) -> None:
         menu, group = QMenu("Geometry", self._shell), QActionGroup(self)
-        choices = {"": "As each file records", **{name: name for name in built_in_geometries()}, "file": "From a file…"}
+        choices = {"": "As the file records", **{name: name for name in built_in_geometries()}, "file": "From a file…"}
         self._geometries = {name: QAction(text, group) for name, text in choices.items()}
         for name, action in self._geometries.items():
             action.setCheckable(True)
@@ -131,27 +143,25 @@ class Opener(QObject):
         self._geometries[""].setChecked(True)
         menu.addActions(self._geometries.values())
         self._shell.menu("File").addMenu(menu)
+        self._geometry_menu = menu
+
+    def _mark_geometry(self) -> None:
+        built_in = (name for name in built_in_geometries() if self._geometry is load_geometry(name))
+        self._geometries["" if self._geometry is None else next(built_in, "file")].setChecked(True)
 
     def _ask_geometry(self, name: str) -> None:
-        if name == "file" and not (
-            name := QFileDialog.getOpenFileName(self._shell, "Geometry", "", "TOML (*.toml)")[0]
-        ):
-            self.choose_geometry(self.geometry)
-            return
-        try:
-            self.choose_geometry(load_geometry(name) if name else None)
-        except InputError as error:
-            self.choose_geometry(self.geometry)
-            self._shell.show_error(str(error))
-        else:
-            self._reopen(**(self._session.file.mapping._asdict() if self._location() else {}))
+        self._mark_geometry()  # until the file has been read again
+        choice = self._shell.ask_path("Geometry", "TOML (*.toml)", "geometry_folder") if name == "file" else name
+        if choice is not None and (file := on_disk(self._session.file)) is not None:
+            reopen = partial(self.open, file.location, **file.mapping._asdict())
+            self._shell.attempt(lambda: reopen(geometry=load_geometry(choice) if choice else None))
 
-    def _show_saved_view(self, view: SavedView, file: Any, position: int) -> None:
+    def _show_saved_view(self, view: SavedView, file: EventSource, position: int) -> None:
         session = self._session
         session.set_file(file, position)
-        session.set_settings(view.settings)
+        session.set_settings(view.settings or session.settings)
         session.set_overrides(view.overrides, position)
-        session.set_stage(view.stage)
+        session.set_stage(view.stage or session.steps[-1])
         session.set_truth_shown(view.truth)
         self._shell.show_panel("event")
         self._page.show_only(view.view if view.view in self._page.views else "all")
@@ -164,3 +174,5 @@ class Opener(QObject):
             (view, position), self._awaited = self._awaited, None
             if position == self._session.position:
                 view.restore_focus(self._session)
+                if view.stage and view.stage not in self._session.steps:
+                    self._shell.notify(f"The view was saved at the step {view.stage}, which is not in use here.")

@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import Any, TypeVar
 
+from recon.base.text import read_text
 from recon.base.user_folders import config_folder
 
 FORMAT = 1
@@ -52,7 +53,7 @@ class Preferences:
         if self.path is None:
             return {}
         try:
-            file = json.loads(self.path.read_text(encoding="utf-8-sig"))
+            file = json.loads(read_text(self.path))
             if file["format"] > FORMAT:
                 self.problem = "The preferences come from a newer Strawscope. They are neither used nor changed."
                 self.path = None

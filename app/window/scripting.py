@@ -7,8 +7,8 @@ from typing import Any
 from PyQt6.QtCore import QEventLoop, QThread
 
 import recon
-from app.model.event_list import EventList
 from app.model.session import Session
+from app.model.source import EventsInMemory, EventSource
 from app.window.application import application, stopping_on_signals
 from app.window.main_window import MainWindow, build_window
 from app.window.preferences import Preferences
@@ -29,6 +29,7 @@ def show_events(
     window = build_window(session, Preferences.of_user())
     window.crash_reporter.catch_everything()
     session.set_file(file)
+    session.set_settings(settings or session.settings)
     if len(file) == 1:  # there is nothing to scan
         window.set_layout("Debug")
     if trace is not None:
@@ -44,14 +45,14 @@ def show_events(
     return window
 
 
-def _as_file(events: Any, geometry: Geometry | None) -> Any:
+def _as_file(events: Any, geometry: Geometry | None) -> EventSource:
     if isinstance(events, str | PathLike):
         return recon.open_events(events, geometry=geometry)
     if isinstance(events, recon.EventFile) and geometry in (None, events.geometry):
         return events
     if not isinstance(events, Event) and not hasattr(events, "__iter__"):
         raise InputError(f"Cannot show {type(events).__name__}: give an event, a trace, events or a file")
-    return EventList([events] if isinstance(events, Event) else events, geometry or recon.load_geometry())
+    return EventsInMemory([events] if isinstance(events, Event) else events, geometry or recon.load_geometry())
 
 
 def _events_are_served() -> bool:

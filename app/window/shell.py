@@ -1,16 +1,35 @@
 """The main window's frame. It holds no feature: each joins through `install(shell)` and the methods here."""
 
 from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 from PyQt6.QtCore import QSize, Qt, pyqtSignal
 from PyQt6.QtGui import QAction, QCloseEvent, QKeySequence
-from PyQt6.QtWidgets import QMainWindow, QMenu, QMenuBar, QMessageBox, QStatusBar, QToolBar, QWidget
+from PyQt6.QtWidgets import (
+    QApplication,
+    QMainWindow,
+    QMenu,
+    QMenuBar,
+    QMessageBox,
+    QStatusBar,
+    QToolBar,
+    QToolButton,
+    QWidget,
+)
 
+from app.model.background.run import BackgroundRun
+from app.model.event_list.listing import EventList
+from app.model.labels.labelling import Labelling
 from app.model.session import Session
-from app.window.layouts import LAYOUTS, Area, Panel, Workspace
+from app.widgets.buttons import button
+from app.widgets.file_dialog import ask_path
+from app.window.layouts import LAYOUTS, Area, PanelSlot, Workspace
 from app.window.preferences import Preferences
-from app.window.style import dress
+from app.window.style import apply_theme
+from recon import InputError
+from recon.base.user_folders import data_folder
 
 MENUS = ("&File", "&Go", "&View", "&Debug", "&Scan", "&Run", "De&mo", "&Help")
 
@@ -45,8 +64,20 @@ class Shell(QMainWindow):
         self.addToolBar(self.toolbar)
         self.setStatusBar(self.status_bar)
         self.setCentralWidget(self.workspace)
-        session.theme_changed.connect(self._dress)
-        self._dress()
+        session.theme_changed.connect(self._apply_theme)
+        self._apply_theme()
+
+    @cached_property
+    def events(self) -> EventList:
+        """The event list with its background run and labels. They start when a feature first asks for them."""
+        runner = BackgroundRun(self.session, self)
+        labelling = Labelling(self.session, data_folder() / "labels.sqlite", self)
+        events = EventList(self.session, runner, labelling, self)
+        for hook in (labelling.close, runner.close, events.close):  # run in reverse
+            self.on_close(hook)
+        runner.state_changed.connect(lambda: self.notify(runner.problem) if runner.problem else None)
+        labelling.open_file()
+        return events
 
     # Panels and layouts
 
@@ -54,7 +85,7 @@ class Shell(QMainWindow):
         self, name: str, title: str, build: Callable[[], QWidget], *, area: Area, layouts: Collection[str]
     ) -> None:
         """Add a tab to an area in some of LAYOUTS. `build` is called when the tab is first seen."""
-        self.workspace.add(name, Panel(title, build, area, layouts))
+        self.workspace.add(name, PanelSlot(title, build, area, layouts))
 
     def panel(self, name: str) -> QWidget:
         """What the panel's `build` returned."""
@@ -132,6 +163,30 @@ class Shell(QMainWindow):
         """A passing remark in the status line."""
         self.status_bar.showMessage(text, 1000 * seconds)
 
+    def add_badge(self, tip: str, run: Callable[[], object]) -> QToolButton:
+        """A reminder in the status line, which does not make the line taller when it appears."""
+        badge = button("", tip, run)
+        badge.setObjectName("badge")
+        badge.setFixedHeight(badge.fontMetrics().height() + 2)
+        self.status_bar.addPermanentWidget(badge)
+        return badge
+
+    def ask_path(self, title: str, kinds: str, folder_key: str, *, save_as: str = "") -> Path | None:
+        """The file dialog, in the folder that the preferences keep under this key."""
+        start = Path(self.preferences.get(folder_key, ""), save_as)
+        if path := ask_path(QApplication.activeModalWidget() or self, title, start, kinds, save=bool(save_as)):
+            self.preferences.set(folder_key, str(path.parent))
+        return path
+
+    def attempt(self, action: Callable[[], object]) -> bool:
+        """Do it, or tell the user what was wrong with the input."""
+        try:
+            action()
+        except InputError as error:
+            self.show_error(str(error))
+            return False
+        return True
+
     def show_error(self, text: str) -> QMessageBox:
         """Tell of bad input, as plain text and without blocking."""
         box = QMessageBox(QMessageBox.Icon.Warning, "Strawscope", "", QMessageBox.StandardButton.Ok, self)
@@ -156,5 +211,5 @@ class Shell(QMainWindow):
                 self.session.crashed.emit(error)
         self.session.close()
 
-    def _dress(self) -> None:
-        dress(self, self.session.theme)
+    def _apply_theme(self) -> None:
+        apply_theme(self, self.session.theme)

@@ -8,25 +8,27 @@ from PyQt6.QtWidgets import QSizePolicy, QStatusBar, QToolTip, QWidget
 
 from app.model import wording
 from app.model.session import Session
+from app.model.task import timer
 
-_SLOW_MS = 1500
+_SLOW_MS, _TICK_MS = 1500, 500
 _GAP = 16
-_COMPILING = "The first start compiles the engine, which takes up to a minute. You can browse the hits meanwhile."
+_COMPILING = "The first start compiles the engine: {} of {} kernels. You can browse the hits meanwhile."
 
 
 class StatusLine(QWidget):
     def __init__(self, session: Session, bar: QStatusBar) -> None:
         super().__init__()
         self._session, self._bar = session, bar
-        self._engine_has_run = False
+        self._ticker = timer(self, _TICK_MS, self.update, repeat=True)
         self._slow = QTimer(self)
         self._slow.setSingleShot(True)
         self._slow.timeout.connect(self.update)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         bar.addPermanentWidget(self, 1)
         bar.messageChanged.connect(lambda: self.update())
-        for change in ("trace", "visibility", "theme", "hover", "selection", "file"):
-            getattr(session, f"{change}_changed").connect(self.update)
+        shown = (session.trace_changed, session.visibility_changed, session.theme_changed, session.file_changed)
+        for signal in (*shown, session.hover_changed, session.selection_changed):
+            signal.connect(self.update)
         session.busy_changed.connect(self._note_business)
         self._note_business()
 
@@ -44,7 +46,7 @@ class StatusLine(QWidget):
         if session.fit_hidden:
             return "blind", theme.muted, "Truth and the fit are hidden."
         if session.loading and (slow or trace is None):
-            return "reconstructing", theme.accent, _COMPILING if slow and not self._engine_has_run else ""
+            return "reconstructing", theme.accent, _COMPILING.format(*ready) if (ready := session.compiled) else ""
         if trace is None:
             return "not reconstructed", theme.bad, ""
         details = [*wording.result(session), f"{1000 * sum(trace.seconds.values()):.1f} ms"]
@@ -85,7 +87,8 @@ class StatusLine(QWidget):
         return super().event(event)
 
     def _note_business(self) -> None:
-        self._engine_has_run |= self._session.trace is not None
+        self._ticker.stop()
         if self._session.busy:
             self._slow.start(_SLOW_MS)
+            self._ticker.start()
         self.update()

@@ -1,31 +1,12 @@
-"""Dresses Qt's own widgets in a theme."""
+"""Gives Qt's own widgets a theme's colours."""
 
-from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor, QPalette
-from PyQt6.QtWidgets import QApplication, QLabel, QToolButton, QWidget
+from PyQt6.QtWidgets import QApplication, QWidget
 
 from app.theme import Theme
 
 
-def flat_button(text: str, tip: str) -> QToolButton:
-    """A quiet button that leaves the keyboard where it is."""
-    button = QToolButton()
-    button.setText(text)
-    button.setToolTip(tip)
-    button.setProperty("flat", True)
-    button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    return button
-
-
-def plain_label(text: str = "", *, wrap: bool = False) -> QLabel:
-    label = QLabel()
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setWordWrap(wrap)
-    label.setText(text)
-    return label
-
-
-def dress(window: QWidget, theme: Theme) -> None:
+def apply_theme(window: QWidget, theme: Theme) -> None:
     """The palette goes to the whole application, so that dialogs and menus match."""
     role = QPalette.ColorRole
     palette = QPalette(QColor(theme.window), QColor(theme.window))
@@ -53,6 +34,7 @@ def dress(window: QWidget, theme: Theme) -> None:
             background: {theme.grid}; }}
         QToolBar QToolButton:checked, QToolButton[flat=true]:checked {{
             background: {theme.grid}; color: {theme.accent}; border: 0; }}
+        QToolButton#badge {{ color: {theme.canvas}; background: {theme.accent}; border-radius: 3px; padding: 0 4px; }}
         #stage_row {{ background: {theme.canvas}; }}
         QMenu {{ background: {theme.window}; border: 1px solid {theme.outline}; padding: 3px 0; }}
         QMenu::item:selected {{ background: {theme.accent}; color: {theme.canvas}; }}

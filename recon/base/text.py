@@ -59,17 +59,21 @@ def cleaned(text: str) -> str:
     return _COLOUR.sub("", text) if "\x1b" in text else text
 
 
-def decode(data: bytes) -> str:
-    text = cleaned(decoder_for(data).decode(data, final=True)).rstrip("\0")
+def decode(data: bytes, *, verbatim: bool = False) -> str:
+    """`verbatim` leaves line ends and odd spaces alone, for a text that holds the user's own words."""
+    if verbatim:
+        text = data.decode(_encoding(data[:4096]), _WESTERN).removeprefix("\ufeff")
+    else:
+        text = cleaned(decoder_for(data).decode(data, final=True)).rstrip("\0")
     if "\0" in text:
         raise InputError("it is not text")
     return text
 
 
-def read_text(path: str | PathLike[str], most_bytes: int = 64_000_000) -> str:
+def read_text(path: str | PathLike[str], most_bytes: int = 64_000_000, *, verbatim: bool = False) -> str:
     """A whole file. Raises OSError, or an InputError that says "it is…" and leaves naming the file to the caller."""
     with Path(path).expanduser().open("rb") as file:
         data = file.read(most_bytes + 1)
     if len(data) > most_bytes:
         raise InputError(f"it is too large: the limit is {most_bytes:,} bytes")
-    return decode(data)
+    return decode(data, verbatim=verbatim)

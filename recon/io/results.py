@@ -25,11 +25,10 @@ from recon.io.root.file import DAMAGED, open_root, read_about
 from recon.io.text.lines import read_lines
 from recon.io.writer import new_csv_file, new_root_file, output_format
 from recon.records.status import Status
-from recon.records.table import QUANTITIES, ROW, UNKNOWN, Steps, blank_rows, step_lists, steps_code
+from recon.records.table import HIT, QUANTITIES, ROW, UNKNOWN, Steps, blank_rows, step_lists, steps_code
 from recon.settings import Settings
 
 FORMATS = ("root", "csv", "csv.gz")
-HIT = np.dtype([("hit_index", "i4"), ("hit_side", "i1")])
 _DETAILS = tuple(name for name in ROW.names or () if QUANTITIES[name].needs_truth or QUANTITIES[name].kind is list)
 COLUMNS = tuple(name for name in ROW.names or () if name not in _DETAILS)
 _OF_A_TRACK = tuple(name for name in COLUMNS if name not in ("tracks", "accepted_tracks"))
@@ -148,7 +147,8 @@ def _baskets(parts: Iterable[Results]) -> Iterator[Results]:
 
 
 def _write_root(path: Path, parts: Iterable[Results], geometry: Geometry, made: About) -> None:
-    arrays, written, lists = {"hit_index": "var * int32", "hit_side": "var * int8"}, 0, {}
+    arrays, written = {"hit_index": "var * int32", "hit_side": "var * int8"}, 0
+    lists: dict[int, Steps] = {}
     with new_root_file(path) as file:
         tracks = file.mktree("tracks", {name: ROW[name] for name in COLUMNS} | arrays)
         every = file.mktree("all_tracks", {"entry": "int64"} | {name: ROW[name] for name in _OF_A_TRACK} | arrays)
@@ -202,7 +202,7 @@ def _rows(columns: dict[str, Any]) -> Records:
 
 
 def _read_tree(tree: Any, details: Any = None) -> Results:
-    columns = {}
+    columns: dict[str, Any] = {}
     for source in (tree, *([] if details is None else [details])):
         columns |= source.arrays([name for name in source.keys() if name in (ROW.names or ())], library="np")  # noqa: SIM118
     rows, index = _rows(columns), tree["hit_index"].array()

@@ -169,6 +169,7 @@ _DECLARED = (
 )
 QUANTITIES = {quantity.name: quantity for quantity in _DECLARED}
 ROW = np.dtype([(quantity.name, quantity.stored) for quantity in _DECLARED if quantity.stored])
+HIT = np.dtype([("hit_index", "i4"), ("hit_side", "i1")])  # of a track
 # What a row holds where nothing is known. A charge of −1 is known, and the released files give ndf 0 without a fit.
 BLANK = {name: {"f": math.nan, "i": UNKNOWN, "b": False}[ROW[name].base.kind] for name in ROW.names or ()}
 BLANK |= {"charge": 0, "ndf": 0}

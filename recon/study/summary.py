@@ -1,17 +1,19 @@
 """Fills the table of a run from traces, and counts the hits in each straw. All figures come from these."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from recon.base.arrays import Ints, Mask, Record, Records
 from recon.detector.geometry import Geometry
-from recon.io.results import HIT, Results
 from recon.records.event import Event, Truth
-from recon.records.table import BLANK, COUNTED_STEPS, ROW, UNKNOWN, blank_rows, steps_code
+from recon.records.table import BLANK, COUNTED_STEPS, HIT, ROW, UNKNOWN, blank_rows, steps_code
 from recon.records.trace import Trace
 from recon.records.track import Track
+
+if TYPE_CHECKING:
+    from recon.io.results import Results
 
 __all__ = ["ROW", "UNKNOWN", "blank_rows", "matched_truth", "occupancy", "results_of", "summarise", "summarise_all"]
 
@@ -92,8 +94,10 @@ def summarise_all(traces: Iterable[Trace]) -> Records:
     return np.array([_row(trace) for trace in traces], ROW)
 
 
-def results_of(traces: Iterable[Trace]) -> Results:
+def results_of(traces: Iterable[Trace]) -> "Results":
     """The rows of consecutive events, with the hits of their tracks, and a row for every fitted track."""
+    from recon.io.results import Results  # with uproot, which the window must not wait for
+
     rows, best, track_rows, tracks, entries = [], [], [], [], []
     for entry, trace in enumerate(traces):
         rows.append(_row(trace))

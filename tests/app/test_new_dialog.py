@@ -1,3 +1,5 @@
+import threading
+
 import pytest
 from PyQt6.QtCore import Qt
 
@@ -31,27 +33,27 @@ def enter(qtbot):
 
 def start(qtbot, dialog):
     qtbot.mouseClick(dialog.start_button, Qt.MouseButton.LeftButton)
-    return dialog.job
+    return dialog.task.busy
 
 
 def test_it_simulates_what_was_asked_and_opens_the_file(shell, dialog, qtbot, enter, settle):
     form = dialog.form
     assert not form.momentum[0].isVisible()
     qtbot.keyClicks(form.signal, "Pos")
-    for field, text in ((form.momentum[0], 93), (form.momentum[1], 91), (form.count, 12), (form.background, 0)):
+    for field, text in ((form.momentum[0], 120), (form.momentum[1], 118), (form.count, 12), (form.background, 0)):
         enter(field, text)
     start(qtbot, dialog)
     qtbot.waitUntil(lambda: shell.session.file is not None, timeout=COMPILE_MS)
     file = shell.session.file
     assert (file.path.name, len(file), dialog.isVisible()) == ("positron-1.root", 12, False)
-    assert all(91 <= event.truth.initial_momentum <= 93 for event in file)
+    assert all(118 <= event.truth.initial_momentum <= 120 for event in file)
     assert "change the charge and the momentum window" in shell.status_bar.currentMessage()
     settle(shell.session)
 
     dialog.show()
     assert dialog.path.text().endswith("positron-2.root")
     enter(dialog.path, file.path)
-    assert start(qtbot, dialog) is None
+    assert not start(qtbot, dialog)
     assert "it is an input" in dialog.message.text()
 
 
@@ -62,9 +64,9 @@ def test_stopping_midway_leaves_the_earlier_file_and_no_other(shell, dialog, qtb
     enter(dialog.path, path)
     enter(dialog.form.count, 1_000_000)
     enter(dialog.form.background, 0)
-    assert start(qtbot, dialog) is None
+    assert not start(qtbot, dialog)
     assert "exists" in dialog.message.text()
-    job = start(qtbot, dialog)
+    assert start(qtbot, dialog)
     qtbot.waitUntil(lambda: dialog.progress.value() > 0, timeout=COMPILE_MS)
     if how == "cancel":
         qtbot.keyClick(dialog, Qt.Key.Key_Escape)
@@ -72,7 +74,7 @@ def test_stopping_midway_leaves_the_earlier_file_and_no_other(shell, dialog, qtb
         assert dialog.form.isEnabled()
     else:
         shell.close()
-    qtbot.waitUntil(lambda: not job.is_alive(), timeout=30_000)
+    qtbot.waitUntil(lambda: "simulate" not in (thread.name for thread in threading.enumerate()), timeout=30_000)
     assert [(file.name, file.read_text()) for file in folder.iterdir()] == [("earlier.root", "earlier")]
     assert shell.session.file is None
 
@@ -89,6 +91,6 @@ def test_a_refusal_is_shown_as_plain_text_and_the_fields_stay(dialog, qtbot, ent
     for box in dialog.form.momentum:
         enter(box, 20)
     start(qtbot, dialog)
-    qtbot.waitUntil(lambda: dialog.job is None, timeout=COMPILE_MS)
+    qtbot.waitUntil(lambda: not dialog.task.busy, timeout=COMPILE_MS)
     assert "switch the preselection off" in dialog.message.text()
     assert dialog.form.momentum[0].value() == 20

@@ -21,10 +21,8 @@ from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtTest import QTest
 
 import recon
-from app.run.model import RunModel
-from app.scan.background.results import CHUNK_EVENTS
-from app.scan.listing import Listing
-from app.scan.ordering import Query, Sort
+from app.model.background.run_table import CHUNK_EVENTS
+from app.model.event_list.ordering import Query, Sort
 from app.window.application import application
 from recon.study.summary import summarise_all
 from resources import sample_events
@@ -83,7 +81,7 @@ def resident_megabytes_of(pid):
 
 
 def measure(window, rows):
-    session, events, model = window.session, window.findChild(Listing), window.findChild(RunModel)
+    session, events, model = window.session, window.events, window.features["app.run"]
     runner, bar, file = events.runner, window.panel("events").table.verticalScrollBar(), session.file
 
     def report(name, clock, other):

@@ -73,7 +73,6 @@ def open_window(path, size):
     from PyQt6.QtCore import Qt
 
     from app.model.session import Session
-    from app.scan.background.runner import Runner
     from app.window.main_window import build_window
     from app.window.preferences import Preferences
 
@@ -84,7 +83,7 @@ def open_window(path, size):
     window.activateWindow()
     window.session.open(path)
     drain(window.session)
-    window.findChild(Runner).stop()  # the event list's own process would take the other core
+    window.events.runner.stop()  # the event list's own process would take the other core
     while window.page.space.opengl.state == "probing":
         pump(100)
     return window

@@ -18,14 +18,15 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
-from app.scan.labelling import MOST_LABELS, Labelling
-from app.scan.listing import Listing
+from app.model.event_list.listing import EventList
+from app.model.event_list.ordering import Subset
+from app.model.labels.labelling import MOST_LABELS, Labelling
+from app.model.wording import counted
 from app.scan.number_list import find_listed
-from app.scan.ordering import Subset
-from app.scan.panels.parts import ask_path, counted, plain_tooltip
-from app.scan.plain_text import read_text
-from app.window.style import plain_label
+from app.widgets.file_dialog import ask_path
+from app.widgets.text import plain_label, plain_tooltip
 from recon import InputError
+from recon.base.text import read_text
 
 _Button = QDialogButtonBox.StandardButton
 _MOST_PAIRS = 5000
@@ -85,7 +86,7 @@ class SetupDialog(_Form):
 class NumbersDialog(_Form):
     """Starts from the clipboard, if that holds event numbers."""
 
-    def __init__(self, parent: QWidget, events: Listing, tell: Callable[[str], object]) -> None:
+    def __init__(self, parent: QWidget, events: EventList, tell: Callable[[str], object]) -> None:
         super().__init__(parent, "List events by number", events.session.theme.bad)
         self._events, self._tell = events, tell
         self.text = QPlainTextEdit()
@@ -109,7 +110,7 @@ class NumbersDialog(_Form):
 
     def _load(self) -> None:
         path = ask_path(self, "Load event numbers", Path.cwd(), "Text (*.txt *.csv *.tsv *.list);;All files (*)")
-        if path and self.attempt(lambda: self._list(read_text(path), f"from {path.name}")):
+        if path and self.attempt(lambda: self._list(_read(path), f"from {path.name}")):
             self.accept()
 
     def _list(self, text: str, source: str) -> None:
@@ -125,10 +126,17 @@ class NumbersDialog(_Form):
         self._tell(description)
 
 
+def _read(path: Path) -> str:
+    from recon.io.reader import reading
+
+    with reading(path):
+        return read_text(path)
+
+
 class DisagreementsDialog(QDialog):
     """Stays open beside the window. Choosing a row shows its event."""
 
-    def __init__(self, parent: QWidget, events: Listing, remark: str = "") -> None:
+    def __init__(self, parent: QWidget, events: EventList, remark: str = "") -> None:
         super().__init__(parent)
         self._events, self._remark = events, remark
         self._positions: list[int] = []

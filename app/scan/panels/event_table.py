@@ -4,10 +4,10 @@ from PyQt6.QtCore import QItemSelectionModel, QModelIndex, Qt, pyqtSignal
 from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPalette, QResizeEvent, QShowEvent
 from PyQt6.QtWidgets import QHeaderView, QStyle, QStyledItemDelegate, QStyleOptionViewItem, QTableView, QWidget
 
-from app.scan.listing import Listing
-from app.scan.ordering import Sort
-from app.scan.panels.parts import smaller
+from app.model.event_list.listing import EventList
+from app.model.event_list.ordering import Sort
 from app.scan.panels.table_model import HEADINGS, STATUS_WIDEST, Detail, TableModel
+from app.widgets.text import smaller
 
 _PADDING = 7
 
@@ -23,7 +23,7 @@ class _WithoutFocusFrame(QStyledItemDelegate):
 class EventTable(QTableView):
     opened = pyqtSignal()  # by Enter or a double click: the user wants to see the event
 
-    def __init__(self, events: Listing) -> None:
+    def __init__(self, events: EventList) -> None:
         super().__init__()
         self._events, self._session = events, events.session
         self._model = TableModel(events, self)
@@ -59,8 +59,8 @@ class EventTable(QTableView):
         events.values_changed.connect(self._viewport.update)
         events.runner.progressed.connect(self._on_progress)
         events.query_changed.connect(self._fit_columns)
-        self._session.theme_changed.connect(self._dress)
-        self._dress()
+        self._session.theme_changed.connect(self._apply_theme)
+        self._apply_theme()
         self._on_numbers()
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
@@ -110,7 +110,7 @@ class EventTable(QTableView):
             painter.drawText(self._viewport.rect(), Qt.AlignmentFlag.AlignCenter, self._why_empty())
             painter.end()
 
-    def _dress(self) -> None:
+    def _apply_theme(self) -> None:
         """A slim scroll bar, since seven columns need every pixel."""
         theme = self._session.theme
         self.verticalScrollBar().setStyleSheet(f"""

@@ -4,8 +4,8 @@ from PyQt6.QtCore import QEvent, QModelIndex, Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QKeyEvent, QStandardItem, QStandardItemModel
 from PyQt6.QtWidgets import QCompleter, QLineEdit, QTreeView
 
-from app.scan.filter import FilterError, complete
-from app.scan.listing import Listing
+from app.model.event_list.listing import EventList
+from app.model.filter import FilterError, complete
 
 _ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 
@@ -16,7 +16,7 @@ class FilterBox(QLineEdit):
     problem_changed = pyqtSignal(str)
     finished = pyqtSignal()
 
-    def __init__(self, events: Listing) -> None:
+    def __init__(self, events: EventList) -> None:
         super().__init__(events.query.filter.text)
         self._events = events
         self._applied = self.text()

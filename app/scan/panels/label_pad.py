@@ -7,13 +7,14 @@ from PyQt6.QtCore import QEvent, QRectF, QSize, Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QAbstractButton, QGridLayout, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
+from app.model.labels.book import LabelBook
 from app.model.session import Session
-from app.scan.background.task import timer
+from app.model.task import timer
+from app.model.wording import counted
 from app.scan.commands import Commands
-from app.scan.labels.book import LabelBook
-from app.scan.panels.parts import ShortLabel, command_button, counted, plain_tooltip, smaller
 from app.views.sketch import tint
-from app.window.style import plain_label
+from app.widgets.buttons import button
+from app.widgets.text import ShortLabel, plain_label, plain_tooltip, smaller
 
 _NOTE_PAUSE_MS = 400
 
@@ -123,13 +124,13 @@ class LabelPad(QWidget):
             grid.addWidget(key, *divmod(key.index, 2))
         foot.setSpacing(0)
         foot.addWidget(self.total, 1)
-        for button in (
-            command_button("Unlabelled ›", "Next unlabelled event (N)", commands.next_unlabelled),
-            command_button("Undo", "Undo the last label or note (U)", commands.undo),
-            command_button("Edit…", "Change the labels or the scanner's name", set_up),
+        for each in (
+            button("Unlabelled ›", "Next unlabelled event (N)", commands.next_unlabelled),
+            button("Undo", "Undo the last label or note (U)", commands.undo),
+            button("Edit…", "Change the labels or the scanner's name", set_up),
         ):
-            button.setFont(smaller(self.font()))
-            foot.addWidget(button)
+            each.setFont(smaller(self.font()))
+            foot.addWidget(each)
         self.total.setFont(smaller(self.font()))
         box.setContentsMargins(6, 4, 4, 2)
         box.setSpacing(4)

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
+from app.model.wording import counted
 from app.scan.commands import Commands
 from app.scan.panels.event_table import EventTable
 from app.scan.panels.filter_box import FilterBox
 from app.scan.panels.label_pad import LabelPad
-from app.scan.panels.parts import ShortLabel, command_button, counted, plain_tooltip, smaller
-from app.window.style import plain_label
+from app.widgets.buttons import button
+from app.widgets.text import ShortLabel, plain_label, plain_tooltip, smaller
 
 
 class ListPanel(QWidget):
@@ -23,8 +24,8 @@ class ListPanel(QWidget):
         self.count, self.progress = ShortLabel(), plain_label()
         self.chip = QFrame()
         self.chip.setObjectName("chip")
-        self.drop = command_button("✕", "List all events again", events.drop_subset)
-        self.pause = command_button("", "", runner.toggle)
+        self.drop = button("✕", "List all events again", events.drop_subset)
+        self.pause = button("", "", runner.toggle)
         for widget in (self.problem, self.subset, self.count, self.progress, self.pause):
             widget.setFont(smaller(self.font()))
         self._lay_out()
@@ -36,10 +37,10 @@ class ListPanel(QWidget):
         for signal in (events.query_changed, events.reordered, events.values_changed, runner.state_changed):
             signal.connect(self._refresh)
         runner.progressed.connect(self._refresh)
-        events.session.theme_changed.connect(self._dress)
+        events.session.theme_changed.connect(self._apply_theme)
         self._shell.layout_changed.connect(self._on_layout)
         self._show_problem("")
-        self._dress()
+        self._apply_theme()
         self._refresh()
 
     def showEvent(self, event: QShowEvent | None) -> None:
@@ -76,7 +77,7 @@ class ListPanel(QWidget):
         self.problem.setText(text)
         self.problem.setVisible(bool(text))
 
-    def _dress(self) -> None:
+    def _apply_theme(self) -> None:
         theme = self._events.session.theme
         self.chip.setStyleSheet(f"#chip {{ border: 1px solid {theme.accent}; border-radius: 4px; }}")
         for label, colour in ((self.problem, theme.bad), (self.pad.problem, theme.bad), (self.progress, theme.muted)):

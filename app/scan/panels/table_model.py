@@ -8,10 +8,10 @@ import numpy as np
 from PyQt6.QtCore import QAbstractTableModel, QModelIndex, QObject, Qt
 from PyQt6.QtGui import QColor
 
-from app.scan.listing import Listing
-from app.scan.panels.parts import plain_tooltip
-from app.scan.quantities import LIST_FIELDS, Needs
+from app.model.event_list.fields import LIST_FIELDS, Needs
+from app.model.event_list.listing import EventList
 from app.theme import LIGHT
+from app.widgets.text import plain_tooltip
 from recon import Overrides, Status
 from recon.records.table import ending_steps, step_named
 from recon.study.summary import UNKNOWN, summarise
@@ -53,7 +53,7 @@ HEADINGS = (
 
 
 class TableModel(QAbstractTableModel):
-    def __init__(self, events: Listing, parent: QObject) -> None:
+    def __init__(self, events: EventList, parent: QObject) -> None:
         super().__init__(parent)
         self.detail = Detail.STAGE
         self._events = events
@@ -109,7 +109,7 @@ class TableModel(QAbstractTableModel):
 
     def _note_trace(self) -> None:
         trace, position, results = (
-            self._events.session.trace,
+            self._events.session.whole_trace,
             self._events.session.position,
             self._events.runner.results,
         )

@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from PyQt6.QtCore import QPoint, QPointF, Qt
+from PyQt6.QtCore import QPoint, QPointF, Qt, QTimer
 from PyQt6.QtGui import QWheelEvent
 from PyQt6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMessageBox, QWidget
 
@@ -120,11 +120,14 @@ def test_settings_are_saved_and_loaded_and_a_wrong_file_is_refused(user, tmp_pat
     def choose_file(key, path):
         user.shell.activateWindow()
         qtbot.waitUntil(user.shell.isActiveWindow)
+
+        def answer():
+            dialog = next(each for each in user.shell.findChildren(QFileDialog) if each.isVisible())
+            dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+            dialog.accept()
+
+        QTimer.singleShot(50, answer)
         user.press(key)
-        dialog = next(each for each in user.shell.findChildren(QFileDialog) if each.isVisible())
-        qtbot.waitUntil(dialog.isActiveWindow)
-        dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
-        dialog.accept()
 
     session, path = user.session, tmp_path / "mine.toml"
     mine = Settings.preset("paper").replace(p_min=91.0)

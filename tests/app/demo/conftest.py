@@ -1,7 +1,6 @@
 import pytest
 
 import recon
-from app.demo.director import Director
 
 
 @pytest.fixture(autouse=True)
@@ -21,4 +20,4 @@ def shell(make_shell, session):
 
 @pytest.fixture
 def director(shell):
-    return shell.findChild(Director)
+    return shell.features["app.demo"]

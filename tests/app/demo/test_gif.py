@@ -1,4 +1,3 @@
-from concurrent.futures import CancelledError
 from pathlib import Path
 
 import pytest
@@ -9,6 +8,7 @@ from PyQt6.QtWidgets import QMessageBox
 
 from app.demo.gif import GifWriter
 from app.demo.recording import Film, Recording
+from app.model.task import Cancelled
 from app.theme import DARK
 
 
@@ -50,7 +50,7 @@ def test_closing_the_window_stops_the_filming(qtbot, shell, director, session, t
     qtbot.waitSignal(recording.progressed).wait()
     with qtbot.waitSignal(recording.finished) as finished:
         shell.close()
-    assert isinstance(finished.args[0], CancelledError) and not (tmp_path / "demo.gif").exists()
+    assert isinstance(finished.args[0], Cancelled) and not (tmp_path / "demo.gif").exists()
 
 
 def test_a_cancelled_save_harms_no_earlier_file(tmp_path):
@@ -58,9 +58,8 @@ def test_a_cancelled_save_harms_no_earlier_file(tmp_path):
     path.write_bytes(b"earlier")
     writer = GifWriter((8, 8), 16)
     writer.add(Image.new("RGB", (8, 8)), 1)
-    writer.cancelled = True
-    with pytest.raises(CancelledError):
-        writer.save(path)
+    with pytest.raises(ZeroDivisionError):
+        writer.save(path, advance=lambda: 1 / 0)
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"earlier"]
 
 

@@ -13,7 +13,7 @@ from PyQt6.QtWidgets import QApplication
 import recon
 from app.export.dialog import ExportDialog
 from app.export.render import render
-from app.export.saved_view import VIEWS
+from app.model.saved_view import VIEWS
 from recon import InputError, Settings, Stage
 
 CLOSE_UP = Path(__file__).with_name("view_v1.strawview")
@@ -90,8 +90,8 @@ def test_a_refusal_writes_nothing(sample_path, tmp_path, name, options, message)
 
 
 def test_the_dialog_saves_and_copies_at_the_size_asked_for(make_shell, session, qtbot, tmp_path, monkeypatch):
-    window = make_shell()
-    monkeypatch.setattr(window.exports, "ask_path", lambda *arguments: tmp_path / f"out{arguments[-1]}")
+    window = make_shell("app.export")
+    monkeypatch.setattr(window.features["app.export"], "ask_path", lambda *arguments: tmp_path / f"out{arguments[-1]}")
     qtbot.keyClick(window, Qt.Key.Key_E, CONTROL)
     dialog = window.findChild(ExportDialog)
     dialog.subject.setCurrentText("xy")
@@ -102,7 +102,7 @@ def test_the_dialog_saves_and_copies_at_the_size_asked_for(make_shell, session, 
     with Image.open(tmp_path / "out.png") as image:
         assert image.size == (500, 300) and image.getpixel((0, 0)) == (255, 255, 255)
     assert session.theme.name == "dark"
-    dialog = ExportDialog(window.exports)
+    dialog = ExportDialog(window.features["app.export"])
     dialog.subject.setCurrentText("The whole window")
     assert not dialog.buttons[".svg"].isEnabled()
     qtbot.mouseClick(dialog.buttons[""], Qt.MouseButton.LeftButton)

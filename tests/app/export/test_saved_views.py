@@ -10,9 +10,9 @@ from PyQt6.QtCore import Qt
 
 import recon
 from app.export.render import render
-from app.export.saved_view import SavedView
-from app.export.view_file import load_view, save_view
+from app.model.saved_view import SavedView
 from app.model.session import Session
+from app.model.view_file import load_view, save_view
 from recon import InputError, Overrides, Settings, Stage
 from recon.detector.geometry_file import parse_geometry
 
@@ -24,7 +24,8 @@ def test_a_view_of_version_1_opens_in_the_window(make_shell, empty_session, sett
     window.opener.open(VERSION_1)
     settle(session)
     assert (session.current_event.number, session.stage, session.selected) == (23, Stage.DAF, 21)
-    assert session.trace.settings == Settings(p_min=95) and session.trace.overrides.masked == {3}
+    assert session.trace.settings == Settings.first_release("tuned").replace(p_min=95)
+    assert session.trace.overrides.masked == {3}
     assert session.annealing == (0, 1) and session.truth is None and window.page.shown == "maps"
     assert window.page.maps.zoom == (465, 457.5, 16) and window.page.space.camera[:3] == (10, 20, 2)
 
@@ -36,7 +37,7 @@ def test_a_colleague_sees_the_same_picture(
     mine.mkdir()
     geometry = parse_geometry('format = 1\nbase = "meco"\ndead = [[2, 5]]')
     recon.write_events(mine / "twice.root", [sample_events[22]] * 2, recon.load_geometry())
-    window = make_shell()
+    window = make_shell("app.export")
     session.open(mine / "twice.root", geometry=geometry)
     settle(session)
     session.go_to(1)
@@ -47,7 +48,7 @@ def test_a_colleague_sees_the_same_picture(
     session.choose_candidate(session.record.search.candidates[0])
     window.page.maps.set_flight(30, 0.4)
     window.page.xy.magnify(3)
-    monkeypatch.setattr(window.exports, "ask_path", lambda *_: mine / "look.strawview")
+    monkeypatch.setattr(window.features["app.export"], "ask_path", lambda *_: mine / "look.strawview")
     qtbot.keyClick(window, Qt.Key.Key_S, Qt.KeyboardModifier.ControlModifier)
     expected = window.page.maps.picture(), window.page.xy.picture()
     window.close()
@@ -78,7 +79,7 @@ def test_a_view_never_replaces_its_events(tmp_path):
     [
         ("format = 1", "format = 2", "Update"),
         ("format = 1", "", "no format"),
-        ('"daf"', '"later"', "stage must be"),
+        ('"daf"', "7", "stage must be"),
         ("16.0]", "nan]", "zoom"),
         ("[3]", "[-3]", "masked"),
         ("p_min", "p_mim", "p_mim"),

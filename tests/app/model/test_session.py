@@ -4,8 +4,8 @@ import pytest
 from PyQt6.QtCore import QThread
 
 import recon
-from app.model.event_list import EventList
 from app.model.session import AnnealingStep
+from app.model.source import EventsInMemory
 from recon import InputError, Overrides, Settings, Stage
 
 
@@ -116,7 +116,7 @@ def test_a_stage_that_never_ran_shows_the_one_that_ended_the_event(session, sett
     session.set_settings(Settings(p_min=200, p_max=220))
     settle(session)
     assert session.stage is Stage.KALMAN
-    assert session.record.stage is session.trace.status.stage is not Stage.KALMAN
+    assert session.record.stage is session.trace.last_step is not Stage.KALMAN
 
 
 def test_playback_runs_out_with_the_filter_and_back_with_the_smoother(session):
@@ -139,7 +139,7 @@ def test_a_refused_file_leaves_the_open_one(session, qtbot, tmp_path, sample_pat
 
 
 def test_an_event_that_cannot_be_read_is_shown_as_bad(empty_session, sample_events, meco, settle):
-    class Failing(EventList):
+    class Failing(EventsInMemory):
         def __getitem__(self, position):
             raise OSError("the disk has gone")
 

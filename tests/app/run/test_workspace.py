@@ -8,9 +8,9 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QMessageBox
 
 import recon
-from app.export.commands import Order
-from app.run.binning import Window
-from app.run.model import RunModel, describe_span
+from app.export.commands import PictureRequest
+from app.run.binning import BinRange
+from app.run.model import describe_span
 from app.run.page_plans import PAGES
 from recon import Settings
 from recon.settings.file import dumps_settings
@@ -20,8 +20,8 @@ from tests.app.scan.harness import COUNT
 
 @pytest.fixture
 def desk(make_desk, short_path):
-    desk = make_desk(short_path, "app.run")
-    desk.model = desk.shell.findChild(RunModel)
+    desk = make_desk(short_path, "app.run", "app.export")
+    desk.model = desk.shell.features["app.run"]
     desk.press("F6")
     desk.wait(lambda: not desk.model.busy)
     return desk
@@ -36,7 +36,7 @@ def page(desk, name):
 def shown(desk):
     """The names of all histograms that any page draws."""
     views = [view for name in PAGES for view in page(desk, name).views]
-    curves = [pair for view in views for pair in zip(view.frame.curves, view.curves, strict=True)]
+    curves = [pair for view in views for pair in zip(view.plan.curves, view.curves, strict=True)]
     return {curve.plot for curve, item in curves if item.isVisible()}
 
 
@@ -145,12 +145,12 @@ def test_a_shorter_file_without_truth_gives_what_it_can(desk, tmp_path, sample_e
 
 
 def test_an_enlarged_histogram_exports_alone_as_vectors(desk, tmp_path):
-    exports, canvas = desk.shell.exports, page(desk, "run_momentum")
+    exports, canvas = desk.shell.features["app.export"], page(desk, "run_momentum")
     place = pixel(canvas, canvas.views[3].plot, 0, 1)
     QTest.mouseDClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=place)
     QTest.mouseRelease(canvas.viewport(), Qt.MouseButton.LeftButton, pos=place)
     subject = exports.in_front()
-    exports.save(Order(subject, exports.natural_size(subject), "dark", caption=True), tmp_path / "run.svg")
+    exports.save(PictureRequest(subject, exports.natural_size(subject), "dark", caption=True), tmp_path / "run.svg")
     text = (tmp_path / "run.svg").read_text(encoding="utf-8")
     assert "Resolution: the tails" in text and "the core" not in text and "<image" not in text
 
@@ -160,6 +160,6 @@ def test_an_enlarged_histogram_exports_alone_as_vectors(desk, tmp_path):
     [((2.2, 0.9), "1 ≤ hits ≤ 2"), ((2, 2.1), "hits = 2"), ((2.6, 99), "hits ≥ 3"), ((-9, -8), "hits ≤ 0")],
 )
 def test_a_drag_takes_whole_bins_and_runs_on_past_an_end(drag_ends, words):
-    low, high = Window(np.arange(6) - 0.5, 0, 5, 1).snap(*drag_ends)
+    low, high = BinRange(np.arange(6) - 0.5, 0, 5, 1).snap(*drag_ends)
     assert describe_span(declared_plots()["real_lost"], low, high) == words
     assert math.isinf(high) == words.startswith("hits ≥")

@@ -7,9 +7,8 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication
 
 import recon
+from app.model.background.process import EngineProcess, reconstruct_chunk
 from app.model.session import Session
-from app.scan.background.process import EngineProcess, reconstruct_chunk
-from app.scan.listing import Listing
 
 COUNT = 60  # more than one chunk
 WAIT_MS = 300_000  # the engine may have to compile
@@ -27,7 +26,7 @@ def _reconstruct_here(_, blocks, geometry, settings):
 class Desk:
     def __init__(self, qtbot, shell):
         self.qtbot, self.shell, self.session = qtbot, shell, shell.session
-        self.events, self.panel = shell.findChild(Listing), shell.panel("events")
+        self.events, self.panel = shell.events, shell.panel("events")
         self.runner, self.labelling = self.events.runner, self.events.labelling
 
     def wait(self, condition):

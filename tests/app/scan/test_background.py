@@ -5,15 +5,15 @@ import time
 import numpy as np
 
 import recon
-from app.scan.background import process
-from app.scan.background.runner import Runner
+from app.model.background import process
+from app.model.background.run import BackgroundRun
 from recon import Settings, Status
 from recon.study.summary import summarise_all
 from tests.app.scan.harness import COUNT, WAIT_MS
 
 
 def test_a_real_process_gives_the_engines_rows_even_after_it_is_killed(qtbot, empty_session, short_path, traces):
-    runner = Runner(empty_session)
+    runner = BackgroundRun(empty_session)
     try:
         empty_session.open(short_path)
         qtbot.waitUntil(lambda: runner._lanes[0].process.pid is not None, timeout=WAIT_MS)
@@ -31,8 +31,7 @@ def test_a_real_process_gives_the_engines_rows_even_after_it_is_killed(qtbot, em
 
 def test_an_event_on_which_the_engine_fails_costs_only_itself(monkeypatch, sample_events, meco, traces):
     monkeypatch.setattr(recon, "reconstruct", lambda event, *_, **__: traces[0] if event is sample_events[0] else 1 / 0)
-    results, _, problem = process.reconstruct_chunk([sample_events[:2]], meco, Settings())
-    rows = results.rows
+    rows, _, problem, _ = process.reconstruct_chunk([sample_events[:2]], meco, Settings())
     assert rows["status"].tolist() == [traces[0].status, Status.BAD_EVENT]
     assert rows["event"][1] == sample_events[1].number and "ZeroDivisionError" in problem
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.scan.filter import Field, FilterError, Kind, Words, complete, parse_filter
+from app.model.filter import Field, FilterError, Kind, Words, complete, parse_filter
 
 FIELDS = [
     Field("event", Kind.NUMBER, ""),

@@ -12,10 +12,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.scan.labels import identity
-from app.scan.labels.book import LabelBook
-from app.scan.labels.exchange import read_labels, write_labels
-from app.scan.labels.store import LabelStore, Mark, StoreError
+from app.model.labels import identity
+from app.model.labels.book import LabelBook
+from app.model.labels.exchange import read_labels, write_labels
+from app.model.labels.store import LabelStore, Mark, StoreError
 from recon import InputError
 
 DATA = Path(__file__).parent / "data"
@@ -77,7 +77,7 @@ def test_two_books_on_one_file_keep_each_others_work(open_book):
 WRITER = """
 import sys
 from pathlib import Path
-from app.scan.labels.store import LabelStore
+from app.model.labels.store import LabelStore
 store = LabelStore(Path(sys.argv[1]))
 for position in range(int(sys.argv[2]), 10**6, 2):
     store.write("f1", position, "ada", position, "label", "good")
@@ -107,7 +107,7 @@ def test_two_processes_killed_while_writing_lose_nothing_they_confirmed(tmp_path
 
 
 def test_a_write_that_fails_changes_nothing_and_says_why(open_book, tmp_path, monkeypatch):
-    monkeypatch.setattr("app.scan.labels.store._WAIT_SECONDS", 0.01)
+    monkeypatch.setattr("app.model.labels.store._WAIT_SECONDS", 0.01)
     book = open_book()
     with closing(sqlite3.connect(tmp_path / "labels.sqlite", isolation_level=None)) as other:
         other.execute("BEGIN EXCLUSIVE")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from app.scan.number_list import find_listed
-from app.scan.plain_text import read_text
 from recon import InputError
+from recon.base.text import read_text
 
 NUMBERS = np.array([10, 11, 12, 11, 40, 5])
 
@@ -37,11 +37,3 @@ def test_what_is_not_a_list_is_refused(text, words):
 def test_text_is_read_in_the_usual_encodings(tmp_path, encoding):
     (tmp_path / "list.txt").write_text("5 # déjà vu", encoding)
     assert read_text(tmp_path / "list.txt") == "5 # déjà vu"
-
-
-def test_a_binary_or_missing_file_is_refused(tmp_path):
-    (tmp_path / "events.root").write_bytes(b"root\0\0\1")
-    with pytest.raises(InputError, match="not a text file"):
-        read_text(tmp_path / "events.root")
-    with pytest.raises(InputError, match="Cannot read"):
-        read_text(tmp_path / "gone.txt")

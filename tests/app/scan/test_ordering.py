@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.scan.filter import parse_filter
-from app.scan.ordering import Query, Sort, arrange
-from app.scan.quantities import LIST_FIELDS, Needs, filter_fields
+from app.model.event_list.fields import LIST_FIELDS, Needs, filter_fields
+from app.model.event_list.ordering import Query, Sort, arrange
+from app.model.filter import parse_filter
 from recon.study.summary import blank_rows
 
 FIELDS = filter_fields(Needs.NOTHING, True, (), ())

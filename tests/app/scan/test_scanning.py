@@ -154,7 +154,7 @@ def test_blind_mode_leaks_nothing_through_columns_order_or_filter_and_lasts(desk
         "label",
     ]
     usable = {field.name for field in desk.events.fields() if not field.unavailable}
-    assert usable == {"event", "run", "nhit", "label", "labelled", "note", "disputed"}
+    assert usable == {"event", "run", "subrun", "nhit", "label", "labelled", "note", "disputed"}
     desk.filter("accepted")
     assert "hidden in blind mode" in desk.panel.problem.text()
     desk.shell.close()
@@ -216,7 +216,7 @@ def test_a_damaged_store_is_told_of_and_browsing_goes_on(make_desk):
 
 
 def test_a_long_list_is_ordered_in_the_background(desk, traces, monkeypatch):
-    monkeypatch.setattr("app.scan.listing._INLINE_EVENTS", 0)
+    monkeypatch.setattr("app.model.event_list.listing._INLINE_EVENTS", 0)
     desk.events.set_filter("nhit < 0")
     desk.events.set_filter("nhit > 300")
     assert len(desk.listed) == COUNT

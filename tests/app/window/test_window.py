@@ -4,7 +4,7 @@ import threading
 import pytest
 from PyQt6.QtCore import QMimeData, QPointF, Qt, QTimer, QUrl
 from PyQt6.QtGui import QDragEnterEvent, QDropEvent
-from PyQt6.QtWidgets import QApplication, QFileDialog, QLabel, QMessageBox
+from PyQt6.QtWidgets import QApplication, QLabel, QMessageBox
 
 import recon
 from app.model.session import Session
@@ -104,7 +104,7 @@ def test_a_file_opens_by_drop_and_by_dialog(window, session, qtbot, settle, tmp_
     settle(session)
     assert len(session.file) == 3 and path.name in window.windowTitle()
     recon.write_events(tmp_path / "two.root", sample_events[:2], meco)
-    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "two.root"), ""))
+    monkeypatch.setattr("app.window.opening.ask_paths", lambda *_, **__: [tmp_path / "two.root"])
     qtbot.keyClick(window, Key.Key_O, CONTROL)
     settle(session)
     assert len(session.file) == 2
@@ -141,6 +141,19 @@ def test_the_geometry_menu_reads_the_file_again(window, session, settle):
     next(action for action in window.findChildren(type(window.navigation.play)) if action.text() == "mu2e").trigger()
     settle(session)
     assert session.trace.geometry.name == "mu2e"
+    drop(window, session.file.path)
+    settle(session)
+    assert session.trace.geometry.name == "meco"
+
+
+def test_a_files_notes_stay_within_reach(window, session, qtbot, settle):
+    file = recon.open_events(session.file.path)
+    file.notes.append("Its <b>geometry</b> is another.")
+    assert not window.opener.notes.isVisible()
+    session.set_file(file)
+    settle(session)
+    qtbot.mouseClick(window.opener.notes, Qt.MouseButton.LeftButton)
+    assert window.findChild(QMessageBox).text() == file.notes[0]
 
 
 def test_a_panel_is_built_when_first_seen_and_keys_cannot_clash(make_shell):

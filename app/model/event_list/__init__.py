@@ -1,0 +1,1 @@
+"""The event list: which events it holds, in what order, and what it can show of them."""

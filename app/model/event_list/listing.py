@@ -1,0 +1,179 @@
+"""The event list as a model: the query, the ordering that it gives, and the session's next and previous."""
+
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
+
+import numpy as np
+from PyQt6.QtCore import QObject, pyqtSignal
+
+from app.model.background.run import BackgroundRun
+from app.model.background.run_table import RunTable
+from app.model.event_list.fields import LIST_FIELDS, Needs, filter_fields, needs_of
+from app.model.event_list.ordering import Ordering, Query, Sort, Subset, arrange
+from app.model.filter import Column, Field, parse_filter
+from app.model.labels.labelling import Labelling
+from app.model.session import Session
+from app.model.task import Task, timer
+
+_INLINE_EVENTS = 20_000  # so few are sorted in a millisecond or two; more go to a thread
+_REFRESH_SECONDS = 0.3
+_NO_EVENTS = Ordering(np.zeros(0, bool))
+
+
+class EventList(QObject):
+    about_to_reorder = pyqtSignal()
+    reordered = pyqtSignal()
+    values_changed = pyqtSignal()  # labels, settings or blind mode changed what the rows say
+    query_changed = pyqtSignal()
+
+    def __init__(
+        self, session: Session, runner: BackgroundRun, labelling: Labelling, parent: QObject | None = None
+    ) -> None:
+        super().__init__(parent)
+        self.session, self.runner, self.labelling = session, runner, labelling
+        self.query = Query()
+        self.ordering = _NO_EVENTS
+        self._enter = False  # when the next ordering comes, go to its first event unless it holds the current one
+        self._stale = False
+        self._file = session.file
+        self._task = Task("order", self)
+        self._refresh = timer(self, 0, self._catch_up)
+        session.visibility_changed.connect(self._on_visibility)
+        labelling.opened.connect(self._arrange)
+        labelling.changed.connect(partial(self._on_change, Needs.LABELS))
+        runner.results_replaced.connect(partial(self._on_change, Needs.RUN))
+        runner.progressed.connect(self._on_progress)
+
+    @property
+    def busy(self) -> bool:
+        """The ordering lags behind the query or the data."""
+        return self._task.busy or self._stale or self.labelling.opening
+
+    @property
+    def is_filling(self) -> bool:
+        """Events that the run has not reached may belong in the list."""
+        done, total = self.runner.progress
+        return Needs.RUN in self.query._replace(sort=None).needs and done < total
+
+    @property
+    def hidden(self) -> Needs:
+        """What blind mode hides."""
+        truth = Needs.TRUTH if self.session.blind else Needs.NOTHING
+        return truth | Needs.FIT if self.session.fit_hidden else truth
+
+    @property
+    def has_truth(self) -> bool:
+        return self.session.file is None or self.session.file.has_truth
+
+    def fields(self) -> list[Field]:
+        steps = (*self.session.steps, *(self.runner.results.steps if self.runner.results else ()))
+        return filter_fields(self.hidden, self.has_truth, tuple(self.labelling.tally()), steps)
+
+    def set_filter(self, text: str) -> None:
+        """Raises FilterError, and then changes nothing."""
+        self.set_query(self.query._replace(filter=parse_filter(text, self.fields())))
+
+    def set_sort(self, sort: Sort | None) -> None:
+        self.set_query(self.query._replace(sort=sort), enter=False)
+
+    def pick(self, subset: Subset) -> None:
+        """Hold just these events. A filter typed afterwards narrows them."""
+        self.set_query(Query(subset=subset, sort=self.query.sort if subset.positions is None else None))
+
+    def drop_subset(self) -> None:
+        self.set_query(self.query._replace(subset=None), enter=False)
+
+    def set_query(self, query: Query, *, enter: bool = True) -> None:
+        """Any part of it that would tell what blind mode hides is left out."""
+        if needs_of(query.filter.fields) & self.hidden:
+            query = query._replace(filter=Query().filter)
+        if query.subset and query.subset.needs & self.hidden:
+            query = query._replace(subset=None)
+        if query.sort and LIST_FIELDS[query.sort.name].needs & self.hidden:
+            query = query._replace(sort=None)
+        self.query, self._enter = query, enter
+        self._arrange()
+        self.query_changed.emit()
+
+    def neighbour(self, position: int, step: int) -> int | None:
+        return self.ordering.neighbour(position, step)
+
+    def next_unlabelled(self) -> int | None:
+        """The first listed after the current event, going round to the top."""
+        position, book = self.session.wanted_position, self.labelling.book
+        if position is None or book is None or self.ordering is _NO_EVENTS:
+            return None
+        rows = np.flatnonzero(book.words("label").codes[self.ordering.positions] == 0)
+        first = self.ordering.rows_before(position) + (self.ordering.row(position) is not None)
+        return int(self.ordering.positions[rows[np.searchsorted(rows, first) % len(rows)]]) if len(rows) else None
+
+    def close(self) -> None:
+        self._refresh.stop()
+        self._task.cancel(0.5)
+
+    def _on_file(self) -> None:
+        self._file = self.session.file
+        self._task.cancel()
+        self.query, self._enter, self._stale = Query(), False, False
+        self._show(_NO_EVENTS)
+        self.query_changed.emit()
+
+    def _on_visibility(self) -> None:
+        if self.query.needs & self.hidden:
+            self.set_query(self.query, enter=False)
+        self.values_changed.emit()
+
+    def _on_change(self, source: Needs) -> None:
+        # The runner hears of a new file first, and the old rows must be gone before anything repaints them.
+        if self._file is not self.session.file:
+            self._on_file()
+        elif source in self.query.needs:
+            self._arrange()
+        self.values_changed.emit()
+
+    def _on_progress(self) -> None:
+        if Needs.RUN in self.query.needs:
+            self._stale = True
+            if not self._refresh.isActive():
+                self._catch_up()
+
+    def _catch_up(self) -> None:
+        if self._stale and not self._task.busy:
+            self._arrange()
+
+    def _arrange(self) -> None:
+        numbers, results = self.labelling.numbers, self.runner.results
+        self._stale = False
+        if numbers is None or results is None:
+            return
+        given = {name: self.labelling.column(name) for name in self.query.names if not LIST_FIELDS[name].of_rows}
+        work: Callable[[], Ordering] = partial(_arrange_locked, self.query, given, results, self.runner.reference)
+        done = partial(self._on_arranged, time.monotonic())
+        if len(numbers) <= _INLINE_EVENTS:
+            done(work())
+        else:
+            self._task.start(work, done, self.session.crashed.emit)
+
+    def _on_arranged(self, started: float, ordering: Ordering) -> None:
+        # While the run fills a long list, sorting it again takes a fifth of the time at most.
+        self._refresh.start(round(1000 * max(_REFRESH_SECONDS, 4 * (time.monotonic() - started))))
+        self._show(ordering)
+        self.session.set_order(self)
+        enter, self._enter, position = self._enter, False, self.session.wanted_position
+        if enter and len(ordering) and position is not None and ordering.row(position) is None:
+            self.session.go_to(int(ordering.positions[0]))
+
+    def _show(self, ordering: Ordering) -> None:
+        if np.array_equal(ordering.positions, self.ordering.positions):
+            self.ordering = ordering
+        else:
+            self.about_to_reorder.emit()
+            self.ordering = ordering
+            self.reordered.emit()
+
+
+def _arrange_locked(query: Query, given: dict[str, Column], results: RunTable, reference: RunTable | None) -> Ordering:
+    with results.lock, reference.lock if reference and reference is not results else nullcontext():
+        return arrange(query, given, results.rows, reference.rows if reference else None)

@@ -1,0 +1,7 @@
+"""The event filter: a small language of its own, parsed here and evaluated on whole columns."""
+
+from app.model.filter.completion import Completion, complete
+from app.model.filter.language import Column, Field, FilterError, Kind, Words
+from app.model.filter.parser import Filter, parse_filter
+
+__all__ = ["Column", "Completion", "Field", "Filter", "FilterError", "Kind", "Words", "complete", "parse_filter"]

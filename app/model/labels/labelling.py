@@ -1,0 +1,179 @@
+"""The scanner at work: the set of labels, and the book of the open file."""
+
+import getpass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PyQt6.QtCore import QObject, pyqtSignal
+
+from app.model.filter import Column, Words
+from app.model.labels.book import LabelBook
+from app.model.labels.identity import file_id
+from app.model.labels.store import LabelStore, Mark, Part, StoreError
+from app.model.session import Session
+from app.model.source import EventSource, on_disk
+from app.model.task import Task, timer
+from recon import InputError
+
+DEFAULT_LABELS = ("good", "bad fit", "missed", "fake", "no track", "unsure")
+MOST_LABELS = 9
+_POLL_MS = 1000
+
+
+class Labelling(QObject):
+    """Methods that change something raise InputError if it could not be saved."""
+
+    opened = pyqtSignal()  # `numbers` is known, and `book` too unless labels cannot be kept
+    changed = pyqtSignal()
+
+    def __init__(self, session: Session, database: Path, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self.numbers: np.ndarray | None = None
+        self.runs = np.zeros(0, np.int64)  # known together with `numbers`
+        self.book: LabelBook | None = None
+        self.store: LabelStore | None = None
+        self.scanner, self.labels = _login(), list(DEFAULT_LABELS)
+        self._session = session
+        self._store_problem = self._file_problem = ""
+        self._task = Task("identify", self)
+        self._poll = timer(self, _POLL_MS, self._look_for_changes, repeat=True)
+        try:
+            self.store = LabelStore(database)
+            self._recall_setup(self.store.recall("setup"))
+            self._poll.start()
+        except StoreError as error:
+            self._store_problem = str(error)
+        session.file_changed.connect(self.open_file)
+
+    @property
+    def opening(self) -> bool:
+        return self._task.busy
+
+    @property
+    def problem(self) -> str:
+        """Why labels cannot be kept."""
+        return self._store_problem or self._file_problem
+
+    def open_file(self) -> None:
+        if (file := self._session.file) is None:
+            return
+        self.numbers, self.book, self._file_problem = None, None, ""
+        self._task.start(lambda: _identify(file), lambda found: self._on_identified(*found), self._session.crashed.emit)
+        self.changed.emit()
+
+    def text(self, position: int, part: Part) -> str:
+        return self.book.text(position, part) if self.book else ""
+
+    def tally(self) -> dict[str, int]:
+        """The labels of the set in their order, then any others that events still carry."""
+        return dict.fromkeys(self.labels, 0) | dict(sorted(self.book.tally().items()) if self.book else ())
+
+    def column(self, name: str) -> Column:
+        """A quantity that does not come from the reconstruction."""
+        assert self.numbers is not None
+        if name in ("event", "run"):
+            return self.numbers if name == "event" else self.runs
+        if name == "disputed":
+            disputed = np.zeros(len(self.numbers), bool)
+            disputed[[pair.mine.position for pair in self.book.disagreements()] if self.book else []] = True
+            return disputed
+        part: Part = "note" if name == "note" else "label"
+        words = self.book.words(part) if self.book else Words(np.zeros(len(self.numbers), np.int8), [""])
+        return words.codes != 0 if name == "labelled" else words
+
+    def open_book(self) -> LabelBook:
+        """Raises InputError with the reason if there is none."""
+        if self.book is None:
+            raise InputError(self.problem or "Labels need an open event file")
+        return self.book
+
+    def set(self, position: int, part: Part, text: str) -> None:
+        with self._changing() as book:
+            book.set(position, part, text)
+
+    def undo(self) -> str:
+        """Take back the last label or note, return to its event, and say what happened."""
+        with self._changing() as book:
+            if not book.can_undo:
+                return "There is no label or note to undo"
+            change, undone = book.undo()
+        self._session.go_to(change.position)
+        subject = f"the {change.part} of event {book.numbers[change.position]}"
+        if not undone:
+            return f"Not undone: another window has since changed {subject}"
+        return f"Undone: {subject} is “{change.before}” again" if change.before else f"Undone: {subject} is removed"
+
+    def merge(self, marks: Sequence[Mark]) -> None:
+        with self._changing() as book:
+            book.merge(marks)
+
+    def set_up(self, scanner: str, labels: Sequence[str]) -> None:
+        """Labels already given stay as they are, under the name of the scanner who gave them."""
+        scanner, labels = scanner.strip(), [label.strip() for label in labels if label.strip()]
+        if not scanner:
+            raise InputError("The scanner needs a name")
+        if not 0 < len(labels) <= MOST_LABELS:
+            raise InputError(f"There must be 1 to {MOST_LABELS} labels, one for each number key")
+        if len({label.casefold() for label in labels}) < len(labels):
+            raise InputError("Two labels have the same name")
+        if self.store is None:
+            raise InputError(self.problem)
+        self.store.remember("setup", {"scanner": scanner, "labels": labels})
+        if self.book is not None and scanner != self.scanner:
+            self.book = LabelBook(self.store, self.book.file, self.book.numbers, scanner)
+        self.scanner, self.labels = scanner, labels
+        self.changed.emit()
+
+    def close(self) -> None:
+        self._poll.stop()
+        self._task.cancel(0.2)
+        if self.store is not None:
+            self.store.close()
+        self.store = self.book = None
+
+    @contextmanager
+    def _changing(self) -> Iterator[LabelBook]:
+        yield self.open_book()
+        self.changed.emit()
+
+    def _recall_setup(self, setup: Any) -> None:
+        match setup:
+            case {"scanner": str(scanner), "labels": [*labels]} if all(isinstance(label, str) for label in labels):
+                self.scanner, self.labels = scanner, labels[:MOST_LABELS]
+
+    def _on_identified(self, numbers: np.ndarray, runs: np.ndarray, file: str | None, problem: str) -> None:
+        self.numbers, self.runs, self._file_problem = numbers, runs, problem
+        if self.store is not None and file is not None:
+            try:
+                self.book = LabelBook(self.store, file, numbers, self.scanner)
+            except StoreError as error:
+                self._file_problem = str(error)
+        self.opened.emit()
+        self.changed.emit()
+
+    def _look_for_changes(self) -> None:
+        with suppress(StoreError):  # the next write will tell the user, if it lasts
+            if self.book is not None and self.book.refresh():
+                self.changed.emit()
+
+
+def _identify(file: EventSource) -> tuple[np.ndarray, np.ndarray, str | None, str]:
+    """Event and run numbers, the file's identity, and why it has none. Each may take a pass through the file."""
+    numbers, runs = np.arange(1, len(file) + 1), np.zeros(len(file), np.int64)
+    try:
+        numbers, runs = file.numbers, file.runs
+        if (stored := on_disk(file)) is None:
+            return numbers, runs, None, "These events are not in a file, so labels cannot be kept for them"
+        return numbers, runs, file_id(stored.path, numbers, stored.tree), ""
+    except (InputError, OSError) as error:
+        return numbers, runs, None, f"Labels cannot be kept for this file: {error}"
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError, ImportError):
+        return "scanner"

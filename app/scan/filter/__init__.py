@@ -1,7 +1,0 @@
-"""The event filter: a small language of its own, parsed here and evaluated on whole columns."""
-
-from app.scan.filter.completion import Completion, complete
-from app.scan.filter.language import Column, Field, FilterError, Kind, Words
-from app.scan.filter.parser import Filter, parse_filter
-
-__all__ = ["Column", "Completion", "Field", "Filter", "FilterError", "Kind", "Words", "complete", "parse_filter"]

@@ -1,0 +1,1 @@
+"""The buttons, labels, tables and the file dialog that features share."""
