@@ -20,9 +20,15 @@ class EventSource(Protocol):
     has_truth: bool
     metadata: dict[str, Any]
     notes: list[str]
-    numbers: Ints
-    runs: Ints
-    subruns: Ints
+
+    @property
+    def numbers(self) -> Ints: ...
+
+    @property
+    def runs(self) -> Ints: ...
+
+    @property
+    def subruns(self) -> Ints: ...
 
     def __len__(self) -> int: ...
 
