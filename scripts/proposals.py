@@ -7,7 +7,7 @@ The same simulated events are reconstructed with neither, with each, and with bo
 
 import argparse
 
-from recon import Settings
+from recon import Settings, load_geometry
 from recon.sim import Simulation
 from recon.study.figures import compare, performance
 from scripts.simulated_runs import print_table, simulated_rows
@@ -34,7 +34,8 @@ def main() -> None:
     parser.add_argument("-n", type=int, default=2000)
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
-    choices = [Settings.preset(options.preset).replace(**switches) for switches in SWITCHES.values()]
+    preset = Settings.for_geometry(load_geometry(options.geometry), options.preset)
+    choices = [preset.replace(**switches) for switches in SWITCHES.values()]
     simulation = Simulation(seed=3, background=options.background)
     runs, _, seconds = simulated_rows(simulation, options.n, choices, options.geometry, jobs=options.jobs)
     lines = []

@@ -135,6 +135,7 @@ def simulate(options: Namespace) -> None:
         **{name: value for name, value in chosen.items() if value is not None},
         preselect=not options.no_preselection,
         count_generated=options.generated,
+        radii=options.radii,
     )
     geometry = given_geometry(options) or recon.load_geometry()
     with compile_progress("simulator") as shown, progress_bar(options.count) as progress:

@@ -13,7 +13,7 @@ from recon import InputError, Stage, __version__
 from recon.settings import PRESETS
 
 VIEWS = ("window", "maps", "joined", "xy", "3d", "kalman")
-SIGNALS = ("conversion", "dio", "electron", "positron", "none")
+SIGNALS = ("conversion", "dio", "electron", "positron", "pair", "none")
 _FILE_HELP = "events: a ROOT file, FILE.root:TREE or a text table"
 
 
@@ -137,8 +137,9 @@ def _simulate(parser: _Parser) -> None:
     parser.add("-n", "--count", type=_whole(1), required=True, metavar="COUNT", help="events to write, as in 1e5")
     _add_output(parser, ".root or .csv")
     parser.add("--seed", type=_whole(0), metavar="S", help="the same seed gives the same events (default: 1)")
-    parser.add("--signal", choices=SIGNALS, help="dio is decay in orbit (default: conversion)")
-    parser.add("--background", type=float, metavar="SCALE", help="1 is the nominal 300 hits or so (default: 1)")
+    parser.add("--signal", choices=SIGNALS, help="dio is decay in orbit; pair, two tracks (default: conversion)")
+    parser.add("--background", type=float, metavar="SCALE", help="1 is 300 hits, or 3,500 in a pulse (default: 1)")
+    parser.add("--radii", action="store_true", help="with mu2e-v6 or mu2e-v7: one time slice with radii, not a pulse")
     parser.add("--dio-above", type=float, metavar="P", help="lowest momentum of a decay, MeV/c (default: 100)")
     parser.add("--momentum", type=float, nargs="+", metavar="P", help="of a gun, MeV/c: one value or a range")
     parser.add("--pitch", type=float, nargs="+", metavar="DEG", help="fire the gun at the tracker, at this pitch")

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import suppress
 from pathlib import Path
 
 from PyQt6.QtWidgets import (
@@ -17,7 +18,7 @@ from PyQt6.QtWidgets import (
 )
 
 from app.widgets.file_dialog import ask_path
-from recon import Geometry, load_geometry
+from recon import Geometry, InputError, load_geometry
 from recon.detector.geometry_file import built_in_geometries
 from recon.sim import CONVERSION_MOMENTUM, GUNS, Simulation
 from recon.sim.options import LIMITS
@@ -27,6 +28,7 @@ _SIGNALS = {
     "dio": "Decay in orbit",
     "electron": "Electron gun",
     "positron": "Positron gun",
+    "pair": "Two tracks: a conversion and another",
     "none": "None: background alone",
 }
 
@@ -82,6 +84,8 @@ class SimulationForm(QWidget):
         self.preselect.setToolTip("Above 80 MeV in the calorimeter, a pitch above 45°, and at least 15 hits")
         self.preselect.setChecked(True)
         self.generated = QCheckBox("Count generated particles, not events kept")
+        self.radii = QCheckBox("One time slice with drift radii, not a whole pulse")
+        self._has_times = False
         browse = QPushButton("From a file…")
         browse.setAutoDefault(False)
         browse.clicked.connect(self._ask_geometry)
@@ -103,6 +107,7 @@ class SimulationForm(QWidget):
             ("Background", self.background),
             ("Straw efficiency", self.efficiency),
             ("Detector", row(self.detector, browse)),
+            ("", self.radii),
             ("Seed", self.seed),
         ):
             self.fields.addRow(label, field)
@@ -115,12 +120,14 @@ class SimulationForm(QWidget):
             self.count,
             self.preselect,
         )
-        order += (self.generated, self.background, self.efficiency, self.detector, browse, self.seed)
+        order += (self.generated, self.background, self.efficiency, self.detector, browse, self.radii, self.seed)
         for first, second in itertools.pairwise(order):
             QWidget.setTabOrder(first, second)
         for changed in (self.signal.currentIndexChanged, self.aimed.toggled, self.preselect.toggled):
             changed.connect(self._show_relevant)
-        self._show_relevant()
+        self.radii.toggled.connect(self._show_relevant)
+        self.detector.currentIndexChanged.connect(self._detector_changed)
+        self._detector_changed()
 
     def simulation(self) -> Simulation:
         """Raises InputError."""
@@ -137,6 +144,7 @@ class SimulationForm(QWidget):
             straw_efficiency=self.efficiency.value() / 100,
             preselect=signal == "none" or self.preselect.isChecked(),
             count_generated=signal != "none" and self.preselect.isChecked() and self.generated.isChecked(),
+            radii=self._has_times and self.radii.isChecked(),
         )
 
     def chosen_geometry(self) -> Geometry:
@@ -158,9 +166,18 @@ class SimulationForm(QWidget):
         if path := ask_path(self, "Geometry", Path.cwd(), "TOML (*.toml)"):
             self._add_geometry(path.name, str(path))
 
+    def _detector_changed(self) -> None:
+        self._has_times = False
+        with suppress(InputError):  # Simulate says what is wrong with it.
+            self._has_times = self.chosen_geometry().drift is not None
+        self._show_relevant()
+
     def _show_relevant(self) -> None:
         signal = self.signal.currentData()
+        hits = "300" if not self._has_times else "180" if self.radii.isChecked() else "3,500"
+        self.background.setSuffix(f" × {hits} hits")
         for field, shown in (
+            (self.radii, self._has_times),
             (self.dio_above, signal == "dio"),
             (self._momentum_row, signal in GUNS),
             (self.aimed, signal in GUNS),

@@ -21,10 +21,12 @@ class Chunk(NamedTuple):
 
 def prepare(simulation: Simulation, geometry: Geometry, *, signal: bool = True, threads: int = 1) -> None:
     """Load the kernels and make the background's pilot run, which `simulate` otherwise does at its first event."""
+    # These import numba, which the options and the command line's help do without.
     from recon.sim.background import overlay, sources_of
     from recon.sim.detector import detector_of, new_workspace
     from recon.sim.signal import generate
 
+    simulation.check(geometry)
     detector, rng = detector_of(geometry), np.random.default_rng(0)
     if signal:
         generate(Simulation(preselect=False), detector, new_workspace(detector), rng)
@@ -35,29 +37,37 @@ def prepare(simulation: Simulation, geometry: Geometry, *, signal: bool = True, 
 
 def simulate(simulation: Simulation, start: int, stop: int, geometry: Geometry | None = None) -> Chunk:
     """The events with indices from `start` up to `stop`. An event's number is its index plus 1."""
-    # These import numba, which the options and the command line's help do without.
     from recon.sim.background import overlay
     from recon.sim.detector import detector_of, new_workspace
+    from recon.sim.pulse import time_slice, whole_pulse
     from recon.sim.readout import read_out
-    from recon.sim.signal import generate
+    from recon.sim.signal import Signal, generate
 
     if not 0 <= start <= stop:
         raise InputError(f"Cannot simulate events from index {start} up to {stop}")
     geometry = geometry or load_geometry()
-    detector = detector_of(geometry)
-    workspace = new_workspace(detector)
-    events, counts = [], Preselection()
+    simulation.check(geometry)
+    detector, is_whole = detector_of(geometry), simulation.makes_pulses(geometry)
+    work = new_workspace(detector)
+    events: list[Event] = []
+    counts = Preselection()
     for first in range(start, stop, _BATCH):
         indices = range(first, min(first + _BATCH, stop))
         # Two streams an event, so that one seed gives the same signal at any background rate.
         signal_rngs = {index: np.random.default_rng([simulation.seed, 0, index]) for index in indices}
-        tried = {index: generate(simulation, detector, workspace, rng) for index, rng in signal_rngs.items()}
-        signals = {index: signal for index, (signal, _) in tried.items() if signal is not None}
+        if is_whole and simulation.signal == "none":
+            signals: dict[int, list[Signal]] = {index: [] for index in indices}
+        else:
+            tried = {index: generate(simulation, detector, work, rng) for index, rng in signal_rngs.items()}
+            signals = {index: made for index, (made, _) in tried.items() if made}
+            counts = sum((count for _, count in tried.values()), counts)
         rngs = {index: np.random.default_rng([simulation.seed, 1, index]) for index in signals}
-        backgrounds = {index: overlay(geometry, simulation.background, workspace, rng) for index, rng in rngs.items()}
-        counts = sum((count for _, count in tried.values()), counts)
+        if geometry.drift:
+            make = whole_pulse if is_whole else time_slice
+            events += [make(i, simulation, geometry, signals[i], signal_rngs[i], work, rngs[i]) for i in signals]
+            continue
+        backgrounds = {index: overlay(geometry, simulation.background, work, rng) for index, rng in rngs.items()}
         events += [
-            read_out(index + 1, simulation, geometry, signal, signal_rngs[index], backgrounds[index], rngs[index])
-            for index, signal in signals.items()
+            read_out(i + 1, simulation, geometry, signals[i], signal_rngs[i], backgrounds[i], rngs[i]) for i in signals
         ]
     return Chunk(events, counts)

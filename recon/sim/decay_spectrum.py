@@ -13,6 +13,7 @@ from recon.base.units import ELECTRON_MASS
 
 _MUON_ENERGY, _NUCLEAR_MASS = 105.194, 25133.14
 _A5, _A6, _A7, _A8 = 8.6434e-17, 1.16874e-17, -1.87828e-19, 9.16327e-20
+LOWEST = 85.0
 ENDPOINT = _NUCLEAR_MASS * (math.sqrt(1 + 2 * _MUON_ENERGY / _NUCLEAR_MASS) - 1)
 
 
@@ -20,6 +21,12 @@ def density(energy: Any) -> Any:
     """For each decay and each MeV of the electron's energy."""
     delta = _MUON_ENERGY - energy - energy**2 / (2 * _NUCLEAR_MASS)
     return delta**5 * (_A5 + delta * (_A6 + delta * (_A7 + delta * _A8)))
+
+
+def by_momentum(momentum: Any) -> Any:
+    """For each decay and each MeV/c; 0 beyond the endpoint."""
+    energy = np.hypot(momentum, ELECTRON_MASS)
+    return np.where(energy < ENDPOINT, density(energy), 0.0) * momentum / energy
 
 
 def share_above(momentum: float) -> float:

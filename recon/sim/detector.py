@@ -7,6 +7,7 @@ import numpy as np
 
 from recon.base.arrays import Floats, Ints, Records
 from recon.detector.geometry import Geometry
+from recon.kernels.field import FieldTable, field_table
 from recon.sim.matter import MEDIUM, medium
 from recon.sim.particle import PARTICLE
 
@@ -21,20 +22,24 @@ SHEET = _record("z cos sin first_u spacing", "count first stride")
 SLAB = _record("low high", "start stop")
 DISK = _record("z inner outer thickness")
 TUBE = _record("low high radius slope thickness")
-# A straw that a particle or its delta rays fired. (x, y, z) is the point nearest the wire.
-HIT = _record("distance x y z p deposit", "address secondary origin")
+# A straw that a particle or its delta rays fired. (x, y, z) is the point nearest the wire, passed at time t.
+HIT = _record("distance x y z t p deposit", "address secondary origin owner")
 # NumPy copies records far faster when it need not match up their fields.
 HIT_BYTES = np.dtype((np.void, HIT.itemsize))
 # The straw that a particle is in, with the matter crossed there and not yet accounted for.
-PASSAGE = _record("wall gas wire x y z", "address")
+PASSAGE = _record("wall gas wire x y z t", "address")
 
 WALL, GAS, WIRE, TARGET, FIRST_TUBE = range(5)
 MOST_HITS = 2000  # of one particle; only one that is trapped comes near
 _MOST_PARTICLES = 32
+# A particle that the field has not turned back this far before the target is lost.
+_MIRROR_LENGTH = 1300.0
 
 
 class Sizes(NamedTuple):
-    field: float
+    field: float  # nominal
+    is_graded: bool  # the field is not uniform from the tracker on
+    wander: float  # how far a path in the tracker can then be from its helix in the nominal field
     radius: float
     gas_radius: float
     wire_radius: float
@@ -45,8 +50,12 @@ class Sizes(NamedTuple):
     mirror: float  # the highest field upstream
 
 
-class Vanes(NamedTuple):
+class Crystals(NamedTuple):
+    """The calorimeter: vanes or disks."""
+
     azimuths: Floats
+    faces: Floats
+    depth: float
     inner: float
     outer: float
     front: float
@@ -61,8 +70,9 @@ class Detector(NamedTuple):
     media: Records  # indexed by WALL, GAS, WIRE, TARGET, then one for each tube
     disks: Records
     tubes: Records
-    field_map: Floats  # (points, 2): z and B
-    vanes: Vanes
+    field_map: Floats  # (points, 2): z and B on the axis
+    field: FieldTable  # used only if it is graded
+    crystals: Crystals
 
 
 class Workspace(NamedTuple):
@@ -86,8 +96,7 @@ def new_workspace(detector: Detector) -> Workspace:
 def detector_of(geometry: Geometry) -> Detector:
     straw, target, calorimeter = geometry.straw, geometry.target, geometry.calorimeter
     sheets = _sheets(geometry)
-    # A last point far downstream makes two at least, whatever the geometry lists.
-    field_map = np.array([*(geometry.upstream_field or [(-1e6, geometry.field)]), (1e6, geometry.field)])
+    field_map = _on_axis(geometry)
     materials = (straw.wall, straw.gas, straw.wire, target.material, *(tube.material for tube in geometry.absorbers))
     tubes = [
         (*tube.z_range, tube.radius[0], np.diff(tube.radius)[0] / np.diff(tube.z_range)[0], tube.thickness)
@@ -97,10 +106,12 @@ def detector_of(geometry: Geometry) -> Detector:
     return Detector(
         Sizes(
             field=geometry.field,
+            is_graded=not geometry.field_map.is_uniform,
+            wander=_wander(geometry),
             radius=straw.radius,
             gas_radius=straw.radius - straw.wall_thickness,
             wire_radius=straw.wire_radius,
-            entrance=geometry.z_range[0] - 4 * straw.radius,
+            entrance=min(geometry.entrance_z, geometry.z_range[0] - 4 * straw.radius),
             inner=min([geometry.u_range[0], *(min(tube.radius) for tube in geometry.absorbers)]),
             bore=1.03 * geometry.u_range[1],
             outer=1.25 * float(np.hypot(geometry.wire_u, geometry.half_length).max()),
@@ -113,8 +124,32 @@ def detector_of(geometry: Geometry) -> Detector:
         np.array(disks, DISK),
         np.array(tubes, TUBE),
         field_map,
-        Vanes(np.array(calorimeter.azimuths), *calorimeter.radius_range, *calorimeter.z_range),
+        field_table(geometry.field_map),
+        Crystals(
+            np.array(calorimeter.azimuths, float),
+            np.sort(np.array(calorimeter.disks, float)),
+            calorimeter.depth,
+            *calorimeter.radius_range,
+            *calorimeter.z_range,
+        ),
     )
+
+
+def _on_axis(geometry: Geometry) -> Floats:
+    if geometry.field_map.is_uniform:
+        # A last point far downstream makes two at least, whatever the geometry lists.
+        return np.array([*(geometry.upstream_field or [(-1e6, geometry.field)]), (1e6, geometry.field)])
+    z = np.linspace(min(geometry.target.z) - _MIRROR_LENGTH, geometry.z_range[1], 24)
+    return np.column_stack([z, geometry.field_map.on_axis(z)])
+
+
+def _wander(geometry: Geometry) -> float:
+    """Generous: field lines spread or lean, and the orbit about them widens."""
+    if geometry.field_map.is_uniform:
+        return 0.0
+    field = geometry.field_map.at(np.multiply.outer(np.linspace(*geometry.z_range, 24), [0, 0, 1])) / geometry.field
+    lean = np.hypot(field[:, 0], field[:, 1]).max() * np.ptp(geometry.z_range)
+    return float(geometry.straw.radius + 2 * geometry.outer_radius * np.ptp(field[:, 2]) + lean)
 
 
 def _sheets(geometry: Geometry) -> Records:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from recon.base.errors import InputError
+from recon.detector.geometry import Geometry
 
 GUNS = ("electron", "positron")
-SIGNALS = ("conversion", "dio", *GUNS, "none")
+SIGNALS = ("conversion", "dio", *GUNS, "pair", "none")
 CONVERSION_MOMENTUM = 104.97
 
 # The limits of each option, and the words for it in a message.
@@ -42,7 +43,7 @@ class Simulation:
 
     seed: int = 1
     signal: str = "conversion"  # one of SIGNALS
-    background: float = 1.0  # 1 is 300 hits an event
+    background: float = 1.0  # 1 is 300 hits an event, or 3,500 in a whole pulse
     momentum: tuple[float, float] | None = None  # of a gun, drawn flat; None is the conversion momentum
     pitch: tuple[float, float] | None = None  # a gun given these fires at the tracker's entrance, not in the target
     dio_above: float = 100.0
@@ -50,6 +51,7 @@ class Simulation:
     along_sigma: float = 20.0
     preselect: bool = True
     count_generated: bool = False  # each index is one generated particle, which may leave no event
+    radii: bool = False  # one time slice with drift radii, even where the geometry has a drift model
 
     def __post_init__(self) -> None:
         if (
@@ -72,6 +74,18 @@ class Simulation:
                 object.__setattr__(self, name, _checked_range(name, getattr(self, name)))
         if self.signal == "none" and (self.count_generated or not self.preselect):
             raise InputError("With no signal there are no generated particles to count or to preselect")
+
+    def makes_pulses(self, geometry: Geometry) -> bool:
+        """Whether its events are whole pulses, with times."""
+        return geometry.drift is not None and not self.radii
+
+    def check(self, geometry: Geometry) -> None:
+        """Refuses what this geometry would have to ignore."""
+        if geometry.drift and self.along_sigma != Simulation.along_sigma:
+            raise InputError(
+                f"In {geometry.name} the resolution along the wire follows the amplitude. "
+                "Change drift.along_sigmas in a geometry file instead."
+            )
 
     def metadata(self, counts: Preselection) -> dict[str, Any]:
         """What an event file records of the run that made it."""

@@ -9,9 +9,10 @@ from recon.base.arrays import Record
 from recon.base.jit import helper
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 
-# (dx, dy, dz) is the unit direction. A particle with p = 0 has stopped.
-PARTICLE = np.dtype([(name, "f8") for name in ("x", "y", "z", "dx", "dy", "dz", "p", "mass", "charge")])
+# (dx, dy, dz) is the unit direction, and t the time in ns. A particle with p = 0 has stopped.
+PARTICLE = np.dtype([(name, "f8") for name in ("x", "y", "z", "dx", "dy", "dz", "p", "mass", "charge", "t")])
 PROTON_MASS = 938.272
+_LIGHT = 299.792458  # mm/ns
 
 
 @helper
@@ -22,6 +23,11 @@ def kinetic_energy(particle: Record) -> float:
 @helper
 def set_kinetic_energy(particle: Record, energy: float) -> None:
     particle.p = math.sqrt(energy * (energy + 2 * particle.mass)) if energy > 0 else 0.0
+
+
+@helper
+def speed(particle: Record) -> float:
+    return _LIGHT * particle.p / math.sqrt(particle.p**2 + particle.mass**2)
 
 
 @helper
@@ -46,6 +52,7 @@ def advance(particle: Record, field: float, path: float) -> None:
     particle.x += (dy - particle.dy) / rate
     particle.y -= (dx - particle.dx) / rate
     particle.z += particle.dz * path
+    particle.t += path / speed(particle)
     particle.dx, particle.dy = dx, dy
 
 

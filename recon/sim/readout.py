@@ -1,13 +1,14 @@
-"""Turns true hits into what the detector measures."""
+"""Turns true hits into what a detector of drift radii measures. Whole pulses share its parts."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
 
-from recon.base.arrays import Floats, Records
+from recon.base.arrays import Floats, Ints, Records
 from recon.detector.geometry import Geometry
-from recon.records.event import CalorimeterHit, Event, Origin, Truth
+from recon.records.event import CalorimeterHit, Cluster, Event, Origin, Particle, Truth
 from recon.sim.detector import HIT, HIT_BYTES
 from recon.sim.options import Simulation
 from recon.sim.signal import Signal
@@ -21,20 +22,19 @@ def read_out(
     number: int,
     simulation: Simulation,
     geometry: Geometry,
-    signal: Signal,
+    signals: list[Signal],
     signal_rng: Generator,
     background: Records,
     background_rng: Generator,
 ) -> Event:
     """One event, with its hits in order of address. Each part is smeared from its own random stream."""
-    calorimeter = _calorimeter_hit(signal.calorimeter, geometry, signal_rng)
+    clusters = tuple(filter(None, [cluster_of(signal.calorimeter, geometry, signal_rng) for signal in signals]))
     if simulation.signal == "none":  # It only lends its calorimeter hit.
-        signal = Signal(math.nan, np.full(6, np.nan), signal.calorimeter, signal.hits[:0])
-    signal.hits["origin"] = np.where(signal.hits["secondary"], Origin.DELTA_RAY.value, Origin.SIGNAL.value)
+        signals = []
     # Background is out of time with the signal, so its drift times say nothing about its path.
     background["distance"] = background_rng.uniform(0, geometry.straw.radius, len(background))
-    parts = ((signal.hits, signal_rng), (background, background_rng))
-    hits = np.concatenate([part.view(HIT_BYTES) for part, _ in parts]).view(HIT)
+    parts = [*((signal.hits, signal_rng) for signal in signals), (background, background_rng)]
+    hits = joined_hits([part for part, _ in parts])
     noise = np.concatenate([rng.standard_normal((len(part), 3)) for part, rng in parts])
     fires = np.concatenate([rng.random(len(part)) for part, rng in parts]) < simulation.straw_efficiency
     radius = np.abs(hits["distance"] + geometry.straw.drift_sigma * noise[:, 0])
@@ -48,42 +48,75 @@ def read_out(
     kept = first[live]
     hits, noise = hits.take(kept), noise[kept]
 
-    module, view, straw = (np.ascontiguousarray(part) for part in np.unravel_index(hits["address"], geometry.shape))
-    angle, real = geometry.angle[module, view], hits["origin"] == Origin.SIGNAL.value
-    along = hits["y"] * np.cos(angle) - hits["x"] * np.sin(angle) + simulation.along_sigma * noise[:, 1]
-    position = np.stack([hits["x"], hits["y"], hits["z"]], axis=-1)
+    module, view, straw = addresses(hits, geometry)
+    amplitude, along_sigma = amplitudes(deposit[live], noise[:, 2]), np.asarray(simulation.along_sigma)
+    if geometry.drift:
+        amplitude = np.minimum(amplitude, geometry.drift.saturation)
+        along_sigma = geometry.drift.along_sigma(amplitude)
     return Event(
         number=number,
         module=module,
         view=view,
         straw=straw,
-        radius=_stored(radius[kept]),
-        calorimeter=calorimeter,
-        amplitude=_stored(_KEV * deposit[live] * np.exp(_GAIN_SPREAD * noise[:, 2])),
-        along=_stored(along),
-        truth=Truth(
-            origin=hits["origin"].copy(),
-            hit_position=_stored(np.where(real[:, None], position, np.nan)),
-            hit_momentum=_stored(np.where(real, hits["p"], np.nan)),
-            entry_position=_stored(signal.entry[:3]),
-            entry_momentum=_stored(signal.entry[3:]),
-            initial_momentum=float(np.float32(signal.initial_momentum)),
-        ),
+        radius=stored(radius[kept]),
+        calorimeter=CalorimeterHit(*clusters[0][:4]) if clusters and len(signals) < 2 else None,
+        cluster_list=clusters if len(signals) > 1 else (),
+        amplitude=stored(amplitude),
+        along=stored(along_wire(hits, geometry.angle[module, view]) + along_sigma * noise[:, 1]),
+        truth=truth_of(hits, signals, np.full(len(signals), np.nan) if len(signals) > 1 else None),
     )
 
 
-def _calorimeter_hit(true: Floats, geometry: Geometry, rng: Generator) -> CalorimeterHit | None:
-    """The vane fixes the azimuth; the radius, z and energy are smeared."""
-    x, y, z, energy = true
+def joined_hits(parts: Sequence[Records]) -> Records:
+    return np.concatenate([part.view(HIT_BYTES) for part in parts]).view(HIT)
+
+
+def addresses(hits: Records, geometry: Geometry) -> list[Ints]:
+    """Module, view and straw."""
+    return [np.ascontiguousarray(part) for part in np.unravel_index(hits["address"], geometry.shape)]
+
+
+def along_wire(hits: Records, angle: Floats) -> Floats:
+    return hits["y"] * np.cos(angle) - hits["x"] * np.sin(angle)
+
+
+def amplitudes(deposit: Floats, normal: Floats) -> Floats:
+    return _KEV * deposit * np.exp(_GAIN_SPREAD * normal)
+
+
+def truth_of(hits: Records, signals: list[Signal], times: Floats | None) -> Truth:
+    """With `times`, at which the signals enter the tracker, it lists its particles."""
+    real = hits["origin"] == Origin.SIGNAL.value
+    particles = tuple(
+        Particle(*np.split(stored(signal.entry), 2), float(np.float32(signal.initial_momentum)), signal.charge, time)
+        for signal, time in zip(signals, [math.nan] * len(signals) if times is None else stored(times), strict=True)
+    )
+    first = particles[0] if particles else Particle(np.full(3, np.nan), np.full(3, np.nan))
+    return Truth(
+        origin=hits["origin"].copy(),
+        hit_position=stored(np.where(real[:, None], np.stack([hits["x"], hits["y"], hits["z"]], axis=-1), np.nan)),
+        hit_momentum=stored(np.where(real, hits["p"], np.nan)),
+        entry_position=first.position,
+        entry_momentum=first.momentum,
+        initial_momentum=first.initial_momentum,
+        particle_list=() if times is None else particles,
+        hit_particle=None if times is None else np.where(real, hits["owner"], -1),
+    )
+
+
+def cluster_of(true: Floats, geometry: Geometry, rng: Generator) -> Cluster | None:
+    """Without its time. A vane fixes the azimuth and a disk fixes z; the other two coordinates are smeared."""
+    x, y, z, energy = true[:4]
     if math.isnan(energy):
         return None
     calorimeter = geometry.calorimeter
-    outward, forward = rng.normal(0, calorimeter.position_sigma, 2)
-    scale = 1 + outward / math.hypot(x, y)
-    measured = np.array([x * scale, y * scale, z + forward, energy + rng.normal(0, calorimeter.energy_sigma)])
-    return CalorimeterHit(*_stored(measured).tolist())
+    a, b = rng.normal(0, calorimeter.position_sigma, 2)
+    scale, energy = 1 + a / math.hypot(x, y), calorimeter.response * energy
+    place = (x + a, y + b, z) if calorimeter.disks else (x * scale, y * scale, z + b)
+    sigma = math.hypot(calorimeter.energy_sigma, calorimeter.relative_energy_sigma * energy)
+    return Cluster(*stored(np.array([*place, energy + rng.normal(0, sigma)])).tolist())
 
 
-def _stored(values: Floats) -> Floats:
+def stored(values: Floats) -> Floats:
     """Rounded to single precision, which halves a file and leaves an event the same after a trip through one."""
     return values.astype(np.float32).astype(float)

@@ -1,6 +1,7 @@
 """The signal particle of an event, and the paper's preselection of it."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from recon.base.arrays import Floats, Records
 from recon.base.errors import InputError
 from recon.base.jit import kernel
 from recon.base.units import ELECTRON_MASS
+from recon.records.event import Origin
 from recon.sim import decay_spectrum
 from recon.sim.calorimeter import to_calorimeter
 from recon.sim.detector import Detector, Workspace
-from recon.sim.options import CONVERSION_MOMENTUM, Preselection, Simulation
+from recon.sim.options import CONVERSION_MOMENTUM, GUNS, Preselection, Simulation
 from recon.sim.particle import kinetic_energy
 from recon.sim.sources import leave_target, start_at_entrance
 from recon.sim.tracker import through_tracker
@@ -26,6 +28,7 @@ _CUTS = (
     f"reached the calorimeter with {_FEWEST_HITS} or more hits",
 )
 _MOST_ATTEMPTS = 20_000
+_SECOND_MOMENTUM = (90.0, CONVERSION_MOMENTUM)
 
 
 class Signal(NamedTuple):
@@ -33,16 +36,31 @@ class Signal(NamedTuple):
 
     initial_momentum: float
     entry: Floats  # x, y, z, px, py, pz
-    calorimeter: Floats  # x, y, z, energy
-    hits: Records
+    calorimeter: Floats  # x, y, z, energy, time
+    hits: Records  # Times count from the entry.
+    charge: int
 
 
 def generate(
     simulation: Simulation, detector: Detector, work: Workspace, rng: Generator
+) -> tuple[list[Signal], Preselection]:
+    """One event's particles, with the count of those tried for its first. None if the only try allowed fails."""
+    first, counts = _particle(simulation, detector, work, rng)
+    signals = [first] if first else []
+    if first and simulation.signal == "pair":
+        gun = replace(simulation, signal=GUNS[rng.integers(2)], momentum=_SECOND_MOMENTUM, count_generated=False)
+        signals += filter(None, _particle(gun, detector, work, rng)[:1])
+    for number, signal in enumerate(signals):
+        signal.hits["owner"] = number
+        signal.hits["origin"] = np.where(signal.hits["secondary"], Origin.DELTA_RAY.value, Origin.SIGNAL.value)
+    return signals, counts
+
+
+def _particle(
+    simulation: Simulation, detector: Detector, work: Workspace, rng: Generator
 ) -> tuple[Signal | None, Preselection]:
-    """One event's particle, with the count of those tried. None if the only one that may be tried fails."""
     charge = 1.0 if simulation.signal == "positron" else -1.0
-    left, entry, calorimeter = [0] * (len(_CUTS) + 1), np.empty(6), np.empty(4)
+    left, entry, calorimeter = [0] * (len(_CUTS) + 1), np.empty(6), np.empty(5)
     for _ in range(1 if simulation.count_generated else _MOST_ATTEMPTS):
         p = _draw_momentum(simulation, rng)
         pitch = rng.uniform(*simulation.pitch) if simulation.pitch else math.nan
@@ -51,7 +69,7 @@ def generate(
         for cut in range(passed + 1):
             left[cut] += 1
         if passed == len(_CUTS) or not simulation.preselect:
-            return Signal(p, entry, calorimeter, hits.copy()), Preselection(*left)
+            return Signal(p, entry, calorimeter, hits.copy(), int(charge)), Preselection(*left)
     if simulation.count_generated:
         return None, Preselection(*left)
     raise InputError(
@@ -98,8 +116,9 @@ def _transport(
         start_at_entrance(particle, pitch, detector, rng)
     entry[0], entry[1], entry[2] = particle.x, particle.y, particle.z
     entry[3], entry[4], entry[5] = particle.p * particle.dx, particle.p * particle.dy, particle.p * particle.dz
+    particle.t = 0.0
     hits = through_tracker(detector, work, rng)
-    if to_calorimeter(particle, detector.vanes, detector.sizes.field):
+    if to_calorimeter(particle, detector):
         calorimeter[0], calorimeter[1], calorimeter[2] = particle.x, particle.y, particle.z
-        calorimeter[3] = kinetic_energy(particle)
+        calorimeter[3], calorimeter[4] = kinetic_energy(particle), particle.t
     return hits

@@ -9,8 +9,11 @@ from recon.base.jit import helper
 from recon.base.units import ELECTRON_MASS
 from recon.sim.detector import TARGET, Detector
 from recon.sim.matter import cross
-from recon.sim.particle import deflect, point, set_kinetic_energy, turn_rate
-from recon.sim.upstream import field_at, slant
+from recon.sim.particle import deflect, point, set_kinetic_energy, turn_about_beam, turn_rate
+from recon.sim.upstream import field_on_axis, slant
+
+_MICHEL_END = 52.8
+_EDGE_DEPTH = 25.0  # mm
 
 
 @helper
@@ -36,7 +39,7 @@ def start_at_entrance(particle: Record, pitch: float, detector: Detector, rng: G
     """Start on a helix that passes the axis as closely as one from the target would."""
     field = detector.sizes.field
     x, y, z = _point_in_target(detector, rng)
-    spread = math.sqrt(field_at(detector.field_map, z)[0] / field)
+    spread = math.sqrt(field_on_axis(detector.field_map, z)[0] / field)
     point(particle, math.cos(pitch), rng)
     rate, azimuth = turn_rate(particle, field), 2 * math.pi * rng.random()
     particle.x = spread * x + (particle.dy - math.sin(pitch) * math.sin(azimuth)) / rate
@@ -61,6 +64,21 @@ def start_in_wall(particle: Record, from_target: bool, detector: Detector, rng: 
         particle.dx, particle.dy, particle.dz = x / distance, y / distance, z / distance
     else:
         point(particle, 2 * rng.random() - 1, rng)
+
+
+@helper
+def start_at_inner_edge(electron: Record, detector: Detector, rng: Generator) -> None:
+    """A decay electron from the top of Michel's spectrum, on an orbit that has been scattered out into the straws."""
+    while True:
+        share = 0.75 + 0.25 * rng.random()
+        if rng.random() < share * share * (3 - 2 * share):
+            break
+    electron.p, electron.mass, electron.charge = _MICHEL_END * share, ELECTRON_MASS, -1.0
+    sheet, cos = detector.sheets[int(rng.random() * len(detector.sheets))], 0.05 + 0.55 * rng.random()
+    # It starts at the outermost point of its orbit.
+    electron.x, electron.y, electron.z = sheet.first_u + _EDGE_DEPTH * rng.standard_exponential(), 0.0, sheet.z
+    electron.dx, electron.dy, electron.dz = 0.0, math.sqrt(1 - cos * cos), cos
+    turn_about_beam(electron, 2 * math.pi * rng.random())
 
 
 @helper

@@ -64,7 +64,7 @@ def note_hit(hit: Record, passage: Record, distance: float, p: float, secondary:
     """A straw keeps the primary's nearest point, or failing that a delta ray's."""
     if secondary < hit.secondary or (secondary == hit.secondary and distance < hit.distance):
         hit.distance, hit.p, hit.secondary = distance, p, secondary
-        hit.x, hit.y, hit.z = passage.x, passage.y, passage.z
+        hit.x, hit.y, hit.z, hit.t = passage.x, passage.y, passage.z, passage.t
 
 
 @helper
@@ -86,7 +86,7 @@ def settle(particle: Record, detector: Detector, work: Workspace, rng: Generator
 
 @helper
 def _knock_out(electron: Record, energy: float, parent: Record, p: float, place: Record, rng: Generator) -> None:
-    electron.x, electron.y, electron.z = place.x, place.y, place.z
+    electron.x, electron.y, electron.z, electron.t = place.x, place.y, place.z, place.t
     electron.dx, electron.dy, electron.dz = parent.dx, parent.dy, parent.dz
     electron.mass, electron.charge = ELECTRON_MASS, -1.0
     set_kinetic_energy(electron, energy)

@@ -7,7 +7,8 @@ from numpy.random import Generator
 from recon.base.arrays import Record, Records
 from recon.base.jit import helper
 from recon.sim.detector import Detector, Sizes, Workspace
-from recon.sim.particle import advance, orbit, turn_rate
+from recon.sim.flight import fly_to, step_on
+from recon.sim.particle import advance, orbit, speed, turn_rate
 from recon.sim.straws import HITS, NO_STRAW, PARTICLES, Step, approach, note_hit, settle, share_inside, straws_near
 
 # A step is taken as straight. At 100 MeV/c in 1 T it strays by less than 10 µm from the helix.
@@ -45,14 +46,14 @@ def _follow(particle: Record, secondary: int, detector: Detector, work: Workspac
         if index == len(slabs):
             return
         if index < 0:
-            _mirror(particle, sizes, rng)
+            _mirror(particle, sizes, detector.disks[-1].z, rng)
             steps += _MOST_STEPS // 10
             continue
         slab = slabs[index]
         face = slab.low if particle.dz > 0 else slab.high
-        path = (face - particle.z) / particle.dz
-        if path > 0:
-            advance(particle, sizes.field, path)
+        if (face - particle.z) * particle.dz > 0 and not fly_to(particle, detector, face):
+            steps += _MOST_STEPS // 10
+            continue
         steps += _through_slab(particle, secondary, slab, detector, work, _MOST_STEPS - steps, rng)
 
 
@@ -67,6 +68,7 @@ def _next_slab(particle: Record, slabs: Records, sheets: Records, sizes: Sizes, 
     if not forward and (index == len(slabs) or slabs[index].low >= particle.z):
         index -= 1
     x, y, radius = orbit(particle, sizes.field)
+    radius += sizes.wander
     while 0 <= index < len(slabs):
         for i in range(slabs[index].start, slabs[index].stop):
             sheet = sheets[i]
@@ -78,12 +80,14 @@ def _next_slab(particle: Record, slabs: Records, sheets: Records, sizes: Sizes, 
 
 
 @helper
-def _mirror(particle: Record, sizes: Sizes, rng: Generator) -> None:
+def _mirror(particle: Record, sizes: Sizes, target: float, rng: Generator) -> None:
     """A particle that leaves upstream comes back, anywhere on its orbit, if the rising field can turn it."""
     if (1 - particle.dz**2) * sizes.mirror <= sizes.field:
         particle.p = 0.0
         return
     advance(particle, sizes.field, 2 * math.pi * rng.random() / turn_rate(particle, sizes.field))
+    # Roughly: as if it went halfway to the target and back.
+    particle.t += (particle.z - target) / (speed(particle) * -particle.dz)
     particle.z, particle.dz = sizes.entrance, -particle.dz
 
 
@@ -98,7 +102,7 @@ def _through_slab(
         steps += 1
         x, y, z = particle.x, particle.y, particle.z
         length = min(_STEP_RADII * sizes.radius, _STEP_ANGLE / abs(turn_rate(particle, sizes.field)))
-        advance(particle, sizes.field, length)
+        step_on(particle, detector, length)
         step = Step(x, y, z, particle.x - x, particle.y - y, particle.z - z, length)
         for i in range(slab.start, slab.stop):
             first, end, order = straws_near(step, sheets[i], sizes.radius)
@@ -138,6 +142,7 @@ def _touch(
         return
     gas, wire = share_inside(line, sizes.gas_radius), share_inside(line, sizes.wire_radius)
     passage.address, passage.x, passage.y, passage.z = address, x, y, step.z + at * step.dz
+    passage.t = particle.t
     passage.wall += (inside - gas) * step.length
     passage.gas += (gas - wire) * step.length
     passage.wire += wire * step.length

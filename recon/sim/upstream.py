@@ -8,8 +8,9 @@ from recon.base.arrays import Floats, Record
 from recon.base.jit import helper
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.sim.detector import FIRST_TUBE, TARGET, Detector
+from recon.sim.flight import curve, fly_to
 from recon.sim.matter import cross
-from recon.sim.particle import advance, orbit, turn_rate
+from recon.sim.particle import orbit, turn_rate
 
 _STEP_ANGLE = 0.15
 _LONGEST_STEP = 50.0
@@ -19,7 +20,7 @@ _GRAZING = 50.0
 
 
 @helper
-def field_at(field_map: Floats, z: float) -> tuple[float, float]:
+def field_on_axis(field_map: Floats, z: float) -> tuple[float, float]:
     """B on the axis and its gradient."""
     if z <= field_map[0, 0]:
         return field_map[0, 1], 0.0
@@ -45,16 +46,18 @@ def to_tracker(particle: Record, detector: Detector, least_reach: float, rng: Ge
         x, y, z = particle.x, particle.y, particle.z
         if particle.p == 0 or x * x + y * y > sizes.bore**2 or (z < no_return and particle.dz < 0):
             return False
-        field = field_at(field_map, z)[0]
+        field = field_on_axis(field_map, z)[0]
         if least_reach > 0 and disk == len(disks) and particle.dz > 0:
             if _final_reach(particle, field, sizes.field) < least_reach:
                 return False
             least_reach = 0.0
         step = min(_STEP_ANGLE / abs(turn_rate(particle, field)), _LONGEST_STEP)
         if particle.dz > 0 and z + step * particle.dz >= sizes.entrance:
-            advance(particle, sizes.field, (sizes.entrance - z) / particle.dz)
-            return True
-        _push(particle, field_map, step)
+            return fly_to(particle, detector, sizes.entrance)
+        if sizes.is_graded:
+            curve(particle, detector.field, step)
+        else:
+            _push(particle, field_map, step)
 
         forward = particle.z > z
         while (disk < len(disks) and disks[disk].z <= particle.z) or (disk > 0 and disks[disk - 1].z > particle.z):
@@ -89,7 +92,7 @@ def _push(particle: Record, field_map: Floats, step: float) -> None:
     """One step of Boris's scheme, which keeps the momentum's size. B_r = −(r/2) dB/dz leaves no divergence."""
     half, dx, dy, dz = step / 2, particle.dx, particle.dy, particle.dz
     x, y, z = particle.x + half * dx, particle.y + half * dy, particle.z + half * dz
-    field, gradient = field_at(field_map, z)
+    field, gradient = field_on_axis(field_map, z)
     scale = particle.charge * MOMENTUM_PER_MM_TESLA * half / particle.p
     tx, ty, tz = -scale * gradient * x / 2, -scale * gradient * y / 2, scale * field
     ax, ay, az = dx + dy * tz - dz * ty, dy + dz * tx - dx * tz, dz + dx * ty - dy * tx

@@ -29,6 +29,7 @@ Progress = Callable[[int], object]
 _LOCAL_CHUNK, _CLUSTER_CHUNK = 50, 500
 # Few, because the other cores wait for the first chunk.
 _FIRST_CHUNK = 10
+_PULSE_COST = 10  # in events with radii, roughly
 _FAULTS_LISTED = 20
 
 
@@ -122,8 +123,10 @@ def simulate_file(
     """Simulate `count` events into a file. Returns how many were written, and the counts of the preselection."""
     counts = Preselection()
     metadata: dict[str, Any] = {}
-    size = _CLUSTER_CHUNK if scheduler else 2 * _LOCAL_CHUNK
-    spans = (range(start, min(start + size, count)) for start in range(0, count, size))
+    size = _CLUSTER_CHUNK if scheduler else _LOCAL_CHUNK
+    size //= _PULSE_COST if simulation.makes_pulses(geometry) else 1
+    # One event first, because the other cores wait for it.
+    spans = (range(max(start, 0), min(start + size, count)) for start in range(1 - size, count, size))
 
     def blocks(chunks: Iterable[tuple[Block, Preselection, int]]) -> Iterator[Block]:
         nonlocal counts

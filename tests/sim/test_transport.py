@@ -92,7 +92,7 @@ def test_the_graded_field_turns_back_a_particle_as_the_equation_of_motion_does(m
 
     start = [40, -20, -3000, math.sqrt(1 - 0.3**2), 0, -0.3]
     expected = solve_ivp(motion, (0, 3600), start, rtol=1e-9).y[:, -1]
-    particle = np.array([(*start, 105, 0.511, -1)], PARTICLE).view(np.recarray)[0]
+    particle = np.array([(*start, 105, 0.511, -1, 0)], PARTICLE).view(np.recarray)[0]
     for _ in range(360):
         _push(particle, detector_of(meco).field_map, 10.0)
     assert expected[5] > 0
