@@ -79,7 +79,7 @@ def test_the_report_gives_the_measured_sensitivity_and_background(pair, pages, t
     assert f"{acceptance:.3f} ± " in pages[0]
     conversions = float(pages[-1].split("Conversions if R = 10⁻¹⁶")[1].split()[0])
     assert conversions == pytest.approx(acceptance * 6.5 / 0.221, abs=0.06)
-    assert "Expected in the run\nbelow " in pages[-1]
+    assert "\nbelow " in pages[-1] and "103 to 104" in pages[-1]
 
 
 def test_without_truth_and_from_text_results_it_gives_what_it_can(sample_events, meco, pages, tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from recon.base.arrays import Records
+from recon.base.arrays import Floats, Records
 from recon.records.table import steps_of
 from recon.settings import Settings
 from recon.study import figures
@@ -84,8 +84,8 @@ def _tiles(page: Figure, run: Run, decays: Run | None, measured: dict[str, figur
         if math.isfinite(figure.value)
     ]
     if decays is not None:
-        background = year.decay_background(decays.rows, decays.events.metadata)
-        tiles.append(("Decays in orbit in a year's run", str(background), "paper: 0.3"))
+        background = year.Decays(decays.rows, decays.events.metadata).as_in_paper()
+        tiles.append((f"Decays of {background.span} MeV/c in a run", str(background), "paper: 0.3"))
     gap = 0.015
     width = (RIGHT - LEFT - 3 * gap) / 4
     for index, tile in enumerate(tiles):
@@ -172,21 +172,16 @@ def reach(run: Run, decays: Run | None) -> Figure | None:
     if decays is None:
         notes.append("For the background, make events with `simulate --signal dio` and give them to `report --dio`.")
     else:
-        background = year.decay_background(decays.rows, decays.events.metadata)
-        from_100 = background.above == 100
-        lines = [
-            (
-                f"In the run, above {background.above:g} MeV/c",
-                f"{background.in_run:,.0f}",
-                "52,000" if from_100 else "–",
-            ),
-            ("Generated", f"{background.generated:,.0f}", "520,000"),
-            ("Accepted above the threshold", f"{background.found:,}", "3"),
-            ("Expected in the run", str(background), "0.3"),
-        ]
-        top = drawing.table(page, top, edges, ("Decays in orbit", "Here", "Paper"), lines)
+        sample = year.Decays(decays.rows, decays.events.metadata)
+        named = [(part.span, part) for part in sample.by_slice()]
+        if sample.lowest <= year.PAPER_LOWEST < sample.highest:
+            named.append((f"{sample.as_in_paper().span} (paper: 0.3)", sample.as_in_paper()))
+        slices = [(name, f"{part.found:,} of {part.generated:,.0f}", str(part)) for name, part in named]
+        heads = ("Decays in orbit, made with (MeV/c)", "Accepted", "In the run")
+        top = drawing.table(page, top, (LEFT, 0.35, edges[2]), heads, slices)
         notes.append(
-            f"The background's limits are Poisson's, at 68%. Decays below {background.above:g} MeV/c are left out."
+            "Errors are at 68%, and limits where none was seen at 90%. "
+            f"Decays below {sample.lowest:g} MeV/c are left out."
         )
     drawing.paragraph(page, LEFT, top, " ".join(notes).strip(), 80)
     _spectra(page.add_axes((0.585, 0.11, RIGHT - 0.585, 0.72)), run, signal, decays)
@@ -195,17 +190,18 @@ def reach(run: Run, decays: Run | None) -> Figure | None:
 
 def _spectra(axes: Axes, run: Run, signal: year.Sensitivity | None, decays: Run | None) -> None:
     """The reconstructed momenta, weighted to the run."""
-    series: list[tuple[str, Records, float, str, str]] = []
+    series: list[tuple[str, Records, Floats | float, str, str]] = []
     if decays is not None:
-        background = year.decay_background(decays.rows, decays.events.metadata)
-        label = f"decays above {background.above:g} MeV/c"
-        series.append((label, decays.done, background.in_run / background.generated, GREEN, "--"))
+        sample = year.Decays(decays.rows, decays.events.metadata)
+        weights = sample.weight(decays.done["initial_p"])
+        series.append((f"decays above {sample.lowest:g} MeV/c", decays.done, weights, GREEN, "--"))
     if signal is not None and signal.conversions.value > 0:
         weight = signal.conversions.value / figures.cut_flow(run.rows)[-1].events
         series.append((f"conversions, R = {_power(year.CONVERSION_RATIO)}", run.done, weight, BLUE, "-"))
     edges, highest = np.linspace(100, 106, 61), 1.0
     for label, rows, weight, colour, style in series:
-        counts = weight * np.histogram(rows["p"][rows["accepted"]], edges)[0]
+        taken = rows["accepted"]
+        counts = np.histogram(rows["p"][taken], edges, weights=np.broadcast_to(weight, len(rows))[taken])[0]
         axes.stairs(counts, edges, fill=True, color=colour, alpha=0.18, linewidth=0)
         axes.stairs(counts, edges, color=colour, linestyle=style, label=label)
         highest = max(highest, float(counts.max()))
