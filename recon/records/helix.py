@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,6 +87,13 @@ class Helix(_Curve):
         turning, widening = spread * (1 + 2 * _SLOWING * self.gradient * z), -0.5 * self.gradient / spread
         return slope * turning[..., None] + self.position(z)[..., :2] * widening[..., None]
 
+    def states(self, z: Floats) -> Floats:
+        """(len(z), 5): x, y, dx/dz, dy/dz and 1/p_z."""
+        states = np.empty((len(z), 5))
+        states[:, :3], states[:, 2:4] = self.position(z), self.slope(z)
+        states[:, 4] = np.hypot(1, np.hypot(states[:, 2], states[:, 3])) / self.p
+        return states
+
 
 @dataclass(frozen=True, eq=False)
 class Trajectory(_Curve):
@@ -94,16 +102,31 @@ class Trajectory(_Curve):
     z: Floats  # ascending
     states: Floats  # (len(z), 5): x, y, dx/dz, dy/dz and 1/p_z on arrival at each z
     charge: int
-    field: float
+    field: float  # nominal
+    # Where the field is not uniform, shorter pieces that follow it: the z at which each ends, x, y, dx/dz and dy/dz
+    # there, and the rates at which the slope turns and grows on the way.
+    pieces: Floats | None = None
 
     def _carried(self, z: ArrayLike) -> tuple[Floats, Floats]:
         """Position and slope as complex numbers, carried back from the end of the piece that holds z."""
         z = np.asarray(z, float)
-        piece = np.minimum(np.searchsorted(self.z, z), len(self.z) - 1)
-        x, y, slope_x, slope_y, inverse_pz = np.moveaxis(self.states[piece], -1, 0)
-        turn_rate = -self.charge * MOMENTUM_PER_MM_TESLA * self.field * inverse_pz
-        slope, turn = slope_x + 1j * slope_y, np.exp(1j * turn_rate * (z - self.z[piece]))
-        return x + 1j * y + slope * (turn - 1) / (1j * turn_rate), slope * turn
+        ends, points, slopes, rates = self._complex_pieces
+        piece = np.minimum(ends.searchsorted(z), len(ends) - 1)
+        slope, rate = slopes[piece], rates[piece]
+        turn = np.exp(rate * (z - ends[piece]))
+        return points[piece] + slope * (turn - 1) / rate, slope * turn
+
+    @cached_property
+    def _complex_pieces(self) -> tuple[Floats, Any, Any, Any]:
+        if self.pieces is None:
+            ends, (x, y, slope_x, slope_y, inverse_pz) = self.z, self.states.T
+            turn_rate, growth = -self.charge * MOMENTUM_PER_MM_TESLA * self.field * inverse_pz, 0.0
+        else:
+            ends, x, y, slope_x, slope_y, turn_rate, growth = self.pieces.T
+        return np.ascontiguousarray(ends), x + 1j * y, slope_x + 1j * slope_y, growth + 1j * turn_rate
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Trajectory, (self.z, self.states, self.charge, self.field, self.pieces)
 
     def position(self, z: ArrayLike) -> Floats:
         """(..., 3): x, y and z."""

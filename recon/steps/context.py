@@ -14,7 +14,7 @@ from recon.kernels.finding.helices import Parameters, Point
 from recon.kernels.finding.roads import fill_offsets
 from recon.kernels.tables import HitTable, detector_tables, field_gradient, hit_table, settings_record
 from recon.records.event import Cluster, Event
-from recon.records.helix import Helix, Trajectory, graded
+from recon.records.helix import Helix, graded
 from recon.records.overrides import Overrides
 from recon.records.reasons import Check
 from recon.settings import Settings
@@ -115,9 +115,6 @@ class Context:
     def helix(self, parameters: Parameters) -> Helix:
         x0, y0, a, b, k = parameters
         return Helix(x0, y0, math.hypot(a, b), math.atan2(b, a), k, self.geometry.field, self.gradient)
-
-    def trajectory(self, z: Floats, states: Floats) -> Trajectory:
-        return Trajectory(np.ascontiguousarray(z), states, self.settings.charge, self.geometry.field)
 
     def is_off(self, check: Check) -> bool:
         """Whether a limit stands at the loose end of its setting's range, as `paper` has the cuts that it lacks."""

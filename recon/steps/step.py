@@ -19,6 +19,7 @@ from recon.records.track import AnnealingRun, Track
 from recon.steps.context import Context
 
 if TYPE_CHECKING:
+    from recon.steps.fit.timing import Clock
     from recon.steps.search.helix_search import HelixSearch
 
 # A check, with the status that failing it gives.
@@ -80,6 +81,7 @@ class Attempt:
         self.near_helix = self.kept
         self.fitted_helix: Helix | None = None
         self.trajectory: Trajectory | None = None
+        self.clock: Clock | None = None  # only with times
         self.track: Track | None = None
         self.single_helix_p = math.nan
         self.evidence = -math.inf

@@ -23,7 +23,7 @@ from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
 from recon.detector.geometry_file import load_geometry
 from recon.records.event import Event
-from recon.records.helix import Helix
+from recon.records.helix import Helix, Trajectory
 from recon.records.overrides import Overrides
 from recon.records.status import Stage
 from recon.settings import Settings
@@ -142,10 +142,9 @@ def fit_made_up_track(geometry: Geometry | None, settings: Settings | None) -> N
     event, helix = made_up_track(geometry, settings.charge)
     context = Context(event, geometry, settings, Overrides(), True)
     z = np.unique(context.rows["z"])
-    inverse_pz = np.full(len(z), 1 / (helix.p * math.cos(helix.pitch)))
     found = Attempt(context).fork(
         helix=(helix.x0, helix.y0, helix.radius, 0.0, helix.turn_rate),
-        trajectory=context.trajectory(z, np.column_stack([helix.position(z)[:, :2], helix.slope(z), inverse_pz])),
+        trajectory=Trajectory(z, helix.states(z), settings.charge, geometry.field),
     )
     with np.errstate(all="ignore"):
         for step in reversed(STEPS):

@@ -5,23 +5,23 @@ a stack if it is good too. Growing all branches together reaches the same tracks
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from recon.base.arrays import Floats, Ints, Record, Records
-from recon.base.jit import helper, inline, kernel
-from recon.kernels.fitting.chain import START_COVARIANCE, Chain
+from recon.base.arrays import Ints, Record, Records
+from recon.base.jit import inline, kernel
+from recon.kernels.fitting.chain import track_state
+from recon.kernels.fitting.choices import CENTRE, DOWN, UNUSED, UP, measurement
+from recon.kernels.fitting.drift import LATE, is_late
 from recon.kernels.fitting.edges import edge_factor
-from recon.kernels.fitting.kalman import expect, predict, update
-from recon.kernels.fitting.propagation import momentum
-from recon.kernels.linalg import ZERO_VECTOR, add_scaled, matrix_at, put_matrix, put_vector, vector_at
-from recon.kernels.tables import layout
-from recon.settings import Settings
+from recon.kernels.fitting.kalman import update
+from recon.kernels.fitting.propagation import T0, momentum
+from recon.kernels.simd import load, matrix, record, store
 
-DOWN, CENTRE, UP, UNUSED = -1, 0, 1, 2
-# `cost` is −2 ln likelihood.
-BRANCH = layout("cost chi2 residual weight", "parent choice")
+# The filter of one living branch. `cost` is −2 ln likelihood.
+BRANCH = record("cost chi2", vectors="x HC", matrices="C")
+# One way for a branch to go on, with what its update needs.
+CHILD = record("cost chi2 r weight by_t0", "parent choice")
+# What a branch remembers of each link, so that its choices can be read back.
+ANCESTRY = record(integers="parent choice")
 # Branches this much worse than the best do not recover.
 _HOPELESS = 24.0
 # Of the reference's distance from a wire, mm².
@@ -31,159 +31,107 @@ _NEGLIGIBLE = 14.0
 _RIVAL = 0.2  # MeV/c
 
 
-class Branches(NamedTuple):
-    """Room for `width` living branches."""
-
-    living: Records  # (step, width): each remembers its parent, so that its choices can be read back
-    children: Records  # (3 × width)
-    means: Floats  # (2 × width, 5): filtered, then predicted
-    covariances: Floats
-
-
-def blank_branches(steps: int, width: int) -> Branches:
-    return Branches(
-        np.empty((steps, width), BRANCH),
-        np.empty(3 * width, BRANCH),
-        np.empty((2 * width, 5)),
-        np.empty((2 * width, 5, 5)),
-    )
-
-
 @inline
-def measurement(node: Record, choice: int, constants: Record) -> tuple[float, float]:
-    """Signed distance and its variance. CENTRE stands for both points of a hit near the wire."""
-    if choice == UNUSED:
-        return 0.0, math.inf
-    variance = constants.drift_sigma * constants.drift_sigma
-    return choice * node.radius, variance + (node.radius * node.radius if choice == CENTRE else 0.0)
-
-
-@inline
-def _add_child(
-    children: Records, count: int, parent: int, choice: int, values: tuple[float, float, float, float]
-) -> int:
-    child = children[count]
-    child.parent, child.choice = parent, choice
-    child.cost, child.chi2, child.residual, child.weight = values
-    return count + 1
-
-
-@inline
-def _unused_cost(chain: Chain, n: int, constants: Record, settings: Settings) -> float:
+def _unused_cost(link: Record, model: Record) -> float:
     """Judged by the reference: a filter that has just crossed a gap cannot yet tell which straws it enters."""
-    node = chain.nodes[n]
-    if node.row < 0:
-        return 0.0
-    if node.forced or not settings.drop_outliers:
+    if link.node.forced or not model.may_skip_hits:
         return math.inf
-    return edge_factor(node, False, chain.distance[n], _REFERENCE_VARIANCE, constants, settings)[0]
+    return edge_factor(link.node, False, link.reference_distance, _REFERENCE_VARIANCE, model)[0]
 
 
-@helper
+@inline
 def _branch_out(
-    node: Record,
-    parent: tuple[int, float, float],
-    expected: tuple[float, float],
-    unused_cost: float,
-    exhaustive: bool,
-    constants: Record,
-    settings: Settings,
-    children: Records,
-    count: int,
+    link: Record, branch: Record, place: int, exhaustive: bool, model: Record, children: Records, count: int
 ) -> int:
-    """Append the children of one branch, given as (place, cost, χ²). Returns the new count."""
-    place, cost, chi2 = parent
-    distance, variance = expected
-    if unused_cost < math.inf:
-        count = _add_child(children, count, place, UNUSED, (cost + unused_cost, chi2, 0.0, 0.0))
-    if node.row < 0:
-        return count
+    """Append the children of one branch that use the link's hit. Returns the new count."""
+    node, x, C, H = link.node, load(branch.x), load(branch.C), load(link.H)
+    HC = H @ C
+    store(branch.HC, HC)
+    distance, HCH, cost = link.distance + H @ x, HC @ H, branch.cost + node.cost
     if node.side != 0:
         choice, options = node.side, 1
-    elif node.radius < settings.near_wire:
+    elif node.is_central:
         choice, options, cost = CENTRE, 1, cost - 2 * math.log(2.0)
     else:
         choice, options = UP if distance >= 0 else DOWN, 2
-    measured, own_variance = measurement(node, choice, constants)
-    weight = 1 / (variance + own_variance)
-    cost += math.log(2 * math.pi / weight)
     for option in range(options):
-        residual = measured - distance
-        increment = residual * residual * weight
-        if (
-            chi2 + increment < settings.start_chi2_max
-            if exhaustive
-            else option == 0 or increment < settings.branch_chi2_max
-        ):
-            count = _add_child(children, count, place, choice, (cost + increment, chi2 + increment, residual, weight))
-        choice, measured = -choice, -measured
+        by_t0 = choice * node.speed
+        predicted, variance = distance + by_t0 * x[T0], HCH + by_t0 * (2 * HC[T0] + by_t0 * C[T0][T0])
+        late = model.is_timed != 0 and choice != CENTRE and is_late(node, choice * predicted, variance)
+        m, V, _ = measurement(node, choice, late)
+        r, weight = m - predicted, 1 / (variance + V)
+        chi2 = r * r * weight
+        if branch.chi2 + chi2 < model.start_chi2_max if exhaustive else option == 0 or chi2 < model.branch_chi2_max:
+            child, chance = children[count], node.shares[LATE] if late else 1.0
+            child.cost = cost + chi2 + math.log(2 * math.pi * (variance + V) / (chance * chance))
+            child.chi2, child.r, child.weight, child.by_t0 = branch.chi2 + chi2, r, weight, by_t0
+            child.parent, child.choice = place, choice
+            count += 1
+        choice = -choice
     return count
 
 
-@helper
-def _cost_limit(children: Records, count: int, width: int, settings: Settings) -> float:
-    """The highest cost at which no more than about `width` children survive."""
+@inline
+def _cost_limit(children: Records, count: int, width: int, model: Record) -> tuple[float, bool]:
+    """The highest cost at which no more than about `width` children survive, and whether the width set it."""
     low, high = math.inf, -math.inf
     for c in range(count):
         low, high = min(low, children[c].cost), max(high, children[c].cost)
-    if settings.drop_outliers:
+    if model.prunes_hopeless:
         high = min(high, low + _HOPELESS)
     limit = high
-    for _ in range(16):
+    for trial in range(16):
         survivors = 0
         for c in range(count):
             survivors += children[c].cost <= limit
         if survivors <= width and (limit == high or survivors >= 0.9 * width):
-            return limit
+            return limit, trial > 0
         low, high = (limit, high) if survivors <= width else (low, limit)
         limit = 0.5 * (low + high)
-    return low
+    return low, True
 
 
-@helper
-def _grow(chain: Chain, constants: Record, settings: Settings, branches: Branches) -> tuple[int, bool]:
-    """Returns how many branches reached the end, and whether the bound dropped any that the cuts had passed."""
-    living, children, means, covariances = branches
-    width, alive, hits_seen, bounded = living.shape[1], 1, 0, False
-    put_vector(means, 0, ZERO_VECTOR)
-    put_matrix(covariances, 0, START_COVARIANCE)
-    for n in range(len(chain.nodes)):
-        hits_seen += chain.nodes[n].row >= 0
-        count, unused_cost = 0, _unused_cost(chain, n, constants, settings)
+@inline
+def _grow(
+    chain: Records, model: Record, branches: Records, children: Records, ancestry: Records
+) -> tuple[int, int, bool]:
+    """Returns where the branches that reached the end begin, their number, and whether the bound dropped any."""
+    width, first, alive, hits_seen, is_bounded = ancestry.shape[1], 0, 1, 0, False
+    store(branches[0].x, load(chain[0].start))
+    store(branches[0].C, matrix())
+    branches[0].cost = branches[0].chi2 = 0.0
+    Q = matrix()
+    for n in range(len(chain)):
+        link = chain[n]
+        Q = Q + load(link.Q)
+        if link.node.row < 0:
+            continue
+        count, unused_cost, hits_seen = 0, _unused_cost(link, model), hits_seen + 1
         for b in range(alive):
-            mean, covariance = predict(chain, n, vector_at(means, b), matrix_at(covariances, b))
-            put_vector(means, width + b, mean)
-            put_matrix(covariances, width + b, covariance)
-            distance, variance, _ = expect(chain, n, mean, covariance)
-            parent = (b, living[n - 1, b].cost, living[n - 1, b].chi2) if n > 0 else (b, 0.0, 0.0)
-            exhaustive = hits_seen <= settings.start_hits
-            count = _branch_out(
-                chain.nodes[n],
-                parent,
-                (distance, variance),
-                unused_cost,
-                exhaustive,
-                constants,
-                settings,
-                children,
-                count,
-            )
-        limit, alive = _cost_limit(children, count, width, settings), 0
-        bounded = bounded or count > width
+            branch = branches[first + b]
+            store(branch.C, load(branch.C) + Q)
+            if unused_cost < math.inf:
+                child, count = children[count], count + 1
+                child.cost, child.chi2, child.parent, child.choice = branch.cost + unused_cost, branch.chi2, b, UNUSED
+                child.r = child.weight = child.by_t0 = 0.0
+            count = _branch_out(link, branch, b, hits_seen <= model.start_hits, model, children, count)
+        limit, is_cut = _cost_limit(children, count, width, model)
+        parents, first, alive, is_bounded, Q = first, width - first, 0, is_bounded or is_cut, matrix()
         for c in range(count):
             child = children[c]
             if child.cost <= limit and alive < width:
-                mean, covariance = vector_at(means, width + child.parent), matrix_at(covariances, width + child.parent)
-                shared = expect(chain, n, mean, covariance)[2]
-                mean, covariance = update(mean, covariance, shared, child.residual, child.weight)
-                put_vector(means, alive, mean)
-                put_matrix(covariances, alive, covariance)
-                living[n, alive] = child
+                parent, branch = branches[parents + child.parent], branches[first + alive]
+                C = load(parent.C)
+                x, C = update(load(parent.x), C, load(parent.HC) + child.by_t0 * C[T0], child.r, child.weight)
+                store(branch.x, x)
+                store(branch.C, C)
+                branch.cost, branch.chi2 = child.cost, child.chi2
+                ancestry[n, alive].parent, ancestry[n, alive].choice = child.parent, child.choice
                 alive += 1
-    return alive, bounded
+    return first, alive, is_bounded
 
 
-@helper
+@inline
 def _place_of(choices: Ints, count: int) -> int:
     """The first row that equals row `count`."""
     for b in range(count):
@@ -196,14 +144,14 @@ def _place_of(choices: Ints, count: int) -> int:
 
 
 @kernel
-def add_nearest_choices(chain: Chain, constants: Record, settings: Settings, choices: Ints, count: int) -> int:
+def add_nearest_choices(chain: Records, model: Record, choices: Ints, count: int) -> int:
     """Append the choices that the reference itself suggests, so that no search can end worse than it began."""
-    for n in range(len(chain.nodes)):
-        node, distance = chain.nodes[n], chain.distance[n]
-        is_far = abs(abs(distance) - node.radius) > 3.5 * constants.drift_sigma
-        if node.row < 0 or (is_far and settings.drop_outliers and not node.forced):
+    for n in range(len(chain)):
+        node, distance = chain[n].node, chain[n].reference_distance
+        is_far = (abs(distance) - node.radius) ** 2 > 3.5**2 * max(node.variance, model.drift_sigma**2)
+        if node.row < 0 or (is_far and model.skips_far_hits and not node.forced):
             choices[count, n] = UNUSED
-        elif node.side != 0 or node.radius < settings.near_wire:
+        elif node.side != 0 or node.is_central:
             choices[count, n] = node.side
         else:
             choices[count, n] = UP if distance >= 0 else DOWN
@@ -212,30 +160,42 @@ def add_nearest_choices(chain: Chain, constants: Record, settings: Settings, cho
 
 @kernel
 def add_best_choices(
-    chain: Chain, backward: bool, constants: Record, settings: Settings, branches: Branches, choices: Ints, count: int
+    chain: Records,
+    backward: bool,
+    model: Record,
+    branches: Records,
+    children: Records,
+    ancestry: Records,
+    choices: Ints,
+    count: int,
 ) -> tuple[int, int, bool]:
     """Append the best branches to choices[:count], in order of z and without repeats, while there is room.
 
+    `ancestry` is (links, width), and there must be twice `width` branches and three times as many children.
     Half the room is kept for rivals with another momentum, which close variants of the best would crowd out.
     Returns the new count, the row of the best (−1 if none survives), and whether the bound dropped any.
     """
-    alive, bounded = _grow(chain, constants, settings, branches)
-    living, last, best_row, lowest = branches.living, len(chain.nodes) - 1, -1, math.inf
+    first, alive, is_bounded = _grow(chain, model, branches, children, ancestry)
+    last, best_row, lowest = len(chain) - 1, -1, math.inf
     plain_end, best_p = (count + len(choices) + 1) // 2, math.nan
     for _ in range(alive):
         place = 0
         for b in range(alive):
-            place = b if living[last, b].cost < living[last, place].cost else place
-        lowest = min(lowest, living[last, place].cost)
-        if count == len(choices) or living[last, place].cost > lowest + _NEGLIGIBLE:
+            place = b if branches[first + b].cost < branches[first + place].cost else place
+        branch = branches[first + place]
+        lowest = min(lowest, branch.cost)
+        if count == len(choices) or branch.cost > lowest + _NEGLIGIBLE:
             break
-        living[last, place].cost = math.inf
-        p = momentum(add_scaled(vector_at(chain.reference, last), 1.0, vector_at(branches.means, place)))
+        branch.cost = math.inf
+        p = momentum(track_state(chain[last], load(branch.x)))
         best_p = p if best_row < 0 else best_p
         if count >= plain_end and abs(p - best_p) < _RIVAL:
             continue
         for n in range(last, -1, -1):
-            choices[count, last - n if backward else n], place = living[n, place].choice, living[n, place].parent
+            choice = UNUSED
+            if chain[n].node.row >= 0:
+                choice, place = ancestry[n, place].choice, ancestry[n, place].parent
+            choices[count, last - n if backward else n] = choice
         row = _place_of(choices, count)
         best_row, count = row if best_row < 0 else best_row, count + (row == count)
-    return count, best_row, bounded
+    return count, best_row, is_bounded

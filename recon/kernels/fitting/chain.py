@@ -1,40 +1,41 @@
 """The straws along a track, and the track model linearised about a reference at each of them.
 
-With the linear model made once, a pass of the filter costs a few microseconds, so many can be afforded.
+The model is then carried to the first straw (equation 4), where transport is the identity. So a pass of the filter
+costs about a microsecond, and many can be afforded.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
-from recon.base.arrays import Floats, Record, Records
+from recon.base.arrays import Record, Records
 from recon.base.jit import inline, kernel
+from recon.kernels.field import FieldTable
 from recon.kernels.fitting.material import kick_directions, straw_effects
-from recon.kernels.fitting.propagation import carry, momentum, transport, wire_distance
-from recon.kernels.linalg import (
-    ZERO_MATRIX,
-    Vector,
-    add_outer,
-    add_scaled,
-    put_matrix,
-    put_row,
-    put_vector,
-    vector_at,
-)
-from recon.kernels.tables import layout
-from recon.settings import Settings
+from recon.kernels.fitting.propagation import diagonal, identity, momentum, transport, wire_distance
+from recon.kernels.simd import Vector, copy_record, load, outer, record, store, vector
 
-# A straw on or near the track. `row` is its hit, or −1. Its material counts if `crossed`, at `depth` from the
-# wire. `occupancy` is the chance that background fires it. It is `silent` if it is live and holds no hit.
-NODE = layout("z u cos sin radius depth occupancy", "row chamber straw side forced crossed silent")
-# The paper's (0.3, 0.3, 0.03, 0.03, 3e-6) with cm² turned to mm². It is far wider than any fit's errors.
-START_COVARIANCE = (
-    (30.0, 0.0, 0.0, 0.0, 0.0),
-    (0.0, 30.0, 0.0, 0.0, 0.0),
-    (0.0, 0.0, 0.03, 0.0, 0.0),
-    (0.0, 0.0, 0.0, 0.03, 0.0),
-    (0.0, 0.0, 0.0, 0.0, 3e-6),
+# A straw on or near the track, with the reference state there. `row` is its hit, or −1. Its material counts if
+# `crossed`, at `depth` from the wire. `occupancy` is the chance that background fires it. It is `silent` if it is live
+# and holds no hit.
+# A hit measures `radius` with `variance`, and using it adds `cost`, of which `along_cost` is for its place along the
+# wire. `time` is its time less the flight, so t₀ plus the drift time; the radius falls by `speed` for each ns of t₀.
+# `shares`, `radii` and `variances` are those of the drift table.
+NODE = record(
+    "z u cos sin depth occupancy radius variance cost along_cost time speed",
+    "row chamber straw side forced crossed silent is_central",
+    "reference shares radii variances",
 )
+# One node as the filter meets it. The track's state there, before the straw's material, is origin + Φ x, for the
+# filter's state x. The wire sees distance + H x. On the way from the last link, x gains noise of covariance Q, along
+# the three kicks: for a radian in pitch, a radian across it and a MeV/c lost. `scattering` is the variance of those
+# angles. The filter starts from x = `start` of the first link, with its Q.
+LINK = record(
+    "distance reference_distance scattering",
+    vectors="origin H pitch_kick across_kick loss_kick start",
+    matrices="Phi Q",
+    node=NODE,
+)
+# The paper's (0.3, 0.3, 0.03, 0.03, 3e-6) with cm² turned to mm². It is far wider than any fit's errors.
+_START_POSITION, _START_SLOPE, _START_INVERSE_PZ = 30.0, 0.03, 3e-6
 
 
 class Kink(NamedTuple):
@@ -46,80 +47,66 @@ class Kink(NamedTuple):
     loss_variance: float = 0.0
 
 
-NO_KINK = Kink()
+class Timing(NamedTuple):
+    """The t₀ at which the nodes' times were read, and what is known of it without the drift distances."""
+
+    t0: float = 0.0
+    prior: float = 0.0
+    prior_variance: float = 0.0
 
 
-class Chain(NamedTuple):
-    """Arrays by step. States are departures from the reference, before the straw's material.
-
-    Step n goes from the state at n − 1 to that at n: new = jacobian old + offset + noise. A backward chain
-    holds its nodes in reverse.
-    """
-
-    nodes: Records
-    reference: Floats  # (n, 5)
-    jacobian: Floats  # (n, 5, 5)
-    offset: Floats  # (n, 5)
-    noise: Floats  # (n, 5, 5)
-    kicks: Floats  # (n, 3, 5): the effect on the new state of a unit of each source of noise
-    scattering: Floats  # variance of the angles behind that noise
-    distance: Floats  # of the reference from the wire
-    gradient: Floats  # (n, 5): of that distance
+NO_KINK, UNTIMED = Kink(), Timing()
 
 
-def make_chain(
-    nodes: Records,
-    reference: Floats,
-    constants: Record,
-    settings: Settings,
-    backward: bool = False,
-    kink: Kink = NO_KINK,
-) -> Chain:
-    """`nodes` and `reference` are in order of z."""
-    n = len(nodes)
-    if backward:
-        nodes, reference = nodes.take(np.arange(n - 1, -1, -1)), reference[::-1].copy()
-    shapes = ((n, 5, 5), (n, 5), (n, 5, 5), (n, 3, 5), (n,), (n,), (n, 5))
-    chain = Chain(nodes, reference, *map(np.empty, shapes))
-    linearise(chain, backward, kink, constants, settings)
-    return chain
+@inline
+def track_state(link: Record, x: Vector) -> Vector:
+    return load(link.origin) + load(link.Phi) @ x
 
 
 @inline
 def _after_loss(state: Vector, loss: float) -> Vector:
     p = momentum(state)
-    return state[0], state[1], state[2], state[3], state[4] * p / (p - loss)
+    return vector(state[0], state[1], state[2], state[3], state[4] * p / (p - loss))
 
 
 @kernel
-def linearise(chain: Chain, backward: bool, kink: Kink, constants: Record, settings: Settings) -> None:
-    nodes, bend = chain.nodes, -settings.charge * constants.bend
+def linearise(
+    nodes: Records, backward: bool, kink: Kink, timing: Timing, field: FieldTable, model: Record, chain: Records
+) -> None:
+    """Fill the chain from nodes in order of z. A backward chain holds them in reverse."""
+    Phi, Phi_inverse, departure = identity(), identity(), vector()
     for n in range(len(nodes)):
-        here, last = vector_at(chain.reference, n), max(n - 1, 0)
-        chain.distance[n], gradient = wire_distance(here, nodes[n].u, nodes[n])
-        put_vector(chain.gradient, n, gradient)
-        before = vector_at(chain.reference, last)
-        # The material between two states is that of the straw at lower z.
-        straw, at_straw = (nodes[n], here) if backward else (nodes[last], before)
-        scattering, loss = straw_effects(at_straw, straw, constants, settings)
-        angle_variance, loss_variance = scattering, (settings.straggling * loss) ** 2
-        if kink.node == (len(nodes) - 1 - n if backward else last):
-            angle_variance += kink.angle_variance
-            loss, loss_variance = loss + kink.loss, loss_variance + kink.loss_variance
+        link, place = chain[n], len(nodes) - 1 - n if backward else n
+        copy_record(link.node, nodes[place])
+        node, here = link.node, load(link.node.reference)
         if n == 0:
-            scattering = angle_variance = loss_variance = loss = 0.0
-        pitch, across, lost = kick_directions(at_straw)
-        start = before if backward else _after_loss(before, loss)
-        state, jacobian = transport(start, nodes[n].z - nodes[last].z, bend)
-        if backward:
-            state = _after_loss(state, -loss)
+            Q = diagonal(
+                _START_POSITION, _START_POSITION, _START_SLOPE, _START_SLOPE, _START_INVERSE_PZ, timing.prior_variance
+            )
+            store(link.start, vector(0, 0, 0, 0, 0, timing.prior - timing.t0))
         else:
-            pitch, across, lost = carry(jacobian, pitch), carry(jacobian, across), carry(jacobian, lost)
-        noise = add_outer(add_outer(ZERO_MATRIX, angle_variance, pitch, pitch), angle_variance, across, across)
-        put_matrix(chain.noise, n, add_outer(noise, loss_variance, lost, lost))
-        put_matrix(chain.jacobian, n, jacobian)
-        put_vector(chain.offset, n, add_scaled(state, -1.0, here))
-        put_row(chain.kicks, n, 0, pitch)
-        put_row(chain.kicks, n, 1, across)
-        put_row(chain.kicks, n, 2, lost)
-        chain.scattering[n] = scattering
+            # The material between two states is that of the straw at lower z.
+            last, lower = chain[n - 1].node, place if backward else place - 1
+            at_straw, before, dz = load(nodes[lower].reference), load(last.reference), node.z - last.z
+            link.scattering, loss = straw_effects(at_straw, nodes[lower], model)
+            angle_variance, loss_variance = link.scattering, (model.straggling * loss) ** 2
+            if kink.node == lower:
+                angle_variance += kink.angle_variance
+                loss, loss_variance = loss + kink.loss, loss_variance + kink.loss_variance
+            state, F = transport(before if backward else _after_loss(before, loss), last.z, dz, field, model, True)
+            carried_back = Phi_inverse @ transport(state, node.z, -dz, field, model, True)[1]
+            departure = F @ departure + ((_after_loss(state, -loss) if backward else state) - here)
+            from_straw = carried_back if backward else Phi_inverse
+            Phi, Phi_inverse = F @ Phi, carried_back
+            pitch, across, lost = kick_directions(at_straw)
+            pitch, across, lost = from_straw @ pitch, from_straw @ across, from_straw @ lost
+            Q = angle_variance * (outer(pitch, pitch) + outer(across, across)) + loss_variance * outer(lost, lost)
+            store(link.pitch_kick, pitch)
+            store(link.across_kick, across)
+            store(link.loss_kick, lost)
+        link.reference_distance, H = wire_distance(here, node.u, node)
+        link.distance = link.reference_distance + H @ departure
+        store(link.H, H @ Phi)
+        store(link.origin, here + departure)
+        store(link.Phi, Phi)
+        store(link.Q, Q)

@@ -1,154 +1,108 @@
-"""The Kalman filter and its smoother on a linearised chain (the paper's appendix A).
+"""The Kalman filter and its smoother on a chain (the paper's appendix A). Equations are those of docs/fitting.md.
 
-The smoother is in the modified Bryson-Frazier form, which gives the states of the paper's Rauch-Tung-Striebel
-form and inverts no matrix.
+The filter is that of R. Frühwirth, Nucl. Instrum. Meth. A 262 (1987) 444, with F = 1. The smoother is the modified
+Bryson-Frazier form of G. J. Bierman, Factorization Methods for Discrete Sequential Estimation (1977), with λ of the
+other sign. It gives the states of the paper's Rauch-Tung-Striebel form and inverts no matrix.
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
+from recon.base.arrays import Floats, Record, Records
+from recon.base.jit import helper, inline
+from recon.kernels.fitting.chain import track_state
+from recon.kernels.simd import Matrix, Vector, load, matrix, outer, record, store, vector
 
-from recon.base.arrays import Floats
-from recon.base.jit import helper, inline, kernel
-from recon.kernels.fitting.chain import START_COVARIANCE, Chain
-from recon.kernels.fitting.propagation import carry, carry_back, carry_covariance, carry_stiffness
-from recon.kernels.linalg import (
-    ZERO_MATRIX,
-    ZERO_VECTOR,
-    Matrix,
-    Vector,
-    add_outer,
-    add_scaled,
-    dot,
-    matrix_at,
-    narrowed,
-    put_matrix,
-    put_vector,
-    times,
-    vector_at,
+# One pass at one link.
+# Given: the signed distance m that is measured, its variance V (infinite if there is none), and its rise `by_t0`.
+# From the filter: the predicted distance, HC and HCH of the predicted covariance C, the residual r, and `weight` = 1/S.
+# From the smoother: the track's distance with its variance; and λ and Λ, the gradient and minus the curvature of
+# −χ²/2, over this and all later links, by the predicted state.
+ESTIMATE = record(
+    "m V by_t0 predicted HCH r weight distance distance_variance", "is_late is_unexplained", "HC lam", "Lam"
 )
 
 
-class Estimates(NamedTuple):
-    mean: Floats  # (n, 5)
-    covariance: Floats  # (n, 5, 5)
-
-
-class Fit(NamedTuple):
-    """The input and output of one pass, by step."""
-
-    measured: Floats  # signed distance from the wire
-    variance: Floats  # of that; infinite where nothing is measured
-    predicted: Estimates
-    filtered: Estimates
-    smoothed: Estimates  # its covariances are skipped if there is no room for them
-    # Gradient and curvature of −χ²/2, over this and all later steps, by a shift of the predicted state.
-    adjoint: Estimates
-    chi2: Floats  # increments
-    distance: Floats  # of the smoothed track from the wire
-    distance_variance: Floats
-
-
-def blank_fit(n: int, smoothed_covariance: bool = False) -> Fit:
-    means, covariances, scalars = np.empty((4, n, 5)), np.empty((4, n, 5, 5)), np.empty((5, n))
-    return Fit(
-        scalars[0],
-        scalars[1],
-        Estimates(means[0], covariances[0]),
-        Estimates(means[1], covariances[1]),
-        Estimates(means[2], covariances[2, : n if smoothed_covariance else 0]),
-        Estimates(means[3], covariances[3]),
-        scalars[2],
-        scalars[3],
-        scalars[4],
-    )
+@inline
+def measurement_row(link: Record, by_t0: float) -> Vector:
+    """H. A later t₀ shortens the drift, so the radius that was read is too long by as much."""
+    return load(link.H) + vector(0, 0, 0, 0, 0, by_t0)
 
 
 @inline
-def predict(chain: Chain, n: int, mean: Vector, covariance: Matrix) -> tuple[Vector, Matrix]:
-    jacobian = matrix_at(chain.jacobian, n)
-    return (
-        add_scaled(vector_at(chain.offset, n), 1.0, carry(jacobian, mean)),
-        carry_covariance(jacobian, covariance, matrix_at(chain.noise, n)),
-    )
+def update(x: Vector, C: Matrix, HC: Vector, r: float, weight: float) -> tuple[Vector, Matrix]:
+    # Equation 6: K = C Hᵀ / S, x ← x + K r, C ← C − K H C
+    K = weight * HC
+    return x + r * K, C - outer(K, HC)
 
 
 @inline
-def expect(chain: Chain, n: int, mean: Vector, covariance: Matrix) -> tuple[float, float, Vector]:
-    """The distance from wire n, its variance, and its covariance with the state."""
-    gradient = vector_at(chain.gradient, n)
-    shared = times(covariance, gradient)
-    return chain.distance[n] + dot(gradient, mean), dot(gradient, shared), shared
+def _filter(chain: Records, fit: Records) -> tuple[float, float, Vector, Matrix]:
+    x, C = load(chain[0].start), matrix()
+    chi2, log_product, product = 0.0, 0.0, 1.0
+    for n in range(len(chain)):
+        link, here = chain[n], fit[n]
+        # Equation 5: C ← C + Q, r = m − H x, S = H C Hᵀ + V
+        C, H = C + load(link.Q), measurement_row(link, here.by_t0)
+        HC = H @ C
+        predicted, HCH = link.distance + H @ x, HC @ H
+        r, S = here.m - predicted, HCH + here.V
+        store(here.HC, HC)
+        here.predicted, here.HCH, here.r, here.weight = predicted, HCH, r, 1 / S
+        if math.isfinite(here.V):
+            x, C = update(x, C, HC, r, 1 / S)
+            # Equation 7: −2 ln L = Σ r² / S + ln Π 2π S
+            chi2, product = chi2 + r * r / S, product * 2 * math.pi * S
+            if n % 16 == 0 or product > 1e100:
+                log_product, product = log_product + math.log(product), 1.0
+    return chi2, chi2 + log_product + math.log(product), x, C
 
 
 @inline
-def update(mean: Vector, covariance: Matrix, shared: Vector, residual: float, weight: float) -> tuple[Vector, Matrix]:
-    """`weight` is one over the residual's variance."""
-    return add_scaled(mean, residual * weight, shared), add_outer(covariance, -weight, shared, shared)
+def _smooth(chain: Records, fit: Records) -> None:
+    lam, Lam = vector(), matrix()
+    for n in range(len(chain) - 1, -1, -1):
+        here = fit[n]
+        HC, weight, is_measured = load(here.HC), here.weight, math.isfinite(here.V)
+        HCLam, HClam = HC @ Lam, HC @ lam
+        HCLamCH = HCLam @ HC
+        # Equation 9: x + C λ and C − C Λ C, as the wire sees them. C is the filtered one, whose HC is `left` times
+        # the predicted: the predicted C of the first links is too wide to subtract from.
+        left = here.V * weight if is_measured else 1.0
+        here.distance = here.predicted + here.HCH * weight * here.r + left * HClam
+        here.distance_variance = left * (here.HCH - left * HCLamCH)
+        if is_measured:
+            # Equation 8: λ ← Hᵀ r / S + (1 − K H)ᵀ λ, Λ ← Hᵀ H / S + (1 − K H)ᵀ Λ (1 − K H)
+            H = measurement_row(chain[n], here.by_t0)
+            lam = lam + weight * (here.r - HClam) * H
+            half = 0.5 * weight * (1 + weight * HCLamCH) * H - weight * HCLam
+            Lam = Lam + (outer(H, half) + outer(half, H))
+        store(here.lam, lam)
+        store(here.Lam, Lam)
 
 
 @helper
-def run_filter(chain: Chain, fit: Fit) -> tuple[float, float]:
-    """Returns χ², and −2 ln of the likelihood of the measurements."""
-    mean, covariance = ZERO_VECTOR, START_COVARIANCE
-    chi2 = normalisation = 0.0
-    for n in range(len(chain.nodes)):
-        mean, covariance = predict(chain, n, mean, covariance)
-        put_vector(fit.predicted.mean, n, mean)
-        put_matrix(fit.predicted.covariance, n, covariance)
-        fit.chi2[n] = 0.0
-        if fit.variance[n] < math.inf:
-            distance, variance, shared = expect(chain, n, mean, covariance)
-            residual, weight = fit.measured[n] - distance, 1 / (variance + fit.variance[n])
-            mean, covariance = update(mean, covariance, shared, residual, weight)
-            fit.chi2[n] = residual * residual * weight
-            chi2 += fit.chi2[n]
-            normalisation += math.log(2 * math.pi / weight)
-        put_vector(fit.filtered.mean, n, mean)
-        put_matrix(fit.filtered.covariance, n, covariance)
-    return chi2, chi2 + normalisation
-
-
-@helper
-def run_smoother(chain: Chain, fit: Fit) -> None:
-    pull, stiffness = ZERO_VECTOR, ZERO_MATRIX
-    for n in range(len(chain.nodes) - 1, -1, -1):
-        # From the filtered side: the predicted covariance of the first steps is too wide to subtract from.
-        covariance = matrix_at(fit.filtered.covariance, n)
-        mean = add_scaled(vector_at(fit.filtered.mean, n), 1.0, times(covariance, pull))
-        put_vector(fit.smoothed.mean, n, mean)
-        if len(fit.smoothed.covariance):
-            put_matrix(fit.smoothed.covariance, n, narrowed(covariance, stiffness))
-        fit.distance[n], variance, shared = expect(chain, n, mean, covariance)
-        fit.distance_variance[n] = variance - dot(shared, times(stiffness, shared))
-        if fit.variance[n] < math.inf:
-            gradient = vector_at(chain.gradient, n)
-            predicted = vector_at(fit.predicted.mean, n)
-            distance, variance, shared = expect(chain, n, predicted, matrix_at(fit.predicted.covariance, n))
-            weight, resisted = 1 / (variance + fit.variance[n]), times(stiffness, shared)
-            pull = add_scaled(pull, weight * (fit.measured[n] - distance - dot(shared, pull)), gradient)
-            stiffness = add_outer(add_outer(stiffness, -weight, gradient, resisted), -weight, resisted, gradient)
-            stiffness = add_outer(stiffness, weight * (1 + weight * dot(shared, resisted)), gradient, gradient)
-        put_vector(fit.adjoint.mean, n, pull)
-        put_matrix(fit.adjoint.covariance, n, stiffness)
-        jacobian = matrix_at(chain.jacobian, n)
-        pull, stiffness = carry_back(jacobian, pull), carry_stiffness(jacobian, stiffness)
-
-
-@kernel
-def filter_and_smooth(chain: Chain, fit: Fit) -> tuple[float, float]:
-    """Returns χ², and −2 ln of the likelihood of the measurements."""
-    totals = run_filter(chain, fit)
-    run_smoother(chain, fit)
+def filter_and_smooth(chain: Records, fit: Records) -> tuple[float, float, Vector, Matrix]:
+    """Returns χ², −2 ln of the likelihood of the measurements, and x and C at the last link."""
+    totals = _filter(chain, fit)
+    _smooth(chain, fit)
     return totals
 
 
+@helper
+def fill_states(chain: Records, fit: Records, states: Floats) -> None:
+    """The smoothed track's five components at each link."""
+    x = load(chain[0].start)
+    for n in range(len(chain)):
+        # Equation 10: x ← x + Q λ
+        x = x + load(fit[n].lam) @ load(chain[n].Q)
+        state = track_state(chain[n], x)
+        for i in range(5):
+            states[n, i] = state[i]
+
+
 @inline
-def without_own_hit(fit: Fit, n: int) -> tuple[float, float]:
-    """The distance from wire n and its variance, as all the other hits give them."""
-    share = fit.distance_variance[n] / fit.variance[n]
-    if share == 0:
-        return fit.distance[n], fit.distance_variance[n]
+def without_own_hit(here: Record) -> tuple[float, float]:
+    """Equation 11: the distance from the wire and its variance, as all the other hits give them."""
+    share = here.distance_variance / here.V
     left = max(1 - share, 1e-9)
-    return (fit.distance[n] - share * fit.measured[n]) / left, fit.distance_variance[n] / left
+    return (here.distance - share * here.m) / left, here.distance_variance / left

@@ -1,119 +1,119 @@
 """Weighs one kink in each straw in turn: a hard scatter, or a large loss to a photon or a delta ray.
 
-A kink is extra noise. The smoother's adjoint gives the likelihood of any such noise, and its effect on the
-momentum, without a further fit.
+A kink is extra noise. The smoother's λ and Λ give the likelihood of any such noise, and its effect on the
+momentum, without a further fit: equations 17 and 18 of docs/fitting.md.
 """
 
 import math
 
 from recon.base.arrays import Record, Records
 from recon.base.jit import helper, inline
-from recon.kernels.fitting.chain import Chain
-from recon.kernels.fitting.kalman import Fit, expect
+from recon.kernels.fitting.kalman import measurement_row
 from recon.kernels.fitting.material import highland_variance
-from recon.kernels.fitting.propagation import carry_back, momentum_gradient
-from recon.kernels.linalg import add_scaled, dot, matrix_at, row_at, times, vector_at
-from recon.kernels.tables import layout
-from recon.settings import Settings
+from recon.kernels.simd import Vector, load, record
 
 # A choice of sides with at most one kink. `cost` is −2 ln of likelihood times prior, and `share` the
 # probability that follows. `node` is that of the kink in order of z, or −1.
-EXPLANATION = layout("cost share p variance angle_variance loss loss_variance", "assignment node")
+EXPLANATION = record("cost share p variance angle_variance loss loss_variance", "assignment node")
 # The chance of a single scatter above θ falls as 1/θ². Gaussians of these variances, in units of a straw's
 # own, with these chances a straw, stand in for that tail.
 _SCATTERS = ((16.0, 0.045), (160.0, 0.0045))
 # Likewise for losses in MeV/c, each spread by 60%: to delta rays, which fall as 1/E, and to photons.
 _LOSSES = ((0.25, 0.006), (0.8, 0.0025), (2.5, 0.0012))
 _LOSS_SPREAD = 0.6
-KINDS = len(_SCATTERS) + 1 + len(_LOSSES)
+KINDS_OF_KINK = len(_SCATTERS) + 1 + len(_LOSSES)
 
-# The gain in 2 ln likelihood at the best size of kink; the factor by which the kink narrows the measurements'
+# The gain in 2 ln likelihood at the best size of kink; the factor by which the kink widens the measurements'
 # density, squared; and the shift and the added variance of the entering momentum.
 Effect = tuple[float, float, float, float]
 
 
 @inline
 def scatter_effect(
-    size: float, stiffness: tuple[float, float, float], pull: tuple[float, float], lever: tuple[float, float]
+    size: float, Lam: tuple[float, float, float], lam: tuple[float, float], lever: tuple[float, float]
 ) -> Effect:
-    """For two angles, each of variance `size`."""
-    aa, ab, bb = stiffness[0] + 1 / size, stiffness[1], stiffness[2] + 1 / size
+    """For two angles, each of variance `size`. Λ, λ and the lever are taken along their kicks."""
+    aa, ab, bb = Lam[0] * size + 1, Lam[1] * size, Lam[2] * size + 1
     determinant = aa * bb - ab * ab
-    inverse = 1 / determinant
-    kink_a, kink_b = (bb * pull[0] - ab * pull[1]) * inverse, (aa * pull[1] - ab * pull[0]) * inverse
+    inverse = size / determinant
+    kink_a, kink_b = (bb * lam[0] - ab * lam[1]) * inverse, (aa * lam[1] - ab * lam[0]) * inverse
     return (
-        kink_a * pull[0] + kink_b * pull[1],
-        determinant * size * size,
+        kink_a * lam[0] + kink_b * lam[1],
+        determinant,
         kink_a * lever[0] + kink_b * lever[1],
         (bb * lever[0] * lever[0] - 2 * ab * lever[0] * lever[1] + aa * lever[1] * lever[1]) * inverse,
     )
 
 
 @inline
-def loss_effect(loss: float, size: float, stiffness: float, pull: float, lever: float) -> Effect:
+def loss_effect(loss: float, size: float, Lam: float, lam: float, lever: float) -> Effect:
     """For a loss of this mean and of variance `size`."""
-    left, pulled = 1 / (stiffness + 1 / size), pull + loss / size
-    return pulled * pulled * left - loss * loss / size, size / left, pulled * left * lever, left * lever * lever
+    widening, drawn = Lam * size + 1, lam + loss / size
+    left = size / widening
+    return drawn * drawn * left - loss * loss / size, widening, drawn * left * lever, left * lever * lever
 
 
 @inline
-def _wire_chance(distance: float, variance: float, constants: Record) -> float:
+def _wire_chance(distance: float, variance: float, model: Record) -> float:
     """That the track crossed the wire itself."""
     if distance * distance > 12 * variance:
         return 0.0
     density = math.exp(-0.5 * distance * distance / variance) / math.sqrt(2 * math.pi * variance)
-    return 2 * constants.wire_radius * density
+    return 2 * model.wire_radius * density
 
 
 @inline
-def _offer(new: Record, plain: Record, effect: Effect, chance: float, limit: float) -> bool:
-    """Fill in `new` if it costs less than `limit`."""
+def _is_worth_keeping(new: Record, plain: Record, effect: Effect, chance: float, margin: float) -> bool:
+    """Fills in `new` if it costs less than `margin` more than `plain`."""
     gain, widening, shift, variance = effect
-    # No kink has a chance above 0.1, so most are turned away here, without a logarithm.
-    if chance <= 0 or plain.cost + 4.6 - gain > limit:
+    # Most are turned away here, without a logarithm: eˣ < 1 / (1 − x/64)⁶⁴ for x < 64.
+    room = 1 - min(margin + gain, 63.0) / 64
+    for _ in range(6):
+        room *= room
+    if not widening * room < chance * chance and margin + gain < 63:
         return False
-    new.cost = plain.cost + math.log(widening / (chance * chance)) - gain
-    new.p, new.variance, new.assignment = plain.p + shift, plain.variance + variance, plain.assignment
-    return new.cost < limit
+    extra = math.log(widening / (chance * chance)) - gain
+    new.cost, new.p, new.variance = plain.cost + extra, plain.p + shift, plain.variance + variance
+    new.assignment = plain.assignment
+    return extra < margin
 
 
 @helper
 def add_kinks(
-    chain: Chain, fit: Fit, constants: Record, settings: Settings, found: Records, count: int, limit: float
+    chain: Records, fit: Records, lever: Vector, model: Record, found: Records, count: int, limit: float
 ) -> int:
-    """Append the kinked forms of found[count − 1] that cost less than `limit`. The chain runs backward."""
-    plain, last = found[count - 1], len(chain.nodes) - 1
-    in_wire = highland_variance(0.5 * math.pi * constants.wire_radius * constants.wire_radiation, plain.p, settings)
-    # How an error of the state survives the remaining hits as an error of the entering momentum.
-    later = momentum_gradient(vector_at(chain.reference, last))
+    """Append the kinked forms of found[count − 1] that cost less than `limit`. The chain runs backward.
+
+    `lever` is the entering momentum's gradient by the filter's last state.
+    """
+    plain, last = found[count - 1], len(chain) - 1
+    in_wire = highland_variance(0.5 * math.pi * model.wire_radius * model.wire_radiation, plain.p, model)
+    margin = limit - plain.cost
     for n in range(last, 0, -1):
-        _, variance, shared = expect(chain, n, vector_at(fit.predicted.mean, n), matrix_at(fit.predicted.covariance, n))
-        lever = add_scaled(later, -dot(shared, later) / (variance + fit.variance[n]), vector_at(chain.gradient, n))
-        later = carry_back(matrix_at(chain.jacobian, n), lever)
-        if not chain.nodes[n].crossed:
+        link, here = chain[n], fit[n]
+        # What an error of the state here, once the remaining hits have corrected it, leaves in that momentum.
+        lever = lever - here.weight * (load(here.HC) @ lever) * measurement_row(link, here.by_t0)
+        if not link.node.crossed:
             continue
-        pull, stiffness = vector_at(fit.adjoint.mean, n), matrix_at(fit.adjoint.covariance, n)
-        a, b, lost = row_at(chain.kicks, n, 0), row_at(chain.kicks, n, 1), row_at(chain.kicks, n, 2)
-        against_b = times(stiffness, b)
-        angles = dot(a, times(stiffness, a)), dot(a, against_b), dot(b, against_b)
-        pulls, levers = (dot(a, pull), dot(b, pull)), (dot(a, lever), dot(b, lever))
+        lam, Lam = load(here.lam), load(here.Lam)
+        a, b, lost = load(link.pitch_kick), load(link.across_kick), load(link.loss_kick)
+        bLam = b @ Lam
+        Lams, lams, levers = (a @ Lam @ a, bLam @ a, bLam @ b), (a @ lam, b @ lam), (a @ lever, b @ lever)
         for kind in range(len(_SCATTERS) + 1):
             if kind < len(_SCATTERS):
-                size, chance = _SCATTERS[kind][0] * chain.scattering[n], _SCATTERS[kind][1]
+                size, chance = _SCATTERS[kind][0] * link.scattering, _SCATTERS[kind][1]
             else:
-                size, chance = in_wire, _wire_chance(fit.distance[n], fit.distance_variance[n], constants)
-            new = found[count]
-            if _offer(
-                new, plain, scatter_effect(size, angles, pulls, levers), chance * settings.hard_scatter_rate, limit
-            ):
+                size, chance = in_wire, _wire_chance(here.distance, here.distance_variance, model)
+            new, chance = found[count], chance * model.hard_scatter_rate
+            if chance > 0 and _is_worth_keeping(new, plain, scatter_effect(size, Lams, lams, levers), chance, margin):
                 new.node, new.angle_variance, new.loss, new.loss_variance = last - n, size, 0.0, 0.0
                 count += 1
         # Going backward, a loss is a gain.
-        against_loss, loss_pull, loss_lever = dot(lost, times(stiffness, lost)), -dot(lost, pull), -dot(lost, lever)
+        loss_Lam, loss_lam, loss_lever = lost @ Lam @ lost, -(lost @ lam), -(lost @ lever)
         for loss, chance in _LOSSES:
             new, size = found[count], (_LOSS_SPREAD * loss) ** 2
-            effect = loss_effect(loss, size, against_loss, loss_pull, loss_lever)
-            if _offer(new, plain, effect, chance * settings.hard_loss_rate, limit):
+            effect = loss_effect(loss, size, loss_Lam, loss_lam, loss_lever)
+            if _is_worth_keeping(new, plain, effect, chance * model.hard_loss_rate, margin):
                 new.node, new.angle_variance, new.loss, new.loss_variance = last - n, 0.0, loss, size
                 count += 1
     return count

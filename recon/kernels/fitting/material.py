@@ -5,53 +5,52 @@ import math
 from recon.base.arrays import Record
 from recon.base.jit import helper, inline
 from recon.kernels.fitting.propagation import momentum
-from recon.kernels.linalg import Vector
-from recon.settings import Settings
+from recon.kernels.simd import Vector, vector
 
 # A distance from the wire is known to about this, mm, which blunts the peak of the path through the wall.
 _GRAZING = 0.15
 
 
 @inline
-def highland_variance(thickness: float, p: float, settings: Settings) -> float:
+def highland_variance(thickness: float, p: float, model: Record) -> float:
     """Of one projected angle, after `thickness` radiation lengths. The logarithm is held at that of a straw."""
-    angle = settings.scattering_scale * 13.6 / p * (1 + 0.038 * math.log(max(thickness, 1e-4)))
+    angle = model.scattering_scale * 13.6 / p * (1 + 0.038 * math.log(max(thickness, 1e-4)))
     return angle * angle * thickness
 
 
 @inline
-def straw_paths(depth: float, constants: Record, settings: Settings) -> tuple[float, float]:
+def straw_paths(depth: float, model: Record) -> tuple[float, float]:
     """Paths through wall and gas, across the wire, at `depth` from it; or their means over the straw."""
-    radius, wall = constants.straw_radius, constants.wall_thickness
-    if not settings.own_path_length:
+    radius, wall = model.straw_radius, model.wall_thickness
+    if not model.own_path_length:
         return math.pi * wall, 0.5 * math.pi * radius
     half_chord = math.sqrt(radius * max(radius - depth * depth / radius, _GRAZING))
     return 2 * wall * radius / half_chord, 2 * half_chord
 
 
 @inline
-def _graze_path(depth: float, constants: Record) -> float:
+def _graze_path(depth: float, model: Record) -> float:
     """The mean path through the wall of a silent straw: the track may have cut the wall and missed the gas."""
-    area = 4 / 3 * constants.wall_thickness * math.sqrt(2 * constants.straw_radius * constants.wall_thickness)
-    outside = min(max((depth - constants.straw_radius) / _GRAZING, -2.0), 5.0)
+    area = 4 / 3 * model.wall_thickness * math.sqrt(2 * model.straw_radius * model.wall_thickness)
+    outside = min(max((depth - model.straw_radius) / _GRAZING, -2.0), 5.0)
     density = math.exp(-0.5 * outside * outside) / (math.sqrt(2 * math.pi) * _GRAZING)
     return area * density / (0.5 * math.erfc(-outside / math.sqrt(2.0)))
 
 
 @helper
-def straw_effects(state: Vector, node: Record, constants: Record, settings: Settings) -> tuple[float, float]:
+def straw_effects(state: Vector, node: Record, model: Record) -> tuple[float, float]:
     """Variance of each of the two scattering angles, and the momentum lost."""
     if node.crossed:
-        wall, gas = straw_paths(node.depth, constants, settings)
-    elif node.silent and settings.own_path_length:
-        wall, gas = _graze_path(node.depth, constants), 0.0
+        wall, gas = straw_paths(node.depth, model)
+    elif node.silent and model.own_path_length:
+        wall, gas = _graze_path(node.depth, model), 0.0
     else:
         return 0.0, 0.0
     across = state[2] * node.cos + state[3] * node.sin
     stretch = math.sqrt((1 + state[2] * state[2] + state[3] * state[3]) / (1 + across * across))
-    thickness = stretch * (wall * constants.wall_radiation + gas * constants.gas_radiation)
-    mass = stretch * (wall * constants.wall_mass + gas * constants.gas_mass)
-    return highland_variance(thickness, momentum(state), settings), settings.stopping_power * mass
+    thickness = stretch * (wall * model.wall_radiation + gas * model.gas_radiation)
+    mass = stretch * (wall * model.wall_mass + gas * model.gas_mass)
+    return highland_variance(thickness, momentum(state), model), model.stopping_power * mass
 
 
 @inline
@@ -60,12 +59,12 @@ def kick_directions(state: Vector) -> tuple[Vector, Vector, Vector]:
 
     The outer products of the first two add up to the paper's noise matrix Q.
     """
-    _, _, tx, ty, q = state
+    tx, ty, q = state[2], state[3], state[4]
     slope = math.sqrt(tx * tx + ty * ty)
     norm_squared = 1 + slope * slope
     norm, ex, ey = math.sqrt(norm_squared), tx / slope, ty / slope
     return (
-        (0.0, 0.0, norm_squared * ex, norm_squared * ey, q * slope),
-        (0.0, 0.0, -norm * ey, norm * ex, 0.0),
-        (0.0, 0.0, 0.0, 0.0, q * q / norm),
+        vector(0.0, 0.0, norm_squared * ex, norm_squared * ey, q * slope),
+        vector(0.0, 0.0, -norm * ey, norm * ex, 0.0),
+        vector(0.0, 0.0, 0.0, 0.0, q * q / norm),
     )

@@ -1,136 +1,96 @@
-"""Weighs whole explanations of a track, and adds up what they say about its momentum.
+"""Weighs whole explanations of a track.
 
 An explanation is a choice of sides with at most one kink. Its weight is its likelihood times its prior.
 """
 
 import math
 
-from recon.base.arrays import Ints, Record, Records
-from recon.base.jit import helper, kernel
-from recon.kernels.fitting.ambiguity import CENTRE, UNUSED, measurement
-from recon.kernels.fitting.chain import Chain
-from recon.kernels.fitting.edges import edge_factor, fold_in_edge
-from recon.kernels.fitting.kalman import Fit, filter_and_smooth
+from recon.base.arrays import Floats, Ints, Record, Records
+from recon.base.jit import inline, kernel
+from recon.kernels.fitting.chain import track_state
+from recon.kernels.fitting.choices import CENTRE, UNUSED, fit_with
+from recon.kernels.fitting.drift import time_factor
+from recon.kernels.fitting.edges import edge_factor, fold_in
+from recon.kernels.fitting.kalman import filter_and_smooth, without_own_hit
 from recon.kernels.fitting.kinks import add_kinks
-from recon.kernels.fitting.propagation import momentum, momentum_gradient
-from recon.kernels.linalg import add_scaled, dot, matrix_at, times, vector_at
-from recon.settings import Settings
+from recon.kernels.fitting.propagation import T0, momentum, momentum_gradient
+from recon.kernels.simd import copy_record, load
 
 # Explanations this much worse than the best change no figure.
 _NEGLIGIBLE = 14.0
-_STEP_MIN, _STEP_MAX = 0.01, 0.4  # MeV/c
+# The track is drawn and searched with a kink if kinks hold this share of the probability.
+_KINK_SHARE = 0.8
+# No timed hit counts for less than a measurement of this variance, in units of its own. Neighbours are refined at
+# once, and would otherwise each leave the other to hold the track.
+_WIDEST = 6.0
 
 
-@kernel
-def fit_choices(
-    chain: Chain, backward: bool, choices: Ints, b: int, constants: Record, fit: Fit
-) -> tuple[float, float]:
-    """Filter and smooth with row b of `choices`. Returns χ² and −2 ln likelihood of the hits used."""
-    last = len(chain.nodes) - 1
-    for n in range(last + 1):
-        fit.measured[n], fit.variance[n] = measurement(
-            chain.nodes[n], choices[b, last - n if backward else n], constants
-        )
-    return filter_and_smooth(chain, fit)
+@inline
+def _refine_time(node: Record, choice: int, here: Record) -> float:
+    """Replace the hit's Gaussian by the one that acts on this track as its true likelihood does."""
+    distance, variance = without_own_hit(here)
+    cost, slope, curvature = time_factor(node, choice, distance, variance)
+    least = variance / (variance + _WIDEST * here.V)
+    here.distance, here.distance_variance, here.V = distance, variance, math.inf
+    return cost + fold_in(here, slope, min(max(curvature * variance, least), 1 - 1e-6))
 
 
-@helper
-def _fit_with_edges(chain: Chain, choices: Ints, b: int, constants: Record, settings: Settings, fit: Fit) -> float:
-    """Returns the cost of all that the straws show."""
-    last, extra = len(chain.nodes) - 1, 0.0
-    cost = fit_choices(chain, True, choices, b, constants, fit)[1]
-    for n in range(last + 1):
-        choice = choices[b, last - n]
-        edge, force, stiffness = edge_factor(
-            chain.nodes[n], choice != UNUSED, fit.distance[n], fit.distance_variance[n], constants, settings
-        )
-        extra += edge - (2 * math.log(2.0) if choice == CENTRE else 0.0)
-        if settings.use_straw_edges and force * force * fit.distance_variance[n] > 1e-4:
-            extra += fold_in_edge(fit, n, force, stiffness)
-    if settings.use_straw_edges:
-        cost = filter_and_smooth(chain, fit)[1]
-    return cost + extra
+@inline
+def _refine(chain: Records, choices: Ints, model: Record, fit: Records) -> float:
+    """Fold in what a Gaussian for each hit leaves out. Returns what to add to the next fit's cost."""
+    extra = 0.0
+    for n in range(len(chain)):
+        node, here, choice = chain[n].node, fit[n], choices[len(chain) - 1 - n]
+        is_used = choice != UNUSED
+        extra += node.cost if is_used else 0.0
+        if is_used and model.is_timed:  # its likelihood ends at the straw's edge already
+            extra += _refine_time(node, choice, here)
+            continue
+        cost, slope, curvature = edge_factor(node, is_used, here.distance, here.distance_variance, model)
+        extra += cost - (2 * math.log(2.0) if choice == CENTRE else 0.0)
+        if model.use_straw_edges and slope * slope * here.distance_variance > 1e-4:
+            extra += fold_in(here, slope, min(max(curvature * here.distance_variance, 1e-4), 0.9))
+    return extra
+
+
+@inline
+def _share_out(found: Records, count: int, lowest: float) -> tuple[int, int, float]:
+    """Drop the negligible kinks. Returns how many explanations are left, the one to draw, and their joint cost."""
+    kept, total, kinked = 0, 0.0, 0.0
+    for i in range(count):
+        if found[i].node < 0 or found[i].cost < lowest + _NEGLIGIBLE:
+            copy_record(found[kept], found[i])
+            share = found[kept].share = math.exp(0.5 * (lowest - found[kept].cost))
+            kept, total, kinked = kept + 1, total + share, kinked + (share if found[kept].node >= 0 else 0.0)
+    is_kinked, best, best_cost = kinked > _KINK_SHARE * total, 0, math.inf
+    for i in range(kept):
+        found[i].share *= 1 / total
+        if (found[i].node >= 0) == is_kinked and found[i].cost < best_cost:
+            best, best_cost = i, found[i].cost
+    return kept, best, lowest - 2 * math.log(total)
 
 
 @kernel
 def explain_choices(
-    chain: Chain, choices: Ints, constants: Record, settings: Settings, fit: Fit, found: Records
-) -> tuple[int, float]:
-    """Fill `found` with the explanations of each row of `choices`. The chain runs backward, to the entrance.
+    chain: Records, choices: Ints, model: Record, fit: Records, found: Records, t0_shifts: Floats
+) -> tuple[int, int, float]:
+    """Fill `found` with the explanations of each row of `choices`, and `t0_shifts` with a mean and variance for each.
 
-    Returns their number and their joint cost.
+    The chain runs backward, to the entrance. Returns their number, the one to draw, and their joint cost.
     """
-    count, last, lowest = 0, len(chain.nodes) - 1, math.inf
+    count, entrance, lowest = 0, chain[len(chain) - 1], math.inf
     for b in range(len(choices)):
-        plain = found[count]
-        plain.cost = _fit_with_edges(chain, choices, b, constants, settings, fit)
-        entering = add_scaled(vector_at(chain.reference, last), 1.0, vector_at(fit.filtered.mean, last))
-        gradient = momentum_gradient(entering)
-        plain.p = momentum(entering)
-        plain.variance = dot(gradient, times(matrix_at(fit.filtered.covariance, last), gradient))
+        _, cost, x, C = fit_with(chain, True, choices[b], model, fit)
+        extra = _refine(chain, choices[b], model, fit)
+        if model.use_straw_edges or model.is_timed:
+            _, cost, x, C = filter_and_smooth(chain, fit)
+        plain, entering = found[count], track_state(entrance, x)
+        lever = momentum_gradient(entering) @ load(entrance.Phi)
+        plain.cost, plain.p, plain.variance = cost + extra, momentum(entering), lever @ C @ lever
         plain.assignment, plain.node, plain.angle_variance, plain.loss, plain.loss_variance = b, -1, 0.0, 0.0, 0.0
+        t0_shifts[b, 0], t0_shifts[b, 1] = x[T0], C[T0][T0]
         first, limit = count, min(lowest, plain.cost) + _NEGLIGIBLE
-        count = add_kinks(chain, fit, constants, settings, found, count + 1, limit)
+        count = add_kinks(chain, fit, lever, model, found, count + 1, limit)
         for i in range(first, count):
             lowest = min(lowest, found[i].cost)
-    kept, total = 0, 0.0
-    for i in range(count):
-        if found[i].node < 0 or found[i].cost < lowest + _NEGLIGIBLE:
-            found[kept] = found[i]
-            found[kept].share = math.exp(0.5 * (lowest - found[i].cost))
-            kept, total = kept + 1, total + found[kept].share
-    for i in range(kept):
-        found[i].share /= total
-    return kept, lowest - 2 * math.log(total)
-
-
-@helper
-def _chance_below(found: Records, limit: float) -> tuple[float, float]:
-    """The probability that the true momentum is below `limit`, and its density there."""
-    chance = density = 0.0
-    for i in range(len(found)):
-        spread = math.sqrt(2 * found[i].variance)
-        above = (found[i].p - limit) / spread
-        if abs(above) < 4:
-            chance += found[i].share * 0.5 * math.erfc(above)
-            density += found[i].share * math.exp(-above * above) / (spread * math.sqrt(math.pi))
-        elif above < 0:
-            chance += found[i].share
-    return chance, density
-
-
-@helper
-def _quantile(found: Records, share: float, start: float) -> float:
-    """By Newton's method, kept inside a bracket."""
-    value, low, high = start, -math.inf, math.inf
-    for _ in range(40):
-        chance, density = _chance_below(found, value)
-        low, high = (value, high) if chance < share else (low, value)
-        step = min(max((share - chance) / (density + 1e-9), -_STEP_MAX), _STEP_MAX)
-        value = value + step if low <= value + step <= high else 0.5 * (low + high)
-        if abs(step) < _STEP_MIN:
-            break
-    return value
-
-
-@helper
-def _spread_within(found: Records, centre: float, reach: float) -> float:
-    """The root mean square about `centre` of the part of the distribution within `reach` of it."""
-    total = squares = 0.0
-    for i in range(len(found)):
-        shift, sigma = found[i].p - centre, math.sqrt(found[i].variance)
-        low, high = (-reach - shift) / sigma, (reach - shift) / sigma
-        inside = 0.5 * (math.erf(high / math.sqrt(2.0)) - math.erf(low / math.sqrt(2.0)))
-        ends = (shift - reach) * math.exp(-0.5 * low * low) - (shift + reach) * math.exp(-0.5 * high * high)
-        total += found[i].share * inside
-        squares += found[i].share * ((shift * shift + sigma * sigma) * inside + sigma * ends / math.sqrt(2 * math.pi))
-    return math.sqrt(squares / total)
-
-
-@kernel
-def summarise(found: Records, start: Record, high_tail: float) -> tuple[float, float, float, float]:
-    """The median momentum; half its central 68% interval; the spread of its core, which reaches half as far as
-    `high_tail`; and the chance that the median is `high_tail` too high."""
-    median, sigma = _quantile(found, 0.5, start.p), math.sqrt(start.variance)
-    error = 0.5 * (_quantile(found, 0.841345, median + sigma) - _quantile(found, 0.158655, median - sigma))
-    return median, error, _spread_within(found, median, 0.5 * high_tail), _chance_below(found, median - high_tail)[0]
+    return _share_out(found, count, lowest)

@@ -1,101 +1,138 @@
-"""Carries the paper's state (x, y, dx/dz, dy/dz, 1/p_z) along a helix, and says what a wire measures of it.
+"""Carries a track along z, and says what a wire measures of it.
 
-`bend` is signed here: the turn rate is bend / p_z.
+The state is the paper's (x, y, dx/dz, dy/dz, 1/p_z), and then t₀, which transport leaves alone.
 """
 
 import math
 
-from recon.base.arrays import Record
+from recon.base.arrays import Floats, Record
 from recon.base.jit import helper, inline
-from recon.kernels.linalg import ZERO_MATRIX, Matrix, Vector, symmetric_sum, transposed
+from recon.kernels.field import FieldTable, field_at
+from recon.kernels.simd import Matrix, Vector, matrix, vector
+
+T0 = 5
+# The largest turn in one Runge-Kutta step, rad. It leaves about 0.01 mm of error over a tracker.
+STEP_ANGLE = 0.15
+_MOST_STEPS = 400
+
+
+@inline
+def state_in(states: Floats, n: int) -> Vector:
+    return vector(states[n, 0], states[n, 1], states[n, 2], states[n, 3], states[n, 4])
+
+
+@inline
+def path_per_z(state: Vector) -> float:
+    return math.sqrt(1 + state[2] * state[2] + state[3] * state[3])
 
 
 @inline
 def momentum(state: Vector) -> float:
-    return math.sqrt(1 + state[2] * state[2] + state[3] * state[3]) / state[4]
+    return path_per_z(state) / state[4]
 
 
 @inline
 def momentum_gradient(state: Vector) -> Vector:
     p, q = momentum(state), state[4]
-    return 0.0, 0.0, state[2] / (p * q * q), state[3] / (p * q * q), -p / q
+    return vector(0.0, 0.0, state[2] / (p * q * q), state[3] / (p * q * q), -p / q)
 
 
-@helper
-def transport(state: Vector, dz: float, bend: float) -> tuple[Vector, Matrix]:
-    """The state after dz, and its derivatives by the state before."""
-    x, y, tx, ty, q = state
+@inline
+def diagonal(a: float, b: float, c: float, d: float, e: float, f: float) -> Matrix:
+    return matrix(
+        vector(a), vector(0, b), vector(0, 0, c), vector(0, 0, 0, d), vector(0, 0, 0, 0, e), vector(0, 0, 0, 0, 0, f)
+    )
+
+
+@inline
+def identity() -> Matrix:
+    return diagonal(1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
+
+
+@inline
+def along_helix(state: Vector, dz: float, bend: float) -> tuple[Vector, Matrix]:
+    """Equation 1: the state after dz in a uniform field, and F, its derivatives by the state before."""
+    tx, ty, q = state[2], state[3], state[4]
     k = bend * q
     cos, sin = math.cos(k * dz), math.sin(k * dz)
     ahead, aside = sin / k, (1 - cos) / k
     dx, dy = tx * ahead - ty * aside, ty * ahead + tx * aside
     new_tx, new_ty = tx * cos - ty * sin, ty * cos + tx * sin
-    jacobian = (
-        (1.0, 0.0, ahead, -aside, (new_tx * dz - dx) / q),
-        (0.0, 1.0, aside, ahead, (new_ty * dz - dy) / q),
-        (0.0, 0.0, cos, -sin, -new_ty * dz * bend),
-        (0.0, 0.0, sin, cos, new_tx * dz * bend),
-        (0.0, 0.0, 0.0, 0.0, 1.0),
+    F = matrix(
+        vector(1, 0, ahead, -aside, (new_tx * dz - dx) / q),
+        vector(0, 1, aside, ahead, (new_ty * dz - dy) / q),
+        vector(0, 0, cos, -sin, -new_ty * dz * bend),
+        vector(0, 0, sin, cos, new_tx * dz * bend),
+        vector(0, 0, 0, 0, 1),
+        vector(0, 0, 0, 0, 0, 1),
     )
-    return (x + dx, y + dy, new_tx, new_ty, q), jacobian
+    return vector(state[0] + dx, state[1] + dy, new_tx, new_ty, q), F
 
 
 @inline
-def carry(jacobian: Matrix, v: Vector) -> Vector:
-    """jacobian v, skipping the zeros and ones that `transport` puts there."""
-    a, b, c, d, _ = jacobian
-    return (
-        v[0] + a[2] * v[2] + a[3] * v[3] + a[4] * v[4],
-        v[1] + b[2] * v[2] + b[3] * v[3] + b[4] * v[4],
-        c[2] * v[2] + c[3] * v[3] + c[4] * v[4],
-        d[2] * v[2] + d[3] * v[3] + d[4] * v[4],
-        v[4],
-    )
+def _field(field: FieldTable, x: float, y: float, z: float, force: float) -> Vector:
+    bx, by, bz = field_at(field, x, y, z)
+    return force * vector(bx, by, bz)
 
 
 @inline
-def carry_back(jacobian: Matrix, v: Vector) -> Vector:
-    """jacobianᵀ v, likewise."""
-    a, b, c, d, _ = jacobian
-    return (
-        v[0],
-        v[1],
-        a[2] * v[0] + b[2] * v[1] + c[2] * v[2] + d[2] * v[3],
-        a[3] * v[0] + b[3] * v[1] + c[3] * v[2] + d[3] * v[3],
-        a[4] * v[0] + b[4] * v[1] + c[4] * v[2] + d[4] * v[3] + v[4],
+def _rates(state: Vector, F: Matrix, b: Vector, b_by_x: Vector, b_by_y: Vector) -> tuple[Vector, Matrix]:
+    """Equation 2: d/dz of the state, and by the chain rule that of F. A name with d is a row of derivatives."""
+    tx, ty, q, dtx, dty, dq = state[2], state[3], state[4], F[2], F[3], F[4]
+    fx, fy, fz = b[1] - ty * b[2], tx * b[2] - b[0], ty * b[0] - tx * b[1]
+    dbx, dby = b_by_x[0] * F[0] + b_by_y[0] * F[1], b_by_x[1] * F[0] + b_by_y[1] * F[1]
+    dbz = b_by_x[2] * F[0] + b_by_y[2] * F[1]
+    dfx, dfy = dby - b[2] * dty - ty * dbz, b[2] * dtx + tx * dbz - dbx
+    dfz = b[0] * dty + ty * dbx - b[1] * dtx - tx * dby
+    return vector(tx, ty, q * (fx - tx * fz), q * (fy - ty * fz), -q * q * fz), matrix(
+        dtx,
+        dty,
+        (fx - tx * fz) * dq + q * (dfx - fz * dtx - tx * dfz),
+        (fy - ty * fz) * dq + q * (dfy - fz * dty - ty * dfz),
+        -2 * q * fz * dq - q * q * dfz,
     )
 
 
-@inline
-def carry_covariance(jacobian: Matrix, m: Matrix, noise: Matrix) -> Matrix:
-    """jacobian m jacobianᵀ + noise"""
-    j = jacobian
-    h = transposed((carry(j, m[0]), carry(j, m[1]), carry(j, m[2]), carry(j, m[3]), carry(j, m[4])))
-    return symmetric_sum((carry(j, h[0]), carry(j, h[1]), carry(j, h[2]), carry(j, h[3]), carry(j, h[4])), noise)
+@helper
+def through_field(
+    state: Vector, z: float, dz: float, field: FieldTable, force: float, needs_jacobian: bool
+) -> tuple[Vector, Matrix]:
+    """Like `along_helix`, by the classical Runge-Kutta method. Unless it is needed, F omits the field's gradient."""
+    F, b = identity(), _field(field, state[0], state[1], z, force)
+    turns = abs(dz * b[2] * state[4]) / STEP_ANGLE
+    steps = int(turns) + 1 if turns < _MOST_STEPS else _MOST_STEPS
+    h, b_by_x, b_by_y = dz / steps, vector(), vector()
+    for step in range(steps):
+        if needs_jacobian:  # over 1 mm, near the middle of the step
+            x, y, middle = state[0] + h / 2 * state[2], state[1] + h / 2 * state[3], z + (step + 0.5) * h
+            b = _field(field, x, y, middle, force)
+            b_by_x, b_by_y = _field(field, x + 1, y, middle, force) - b, _field(field, x, y + 1, middle, force) - b
+        rate, F_rate, end, F_end = vector(), matrix(), state, F
+        for share, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
+            trial = state + share * h * rate
+            b = _field(field, trial[0], trial[1], z + (step + share) * h, force)
+            rate, F_rate = _rates(trial, F + share * h * F_rate, b, b_by_x, b_by_y)
+            end, F_end = end + weight * h * rate, F_end + weight * h * F_rate
+        state, F = end, F_end
+    return state, F
 
 
 @inline
-def carry_stiffness(jacobian: Matrix, m: Matrix) -> Matrix:
-    """jacobianᵀ m jacobian, for a symmetric m."""
-    j = jacobian
-    h = transposed(
-        (carry_back(j, m[0]), carry_back(j, m[1]), carry_back(j, m[2]), carry_back(j, m[3]), carry_back(j, m[4]))
-    )
-    rows = carry_back(j, h[0]), carry_back(j, h[1]), carry_back(j, h[2]), carry_back(j, h[3]), carry_back(j, h[4])
-    return symmetric_sum(rows, ZERO_MATRIX)
+def transport(
+    state: Vector, z: float, dz: float, field: FieldTable, model: Record, needs_jacobian: bool
+) -> tuple[Vector, Matrix]:
+    if model.is_uniform or dz == 0:
+        return along_helix(state, dz, model.bend)
+    return through_field(state, z, dz, field, model.force, needs_jacobian)
 
 
 @inline
 def wire_distance(state: Vector, u: float, chamber: Record) -> tuple[float, Vector]:
-    """Signed distance of closest approach to the wire at u in the state's plane, and its gradient."""
+    """Equation 3: the signed distance of closest approach to the wire at u in the state's plane, and its gradient."""
     slope = state[2] * chamber.cos + state[3] * chamber.sin
     cos_beta = 1 / math.sqrt(1 + slope * slope)
     distance = (state[0] * chamber.cos + state[1] * chamber.sin - u) * cos_beta
     by_slope = -distance * slope * cos_beta * cos_beta
-    return distance, (
-        cos_beta * chamber.cos,
-        cos_beta * chamber.sin,
-        by_slope * chamber.cos,
-        by_slope * chamber.sin,
-        0.0,
+    return distance, vector(
+        cos_beta * chamber.cos, cos_beta * chamber.sin, by_slope * chamber.cos, by_slope * chamber.sin
     )

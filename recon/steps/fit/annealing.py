@@ -1,18 +1,20 @@
-"""The annealing stage: runs both schedules and keeps the one with the lower χ²."""
+"""The annealing step: runs both schedules and keeps the one with the lower χ²."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from recon.kernels.fitting.annealing import CHI2_TOO_LARGE, MOMENTUM_OUTSIDE, History, anneal, blank_history
-from recon.kernels.fitting.chain import Chain
-from recon.kernels.fitting.kalman import blank_fit
+from recon.base.arrays import Floats, Mask, Records
+from recon.kernels.fitting.annealing import CHI2_TOO_LARGE, ITERATION, MOMENTUM_OUTSIDE, WEIGHING, anneal
+from recon.kernels.fitting.chain import Timing
+from recon.kernels.fitting.kalman import ESTIMATE
+from recon.records.helix import Trajectory
 from recon.records.reasons import Reason
 from recon.records.status import Status
 from recon.records.track import AnnealingRun
-from recon.steps.context import Context
-from recon.steps.fit.nodes import chain_of, nodes_on_helix
+from recon.steps.fit.fitter import Fitter, scratch
+from recon.steps.fit.timing import HOW_RADIUS_CAME, NO_CLOCK, OUT_OF_TIME, clock_from_times, drift_times
 from recon.steps.step import Attempt, Outcome, because
 
 _STOPS = ("χ² settled", "χ² passed its limit", "the momentum left its window", "the last one allowed")
@@ -20,78 +22,95 @@ _STOPS = ("χ² settled", "χ² passed its limit", "the momentum left its window
 _WEIGHT_MIN = 0.5
 
 
-class _Run(NamedTuple):
+class _Schedule(NamedTuple):
+    """Arrays by iteration."""
+
     factor: float
-    history: History
+    iterations: Records
+    weighings: Records
+    states: Floats
     stop: int
 
-    @property
     def rank(self) -> tuple[bool, float]:
-        return self.stop in (CHI2_TOO_LARGE, MOMENTUM_OUTSIDE), self.history.iterations["chi2"][-1]
+        return self.stop in (CHI2_TOO_LARGE, MOMENTUM_OUTSIDE), self.iterations["chi2"][-1]
 
 
-def _run(context: Context, chain: Chain, factor: float) -> _Run:
-    count = len(chain.nodes)
-    history = blank_history(context.settings.annealing_iterations, count)
-    iterations, stop = anneal(
-        chain, factor, context.geometry.straw.drift_sigma**2, context.settings_record, blank_fit(count), history
+def _run(fitter: Fitter, chain: Records, timing: Timing, factor: float) -> _Schedule:
+    most, size = fitter.context.settings.annealing_iterations, len(chain)
+    iterations, weighings, states = (
+        np.empty(most, ITERATION),
+        np.empty((most, size), WEIGHING),
+        np.empty((most, size, 5)),
     )
-    return _Run(factor, History(*(values[:iterations] for values in history)), stop)
+    count, stop = anneal(chain, factor, timing, fitter.model, scratch(ESTIMATE, size), iterations, weighings, states)
+    return _Schedule(factor, iterations[:count], weighings[:count], states[:count], stop)
 
 
-def _record(context: Context, chain: Chain, run: _Run) -> AnnealingRun:
-    iterations = run.history.iterations
+def _record(fitter: Fitter, nodes: Records, run: _Schedule) -> AnnealingRun:
+    iterations, weighings = run.iterations, run.weighings
     return AnnealingRun(
         factor=run.factor,
-        hits=context.index[chain.nodes["row"]],
+        hits=fitter.context.index[nodes["row"]],
         temperature=iterations["temperature"],
         chi2=iterations["chi2"],
         p=iterations["p"],
-        weights=run.history.weights,
-        trajectories=tuple(context.trajectory(chain.nodes["z"], states) for states in run.history.states),
+        weights=np.stack([weighings["up"], weighings["down"]], axis=-1),
+        trajectories=tuple(fitter.trajectory(nodes["z"], states) for states in run.states),
         stop=_STOPS[run.stop],
+        t0=iterations["t0"] if fitter.is_timed else None,
+        radii=weighings["radius"] if fitter.is_timed else None,
     )
+
+
+def _reasons(fitter: Fitter, nodes: Records, run: _Schedule, kept: Mask, curve: Trajectory) -> Iterator[Reason]:
+    settings, last, usable = fitter.context.settings, np.zeros(len(kept), WEIGHING), np.zeros(len(kept), bool)
+    last[nodes["row"]], usable[nodes["row"]] = run.weighings[-1], True
+    setting = "background_density" if settings.background_density > settings.density_min else "density_min"
+    wording = "its drift circle is {miss:.2f} mm from the track fitted without it"
+    wording += ": density {value:.2g} per mm (must be above {limit:g})"
+    shared = {"miss": last["miss"], "value": last["density"], "limit": getattr(settings, setting), "curve": curve}
+    weights, origin = ", weights {up:.2f} up and {down:.2f} down", ""
+    if fitter.is_timed:
+        times = drift_times(fitter, curve, run.iterations["t0"][-1], nodes)
+        shared, origin = shared | times.numbers(), HOW_RADIUS_CAME
+        yield because(usable & np.isnan(times.radius), OUT_OF_TIME, **shared)
+    yield because(kept, wording + weights + origin, up=last["up"], down=last["down"], setting=setting, **shared)
+    yield because(usable, wording + origin, setting=setting, **shared)
 
 
 def anneal_hits(attempt: Attempt) -> Outcome:
-    context, settings, usable, helix = attempt.context, attempt.context.settings, attempt.kept, attempt.helix
-    assert helix is not None, "a search comes first"
-    chain = chain_of(context, nodes_on_helix(context, helix, usable))
-    runs = [_run(context, chain, factor) for factor in (settings.first_factor, settings.second_factor)]
-    runs.sort(key=lambda run: run.rank)
-    history, rows = runs[0].history, chain.nodes["row"]
-    trajectory = context.trajectory(chain.nodes["z"], history.states[-1])
-    kept = np.zeros(len(usable), bool)
-    kept[rows] = history.weights[-1].sum(axis=1) >= _WEIGHT_MIN
-
-    def reasons() -> Iterator[Reason]:
-        up, down, density, miss = numbers = np.zeros((4, len(usable)))
-        numbers[:, rows] = *history.weights[-1].T, history.density[-1], history.miss[-1]
-        setting = "background_density" if settings.background_density > settings.density_min else "density_min"
-        wording = "its drift circle is {miss:.2f} mm from the track fitted without it"
-        wording += ": density {value:.2g} per mm (must be above {limit:g})"
-        shared = {"miss": miss, "value": density, "limit": getattr(settings, setting), "curve": trajectory}
-        weights = ", weights {up:.2f} up and {down:.2f} down"
-        yield because(kept, wording + weights, up=up, down=down, setting=setting, **shared)
-        yield because(usable, wording, setting=setting, **shared)
-
-    _, chi2, p = history.iterations[-1].item()
-    window = context.at_most("momentum", p, "p_max", "MeV/c")
+    context, settings, fitter = attempt.context, attempt.context.settings, Fitter(attempt.context)
+    assert attempt.helix is not None, "a search comes first"
+    nodes = fitter.nodes_on_helix(context.helix(attempt.helix), attempt.kept)
+    kept = np.zeros(len(attempt.kept), bool)
+    if not len(nodes):
+        cut = context.at_least("hits left", 0, "matches_min"), Status.TOO_FEW_AFTER_ANNEALING
+        return Outcome(kept=kept, reasons=tuple, cuts=(cut,))
+    clock = clock_from_times(fitter, nodes) if fitter.is_timed else NO_CLOCK
+    timing = clock.timing
+    chain = fitter.chain(nodes, timing=timing)
+    runs = [_run(fitter, chain, timing, factor) for factor in (settings.first_factor, settings.second_factor)]
+    runs.sort(key=_Schedule.rank)
+    best, last = runs[0], runs[0].weighings[-1]
+    kept[nodes["row"]] = last["up"] + last["down"] >= _WEIGHT_MIN
+    _, chi2, p, t0, t0_variance = best.iterations[-1].item()
+    attempt.trajectory = curve = fitter.trajectory(nodes["z"], best.states[-1])
+    attempt.clock = clock._replace(t0=t0, t0_variance=t0_variance) if fitter.is_timed else None
     cuts = (
         (context.at_most("χ²", chi2, "annealing_chi2_max"), Status.ANNEALING_CHI2),
         (context.at_least("momentum", p, "p_min", "MeV/c"), Status.ANNEALING_MOMENTUM),
-        (window, Status.ANNEALING_MOMENTUM),
+        (context.at_most("momentum", p, "p_max", "MeV/c"), Status.ANNEALING_MOMENTUM),
         (context.at_least("hits left", np.count_nonzero(kept), "matches_min"), Status.TOO_FEW_AFTER_ANNEALING),
     )
-    note = (
-        f"Chosen: f = {runs[0].factor:g}, which stopped at iteration {len(history.iterations)}: {_STOPS[runs[0].stop]}."
-    )
-    attempt.trajectory = trajectory
+    notes = [f"Chosen: f = {best.factor:g}, which stopped at iteration {len(best.iterations)}: {_STOPS[best.stop]}."]
+    if fitter.is_timed:
+        notes.append(f"The range of the hits' times gave t₀ = {clock.t0:.1f} ns, and the drift circles {t0:.1f} ns.")
     return Outcome(
         kept=kept,
-        reasons=reasons,
+        reasons=lambda: _reasons(fitter, nodes, best, kept, curve),
         cuts=cuts,
-        notes=(note,),
-        curve=trajectory if np.isfinite(trajectory.states).all() else None,
-        annealing=lambda: tuple(_record(context, chain, run) for run in runs),
+        notes=tuple(notes),
+        curve=curve if context.recording and np.isfinite(curve.states).all() else None,
+        annealing=lambda: tuple(_record(fitter, nodes, run) for run in runs),
+        radii=(lambda: drift_times(fitter, curve, t0, nodes).radius) if fitter.is_timed else None,
     )

@@ -7,154 +7,165 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask, Records
-from recon.kernels.fitting.ambiguity import UNUSED, add_best_choices, add_nearest_choices, blank_branches
-from recon.kernels.fitting.chain import NO_KINK, Chain, Kink
-from recon.kernels.fitting.kalman import Fit, blank_fit
-from recon.kernels.fitting.kinks import EXPLANATION, KINDS
-from recon.kernels.fitting.posterior import explain_choices, fit_choices
-from recon.kernels.fitting.straws import GRAZE, Nodes, Offer
-from recon.records.helix import Trajectory
-from recon.steps.context import Context
-from recon.steps.fit.nodes import chain_of, nodes_on_trajectory
+from recon.kernels.fitting.ambiguity import ANCESTRY, BRANCH, CHILD, add_best_choices, add_nearest_choices
+from recon.kernels.fitting.chain import NO_KINK, Kink
+from recon.kernels.fitting.choices import tally
+from recon.kernels.fitting.kalman import ESTIMATE
+from recon.kernels.fitting.kinks import EXPLANATION, KINDS_OF_KINK
+from recon.kernels.fitting.mixture import GAUSSIAN, MOST_GAUSSIANS, summarise
+from recon.kernels.fitting.posterior import explain_choices
+from recon.kernels.fitting.straws import Offer
+from recon.steps.fit.fitter import Fitter, Pass, scratch
+from recon.steps.fit.timing import Clock, with_cluster
 
-# The track is drawn and searched with a kink if kinks hold this share of the probability.
-_KINK_SHARE = 0.8
-# A track that moves by less than this, mm, is not fitted again.
-_SETTLED = 1.0
+# A track that moves by less than this, in mm and in ns, is not fitted again.
+_SETTLED, _SETTLED_T0 = 1.0, 1.0
 # A track is doubtful above this χ² a hit, or with unexplained straws above this share of its hits.
 _DOUBTFUL_CHI2, _DOUBTFUL_SHARE = 1.3, 0.1
 
 
-class Pass(NamedTuple):
-    """A filter and its smoother, with one choice of sides."""
+class Choices(NamedTuple):
+    """What the search for sides found."""
 
-    chain: Chain
-    choices: Ints  # in order of z
-    fit: Fit
-    chi2: float
-
-    @property
-    def states(self) -> Floats:
-        return self.chain.reference + self.fit.smoothed.mean
+    rows: Ints  # (assignment, node)
+    backward: Ints  # by node: the best of the backward search
+    bound: int  # the number of branches at which it had to drop some; 0 if it did not
 
 
-@dataclass(frozen=True, kw_only=True)
+class Tally(NamedTuple):
+    hits: int
+    unexplained: int  # straws that the track surely crosses, and that are silent or hold a hit that it does not use
+    silent: int  # of those
+    moved: float  # the farthest that the track lies from the path that its nodes were laid on
+    as_background: float  # ln of the likelihood that background made all the nodes' hits
+
+
+class Momentum(NamedTuple):
+    """Entering the tracker."""
+
+    p: float
+    error: float
+    core_spread: float
+    high_tail_risk: float
+
+
+@dataclass(kw_only=True, slots=True)
 class TrackFit:
-    nodes: Nodes
-    choices: Ints  # (assignment, node)
-    backward_choices: Ints  # by node: those that the backward filter shows
-    explanations: Records
-    best: int  # the explanation that is drawn
+    nodes: Records
+    choices: Choices
+    explanations: Records  # only if recording
+    momentum: Momentum
     cost: float  # −2 ln of the likelihood of what the nodes show
     kink: Kink
-    forward: Pass
-    trajectory: Trajectory
+    forward: Pass  # of the explanation that is drawn
     used: Mask  # by row
-    bounded: bool
-    rounds: int
+    tally: Tally
+    read_at: Clock  # by which the nodes' times were read
+    t0: float
+    t0_variance: float
+    rounds: int = 1
+
+    @property
+    def is_sound(self) -> bool:
+        return self.tally.hits > 0 and math.isfinite(self.cost + self.forward.states.sum())
 
 
-def run_pass(context: Context, chain: Chain, choices: Ints, backward: bool = False) -> Pass:
-    fit = blank_fit(len(choices), smoothed_covariance=context.recording)
-    return Pass(chain, choices, fit, fit_choices(chain, backward, choices[None], 0, context.detector.constants, fit)[0])
-
-
-def _explain(context: Context, backward: Chain, choices: Ints) -> tuple[Records, float]:
-    count = len(backward.nodes)
-    found = np.empty(len(choices) * (1 + count * KINDS) + 1, EXPLANATION)
-    size, cost = explain_choices(
-        backward, choices, context.detector.constants, context.settings_record, blank_fit(count), found
-    )
-    return found[:size], cost
-
-
-def _fit_once(context: Context, nodes: Nodes, kink: Kink, effort: int, rounds: int) -> TrackFit | None:
-    """`kink` guides the search for sides. The explanations then decide afresh whether there is one."""
-    settings, constants, size = context.settings, context.detector.constants, len(nodes.rows)
-    forward, plain_backward = chain_of(context, nodes, False, kink), chain_of(context, nodes, True)
-    backward = plain_backward if kink is NO_KINK else chain_of(context, nodes, True, kink)
+def _choose_sides(fitter: Fitter, forward: Records, backward: Records, effort: int) -> Choices | None:
+    settings, model, size = fitter.context.settings, fitter.model, len(forward)
     width, each_way = settings.branches_max * effort, settings.choices_weighed * min(effort, 2)
-    branches, choices = blank_branches(size, width), np.empty((2 * each_way + 1, size), np.int64)
-    ahead, _, bounded = add_best_choices(
-        forward, False, constants, context.settings_record, branches, choices[:each_way], 0
-    )
-    both, best_behind, bounded_behind = add_best_choices(
-        backward, True, constants, context.settings_record, branches, choices[:-1], ahead
-    )
-    if ahead == 0 or best_behind < 0:
+    room = scratch(BRANCH, 2 * width), scratch(CHILD, 3 * width), scratch(ANCESTRY, size * width).reshape(size, width)
+    rows = np.empty((2 * each_way + 1, size), np.int64)
+    count, _, is_bounded = add_best_choices(forward, False, model, *room, rows[:each_way], 0)
+    both, best_behind, is_bounded_behind = add_best_choices(backward, True, model, *room, rows[:-1], count)
+    if count == 0 or best_behind < 0:
         return None
-    weighed = choices[:ahead]
+    behind = rows[best_behind]
     if settings.weigh_explanations:
-        weighed = choices[: add_nearest_choices(forward, constants, context.settings_record, choices, both)]
-    explanations, cost = _explain(context, plain_backward, weighed)
-    has_kink, shares = explanations["node"] >= 0, explanations["share"]
-    is_kinked = shares @ has_kink > _KINK_SHARE
-    best = int(np.argmin(np.where(has_kink == is_kinked, explanations["cost"], math.inf)))
-    *_, angle_variance, loss, loss_variance, assignment, node = explanations[best].item()
-    new_kink = Kink(node, angle_variance, loss, loss_variance) if is_kinked else NO_KINK
-    chosen = run_pass(
-        context, forward if new_kink == kink else chain_of(context, nodes, False, new_kink), choices[assignment]
+        count = add_nearest_choices(forward, model, rows, both)
+    return Choices(rows[:count], behind, width * (is_bounded or is_bounded_behind))
+
+
+def _fit_once(fitter: Fitter, nodes: Records, clock: Clock, guide: Kink, effort: int) -> TrackFit | None:
+    """The kink `guide` helps the search for sides. The explanations then decide afresh whether there is one."""
+    context, model, timing = fitter.context, fitter.model, clock.timing
+    forward, plain_backward = fitter.chain(nodes, False, guide, timing), fitter.chain(nodes, True, NO_KINK, timing)
+    backward = plain_backward if guide is NO_KINK else fitter.chain(nodes, True, guide, timing)
+    if (choices := _choose_sides(fitter, forward, backward, effort)) is None:
+        return None
+    found = scratch(EXPLANATION, len(choices.rows) * (1 + len(nodes) * KINDS_OF_KINK) + 1)
+    t0_shifts = np.empty((len(choices.rows), 2))
+    count, drawn, cost = explain_choices(
+        plain_backward, choices.rows, model, scratch(ESTIMATE, len(nodes)), found, t0_shifts
     )
-    used = np.zeros(len(context.rows), bool)
-    used[nodes.rows["row"][chosen.choices != UNUSED]] = True
+    found = found[:count]
+    *_, angle_variance, loss, loss_variance, assignment, node = found[drawn].item()
+    kink = Kink(node, angle_variance, loss, loss_variance) if node >= 0 else NO_KINK
+    forward = forward if kink == guide else fitter.chain(nodes, False, kink, timing)
+    chosen, used = fitter.run_pass(forward, choices.rows[assignment]), np.zeros(len(context.rows), bool)
+    weighed, drawn = (found, drawn) if context.settings.weigh_explanations else (found[drawn : drawn + 1], 0)
+    t0_shift, t0_variance = _mean_t0(weighed, t0_shifts) if fitter.is_timed else (0.0, 0.0)
     return TrackFit(
         nodes=nodes,
-        choices=weighed,
-        backward_choices=chosen.choices if settings.weigh_explanations else choices[best_behind],
-        explanations=explanations,
-        best=best,
+        choices=choices,
+        explanations=found.copy() if context.recording else None,
+        momentum=Momentum(*summarise(weighed, drawn, context.settings.high_tail, np.zeros(MOST_GAUSSIANS, GAUSSIAN))),
         cost=cost,
-        kink=new_kink,
+        kink=kink,
         forward=chosen,
-        trajectory=context.trajectory(nodes.rows["z"], chosen.states),
         used=used,
-        bounded=bounded or bounded_behind,
-        rounds=rounds,
+        tally=Tally(*tally(forward, chosen.choices, model, chosen.fit, used)),
+        read_at=clock,
+        t0=clock.t0 + t0_shift,
+        t0_variance=t0_variance,
     )
 
 
-def is_sound(fit: TrackFit) -> bool:
-    return math.isfinite(fit.cost + fit.trajectory.states.sum()) and bool(fit.used.any())
+def _mean_t0(explanations: Records, t0_shifts: Floats) -> tuple[float, float]:
+    shares = np.bincount(explanations["assignment"], explanations["share"], len(t0_shifts))
+    shares, (shifts, variances) = shares / shares.sum(), t0_shifts.T
+    mean = float(shares @ shifts)
+    return mean, float(shares @ (variances + (shifts - mean) ** 2))
 
 
-def unexplained_nodes(context: Context, fit: TrackFit) -> Mask:
-    """Straws that the track surely crosses, and that are silent or hold a hit that it does not use."""
-    nodes, is_inside = fit.nodes.rows, np.abs(fit.forward.fit.distance) < context.geometry.straw.radius - GRAZE
-    return is_inside & (fit.forward.choices == UNUSED) & ((nodes["silent"] != 0) | (nodes["row"] >= 0))
-
-
-def _is_doubtful(context: Context, fit: TrackFit) -> bool:
-    hits = np.count_nonzero(fit.used)
-    return bool(
-        hits < context.settings.doubtful_hits
+def _is_doubtful(fit: TrackFit, hits_min: int) -> bool:
+    hits = fit.tally.hits
+    return (
+        hits < hits_min
         or fit.kink is not NO_KINK
         or fit.forward.chi2 > _DOUBTFUL_CHI2 * hits
-        or np.count_nonzero(unexplained_nodes(context, fit)) > _DOUBTFUL_SHARE * hits
+        or fit.tally.unexplained > _DOUBTFUL_SHARE * hits
     )
 
 
-def _has_settled(fit: TrackFit, guide: Kink) -> bool:
-    """Whether the fit stayed near the path that its nodes were laid on, and found no new kink."""
-    moved = np.abs(fit.forward.fit.distance - fit.forward.chain.distance).max()
-    return moved < _SETTLED and (fit.kink is NO_KINK or guide is not NO_KINK)
+def _has_settled(fit: TrackFit, guide: Kink, clock: Clock) -> bool:
+    """Whether the fit stayed near the path and the t₀ that its nodes were laid for, and found nothing new."""
+    is_near = fit.tally.moved < _SETTLED and abs(fit.t0 - fit.read_at.t0) < _SETTLED_T0
+    return is_near and (fit.kink is NO_KINK or guide is not NO_KINK) and clock.cluster is fit.read_at.cluster
 
 
-def fit_track(context: Context, trajectory: Trajectory, offer: Offer) -> TrackFit | None:
-    """None if no choice of sides survives."""
-    result, kink, effort = None, NO_KINK, 1
-    for rounds in range(1, context.settings.refits + 2):
-        nodes = nodes_on_trajectory(context, trajectory, offer)
-        if len(nodes.rows) == 0:
+def _next_clock(fitter: Fitter, clock: Clock, z: Floats, states: Floats) -> Clock:
+    return with_cluster(fitter, clock, z, states) if fitter.is_timed and clock.cluster is None else clock
+
+
+def fit_track(fitter: Fitter, z: Floats, states: Floats, clock: Clock, offer: Offer) -> TrackFit | None:
+    """Start from the path through these states. None if no choice of sides survives."""
+    settings, clock = fitter.context.settings, _next_clock(fitter, clock, z, states)
+    result, guide, effort = None, NO_KINK, 1
+    for rounds in range(1, settings.refits + 2):
+        nodes = fitter.nodes_on_path(z, states, offer, clock.t0)
+        if len(nodes) == 0:
             break
         if result is not None and result.kink is not NO_KINK:
-            z = result.nodes.rows["z"][result.kink.node]
-            kink = result.kink._replace(node=int(np.argmin(np.abs(nodes.rows["z"] - z))))
-        latest = _fit_once(context, nodes, kink, effort, rounds)
-        if latest is None or not is_sound(latest):
+            guide = result.kink._replace(node=int(np.abs(nodes["z"] - z[result.kink.node]).argmin()))
+        latest = _fit_once(fitter, nodes, clock, guide, effort)
+        if latest is None or not latest.is_sound:
             return result or latest
-        needed = context.settings.doubtful_effort if _is_doubtful(context, latest) else 1
-        if effort >= needed and _has_settled(latest, kink):
+        latest.rounds, z, states = rounds, nodes["z"].copy(), latest.forward.states
+        if fitter.is_timed:
+            clock = _next_clock(fitter, clock._replace(t0=latest.t0, t0_variance=latest.t0_variance), z, states)
+        needed = settings.doubtful_effort if _is_doubtful(latest, settings.doubtful_hits) else 1
+        if effort >= needed and _has_settled(latest, guide, clock):
             return latest
-        result, trajectory, kink, effort = latest, latest.trajectory, NO_KINK, max(effort, needed)
+        result, guide, effort = latest, NO_KINK, max(effort, needed)
         offer = offer._replace(offered=latest.used)
     return result

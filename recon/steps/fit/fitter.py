@@ -1,0 +1,100 @@
+"""The fit's kernels, bound to the tables of one context."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from recon.base.arrays import Floats, Ints, Mask, Records
+from recon.kernels.field import field_table
+from recon.kernels.fitting.chain import LINK, NO_KINK, NODE, UNTIMED, Kink, Timing, linearise
+from recon.kernels.fitting.choices import fit_choices
+from recon.kernels.fitting.kalman import ESTIMATE
+from recon.kernels.fitting.model import fit_model
+from recon.kernels.fitting.path import trajectory_through
+from recon.kernels.fitting.straws import Offer, Readout, lay_nodes
+from recon.records.helix import Helix, Trajectory
+from recon.steps.context import Context
+
+_FIRST_ROOM = 128  # nodes
+_CACHE_LINE = 64
+_NO_SIGMAS, _ORIGIN = np.zeros(0), np.zeros(1)
+
+
+class _WorkSpace(threading.local):
+    def __init__(self) -> None:
+        self.arrays: dict[np.dtype, Records] = {}
+
+
+_WORK_SPACE = _WorkSpace()
+
+
+def scratch(layout: np.dtype, count: int) -> Records:
+    """Records that hold anything, and are this thread's until it next asks for that layout."""
+    array = _WORK_SPACE.arrays.get(layout)
+    if array is None or len(array) < count:
+        size = 2 * count * layout.itemsize
+        raw = np.empty(size + _CACHE_LINE, np.uint8)
+        start = -raw.ctypes.data % _CACHE_LINE
+        array = _WORK_SPACE.arrays[layout] = raw[start : start + size].view(layout)
+    return array[:count]
+
+
+class Pass(NamedTuple):
+    """A filter and its smoother, with one choice of sides. All but `choices` follow the chain."""
+
+    chain: Records
+    choices: Ints  # in order of z
+    fit: Records
+    states: Floats  # smoothed
+    chi2: float
+    t0_shift: float
+    t0_variance: float
+
+
+class Fitter:
+    def __init__(self, context: Context) -> None:
+        self.context, geometry, settings = context, context.geometry, context.settings
+        self.is_timed = context.event.is_timed
+        fired = round(len(context.rows) / context.hits.deaf.size, 2) if context.is_crowded else 0.0
+        self.model = fit_model(geometry, settings, self.is_timed, fired)
+        self.field = field_table(geometry.field_map)
+        along_sigma = _NO_SIGMAS
+        if geometry.drift is not None and settings.use_along and context.event.along is not None:
+            amplitude = np.full(len(context.rows), np.nan) if context.amplitude is None else context.amplitude
+            along_sigma = geometry.drift.along_sigma(amplitude)
+        detector, hits = context.detector, context.hits
+        self._readout = Readout(detector.chambers, detector.wires, hits.rows, hits.first, hits.deaf, along_sigma)
+
+    def nodes_on_helix(self, helix: Helix, offered: Mask) -> Records:
+        """One for each offered hit."""
+        # In a uniform field, one state gives the whole helix.
+        z = _ORIGIN if self.context.geometry.field_map.is_uniform else np.sort(self.context.rows["z"][offered])
+        return self._lay(z, helix.states(z), 0.0, False, Offer(offered, offered, offered))
+
+    def nodes_on_path(self, z: Floats, states: Floats, offer: Offer, t0: float = 0.0) -> Records:
+        """One for each hit offered or picked up, and for every other straw that is crossed or grazed."""
+        return self._lay(z, states, t0, True, offer)
+
+    def _lay(self, z: Floats, states: Floats, t0: float, is_fitted: bool, offer: Offer) -> Records:
+        room = _FIRST_ROOM
+        while len(z):
+            nodes = np.empty(room, NODE)
+            count = lay_nodes(z, states, t0, is_fitted, self._readout, offer, self.field, self.model, nodes)
+            if count < room:
+                return nodes[:count]
+            room *= 4
+        return np.empty(0, NODE)
+
+    def chain(self, nodes: Records, backward: bool = False, kink: Kink = NO_KINK, timing: Timing = UNTIMED) -> Records:
+        chain = np.empty(len(nodes), LINK)
+        linearise(nodes, backward, kink, timing, self.field, self.model, chain)
+        return chain
+
+    def run_pass(self, chain: Records, choices: Ints, backward: bool = False) -> Pass:
+        fit, states = np.empty(len(chain), ESTIMATE), np.empty((len(chain), 5))
+        chi2, _, t0_shift, t0_variance = fit_choices(chain, backward, choices, self.model, fit, states)
+        return Pass(chain, choices, fit, states, chi2, t0_shift, t0_variance)
+
+    def trajectory(self, z: Floats, states: Floats, to_target: bool = False) -> Trajectory:
+        return trajectory_through(self.context.geometry, z, states, self.context.settings.charge, to_target)

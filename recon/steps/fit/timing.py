@@ -1,0 +1,119 @@
+"""What is known of t₀ as the fit goes on: from the hits' times, from their drift distances, and from a cluster."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from recon.base.arrays import Floats, Records
+from recon.detector.geometry import Calorimeter
+from recon.kernels.fitting.chain import Timing
+from recon.kernels.fitting.drift import radii_after, t0_from_times
+from recon.kernels.fitting.straws import LIGHT_SPEED
+from recon.records.event import Cluster
+from recon.records.helix import Trajectory
+from recon.steps.fit.fitter import Fitter
+
+# The range of the times alone leans on the drift model's ends, so its variance is taken this many times.
+_PRIOR_CAUTION = 2.0
+# A cluster is the track's if it is within so many errors of it, in place and in time.
+_PLACE_ERRORS, _TIME_ERRORS = 5.0, 3.5
+# For that test, a fit's t₀ is never trusted to better than this, ns.
+_LEAST_T0_ERROR = 0.8
+_DEPTHS = np.linspace(-0.15, 1, 24)
+_WAY = np.linspace(0, 1, 65)
+
+
+class Clock(NamedTuple):
+    """Times are those of entering the tracker."""
+
+    t0: float = 0.0  # of the last fit
+    t0_variance: float = 0.0
+    from_times: float = 0.0
+    from_times_variance: float = 0.0
+    cluster: Cluster | None = None
+    from_cluster: float = 0.0
+    from_cluster_variance: float = math.inf
+
+    @property
+    def timing(self) -> Timing:
+        share = self.from_times_variance / (self.from_times_variance + self.from_cluster_variance)
+        prior = self.from_times + share * (self.from_cluster - self.from_times)
+        return Timing(self.t0, prior, (1 - share) * self.from_times_variance)
+
+
+NO_CLOCK = Clock()
+
+
+def clock_from_times(fitter: Fitter, nodes: Records) -> Clock:
+    """For nodes that all hold hits."""
+    t0, variance = t0_from_times(nodes, float(np.sort(nodes["time"])[len(nodes) // 2]), fitter.model)
+    return Clock(t0, variance, t0, _PRIOR_CAUTION * variance)
+
+
+def flight_times(trajectory: Trajectory, start: float, z: Floats) -> Floats:
+    """From z = start. An electron that a tracker can measure is as fast as light to 2 parts in 10,000."""
+    way = start + _WAY * (z.max() - start)
+    path_per_z = np.sqrt(1 + (trajectory.slope((way[1:] + way[:-1]) / 2) ** 2).sum(axis=1))
+    return np.interp(z, way[1:], np.cumsum(path_per_z) * (way[1] - way[0]), left=0.0) / LIGHT_SPEED
+
+
+def _arrival(calorimeter: Calorimeter, trajectory: Trajectory, cluster: Cluster) -> tuple[float, float]:
+    """The z at which the track comes nearest the cluster, and how near. A disk can be entered by its rim, while
+    the cluster's z is that of its face, so its whole depth is tried."""
+    face = min(calorimeter.disks or (cluster.z,), key=lambda face: abs(face + calorimeter.depth / 2 - cluster.z))
+    points = trajectory.position(face + _DEPTHS * (calorimeter.depth or 2 * calorimeter.position_sigma))
+    apart = np.hypot(points[:, 0] - cluster.x, points[:, 1] - cluster.y)
+    return float(points[apart.argmin(), 2]), float(apart.min())
+
+
+def with_cluster(fitter: Fitter, clock: Clock, z: Floats, states: Floats) -> Clock:
+    """The clock, with the most energetic cluster that lies on this track in both place and time, if any does."""
+    context, geometry, trajectory = fitter.context, fitter.context.geometry, None
+    variance = geometry.calorimeter.time_sigma**2
+    window = _TIME_ERRORS * math.sqrt(variance + max(clock.t0_variance, _LEAST_T0_ERROR**2))
+    for cluster in context.clusters:
+        straight = (cluster.z - geometry.entrance_z) / LIGHT_SPEED
+        if not straight - window < cluster.time - clock.t0 < 4 * straight + window:
+            continue
+        trajectory = trajectory or fitter.trajectory(z, states)
+        reached, apart = _arrival(geometry.calorimeter, trajectory, cluster)
+        if apart < _PLACE_ERRORS * geometry.calorimeter.position_sigma:
+            t0 = cluster.time - float(flight_times(trajectory, geometry.entrance_z, np.array([reached]))[0])
+            if abs(t0 - clock.t0) < window:
+                return clock._replace(cluster=cluster, from_cluster=t0, from_cluster_variance=variance)
+    return clock
+
+
+class DriftTimes(NamedTuple):
+    """By row: how each radius follows from its time, for one track."""
+
+    t0: float
+    flight: Floats
+    drift: Floats
+    radius: Floats  # NaN for a time that the track cannot have given
+
+    def numbers(self) -> dict[str, object]:
+        """For HOW_RADIUS_CAME."""
+        return {"time": self.t0 + self.flight + self.drift, **self._asdict()}
+
+
+HOW_RADIUS_CAME = (
+    "; its time of {time:.1f} ns, less t₀ = {t0:.1f} and {flight:.1f} of flight, "
+    "leaves {drift:.1f} ns of drift, which gives a radius of {radius:.2f} mm"
+)
+OUT_OF_TIME = (
+    "its time of {time:.1f} ns, less t₀ = {t0:.1f} and {flight:.1f} of flight, "
+    "leaves {drift:.1f} ns, which is no drift time in a straw"
+)
+
+
+def drift_times(fitter: Fitter, trajectory: Trajectory, t0: float, nodes: Records) -> DriftTimes:
+    rows, is_hit = fitter.context.rows, nodes["row"] >= 0
+    flight = flight_times(trajectory, fitter.context.geometry.entrance_z, rows["z"])
+    own = nodes["row"][is_hit]
+    flight[own] = rows["time"][own] - nodes["time"][is_hit]
+    drift = rows["time"] - flight - t0
+    radius = radii_after(fitter.model["drift"], drift, beyond=math.nan)
+    radius[own] = np.where(fitter.context.forced[own], radii_after(fitter.model["drift"], drift[own]), radius[own])
+    return DriftTimes(t0, flight, drift, radius)
