@@ -47,6 +47,8 @@ class Opener(QObject):
         self._columns = shell.add_action("File", "Columns and units…", self._edit_columns)
         self.notes = shell.add_badge("How the file was understood, and what is in doubt", self._show_notes)
         self.notes.hide()
+        self._notes_told = 0
+        self._session.event_changed.connect(self._tell_notes)
         shell.setAcceptDrops(True)
         shell.installEventFilter(self)
         self._session.open_failed.connect(self._on_failure)
@@ -104,10 +106,17 @@ class Opener(QObject):
         for control in (self._columns, self._geometry_menu):
             control.setEnabled(on_disk(file) is not None)
         self._mark_geometry()
-        self.notes.setText(f"{counted(len(file.notes), 'note')} on this file")
-        self.notes.setVisible(bool(file.notes))
-        if file.notes:
-            self._shell.notify(" ".join(file.notes), seconds=20)
+        self._notes_told = 0
+        self._tell_notes()
+
+    def _tell_notes(self) -> None:
+        """Reading can add to them."""
+        notes = [] if self._session.file is None else list(self._session.file.notes)
+        self.notes.setText(f"{counted(len(notes), 'note')} on this file")
+        self.notes.setVisible(bool(notes))
+        if new := notes[self._notes_told :]:
+            self._shell.notify(" ".join(new), seconds=20)
+        self._notes_told = len(notes)
 
     def _show_notes(self) -> None:
         if self._session.file is not None:

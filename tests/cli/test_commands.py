@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -48,7 +49,7 @@ def test_reconstruct_takes_a_preset_and_settings(run):
 def test_text_without_truth_gives_the_same_results(run, meco):
     recon.write_events("blind.csv", (dataclasses.replace(e, truth=None) for e in recon.open_events("e.root")), meco)
     assert run("reconstruct e.root -o a.root")[0] == run("reconstruct blind.csv -o b.csv")[0] == 0
-    assert recon.read_results("a.root").rows.tobytes() == recon.read_results("b.csv").rows.tobytes()
+    np.testing.assert_equal(recon.read_results("a.root").columns, recon.read_results("b.csv").columns)
 
 
 @pytest.mark.parametrize(

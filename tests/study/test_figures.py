@@ -102,7 +102,7 @@ def test_a_histogram_and_its_selection_agree(traces):
 
 
 def test_a_drag_to_the_end_of_an_axis_takes_in_the_overflow(rows):
-    plot = figures.declared_plots()["p"]
+    plot = figures.declared_plots(recon.Settings(p_min=94, p_max=114))["p"]
     assert np.flatnonzero(plot.select(rows, 104.2, 114)).tolist() == [0, 3]
     assert figures.occupied_range(plot.fill(rows)) == pytest.approx((102.95, 104.4), abs=0.051)
 
