@@ -3,7 +3,16 @@
 The hues are Okabe and Ito's, which the colour-blind can tell apart, adjusted for contrast on each ground.
 """
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
+
+
+@lru_cache(maxsize=1024)
+def mix(colour: str, other: str, share: float) -> str:
+    """The colour that lies this share of the way to the other."""
+    pairs = zip(bytes.fromhex(colour[1:]), bytes.fromhex(other[1:]), strict=True)
+    return "#" + bytes(round(start + share * (end - start)) for start, end in pairs).hex()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,10 +51,24 @@ class Theme:
     backward: str
     up: str
     down: str
-    series: tuple[str, ...]  # for hit maps by angle, and any other set of categories
+    sibling: str  # the event's tracks other than the chosen one
+    others: tuple[str, ...]  # other programs' tracks, by program
+    series: tuple[str, ...]  # for any set of categories
+    wheel: tuple[str, ...]  # a ramp that closes on itself, for angles
+    # The solid detector, where the light falls squarely on it
+    steel: str
+    cut: str  # where the frames are cut open
+    panel: str
+    crystal: str
+    foil: str
 
     def series_colour(self, index: int) -> str:
         return self.series[index % len(self.series)]
+
+    def angle_colour(self, angle: float) -> str:
+        """Neighbouring angles, in radians, look alike."""
+        step, share = divmod(angle / math.tau * len(self.wheel), 1)
+        return mix(self.wheel[int(step) % len(self.wheel)], self.wheel[int(step + 1) % len(self.wheel)], share)
 
 
 DARK = Theme(
@@ -63,7 +86,7 @@ DARK = Theme(
     hit="#e4e8ef",
     signal="#ffb627",
     background="#8b97ad",
-    ghost="#465063",
+    ghost="#66728a",
     dropped="#e2617f",
     restored="#3ecf9e",
     selection="#ffffff",
@@ -79,6 +102,14 @@ DARK = Theme(
     down="#f0673a",
     series=("#56b4e9", "#ffb627", "#3ecf9e", "#e08fc0", "#f0e442", "#f0673a",
             "#8f9bff", "#d6b48c", "#a5e8e0", "#f7c9e3", "#a9c24a", "#e4e8ef"),
+    sibling="#7fd6c2",
+    others=("#c9a0ff", "#c5e063", "#ff9fb0"),
+    wheel=("#56b4e9", "#a3a1fa", "#e696cf", "#eeb08a", "#b9cf86", "#62d0bd"),
+    steel="#93aad2",
+    cut="#b9cdf0",
+    panel="#7fa6dc",
+    crystal="#9a8fdc",
+    foil="#f2c879",
 )  # fmt: skip
 
 LIGHT = Theme(
@@ -96,7 +127,7 @@ LIGHT = Theme(
     hit="#1b2230",
     signal="#e69500",
     background="#6f7b90",
-    ghost="#c0c7d2",
+    ghost="#a0aabb",
     dropped="#c23b64",
     restored="#009e73",
     selection="#000000",
@@ -112,6 +143,14 @@ LIGHT = Theme(
     down="#c9410b",
     series=("#0072b2", "#e08e00", "#009e73", "#cc79a7", "#a39a00", "#c9410b",
             "#5546c9", "#8a5a2b", "#38a9db", "#882255", "#4d7a14", "#1b2230"),
+    sibling="#1f8f7c",
+    others=("#8a3fc4", "#5f8200", "#c2406a"),
+    wheel=("#0072b2", "#6a5fcb", "#b8528b", "#c06a2b", "#6f8a1c", "#008f86"),
+    steel="#dde6f6",
+    cut="#6f8fc4",
+    panel="#5f86bd",
+    crystal="#d5c9f7",
+    foil="#e0a83c",
 )  # fmt: skip
 
 THEMES = {theme.name: theme for theme in (DARK, LIGHT)}

@@ -31,7 +31,7 @@ class StrawSheet(Painted):
         """Weights, then the up and down points and the ends of the track, as (z, u) in mm from each wire."""
         hits, curve = self.scene.hits, run.trajectories[max(iteration, 0)]
         angle, wire = hits.angle[run.hits], hits.zu[run.hits]
-        points = np.stack(drift_points(curve, angle, wire[:, 1], wire[:, 0], hits.radius[run.hits]), 1)[..., ::-1]
+        points = np.stack(drift_points(curve, angle, wire[:, 1], wire[:, 0], self.scene.radius[run.hits]), 1)[..., ::-1]
         z = wire[:, :1] + 2 * self.scene.geometry.straw.radius * np.array([-1, 1])
         track = np.stack([z, curve.project(z, angle[:, None])[0]], -1)
         weights = run.weights[iteration] if iteration >= 0 else np.full_like(run.weights[0], 0.5)
@@ -49,7 +49,7 @@ class StrawSheet(Painted):
         scale = cell / (_CELL_IN_RADII * straw)
         flip, largest = scale * np.array([1, -1]), 0.085 * cell / sketch.scale
         for n, centre in enumerate(centres):
-            belief, radius = min(weights[n].sum(), 1), abs(self.scene.hits.radius[run.hits[n]])
+            belief, radius = min(weights[n].sum(), 1), abs(self.scene.radius[run.hits[n]])
             with sketch.within(QRectF(*(centre - 0.47 * cell), 0.94 * cell, 0.94 * cell)) as pane:
                 pane.ellipses(centre[None], np.full(2, straw * scale), Stroke(theme.outline), tint(theme.detector, 1))
                 circle = Stroke(theme.hit, 1.3, 0.3 + 0.7 * belief, dashed=belief < 0.5)

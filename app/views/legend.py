@@ -32,9 +32,13 @@ class Legend(Painted):
         scene, theme = self.scene, self.session.theme
         entries: list[tuple[str, Mark | Stroke]] = []
         for group in reversed(scene.groups):
-            mark = group.mark._replace(colour=theme.text) if self.by_view and group.in_play else group.mark
+            mark = (
+                group.mark._replace(colour=theme.text)
+                if self.by_view and group.mark.shape == "dot" and group.in_play
+                else group.mark
+            )
             if not self.close_up:
-                entries.append((group.label, mark))
+                entries.append((group.label, mark._replace(size=max(mark.size, 1.8))))
             elif group.in_play:
                 entries.append((group.label, Mark("ring", group.mark.colour, 5)))
         if self.close_up:
@@ -42,13 +46,15 @@ class Legend(Painted):
         entries += [(path.label, path.stroke._replace(alpha=1)) for path in reversed(scene.paths)]
         entries += [(badge.label, badge.mark) for badge in scene.badges]
         for points in scene.points:
-            if len(points.position) and (self.close_up or not points.close_up):
+            if (
+                len(points.position)
+                and (self.close_up or not points.close_up)
+                and (points.in_maps or not self.maps_only)
+            ):
                 entries.append((points.label, points.mark))
         if scene.geometry.dead.any():
             entries.append(("dead straw", dead_mark(theme.bad)._replace(size=2.2)))
-        return [
-            (label, style) for label, style in dict(entries).items() if label != "calorimeter" or not self.maps_only
-        ]
+        return list(dict(entries).items())
 
     def _close_up_entries(self) -> list[tuple[str, Mark | Stroke]]:
         sides, theme = self.scene.sides, self.session.theme
@@ -57,6 +63,10 @@ class Legend(Painted):
             entries += [("weight up", Mark("dot", theme.up, 4)), ("weight down", Mark("dot", theme.down, 4))]
         elif sides is not None:
             entries += [("chosen point", Mark("dot", theme.track, 4)), ("mirror point", Mark("ring", theme.track, 3.6))]
+            entries.append(("residual", Stroke(theme.text, 2.2)))
+        for path in self.scene.paths:
+            if path.sides is not None and path is not self.scene.lead:
+                entries.append((f"{path.label.split(': ')[0]}: side", Mark("square", path.stroke.colour, 5)))
         return entries
 
     def _placed(self, width: float) -> list[tuple[float, int, str, Mark | Stroke]]:

@@ -1,165 +1,167 @@
-"""Draws one hit map, u against z: from dots on a sine curve down to the drift circles."""
-
-import math
-from functools import lru_cache
+"""Draws an event into the hit maps, u against z: from dots on a sine curve down to the drift circles."""
 
 import numpy as np
 
-from app.views.frame import Frame
+from app.model.focus import TimeWindow
+from app.views.clipping import runs_within
 from app.views.scene import Group, Path, Scene
-from app.views.sketch import Mark, Sketch, Stroke, text_width
-from app.views.straws import draw_dead_straws, draw_prediction, draw_straws, is_close
-from recon import Geometry, Trajectory
+from app.views.sketch import Mark, Sketch, Stroke
+from app.views.straws import around_straw, draw_prediction, draw_straws, is_close
+from app.views.viewport import Viewport
+from recon import Trajectory
 from recon.base.arrays import Floats, Ints
 
-_SAMPLES = 260
+Pane = tuple[int | None, Viewport]  # a map's projection, which is None for the joined map
+
+_MOST_SAMPLES = 600
+_PIXELS_A_SAMPLE = 2.0
 
 
 class MapPainter:
-    """Serves all the panes of one picture, which share their zoom and so their samples of each curve."""
+    """The panes share their size and zoom, so each thing is worked out once and then moved to its pane."""
 
-    def __init__(self, scene: Scene, groups: list[Group], frame: Frame) -> None:
-        self.scene, self.groups = scene, groups
-        self._samples = [(path, _sample(path, frame)) for path in scene.paths]
+    def __init__(self, sketch: Sketch, scene: Scene, panes: list[Pane]) -> None:
+        self._sketch, self._scene, self._panes, self._first = sketch, scene, panes, panes[0][1]
+        self._joined, self._close = panes[0][0] is None, is_close(self._first, scene.geometry)
+        rect, self._angles = self._first.rect, scene.geometry.projection_angles
+        self._low, self._high = np.array([rect.left(), rect.top()]), np.array([rect.right(), rect.bottom()])
+        self._shifts = np.full((len(self._angles), 2), 0.0 if self._joined else np.nan)  # by projection
+        for projection, viewport in () if self._joined else panes:
+            self._shifts[projection] = viewport.rect.left() - rect.left(), viewport.rect.top() - rect.top()
+        self.lines: list[Floats] = []  # pixels of the curves drawn
+        self._crests: list[tuple[float, float, str, str]] = []
 
-    def draw(self, sketch: Sketch, frame: Frame, projection: int | None) -> None:
-        """With no projection, all are joined in one map, each in its own colour."""
-        scene, hits = self.scene, self.scene.hits
-        close = is_close(frame, scene.geometry)
-        if not close:
-            _draw_chambers(sketch, frame, scene.geometry, projection)
-        draw_dead_straws(sketch, frame, scene.geometry, projection)
-        shown = np.ones(len(hits), bool) if projection is None else hits.projection == projection
-        groups = [group._replace(hits=own) for group in self.groups if len(own := group.hits[shown[group.hits]])]
-        if projection is None:
-            groups = [part for group in groups for part in self._by_projection(sketch, group)]
-        pixels = frame.pixels(hits.zu)
-        if not close:
-            for group in groups:
-                if not group.in_play:
-                    sketch.marks(pixels[group.hits], group.mark)
-        for path, points in self._samples:
-            if projection is not None:
-                _draw_path(sketch, frame, path, points[:, 2], self._u(points, projection))
-            else:
-                self._draw_lobes(sketch, frame, path, points)
-        if close:
-            draw_straws(sketch, frame, scene, groups, projection, self._curves(frame, projection))
+    def draw(self, groups: list[Group], selected: int | None = None, *, labelled: bool = True) -> None:
+        sketch, scene = self._sketch, self._scene
+        pixels = self._locate(scene.hits.zu, scene.hits.projection)
+        groups = [part for group in groups for part in self._by_angle(group)]
+        for group in () if self._close else groups:
+            if not group.in_play:
+                sketch.marks(pixels[group.hits], group.mark)
+        for path in scene.paths:
+            self._draw_path(path)
+        if self._close:
+            self._draw_close_up(groups, selected, labelled)
         else:
-            for group in groups:
-                if group.in_play:
-                    sketch.marks(pixels[group.hits], group.mark)
-        for badge in scene.badges:
-            mark = around_straw(badge.mark, frame, scene.geometry, sketch.scale)
-            sketch.marks(pixels[badge.hits[shown[badge.hits]]], mark)
-        if scene.prediction is not None and shown[scene.prediction.hit]:
-            draw_prediction(sketch, frame, scene)
-        self._draw_points(sketch, frame, projection, close)
+            for group in (*(group for group in groups if group.in_play), *scene.badges):
+                sketch.marks(pixels[group.hits], group.mark)
+        for projection, viewport in self._panes if scene.prediction else ():
+            if scene.prediction and projection in (None, scene.hits.projection[scene.prediction.hit]):
+                with sketch.within(viewport.rect) as pane:
+                    draw_prediction(pane, viewport, scene)
+        self._draw_points()
+        for x, y, name, colour in self._crests:
+            sketch.tag(x, y, name, colour, sketch.theme.detector)
 
-    def _u(self, points: Floats, projection: int | Ints) -> Floats:
-        angle = self.scene.geometry.projection_angles[projection]
-        return points[:, 0] * np.cos(angle) + points[:, 1] * np.sin(angle)
+    def _locate(self, zu: Floats, projection: Ints) -> Floats:
+        """NaN for what lies outside its pane."""
+        pixels = self._first.pixels(zu)
+        outside = (pixels < self._low) | (pixels > self._high)
+        return np.where(outside, np.nan, pixels + self._shifts[projection])
 
-    def _curves(self, frame: Frame, projection: int | None) -> list[Floats]:
-        if projection is None:
-            return []
-        return [frame.pixels(np.stack([points[:, 2], self._u(points, projection)], -1)) for _, points in self._samples]
+    def _zu(self, points: Floats, projection: Ints) -> Floats:
+        angle = self._angles[projection]
+        u = points[..., 0] * np.cos(angle) + points[..., 1] * np.sin(angle)
+        return np.stack(np.broadcast_arrays(points[..., 2], u), -1)
 
-    def _by_projection(self, sketch: Sketch, group: Group) -> list[Group]:
-        if not group.in_play:
+    def _by_angle(self, group: Group) -> list[Group]:
+        theme, projections = self._sketch.theme, self._scene.hits.projection[group.hits]
+        if not self._joined or not group.in_play or group.mark.colour in (theme.bad, theme.background):
             return [group]
-        projections = self.scene.hits.projection[group.hits]
         return [
             group._replace(
-                hits=group.hits[projections == each], mark=group.mark._replace(colour=sketch.theme.series_colour(each))
+                hits=group.hits[projections == each],
+                mark=group.mark._replace(colour=theme.angle_colour(self._angles[each])),
             )
             for each in np.unique(projections).tolist()
         ]
 
-    def _draw_lobes(self, sketch: Sketch, frame: Frame, path: Path, points: Floats) -> None:
+    def _draw_close_up(self, groups: list[Group], selected: int | None, labelled: bool) -> None:
+        scene, hits = self._scene, self._scene.hits
+        for projection, viewport in self._panes:
+            own = np.ones(len(hits), bool) if projection is None else hits.projection == projection
+            parts = [group._replace(hits=mine) for group in groups if len(mine := group.hits[own[group.hits]])]
+            with self._sketch.within(viewport.rect) as pane:
+                draw_straws(pane, viewport, scene, parts, projection, self.lines if labelled else None, selected)
+                for badge in scene.badges:
+                    mark = around_straw(badge.mark, viewport, scene.geometry, pane.scale)
+                    pane.marks(viewport.pixels(hits.zu[badge.hits[own[badge.hits]]]), mark)
+
+    def _draw_path(self, path: Path) -> None:
+        sketch, points = self._sketch, _sample(path, self._first, self._scene.window)
+        if len(points) < 2:
+            return
+        projections = self._beside_hits(path) if self._joined else np.flatnonzero(np.isfinite(self._shifts[:, 0]))
+        curves = self._first.pixels(self._zu(points, projections[:, None]))
+        if path.road:
+            self._draw_road(path, curves, projections)
+        stroke = path.stroke._replace(width=min(path.stroke.width, 1.5)) if self._joined else path.stroke
+        broken = np.concatenate([curves, np.full((len(curves), 1, 2), np.nan)], 1)
+        for start, run in runs_within(broken.reshape(-1, 2), self._low, self._high):
+            projection = projections[start // broken.shape[1]]
+            if self._joined and path is self._scene.lead:
+                stroke = stroke._replace(colour=sketch.theme.angle_colour(self._angles[projection]))
+                self._name_crest(run, projection, stroke)
+            self.lines.append(run + self._shifts[projection])
+            sketch.uncut(self.lines[-1], stroke)
+
+    def _draw_road(self, path: Path, curves: Floats, projections: Ints) -> None:
+        half = np.array([0, path.road * self._first.scale[1]])
+        for curve, projection in zip(curves, projections.tolist(), strict=True):
+            shift = self._shifts[projection]
+            with self._sketch.within(self._first.rect.translated(*shift.tolist())) as pane:
+                pane.area(np.vstack([curve + half, curve[::-1] - half]) + shift, path.stroke.colour, 0.2)
+
+    def _beside_hits(self, path: Path) -> Ints:
         """All the sine curves at once would hide the hits, so only those of views with a hit in play beside them."""
-        hits, geometry = self.scene.hits, self.scene.geometry
-        beside = np.abs(path.curve.project(np.nan_to_num(hits.z), hits.angle)[0] - hits.u) < 8 * geometry.straw.radius
-        for projection in np.unique(hits.projection[beside & self.scene.in_play]).tolist():
-            stroke = path.stroke._replace(width=min(path.stroke.width, 1.3))
-            if stroke.colour == sketch.theme.track:
-                stroke = stroke._replace(colour=sketch.theme.series_colour(projection))
-            _draw_path(sketch, frame, path._replace(stroke=stroke), points[:, 2], self._u(points, projection))
+        scene, hits = self._scene, self._scene.hits
+        chosen = np.flatnonzero(scene.in_play & hits.exists) if path.sides is None else path.sides.hits
+        miss = np.abs(path.curve.project(hits.z[chosen], hits.angle[chosen])[0] - hits.u[chosen])
+        return np.unique(hits.projection[chosen[miss < 8 * scene.geometry.straw.radius]])
 
-    def _draw_points(self, sketch: Sketch, frame: Frame, projection: int | None, close: bool) -> None:
-        for points in self.scene.points:
-            if points.close_up and not close:
-                continue
+    def _name_crest(self, run: Floats, projection: int, stroke: Stroke) -> None:
+        top = int(np.argmin(run[:, 1]))
+        x, y = run[top].tolist()
+        if 0 < top < len(run) - 1 and y > self._low[1] + 18 * self._sketch.scale and not self._close:
+            name = f"{np.degrees(self._angles[projection]):.4g}°"
+            self._crests.append((x, y - 12 * self._sketch.scale, name, stroke.colour))
+
+    def _draw_points(self) -> None:
+        for points in self._scene.points:
             position, own = points.position, points.projection
-            if projection is not None:
-                position = position if own is None else position[own == projection]
-                u = self._u(position, projection)
-            elif own is not None:
-                u = self._u(position, own)
-            else:
+            if not points.in_maps or (points.close_up and not self._close) or (own is None and self._joined):
                 continue
-            sketch.marks(frame.pixels(np.stack([position[:, 2], u], -1)), points.mark)
+            if own is None:
+                position, own = position[:, None], np.arange(len(self._angles))
+            self._sketch.marks(self._locate(self._zu(position, own), own).reshape(-1, 2), points.mark)
 
 
-def _projection_name(geometry: Geometry, projection: int) -> str:
-    angle = f"{math.degrees(geometry.projection_angles[projection]):.4g}°"
-    views = np.unique(np.nonzero(geometry.projection == projection)[1])
-    return f"view {views[0]} · {angle}" if len(views) == 1 else angle
-
-
-def draw_title(sketch: Sketch, scene: Scene, projection: int | None) -> None:
-    theme = sketch.theme
-    x, y = sketch.rect.left() + 6, sketch.rect.top() + 8 * sketch.scale
+def draw_whereabouts(sketch: Sketch, scene: Scene, whole: Viewport, pane: Pane) -> None:
+    """A small map of the whole tracker, with a mark on the part that is enlarged."""
+    theme, (projection, viewport), box = sketch.theme, pane, whole.rect.adjusted(-5, -18 * sketch.scale, 5, 5)
+    sketch.fill(box, theme.canvas, 0.92, rounding=4)
+    sketch.outline(box, Stroke(theme.grid), rounding=4)
+    small = [g._replace(mark=Mark("dot", g.mark.colour, 1.8 if g.in_play else 1.0)) for g in scene.thinned(2000)]
+    lead = [] if scene.lead is None else [scene.lead._replace(stroke=Stroke(theme.track))]
+    sparse = Scene(scene.geometry, scene.hits, scene.in_play, scene.shown, scene.radius, scene.place, paths=lead)
+    MapPainter(sketch, sparse, [(projection, whole)]).draw(small)
+    geometry, (z, u, _) = scene.geometry, viewport.zoom
+    distance = np.hypot(geometry.wire_z - z, geometry.wire_u - u)
     if projection is not None:
-        count = np.count_nonzero(scene.in_play & (scene.hits.projection == projection))
-        name = _projection_name(scene.geometry, projection)
-        if text_width(theme, name, 10) > sketch.rect.width() - 12:
-            name = name.split()[-1]
-        sketch.text(x, y, name, theme.text if count else theme.muted, pixels=10)
-        return
-    for each in range(len(scene.geometry.projection_angles)):
-        name = _projection_name(scene.geometry, each).split()[-1]
-        if x + text_width(theme, name, 10) + 12 * sketch.scale > sketch.rect.right():
-            x, y = sketch.rect.left() + 6, y + 14 * sketch.scale
-        sketch.marks(np.array([[x + 3 * sketch.scale, y]]), Mark("dot", theme.series_colour(each), 3))
-        x += 18 * sketch.scale + sketch.text(x + 9 * sketch.scale, y, name, theme.muted, pixels=10)
+        distance[geometry.projection != projection] = np.inf
+    address = geometry.address(*map(int, np.unravel_index(distance.argmin(), distance.shape)))
+    words = address if distance.min() < viewport.zoom.span and projection is not None else "where this is"
+    sketch.text(box.left() + 6, box.top() + 10 * sketch.scale, words, theme.text, pixels=10)
+    with sketch.within(whole.rect) as inset:
+        inset.marks(whole.pixels([[z, u]]), Mark("square", theme.selection, 5))
 
 
-def around_straw(mark: Mark, frame: Frame, geometry: Geometry, scale: float) -> Mark:
-    """A mark that goes round a hit grows with the straw."""
-    if not is_close(frame, geometry):
-        return mark
-    return mark._replace(size=min(mark.size - 3 + geometry.straw.radius * frame.scale[1] / scale, 2000))
-
-
-def _sample(path: Path, frame: Frame) -> Floats:
-    """Points of a path across the frame, with its kinks among them."""
-    low, high = max(path.z_range[0], frame.low[0]), min(path.z_range[1], frame.high[0])
+def _sample(path: Path, viewport: Viewport, window: TimeWindow | None) -> Floats:
+    """Points of a path across the picture, with its kinks among them once they can be seen."""
+    low, high = max(path.z_range[0], viewport.low[0]), min(path.z_range[1], viewport.high[0])
     if not low < high:
         return np.zeros((0, 3))
-    z = np.linspace(low, high, _SAMPLES if frame.rect.width() < 500 else 3 * _SAMPLES)
-    if isinstance(path.curve, Trajectory):
+    z = np.linspace(low, high, int(np.clip(viewport.rect.width() / _PIXELS_A_SAMPLE, 140, _MOST_SAMPLES)))
+    if isinstance(path.curve, Trajectory) and high - low < 500:
         z = np.union1d(z, path.curve.z[(path.curve.z > low) & (path.curve.z < high)])
-    return path.curve.position(z)
-
-
-def _draw_path(sketch: Sketch, frame: Frame, path: Path, z: Floats, u: Floats) -> None:
-    if not len(z) or u.max() + path.road < frame.low[1]:
-        return
-    if path.road:
-        outline = np.stack([np.append(z, z[::-1]), np.append(u + path.road, u[::-1] - path.road)], -1)
-        sketch.area(frame.pixels(outline), path.stroke.colour, 0.2)
-    sketch.polyline(frame.pixels(np.stack([z, u], -1)), path.stroke)
-
-
-@lru_cache(maxsize=64)
-def _chamber_lines(geometry: Geometry, projection: int | None) -> Floats:
-    z = geometry.wire_z.mean(-1)
-    z = np.unique(z if projection is None else z[geometry.projection == projection])
-    return np.stack(np.broadcast_arrays(z[:, None], np.array(geometry.u_range)), -1)
-
-
-def _draw_chambers(sketch: Sketch, frame: Frame, geometry: Geometry, projection: int | None) -> None:
-    lines = frame.pixels(_chamber_lines(geometry, projection))
-    lines[..., 0] = np.floor(lines[..., 0]) + 0.5
-    sketch.segments(lines, Stroke(sketch.theme.grid, 1, 0.4 if projection is None else 0.75))
+    return path.curve.position(z[path.has_come(z, window)])

@@ -2,23 +2,25 @@
 
 import math
 from collections import deque
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
-from PyQt6.QtCore import QEasingCurve, QPointF, QRectF, QVariantAnimation
+from PyQt6.QtCore import QPointF, QRectF
 
 from app.model.session import Session
-from app.views.frame import Frame, Home, Zoom, axis_margins, draw_axis_names, draw_ticks
-from app.views.map_pane import MapPainter, around_straw, draw_title
+from app.views import wires
+from app.views.map_backdrop import draw_chambers, draw_title
+from app.views.map_pane import MapPainter, Pane, draw_whereabouts
 from app.views.picking import distance_to_points
 from app.views.sketch import Mark, Sketch
-from app.views.straws import is_close
+from app.views.straws import around_straw, inset_rect, is_close
+from app.views.touches import STRAWS_IN_CLOSE_UP
 from app.views.view import View
+from app.views.viewport import Home, Viewport, Zoom, axis_margins, draw_axis_names, draw_ticks
 from recon.base.arrays import Floats
 
 _MOST_HITS = 6000
-_FLIGHT_MS = 700
-_STRAWS_IN_CLOSE_UP = 3.2
 _GAP = 4.0
 _TITLE = 13
 _BEST_ASPECT = 1.9
@@ -51,13 +53,8 @@ class MapsView(View):
         super().__init__(session)
         self._place = _Place()
         self._history: deque[_Place] = deque(maxlen=50)
+        self._panes: tuple[Hashable, list[Pane]] = None, []
         self._route: tuple[Zoom, _Place] | None = None
-        self._flight = QVariantAnimation(self)
-        self._flight.setStartValue(0.0)
-        self._flight.setEndValue(1.0)
-        self._flight.setDuration(_FLIGHT_MS)
-        self._flight.setEasingCurve(QEasingCurve.Type.InOutSine)
-        self._flight.valueChanged.connect(self._fly_on)
         session.fly_requested.connect(self.fly_to)
         session.playback_changed.connect(self._follow_prediction)
 
@@ -82,8 +79,7 @@ class MapsView(View):
 
     @property
     def is_close(self) -> bool:
-        """Hits are drawn as drift circles."""
-        return is_close(self._first_frame(), self.session.geometry)
+        return is_close(self._first_viewport(), self.session.geometry)
 
     def set_joined(self, joined: bool) -> None:
         self._go(_Place(joined, None, self._place.zoom if self.enlarged is None else None))
@@ -102,12 +98,18 @@ class MapsView(View):
             self._go(target._replace(zoom=start))
             self._take_off(target)
 
+    def ride_to(self, hit: int) -> None:
+        target, span = self._close_up(hit), (self._destination().zoom or self.zoom).span
+        if target is not None and target.zoom is not None:
+            target = target._replace(zoom=target.zoom._replace(span=span))
+            is_near = target.enlarged == self.enlarged and abs(self.scene.hits.z[hit] - self.zoom.x) < 3 * span
+            self._take_off(target) if is_near else self._go(target)
+
     def set_flight(self, hit: int, fraction: float) -> None:
-        """One frame of the flight from the whole tracker (0) to a hit's drift circle (1)."""
         target = self._close_up(hit)
         if target is not None and target.zoom is not None:
             self._go(target._replace(zoom=None))
-            self._go(target._replace(zoom=self._first_frame().toward(target.zoom, fraction)))
+            self._go(target._replace(zoom=self._first_viewport().toward(target.zoom, fraction)))
 
     def go_back(self) -> None:
         """To where the user was before the last flight or enlargement, or else to the whole tracker."""
@@ -122,12 +124,12 @@ class MapsView(View):
         self._go(_Place(self._place.joined))
 
     def drag(self, shift: QPointF, *, other_button: bool) -> None:
-        self._go(self._place._replace(zoom=self._first_frame().dragged(shift)))
+        self._go(self._place._replace(zoom=self._first_viewport().dragged(shift)))
 
     def magnify(self, factor: float, about: QPointF | None = None) -> None:
         pane = None if about is None else self._pane_at(about)
-        frame, about = (pane[1], about) if pane else (self._first_frame(), None)
-        self._go(self._place._replace(zoom=frame.magnified(factor, about or frame.rect.center())))
+        viewport, about = (pane[1], about) if pane else (self._first_viewport(), None)
+        self._go(self._place._replace(zoom=viewport.magnified(factor, about or viewport.rect.center())))
 
     def double_click_beside_hits(self, pixel: QPointF) -> None:
         pane = self._pane_at(pixel)
@@ -147,7 +149,7 @@ class MapsView(View):
         self._go(_Place(state.get("joined", self._place.joined), state.get("enlarged"), zoom))
 
     def _go(self, place: _Place) -> None:
-        self._flight.stop()
+        self._flight.cancel()
         self._route = None
         self._move(place)
 
@@ -160,9 +162,9 @@ class MapsView(View):
         return self._place if self._route is None else self._route[1]
 
     def _take_off(self, target: _Place) -> None:
-        self._flight.stop()
+        self._flight.cancel()
         self._route = self.zoom, target
-        self._flight.start()
+        self._flight.take_off(self._fly_on)
 
     def _fly_on(self, fraction: float) -> None:
         if self._route is None:
@@ -172,14 +174,14 @@ class MapsView(View):
             self._route = None
             self._move(target)
         else:
-            frame = Frame(self._first_frame().rect, start, self._home)
-            self._move(self._place._replace(zoom=frame.toward(target.zoom or self._home.zoom, fraction)))
+            viewport = Viewport(self._first_viewport().rect, start, self._home)
+            self._move(self._place._replace(zoom=viewport.toward(target.zoom or self._home.zoom, fraction)))
 
     def _close_up(self, hit: int) -> _Place | None:
         hits = self.scene.hits
-        if not 0 <= hit < len(hits) or math.isnan(hits.z[hit]):
+        if not self.scene.has(hit):
             return None
-        span = _STRAWS_IN_CLOSE_UP * 2 * self.session.geometry.straw.radius
+        span = STRAWS_IN_CLOSE_UP * 2 * self.session.geometry.straw.radius
         return _Place(self._place.joined, int(hits.projection[hit]), Zoom(float(hits.z[hit]), float(hits.u[hit]), span))
 
     def _follow_prediction(self) -> None:
@@ -205,22 +207,27 @@ class MapsView(View):
         left, bottom = axis_margins(self.session.theme.text_scale)
         return QRectF(self.rect()).adjusted(left, 6, -6, -bottom)
 
-    def panes(self) -> list[tuple[int | None, Frame]]:
-        """Each map on screen with its projection, which is None for the joined map."""
+    def panes(self) -> list[Pane]:
+        key = self.size(), self._place, self.session.geometry, self.session.theme.text_scale
+        if self._panes[0] != key:
+            self._panes = key, self._lay_out()
+        return self._panes[1]
+
+    def _lay_out(self) -> list[Pane]:
         area, zoom, home, count = self._plot_area(), self.zoom, self._home, self._projection_count
         single = self.enlarged is not None or self.joined
         cells = [area] if single else _grid(area, count)
-        frames = [Frame(cell.adjusted(0, self._title_height, 0, 0), zoom, home) for cell in cells]
-        return [(self.enlarged, frames[0])] if single else list(enumerate(frames))
+        viewports = [Viewport(cell.adjusted(0, self._title_height, 0, 0), zoom, home) for cell in cells]
+        return [(self.enlarged, viewports[0])] if single else list(enumerate(viewports))
 
     @property
     def _title_height(self) -> float:
         return round(_TITLE * self.session.theme.text_scale)
 
-    def _first_frame(self) -> Frame:
+    def _first_viewport(self) -> Viewport:
         return self.panes()[0][1]
 
-    def _pane_at(self, pixel: QPointF) -> tuple[int | None, Frame] | None:
+    def _pane_at(self, pixel: QPointF) -> Pane | None:
         return next(
             (pane for pane in self.panes() if pane[1].rect.adjusted(-2, -2 - _TITLE, 2, 2).contains(pixel)), None
         )
@@ -229,40 +236,48 @@ class MapsView(View):
         hits, pane = self.scene.hits, self._pane_at(pixel)
         if pane is None:
             return np.full(len(hits), np.nan)
-        projection, frame = pane
-        distance = distance_to_points(frame.pixels(hits.zu), pixel)
-        if is_close(frame, self.scene.geometry):  # anywhere in a straw is on its hit
-            radius = self.scene.geometry.straw.radius * frame.scale.min()
+        projection, viewport = pane
+        distance = distance_to_points(viewport.pixels(hits.zu), pixel)
+        if is_close(viewport, self.scene.geometry):  # anywhere in a straw is on its hit
+            radius = self.scene.geometry.straw.radius * viewport.scale.min()
             distance = np.where(distance < radius, distance / radius, distance - radius + 6)
         return distance if projection is None else np.where(hits.projection == projection, distance, np.nan)
 
     # Drawing
 
-    def draw(self, sketch: Sketch) -> None:
-        panes, scene = self.panes(), self.scene
-        painter = MapPainter(scene, scene.thinned(_MOST_HITS), panes[0][1])
+    def backdrop_key(self) -> Hashable:
+        return self._place
+
+    def draw_backdrop(self, sketch: Sketch) -> None:
+        panes = self.panes()
         first, last = panes[0][1].rect, panes[-1][1].rect
-        for projection, frame in panes:
-            cell = frame.rect.adjusted(0, -self._title_height, 0, 0)
-            sketch.fill(cell, sketch.theme.detector, rounding=3)
-            with sketch.within(frame.rect) as pane:
-                painter.draw(pane, frame, projection)
-            with sketch.within(cell) as pane:
-                draw_title(pane, scene, projection)
-            draw_ticks(sketch, frame, left=frame.rect.left() == first.left(), bottom=frame.rect.top() == last.top())
+        for projection, viewport in panes:
+            rect = viewport.rect
+            sketch.fill(rect.adjusted(0, -self._title_height, 0, 0), sketch.theme.detector, rounding=3)
+            with sketch.within(rect) as pane:
+                draw_chambers(pane, viewport, self.session.geometry, projection)
+            draw_ticks(sketch, viewport, left=rect.left() == first.left(), bottom=rect.top() == last.top())
         draw_axis_names(sketch, self._plot_area(), "z (mm)", "u (mm)")
-        if len(scene.hits) > _MOST_HITS:
-            note = f"{_MOST_HITS:,} of {len(scene.hits):,} shown"
-            sketch.text(self.width() - 8, self.height() - 9 * sketch.scale, note, sketch.theme.muted, anchor=1)
+
+    def draw(self, sketch: Sketch) -> None:
+        panes, scene, home = self.panes(), self.scene, self._home
+        MapPainter(sketch, scene, panes).draw(scene.thinned(_MOST_HITS), self.session.selected)
+        lit = set(scene.hits.projection[scene.in_play & scene.shown].tolist())
+        for projection, viewport in panes:
+            cell = viewport.rect.adjusted(0, -self._title_height, 0, 0)
+            draw_title(sketch, cell, scene.geometry, projection, is_lit=projection in lit)
+        if len(panes) == 1 and self.is_close and (inset := inset_rect(panes[0][1].rect, sketch.scale)) is not None:
+            draw_whereabouts(sketch, scene, Viewport(inset, home.zoom, home), panes[0])
+        wires.draw_thinning_note(sketch, scene, _MOST_HITS)
 
     def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:
         hits = self.scene.hits
-        for projection, frame in self.panes():
+        for projection, viewport in self.panes():
             if projection in (None, hits.projection[hit]):
-                if is_close(frame, self.scene.geometry):  # where a ring would pass for a drift circle
-                    ring = around_straw(ring._replace(shape="corners"), frame, self.scene.geometry, sketch.scale)
-                with sketch.within(frame.rect) as pane:
-                    pane.marks(frame.pixels(hits.zu[hit : hit + 1]), ring)
+                if is_close(viewport, self.scene.geometry):  # where a ring would pass for a drift circle
+                    ring = around_straw(ring._replace(shape="corners"), viewport, self.scene.geometry, sketch.scale)
+                with sketch.within(viewport.rect) as pane:
+                    pane.marks(viewport.pixels(hits.zu[hit : hit + 1]), ring)
 
 
 class JoinedView(MapsView):

@@ -13,7 +13,8 @@ from PyQt6.QtCore import QObject, QSize, QTimer, pyqtSignal
 from PyQt6.QtGui import QGuiApplication, QImage
 
 from app.theme import Theme
-from app.views.space_model import Model, Projection
+from app.views.space_model import Projection
+from app.views.space_solids import Facets
 
 # A broken driver aborts the process that asks it for a context, so another process asks first.
 _PROBE = """
@@ -67,12 +68,14 @@ class OpenGL(QObject):
             self.state = "probing"
             self._poll.start(_POLL_MS)
 
-    def render(self, model: Model, projection: Projection, size: QSize, ratio: float, theme: Theme) -> QImage | None:
-        """None if OpenGL is not ready, or has just failed."""
+    def render(
+        self, facets: Facets, projection: Projection, size: QSize, ratio: float, theme: Theme, is_draft: bool
+    ) -> QImage | None:
+        """None if OpenGL is not ready, or has just failed. A draft may have jagged edges."""
         if self.state != "on":
             return None
         try:
-            return self._renderer.render(model, projection, size, ratio, theme)
+            return self._renderer.render(facets, projection, size, ratio, theme, is_draft)
         except Exception:  # drivers fail in many ways, and the plain painter can always take over
             self.state = "off"
             return None

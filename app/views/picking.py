@@ -1,5 +1,7 @@
 """Finding the hit that the user means."""
 
+from collections.abc import Callable
+
 import numpy as np
 from PyQt6.QtCore import QPointF
 
@@ -14,12 +16,13 @@ def distance_to_points(points: Floats, pixel: QPointF) -> Floats:
     return np.hypot(points[..., 0] - pixel.x(), points[..., 1] - pixel.y())
 
 
-def distance_to_wires(ends: Floats, places: Floats, pixel: QPointF) -> Floats:
-    """Wires cross everywhere, so a hit's own point on its wire wins over any other wire."""
+def distance_to_wires(ends: Floats, places: Floats, pixel: QPointF, radius: float = 0.0) -> Floats:
+    """Wires cross everywhere, so a hit's own point wins over any other wire. Within `radius` is always in reach."""
     step, offset = ends[:, 1] - ends[:, 0], np.array([pixel.x(), pixel.y()]) - ends[:, 0]
     along = ((offset * step).sum(-1) / np.maximum((step**2).sum(-1), 1e-12)).clip(0, 1)
     to_wire = np.linalg.norm(offset - along[:, None] * step, axis=-1)
-    return np.fmin(to_wire + REACH / 2, distance_to_points(places, pixel) * 0.7)
+    shrink = max(2 * radius / REACH, 1)
+    return np.fmin(to_wire / shrink + REACH / 2, distance_to_points(places, pixel) / shrink * 0.7)
 
 
 def within_reach(distances: Floats, in_play: Mask) -> list[int]:
@@ -52,7 +55,9 @@ class Picker:
         self._session.select(hit)
         self._session.hit_clicked.emit(hit)
 
-    def double_click(self, hits: list[int]) -> bool:
+    def double_click(self, hits: list[int], fly: Callable[[int], None]) -> bool:
         if hits:
-            self._session.fly_to(self._meant if self._meant in hits and self._meant is not None else hits[0])
+            hit = self._meant if self._meant in hits and self._meant is not None else hits[0]
+            self._session.select(hit)
+            fly(hit)
         return bool(hits)

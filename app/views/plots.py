@@ -96,7 +96,7 @@ class HitPlotCanvas(PlotCanvas):
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self._pressed = None  # the release that follows is no click
-        if not self._picker.double_click(self.hits_at(event.position())):
+        if not self._picker.double_click(self.hits_at(event.position()), self.session.fly_to):
             self.double_click_beside_hits()
 
     def leaveEvent(self, event: QEvent) -> None:

@@ -7,17 +7,20 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from PyQt6 import sip
 from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
-from PyQt6.QtGui import QBrush, QColor, QFont, QFontMetricsF, QPainter, QPen, QPolygonF
+from PyQt6.QtGui import QBrush, QColor, QFont, QFontMetricsF, QPaintEngine, QPainter, QPen, QPixmap, QPolygonF
 
 from app.theme import Theme
+from app.views.clipping import cut, runs_within
 from recon.base.arrays import Floats, Mask
 
 TEXT_PIXELS = 11
 _MARGIN = 12.0
+_FEW_MARKS = 12  # more than this are stamped from one small picture, to the nearest pixel
 _LARGEST_ELLIPSE = 150.0  # Qt's Bézier circles are off by 0.03% of the radius
 
 
@@ -136,27 +139,30 @@ class Sketch:
         if not len(ends):
             return
         if not self.sees(ends).all():
-            ends = self._cut(ends)[0]
+            ends = cut(ends, self._low, self._high)[0]
         if len(ends):
             self._use(stroke)
-            self.painter.drawLines([QLineF(*row) for row in ends.reshape(-1, 4).tolist()])
+            self.painter.drawLines(_array_of(QLineF, ends))
 
     def polyline(self, points: Floats, stroke: Stroke) -> None:
         self._use(stroke)
         inside = self.sees(points)
         if inside.all():
-            self.painter.drawPolyline(_polygon(points))
-        elif len(points) > 1 and not ((points < self._low).all(0) | (points > self._high).all(0)).any():
-            ends, kept = self._cut(np.stack([points[:-1], points[1:]], 1))
-            joins_on = inside[:-1] & np.append(False, kept[:-1])
-            for run in np.split(ends, np.flatnonzero(~joins_on[kept])[1:]) if len(ends) else ():
-                self.painter.drawPolyline(_polygon(np.vstack([run[0, :1], run[:, 1]])))
+            self.painter.drawPolyline(polygon_of(points))
+        elif len(points) > 1:
+            for _, run in runs_within(points, self._low, self._high):
+                self.painter.drawPolyline(polygon_of(run))
+
+    def uncut(self, points: Floats, stroke: Stroke) -> None:
+        """A polyline that is known to lie in the picture."""
+        self._use(stroke)
+        self.painter.drawPolyline(polygon_of(points))
 
     def area(self, points: Floats, colour: str, alpha: float) -> None:
         """A filled outline. Far points are pulled in, which is exact only if they lie close together."""
         if np.isfinite(points).all():
             self._use(None, tint(colour, alpha))
-            self.painter.drawPolygon(_polygon(np.clip(points, self._low - 2e4, self._high + 2e4)))
+            self.painter.drawPolygon(polygon_of(np.clip(points, self._low - 2e4, self._high + 2e4)))
 
     def ellipses(self, centres: Floats, radii: Floats, stroke: Stroke | None, fill: QColor | None = None) -> None:
         """`radii` is (ellipses, 2), or one pair for all."""
@@ -177,6 +183,23 @@ class Sketch:
     def marks(self, points: Floats, mark: Mark) -> None:
         if not len(points) or not len(points := points[self.sees(points, mark.size)]):
             return
+        transform = self.painter.deviceTransform()
+        is_raster = self.painter.paintEngine().type() == QPaintEngine.Type.Raster
+        if len(points) > _FEW_MARKS and is_raster and mark.size < 12 and not transform.isRotating():
+            self._stamp(points, mark)
+        else:
+            self._trace(points, mark)
+
+    def _stamp(self, points: Floats, mark: Mark) -> None:
+        transform = self.painter.deviceTransform()
+        ratio, origin = transform.m11(), np.array([transform.dx(), transform.dy()])
+        stamp = _stamp_of(mark, self.theme, ratio)
+        fragments = np.empty((len(points), 10))
+        fragments[:, :2] = (np.floor(points * ratio + origin) + 0.5 - origin) / ratio
+        fragments[:, 2:] = 0, 0, stamp.width(), stamp.height(), 1 / ratio, 1 / ratio, 0, 1
+        self.painter.drawPixmapFragments(_array_of(QPainter.PixmapFragment, fragments), stamp)
+
+    def _trace(self, points: Floats, mark: Mark) -> None:
         size, stroke = mark.size * self.scale, mark.stroke
         if mark.shape in _BARS:
             self.segments((points[:, None, None] + size * np.array(_BARS[mark.shape])).reshape(-1, 2, 2), stroke)
@@ -185,7 +208,7 @@ class Sketch:
             for x, y in points.tolist():
                 self.painter.drawEllipse(QPointF(x, y), size, size)
         elif mark.shape in _OUTLINES:
-            outline = _polygon(size * np.array(_OUTLINES[mark.shape]))
+            outline = polygon_of(size * np.array(_OUTLINES[mark.shape]))
             for x, y in points.tolist():
                 self.painter.drawPolygon(outline.translated(x, y))
 
@@ -200,23 +223,36 @@ class Sketch:
         self.painter.drawText(QPointF(round(x - anchor * width), round(y + height / 2)), text)
         return width
 
+    def tag(self, x: float, y: float, text: str, colour: str, ground: str, *, anchor: float = 0.5) -> None:
+        """Small text on a plate, which hides what would run through it."""
+        width, height = text_width(self.theme, text, 10), 12 * self.scale
+        self.fill(QRectF(x - anchor * width - 2, y - height / 2, width + 4, height), ground, 0.85, rounding=3)
+        self.text(x, y, text, colour, anchor=anchor, pixels=10)
+
     def _use(self, stroke: Stroke | None, fill: QColor | None = None) -> None:
         self.painter.setPen(_pen(stroke, self.scale) if stroke else QPen(Qt.PenStyle.NoPen))
         self.painter.setBrush(QBrush() if fill is None else QBrush(fill))
 
-    def _cut(self, ends: Floats) -> tuple[Floats, Mask]:
-        """Liang and Barsky's clipping: the visible parts, and which segments have one."""
-        start, step = ends[:, 0], ends[:, 1] - ends[:, 0]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            to_low, to_high = (self._low - start) / step, (self._high - start) / step
-        enter = np.minimum(to_low, to_high).max(axis=1).clip(min=0)
-        leave = np.maximum(to_low, to_high).min(axis=1).clip(max=1)
-        kept = enter <= leave
-        along = np.stack([enter[kept], leave[kept]], 1)
-        return start[kept, None] + along[..., None] * step[kept, None], kept
+
+@lru_cache(maxsize=128)
+def _stamp_of(mark: Mark, theme: Theme, ratio: float) -> QPixmap:
+    side = 2 * math.ceil((1.25 * mark.size + 1) * theme.text_scale * ratio) + 1
+    stamp = QPixmap(side, side)
+    stamp.fill(Qt.GlobalColor.transparent)
+    with QPainter(stamp) as painter:
+        painter.scale(ratio, ratio)
+        Sketch(painter, theme, QRectF(0, 0, side, side)).marks(np.full((1, 2), side / 2 / ratio), mark)
+    return stamp
 
 
-def _polygon(points: Floats) -> QPolygonF:
+def _array_of(kind: Any, numbers: Floats) -> Any:
+    """Qt's own array, filled in one go."""
+    array = sip.array(kind, len(numbers))
+    np.frombuffer(sip.voidptr(array, 8 * numbers.size), np.float64)[:] = numbers.ravel()
+    return array
+
+
+def polygon_of(points: Floats) -> QPolygonF:
     polygon = QPolygonF()
     polygon.resize(len(points))
     if len(points):

@@ -1,128 +1,237 @@
-"""The 3D view. vispy draws it where OpenGL works; elsewhere, and until that is known, a plain painter does."""
+"""The 3D view. vispy draws its detector where OpenGL works; elsewhere, and until that is known, a painter does."""
 
+import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from PyQt6.QtCore import QPointF, Qt
-from PyQt6.QtGui import QPainterPath, QPolygonF
+from PyQt6.QtCore import QPointF, QTimer
 
 from app.model.session import Session
 from app.views import wires
+from app.views.flight import glide
 from app.views.opengl import OpenGL
-from app.views.picking import distance_to_wires
-from app.views.sketch import Mark, Sketch, Stroke, tint
-from app.views.space_model import Camera, Model, Projection, build_model
+from app.views.picking import distance_to_points, distance_to_wires
+from app.views.sketch import Mark, Sketch
+from app.views.space_model import Camera, Projection, preset_camera
+from app.views.space_picture import LAYERS, paint_event, paint_facets, paint_names, paint_scale, solidity
+from app.views.space_solids import solids
+from app.views.touches import CLOSE_PIXELS, STRAWS_IN_CLOSE_UP
 from app.views.view import View
+from app.views.viewport import SMALLEST_SPAN
 from recon.base.arrays import Floats
 
 _DEGREES_PER_PIXEL = 0.45
-_MAGNIFICATIONS = (0.3, 300.0)
-_LARGEST_SHIFT = 1e4
-_CLOSE_MAGNIFICATION = 8.0
+_LEAST_MAGNIFICATION = 0.3
+_LARGEST_OFFSET = 2e4
+_REST_MS = 250
+_AIM_PIXELS = 40.0  # the wheel zooms towards a hit or a track this near to the pointer
 
 
 class SpaceView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.camera = Camera()
+        self.layers = frozenset(LAYERS)
         self.opengl = OpenGL(self)
         self.opengl.ready.connect(self.redraw)
-        self._model: Model | None = None
-        self._keeper.changed.connect(self._discard_model)
+        self._moving = QTimer(self)  # runs while the hand or a flight moves the camera
+        self._moving.setSingleShot(True)
+        self._moving.setInterval(_REST_MS)
+        self._moving.timeout.connect(self.redraw)
+        self._before_flight: Camera | None = None
+        self._destination: Camera | None = None
+
+    # Where the camera is
 
     @property
     def is_home(self) -> bool:
-        return self.camera == Camera()
+        return self.camera == Camera(flat=self.camera.flat)
 
-    def set_camera(self, **changes: float) -> None:
+    @property
+    def is_close(self) -> bool:
+        return self.session.geometry.straw.radius * self.projection().scale >= CLOSE_PIXELS
+
+    def projection(self, camera: Camera | None = None) -> Projection:
+        return Projection(camera or self.camera, self.session.geometry, self.width(), self.height())
+
+    def set_camera(self, **changes: Any) -> None:
         """Any of Camera's fields."""
-        azimuth, elevation, magnification, *shift = self.camera._replace(**changes)
-        self.camera = Camera(
-            azimuth % 360,
-            min(max(elevation, -90), 90),
-            min(max(magnification, _MAGNIFICATIONS[0]), _MAGNIFICATIONS[1]),
-            *(min(max(float(each), -_LARGEST_SHIFT), _LARGEST_SHIFT) for each in shift),
-        )
-        self.redraw()
-        self.moved.emit()
+        self._go(self.camera._replace(**changes))
 
-    def projection(self) -> Projection:
-        return Projection(self.camera, self.session.geometry, self.width(), self.height())
+    def show_preset(self, name: str) -> None:
+        """One of PRESETS."""
+        self._before_flight = None
+        self._fly(preset_camera(name, self.session.geometry, self.width(), self.height(), flat=self.camera.flat))
+
+    def show_layer(self, name: str, shown: bool) -> None:
+        """One of LAYERS."""
+        self.layers = self.layers | {name} if shown else self.layers - {name}
+        self._move(self.camera)
+
+    def fly_to(self, hit: int) -> None:
+        if self.scene.has(hit):
+            if not self.is_close:
+                self._before_flight = self.camera
+            self._fly(self._close_up(hit))
+
+    def ride_to(self, hit: int) -> None:
+        """The camera keeps its distance, and its bearing to the wire."""
+        if self.scene.has(hit):
+            azimuth, elevation, magnification = (self._destination or self.camera)[:3]
+            self._fly(self._close_up(hit)._replace(azimuth=azimuth, elevation=elevation, magnification=magnification))
+
+    def set_flight(self, hit: int, fraction: float) -> None:
+        if self.scene.has(hit):
+            self._go(self._between(Camera(flat=self.camera.flat), self._close_up(hit), fraction))
+
+    def go_back(self) -> None:
+        target, self._before_flight = self._before_flight or Camera(), None
+        self._fly(target._replace(flat=self.camera.flat))
+
+    def go_home(self) -> None:
+        self._before_flight = None
+        self._go(Camera(flat=self.camera.flat))
 
     def drag(self, shift: QPointF, *, other_button: bool) -> None:
-        camera = self.camera
+        camera, project = self.camera, self.projection()
+        self._moving.start()
         if other_button:
-            scale = self.projection().scale
-            self.set_camera(shift_x=camera.shift_x + shift.x() / scale, shift_y=camera.shift_y - shift.y() / scale)
+            self._go(camera.at(project.point_at(project.size / 2 - (shift.x(), shift.y()), 0) - project.origin))
         else:
             turn = shift * _DEGREES_PER_PIXEL
             self.set_camera(azimuth=camera.azimuth + turn.x(), elevation=camera.elevation + turn.y())
 
     def magnify(self, factor: float, about: QPointF | None = None) -> None:
-        offset = QPointF() if about is None else about - QPointF(self.width() / 2, self.height() / 2)
-        before = self.projection().scale
-        self.set_camera(magnification=self.camera.magnification * factor)
-        self.drag(offset * (1 - self.projection().scale / before), other_button=True)
-
-    def go_home(self) -> None:
-        self.set_camera(**Camera()._asdict())
+        """What lies under the pointer stays there, and comes to the depth that the camera looks at."""
+        project, camera = (
+            self.projection(),
+            self._limited(self.camera._replace(magnification=self.camera.magnification * factor)),
+        )
+        if about is not None:
+            self._moving.start()
+            pixel, depth = np.array([about.x(), about.y()]), self._depth_at(about) if factor > 1 else 0.0
+            closer = self.projection(camera).point_at(pixel, depth / max(factor, 1) ** 2.2)
+            camera = camera.at(camera.offset + project.point_at(pixel, depth) - closer)
+        self._go(camera)
 
     def state(self) -> dict[str, Any]:
-        return {"camera": list(self.camera)}
+        camera, hidden = self._destination or self.camera, [name for name in LAYERS if name not in self.layers]
+        return {"camera": [*camera[:3], 0.0, 0.0], "aim": list(camera[3:7]), "flat": camera.flat, "hidden": hidden}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.set_camera(**Camera(*state.get("camera", ()))._asdict())
+        """The last two numbers of "camera" move it sideways and up, in mm."""
+        *angles, right, up = state.get("camera", (*Camera()[:3], 0, 0))
+        camera = Camera(*angles, *state.get("aim", ()))._replace(flat=state.get("flat", False))
+        self.layers, self._before_flight = frozenset(LAYERS) - set(state.get("hidden", ())), None
+        self._go(camera.at(camera.offset - np.array([right, up]) @ camera.axes()[:2]))
+
+    def _close_up(self, hit: int) -> Camera:
+        """Down the wire, with z to the right and u up, as in the maps."""
+        home, span = self.projection(Camera()), STRAWS_IN_CLOSE_UP * 1.6 * self.session.geometry.straw.radius
+        roll = math.degrees(self.scene.hits.angle[hit]) - 90
+        return Camera(0, 0, home.span / span, roll, flat=self.camera.flat).at(self.scene.spot(hit) - home.origin)
+
+    def _between(self, start: Camera, end: Camera, fraction: float) -> Camera:
+        if fraction >= 1:
+            return end
+        first, last, way = self.projection(start).span, self.projection(end).span, end.offset - start.offset
+        span, share = glide(first, last, float(np.linalg.norm(way)), fraction)
+        eased = fraction**2 * (3 - 2 * fraction)
+        angles = {
+            name: getattr(start, name) + eased * math.remainder(getattr(end, name) - getattr(start, name), 360)
+            for name in ("azimuth", "elevation", "roll")
+        }
+        return end.at(start.offset + share * way)._replace(magnification=start.magnification * first / span, **angles)
+
+    def _fly(self, end: Camera) -> None:
+        start = self.camera
+        if not self.isVisible():
+            self._go(end)
+            return
+
+        def pose(fraction: float) -> None:
+            self._moving.start()
+            self._destination = end if fraction < 1 else None
+            self._move(self._between(start, end, fraction))
+
+        self._flight.take_off(pose)
+        self._destination = end
+
+    def _go(self, camera: Camera) -> None:
+        self._flight.cancel()
+        self._destination = None
+        self._move(camera)
+
+    def _move(self, camera: Camera) -> None:
+        self.camera = self._limited(camera)
+        self.redraw()
+        self.moved.emit()
+
+    def _limited(self, camera: Camera) -> Camera:
+        most = self.projection(Camera()).span / SMALLEST_SPAN
+        return camera.at(camera.offset.clip(-_LARGEST_OFFSET, _LARGEST_OFFSET))._replace(
+            azimuth=float(camera.azimuth % 360),
+            elevation=float(min(max(camera.elevation, -90), 90)),
+            magnification=float(min(max(camera.magnification, _LEAST_MAGNIFICATION), most)),
+        )
+
+    def _depth_at(self, pixel: QPointF) -> float:
+        project, scene = self.projection(), self.scene
+        choices = [scene.place[scene.shown]]
+        choices += [wires.sample(path.curve, path.z_range, project.centre, project.span) for path in scene.paths[::-1]]
+        for points in (*choices, scene.hits.nearest_to(project.point_at(np.array([pixel.x(), pixel.y()]), 0))):
+            distances = np.nan_to_num(distance_to_points(project(points), pixel), nan=np.inf)
+            if distances.min(initial=np.inf) < _AIM_PIXELS:
+                return float(project.seen(points[distances.argmin()])[2])
+        return 0.0
 
     def distances(self, pixel: QPointF) -> Floats:
-        project = self.projection()
-        return distance_to_wires(project(self.scene.hits.wire), project(self.scene.place), pixel)
+        project, scene = self.projection(), self.scene
+        radius = scene.geometry.straw.radius * project.scale
+        if radius < CLOSE_PIXELS:
+            distances = distance_to_wires(project(scene.hits.stretch), project(scene.place), pixel)
+        else:  # anywhere in a length of straw is on its hit
+            along = scene.hits.along_at(project.centre)
+            ends = project(scene.hits.piece(slice(None), along, 0.3 * project.distance))
+            distances = distance_to_wires(ends, project(scene.place), pixel, radius)
+        return distances if "dropped" in self.layers else np.where(scene.in_play, distances, np.nan)
 
-    def draw(self, sketch: Sketch) -> None:
-        project, scene, event = self.projection(), self.scene, self.session.current_event
-        if self._model is None:
-            calorimeter = None if event is None else event.calorimeter
-            self._model = build_model(scene, sketch.theme, calorimeter.z if calorimeter else None)
-        image = None
+    # Drawing
+
+    def backdrop_key(self) -> Hashable:
         if self.isVisible() and self.session.trace is not None:
             self.opengl.start()
-        if self.isVisible():
-            image = self.opengl.render(self._model, project, self.size(), self.devicePixelRatioF(), sketch.theme)
-        if image is None:
-            _paint_model(sketch, self._model, project)
-        else:
-            sketch.painter.drawImage(sketch.rect, image)
-        wires.draw_points(sketch, scene, project, close=self.camera.magnification > _CLOSE_MAGNIFICATION)
-        wires.draw_thinning_note(sketch, scene)
-        self._draw_compass(sketch, project)
+        return self.camera, self.layers, self.opengl.state == "on", self._moving.isActive()
+
+    def draw_backdrop(self, sketch: Sketch) -> None:
+        project, geometry, theme = self.projection(), self.session.geometry, sketch.theme
+        if opacity := solidity(project, geometry):
+            facets, image = solids(geometry, theme, project, self.layers), None
+            if self.isVisible():
+                image = self.opengl.render(
+                    facets, project, self.size(), self.devicePixelRatioF(), theme, self._moving.isActive()
+                )
+            if image is None:
+                paint_facets(sketch, facets, project)
+            else:
+                sketch.painter.drawImage(sketch.rect, image)
+            if "names" in self.layers:
+                paint_names(sketch, geometry, project, self.layers)
+            if opacity < 1:
+                sketch.fill(sketch.rect, theme.canvas, 1 - opacity)
+        if "names" in self.layers:
+            paint_scale(sketch, project)
+
+    def draw(self, sketch: Sketch) -> None:
+        paint_event(sketch, self.scene, self.projection(), self.layers, self.session.selected)
 
     def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:
-        wires.light_up(sketch, self.scene, self.projection(), hit, ring)
-
-    def _draw_compass(self, sketch: Sketch, project: Projection) -> None:
-        corner = np.array([self.width() - 34 * sketch.scale, self.height() - 24 * sketch.scale])
-        matrix = project.matrix
-        middle = np.array([self.width(), self.height()]) / 2
-        directions = matrix[:3, :2] - matrix[:3, 3:] * middle
-        directions *= sketch.scale / project.scale
-        for name, direction in zip("xyz", directions.clip(-1.5, 1.5), strict=True):
-            sketch.segments(np.array([[corner, corner + 14 * direction]]), Stroke(sketch.theme.muted))
-            x, y = (corner + 20 * direction).tolist()
-            sketch.text(x, y, name, sketch.theme.muted, anchor=0.5, pixels=10)
-
-    def _discard_model(self) -> None:
-        self._model = None
-
-
-def _paint_model(sketch: Sketch, model: Model, project: Projection) -> None:
-    for corners, colour, alpha in model.faces:
-        # One path for all, or the seams between faces would show.
-        faces = QPainterPath()
-        faces.setFillRule(Qt.FillRule.WindingFill)
-        for face in project(corners).tolist():
-            faces.addPolygon(QPolygonF([QPointF(*corner) for corner in face]))
-            faces.closeSubpath()
-        sketch.painter.fillPath(faces, tint(colour, alpha))
-    for ends, stroke in model.segments:
-        sketch.segments(project(ends), stroke)
-    for points, stroke in model.curves:
-        sketch.polyline(project(points), stroke)
+        project, (line, point) = self.projection(), wires.focus_marks(self.scene, hit)
+        if self.is_close:
+            size = min(ring.size + self.scene.geometry.straw.radius * project.scale / sketch.scale, 2000)
+            centre = point if np.isfinite(point).all() else self.scene.hits.nearest_to(project.centre, np.array([hit]))
+            sketch.marks(project(centre), ring._replace(shape="corners", size=size))
+        else:
+            sketch.segments(project.segments(line), ring.stroke)
+            sketch.marks(project(point), ring)

@@ -1,4 +1,4 @@
-"""The 3D view's camera, and the lines and faces that it looks at. OpenGL and the plain painter draw the same ones."""
+"""The 3D view's camera: where it stands, and what it makes of a point."""
 
 import math
 from functools import lru_cache
@@ -6,116 +6,155 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.theme import Theme
 from app.views import wires
-from app.views.scene import Scene
-from app.views.sketch import Stroke
+from app.views.clipping import cut
 from recon import Geometry
 from recon.base.arrays import Floats
 
-_EYE_DISTANCE = 2.6  # in lengths of the detector
-_STEP = 12.0  # mm of z between the points of a curve
+FRAME_WIDTH = 0.11  # of the rings that stand for the stations' frames, in radii of the tracker
+_EYE_DISTANCE = 1.25  # at home, in lengths of the detector
+_NEAREST_EYE = 45.0  # mm; closer still, only the lens zooms
+_NEAR, _FAR = -0.8, 4.0  # the depths that are drawn, in distances of the eye
+_FILL = 0.94
 
 
 class Camera(NamedTuple):
-    """Degrees. At azimuth 0 the beam runs from left to right; at 90 it runs away from the viewer."""
+    """Angles in degrees. At azimuth 0 the beam runs from left to right; at 90 it runs away from the viewer."""
 
-    azimuth: float = 56.0
-    elevation: float = 11.0
+    azimuth: float = 52.0
+    elevation: float = 15.0
     magnification: float = 1.0
-    shift_x: float = 0.0  # mm across the screen
-    shift_y: float = 0.0
+    roll: float = 0.0  # about the beam, of the direction that counts as up
+    x: float = 0.0  # mm from the middle of the detector to the point that it looks at and turns about
+    y: float = 0.0
+    z: float = 0.0
+    flat: bool = False  # no perspective
+
+    @property
+    def offset(self) -> Floats:
+        return np.array([self.x, self.y, self.z])
+
+    def at(self, offset: Floats) -> "Camera":
+        x, y, z = offset.tolist()
+        return self._replace(x=x, y=y, z=z)
+
+    def axes(self) -> Floats:
+        """Rows: right, up and away."""
+        azimuth, elevation, roll = map(math.radians, (self.azimuth, self.elevation, self.roll))
+        sky, side = np.array([-math.sin(roll), math.cos(roll), 0]), np.array([math.cos(roll), math.sin(roll), 0])
+        beam = np.array([0.0, 0.0, 1.0])
+        right = math.cos(azimuth) * beam - math.sin(azimuth) * side
+        level = math.cos(azimuth) * side + math.sin(azimuth) * beam
+        cos, sin = math.cos(elevation), math.sin(elevation)
+        return np.array([right, cos * sky + sin * level, cos * level - sin * sky])
 
 
-class Model(NamedTuple):
-    faces: list[tuple[Floats, str, float]]  # (n, 4, 3) corners, colour, opacity
-    segments: list[tuple[Floats, Stroke]]  # (n, 2, 3)
-    curves: list[tuple[Floats, Stroke]]  # (n, 3)
+class Preset(NamedTuple):
+    label: str
+    azimuth: float
+    elevation: float
+    has_target: bool
+
+
+PRESETS = {
+    "whole": Preset("Whole detector", Camera().azimuth, Camera().elevation, True),
+    "tracker": Preset("Tracker", 47, 19, False),
+    "side": Preset("From the side", 0, 0, True),
+    "top": Preset("From above", 0, 90, True),
+    "beam": Preset("Along the beam", 90, 0, False),
+}
 
 
 class Projection:
-    """A camera's perspective on a picture of some size."""
+    """A camera's view of a detector, in a picture of some size."""
 
     def __init__(self, camera: Camera, geometry: Geometry, width: float, height: float) -> None:
-        hull = _hull(geometry)
-        turned = _turned(Camera(), hull)
-        outline = _apply(turned, hull)
-        low, high = outline.min(0), outline.max(0)
+        self.origin, distance, extent = _home(geometry)
+        self.camera, self.axes, self.centre = camera, camera.axes(), self.origin + camera.offset
         # The scale is the one that fits the first camera, so that the picture does not breathe as it turns.
-        self.scale = 0.95 * min(width / (high - low)[0], height / (high - low)[1]) * camera.magnification
-        x, y = (low + high) / 2 - (camera.shift_x, camera.shift_y)
-        to_pixels = np.diag([self.scale, -self.scale, 1.0, 1.0])
-        to_pixels[3, :2] = width / 2 - self.scale * x, height / 2 + self.scale * y
-        self.matrix: Floats = _turned(camera, hull) @ to_pixels  # for row vectors (x, y, z, 1)
+        self.scale = _FILL * min(max(width, 1) / extent[0], max(height, 1) / extent[1]) * camera.magnification
+        self.span = min(max(width, 1), max(height, 1)) / self.scale  # mm, at the depth of the centre
+        self.distance = max(distance / camera.magnification, _NEAREST_EYE)
+        self.eye = self.centre - self.axes[2] * self.distance * (1e4 if camera.flat else 1)
+        self.size = np.array([width, height])
+        self.depths = np.array([-_FAR if camera.flat else _NEAR, _FAR]) * self.distance
+        self.is_end_on = abs(self.axes[2, 2]) > 0.985  # all that lies upstream would then stand in the way
+        self._convergence = 0.0 if camera.flat else 1 / self.distance
 
     def __call__(self, points: Floats) -> Floats:
-        return _apply(self.matrix, points)
+        """Pixels; NaN for what is too near or too far."""
+        seen = self.seen(points)
+        return self.pixels(np.where((seen[..., 2:] < self.depths[0]) | (seen[..., 2:] > self.depths[1]), np.nan, seen))
+
+    def seen(self, points: Floats) -> Floats:
+        """Right of, above and beyond the centre, in mm."""
+        return (points - self.centre) @ self.axes.T
+
+    def pixels(self, seen: Floats) -> Floats:
+        return self.size / 2 + seen[..., :2] * (self.scale, -self.scale) * self.looming(seen[..., 2:])
+
+    def looming(self, depth: Floats) -> Floats:
+        """How much larger a thing looks than at the centre."""
+        return 1 / np.maximum(1 + depth * self._convergence, 1e-3)
+
+    def segments(self, ends: Floats) -> Floats:
+        """Pixels of the parts of (n, 2, 3) lines that are neither too near nor too far."""
+        seen = self.seen(ends)
+        if (seen[..., 2] < self.depths[0]).any() or (seen[..., 2] > self.depths[1]).any():
+            seen = cut(seen, np.array([-np.inf, -np.inf, self.depths[0]]), np.array([np.inf, np.inf, self.depths[1]]))[
+                0
+            ]
+        return self.pixels(seen)
+
+    def point_at(self, pixel: Floats, depth: float) -> Floats:
+        across = (pixel - self.size / 2) / (self.scale, -self.scale) / self.looming(np.array(depth))
+        return self.centre + np.append(across, depth) @ self.axes
+
+    def clip_matrix(self) -> Floats:
+        """From what `seen` gives, with a fourth component of 1, to OpenGL's clip space."""
+        (near, far), matrix = self.depths, np.diag([*(2 * self.scale / self.size), 0.0, 1.0])
+        matrix[2, 3] = self._convergence
+        matrix[2, 2] = (2 + self._convergence * (near + far)) / (far - near)
+        matrix[3, 2] = 1 + (self._convergence - matrix[2, 2]) * far
+        return matrix
 
 
-def _apply(matrix: Floats, points: Floats) -> Floats:
-    image = points @ matrix[:3] + matrix[3]
-    return image[..., :2] / np.where(image[..., 3:] > 0.05, image[..., 3:], np.nan)
+def preset_camera(name: str, geometry: Geometry, width: float, height: float, *, flat: bool = False) -> Camera:
+    preset = PRESETS[name]
+    camera, points = Camera(preset.azimuth, preset.elevation, flat=flat), hull(geometry, preset.has_target)
+    if name == "whole":
+        return camera
+    camera = camera.at((points.min(0) + points.max(0)) / 2 - _home(geometry)[0])
+    for _ in range(25):  # coming closer changes the perspective, so the fit is approached by halves
+        project = Projection(camera, geometry, width, height)
+        pixels = project.pixels(project.seen(points))
+        low, high = pixels.min(0), pixels.max(0)
+        closer = np.clip(_FILL * np.min(project.size / (high - low)), 0.5, 2) ** 0.4
+        middle = project.point_at(((low + high) / 2 + 3 * project.size / 2) / 4, 0)
+        camera = camera.at(middle - project.origin)._replace(magnification=float(camera.magnification * closer))
+    return camera
 
 
-def _turned(camera: Camera, hull: Floats) -> Floats:
-    azimuth, elevation = math.radians(camera.azimuth), math.radians(camera.elevation)
-    right = np.array([-math.sin(azimuth), 0, math.cos(azimuth)])
-    level = np.array([math.cos(azimuth), 0, math.sin(azimuth)])
-    away = math.cos(elevation) * level - math.sin(elevation) * np.array([0, 1, 0])
-    matrix = np.zeros((4, 4))
-    matrix[:3, 0], matrix[:3, 1] = right, np.cross(right, away)
-    matrix[:3, 3] = away / (_EYE_DISTANCE * np.ptp(hull, axis=0).max())
-    matrix[3] = np.array([0, 0, 0, 1]) - (hull.min(0) + hull.max(0)) / 2 @ matrix[:3]
-    return matrix
+@lru_cache(maxsize=8)
+def hull(geometry: Geometry, has_target: bool = True) -> Floats:
+    calorimeter, target = geometry.calorimeter, geometry.target
+    rings = [((1 + FRAME_WIDTH) * geometry.outer_radius, z) for z in geometry.z_range]
+    rings += [(calorimeter.radius_range[1], z) for z in calorimeter.z_range]
+    if has_target:
+        rings += [(2.5 * radius, z) for radius, z in zip(target.outer_radius, target.z, strict=True)]
+        rings += [
+            (radius, z) for tube in geometry.absorbers for radius, z in zip(tube.radius, tube.z_range, strict=True)
+        ]
+    return np.vstack([wires.circle(radius, z, 16) for radius, z in rings])
 
 
 @lru_cache(maxsize=4)
-def _vanes(geometry: Geometry) -> Floats:
-    (inner, outer), (front, back) = geometry.calorimeter.radius_range, geometry.calorimeter.z_range
-    corners = [(inner, front), (outer, front), (outer, back), (inner, back)]
-    vanes = [[(r * math.cos(a), r * math.sin(a), z) for r, z in corners] for a in geometry.calorimeter.azimuths]
-    return np.array(vanes).reshape(-1, 4, 3)
-
-
-@lru_cache(maxsize=4)
-def _hull(geometry: Geometry) -> Floats:
-    ends = [wires.circle(wires.outer_radius(geometry), z, 16) for z in geometry.z_range]
-    return np.vstack([*ends, _vanes(geometry).reshape(-1, 3)])
-
-
-def as_segments(points: Floats) -> Floats:
-    return np.stack([points[..., :-1, :], points[..., 1:, :]], -2).reshape(-1, 2, 3)
-
-
-@lru_cache(maxsize=4)
-def _detector(geometry: Geometry, theme: Theme) -> Model:
-    outer, inner, vanes = wires.outer_radius(geometry), geometry.u_range[0], _vanes(geometry)
-    modules = np.array([wires.circle(outer, z, 36) for z in geometry.wire_z.mean((1, 2))[1:-1]]).reshape(-1, 37, 3)
-    ends = np.array([[wires.circle(radius, z, 48) for z in geometry.z_range] for radius in (inner, outer)])
-    end_faces = np.stack([ends[0, :, :-1], ends[0, :, 1:], ends[1, :, 1:], ends[1, :, :-1]], -2).reshape(-1, 4, 3)
-    z = _hull(geometry)[:, 2]
-    return Model(
-        faces=[(end_faces, theme.outline, 0.16), (vanes, theme.calorimeter, 0.09)],
-        segments=[
-            (as_segments(modules), Stroke(theme.outline, 1, 0.3)),
-            (as_segments(ends), Stroke(theme.outline)),
-            (as_segments(vanes[:, [0, 1, 2, 3, 0]]), Stroke(theme.calorimeter, 1, 0.35)),
-            (np.array([[(0, 0, z.min()), (0, 0, z.max())]]), Stroke(theme.outline, 1, 0.7)),
-        ],
-        curves=[],
-    )
-
-
-def build_model(scene: Scene, theme: Theme, calorimeter_z: float | None) -> Model:
-    detector, curves = _detector(scene.geometry, theme), []
-    for path in scene.paths:
-        low, high = path.z_range
-        pieces = [(low, high, path.stroke)]
-        if calorimeter_z is not None and path.stroke.colour == theme.track:
-            reach = min(calorimeter_z, scene.geometry.calorimeter.z_range[1] + 200)
-            pieces.append((high, reach, Stroke(theme.track, 1.2, 0.45 * path.stroke.alpha)))
-        for start, end, stroke in pieces:
-            if end > start:
-                curves.append((path.curve.position(np.linspace(start, end, 2 + int((end - start) / _STEP))), stroke))
-    segments = [*detector.segments, *wires.dead_strokes(scene.geometry, theme), *wires.wire_strokes(scene)]
-    return Model(detector.faces, segments, curves)
+def _home(geometry: Geometry) -> tuple[Floats, float, Floats]:
+    """What the first camera looks at, from how far, and the width and height in mm that it must hold."""
+    points, axes = hull(geometry), Camera().axes()
+    centre, distance = (points.min(0) + points.max(0)) / 2, _EYE_DISTANCE * float(np.ptp(points, axis=0).max())
+    for _ in range(8):
+        seen = (points - centre) @ axes.T
+        outline = seen[:, :2] / (1 + seen[:, 2:] / distance)
+        centre = centre + 0.8 * (outline.min(0) + outline.max(0)) / 2 @ axes[:2]
+    return centre, distance, np.ptp(outline, axis=0)

@@ -1,13 +1,16 @@
 """What the painted views share: a cached picture under the hover and selection, and the mouse."""
 
 import math
+from collections.abc import Callable, Hashable
 from typing import Any
 
+import numpy as np
 from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPixmap, QWheelEvent
 from PyQt6.QtWidgets import QApplication, QWidget
 
 from app.model.session import Session
+from app.views.flight import Flight
 from app.views.picking import Picker, within_reach
 from app.views.scene import Scene
 from app.views.scene_builder import SceneKeeper
@@ -61,9 +64,12 @@ class View(Painted):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._cache: QPixmap | None = None
+        self._backdrop: tuple[Hashable, QPixmap] | None = None
+        self._flight = Flight(self)
         self._picker = Picker(session)
         self._pressed: QPointF | None = None
         self._dragging = False
+        self.is_pointed_at = False
         self.setMouseTracking(True)
         self.setMinimumSize(140, 110)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -75,6 +81,31 @@ class View(Painted):
 
     @property
     def is_home(self) -> bool:
+        raise NotImplementedError
+
+    @property
+    def is_close(self) -> bool:
+        """Hits are drawn as straws."""
+        return False
+
+    def backdrop_key(self) -> Hashable:
+        """All that the backdrop depends on, besides the size, the theme and the detector."""
+        raise NotImplementedError
+
+    def draw_backdrop(self, sketch: Sketch) -> None:
+        """What is the same for every event. `draw` paints over it."""
+        raise NotImplementedError
+
+    def fly_to(self, hit: int) -> None:
+        """Glide down to a hit's drift circle."""
+        raise NotImplementedError
+
+    def ride_to(self, hit: int) -> None:
+        """From one close-up to the next."""
+        self.fly_to(hit)
+
+    def set_flight(self, hit: int, fraction: float) -> None:
+        """One frame of the flight from the whole detector (0) to a hit's drift circle (1)."""
         raise NotImplementedError
 
     def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:
@@ -104,6 +135,9 @@ class View(Painted):
     def double_click_beside_hits(self, pixel: QPointF) -> None:
         self.go_home()
 
+    def go_back(self) -> None:
+        self.go_home()
+
     # Painting
 
     def redraw(self) -> None:
@@ -111,23 +145,34 @@ class View(Painted):
         self.update()
 
     def paint_on(self, painter: QPainter) -> None:
-        super().paint_on(painter)
+        sketch = self._sketch(painter, blank=True)
+        self.draw_backdrop(sketch)
+        self.draw(sketch)
         self._draw_focus(painter)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         with QPainter(self) as painter:
             ratio = painter.deviceTransform().m11()  # the screen's, or that of a large picture of the window
             if self._cache is None or self._cache.size() != self.size() * ratio:
-                cache = QPixmap(self.size() * ratio)
-                cache.setDevicePixelRatio(ratio)
-                cache.fill(QColor(self.session.theme.canvas))
-                with QPainter(cache) as cache_painter:
-                    self.draw(self._sketch(cache_painter, blank=False))
-                self._cache = cache
+                self._cache = self._painted_over(self._backdrop_at(ratio).copy(), self.draw)
             if ratio % 1:
                 self._sketch(painter, blank=True)
             painter.drawPixmap(0, 0, self._cache)
             self._draw_focus(painter)
+
+    def _backdrop_at(self, ratio: float) -> QPixmap:
+        key = self.size(), ratio, self.session.theme, self.session.geometry, self.backdrop_key()
+        if self._backdrop is None or self._backdrop[0] != key:
+            blank = QPixmap(self.size() * ratio)
+            blank.setDevicePixelRatio(ratio)
+            blank.fill(QColor(self.session.theme.canvas))
+            self._backdrop = key, self._painted_over(blank, self.draw_backdrop)
+        return self._backdrop[1]
+
+    def _painted_over(self, pixmap: QPixmap, draw: Callable[[Sketch], None]) -> QPixmap:
+        with QPainter(pixmap) as painter:
+            draw(self._sketch(painter, blank=False))
+        return pixmap
 
     def _draw_focus(self, painter: QPainter) -> None:
         sketch, colour = self._sketch(painter, blank=False), self.session.theme.selection
@@ -135,13 +180,13 @@ class View(Painted):
             (self.session.hovered, Mark("ring", colour, 7, 0.6)),
             (self.session.selected, Mark("ring", colour, 9)),
         ):
-            if hit is not None and 0 <= hit < len(self.scene.hits):
+            if hit is not None and self.scene.has(hit):
                 self.draw_hit(sketch, hit, ring)
 
     # The mouse
 
     def hits_at(self, pixel: QPointF) -> list[int]:
-        return within_reach(self.distances(pixel), self.scene.in_play)
+        return within_reach(np.where(self.scene.shown, self.distances(pixel), np.nan), self.scene.in_play)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         if event is not None:
@@ -151,7 +196,7 @@ class View(Painted):
         if event is None:
             return
         if self._pressed is None or not event.buttons():
-            hits = self.hits_at(event.position())
+            hits, self.is_pointed_at = self.hits_at(event.position()), True
             self.session.hover(hits[0] if hits else None)
             self.setCursor(Qt.CursorShape.PointingHandCursor if hits else Qt.CursorShape.ArrowCursor)
             return
@@ -167,7 +212,7 @@ class View(Painted):
             self._picker.click(self.hits_at(event.position()), event.position())
 
     def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
-        if event is not None and not self._picker.double_click(self.hits_at(event.position())):
+        if event is not None and not self._picker.double_click(self.hits_at(event.position()), self.fly_to):
             self.double_click_beside_hits(event.position())
 
     def wheelEvent(self, event: QWheelEvent | None) -> None:
@@ -176,4 +221,5 @@ class View(Painted):
             self.magnify(math.pow(_ZOOM_PER_NOTCH, notches), event.position())
 
     def leaveEvent(self, event: QEvent | None) -> None:
+        self.is_pointed_at = False
         self.session.hover(None)

@@ -1,6 +1,7 @@
-"""The view along the beam. Zoomed in, the turns of the track are seen to drift apart."""
+"""The view along the beam. Zoomed in, the turns of the track drift apart, and each straw widens into a band."""
 
-from functools import lru_cache
+import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -8,134 +9,146 @@ from PyQt6.QtCore import QPointF, QRectF
 
 from app.model.session import Session
 from app.views import wires
-from app.views.frame import Frame, Home, Zoom, axis_margins, draw_axis_names, draw_ticks
+from app.views.flight import glide
+from app.views.lens import draw_lens
 from app.views.picking import distance_to_wires
-from app.views.scene import Path, Prediction
-from app.views.sketch import Mark, Sketch, Stroke, tint
+from app.views.sketch import Mark, Sketch, Stroke
+from app.views.touches import CLOSE_PIXELS, STRAWS_IN_CLOSE_UP
 from app.views.view import View
-from recon import Geometry, Trajectory
+from app.views.viewport import Home, Viewport, Zoom, axis_margins, draw_axis_names, draw_ticks
+from app.views.xy_picture import light_up_band, paint_detector, paint_event
 from recon.base.arrays import Floats
-
-_CLOSE_SPAN = 250.0  # mm, below which true points are drawn
-_COARSE_STEP = 12.0  # mm of z between the first samples of a curve
-_FINEST_CHORD = 30.0  # pixels
 
 
 class XYView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._zoom: Zoom | None = None
+        self._before_flight: Zoom | None = None
+        self._destination: Zoom | None = None
 
     @property
     def is_home(self) -> bool:
         return self._zoom is None
 
-    def frame(self) -> Frame:
+    @property
+    def is_close(self) -> bool:
+        return bool(self.session.geometry.straw.radius * self.viewport().scale[0] >= CLOSE_PIXELS)
+
+    def viewport(self) -> Viewport:
         left, bottom = axis_margins(self.session.theme.text_scale)
-        home = Home(Zoom(0, 0, 2.06 * _outline(self.session.geometry)[0]))
-        return Frame(QRectF(self.rect()).adjusted(left, 6, -6, -bottom), home.limit(self._zoom or home.zoom), home)
+        home = Home(Zoom(0, 0, 2.06 * self.session.geometry.outer_radius))
+        return Viewport(QRectF(self.rect()).adjusted(left, 6, -6, -bottom), home.limit(self._zoom or home.zoom), home)
 
     def drag(self, shift: QPointF, *, other_button: bool) -> None:
-        self._go(self.frame().dragged(shift))
+        self._go(self.viewport().dragged(shift))
 
     def magnify(self, factor: float, about: QPointF | None = None) -> None:
-        self._go(self.frame().magnified(factor, about or self.frame().rect.center()))
+        self._go(self.viewport().magnified(factor, about or self.viewport().rect.center()))
+
+    def fly_to(self, hit: int) -> None:
+        if self.scene.has(hit):
+            if not self.is_close:
+                self._before_flight = self._zoom
+            self._fly(self._close_up(hit))
+
+    def ride_to(self, hit: int) -> None:
+        if self.scene.has(hit):
+            self._fly(self._close_up(hit)._replace(span=(self._destination or self.viewport().zoom).span))
+
+    def set_flight(self, hit: int, fraction: float) -> None:
+        if self.scene.has(hit):
+            self._go(_between(self.viewport().home.zoom, self._close_up(hit), fraction))
+
+    def go_back(self) -> None:
+        target, self._before_flight = self._before_flight, None
+        self._fly(target)
 
     def go_home(self) -> None:
+        self._before_flight = None
         self._go(None)
 
     def state(self) -> dict[str, Any]:
-        return {} if self._zoom is None else {"zoom": list(self._zoom)}
+        zoom = self._destination or self._zoom
+        return {} if zoom is None else {"zoom": list(zoom)}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._go(Zoom(*state["zoom"]) if "zoom" in state else None)
 
+    def _close_up(self, hit: int) -> Zoom:
+        x, y, _ = self.scene.spot(hit).tolist()
+        return Zoom(x, y, 1.5 * STRAWS_IN_CLOSE_UP * 2 * self.session.geometry.straw.radius)
+
+    def _fly(self, end: Zoom | None) -> None:
+        start, home = self.viewport().zoom, self.viewport().home.zoom
+        if not self.isVisible():
+            self._go(end)
+            return
+
+        def pose(fraction: float) -> None:
+            self._destination = end if fraction < 1 else None
+            self._move(_between(start, end or home, fraction) if fraction < 1 else end)
+
+        self._flight.take_off(pose)
+        self._destination = end
+
     def _go(self, zoom: Zoom | None) -> None:
+        self._flight.cancel()
+        self._destination = None
+        self._move(zoom)
+
+    def _move(self, zoom: Zoom | None) -> None:
         self._zoom = zoom
         self.redraw()
         self.moved.emit()
 
     def distances(self, pixel: QPointF) -> Floats:
-        frame, scene = self.frame(), self.scene
-        if not frame.rect.contains(pixel):
+        viewport, scene = self.viewport(), self.scene
+        if not viewport.rect.contains(pixel):
             return np.full(len(scene.hits), np.nan)
-        return distance_to_wires(frame.pixels(scene.hits.wire[..., :2]), frame.pixels(scene.place[:, :2]), pixel)
+        lines, radius = scene.hits.stretch, 0.0
+        if self.is_close:
+            lines, radius = scene.hits.wire, scene.geometry.straw.radius * viewport.scale[0]
+        return distance_to_wires(viewport.pixels(lines[..., :2]), viewport.pixels(scene.place[:, :2]), pixel, radius)
 
-    def draw(self, sketch: Sketch) -> None:
-        frame, scene = self.frame(), self.scene
-        with sketch.within(frame.rect) as pane:
-            _draw_detector(pane, frame, scene.geometry)
-            for ends, stroke in (*wires.dead_strokes(scene.geometry, sketch.theme), *wires.wire_strokes(scene)):
-                pane.segments(frame.pixels(ends[..., :2]), stroke)
-            for path in scene.paths:
-                # Finer than elsewhere, so that turns a fraction of a millimetre apart can be told apart.
-                pane.polyline(_sample(pane, frame, path), path.stroke._replace(width=min(path.stroke.width, 1.4)))
-            if scene.prediction is not None:
-                _draw_error_ellipse(pane, frame, scene.prediction)
-            wires.draw_points(pane, scene, lambda at: frame.pixels(at[..., :2]), close=frame.zoom.span < _CLOSE_SPAN)
-            wires.draw_thinning_note(pane, scene)
-        rect = frame.rect
-        axes = [
-            [(rect.left(), rect.top()), (rect.left(), rect.bottom())],
-            [(rect.left(), rect.bottom()), (rect.right(), rect.bottom())],
-        ]
-        sketch.segments(np.array(axes), Stroke(sketch.theme.grid))
-        draw_ticks(sketch, frame)
+    def backdrop_key(self) -> Hashable:
+        return self._zoom
+
+    def draw_backdrop(self, sketch: Sketch) -> None:
+        viewport = self.viewport()
+        rect = viewport.rect
+        with sketch.within(rect) as pane:
+            paint_detector(pane, viewport, self.session.geometry)
+        axes = [(rect.left(), rect.top()), (rect.left(), rect.bottom()), (rect.right(), rect.bottom())]
+        sketch.polyline(np.array(axes), Stroke(sketch.theme.grid))
+        draw_ticks(sketch, viewport)
         draw_axis_names(sketch, rect, "x (mm)", "y (mm)")
 
+    def draw(self, sketch: Sketch) -> None:
+        viewport = self.viewport()
+        with sketch.within(viewport.rect) as pane:
+            paint_event(pane, viewport, self.scene)
+
     def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:
-        frame = self.frame()
-        with sketch.within(frame.rect) as pane:
-            wires.light_up(pane, self.scene, lambda at: frame.pixels(at[..., :2]), hit, ring)
+        viewport, scene, session = self.viewport(), self.scene, self.session
+        line, point = wires.focus_marks(scene, hit)
+        with sketch.within(viewport.rect) as pane:
+            if self.is_close:
+                light_up_band(pane, viewport, scene, hit, ring)
+            else:
+                pane.segments(viewport.pixels(line[..., :2]), ring.stroke)
+                pane.marks(viewport.pixels(point[:, :2]), ring)
+            if hit == self.lens_hit and (hit != session.selected or ring.alpha == 1):
+                draw_lens(pane, scene, hit, viewport.pixels(scene.spot(hit)[:2]))
+
+    @property
+    def lens_hit(self) -> int | None:
+        """The hit under the pointer; or, in a close-up, the selected one."""
+        if self.is_pointed_at and self.session.hovered is not None:
+            return self.session.hovered
+        return self.session.selected if self.is_close else None
 
 
-@lru_cache(maxsize=4)
-def _outline(geometry: Geometry) -> tuple[float, Floats, Floats]:
-    """The largest radius, and the edges of one chamber at each angle and of the calorimeter's vanes."""
-    edges = []
-    for projection in range(len(geometry.projection_angles)):
-        module, view = np.argwhere(geometry.projection == projection)[0]
-        straws = np.linspace(0, geometry.shape[2] - 1, 6).round().astype(int)
-        ends = geometry.wire_ends(np.full(6, module), np.full(6, view), straws)[..., :2]
-        corners = np.vstack([ends[:, 0], ends[::-1, 1], ends[:1, 0]])
-        edges.append(np.stack([corners[:-1], corners[1:]], 1))
-    azimuths = np.array(geometry.calorimeter.azimuths)
-    directions = np.stack([np.cos(azimuths), np.sin(azimuths)], -1)
-    vanes = directions[:, None] * np.array(geometry.calorimeter.radius_range)[:, None]
-    return wires.outer_radius(geometry), np.vstack(edges), vanes
-
-
-def _draw_detector(sketch: Sketch, frame: Frame, geometry: Geometry) -> None:
-    theme, (radius, edges, vanes) = sketch.theme, _outline(geometry)
-    origin = frame.pixels(np.zeros((1, 2)))
-    if frame.zoom.span > _CLOSE_SPAN:
-        sketch.ellipses(origin, radius * frame.scale, None, tint(theme.detector, 1))
-        sketch.ellipses(origin, geometry.u_range[0] * frame.scale, None, tint(theme.canvas, 1))
-    sketch.segments(frame.pixels(edges), Stroke(theme.grid))
-    sketch.segments(frame.pixels(vanes), Stroke(theme.calorimeter, 2.5, 0.3))
-    sketch.marks(origin, Mark("plus", theme.outline, 4))
-
-
-def _sample(sketch: Sketch, frame: Frame, path: Path) -> Floats:
-    """Pixels along a path: close together where it is in sight, and few elsewhere."""
-    low, high = path.z_range
-    z = np.linspace(low, high, max(2, round((high - low) / _COARSE_STEP)))
-    if isinstance(path.curve, Trajectory):
-        z = np.union1d(z, path.curve.z[(path.curve.z > low) & (path.curve.z < high)])
-    for _ in range(6):
-        points = frame.pixels(path.curve.position(z)[:, :2])
-        chords = np.linalg.norm(np.diff(points, axis=0), axis=-1)
-        # A step between two pieces of the path never gets shorter, hence the limit on rounds.
-        coarse = (chords > _FINEST_CHORD) & sketch.sees(points[:-1], chords[:, None])
-        if not coarse.any():
-            break
-        z = np.union1d(z, z[:-1][coarse, None] + np.diff(z)[coarse, None] * np.arange(1, 8) / 8)
-    return points
-
-
-def _draw_error_ellipse(sketch: Sketch, frame: Frame, prediction: Prediction) -> None:
-    if np.isfinite(prediction.covariance).all():
-        variances, axes = np.linalg.eigh(prediction.covariance)
-        outline = wires.circle(1, 0, 96)[:, :2] * np.sqrt(variances.clip(min=0)) @ axes.T + prediction.position[:2]
-        sketch.area(frame.pixels(outline), prediction.colour, 0.2)
-        sketch.polyline(frame.pixels(outline), Stroke(prediction.colour))
+def _between(start: Zoom, end: Zoom, fraction: float) -> Zoom:
+    span, share = glide(start.span, end.span, math.dist(start[:2], end[:2]), fraction)
+    return Zoom(start.x + share * (end.x - start.x), start.y + share * (end.y - start.y), span)

@@ -59,14 +59,21 @@ def hand():
 
 
 @pytest.fixture
-def coloured():
+def pixels_of():
+    def read(view):
+        image = view.picture().convertToFormat(QImage.Format.Format_RGBX8888)
+        pixels = np.frombuffer(image.constBits().asstring(image.sizeInBytes()), np.uint8)
+        return pixels.reshape(image.height(), image.width(), 4)[..., :3].astype(np.int16)
+
+    return read
+
+
+@pytest.fixture
+def coloured(pixels_of):
     """coloured(view, colour) gives x and y of the pixels that have nearly that colour."""
 
     def find(view, colour, tolerance=30):
-        image = view.picture().convertToFormat(QImage.Format.Format_RGBX8888)
-        pixels = np.frombuffer(image.constBits().asstring(image.sizeInBytes()), np.uint8)
-        pixels = pixels.reshape(image.height(), image.width(), 4)[..., :3].astype(np.int16)
-        near = np.abs(pixels - np.array(QColor(colour).getRgb()[:3], np.int16)).max(-1) <= tolerance
-        return (np.argwhere(near)[:, ::-1] + 0.5) / image.devicePixelRatio()
+        near = np.abs(pixels_of(view) - np.array(QColor(colour).getRgb()[:3], np.int16)).max(-1) <= tolerance
+        return (np.argwhere(near)[:, ::-1] + 0.5) / view.devicePixelRatioF()
 
     return find

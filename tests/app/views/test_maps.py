@@ -46,7 +46,7 @@ def test_the_joined_map_has_a_colour_for_each_view(make_view, shown, coloured):
     joined = make_view("joined")
     for view in np.unique(shown.current_event.view[shown.trace.on_track]):
         places = [pixel_of(joined, hit) for hit in shown.trace.track.hits if shown.current_event.view[hit] == view]
-        ink = coloured(joined, shown.theme.series_colour(view), 10)
+        ink = coloured(joined, shown.theme.angle_colour(np.radians(30 * view)), 10)
         assert np.linalg.norm(ink[:, None] - places, axis=-1).min(0).max() < 3
 
 
@@ -74,8 +74,8 @@ def test_in_a_close_up_the_track_touches_the_drift_circle(make_view, shown, colo
     assert nearest == pytest.approx(shown.current_event.radius[hit], abs=0.35)
     sides = maps.scene.sides
     chosen, mirror = sides.points[sides.hits == hit][0][np.argsort(-sides.weights[sides.hits == hit][0])]
-    assert abs(track.trajectory.project(chosen[0], maps.scene.hits.angle[hit])[0] - chosen[1]) < 0.5
-    assert abs(track.trajectory.project(mirror[0], maps.scene.hits.angle[hit])[0] - mirror[1]) > 2
+    assert np.linalg.norm(track.trajectory.position(chosen[2]) - chosen) < 0.5
+    assert np.linalg.norm(track.trajectory.position(mirror[2]) - mirror) > 2
 
 
 def test_hover_is_forgiving_and_clicks_cycle_through_overlapping_hits(make_view, shown, hand, qtbot, meco):

@@ -17,10 +17,10 @@ def test_zooming_in_xy_parts_the_turns(make_view, shown, coloured):
     shown.set_truth_shown(False)
     xy, trajectory = make_view("xy", (600, 600)), shown.trace.track.trajectory
     x, y, _ = trajectory.position(np.linspace(0, 3000, 300_001)).T
-    turns = (y[1:-1] > y[2:]) & (y[1:-1] > y[:-2])  # the top of each
+    turns = (y[1:-1] > y[2:]) & (y[1:-1] > y[:-2]) & (y[1:-1] > y.max() - 20)  # the top of each
     tops, x = np.sort(y[1:-1][turns]), x[1:-1][turns].mean()
     xy.restore({"zoom": [x, tops.mean(), 2 * np.ptp(tops)]})
-    frame, ink = xy.frame(), coloured(xy, shown.theme.track, 70)
+    frame, ink = xy.viewport(), coloured(xy, shown.theme.track, 70)
     crossings = ink[np.abs(ink[:, 0] - frame.pixels([x, 0])[0]) <= 1, 1]
     for top in (tops[0], tops[-1]):
         assert np.abs(crossings - frame.pixels([x, top])[1]).min() < 0.1 * frame.rect.height()
@@ -30,7 +30,7 @@ def test_zooming_in_xy_parts_the_turns(make_view, shown, coloured):
 @pytest.mark.parametrize("name", ["xy", "3d"])
 def test_a_hit_is_picked_at_its_point_and_along_its_wire(make_view, shown, hand, name):
     view = make_view(name)
-    project = view.projection() if name == "3d" else lambda at: view.frame().pixels(at[..., :2])
+    project = view.projection() if name == "3d" else lambda at: view.viewport().pixels(at[..., :2])
     hit = int(shown.trace.track.hits[12])
     assert np.linalg.norm(view.scene.place[hit] - shown.truth.hit_position[hit]) < 5
     hand.move(view, project(view.scene.place[hit]))
@@ -66,22 +66,23 @@ def test_dragging_turns_the_3d_view_and_the_wheel_zooms_at_the_pointer(make_view
     assert view.is_home
 
 
-def test_opengl_and_the_plain_painter_draw_the_same_track(make_view, shown, coloured, qtbot, monkeypatch):
+def test_opengl_and_the_plain_painter_draw_the_same_detector(make_view, shown, pixels_of, qtbot, monkeypatch):
     monkeypatch.setenv("STRAWSCOPE_NO_OPENGL", "1")
     plain = make_view("3d")
-    expected = coloured(plain, shown.theme.track)
-    assert plain.opengl.state == "off" and len(expected) > 500
+    expected = pixels_of(plain)
+    assert plain.opengl.state == "off"
     monkeypatch.delenv("STRAWSCOPE_NO_OPENGL")
     view = make_view("3d")
     qtbot.waitUntil(lambda: view.opengl.state in ("on", "off"), timeout=30_000)
     if view.opengl.state == "off":
         pytest.skip(f"no OpenGL on this {QGuiApplication.platformName()} display")
-    drawn = coloured(view, shown.theme.track)
-    assert view.opengl.state == "on" and view.picture() != plain.picture()
-    apart = np.linalg.norm(drawn[:, None] - expected, axis=-1)
-    assert np.percentile(apart.min(0), 98) < 2 and np.percentile(apart.min(1), 98) < 2
+    drawn = pixels_of(view)
+    is_inked = np.abs(expected - expected[0, 0]).max(-1) > 25
+    assert view.opengl.state == "on" and is_inked.mean() > 0.08
+    assert 0 < np.abs(drawn - expected).max(-1)[is_inked].mean() < 10
     monkeypatch.setattr(view.opengl._renderer, "render", lambda *_: 1 / 0)
-    view.redraw()
+    for each in (view, plain):
+        each.set_camera(azimuth=20)
     assert view.picture() == plain.picture() and view.opengl.state == "off"
 
 
@@ -123,7 +124,7 @@ def test_a_dead_straw_is_drawn_along_its_wire(make_view, shown, name):
     before = view.picture()
     shown.show_trace(dataclasses.replace(shown.trace, geometry=geometry))
     after = view.picture()
-    project = view.projection() if name == "3d" else lambda at: view.frame().pixels(at[..., :2])
+    project = view.projection() if name == "3d" else lambda at: view.viewport().pixels(at[..., :2])
     start, end = project(geometry.wire_ends(*np.nonzero(geometry.dead))[0]) * after.devicePixelRatio()
     along = np.linspace(start, end, 50).astype(int).tolist()
     assert sum(before.pixel(x, y) != after.pixel(x, y) for x, y in along) > 20

@@ -6,8 +6,8 @@ from PyQt6.QtCore import QPointF, QRectF
 from PyQt6.QtGui import QImage, QPainter
 
 from app.theme import DARK
-from app.views.frame import SMALLEST_SPAN, Frame, Home, Zoom, ticks
 from app.views.sketch import Sketch, Stroke
+from app.views.viewport import SMALLEST_SPAN, Home, Viewport, Zoom, ticks
 
 HOME = Home(Zoom(1500, 530, 350), 3200)
 rects = st.builds(QRectF, st.floats(0, 99), st.floats(0, 99), st.floats(80, 2000), st.floats(60, 1200))
@@ -16,30 +16,30 @@ zooms = st.builds(Zoom, st.floats(0, 3000), st.floats(380, 680), st.floats(SMALL
 
 @given(rects, zooms, st.floats(1, 30), st.floats(0, 1), st.floats(0, 1))
 def test_what_is_under_the_pointer_stays_there(rect, zoom, factor, across, down):
-    frame = Frame(rect, zoom, HOME)
+    frame = Viewport(rect, zoom, HOME)
     pointer = rect.topLeft() + QPointF(across * rect.width(), down * rect.height())
-    closer = Frame(rect, frame.magnified(factor, pointer), HOME)
+    closer = Viewport(rect, frame.magnified(factor, pointer), HOME)
     assert closer.pixels(frame.at(pointer)) == pytest.approx([pointer.x(), pointer.y()], abs=1e-4)
 
 
 @given(rects)
 def test_home_holds_the_tracker_and_a_close_up_is_round(rect):
-    whole = Frame(rect, HOME.zoom, HOME)
+    whole = Viewport(rect, HOME.zoom, HOME)
     assert whole.high - whole.low == pytest.approx([3200, 350])
-    across, down = Frame(rect, Zoom(0, 400, 20), HOME).scale
+    across, down = Viewport(rect, Zoom(0, 400, 20), HOME).scale
     assert across == pytest.approx(down)
 
 
 @given(rects, zooms, zooms)
 def test_a_flight_starts_and_ends_where_it_should(rect, start, end):
-    frame = Frame(rect, start, HOME)
+    frame = Viewport(rect, start, HOME)
     assert frame.toward(end, 0) == pytest.approx(start, abs=1e-6)
     assert frame.toward(end, 1) == pytest.approx(end, abs=1e-6)
 
 
 @given(rects, zooms)
 def test_tick_labels_are_true_at_every_zoom(rect, zoom):
-    frame = Frame(rect, zoom, HOME)
+    frame = Viewport(rect, zoom, HOME)
     for pixel, label in ticks(frame, 0, 50):
         assert frame.pixels([float(label.replace("−", "-")), 0])[0] == pytest.approx(pixel, abs=1e-3)
 

@@ -39,7 +39,7 @@ class Home(NamedTuple):
         )
 
 
-class Frame:
+class Viewport:
     """Turns millimetres into the pixels of one rectangle."""
 
     def __init__(self, rect: QRectF, zoom: Zoom, home: Home) -> None:
@@ -71,16 +71,16 @@ class Frame:
     def magnified(self, factor: float, about: QPointF) -> Zoom:
         """What lies under `about` stays there."""
         span = self.home.limit(self.zoom._replace(span=self.zoom.span / factor)).span
-        closer = Frame(self.rect, self.zoom._replace(span=span), self.home)
+        closer = Viewport(self.rect, self.zoom._replace(span=span), self.home)
         x, y = (self._centre + self.at(about) - closer.at(about)).tolist()
         return self.home.limit(Zoom(x, y, span))
 
     def toward(self, target: Zoom, fraction: float) -> Zoom:
         """A step of a flight. The closer end's middle glides across the screen while the scale grows evenly."""
         if target.span > self.zoom.span:
-            return Frame(self.rect, target, self.home).toward(self.zoom, 1 - fraction)
+            return Viewport(self.rect, target, self.home).toward(self.zoom, 1 - fraction)
         span = self.zoom.span * (target.span / self.zoom.span) ** fraction
-        scale = Frame(self.rect, target._replace(span=span), self.home).scale
+        scale = Viewport(self.rect, target._replace(span=span), self.home).scale
         x, y = (target[:2] + (self._centre - target[:2]) * self.scale / scale * (1 - fraction) ** 2).tolist()
         return Zoom(x, y, span)
 
@@ -91,12 +91,12 @@ def round_step(least: float) -> float:
     return next(power * step for step in (1, 2, 5, 10) if power * step >= least)
 
 
-def ticks(frame: Frame, axis: int, least_pixels: float) -> list[tuple[float, str]]:
+def ticks(viewport: Viewport, axis: int, least_pixels: float) -> list[tuple[float, str]]:
     """Round values along an axis, as (pixel, label)."""
-    step = round_step(least_pixels / frame.scale[axis])
-    values = step * np.arange(math.ceil(frame.low[axis] / step), math.floor(frame.high[axis] / step) + 1)
+    step = round_step(least_pixels / viewport.scale[axis])
+    values = step * np.arange(math.ceil(viewport.low[axis] / step), math.floor(viewport.high[axis] / step) + 1)
     places = max(0, -math.floor(math.log10(step) + 1e-9))
-    pixels = frame.pixels(values[:, None])[:, axis].tolist()
+    pixels = viewport.pixels(values[:, None])[:, axis].tolist()
     return [
         (at, f"{value + 0:.{places}f}".replace("-", "−")) for at, value in zip(pixels, values.tolist(), strict=True)
     ]
@@ -107,14 +107,14 @@ def axis_margins(scale: float) -> tuple[float, float]:
     return 54 * scale, 32 * scale
 
 
-def draw_ticks(sketch: Sketch, frame: Frame, *, left: bool = True, bottom: bool = True) -> None:
-    rect, theme, scale = frame.rect, sketch.theme, sketch.scale
+def draw_ticks(sketch: Sketch, viewport: Viewport, *, left: bool = True, bottom: bool = True) -> None:
+    rect, theme, scale = viewport.rect, sketch.theme, sketch.scale
     lines = []
-    for x, label in ticks(frame, 0, (50 if frame.zoom.span > 30 else 70) * scale) if bottom else ():
+    for x, label in ticks(viewport, 0, (50 if viewport.zoom.span > 30 else 70) * scale) if bottom else ():
         lines.append([(x, rect.bottom()), (x, rect.bottom() + 3)])
         if x + text_width(theme, label, 10) / 2 < rect.right() + 2:
             sketch.text(x, rect.bottom() + 10 * scale, label, theme.muted, anchor=0.5, pixels=10)
-    for y, label in ticks(frame, 1, (24 if rect.height() < 300 * scale else 45) * scale) if left else ():
+    for y, label in ticks(viewport, 1, (24 if rect.height() < 300 * scale else 45) * scale) if left else ():
         lines.append([(rect.left() - 3, y), (rect.left(), y)])
         if rect.top() + 2 < y < rect.bottom() - 3:
             sketch.text(rect.left() - 5, y, label, theme.muted, anchor=1, pixels=10 if len(label) < 6 else 9)

@@ -1,0 +1,131 @@
+"""Paints the 3D view: the detector where OpenGL does not, the event over it, and the marks that give the scale."""
+
+from collections.abc import Collection
+
+import numpy as np
+from PyQt6.QtCore import QRectF, Qt
+from PyQt6.QtGui import QColor, QPainter, QPen
+
+from app.views import wires
+from app.views.labels import Labeller
+from app.views.scene import Scene
+from app.views.sketch import Sketch, Stroke, polygon_of, text_width
+from app.views.space_event import draw_struck_crystals, draw_tracks
+from app.views.space_model import FRAME_WIDTH, Projection
+from app.views.space_solids import Facets
+from app.views.space_straws import Tubes
+from app.views.touches import CLOSE_PIXELS, DETAIL_PIXELS, LABEL_PIXELS, describe_hit, draw_touches
+from app.views.viewport import round_step
+from recon import Geometry
+
+LAYERS = {
+    "stations": "Stations",
+    "calorimeter": "Calorimeter",
+    "target": "Target and absorber",
+    "wires": "Hit wires",
+    "dropped": "Dropped hits",
+    "tracks": "Tracks",
+    "names": "Names and scale",
+}
+_MOST_LABELS = 6
+_NAMES_WIDTH = 640  # pixels, below which there is no room for the names of the parts
+
+
+def solidity(project: Projection, geometry: Geometry) -> float:
+    """The detector fades out as the eye comes inside it."""
+    return min(max((project.span / geometry.outer_radius - 0.2) / 0.7, 0.0), 1.0)
+
+
+def paint_facets(sketch: Sketch, facets: Facets, project: Projection) -> None:
+    pixels, colours, painter = project.pixels(facets.corners), facets.colours.mean(1), sketch.painter
+    depths = facets.corners[..., 2]
+    seen = (depths.min(1) > project.depths[0]) & (depths.max(1) < project.depths[1])
+    seen &= ((pixels.max(1) > 0) & (pixels.min(1) < project.size)).all(-1)
+    # An outline of its own colour closes the seams between opaque facets.
+    outline, none = QPen(QColor(), 1 / painter.deviceTransform().m11()), QPen(Qt.PenStyle.NoPen)
+    outline.setJoinStyle(Qt.PenJoinStyle.BevelJoin)
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    for corners, rgba in zip(pixels[seen], colours[seen].tolist(), strict=True):
+        colour = QColor.fromRgbF(*rgba)
+        outline.setColor(colour)
+        painter.setPen(outline if rgba[3] == 1 else none)
+        painter.setBrush(colour)
+        painter.drawConvexPolygon(polygon_of(corners))
+
+
+def paint_event(
+    sketch: Sketch, scene: Scene, project: Projection, layers: Collection[str], selected: int | None
+) -> None:
+    geometry, most = scene.geometry, wires.most_hits(scene)
+    pixels, is_solid = geometry.straw.radius * project.scale, solidity(project, geometry) > 0
+    groups = [group for group in scene.thinned(most) if group.in_play or "dropped" in layers]
+    if "calorimeter" in layers:
+        draw_struck_crystals(sketch, scene, project)
+    if "wires" in layers:
+        # Close by, the tubes take over from the wires.
+        ink = min(max(CLOSE_PIXELS / pixels, 0.25), 1)
+        for ends, stroke in (
+            *wires.dead_strokes(geometry, sketch.theme),
+            *wires.wire_strokes(scene, groups + scene.badges),
+        ):
+            sketch.segments(project.segments(ends), stroke._replace(alpha=round(ink * stroke.alpha, 3)))
+    tubes = Tubes(sketch, scene, project, groups) if pixels > 1.5 else None
+    if tubes is not None:
+        tubes.draw_behind()
+    has_calorimeter = is_solid and "calorimeter" in layers
+    lines = draw_tracks(sketch, scene, project, has_calorimeter=has_calorimeter) if "tracks" in layers else []
+    if tubes is not None:
+        tubes.draw_in_front()
+    if tubes is not None and pixels > DETAIL_PIXELS:
+        draw_touches(sketch, scene, lambda points, _: project(points), tubes.seen)
+    wires.draw_points(sketch, scene, groups if pixels < 2 * CLOSE_PIXELS else [], project, close=pixels > DETAIL_PIXELS)
+    if tubes is not None and pixels > LABEL_PIXELS * sketch.scale:
+        labeller, hits = Labeller(sketch), np.flatnonzero(tubes.seen & sketch.sees(project(tubes.centres)))
+        for line in lines:
+            labeller.avoid_line(line)
+        labeller.avoid_discs(project(tubes.centres[hits]), pixels)
+        for hit in sorted(hits.tolist(), key=lambda hit: hit != selected)[:_MOST_LABELS]:
+            labeller.write(project(tubes.centres[hit]), min(pixels, 300), describe_hit(scene, hit, sketch.theme))
+    wires.draw_thinning_note(sketch, scene, most)
+
+
+def paint_names(sketch: Sketch, geometry: Geometry, project: Projection, layers: Collection[str]) -> None:
+    """Beside each part, where the picture is large enough and the parts do not hide each other."""
+    if sketch.rect.width() < _NAMES_WIDTH * sketch.scale or abs(project.axes[2, 2]) > 0.88:
+        return
+    target, calorimeter = geometry.target, geometry.calorimeter
+    parts = [
+        ("stations", "straw tracker", (1 + FRAME_WIDTH) * geometry.outer_radius, np.mean(geometry.z_range)),
+        ("calorimeter", "calorimeter", calorimeter.radius_range[1], np.mean(calorimeter.z_range)),
+        *[("target", "absorber", max(tube.radius), np.mean(tube.z_range)) for tube in geometry.absorbers[:1]],
+        *[("target", "stopping target", -1.2 * max(target.outer_radius), min(target.z)) for _ in target.z[:1]],
+    ]
+    down = np.cross(project.axes[2], (0, 0, 1))
+    down *= -np.sign(down @ project.axes[1] or 1) / np.linalg.norm(down)
+    for layer, name, radius, z in parts:
+        edge, beyond = project(np.array([[0, 0, z]]) + down * radius * np.array([[1.03], [1.2]]))
+        if layer in layers and sketch.rect.adjusted(20, 20, -90, -45).contains(*np.nan_to_num(edge).tolist()):
+            way = (beyond - edge) / np.linalg.norm(beyond - edge)
+            x, y = (edge + 30 * sketch.scale * way).tolist()
+            sketch.segments(np.array([[edge, edge + 20 * sketch.scale * way]]), Stroke(sketch.theme.outline))
+            width = text_width(sketch.theme, name, 12)
+            x = min(max(x - width * min(max(0.5 - 1.2 * way[0], 0), 1), 6), sketch.rect.right() - width - 6)
+            sketch.text(x, y, name, sketch.theme.muted, pixels=12)
+
+
+def paint_scale(sketch: Sketch, project: Projection) -> None:
+    """A compass, and a bar that holds at the depth of the centre."""
+    theme, scale, rect = sketch.theme, sketch.scale, sketch.rect
+    corner = np.array([rect.right() - 30 * scale, rect.bottom() - 28 * scale])
+    for name, direction in zip("xyz", project.axes[:2].T * (scale, -scale), strict=True):
+        if np.hypot(*direction) > 0.2 * scale:
+            sketch.segments(np.array([[corner, corner + 14 * direction]]), Stroke(theme.muted))
+            x, y = (corner + 14 * direction + 7 * scale * direction / np.hypot(*direction)).tolist()
+            sketch.text(x, y, name, theme.muted, anchor=0.5, pixels=10)
+    length = round_step(36 * scale / project.scale)
+    bar = QRectF(
+        corner[0] - 34 * scale - length * project.scale, rect.bottom() - 12 * scale, length * project.scale, 1.5
+    )
+    sketch.fill(bar, theme.muted)
+    words = f"{length / 1000:g} m" if length >= 1000 else f"{length:g} mm"
+    sketch.text(bar.center().x(), bar.top() - 8 * scale, words, theme.muted, anchor=0.5, pixels=10)

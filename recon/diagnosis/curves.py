@@ -1,0 +1,141 @@
+"""Curves to draw where no fit of ours gives one: another program's track, and the way back to the target."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from recon.base.arrays import Floats
+from recon.base.units import MOMENTUM_PER_MM_TESLA
+from recon.detector.geometry import Geometry
+from recon.records.event import Event
+from recon.records.helix import Helix, Trajectory, _Curve
+from recon.records.other_track import OtherTrack
+
+_TURN_RATES = np.arange(1 / 900, 1 / 50, 8e-5)  # 1/mm; a step turns the far end of a 3 m tracker by a quarter radian
+_LEAST_MEASUREMENTS = 6
+_ALONG_WEIGHT = 0.05  # of a position along a wire, against one across it
+_OUTLIER = 15.0  # mm
+_STEP = 12.0  # mm of z
+_TARGET_MARGIN = 70.0  # mm by which the way back may miss the foils
+
+
+@dataclass(frozen=True, eq=False)
+class GuidedCurve(_Curve):
+    """Fades from each helix into the next, and is then pulled onto the points that it must pass through."""
+
+    helices: tuple[Helix, ...]
+    helix_z: Floats  # where each holds, ascending
+    point_z: Floats
+    offsets: Floats  # (points, 2): from the helices to those points
+
+    def position(self, z: ArrayLike) -> Floats:
+        z, count = np.asarray(z, float), len(self.helices)
+        place = np.interp(z, self.helix_z, np.arange(count))
+        first = np.minimum(np.nan_to_num(place).astype(int), max(count - 2, 0))
+        share = (place - first) ** 2 * (3 - 2 * (place - first))
+        table = np.array([(each.x0 + 1j * each.y0, each.radius, each.phase, each.turn_rate) for each in self.helices])
+        point = np.zeros(z.shape, complex)
+        for index, weight in ((first, 1 - share), (np.minimum(first + 1, count - 1), share)):
+            centre, radius, phase, turn_rate = np.moveaxis(table[index], -1, 0)
+            point += weight * (centre + radius * np.exp(1j * (phase + turn_rate * z)))
+        if len(self.point_z):
+            point += np.interp(z, self.point_z, self.offsets @ (1, 1j))
+        return np.stack([point.real, point.imag, z], -1)
+
+    def slope(self, z: ArrayLike) -> Floats:
+        return (self.position(np.add(z, 0.05)) - self.position(np.subtract(z, 0.05)))[..., :2] / 0.1
+
+
+def other_curve(track: OtherTrack, event: Event, geometry: Geometry) -> GuidedCurve | Helix | None:
+    """Through its points, in the directions of its momenta. Without points, one helix through its hits."""
+    points = np.zeros((0, 3)) if track.points is None else track.points.reshape(-1, 3)
+    has_momenta = track.momenta is not None and track.momenta.shape == points.shape
+    momenta = np.asarray(track.momenta) if has_momenta else points * np.nan
+    usable = np.flatnonzero(np.isfinite(points).all(-1))
+    usable = usable[np.unique(points[usable, 2], return_index=True)[1]]
+    points, momenta = points[usable], momenta[usable]
+    measured = _measurements(track, event, geometry, points)
+    aimed = np.isfinite(momenta).all(-1) & (np.abs(momenta[:, 2]) > 1e-3)
+    if aimed.any():
+        states = list(zip(points[aimed], momenta[aimed], strict=True))
+        curves = [
+            _guided(tuple(_helix_at(*state, charge, geometry) for state in states), points[aimed, 2], points[:0])
+            for charge in ([int(np.sign(track.charge))] if track.charge else [-1, 1])
+        ]
+        z, angle, value, weight = measured
+        best = min(curves, key=lambda curve: weight @ np.abs(curve.project(z, angle)[0] - value))
+        return _guided(best.helices, best.helix_z, points)
+    helix = _fitted_helix(measured, geometry.field)
+    return _guided((helix,), np.zeros(1), points) if helix is not None and len(points) else helix
+
+
+def _guided(helices: tuple[Helix, ...], z: Floats, points: Floats) -> GuidedCurve:
+    free = GuidedCurve(helices, z, np.zeros(0), np.zeros((0, 2)))
+    return GuidedCurve(helices, z, points[:, 2], (points - free.position(points[:, 2]))[:, :2])
+
+
+def _helix_at(point: Floats, momentum: Floats, charge: int, geometry: Geometry) -> Helix:
+    field = float(geometry.field_map.at(point)[2])
+    turn_rate = -charge * MOMENTUM_PER_MM_TESLA * field / momentum[2]
+    arm = complex(*momentum[:2]) / momentum[2] / (1j * turn_rate)
+    return Helix(
+        point[0] - arm.real, point[1] - arm.imag, abs(arm), np.angle(arm) - turn_rate * point[2], turn_rate, field
+    )
+
+
+def _measurements(track: OtherTrack, event: Event, geometry: Geometry, points: Floats) -> Floats:
+    """Rows of z, of the angle of a direction in xy, of the coordinate in that direction, and of its weight."""
+    parts = [np.broadcast_arrays(points[:, 2], axis * math.pi / 2, points[:, axis], 1.0) for axis in (0, 1)]
+    if not event.fault_in(geometry):
+        hits = track.hits[(track.hits >= 0) & (track.hits < len(event))]
+        straws = event.module[hits], event.view[hits], event.straw[hits]
+        z, angle = geometry.wire_z[straws], geometry.angle[straws[:2]]
+        parts.append(np.broadcast_arrays(z, angle, geometry.wire_u[straws], 1.0))
+        if event.along is not None:
+            parts.append(np.broadcast_arrays(z, angle + math.pi / 2, event.along[hits], _ALONG_WEIGHT))
+    rows = np.hstack([np.array(part) for part in parts])
+    return rows[:, np.isfinite(rows).all(0)]
+
+
+def _fitted_helix(measured: Floats, field: float) -> Helix | None:
+    """At a fixed turn rate a helix is linear in its other four parameters, so only that rate is scanned."""
+    z, angle, value, weight = measured
+    if len(z) < _LEAST_MEASUREMENTS or np.ptp(z) == 0:
+        return None
+    rates, trust = np.concatenate([_TURN_RATES, -_TURN_RATES]), weight**2
+    for reach in (1e-4, 1e-5, 1e-6, 0):
+        turn = rates[:, None] * z - angle
+        design = np.stack(np.broadcast_arrays(np.cos(angle), np.sin(angle), np.cos(turn), -np.sin(turn)), -1)
+        weighted = (design * trust[:, None]).swapaxes(1, 2)
+        fits = np.linalg.solve(weighted @ design + 1e-7 * np.eye(4), weighted @ value[:, None])
+        misses = weight * ((design @ fits)[..., 0] - value) / _OUTLIER
+        best = int(np.argmin(np.log1p(misses**2).sum(-1)))
+        (x0, y0, a, b), rate = fits[best, :, 0].tolist(), float(rates[best])
+        rates, trust = rate + np.linspace(-reach, reach, 21), weight**2 / (1 + misses[best] ** 2)
+    return Helix(x0, y0, math.hypot(a, b), math.atan2(b, a), rate, field)
+
+
+def way_from_target(curve: Helix | Trajectory | GuidedCurve, start: float, geometry: Geometry) -> Floats:
+    """Points from the target up to z = `start`; none if the curve does not lead back to it.
+
+    The orbit's magnetic moment is taken to be conserved, and material is left out. It is good to a few centimetres.
+    """
+    foils = geometry.target.z
+    if not foils or min(foils) >= start:
+        return np.zeros((0, 3))
+    z = np.arange(start, min(foils) - _STEP, -_STEP)
+    slope, later = curve.slope(np.array([start, start + 0.01])) @ (1, 1j)
+    with np.errstate(all="ignore"):
+        turn_rate, field = np.angle(later / slope) / 0.01, geometry.field_map.on_axis(z)
+        gain, arm = field / field[0], slope / (1j * turn_rate)
+        # p_z falls as p_T grows with the field. Where it would be imaginary, the particle cannot have been.
+        rate = turn_rate * gain / np.sqrt(1 + abs(slope) ** 2 * (1 - gain))
+        phase = np.append(0, np.cumsum(rate[:-1] + rate[1:]) * -_STEP / 2)
+        point = (complex(*curve.position(start)[:2]) - arm + arm * np.exp(1j * phase)) / np.sqrt(gain)
+    distance = np.where((z <= max(foils)) & np.isfinite(point), np.abs(point), np.inf)
+    origin = int(np.argmin(distance))
+    if distance[origin] > max(geometry.target.outer_radius) + _TARGET_MARGIN:
+        return np.zeros((0, 3))
+    return np.stack([point.real, point.imag, z], -1)[origin::-1]
