@@ -94,3 +94,14 @@ def test_a_refusal_is_shown_as_plain_text_and_the_fields_stay(dialog, qtbot, ent
     qtbot.waitUntil(lambda: not dialog.task.busy, timeout=COMPILE_MS)
     assert "switch the preselection off" in dialog.message.text()
     assert dialog.form.momentum[0].value() == 20
+
+
+def test_a_detector_with_a_drift_model_offers_a_pulse_or_one_slice(dialog, qtbot):
+    form = dialog.form
+    assert not form.radii.isVisible()
+    qtbot.keyClicks(form.detector, "mu2e-v7")
+    assert (form.radii.isVisible(), form.simulation().radii, "3,500" in form.background.text()) == (True, False, True)
+    qtbot.keyClick(form.radii, Qt.Key.Key_Space)
+    assert (form.simulation().radii, "3,500" in form.background.text()) == (True, False)
+    qtbot.keyClick(form.detector, Qt.Key.Key_Home)
+    assert (form.radii.isVisible(), form.simulation().radii) == (False, False)
