@@ -36,7 +36,7 @@ def _open(shell: Shell, path: Path, simulation: "Simulation") -> None:
         shell.session.set_file(file)
         settings, (low, high) = shell.session.settings, simulation.momentum or (0, 0)
         unsought = []
-        if (simulation.signal == "positron") != (settings.charge > 0):
+        if not settings.both_charges and (simulation.signal == "positron") != (settings.charge > 0):
             unsought.append("charge")
         if simulation.momentum and not settings.p_min <= low <= high <= settings.p_max:
             unsought.append("momentum window")

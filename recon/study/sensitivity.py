@@ -52,12 +52,13 @@ class DecayBackground(NamedTuple):
 
     def __str__(self) -> str:
         if not self.found:
-            return f"below {self.limit:,.0f}" if self.limit >= 10 else f"below {self.limit:#.2g}"
-        decimals = max(0, 1 - math.floor(math.log10(self.expected - self.low)))
-        value, up, down = (
-            f"{x:,.{decimals}f}" for x in (self.expected, self.high - self.expected, self.expected - self.low)
-        )
+            return f"below {_two_digits(self.limit)}"
+        value, up, down = map(_two_digits, (self.expected, self.high - self.expected, self.expected - self.low))
         return f"{value} +{up} −{down}"
+
+
+def _two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,.0f}" if value >= 9.95 else f"{value:#.2g}"
 
 
 def simulated(metadata: Metadata) -> Metadata:

@@ -36,7 +36,7 @@ def test_one_slow_decay_above_the_threshold_outweighs_the_paper_s_count(rows):
     before = Decays(rows, EVEN).by_slice()[1]
     heaviest = DECAYS * (decay_spectrum.share_above(89.9975) - decay_spectrum.share_above(90.0025))
     assert (before.span, before.found, before.limit) == ("90 to 95", 0, pytest.approx(2.3026 * heaviest, rel=1e-3))
-    assert str(before) == f"below {before.limit:,.0f}"
+    assert str(before) == f"below {round(before.limit, -4):,.0f}"
     rows["p"][1600] = 104.6
     decays = Decays(rows, EVEN)
     own = DECAYS * (decay_spectrum.share_above(93) - decay_spectrum.share_above(93.005))

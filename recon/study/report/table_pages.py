@@ -177,8 +177,8 @@ def reach(run: Run, decays: Run | None) -> Figure | None:
         if sample.lowest <= year.PAPER_LOWEST < sample.highest:
             named.append((f"{sample.as_in_paper().span} (paper: 0.3)", sample.as_in_paper()))
         slices = [(name, f"{part.found:,} of {part.generated:,.0f}", str(part)) for name, part in named]
-        heads = ("Decays in orbit, made with (MeV/c)", "Accepted", "In the run")
-        top = drawing.table(page, top, (LEFT, 0.35, edges[2]), heads, slices)
+        heads = ("Decays made with (MeV/c)", "Found", "In the run")
+        top = drawing.table(page, top, (LEFT, 0.325, edges[2]), heads, slices)
         notes.append(
             "Errors are at 68%, and limits where none was seen at 90%. "
             f"Decays below {sample.lowest:g} MeV/c are left out."
