@@ -166,6 +166,12 @@ class Event:
         """Whether the hits give times in place of radii, so that the radii must follow from a fit."""
         return self.time is not None and len(self) > 0 and bool(np.isnan(self.radius).all())
 
+    def as_measured(self) -> "Event":
+        """Without truth and without other programs' tracks: all that reconstruction may see."""
+        bare = object.__new__(Event)
+        vars(bare).update(vars(self), truth=None, other_tracks=())
+        return bare
+
     def fault_in(self, geometry: Geometry) -> str | None:
         """Why the event cannot be reconstructed with this geometry at all."""
         if self.fault:

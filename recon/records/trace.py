@@ -68,7 +68,7 @@ class TimeSlice(NamedTuple):
     end: float
     slope: float  # ns/mm: the time of flight along z
     hits: Ints
-    score: float  # what it was chosen by
+    score: float  # by how many σ it stands above the pile-up around it
     cluster: Cluster | None = None  # the calorimeter hit that goes with it
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import difflib
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from math import radians
 
 from recon.base.errors import InputError
@@ -37,8 +37,8 @@ class Settings:
 
     proton_amplitude: float = _slices(4.5, "A hit with a larger deposit is flagged as a proton's.", (0, 1000), "keV")
     slice_core: float = _slices(55.0, "Hits are counted in a sliding window this long.", (10, 500), "ns")
-    slice_excess_min: float = _slices(
-        5.0, "Fewest chambers in that window above the pile-up around it, for a slice with no cluster.", (0, 1000)
+    slice_significance_min: float = _slices(
+        1.7, "With no cluster, that window must stand out from the pile-up around it by so many σ.", (0, 1000)
     )
     slice_energy_min: float = _slices(45.0, "A calorimeter cluster with this energy starts a slice.", (0, 500), "MeV")
     slice_length: float = _slices(90.0, "Length of a slice.", (20, 2000), "ns")
@@ -65,6 +65,9 @@ class Settings:
     placed_lane_modules_max: int = _compton(
         1, "`lanes`: the same, for hits with a position along their wire.", (1, 20), paper=20, first=20
     )
+    lane_along: float = _compton(
+        100.0, "`lanes`: largest distance along the wires within a lane.", (1, 2000), "mm", paper=2000.0, first=2000.0
+    )
     lane_time: float = _compton(50.0, "`lanes`: largest difference in time within a lane or a pair.", (0, 2000), "ns")
     crowded_share: float = _compton(
         0.06, "An event is crowded if more than this share of the straws fired.", (0, 1), paper=1.0, first=1.0
@@ -82,7 +85,12 @@ class Settings:
         choices=("stereo", "one_view"),
     )
     phase_step: float = _search(
-        0.1, "Step of the grid in 1/R_L, as a phase over the tracker's length.", (0.02, 0.5), "rad"
+        0.13,
+        "Step of the grid in 1/R_L, as a phase over the tracker's length.",
+        (0.02, 0.5),
+        "rad",
+        paper=0.1,
+        first=0.1,
     )
     combinations_max: int = _search(
         20_000, "Bound on the combinations that one search tries.", (10, 1_000_000), paper=150_000
@@ -90,6 +98,16 @@ class Settings:
     turn_rates_max: int = _search(1024, "Bound on the points of that grid.", (8, 8192))
     pairs_max: int = _search(4000, "`stereo`: bound on the pairs.", (10, 100_000))
     pair_gap: float = _search(60.0, "`stereo`: largest distance in z within a pair.", (1, 300), "mm")
+    seed_share: float = _search(
+        0.2,
+        "`stereo`: share of the combinations of two pairs that is tried, beyond the first few.",
+        (0.001, 1),
+        paper=1.0,
+        first=1.0,
+    )
+    spare_combinations_max: int = _search(
+        250, "`stereo`: bound on the seeds of a slice with no cluster, or of the hits a track leaves.", (10, 1_000_000)
+    )
     seed_road: float = _search(
         15.0, "`stereo`: half-width of the road in which a seed counts clusters.", (1, 100), "mm"
     )
@@ -98,7 +116,9 @@ class Settings:
     dropped_hit_worth: float = _search(
         0.4, "What a hit dropped earlier counts for in a road, against 1 for any other.", (0, 1), paper=0.0
     )
-    miss_penalty: float = _search(0.8, "What a crossing with no hit takes from a helix's score.", (0, 10))
+    miss_penalty: float = _search(
+        1.3, "What a crossing with no hit takes from a helix's score.", (0, 10), paper=0.8, first=0.8
+    )
     matches_min: int = _search(7, "Fewest crossings with a hit in the road (M).", (5, 100), paper=10)
     probability_min: float = _search(
         0.0, "Lowest binomial probability of M matches in N crossings.", (0, 1), paper=0.001
@@ -112,7 +132,7 @@ class Settings:
     calorimeter_required: bool = _calorimeter(
         False, "End the event if no helix through the calorimeter hit is valid.", paper=True
     )
-    calorimeter_road: float = _calorimeter(30.0, "Half-width of the road.", (1, 200), "mm")
+    calorimeter_road: float = _calorimeter(22.0, "Half-width of the road.", (1, 200), "mm", paper=30.0, first=30.0)
     calorimeter_efficiency: float = _calorimeter(0.95, "Chance that a crossing has a hit in that road (ε).", (0.01, 1))
 
     tracker_road: float = _tracker(7.5, "Half-width of the road.", (1, 100), "mm")
@@ -205,6 +225,14 @@ class Settings:
                 raise InputError(
                     f"Setting {low} ({getattr(self, low):g}) must be below {high} ({getattr(self, high):g})"
                 )
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Kept, since tables are looked up by the settings for every event. Text hashes differently in each process."""
+        return hash(tuple(value for value in self.as_dict().values() if not isinstance(value, str)))
 
     @staticmethod
     @cache

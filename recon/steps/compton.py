@@ -39,7 +39,7 @@ def _lane_width(context: Context) -> float:
 
 def lane_marks(context: Context, usable: Mask, width: float, whole: bool) -> Records:
     marks = np.zeros(len(usable), MARK)
-    mark_lanes(context.hits, usable, _neighbours(context.geometry), width, whole, context.settings_record, marks)
+    mark_lanes(context.hits, usable, _neighbours(context.geometry), width, whole, context.settings_table, marks)
     return marks
 
 
@@ -51,7 +51,7 @@ def reject_compton(attempt: Attempt) -> Outcome:
     else:
         marks = np.zeros(len(usable), MARK)
     if rule == "straws":
-        mark_repeated_straws(context.hits, usable, _neighbours(context.geometry), context.settings_record, marks)
+        mark_repeated_straws(context.hits, usable, _neighbours(context.geometry), context.settings_table, marks)
     unmarked, trusted_before = marks["rule"] == UNMARKED, attempt.trusted
     attempt.trusted = kept = usable & unmarked & trusted_before | context.forced
 
@@ -120,7 +120,7 @@ def _lane_reasons(context: Context, usable: Mask, marks: Records) -> Iterator[Re
     def beside(own: Ints, other: Ints) -> Mask:
         near = np.abs(u[own] - u[other]) <= _lane_width(context)
         near &= ~(np.abs(rows["time"][own] - rows["time"][other]) > settings.lane_time)
-        return near & ~(np.abs(along[own] - along[other]) > settings.along_road)
+        return near & ~(np.abs(along[own] - along[other]) > min(settings.along_road, settings.lane_along))
 
     first = np.where(is_stereo, rows["module"] - count + 1, start)
     last = np.where(is_stereo, rows["module"], start) + count - 1
@@ -133,7 +133,7 @@ def _lane_reasons(context: Context, usable: Mask, marks: Records) -> Iterator[Re
     is_placed &= settings.placed_lane_modules_max < settings.lane_modules_max
     for rule_holds, setting in ((~is_placed, "lane_modules_max"), (is_placed, "placed_lane_modules_max")):
         lane = f"hits within {_lane_width(context):g} mm of it in view {{view}}"
-        also = ["place along the wire"] * (rule_holds is is_placed) + ["time"] * context.event.is_timed
+        also = ["place along the wire"] * (rule_holds is is_placed) + ["time"] * context.is_timed
         lane += f" and at its {' and '.join(also)}" if also else ""
         numbers = {"value": count, "limit": getattr(settings, setting), "setting": setting, "view": view}
         numbers["related"] = related

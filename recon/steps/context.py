@@ -12,7 +12,7 @@ from recon.base.arrays import Floats, Ints, Mask
 from recon.detector.geometry import Geometry
 from recon.kernels.finding.helices import Parameters, Point
 from recon.kernels.finding.roads import fill_offsets
-from recon.kernels.tables import HitTable, detector_tables, field_gradient, hit_table, settings_record
+from recon.kernels.tables import HitTable, detector_tables, field_gradient, hit_table, settings_table
 from recon.records.event import Cluster, Event
 from recon.records.helix import Helix, graded
 from recon.records.overrides import Overrides
@@ -33,8 +33,9 @@ class Context:
     def __init__(
         self, event: Event, geometry: Geometry, settings: Settings, overrides: Overrides, recording: bool
     ) -> None:
+        self.is_timed = event.is_timed
         self.event, self.geometry, self.settings, self.recording = event, geometry, settings, recording
-        self.settings_record = settings_record(settings)
+        self.settings_table = settings_table(settings)
         self.detector, self.gradient = detector_tables(geometry), field_gradient(geometry)
         self._use_hits(hit_table(event, geometry, settings.use_along))
         self.masked = self.forced = np.zeros(len(self.rows), bool)
@@ -63,9 +64,13 @@ class Context:
             self.calorimeter = float(self.cluster.x) / spread, float(self.cluster.y) / spread, turn_z
 
     @property
+    def settings_record(self) -> Settings:
+        return self.settings_table[0]
+
+    @property
     def measured(self) -> Floats:
         """By row: the time or the drift radius, whichever the event gives."""
-        return self.rows["time" if self.event.is_timed else "radius"]
+        return self.rows["time" if self.is_timed else "radius"]
 
     def narrowed(self, rows: Ints, deaf: Mask, clusters: Sequence[Cluster]) -> "Context":
         """With only these rows and clusters."""
@@ -87,7 +92,7 @@ class Context:
             return self
         twin = copy(self)
         twin.settings = _with_charge(self.settings, charge)
-        twin.settings_record = settings_record(twin.settings)
+        twin.settings_table = settings_table(twin.settings)
         return twin
 
     def _among(self, hits: frozenset[int]) -> Mask:
@@ -109,7 +114,7 @@ class Context:
     def offsets(self, helix: Parameters, margin: float) -> Floats:
         """Distance in u from each wire to the helix; infinite where the helix misses the wire's length."""
         offsets = np.empty(len(self.rows))
-        fill_offsets(helix, self.rows, margin, self.settings_record, offsets)
+        fill_offsets(helix, self.rows, margin, self.settings_table, offsets)
         return offsets
 
     def helix(self, parameters: Parameters) -> Helix:

@@ -1,7 +1,7 @@
 """The steps in order. The window and batch runs both come through here."""
 
-from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -55,19 +55,12 @@ def reconstruct(
     geometry = geometry or _default_geometry()
     settings = settings or Settings.for_geometry(geometry)
     fault, steps = event.fault_in(geometry), [step for step in STEPS if step.applies(event)]
-    blank = Trace(
-        event=event,
-        geometry=geometry,
-        settings=settings,
-        overrides=overrides,
-        status=Status.BAD_EVENT,
-        reason=f"The event cannot be used: {fault}",
-        steps=tuple(step.name for step in steps),
-    )
+    shared: dict[str, Any] = {"event": event, "geometry": geometry, "settings": settings, "overrides": overrides}
+    shared["steps"] = tuple(step.name for step in steps)
     if fault:
-        return blank
-    measured = replace(event, truth=None, other_tracks=()) if event.truth or event.other_tracks else event
+        return Trace(**shared, status=Status.BAD_EVENT, reason=f"The event cannot be used: {fault}")
     runner = Runner()
     with np.errstate(all="ignore"):  # A fit that runs away is caught by its cuts, which NaN fails.
-        attempts = runner.find_all(steps, Attempt(Context(measured, geometry, settings, overrides, record)))
-        return trace_of(attempts, blank, dict(runner.seconds), runner.slices)
+        attempts = runner.find_all(steps, Attempt(Context(event.as_measured(), geometry, settings, overrides, record)))
+        slices = tuple(sorted(runner.slices, key=lambda time_slice: time_slice.start))
+        return trace_of(attempts, shared | {"seconds": dict(runner.seconds), "slices": slices})

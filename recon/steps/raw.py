@@ -13,7 +13,7 @@ from recon.steps.step import Attempt, Outcome, because
 def admit_hits(attempt: Attempt) -> Outcome:
     context = attempt.context
     rows, settings, straw = context.rows, context.settings, context.geometry.straw
-    chamber, radius, is_timed = rows["chamber"], rows["radius"], context.event.is_timed
+    chamber, radius, is_timed = rows["chamber"], rows["radius"], context.is_timed
     address, radius_max = chamber * context.geometry.shape[2] + rows["straw"], straw.radius + 10 * straw.drift_sigma
     dead = dead_straws(context.geometry).take(address)
     heavy = taken = np.zeros(len(rows), bool)

@@ -10,7 +10,7 @@ import numpy as np
 from recon.base.arrays import Mask
 from recon.records.reasons import Reason
 from recon.records.status import Status, StepName
-from recon.records.trace import StageRecord, TimeSlice, Trace
+from recon.records.trace import StageRecord, Trace
 from recon.steps.context import Context
 from recon.steps.step import Attempt, Outcome, because
 
@@ -65,10 +65,10 @@ def _closing_words(attempt: Attempt) -> str:
     return f"Ended at {name.label}{bound}: {attempt.failure[0]}."
 
 
-def _finding(attempt: Attempt, blank: Trace, whole: Mapping[str, Any]) -> Trace:
+def _finding(attempt: Attempt, shared: Mapping[str, Any]) -> Trace:
     check, status = attempt.failure or (None, Status.ACCEPTED)
-    return replace(
-        blank,
+    return Trace(
+        **shared,
         status=status,
         reason=_closing_words(attempt),
         failed_check=check,
@@ -80,14 +80,10 @@ def _finding(attempt: Attempt, blank: Trace, whole: Mapping[str, Any]) -> Trace:
         combinations=attempt.combinations,
         evidence=attempt.evidence if attempt.track else math.nan,
         time_slice=attempt.time_slice,
-        **whole,
     )
 
 
-def trace_of(
-    attempts: Sequence[Attempt], blank: Trace, seconds: Mapping[StepName, float], slices: Sequence[TimeSlice]
-) -> Trace:
-    """`attempts` has the best first."""
-    whole = {"seconds": seconds, "slices": tuple(sorted(slices, key=lambda time_slice: time_slice.start))}
-    findings = tuple(_finding(attempt, blank, whole) for attempt in attempts)
+def trace_of(attempts: Sequence[Attempt], shared: Mapping[str, Any]) -> Trace:
+    """`attempts` has the best first. `shared` holds the fields that are the same for all."""
+    findings = tuple(_finding(attempt, shared) for attempt in attempts)
     return findings[0] if len(findings) == 1 else replace(findings[0], finding_list=findings)

@@ -34,7 +34,7 @@ class Runner:
         ends: list[Attempt] = []
         taken = self._taken
         for _ in range(start.context.settings.tracks_max):
-            end = self._follow(steps, start.fork(taken=taken))
+            end = self._follow(steps, start.fork(taken=taken, is_first=not ends))
             if end.done[-1].outcome.parts:
                 return self._search_parts(steps[len(end.done) - len(start.done) :], end.done[-1])
             if end.track is None:

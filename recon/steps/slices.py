@@ -21,6 +21,8 @@ _LIGHT = 299.792458  # mm/ns
 _BIN = 4.0  # ns
 # The pile-up under a window is judged from so many windows on either side.
 _SIDE_WINDOWS = 3
+# Added to the variance of the pile-up, so that a few hits do not stand out where there is none.
+_QUIET = 6.0
 # Hits further than this from the pulse's median time, ns, start no slice.
 _LONGEST_PULSE = 200_000.0
 # Slices are at least this share of `slice_core` apart.
@@ -29,7 +31,7 @@ _APART = 0.6
 
 class _Peak(NamedTuple):
     time: float  # of the middle of the slice, at z = 0
-    excess: float
+    significance: float
     cluster: Cluster | None
 
 
@@ -50,10 +52,10 @@ class _Pulse:
         if settings.compton_rule == "lanes":
             self.trusted &= lane_marks(context, self.trusted, settings.lane_width, whole=False)["rule"] == UNMARKED
         self.weights = np.zeros(len(rows))
-        weigh_crossings(rows, self.trusted, context.settings_record, self.weights)
+        weigh_crossings(rows, self.trusted, context.settings_table, self.weights)
 
-    def excess(self) -> tuple[Floats, Floats]:
-        """Times, and the chambers in a window about each above the pile-up on either side."""
+    def significance(self) -> tuple[Floats, Floats]:
+        """Times, and by how many σ the chambers in a window about each exceed the pile-up on either side."""
         times, weights = self.times[self.weights > 0], self.weights[self.weights > 0]
         if len(times) == 0:
             return np.zeros(1), np.zeros(1)
@@ -71,7 +73,7 @@ class _Pulse:
         (inside, length), (around, span) = within(half), within(half * (1 + 2 * _SIDE_WINDOWS))
         # An event that is no longer than a slice has no pile-up to measure.
         pile_up = (around - inside) * length / np.maximum(span - length, 2 * half * _SIDE_WINDOWS)
-        return times.min() + _BIN * bins, inside - pile_up
+        return times.min() + _BIN * bins, (inside - pile_up) / np.sqrt(pile_up + _QUIET)
 
     def cluster_time(self, cluster: Cluster) -> float:
         """The middle of the hits of a track that ends in this cluster."""
@@ -79,22 +81,22 @@ class _Pulse:
 
     def peaks(self) -> tuple[list[_Peak], float]:
         """Those that clusters start, then the others by height; and the greatest height."""
-        settings, (times, excess) = self.context.settings, self.excess()
+        settings, (times, heights) = self.context.settings, self.significance()
         peaks: list[_Peak] = []
-        apart, left = _APART * settings.slice_core, excess.copy()
+        apart, left = _APART * settings.slice_core, heights.copy()
         for cluster in self.context.clusters:
             time = self.cluster_time(cluster)
             if cluster.energy >= settings.slice_energy_min and math.isfinite(time):
                 if all(abs(time - peak.time) > 0.25 * apart for peak in peaks):
-                    peaks.append(_Peak(time, float(np.interp(time, times, excess, 0, 0)), cluster))
+                    peaks.append(_Peak(time, float(np.interp(time, times, heights, 0, 0)), cluster))
                 left[np.abs(times - time) < apart] = -np.inf
-        while len(peaks) <= settings.slices_max and left[n := np.argmax(left)] >= settings.slice_excess_min:
+        while len(peaks) <= settings.slices_max and left[n := np.argmax(left)] >= settings.slice_significance_min:
             # The top is flat where the window holds all of a track, so take its middle.
-            top = (np.abs(times - times[n]) < apart) & (left >= left[n] - 0.5)
+            top = (np.abs(times - times[n]) < apart) & (left >= left[n] - 0.15)
             time = float(times[top].mean())
             peaks.append(_Peak(time, float(left[n]), None))
             left[top | (np.abs(times - time) < apart)] = -np.inf
-        return peaks, float(excess.max())
+        return peaks, float(heights.max())
 
     def part(self, peak: _Peak, attempt: Attempt) -> tuple[Outcome, Attempt]:
         context, half = self.context, 0.5 * self.context.settings.slice_length
@@ -113,13 +115,13 @@ class _Pulse:
             and not cluster.energy < context.settings.slice_energy_min
         ]
         start, end = peak.time - half, peak.time + half
-        time_slice = TimeSlice(start, end, self.slope, context.index[kept], peak.excess, peak.cluster)
+        time_slice = TimeSlice(start, end, self.slope, context.index[kept], peak.significance, peak.cluster)
         part = Attempt(context.narrowed(rows, deaf, clusters))
         part.done, part.time_slice, part.trusted = attempt.done, time_slice, self.trusted[rows] | part.context.forced
         part.kept = part.admitted = kept[rows]
         origin = f"a cluster of {peak.cluster.energy:.0f} MeV" if peak.cluster else "the hits alone"
         note = f"This slice runs from {start:.0f} to {end:.0f} ns at z = 0, and was found from {origin}."
-        note += f" It has {peak.excess:.1f} chambers more than the pile-up around it."
+        note += f" It stands {peak.significance:.1f} σ above the pile-up around it."
         return Outcome(kept=kept, reasons=partial(self.reasons, inside, late), notes=(note,)), part
 
     def reasons(self, inside: Mask, late: Floats) -> Iterator[Reason]:
@@ -146,7 +148,7 @@ def cut_into_slices(attempt: Attempt) -> Outcome:
     pulse = _Pulse(attempt)
     peaks, highest = pulse.peaks()
     if not peaks:
-        check = context.at_least("most chambers in a window above the pile-up", highest, "slice_excess_min")
+        check = context.at_least("highest peak above the pile-up", highest, "slice_significance_min", "σ")
         return Outcome(
             kept=pulse.usable,
             reasons=lambda: [pulse.proton_reason(), because(kept, "no slice was found")],

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from copy import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -73,7 +72,8 @@ class Attempt:
         self.kept: Mask = np.ones(len(context.rows), bool)  # by the last step
         self.admitted = self.kept  # a hit outside these never comes back
         self.trusted = self.kept  # those that do not look like background
-        self.taken: Mask | None = None  # on a track found earlier
+        self.taken: Mask | None = None  # by hit: on a track found earlier
+        self.is_first = True  # in its event or slice
         self.time_slice: TimeSlice | None = None
         self.search: HelixSearch | None = None  # the last that found a valid helix
         self.combinations = (0, 0)
@@ -87,8 +87,8 @@ class Attempt:
         self.evidence = -math.inf
 
     def fork(self, **changes: Any) -> "Attempt":
-        twin = copy(self)
-        vars(twin).update(changes)
+        twin = object.__new__(Attempt)
+        vars(twin).update(vars(self), **changes)
         return twin
 
 

@@ -78,13 +78,13 @@ def test_the_helix_fit_is_least_squares_and_ignores_far_hits(job_of, sample_even
         helix.turn_rate,
     )
     expected = offsets(optimize.least_squares(offsets, start, x_scale=(1, 1, 1, 1, 1e-6)).x)
+    assert offsets(fit_helix(start, context.rows, real * 1.0, (900.0, 500.0), context.settings_table)) == pytest.approx(
+        expected, abs=0.01
+    )
     assert offsets(
-        fit_helix(start, context.rows, real * 1.0, (900.0, 500.0), context.settings_record)
-    ) == pytest.approx(expected, abs=0.01)
-    assert offsets(
-        fit_helix(start, context.rows, np.ones(len(real)), (24.0, 12.0), context.settings_record)
+        fit_helix(start, context.rows, np.ones(len(real)), (24.0, 12.0), context.settings_table)
     ) == pytest.approx(expected, abs=1.5)
-    assert np.isnan(fit_helix(start, context.rows, 0.0 * real, (24.0, 12.0), context.settings_record)).all()
+    assert np.isnan(fit_helix(start, context.rows, 0.0 * real, (24.0, 12.0), context.settings_table)).all()
 
 
 def plain_road(candidate, event, geometry, usable):

@@ -27,9 +27,10 @@ def _mark(mark: Record, rule: int, count: int, start: int) -> None:
 
 @kernel
 def mark_repeated_straws(
-    hits: HitTable, usable: Mask, neighbours: Neighbours, settings: Settings, marks: Records
+    hits: HitTable, usable: Mask, neighbours: Neighbours, settings_table: Records, marks: Records
 ) -> None:
     """The paper's rule: too many hits with one straw number in each of two groupings one module apart."""
+    settings = settings_table[0]
     rows, size, last_module = hits.rows, settings.compton_modules, neighbours.first.shape[0] - 1
     for i in range(len(rows)):
         if not usable[i]:
@@ -69,7 +70,8 @@ def _is_lane_in(hits: HitTable, usable: Mask, c: int, hit: Record, width: float,
         other = hits.rows[j]
         if other.u - hit.u > width:
             break
-        is_beside = hit.u - other.u <= width and not abs(other.along - hit.along) > settings.along_road
+        reach = min(settings.along_road, settings.lane_along)
+        is_beside = hit.u - other.u <= width and not abs(other.along - hit.along) > reach
         if is_beside and usable[j] and are_together(hit, other, settings):
             return True
     return False
@@ -84,7 +86,13 @@ def lane_limit(hit: Record, settings: Settings) -> int:
 
 @kernel
 def mark_lanes(
-    hits: HitTable, usable: Mask, neighbours: Neighbours, width: float, whole: bool, settings: Settings, marks: Records
+    hits: HitTable,
+    usable: Mask,
+    neighbours: Neighbours,
+    width: float,
+    whole: bool,
+    settings_table: Records,
+    marks: Records,
 ) -> None:
     """Mark hits that stay at one u through successive modules, which a stiff track cannot do.
 
@@ -92,6 +100,7 @@ def mark_lanes(
     views. So a lane one module too short counts only if a lane in another view crosses it. Unless its `whole`
     length is wanted, a lane is followed only until it is too long.
     """
+    settings = settings_table[0]
     rows, modules = hits.rows, neighbours.first.shape[0]
     for i in range(len(rows)):
         if not usable[i]:

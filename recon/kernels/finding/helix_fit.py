@@ -59,8 +59,14 @@ def narrower(width: float, widths: tuple[float, float]) -> float:
 
 @kernel
 def _fit_chosen(
-    helix: Parameters, rows: Records, weights: Floats, chosen: Ints, widths: tuple[float, float], settings: Settings
+    helix: Parameters,
+    rows: Records,
+    weights: Floats,
+    chosen: Ints,
+    widths: tuple[float, float],
+    settings_table: Records,
 ) -> Parameters:
+    settings = settings_table[0]
     width = max(widths[0], widths[1])
     for _ in range(step_count(widths)):
         if not math.isnan(helix[4]):
@@ -69,7 +75,7 @@ def _fit_chosen(
 
 
 def fit_helix(
-    helix: Parameters, rows: Records, weights: Floats, widths: tuple[float, float], settings: Settings
+    helix: Parameters, rows: Records, weights: Floats, widths: tuple[float, float], settings_table: Records
 ) -> Parameters:
     """Fit while the reach of the weights shrinks from widths[0] to widths[1]. NaN if the hits fix no helix."""
-    return _fit_chosen(helix, rows, weights, np.ascontiguousarray(weights.nonzero()[0]), widths, settings)
+    return _fit_chosen(helix, rows, weights, np.ascontiguousarray(weights.nonzero()[0]), widths, settings_table)

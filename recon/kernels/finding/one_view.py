@@ -209,8 +209,9 @@ def _try_four_points(
 
 
 @kernel
-def search_view(view: View, search: SearchSpace, usable: Mask, settings: Settings, scratch: Scratch) -> None:
+def search_view(view: View, search: SearchSpace, usable: Mask, settings_table: Records, scratch: Scratch) -> None:
     """Try every four points of the view that include the calorimeter hit, or every four if it has none."""
+    settings = settings_table[0]
     count, z, counts = len(view.rows), view.z, search.counts
     first_end = count - 1 if view.rows[count - 1] == CALORIMETER_HIT else 3
     for n in range(first_end, count):

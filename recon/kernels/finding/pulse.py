@@ -4,7 +4,6 @@ from recon.base.arrays import Floats, Mask, Records
 from recon.base.jit import kernel
 from recon.kernels.finding.compton import are_together
 from recon.kernels.finding.seeds import is_pair
-from recon.settings import Settings
 
 # A track nearly always has a stereo partner for a hit, and most of the pile-up that is left has none.
 _LONE = 0.3
@@ -13,8 +12,9 @@ _SAME_CROSSING = 3
 
 
 @kernel
-def weigh_crossings(rows: Records, usable: Mask, settings: Settings, weights: Floats) -> None:
+def weigh_crossings(rows: Records, usable: Mask, settings_table: Records, weights: Floats) -> None:
     """Each crossing of a chamber counts once, at its first straw. `weights` starts as zeros."""
+    settings = settings_table[0]
     for i in range(len(rows)):
         if not usable[i]:
             continue

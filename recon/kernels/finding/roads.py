@@ -92,12 +92,14 @@ def road_probability(matched: int, crossed: int, efficiency: float) -> float:
 
 
 @kernel
-def fill_matches(helix: Parameters, detector: Detector, hits: HitTable, road: Road, settings: Settings) -> None:
+def fill_matches(helix: Parameters, detector: Detector, hits: HitTable, road: Road, settings_table: Records) -> None:
+    settings = settings_table[0]
     fill_radius_vectors(helix, detector.chambers, road)
     follow_road(helix, detector, hits, road, settings)
 
 
 @kernel
-def fill_offsets(helix: Parameters, rows: Records, margin: float, settings: Settings, offsets: Floats) -> None:
+def fill_offsets(helix: Parameters, rows: Records, margin: float, settings_table: Records, offsets: Floats) -> None:
+    settings = settings_table[0]
     for i in range(len(rows)):
         offsets[i] = abs(offset_of(rows[i], helix, margin, settings))

@@ -14,7 +14,6 @@ from recon.base.arrays import Ints, Mask, Record, Records
 from recon.base.jit import helper, inline, kernel
 from recon.kernels.finding.candidates import CALORIMETER_HIT, NO_HIT, SearchSpace
 from recon.kernels.finding.compton import are_together, cluster_end, crossing_along, wires_cross
-from recon.kernels.wires import cos_sin
 from recon.settings import Settings
 
 Singles = np.ndarray[Any, np.dtype[np.float32]]
@@ -24,8 +23,9 @@ _f = np.float32
 _TRAVEL_PER_Z = 2.0
 # Pairs nearer than this in z lie on too short an arc.
 _PAIRS_APART = 150.0
-# Stepping through the seeds by a prime spreads a bounded search evenly over them.
+# Stepping through the seeds by a prime spreads a partial search evenly over them.
 _STRIDE = 1_000_003
+_ALWAYS_TRIED = 30
 _VECTOR = 16
 _U, _Z, _COS, _SIN, _WEIGHT, _ALONG, _ALONG_SCALE = range(7)
 _IN_MOMENTUM, _IN_PITCH, _CENTRED = 1, 3, 7
@@ -103,18 +103,29 @@ def _find_pairs(rows: Records, clusters: int, tables: SeedTables, settings: Sett
     return count
 
 
+@inline
+def _levers(phase: Any, cos_view: Any, sin_view: Any) -> tuple[Any, Any]:
+    """What a and b each add to u. Sines to 1e-4, by series in the half angle."""
+    half = _f(0.5) * phase - _f(math.pi) * np.floor(phase * _f(0.5 / math.pi) + _f(0.5))
+    t = half * half
+    sin = half * (_f(1) + t * (_f(-1 / 6) + t * (_f(1 / 120) + t * (_f(-1 / 5040) + t * _f(1 / 362880)))))
+    cos = _f(1) + t * (_f(-1 / 2) + t * (_f(1 / 24) + t * (_f(-1 / 720) + t * _f(1 / 40320))))
+    cos, sin = cos * cos - sin * sin, _f(2) * sin * cos
+    return cos * cos_view + sin * sin_view, cos * sin_view - sin * cos_view
+
+
 @helper
 def fill_phases(tables: SeedTables, size: int) -> None:
-    points, by_point, by_rate = tables.points, tables.by_point, tables.by_rate
-    for g in range(len(tables.rates)):
-        k = tables.rates[g]
+    """Working each layout out afresh is several times as fast as transposing the other."""
+    points, rates, by_point, by_rate = tables.points, tables.rates, tables.by_point, tables.by_rate
+    for g in range(len(rates)):
+        k = rates[g]
         for i in range(size):
-            cos, sin = cos_sin(k * points[_Z, i])
-            by_rate[g, 0, i] = _f(cos) * points[_COS, i] + _f(sin) * points[_SIN, i]
-            by_rate[g, 1, i] = _f(cos) * points[_SIN, i] - _f(sin) * points[_COS, i]
+            by_rate[g, 0, i], by_rate[g, 1, i] = _levers(k * points[_Z, i], points[_COS, i], points[_SIN, i])
     for i in range(size):
-        for g in range(len(tables.rates)):
-            by_point[i, 0, g], by_point[i, 1, g] = by_rate[g, 0, i], by_rate[g, 1, i]
+        z, cos, sin = points[_Z, i], points[_COS, i], points[_SIN, i]
+        for g in range(len(rates)):
+            by_point[i, 0, g], by_point[i, 1, g] = _levers(rates[g] * z, cos, sin)
 
 
 @inline
@@ -212,11 +223,22 @@ def _add_calorimeter(tables: SeedTables, clusters: int, calorimeter: tuple[float
 
 @kernel
 def find_seeds(
-    search: SearchSpace, usable: Mask, from_calorimeter: bool, tables: SeedTables, settings: Settings, seeds: Records
+    search: SearchSpace,
+    usable: Mask,
+    from_calorimeter: bool,
+    share: float,
+    tables: SeedTables,
+    settings_table: Records,
+    seeds: Records,
 ) -> tuple[int, int, int]:
-    """Combine each pair with the calorimeter hit, or with each later pair. Returns the clusters, pairs and seeds."""
-    clusters = _find_clusters(search.hits.rows, usable, tables, settings)
-    pairs = _find_pairs(search.hits.rows, clusters, tables, settings)
+    """Combine each pair with the calorimeter hit, or with each later pair, until as many were tried as `seeds` holds.
+
+    Returns the numbers of clusters, of pairs and of seeds inside the cuts.
+    """
+    settings = settings_table[0]
+    hits = search.hits.rows
+    clusters = _find_clusters(hits, usable, tables, settings)
+    pairs = _find_pairs(hits, clusters, tables, settings)
     early, size = min(pairs, settings.pairs_max), (clusters + 1 + _VECTOR) // _VECTOR * _VECTOR
     late, width = (1, settings.calorimeter_road) if from_calorimeter else (early, settings.seed_road)
     if from_calorimeter:
@@ -237,14 +259,18 @@ def find_seeds(
         _f(settings.centre_max),
         _f(settings.approach_max),
     )
-    stride = _STRIDE if total > settings.combinations_max and total % _STRIDE else 1
-    for step in range(total):
+    # A track gives many seeds, so a share of them will do. Half of `total` are in the wrong order.
+    steps = total if from_calorimeter else min(total, 2 * _ALWAYS_TRIED + int(share * total))
+    stride = _STRIDE if total > min(steps, len(seeds)) and total % _STRIDE else 1
+    for step in range(steps):
         first, second = divmod(step * stride % total, late)
         second = early if from_calorimeter else second
         i, j, m, n = tables.pairs[first, 0], tables.pairs[first, 1], tables.pairs[second, 0], tables.pairs[second, 1]
         if tables.points[_Z, m] - tables.points[_Z, j] < _PAIRS_APART:
             continue
-        if counts.tried == settings.combinations_max:
+        if not (from_calorimeter or are_together(hits[tables.rows[j]], hits[tables.rows[m]], settings)):
+            continue
+        if counts.tried == len(seeds):
             counts.bounded = 1
             break
         counts.tried += 1

@@ -12,6 +12,8 @@ from recon.settings import Settings
 
 # Once a helix convinces, seeds that pass near less than this share of its clusters are not fitted.
 _WEAK_SEED = 0.7
+# Nor are those that pass near fewer clusters than this share of `matches_min`.
+_FEW_CLUSTERS = 0.6
 # Two fits whose lengths differ by less than this in all, mm, have found the same helix.
 _SAME_HELIX = 4.0
 # The hits near a helix are gathered anew after this many steps of its fit, and this much beyond the fit's reach, mm.
@@ -72,9 +74,12 @@ def _fitted(
 
 
 @kernel
-def fit_seeds(seeds: Records, order: Ints, search: SearchSpace, width: float, near: Ints, settings: Settings) -> None:
+def fit_seeds(
+    seeds: Records, order: Ints, search: SearchSpace, width: float, near: Ints, settings_table: Records
+) -> None:
     """Fit and judge the seeds in order, passing over repeats, until the weak ones or until there is no more room."""
-    count, fits, floor = 0, 0, -math.inf
+    settings = settings_table[0]
+    count, fits, floor = 0, 0, _FEW_CLUSTERS * settings.matches_min
     for s in range(len(order)):
         seed = seeds[order[s]]
         if fits == len(search.candidates) or seed.rank < floor:

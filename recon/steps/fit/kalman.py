@@ -87,7 +87,7 @@ def _single_helix_momentum(context: Context, fit: TrackFit, track: Track, helix:
     radii: Floats = rows["radius"] if track.radii is None else track.radii
     rows["u"] += track.sides * radii * np.hypot(1, states[:, 2] * rows["cos"] + states[:, 3] * rows["sin"])
     reach = 4 * context.settings.fit_reach
-    return context.helix(fit_helix(helix, rows, np.ones(len(rows)), (reach, reach), context.settings_record)).p
+    return context.helix(fit_helix(helix, rows, np.ones(len(rows)), (reach, reach), context.settings_table)).p
 
 
 def _no_track(attempt: Attempt, has_diverged: bool) -> Outcome:

@@ -74,11 +74,11 @@ class HelixSearch(ABC):
             np.zeros(1, COUNTS)[0],
         )
 
-    def _finish(self) -> None:
+    def _finish(self, bound: str = "combinations_max") -> None:
         self.candidates: Records = ranked(self.space.candidates)
         self.valid = self.candidates[: np.count_nonzero(self.candidates["flaw"] == VALID)]
         if self.space.counts["bounded"]:
-            self.bounds += (Bound("combinations_max", self.context.settings.combinations_max, "combinations"),)
+            self.bounds += (Bound(bound, getattr(self.context.settings, bound), "combinations"),)
 
     @classmethod
     @abstractmethod

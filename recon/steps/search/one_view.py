@@ -30,7 +30,7 @@ class OneViewSearch(HelixSearch):
         for rows in sorted(views, key=len):
             if len(rows) >= 4 - from_calorimeter:
                 view = self._view(rows, from_calorimeter)
-                one_view.search_view(view, self.space, usable, context.settings_record, scratch)
+                one_view.search_view(view, self.space, usable, context.settings_table, scratch)
         self._best_by_hit = scratch.best_by_hit
         self._finish()
 

@@ -29,7 +29,7 @@ def _cuts(search: HelixSearch, status: Status) -> tuple[Cut, ...]:
 def _candidate(search: HelixSearch, candidate: Record) -> Candidate:
     context, road = search.context, search.space.road
     helix, seed = context.helix(parameters(candidate)), seed_rows(candidate)
-    fill_matches(parameters(candidate), context.detector, context.hits, road, context.settings_record)
+    fill_matches(parameters(candidate), context.detector, context.hits, road, context.settings_table)
     crossed = np.flatnonzero(road.matches != NOT_CROSSED)
     chambers, rows = context.detector.chambers.take(crossed), road.matches[crossed]
     position, hits = helix.position(chambers["z"]), np.where(rows < 0, -1, context.index[rows])

@@ -37,7 +37,7 @@ def restore_hits(attempt: Attempt) -> Outcome:
         helix, count = average_helix(search)
         outcome.notes += (f"The helix fit starts from the average of the best {count} helices that agree.",)
     reach = settings.fit_reach
-    fitted = fit_helix(helix, context.rows, outcome.kept.astype(float), (2 * reach, reach), context.settings_record)
+    fitted = fit_helix(helix, context.rows, outcome.kept.astype(float), (2 * reach, reach), context.settings_table)
     is_sound = all(map(math.isfinite, fitted)) and fitted[4] * helix[4] > 0
     reached = np.count_nonzero(outcome.kept & (context.offsets(fitted, road) < reach)) if is_sound else 0
     outcome.cuts += ((context.at_least("hits in the helix fit", reached, "matches_min"), Status.HELIX_FIT_FAILED),)

@@ -15,22 +15,35 @@ from recon.steps.context import Context
 from recon.steps.search.helix_search import Count, HelixSearch, parameters, seed_rows
 from recon.steps.step import Attempt, because, by_distance, each_with
 
+# Below this share of `convincing_score`, a sample of the seeds may well have missed the track.
+_DOUBTFUL = 0.65
+
 
 class StereoSearch(HelixSearch):
     shows_score = True
 
     def __init__(
-        self, context: Context, usable: Mask, worth: Floats, from_calorimeter: bool, starts: Records | None = None
+        self,
+        context: Context,
+        usable: Mask,
+        worth: Floats,
+        from_calorimeter: bool,
+        starts: Records | None = None,
+        every_seed: bool = False,
+        bound: str = "combinations_max",
     ) -> None:
-        """It also tries the helices in `starts`."""
-        settings, record = context.settings, context.settings_record
+        """It also tries the helices in `starts`. `bound` names the setting that limits the seeds."""
+        settings, record = context.settings, context.settings_table
         room = settings.crowded_seed_fits if context.is_crowded else settings.seed_fits
         super().__init__(context, usable, worth, from_calorimeter, room)
         space, given = self.space, 0 if starts is None else len(starts)
         tables = seed_tables(int(np.count_nonzero(usable)), len(space.turn_rates), settings.pairs_max)
-        most = settings.pairs_max if from_calorimeter else settings.pairs_max**2
-        seeds = np.empty(given + min(most, settings.combinations_max), CANDIDATE)
-        self._clusters, self._pairs, found = find_seeds(space, usable, from_calorimeter, tables, record, seeds[given:])
+        most = getattr(settings, bound)
+        seeds = np.empty(given + (min(most, settings.pairs_max + 1) if from_calorimeter else most), CANDIDATE)
+        share = 1.0 if every_seed else settings.seed_share
+        self._clusters, self._pairs, found = find_seeds(
+            space, usable, from_calorimeter, share, tables, record, seeds[given:]
+        )
         if self._pairs > settings.pairs_max:
             self.bounds += (Bound("pairs_max", settings.pairs_max, "stereo pairs"),)
         if starts is not None:
@@ -38,7 +51,7 @@ class StereoSearch(HelixSearch):
         order = np.argsort(-seeds["rank"][: given + found], kind="stable")
         width = settings.calorimeter_road if from_calorimeter else settings.seed_road
         fit_seeds(seeds, order, space, 2 * width, np.empty(len(usable) + 1, np.int64), record)
-        self._finish()
+        self._finish(bound)
 
     @classmethod
     def among(cls, context: Context, usable: Mask, admitted: Mask, from_calorimeter: bool = False) -> Self:
@@ -47,15 +60,26 @@ class StereoSearch(HelixSearch):
     @classmethod
     def in_tracker(cls, attempt: Attempt) -> Self:
         context, earlier = attempt.context, attempt.search
-        worth, convincing = context.worth(attempt.trusted, attempt.admitted), context.settings.convincing_score
-        search = cls(context, attempt.kept, worth, False, earlier.rivals() if earlier else None)
-        if earlier is not None and search.best_score < convincing:
-            score = f"The best score was {search.best_score:.1f}" if len(search.valid) else "No helix was valid"
-            search = cls(context, attempt.trusted, worth, False, search.rivals())
-            search.notes = (
-                f"{score} (convincing from {convincing:g}), so all hits that passed Compton were searched.",
-            )
+        settings, worth = context.settings, context.worth(attempt.trusted, attempt.admitted)
+        # Most second searches, and most slices that no cluster points to, hold no track.
+        is_likely = earlier is not None or (attempt.is_first and (context.has_calorimeter or not attempt.time_slice))
+        bound = "combinations_max" if is_likely else "spare_combinations_max"
+        search = cls(context, attempt.kept, worth, False, earlier.rivals() if earlier else None, bound=bound)
+        if earlier is not None and search.best_score < settings.convincing_score:
+            search = search._again(attempt.trusted, settings.convincing_score, "all hits that passed Compton")
+        doubtful = _DOUBTFUL * settings.convincing_score
+        if is_likely and settings.seed_share < 1 and search.best_score < doubtful:
+            search = search._again(attempt.trusted, doubtful, "every seed", every_seed=True)
         search.usable = attempt.trusted
+        return search
+
+    def _again(self, usable: Mask, wanted: float, what: str, every_seed: bool = False) -> Self:
+        search = type(self)(self.context, usable, self.space.road.worth, False, self.rivals(), every_seed)
+        score = f"The best helix scored {self.best_score:.1f}" if len(self.valid) else "No helix was valid"
+        search.notes = (
+            *self.notes,
+            f"{score}, and a clear track scores {wanted:.3g}. So it searched again, with {what}.",
+        )
         return search
 
     @cached_property
