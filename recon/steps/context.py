@@ -64,10 +64,6 @@ class Context:
             self.calorimeter = float(self.cluster.x) / spread, float(self.cluster.y) / spread, turn_z
 
     @property
-    def settings_record(self) -> Settings:
-        return self.settings_table[0]
-
-    @property
     def measured(self) -> Floats:
         """By row: the time or the drift radius, whichever the event gives."""
         return self.rows["time" if self.is_timed else "radius"]
