@@ -16,9 +16,8 @@ from recon.records.track import Track
 from recon.settings import Settings
 
 if TYPE_CHECKING:
-    from recon.io.arrays import events_from_arrays
     from recon.io.event_file import EventFile
-    from recon.io.reader import open_events
+    from recon.io.reader import events_from_arrays, open_events
     from recon.io.results import read_results
     from recon.io.writer import write_events
     from recon.settings.file import load_settings, save_settings
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
 # These bring in numba or uproot, which take a second to import, so they wait for their first use.
 _LAZY = {
     "EventFile": "recon.io.event_file",
-    "events_from_arrays": "recon.io.arrays",
+    "events_from_arrays": "recon.io.reader",
     "load_settings": "recon.settings.file",
     "open_events": "recon.io.reader",
     "read_results": "recon.io.results",

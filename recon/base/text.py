@@ -17,10 +17,13 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WIDE = {(0, 1, 0, 1): "utf-16-le", (1, 0, 1, 0): "utf-16-be", (0, 1, 1, 1): "utf-32-le", (1, 1, 1, 0): "utf-32-be"}
+_PICKLE = "it is a Python pickle, which could run code if it were loaded. Save the table as Parquet or CSV."
 _OTHER_FORMATS = {
     b"PK\x03\x04": "it is a spreadsheet or a zip archive. Save the table as CSV, or unpack it.",
     b"\xd0\xcf\x11\xe0": "it is a spreadsheet. Save the table as CSV.",
     b"\x89HDF": "it is an HDF5 file. Save the table as Parquet or CSV.",
+    b"\x80\x04\x95": _PICKLE,
+    b"\x80\x05\x95": _PICKLE,
     b"{\\rtf": "it is rich text. Save it as plain text.",
 }
 # What is not UTF-8 is taken for Windows' Western code page, with which the others agree on µ.
@@ -60,9 +63,9 @@ def cleaned(text: str) -> str:
 
 
 def decode(data: bytes, *, verbatim: bool = False) -> str:
-    """`verbatim` leaves line ends and odd spaces alone, for a text that holds the user's own words."""
+    """With `verbatim`, line ends and odd spaces stay as they are, for text that must be read back unchanged."""
     if verbatim:
-        text = data.decode(_encoding(data[:4096]), _WESTERN).removeprefix("\ufeff")
+        text = data.decode(_encoding(data[:4096]), _WESTERN).lstrip("\ufeff").rstrip("\0\x1a")
     else:
         text = cleaned(decoder_for(data).decode(data, final=True)).rstrip("\0")
     if "\0" in text:

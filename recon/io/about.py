@@ -46,7 +46,14 @@ def parse_about(text: str) -> About:
             f"it has format {record.get('format')!r}, and Strawscope {__version__} reads up to format {FORMAT}. "
             "Update Strawscope."
         )
-    kinds = {"metadata": dict, "settings": dict, "inputs": list, "geometry": str, "geometry_source": str}
+    kinds = {
+        "metadata": dict,
+        "settings": dict,
+        "inputs": list,
+        "track_sources": list,
+        "geometry": str,
+        "geometry_source": str,
+    }
     if not all(isinstance(record.get(key, kind()), kind) for key, kind in kinds.items()):
         raise InputError(f"its {NAME!r} record is damaged")
     return record

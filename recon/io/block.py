@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recon.base.arrays import Floats, Ints
+from recon.io import limits
 from recon.io.fields import ADDRESS, CLUSTER, FIELDS, IDENTITY, LISTS, PARTICLE
 from recon.records.event import CalorimeterHit, Cluster, Event, Origin, Particle, Truth
 from recon.records.other_track import OtherTrack
@@ -114,8 +115,8 @@ class Block:
         module, view, straw = (self.columns[name][hits].astype(np.int64) for name in ADDRESS)
         run, subrun, number = (int(self.columns[name][index]) for name in IDENTITY)
         measured = {name: self._of_hits(name, hits) for name in self.columns.keys() & _OPTIONAL_BY_HIT}
-        clusters = [Cluster(*row) for row in self._listed(CLUSTER, index).tolist() if np.isfinite(row[:3]).all()]
-        clusters = [] if fault else clusters
+        rows = self._listed(CLUSTER, index)[: 0 if fault else None]
+        clusters = [Cluster(*row) for row in rows[np.isfinite(rows[:, :3]).all(axis=1)].tolist()]
         is_plain = len(clusters) == 1 and np.isnan(clusters[0].time)
         return Event(
             module=module,
@@ -150,7 +151,7 @@ class Block:
         return single(rows)
 
     def _truth(self, index: int, hits: Any) -> Truth:
-        rows = self._listed(PARTICLE, index)
+        rows = self._listed(PARTICLE, index)[: limits.PARTICLES_IN_EVENT]
         first = rows[0] if len(rows) else np.full(len(PARTICLE), np.nan)
         is_listed = len(rows) > 1 or bool(self.columns.keys() & {"mc_charge", "mc_time", "hit_mc_track"})
         if "mc" not in self.lists and np.isnan(first[:7]).all():

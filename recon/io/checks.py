@@ -9,13 +9,19 @@ from recon.base.arrays import Mask
 from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 from recon.io import limits
-from recon.io.about import About
+from recon.io.about import recorded_geometry
 from recon.io.block import Block, Column, single
-from recon.io.columns import Bindings, ColumnError, clipped, listed
-from recon.io.fields import ADDRESS, CALORIMETER, FIELDS
+from recon.io.clusters import check_units
+from recon.io.columns import ColumnError, clipped
+from recon.io.fields import ADDRESS, FIELDS, measurement
+from recon.io.gather.source import Source
+from recon.io.geometry_match import better_geometry, have_same_wires
 
 # Smearing takes a radius a little outside the straw, never to this many straw radii.
 _WILD_RADIUS = 4.0
+_WILD_TYPICAL = 2.0
+# Radii that all stay below this share of the straw's are in another unit.
+_SMALLEST_SPAN = 0.15
 # Fewer hits than this say nothing about a file's conventions.
 _ENOUGH_HITS = 20
 _SAMPLE_EVENTS = 1000
@@ -36,9 +42,13 @@ def with_faults(block: Block, geometry: Geometry, start: int, row_word: str) -> 
                 place = f"{row_word} {block.rows[hit]}"
             faults.setdefault(event, f"{place}: " + problem.format(f"{values[hit]:g}".replace("nan", "(no number)")))
 
-    for event in np.flatnonzero(block.counts > limits.HITS_IN_EVENT).tolist():
-        place = start + event if block.rows is None else block.rows[block.offsets[event]]
-        faults[event] = f"{row_word} {place}: {block.counts[event]:,} hits, over the limit of {limits.HITS_IN_EVENT:,}"
+    bounded = {"hit": ("hits", limits.HITS_IN_EVENT), "calo": ("clusters", limits.CLUSTERS_IN_EVENT)}
+    for group, (word, most) in bounded.items():
+        counts = np.diff(block.offsets_of(group))
+        for event in np.flatnonzero(counts > most).tolist():
+            has_rows = block.rows is not None and block.counts[event]
+            place = f"{row_word} {block.rows[block.offsets[event]]}" if has_rows else f"entry {start + event}"  # type: ignore[index]
+            faults[event] = f"{place}: {counts[event]:,} {word}, over the limit of {most:,}"
     for name, count in zip(ADDRESS, geometry.shape, strict=True):
         values, word = block.columns[name], FIELDS[name].short_name
         if values.dtype.kind == "f":
@@ -50,35 +60,49 @@ def with_faults(block: Block, geometry: Geometry, start: int, row_word: str) -> 
     return replace(block, faults=faults)
 
 
-def check_file(chunk: Callable[[int], Block], chunk_count: int, geometry: Geometry, bindings: Bindings) -> None:
-    """Refuse a file whose first events show a wrong convention, or that is bad at its start, middle and end."""
-    if not chunk_count:
-        raise InputError("it is empty: it holds no events")
-    samples = [chunk(0).slice(0, _SAMPLE_EVENTS)]
+def check_file(source: Source, first: Block, chunk: Callable[[int], Block], geometry: Geometry) -> None:
+    """Refuse a file whose first events show a wrong convention, or that is bad at its start, middle and end.
+
+    What is allowed, but may not be what the user meant, is noted.
+    """
+    samples, count = [first.slice(0, _SAMPLE_EVENTS)], len(source.bounds) - 1
     if samples[0].faults:
-        samples += [chunk(i).slice(0, _SAMPLE_EVENTS) for i in sorted({chunk_count // 2, chunk_count - 1} - {0})]
+        samples += [chunk(index).slice(0, _SAMPLE_EVENTS) for index in sorted({count // 2, count - 1} - {0})]
     sample = Block.joined(samples)
     _check_counting(sample, geometry)
     if "hit_radius" in sample.columns:
         _check_radii(sample, geometry)
-    _check_calorimeter(sample, geometry, bindings)
+    better = _other_geometry(source, sample, geometry)
     if sample.faults:
-        first = sample.faults[min(sample.faults)]
-        hint = f" (in geometry {geometry.name}; --geometry names another)" if "allowed range" in first else ""
-        check_share(len(sample.faults), len(sample), first + hint)
+        fault = sample.faults[min(sample.faults)]
+        if "allowed range" in fault:
+            fault += f" (in geometry {geometry.name}; --geometry names another). {better}"
+        check_share(len(sample.faults), len(sample), fault.rstrip(". "))
+    if measurement(sample.columns) == "hit_time" and geometry.drift is None:
+        raise InputError(
+            f"its hits have times and no radii, and geometry {geometry.name} has no drift to turn one into the other. "
+            + (better or "Name one that has with --geometry: mu2e-v6, mu2e-v7, or a file with a [drift] table.")
+        )
+    check_units(sample, geometry, source.stated_units, source.notes)
+    if better:
+        source.notes.add(f"Warning: it is read in geometry {geometry.name}. {better}")
 
 
-def doubts(bindings: Bindings, unused: list[str], about: About, geometry: Geometry) -> list[str]:
-    """What is allowed, but may not be what the user meant."""
-    notes = []
-    missing = [name for name in CALORIMETER[:3] if name not in bindings]
-    if 0 < len(missing) < 3:
-        notes.append(f"It lacks {' and '.join(missing)}, so its calorimeter hits are not used.")
-    if unused and (missing or "event" not in bindings):
-        notes.append(f"Passed over {listed(unused, 10)}. --column FIELD=NAME says what a column holds.")
-    if about.get("geometry", geometry.name) != geometry.name:
-        notes.append(f"It records geometry {clipped(about['geometry'])}, but is read in {geometry.name}.")
-    return notes
+def _other_geometry(source: Source, sample: Block, geometry: Geometry) -> str:
+    """A sentence, if the file speaks for another geometry."""
+    if source.geometry is not None:
+        is_same = have_same_wires(source.geometry, geometry)
+        return "" if is_same else f"The positions in it are those of {source.geometry.name}."
+    if source.about.get("geometry_source") == geometry.source:
+        return ""
+    if source.about.get("geometry", geometry.name) != geometry.name:
+        return f"It records geometry {clipped(source.about['geometry'])}."
+    if source.about.get("geometry_source"):
+        is_same = have_same_wires(recorded_geometry(source.about), geometry)
+        return "" if is_same else "It records a geometry of that name whose wires lie elsewhere."
+    if better := better_geometry(sample, geometry):
+        return f"Its {better[1]} fit {better[0]} better: use --geometry {better[0]}."
+    return ""
 
 
 def check_share(bad: int, total: int, first_fault: str) -> None:
@@ -109,31 +133,18 @@ def _check_radii(sample: Block, geometry: Geometry) -> None:
     straw = geometry.straw.radius
     # By event, so that one large bad event cannot outvote the rest.
     typical = [np.median(part) for event in np.split(radii, sample.offsets[1:-1]) if len(part := event[event >= 0])]
-    if 2 * np.count_nonzero(np.array(typical) > _WILD_RADIUS * straw) > len(typical):
+    if 2 * np.count_nonzero(np.array(typical) > _WILD_TYPICAL * straw) > len(typical):
+        could_be_microns = np.quantile(radii[known], 0.99) > 1e3 * _SMALLEST_SPAN * straw
         raise ColumnError(
             f"its radii, typically {np.median(typical):g} mm, are far above the straw's radius of {straw:g} mm. "
-            + _UNIT_HINT.format("um")
+            + (_UNIT_HINT.format("um") + " If they are times" if could_be_microns else "They may be drift times. If so")
+            + ", read them as times in ns with --column time=NAME, where NAME is their column (as in --column "
+            "time=radius), in a geometry that has a drift, such as --geometry mu2e-v7."
         )
     if len(np.unique(radii[known])) >= _ENOUGH_HITS:
         largest = np.quantile(radii[known], 0.99)
-        if largest < 0.15 * straw:
+        if largest < _SMALLEST_SPAN * straw:
             raise ColumnError(
                 f"its radii, up to {largest:.3g} mm, are far below the straw's radius of {straw:g} mm. "
                 + _UNIT_HINT.format("cm" if largest > 0.01 * straw else "m")
-            )
-
-
-def _check_calorimeter(sample: Block, geometry: Geometry, bindings: Bindings) -> None:
-    if "calo_z" not in bindings or bindings["calo_z"].unit:
-        return
-    z = single(sample.columns["calo_z"])
-    z, (low, high) = z[np.isfinite(z)], geometry.calorimeter.z_range
-    if not len(z) or min(low / 2, 2 * low) <= np.median(z) <= max(high / 2, 2 * high):
-        return
-    for unit, factor in FIELDS["calo_z"].units.items():
-        if low <= np.median(z) * factor <= high:
-            raise ColumnError(
-                f"its calorimeter hits, at z = {np.median(z):.4g} mm, are far from the calorimeter ({low:g} to "
-                f"{high:g} mm). State their unit in the header, as in 'calo_z [{unit}]', or with "
-                + " ".join(f"--unit calo_{axis}={unit}" for axis in "xyz")
             )

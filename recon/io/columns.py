@@ -10,16 +10,25 @@ import numpy as np
 
 from recon.base.errors import InputError
 from recon.io.block import Column
-from recon.io.fields import FIELDS, FROM_ONE, Field, needed
+from recon.io.fields import FIELDS, FROM_ONE, Field, measurement, needed
 
 _UNIT_WORDS = {"millimet": "mm", "centimet": "cm", "micro": "um", "nanomet": "nm", "meter": "m", "metre": "m"}
 _BRACKETED = re.compile(r"(.*?)[\[({](.*)[\])}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.])+([^\s_/,.]+(?:[/_]c)?)")
-_BOOKKEEPING = re.compile(r"|about|index|row|unnamed: 0|nhit.*|n_?(module|view|straw|radius|calo|mc)", re.IGNORECASE)
+_BOOKKEEPING = re.compile(r"|about|index|row|unnamed: 0|instance|subentry|__index_level_.*", re.IGNORECASE)
+# Members of C++ classes are called fRadius or m_radius.
+_MEMBER_MARK = re.compile(r"^(f(?=[A-Z])|m_)")
+_NUMBER = "(id|no|nr|num|number)?"
+KEY_NAMES = {"event": f"(event|evt|ev|ievt|ievent){_NUMBER}", "run": f"run{_NUMBER}", "subrun": f"subrun{_NUMBER}"}
 
 
 class ColumnError(InputError):
     """A file that might be read if its columns or units were mapped."""
+
+    @property
+    def problem(self) -> str:
+        """The message without its advice on the command line, for a dialog that offers the same."""
+        return " ".join(part for part in re.split(r"(?<=\.) (?=[A-Z])", str(self)) if " --" not in part)
 
 
 class Binding(NamedTuple):
@@ -37,12 +46,12 @@ class Binding(NamedTuple):
 Bindings = dict[str, Binding]  # by field
 
 
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 _BY_PLAIN_NAME = {
-    _plain(name): field
+    plain(name): field
     for field in FIELDS.values()
     for name in (field.name, field.short_name, *(["hits" + field.name[3:]] if field.per_hit else []))
 }
@@ -50,7 +59,7 @@ _BY_PLAIN_NAME = {
 
 def field_named(name: str) -> Field:
     """The field that an option names."""
-    if (field := _BY_PLAIN_NAME.get(_plain(name))) is None:
+    if (field := _BY_PLAIN_NAME.get(plain(name))) is None:
         names = [field.short_name for field in FIELDS.values()]
         hint = "".join(f"Did you mean {near}? " for near in difflib.get_close_matches(name, names, 1))
         raise InputError(f"There is no field {name!r}. {hint}The fields are {', '.join(names)}.")
@@ -59,7 +68,7 @@ def field_named(name: str) -> Field:
 
 def unit_named(field: Field, text: str) -> str | None:
     """The field's unit that `text` spells, if any."""
-    word = _plain(text).replace("μ", "u").removeprefix("in").replace("evc", "ev")
+    word = plain(text).replace("μ", "u").removeprefix("in").replace("evc", "ev")
     word = next((unit for start, unit in _UNIT_WORDS.items() if word.startswith(start)), word)
     return next((unit for unit in field.units if unit.lower() == word), None)
 
@@ -73,20 +82,42 @@ def split_unit(column: str) -> tuple[str, str]:
 
 def recognised(column: str) -> Field | None:
     """The field that a heading names, whatever its case, spacing and unit."""
-    if field := _BY_PLAIN_NAME.get(_plain(column)):
+    parent, _, member = column.rpartition(".")
+    member = _MEMBER_MARK.sub("", member)
+    field = _spelt(column) or _spelt(f"{parent}.{member}") or _spelt(f"{parent.rpartition('.')[2]}.{member}")
+    # `header.event` and `evt.calo_x` say what they are, while `track.radius` may be anything.
+    if not field and (inner := _spelt(member)) and (not inner.units or plain(member).startswith(plain(inner.name))):
+        field = inner
+    return None if field is FIELDS["nhit"] else field
+
+
+def _spelt(column: str) -> Field | None:
+    if field := _BY_PLAIN_NAME.get(plain(column)):
         return field
-    if "." in column and (field := _BY_PLAIN_NAME.get(_plain(column.rpartition(".")[2]))) and not field.units:
-        return field  # a member of a structure, such as `header.event`
     name, unit = split_unit(column)
-    field = _BY_PLAIN_NAME.get(_plain(name))
+    field = _BY_PLAIN_NAME.get(plain(name))
     # `radius_err` is another quantity, while `radius [ns]` is this one in a unit to complain of.
     return field if field and (_BRACKETED.fullmatch(column.strip()) or unit_named(field, unit)) else None
+
+
+def _as_member(column: str) -> tuple[str, Field | None]:
+    """The object that a column belongs to, and the field that it would be in an object of hits."""
+    parent, _, member = column.rpartition(".")
+    field = _spelt(_MEMBER_MARK.sub("", member))
+    return parent, None if field is FIELDS["nhit"] else field
+
+
+def key_columns(names: Sequence[str], key: str) -> list[str]:
+    """Those that may hold a part of an event's name under another, such as `runID`."""
+    return [n for n in names if re.fullmatch(KEY_NAMES[key], plain(_MEMBER_MARK.sub("", n.rpartition(".")[2])))]
 
 
 def unused_columns(names: Sequence[str], bindings: Bindings) -> list[str]:
     """The columns that are passed over, leaving out counters and indices, which hold nothing of their own."""
     used = {binding.column for binding in bindings.values()}
-    return [name for name in names if name not in used and not _BOOKKEEPING.fullmatch(name)]
+    counted = {"hits", "hit", "calo", "mc", *map(plain, names), *(plain(name.rpartition(".")[0]) for name in names)}
+    counters = {f"n{name}" for name in counted if name}
+    return [n for n in names if n not in used and not _BOOKKEEPING.fullmatch(n) and plain(n) not in counters]
 
 
 def listed(names: Sequence[str], most: int = 30) -> str:
@@ -128,15 +159,35 @@ class ColumnMap(NamedTuple):
         found: dict[str, list[str]] = {}
         for name, wanted in self.columns.items():
             exact = [column for column in names if column == wanted]
-            loose = [column for column in names if _plain(wanted) in (_plain(column), _plain(split_unit(column)[0]))]
+            loose = [column for column in names if plain(wanted) in (plain(column), plain(split_unit(column)[0]))]
             if wanted and loose:
                 found[name] = exact or loose
         taken = {column for columns in found.values() for column in columns}
-        for column in names:
-            if (field := recognised(column)) and field.name not in self.columns and column not in taken:
+        members = {column: _as_member(column) for column in names}
+        objects = {parent for parent, field in members.values() if parent and field is FIELDS["hit_straw"]}
+        for column, (parent, inner) in members.items():
+            field = recognised(column) or (inner if parent in objects else None)
+            if field and field.name not in self.columns and column not in taken:
                 found.setdefault(field.name, []).append(column)
-        return {name: [name] if columns.count(name) == 1 and name.startswith("hit_") else columns
-                for name, columns in found.items()}  # fmt: skip
+        for key in {"run", "subrun"} - found.keys() - self.columns.keys():
+            if len(columns := key_columns([name for name in names if name not in taken], key)) == 1:
+                found[key] = columns
+        # Choosing one member of an object chooses the others.
+        chosen = {members[column][0] for column in taken} & objects
+        for name, columns in found.items():
+            if len(own := [column for column in columns if members[column][0] in chosen]) == 1:
+                found[name] = own
+            elif columns.count(name) == 1 and name.startswith("hit_"):
+                found[name] = [name]
+        return found
+
+    def guesses(self, bindings: Bindings) -> list[str]:
+        """The columns that were taken for a field which neither they nor the user named."""
+        return [
+            f"{clipped(binding.column)} for {FIELDS[name].short_name}"
+            for name, binding in bindings.items()
+            if name not in self.columns and recognised(binding.column) is not FIELDS[name]
+        ]
 
     def bind(self, names: Sequence[str]) -> Bindings:
         found = self.candidates(names)
@@ -147,20 +198,25 @@ class ColumnMap(NamedTuple):
             raise ColumnError(
                 f"it has no column for {' or '.join(missing)}. Its columns are {listed(names)}. "
                 f"If one of them is the {missing[0]}, say so with --column {missing[0]}=NAME."
+                + " If its hits have times in place of radii, use --column time=NAME."
+                * ("radius" in missing)
             )
         if "hit_radius" in found and "hit_time" in found and "hit_time" not in self.columns:
             # Beside radii, a `time` may be any time, and nothing rests on it.
             try:
-                self._binding(FIELDS["hit_time"], found["hit_time"])
+                self.binding(FIELDS["hit_time"], found["hit_time"])
             except ColumnError:
                 del found["hit_time"]
-        return {name: self._binding(FIELDS[name], found[name]) for name in FIELDS if name in found}
+        # The measurement comes first, since where several objects could be the hits, it tells them apart best.
+        self.binding(FIELDS[measurement(found)], found[measurement(found)])
+        return {name: self.binding(FIELDS[name], found[name]) for name in FIELDS if name in found}
 
-    def _binding(self, field: Field, columns: list[str]) -> Binding:
+    def binding(self, field: Field, columns: list[str]) -> Binding:
         if len(columns) > 1:
             raise ColumnError(
-                f"{len(columns)} columns could be {field.short_name}: {listed(columns)}. "
-                f"Rename one, or choose with --column {field.short_name}=NAME."
+                f"it is ambiguous: {len(columns)} columns could be {field.short_name}: {listed(columns)}. "
+                f"Rename one, or choose with --column {field.short_name}=NAME, as in "
+                f"--column {field.short_name}={clipped(columns[0])}"
             )
         column = columns[0]
         stated = split_unit(column)[1]

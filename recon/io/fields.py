@@ -66,6 +66,7 @@ FIELDS = {
         Field("mc_charge", "truth: charge", {}),
         Field("mc_time", "truth: time of entering the tracker", _TIME),
         Field("has_all_hits", "0 if only some of the event's hits are stored", {}, "int16", 1),
+        Field("nhit", "how far arrays of fixed size are filled", {}, "int64", 0),
         Field("event_index", "tells apart events that share a number, where a row is a hit", {}, "int64", 0),
     )
 }

@@ -20,7 +20,7 @@ from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 from recon.io import about
 from recon.io.about import About
-from recon.io.reader import is_root, reading, split_location
+from recon.io.locations import is_root, reading, split_location
 from recon.io.root.file import DAMAGED, open_root, read_about
 from recon.io.text.lines import read_lines
 from recon.io.writer import new_csv_file, new_root_file, output_format

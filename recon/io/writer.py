@@ -5,6 +5,7 @@ import gzip
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
@@ -22,6 +23,8 @@ from recon.io.block import Block, Column, known_origin, offsets_from
 from recon.io.checks import with_faults
 from recon.io.fields import ADDRESS, FIELDS, LISTS
 from recon.io.gather.rows import whole_numbers
+from recon.io.gather.source import Source
+from recon.io.tracks.stored import TrackWriter
 from recon.records.event import Event
 
 _BASKET = 100
@@ -78,13 +81,18 @@ def write_blocks(
     metadata: Mapping[str, Any] | None = None,
     *,
     inputs: Paths = (),
+    like: Source | None = None,
 ) -> int:
-    """As `write_events`. The first block decides the fields and their precision."""
+    """As `write_events`. The first block decides the fields and their precision, with what else `like` can have."""
     write = _write_root if output_format(path, "root", "csv", "csv.gz") == "root" else _write_csv
     with atomic_output(path, inputs) as partial:
         remaining = (_storable(block, geometry) for block in blocks if len(block))
         if (first := next(remaining, None)) is None:
             raise InputError(f"Cannot write {path}: there are no events")
+        if like is not None:
+            first = first.with_lists(sorted(like.lists))
+            names = [name for name in FIELDS if name in {*first.columns, *like.fields} - {"event_index"}]
+            first = replace(first, columns={name: first.filled(name) for name in names})
         return write(partial, (_like(first, block) for block in chain([first], remaining)), geometry, metadata)
 
 
@@ -108,7 +116,12 @@ def _storable(block: Block, geometry: Geometry) -> Block:
             values = np.clip(whole_numbers(values, -1)[0], -1, np.iinfo(np.int16).max)
         is_double = FIELDS[name].dtype == "float32" and values.dtype == np.float64
         columns[name] = values if is_double else values.astype(FIELDS[name].dtype)
-    return Block(offsets_from(counts), {name: columns[name] for name in FIELDS if name in columns}, lists=block.lists)
+    return Block(
+        offsets_from(counts),
+        {name: columns[name] for name in FIELDS if name in columns},
+        lists=block.lists,
+        tracks=block.tracks,
+    )
 
 
 def _like(first: Block, block: Block) -> Block:
@@ -121,7 +134,7 @@ def _like(first: Block, block: Block) -> Block:
         )
     block = block.with_lists(list(first.lists))
     columns = {name: block.filled(name).astype(model.dtype) for name, model in first.columns.items()}
-    return Block(block.offsets, columns, lists=block.lists)
+    return Block(block.offsets, columns, lists=block.lists, tracks=block.tracks)
 
 
 def _baskets(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -140,18 +153,20 @@ def _baskets(blocks: Iterable[Block]) -> Iterator[Block]:
 
 def _write_root(path: Path, blocks: Iterable[Block], geometry: Geometry, metadata: Mapping[str, Any] | None) -> int:
     with new_root_file(path) as file:
-        tree, count = None, 0
+        tree, count, tracks = None, 0, TrackWriter(file)
         for block in _baskets(blocks):
             groups = ("hit", *block.lists)
             branches: dict[str, Any] = {n: v for n, v in block.columns.items() if FIELDS[n].group not in groups}
             for group in groups:
                 own = {n.removeprefix(f"{group}_"): v for n, v in block.columns.items() if FIELDS[n].group == group}
-                branches[group] = ak.unflatten(ak.zip(own), np.diff(block.offsets_of(group)))
+                if own:
+                    branches[group] = ak.unflatten(ak.zip(own), np.diff(block.offsets_of(group)))
             if tree is None:
                 tree = file.mktree("events", {name: ak.type(values).content for name, values in branches.items()})
             tree.extend(branches)
+            tracks.add(block, count)
             count += len(block)
-        file[about.NAME] = about.dump_about("events", geometry, metadata=dict(metadata or {}))
+        file[about.NAME] = about.dump_about("events", geometry, metadata=dict(metadata or {}), **tracks.about)
     return count
 
 

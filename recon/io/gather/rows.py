@@ -8,12 +8,24 @@ import numpy as np
 from recon.base.arrays import Ints, Mask
 from recon.base.errors import InputError
 from recon.io.block import Block, Column, offsets_from, single
-from recon.io.columns import Bindings, ColumnError, ColumnMap, clipped, listed, unused_columns
+from recon.io.columns import (
+    Binding,
+    Bindings,
+    ColumnError,
+    ColumnMap,
+    clipped,
+    key_columns,
+    listed,
+    plain,
+    unused_columns,
+)
 from recon.io.fields import CALORIMETER, FIELDS, IDENTITY, KEYS, LISTS, needed
 
 NO_KEY = int(np.iinfo(np.int64).min)
 # A stretch of adjacent rows that is shorter than this is not taken for an event of its own.
 _SHORTEST_EVENT = 5
+# How TTree::Scan and Awkward's data frames count events, and the hits in each.
+_NESTED_INDICES = (("row", "instance"), ("entry", "subentry"))
 
 
 class Rows(NamedTuple):
@@ -22,14 +34,21 @@ class Rows(NamedTuple):
     faults: dict[int, str]  # by row
 
 
-def check_event_column(names: Sequence[str], bindings: Bindings, mapping: ColumnMap) -> None:
-    """Rows without numbers are one event, unless an unknown column might hold the numbers."""
-    if bindings.keys() & {"event", "event_index"} or "event" in mapping.columns or not unused_columns(names, bindings):
+def bind_event_column(names: Sequence[str], bindings: Bindings, mapping: ColumnMap) -> None:
+    """For a table of one row a hit. Rows without numbers are one event, unless an unknown column might hold them."""
+    bindings.pop("nhit", None)
+    if bindings.keys() & {"event", "event_index"} or "event" in mapping.columns:
         return
-    raise ColumnError(
-        f"it has no column for event. Its columns are {listed(names)}. If one of them is the event number, "
-        "say so with --column event=NAME; if all rows are one event, use --column event="
-    )
+    by_plain = {plain(name): name for name in names}
+    if len(likely := key_columns(unused_columns(names, bindings), "event")) == 1:
+        bindings["event"] = Binding(likely[0], "")
+    elif outer := [by_plain[name] for name, inner in _NESTED_INDICES if by_plain.keys() >= {name, inner}]:
+        bindings["event_index"] = Binding(outer[0], "")
+    elif unused_columns(names, bindings):
+        raise ColumnError(
+            f"it has no column for event. Its columns are {listed(names)}. If one of them is the event number, "
+            "say so with --column event=NAME; if all rows are one event, use --column event="
+        )
 
 
 def changes(*keys: Column) -> Mask:
@@ -46,7 +65,7 @@ def gather_events(rows: Rows, row_word: str) -> tuple[Block, list[str]]:
     keys = _filled_keys(rows, row_word)
     stretch = np.cumsum(changes(*keys.values())) - 1
     first_rows = np.flatnonzero(changes(stretch))
-    event = _numbered(np.stack([key[first_rows] for key in keys.values()], axis=1))[stretch]
+    event = numbered(np.stack([key[first_rows] for key in keys.values()], axis=1))[stretch]
     is_hit = ~np.logical_and.reduce([np.isnan(rows.columns[name]) for name in needed(rows.columns)])
     if event.max() < stretch[-1] and _listed_rows(rows, "calo", event, is_hit) is None:
         event = _parted(rows, event, stretch)
@@ -65,7 +84,7 @@ def gather_events(rows: Rows, row_word: str) -> tuple[Block, list[str]]:
         if FIELDS[name].group in listed_rows:
             columns[name] = values[listed_rows[FIELDS[name].group]]
         elif name not in KEYS:
-            columns[name], differing = _one_value(values, event, count)
+            columns[name], differing = one_value(values, event, count)
             for row in [] if FIELDS[name].is_truth else differing.tolist():
                 both = f"{values[row]:.7g} here and {columns[name][event[row]]:.7g} earlier in the event"
                 problems.setdefault(row, f"{name} is {both} (do two events share a number?)")
@@ -77,32 +96,35 @@ def gather_events(rows: Rows, row_word: str) -> tuple[Block, list[str]]:
 def _listed_rows(rows: Rows, group: str, event: Ints, is_hit: Mask) -> Ints | None:
     """The row of each cluster or particle, in order of event; None if an event has at most one.
 
-    Values that differ between the rows of hits are a list only if they have times. Otherwise they are more likely to be
-    two events that share a number.
+    Values that differ between the rows of hits are a list if they have times, or if they fill the event's first rows
+    and leave the rest blank. Otherwise they are more likely to be two events that share a number.
     """
     columns = [values for name, values in rows.columns.items() if FIELDS[name].group == group]
     if not columns:
         return None
     is_given = np.any([~np.isnan(values) for values in columns], axis=0)
     has_times = f"{group}_time" in rows.columns
-    if not has_times and np.bincount(event[is_given & ~is_hit], minlength=1).max() == 0:
+    is_first = changes(event)
+    is_padded = not is_given.all() and (is_first[1:] | is_given[:-1] | ~is_given[1:]).all()
+    if not (has_times or is_padded or (is_given & ~is_hit).any()):
         return None
     given = np.flatnonzero(is_given)
     table = np.stack([event[given], *(np.nan_to_num(single(values[given]), nan=1e300) for values in columns)])
     leading = np.flatnonzero(changes(*table))
     given = given[np.sort(leading[np.unique(table[:, leading], axis=1, return_index=True)[1]])]
-    if not has_times and np.bincount(event[given]).max() < 2:
+    is_repeated = len(given) < np.count_nonzero(is_given) and is_hit[is_given].all()
+    if not has_times and (is_repeated or np.bincount(event[given], minlength=1).max() < 2):
         return None
     return given[np.argsort(event[given], kind="stable")]
 
 
-def _numbered(keys: Column) -> Ints:
+def numbered(keys: Column) -> Ints:
     """Equal rows of `keys` get equal numbers, from 0 in order of first appearance."""
     _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[inverse.ravel()]
 
 
-def _one_value(values: Column, group: Ints, count: int) -> tuple[Column, Ints]:
+def one_value(values: Column, group: Ints, count: int) -> tuple[Column, Ints]:
     """Each group's first value that is not blank; and the first row of each group that has another."""
     given = np.flatnonzero(~np.isnan(values))
     leading = given[changes(group[given], values[given])]
@@ -118,11 +140,11 @@ def _parted(rows: Rows, event: Ints, stretch: Ints) -> Ints:
     count, first_rows = event.max() + 1, np.flatnonzero(changes(stretch))
     is_several = np.zeros(count, bool)
     for name in rows.columns.keys() & set(CALORIMETER):
-        by_stretch = _one_value(rows.columns[name], stretch, len(first_rows))[0]
-        is_several[event[first_rows][_one_value(by_stretch, event[first_rows], count)[1]]] = True
+        by_stretch = one_value(rows.columns[name], stretch, len(first_rows))[0]
+        is_several[event[first_rows][one_value(by_stretch, event[first_rows], count)[1]]] = True
     is_several[event[first_rows][np.bincount(stretch) < _SHORTEST_EVENT]] = False
     part = np.where(is_several[event[first_rows]], np.arange(len(first_rows)), -1)
-    return _numbered(np.stack([event[first_rows], part], axis=1))[stretch]
+    return numbered(np.stack([event[first_rows], part], axis=1))[stretch]
 
 
 def _filled_keys(rows: Rows, row_word: str) -> dict[str, Ints]:
@@ -132,20 +154,20 @@ def _filled_keys(rows: Rows, row_word: str) -> dict[str, Ints]:
     for name in keys.keys() - {"run", "subrun"}:
         if keys[name][0] == NO_KEY and 0 not in rows.faults:
             raise InputError(f"{row_word} {rows.places[0]}, its first row, has no {name} number")
-        keys[name] = _carried_down(keys[name], np.zeros(size, np.int64))
+        keys[name] = carried_down(keys[name], np.zeros(size, np.int64))
     event = keys.setdefault("event", np.zeros(size, np.int64))
     for name in ("run", "subrun"):
         run = keys.get(name, np.zeros(size, np.int64))
         if (run == NO_KEY).any():
             stretch, order = np.cumsum(changes(event)), np.argsort(event, kind="stable")
-            run = _carried_down(_carried_down(run, stretch)[::-1], stretch[::-1])[::-1].copy()
-            run[order] = _carried_down(_carried_down(run[order], event[order])[::-1], event[order][::-1])[::-1]
-            run = _carried_down(run, np.zeros(size, np.int64))
+            run = carried_down(carried_down(run, stretch)[::-1], stretch[::-1])[::-1].copy()
+            run[order] = carried_down(carried_down(run[order], event[order])[::-1], event[order][::-1])[::-1]
+            run = carried_down(run, np.zeros(size, np.int64))
         keys[name] = run
     return {name: np.where(key == NO_KEY, 0, key) for name, key in keys.items()}
 
 
-def _carried_down(keys: Ints, group: Column) -> Ints:
+def carried_down(keys: Ints, group: Column) -> Ints:
     """Each blank takes the nearest key above it among the adjacent rows of its group."""
     return keys[np.maximum.accumulate(np.where((keys != NO_KEY) | changes(group), np.arange(len(keys)), 0))]
 

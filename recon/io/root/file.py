@@ -1,15 +1,16 @@
-"""Opens a ROOT file and finds the tree in it."""
+"""Opens a ROOT file, and notices if it changes."""
 
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import uproot
 
 from recon.base.errors import InputError
 from recon.io import about
-from recon.io.columns import ColumnMap, clipped, listed
-from recon.io.fields import count_needed
+from recon.io.columns import listed
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
 DAMAGED = "it is truncated or damaged"
@@ -19,9 +20,9 @@ def open_root(path: Path) -> Any:
     """The file's top directory. It reads in the calling thread and caches no arrays."""
     try:
         # A Path, unlike a string, is never taken for a URL or split at a colon.
-        file = uproot.ReadOnlyFile(
-            path, handler=uproot.MultithreadedFileSource, use_threads=False, num_workers=1, array_cache=None
-        )
+        # Each file has classes of its own, since users change a class's members and keep its version.
+        reading = {"handler": uproot.MultithreadedFileSource, "use_threads": False, "num_workers": 1}
+        file = uproot.ReadOnlyFile(path, array_cache=None, custom_classes=dict(uproot.classes), **reading)
     except Exception as error:
         raise InputError(DAMAGED) from error
     try:
@@ -41,36 +42,57 @@ def read_about(directory: Any) -> about.About:
     return about.merged(about.parse_about(str(directory[key])) for key in keys)
 
 
-def column_names(tree: Any) -> dict[str, tuple[str, str]]:
-    """By the name of each column that holds data of its own: its branch's path, and its leaf if that is a list."""
-    paths, is_tree = tree.keys(), isinstance(tree, uproot.TTree)
-    parents = {path.rpartition("/" if is_tree else ".")[0] for path in paths}
-    names = {}
-    for path in [path for path in paths if path not in parents]:
-        name, leaves = path.rpartition("/")[2], tree[path].member("fLeaves") if is_tree else []
-        if len(leaves) > 1:
-            names.update({f"{name}.{leaf.member('fName')}": (path, leaf.member("fName")) for leaf in leaves})
-        else:
-            names[name] = path, ""
-    return names
+class RootFile:
+    """Once closed, it opens again when it is next read, unless it has changed."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._stamp = path.absolute(), _stamp(path)
+        self.on_close: list[Callable[[], None]] = []
+        self._directory = open_root(path)
+        with self.closed_on_error():
+            self.about = read_about(self._directory)
+            self._contents: dict[str, str] = self._directory.classnames(cycle=False)
+        self.trees = [name for name, kind in self._contents.items() if kind in _TREE_CLASSES]
+
+    @property
+    def directory(self) -> Any:
+        if self._directory is None:
+            self.check_unchanged()
+            self._directory = open_root(self.path)
+        return self._directory
+
+    def contents(self) -> str:
+        return "It holds " + (listed([f"{name} ({kind})" for name, kind in self._contents.items()]) or "nothing") + "."
+
+    def check_unchanged(self) -> None:
+        now = _stamp(self.path)
+        # A file that was deleted or had another put in its place stays whole for as long as it is open.
+        is_still_held = self._directory is not None and now[:1] != self._stamp[:1]
+        if now != self._stamp and not is_still_held:
+            raise InputError(f"{self.path} has changed since it was opened. Open it again.")
+
+    def close(self) -> None:
+        if self._directory is not None:
+            self._directory.close()
+        self._directory = None
+        for forget in self.on_close:
+            forget()
+
+    @contextmanager
+    def closed_on_error(self) -> Iterator[Self]:
+        """For the first look at its trees, in which uproot raises all kinds for bad bytes."""
+        try:
+            yield self
+        except BaseException as error:
+            self.close()
+            if isinstance(error, InputError) or not isinstance(error, Exception):
+                raise
+            raise InputError(DAMAGED) from error
 
 
-def find_tree(directory: Any, wanted: str, mapping: ColumnMap, file_name: str) -> str:
-    """The path `wanted` if it is a tree's, or without it that of the tree that looks most like hits."""
-    contents = directory.classnames(cycle=False)
-    trees = [name for name, kind in contents.items() if kind in _TREE_CLASSES]
-    holds = "It holds " + (listed([f"{name} ({kind})" for name, kind in contents.items()]) or "nothing") + "."
-    if wanted:
-        if wanted.strip("/").partition(";")[0] not in trees or wanted.strip("/") not in directory:
-            raise InputError(f"it has no tree {wanted!r}. {holds}")
-        return wanted.strip("/")
-    if not trees:
-        raise InputError(f"it has no tree of hits. {holds}")
-    fit = {name: count_needed(mapping.candidates(list(column_names(directory[name])))) for name in trees}
-    best = [name for name in trees if fit[name] == max(fit.values())]
-    if not any(fit.values()) and read_about(directory).get("kind") == "results":
-        raise InputError(f"it holds results, and no tree of hits. {holds}")
-    if len(best) > 1:
-        problem = f"several trees fit: {listed(best)}." if any(fit.values()) else f"it has no tree of hits. {holds}"
-        raise InputError(f"{problem} Name one, as in {file_name}:{clipped(best[0])}")
-    return best[0]
+def _stamp(path: Path) -> tuple[int, ...]:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return ()
+    return status.st_ino, status.st_size, status.st_mtime_ns

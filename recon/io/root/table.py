@@ -1,142 +1,77 @@
 """The columns of a TTree or an RNTuple."""
 
-import os
-from bisect import bisect_left, bisect_right
-from itertools import accumulate
-from pathlib import Path
+import re
 from typing import Any
 
-import awkward as ak
-import numpy as np
-import uproot
-
 from recon.base.errors import InputError
-from recon.io import limits
-from recon.io.columns import Bindings, ColumnMap, clipped
-from recon.io.gather.entries import DamageError, entry_source
+from recon.io.columns import Bindings, ColumnMap, clipped, listed
+from recon.io.fields import FIELDS, IDENTITY, LISTS
+from recon.io.gather.entries import entry_source, first_rows
+from recon.io.gather.side_tables import with_side_table
 from recon.io.gather.source import Source
-from recon.io.root.file import DAMAGED, column_names, find_tree, open_root, read_about
+from recon.io.root.branches import column_names
+from recon.io.root.file import RootFile
+from recon.io.root.tree import Tree, bare
+from recon.io.tracks.stored import TREE
+
+_CALORIMETER = re.compile(r"calo|clus|ecal", re.IGNORECASE)
 
 
 class RootTable:
-    """Once closed, it opens again when it is next read, so that a run can hold thousands of files."""
-
-    def __init__(self, path: Path, tree: str, mapping: ColumnMap) -> None:
-        self._path, self._mapping, self._stamp = path.absolute(), mapping, _stamp(path)
-        self._columns: dict[str, tuple[Any, list[int]]] = {}
-        self._directory = open_root(path)
-        try:
-            self.about = read_about(self._directory)
-            self.tree_path = find_tree(self._directory, tree, mapping, path.name)
-            self._tree, self._paths = self._directory[self.tree_path], column_names(self._directory[self.tree_path])
-            self.names, self.count = list(self._paths), int(self._tree.num_entries)
-        except Exception as error:
-            self.close()
-            raise error if isinstance(error, InputError) else InputError(DAMAGED) from None
+    def __init__(self, file: RootFile, tree: str, mapping: ColumnMap) -> None:
+        self._file, self._mapping, self._tree = file, mapping, Tree(file, tree)
+        self._places = column_names(file.directory[tree])
+        self.about, self.tree_path, self.names, self.count = file.about, tree, list(self._places), self._tree.count
 
     def close(self) -> None:
-        if self._directory is not None:
-            self._directory.close()
-        self._directory = self._tree = None
-        self._columns.clear()
+        self._file.close()
 
     def source(self, bindings: Bindings) -> Source:
-        return entry_source(self, bindings, self._mapping)
+        source = entry_source(self, bindings, self._mapping)
+        others = [path for path in self._file.trees if path not in (self.tree_path.partition(";")[0], TREE)]
+        tables = [RootTable(self._file, path, self._mapping) for path in others]
+        for group in LISTS:
+            # A field that the user has mapped, or has left out, is not looked for elsewhere.
+            if not any(FIELDS[name].group == group for name in (*bindings, *self._mapping.columns)):
+                source = self._with_group(source, group, tables, others)
+        if others:
+            source.notes.add(f"Read the tree {clipped(self.tree_path)}, and passed over {listed(others, 10)}.")
+        return source
+
+    def _with_group(self, source: Source, group: str, tables: list["RootTable"], unused: list[str]) -> Source:
+        offers = [(table, found) for table in tables if table.count and (found := table._offered(group))]
+        # Of several, those beside the hits are theirs.
+        folder = self.tree_path.rpartition("/")[0]
+        offers = [offer for offer in offers if offer[0].tree_path.rpartition("/")[0] == folder] or offers
+        if len(offers) != 1:
+            return source
+        table, found = offers[0]
+        bindings = {name: self._mapping.binding(FIELDS[name], columns) for name, columns in found.items()}
+        keys = {name: bindings.pop(name) for name in IDENTITY if name in bindings}
+        unused[:] = [path for path in unused if path != table.tree_path]
+        return with_side_table(source, group, table, f"the tree {clipped(table.tree_path)}", keys, bindings)
+
+    def _offered(self, group: str) -> dict[str, list[str]]:
+        """Its columns for a group's fields and for the event's name; nothing if it has hits of its own."""
+        found = ColumnMap.of().candidates(self.names)
+        if group == "calo" and "calo_x" not in found and _CALORIMETER.search(self.tree_path):
+            prefixed = ColumnMap.of().candidates([f"calo_{name}" for name in self.names])
+            found |= {name: [column.removeprefix("calo_") for column in own] for name, own in prefixed.items()}
+        if "hit_straw" in found or not any(FIELDS[name].group == group for name in found):
+            return {}
+        return {name: columns for name, columns in found.items() if FIELDS[name].group == group or name in IDENTITY}
 
     def first_rows(self, count: int) -> list[list[str]]:
-        """For a tree of events, the first hits of the first event."""
-        columns = []
-        for name in self.names:
-            try:
-                values = self.read(name, 0, min(count, self.count))
-                columns.append((values.ndim > 1, (values[0] if values.ndim > 1 else values)[:count].tolist()))
-            except (InputError, IndexError, TypeError):
-                columns.append((False, []))
-        has_lists = any(is_list for is_list, _ in columns)
-        cells = [values[:1] * count if has_lists and not is_list else values for is_list, values in columns]
-        text = [[f"{value:.7g}" if isinstance(value, float) else str(value) for value in values] for values in cells]
-        return [[values[row] if row < len(values) else "" for values in text] for row in range(count)]
+        return first_rows(self, count)
 
     def breaks(self, column: str) -> list[int]:
-        """The entries at which a column's baskets or clusters start, and its end."""
-        if (breaks := self._column(column)[1])[-1] != self.count:
-            raise InputError(f"{DAMAGED}: {clipped(column)} has {breaks[-1]:,} of the tree's {self.count:,} entries")
-        return breaks
+        return self._tree.breaks(self._places[column].branch)
 
     def read(self, column: str, start: int, stop: int) -> Any:
-        try:
-            branch, breaks = self._column(column)
-            if isinstance(branch, uproot.TBranch):
-                array = _from_baskets(branch, breaks, start, stop)
-            else:
-                array = branch.array(entry_start=start, entry_stop=stop, array_cache=None)
-            if leaf := self._paths[column][1]:
-                array = array[leaf]
-            while len(array.fields) == 1:
-                array = array[array.fields[0]]
-        except InputError:
-            raise
-        except Exception as error:  # uproot and its codecs raise all kinds for bad bytes
-            raise DamageError(f"{clipped(column)} is damaged between entries {start} and {stop - 1}") from error
-        if len(array) != stop - start:
-            raise DamageError(f"{clipped(column)} lacks some of entries {start} to {stop - 1}")
-        return array
-
-    def _column(self, column: str) -> tuple[Any, list[int]]:
-        if self._directory is None:
-            if _stamp(self._path) != self._stamp:
-                raise InputError(f"{self._path} has changed since it was opened")
-            self._directory = open_root(self._path)
-            self._tree = self._directory[self.tree_path]
-        if column not in self._columns:
-            branch = self._tree[self._paths[column][0]]
-            if isinstance(branch, uproot.TBranch):
-                breaks = [int(entry) for entry in branch.entry_offsets]
-            else:
-                breaks = [0, *accumulate(cluster.num_entries for cluster in self._tree.cluster_summaries)]
-                for cluster in self._tree.page_link_list:
-                    for pages in cluster:
-                        _check_size(4 * sum(abs(page.num_elements) for page in pages.pages))
-            self._columns[column] = branch, breaks
-        return self._columns[column]
-
-
-def _stamp(path: Path) -> tuple[int, int] | None:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return status.st_size, status.st_mtime_ns
-
-
-def _check_size(size: int) -> None:
-    if size > limits.BASKET_BYTES:
-        raise InputError(
-            f"one of its baskets unpacks to {size / 2**20:,.0f} MiB, over the limit of "
-            f"{limits.BASKET_BYTES / 2**20:,.0f} MiB. Write it with smaller baskets."
-        )
-
-
-def _from_baskets(branch: Any, breaks: list[int], start: int, stop: int) -> Any:
-    """`branch.array` walks through every basket's index at each call, which tells in a file of a million events."""
-    baskets = range(bisect_right(breaks, start) - 1, bisect_left(breaks, stop))
-    if branch.uncompressed_bytes > limits.BASKET_BYTES:
-        for basket in baskets:
-            _check_size(branch.basket_uncompressed_bytes(basket))
-    kind = branch.interpretation
-    content = kind.content if type(kind) is uproot.AsJagged else kind
-    if not baskets or type(content) is not uproot.AsDtype or content.from_dtype.names:
-        return branch.array(entry_start=start, entry_stop=stop, array_cache=None)
-    parts = []
-    for index in baskets:
-        basket = branch.basket(index)
-        parts.append(
-            kind.basket_array(
-                basket.data, basket.byte_offsets, basket, branch, branch.context, basket.member("fKeylen"), None, {}
-            )
-        )
-    wanted = slice(start - breaks[baskets[0]], stop - breaks[baskets[0]])
-    if content is kind:
-        return ak.Array(np.concatenate(parts, dtype=parts[0].dtype.newbyteorder("="))[wanted])
-    values = np.concatenate([part.content for part in parts], dtype=parts[0].content.dtype.newbyteorder("="))
-    return ak.unflatten(values, np.concatenate([np.diff(part.offsets) for part in parts]))[wanted]
+        branch, members = self._places[column]
+        array = self._tree.read(branch, start, stop)
+        for member in members:
+            if member not in array.fields:
+                raise InputError(f"{clipped(column)} is a member of a class that cannot be read")
+            array = array[member]
+        return bare(array)

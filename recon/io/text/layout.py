@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from recon.base.errors import InputError
 from recon.io import limits
-from recon.io.columns import ColumnMap, clipped, split_unit, unit_named
+from recon.io.columns import ColumnMap, clipped, plain, recognised, split_unit, unit_named
 from recon.io.fields import FIELDS, REQUIRED, count_needed
+from recon.io.gather.source import EmptyError, NoEventsError
 from recon.io.text.numbers import is_number
 
 SPACES = " "
@@ -17,6 +18,9 @@ COMMENT = re.compile(r"""\s*"?(?:#(?!N/A)|//|%|!|--\s)""")
 _COMMENT_MARKS = re.compile(r"\s*(?:[#%!]+|//+)(?: *(?:columns|fields) *[:=])?", re.IGNORECASE)
 _TRAILING_COMMENT = re.compile(r"\s(?:#(?!N/A)|//)")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_DECLARED_COLUMN = re.compile(r"#\s*column +(?:std::)?(?:vector<[^>]*>|(?:unsigned )?\w+) +(\S.*)")
+_DECLARED_SEPARATOR = re.compile(r"#\s*separator +([0-9]{1,3})\s*")
+_SHORTEST_CUT = 8
 _MOST_LINES, _MOST_CHARACTERS, _SAMPLE_ROWS = 2000, 2_000_000, 30
 # A row of hits has four numbers or more. One with fewer may be an event without hits.
 _FEWEST_NUMBERS = 3
@@ -29,6 +33,8 @@ class Layout(NamedTuple):
     separator: str
     skipped: int  # lines before the rows
     sample: list[list[str]]
+    has_lists: bool = False  # a row is an event
+    notes: tuple[str, ...] = ()
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -90,17 +96,42 @@ def _head(lines: Iterable[str]) -> tuple[list[str], dict[int, list[str]]]:
     return head, rows
 
 
+def declared_layout(head: list[str]) -> Layout | None:
+    """Geant4's CSV files declare their columns, one to a comment line."""
+    names, separator, skipped = [], ",", 0
+    for index, line in enumerate(head):
+        if found := _DECLARED_COLUMN.fullmatch(line):
+            names, skipped = [*names, found[1].strip()], index + 1
+        elif found := _DECLARED_SEPARATOR.fullmatch(line):
+            separator = chr(int(found[1])) if chr(int(found[1])) in _SEPARATORS else separator
+        elif line.strip() and not COMMENT.match(line):
+            break
+    return Layout(names[: limits.COLUMNS], separator, skipped, []) if len(names) > 1 else None
+
+
+def _uncut(names: list[str]) -> dict[str, str]:
+    """TTree::Scan cuts headings to the width of their columns. By cut heading, the one field that starts so."""
+    whole = {}
+    for name in [name for name in names if len(name) >= _SHORTEST_CUT and not recognised(name)]:
+        forms = [(field, form) for field in FIELDS.values() for form in (field.name, field.short_name)]
+        if len(fields := {field.name for field, form in forms if plain(form).startswith(plain(name))}) == 1:
+            whole[name] = fields.pop()
+    return whole
+
+
 def find_layout(lines: Iterable[str], mapping: ColumnMap) -> Layout:
     """The header is the line that names the most fields and best fits the rows below it."""
     head, rows = _head(lines)
     if not any(line.strip() for line in head):
-        raise InputError("it is empty")
+        raise EmptyError("it is empty")
+    if declared := declared_layout(head):
+        return declared._replace(sample=[split(head[row], declared.separator) for row in rows])
     choices: list[tuple[tuple[int, ...], int, list[str], str]] = []
     for index, line in enumerate(head):
         below = [row for row in rows if row > index]
         for separator in [] if index in rows else [s for s in _SEPARATORS if s in line]:
             names = headings(line, separator)[: limits.COLUMNS]
-            fields = mapping.candidates(names).keys()
+            fields = mapping.candidates([*names, *(_uncut(names).values() if separator == "*" else ())]).keys()
             # NumPy writes whatever header it is given above rows that spaces separate.
             for own in rows[below[0]] if below else [separator]:
                 cells = split(without_comment(head[below[0]], own, len(names)), own) if below else []
@@ -115,7 +146,7 @@ def find_layout(lines: Iterable[str], mapping: ColumnMap) -> Layout:
         return _layout(head, [row for row in rows if row > index], index, names, separator)
     if not rows:
         start = clipped(next(line for line in head if line.strip()).strip())
-        raise InputError(f"it is neither a ROOT file nor a table of hits. It starts with {start!r}.")
+        raise NoEventsError(f"it is neither a ROOT file nor a table of hits. It starts with {start!r}.")
     separator = rows[min(rows)][0]
     sample = [split(head[row], separator) for row in rows]
     return Layout([str(i + 1) for i in range(len(sample[0]))], separator, min(rows), sample)
@@ -141,4 +172,10 @@ def _layout(head: list[str], rows: list[int], header: int, names: list[str], sep
                 if _is_unit(unit) and not _is_unit(split_unit(names[i])[1]):
                     names[i] += f" [{unit.strip('[](){}')}]"
             skipped = index + 1
-    return Layout(names, separator, skipped, sample)
+    notes = []
+    if separator == "*" and "Row" in names:
+        whole = _uncut(names)
+        names = [whole.get(name, name) for name in names]
+        taken = "".join(f" Took {clipped(cut)} for {name}." for cut, name in whole.items())
+        notes.append(f"It was printed by TTree::Scan, which cuts names and numbers short.{taken}")
+    return Layout(names, separator, skipped, sample, notes=tuple(notes))

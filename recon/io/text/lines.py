@@ -4,7 +4,8 @@ import bz2
 import gzip
 import lzma
 import zlib
-from collections.abc import Callable, Generator
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,8 @@ from recon.base.text import cleaned, decoder_for
 from recon.io import limits
 
 _PIECE = 2**18
-_UNPACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_GZIP = b"\x1f\x8b"
+_UNPACKERS: dict[bytes, Callable[..., Any]] = {_GZIP: gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def read_lines(path: Path) -> Generator[str, None, None]:
@@ -26,21 +28,43 @@ def read_lines(path: Path) -> Generator[str, None, None]:
         magic = raw.peek(8)
         file = next((unpack(raw) for start, unpack in _UNPACKERS.items() if magic.startswith(start)), raw)
         try:
-            yield from _lines(file, most)
+            pieces = _pieces(file, raw, most)
+            if magic.startswith(_GZIP) and _stated_size(path) > most:
+                # A truncated file states any size, so it is unpacked first, which is quick without parsing.
+                deque(pieces, maxlen=0)
+                file.seek(0)
+                pieces = _pieces(file, raw, most)
+            yield from _lines(pieces)
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             raise InputError(f"it is truncated or damaged ({error})") from error
 
 
-def _lines(file: Any, most: int) -> Generator[str, None, None]:
-    data = file.read(_PIECE)
+def _stated_size(path: Path) -> int:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 4, 0))
+        return int.from_bytes(file.read(), "little")
+
+
+def _pieces(file: Any, raw: Any, most: int) -> Iterator[bytes]:
+    """The ratio is held to what has been read so far, so that a file far over it is refused at its start."""
+    total = 0
+    while data := file.read(_PIECE):
+        total += len(data)
+        if total > min(most, max(limits.PACKING_RATIO * raw.tell(), 16 * _PIECE)):
+            raise InputError(
+                f"it unpacks to more than the limit of {limits.PACKING_RATIO} times its size, or of "
+                f"{limits.TEXT_BYTES / 2**30:g} GiB"
+            )
+        yield data
+
+
+def _lines(pieces: Iterator[bytes]) -> Generator[str, None, None]:
+    data = next(pieces, b"")
     if data.startswith(b"root\0"):
         raise InputError("it is a packed ROOT file. Unpack it first.")
     decoder = decoder_for(data)
-    rest, total, count = "", 0, 0
+    rest, count = "", 0
     while True:
-        total += len(data)
-        if total > most:
-            raise InputError(f"it unpacks to more than {most / 2**20:,.0f} MiB, the limit for a file of its size")
         text = decoder.decode(data, final=not data)
         if "\0" in text:
             raise InputError("it is neither a ROOT file nor a text table, or it is damaged")
@@ -53,4 +77,4 @@ def _lines(file: Any, most: int) -> Generator[str, None, None]:
         if not data:
             yield rest
             return
-        data = file.read(_PIECE)
+        data = next(pieces, b"")

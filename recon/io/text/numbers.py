@@ -8,6 +8,7 @@ from decimal import Decimal, InvalidOperation
 
 import numpy as np
 
+from recon.base.errors import InputError
 from recon.io.block import Column
 from recon.io.columns import unit_named
 from recon.io.fields import Field
@@ -96,6 +97,21 @@ def parse_keys(cells: Sequence[str], mark: str) -> tuple[Column, set[str]]:
                 continue
         wrong.add(cell)
     return _spread(values, cells, np.int64), wrong
+
+
+def check_digits(cells: Iterable[str], name: str) -> None:
+    """Refuses large keys that were printed to a few digits, as 1.23457e+07, since different events then share one.
+
+    R prints 1e+06 for just that, and shows it by printing its neighbours in full.
+    """
+    numbers = [Decimal(text) for cell in cells if (text := standard_form(cell, ".")) and text[-1].isdigit()]
+    rounded = [number for number in numbers if int(number.as_tuple().exponent) > 0 and 10**6 <= number < 2**63]
+    exact = max((number for number in numbers if int(number.as_tuple().exponent) <= 0), default=Decimal(0))
+    if rounded and max(rounded) > exact + 1 and max(rounded).adjusted() > exact.adjusted():
+        raise InputError(
+            f"its {name} numbers have lost digits, as in {max(rounded):e}, so different events may share one. "
+            "Write them as integers."
+        )
 
 
 def _spread(values: dict, cells: Sequence[str], dtype: type) -> Column:

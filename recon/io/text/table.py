@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +13,18 @@ from recon.io import about, limits
 from recon.io.block import Column, narrowed
 from recon.io.columns import Bindings, ColumnMap, clipped
 from recon.io.fields import FIELDS, KEYS, REQUIRED, count_needed, measurement, needed
-from recon.io.gather.rows import Rows, check_event_column, gather_events
-from recon.io.gather.source import MemorySource, Source
+from recon.io.gather.rows import Rows, bind_event_column, gather_events
+from recon.io.gather.source import EmptyError, MemorySource, NoEventsError, Source
 from recon.io.text.layout import COMMENT, SPACES, find_layout, headings, split, without_comment
 from recon.io.text.lines import read_lines
-from recon.io.text.numbers import decimal_mark, is_number, parse_keys, parse_measures
+from recon.io.text.lists import find_list_layout, list_source
+from recon.io.text.numbers import check_digits, decimal_mark, is_number, parse_keys, parse_measures
 
 _ROWS_AT_ONCE = 1_000
 _MOST_LINES_IN_CELL = 100
 _MOST_STRAY_LINES = 10_000
+_HEAD_LINES, _HEAD_CHARACTERS = 300, 500_000
+_LARGE_KEY = 999_999
 Record = tuple[int, list[str]]  # a line number and its cells
 
 
@@ -31,7 +34,10 @@ class TextTable:
     def __init__(self, path: Path, mapping: ColumnMap) -> None:
         self._path, self._mapping = path, mapping
         with closing(read_lines(path)) as lines:
-            self._layout = find_layout(lines, mapping)
+            head = _head(lines)
+            self._layout = find_list_layout(head, mapping) or find_layout(chain(head, lines), mapping)
+        if {"accepted", "status", "p_forward"} <= set(self._layout.names):
+            raise NoEventsError("it holds results, and no hits")
         self.names = self._layout.names
 
     def first_rows(self, count: int) -> list[list[str]]:
@@ -41,13 +47,18 @@ class TextTable:
         """The file is open only while it is being read."""
 
     def source(self, bindings: Bindings) -> Source:
-        check_event_column(self.names, bindings, self._mapping)
+        if self._layout.has_lists:
+            bindings.pop("nhit", None)
+            with closing(read_lines(self._path)) as lines:
+                return list_source(lines, self._layout, bindings)
+        bind_event_column(self.names, bindings, self._mapping)
         parser = _Parser(self.names, bindings, self._layout.sample, self._layout.separator)
         with closing(read_lines(self._path)) as lines:
             records = self._records(islice(enumerate(lines, 1), self._layout.skipped, None))
             while batch := list(islice(records, _ROWS_AT_ONCE)):
                 parser.add(batch)
         block, notes = gather_events(parser.rows(), "line")
+        notes += self._layout.notes
         if parser.stray:
             line, text = min(parser.stray.items())
             notes.append(f"Passed over {len(parser.stray):,} line(s) with no hit, first line {line}: {text!r}.")
@@ -56,6 +67,8 @@ class TextTable:
     def _records(self, lines: Iterator[tuple[int, str]]) -> Iterator[Record]:
         separator, width = self._layout.separator, len(self.names)
         for number, line in lines:
+            if separator == "*":
+                line = line.rpartition("==>")[2].lstrip()  # TTree::Scan asks whether to go on
             if not line[:1].isdigit() and (not line.strip() or COMMENT.match(line)):
                 continue
             if "#" in line or "//" in line:
@@ -80,6 +93,15 @@ class TextTable:
         return next(csv.reader(pieces(), delimiter=separator, skipinitialspace=True))
 
 
+def _head(lines: Iterator[str]) -> list[str]:
+    head, size = [], 0
+    for line in islice(lines, _HEAD_LINES):
+        head.append(line)
+        if (size := size + len(line)) > _HEAD_CHARACTERS:
+            break
+    return head
+
+
 class _Parser:
     """Turns rows of cells into columns of numbers, and remembers what was wrong with them."""
 
@@ -93,6 +115,7 @@ class _Parser:
         self._lines: list[Column] = []
         self._faults: dict[int, str] = {}
         self._count = 0
+        self._large_keys: dict[str, set[str]] = {}
         # Radii are too small to have thousands, so any mark in them is the decimal one.
         radii = "".join(cells[self._index[measurement(bindings)]] for cells in sample if len(cells) >= self._shortest)
         usual = "," if radii.count(",") > radii.count(".") else "."
@@ -118,6 +141,8 @@ class _Parser:
             field, cells = FIELDS[name], columns[self._index[name]]
             if name in KEYS:
                 values, wrong = parse_keys(cells, self._mark)
+                if values.max() >= _LARGE_KEY:
+                    self._large_keys.setdefault(name, set()).update(cells)
             else:
                 values, wrong = parse_measures(cells, self._mark, field, binding.unit)
                 values = narrowed(binding.converted(name, values))
@@ -162,9 +187,11 @@ class _Parser:
 
     def rows(self) -> Rows:
         if not self._count:
-            raise InputError("it is empty: it has a header but no rows of numbers")
+            raise EmptyError("it is empty: it has a header but no rows of numbers")
         if len(self.stray) > self._count:
             raise InputError(f"most of its lines are not rows of numbers, from line {min(self.stray)} on")
+        for name, cells in self._large_keys.items():
+            check_digits(cells, name)
         lines = np.concatenate(self._lines)
         columns = {name: np.concatenate(self._parts.pop(name)) for name in self._bindings}
         rows = np.searchsorted(lines, list(self._faults)).tolist()

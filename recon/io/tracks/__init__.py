@@ -1,0 +1,1 @@
+"""Tracks that another program made."""
