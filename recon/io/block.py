@@ -33,8 +33,13 @@ def narrowed(values: Column) -> Column:
     return rounded.astype(np.float32) if np.array_equal(rounded, values, equal_nan=True) else values
 
 
+def _below(values: Column, count: int, gap: int) -> Ints:
+    """The values that are whole numbers from 0 up to `count`, and `gap` for the rest."""
+    return np.where((values >= 0) & (values < count) & (values == np.floor(values)), values, gap).astype(np.int64)
+
+
 def known_origin(values: Column) -> Ints:
-    return np.where(np.isin(values, list(Origin)), values, Origin.UNKNOWN).astype(np.int64)
+    return _below(values, len(Origin), Origin.UNKNOWN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,8 +163,7 @@ class Block:
             rows = rows[:0]
         origin, owners = known_origin(self._of_hits("hit_origin", hits)), None
         if "hit_mc_track" in self.columns:
-            given = self._of_hits("hit_mc_track", hits)
-            owners = np.where(np.isin(given, np.arange(len(rows))), given, -1).astype(np.int64)
+            owners = _below(self.columns["hit_mc_track"][hits], len(rows), -1)
             if "hit_origin" not in self.columns:
                 origin[owners >= 0] = Origin.SIGNAL
         return Truth(

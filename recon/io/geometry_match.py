@@ -4,15 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from recon.base.arrays import Floats, Ints
+from recon.base.arrays import Floats, Mask
+from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
 from recon.detector.geometry_file import built_in_geometries, load_geometry
-from recon.io.block import Block, single
-from recon.io.fields import ADDRESS
+from recon.io.block import Block, Column, single
+from recon.io.fields import ADDRESS, PARTICLE
+from recon.records.event import Origin
 
 _FEWEST_POINTS, _FEWEST_HITS = 10, 500
 # Of the points that should lie in their straws, a right geometry misses a few at most.
 _MOST_MISSED = 0.2
+_LONGEST_WAY, _STEPS = 400.0, 40  # mm in z from where a particle enters, and the steps in which it is followed
 
 
 def _built_in() -> Iterator[Geometry]:
@@ -20,13 +23,44 @@ def _built_in() -> Iterator[Geometry]:
     return map(load_geometry, sorted(built_in_geometries(), reverse=True))
 
 
-def wire_distances(geometry: Geometry, address: Ints, points: Floats) -> Floats:
+def _is_known(geometry: Geometry, address: Column) -> Mask:
+    return ((address >= 0) & (address < np.array(geometry.shape)[:, None])).all(axis=0)
+
+
+def wire_distances(geometry: Geometry, address: Column, points: Floats) -> Floats:
     """Of each point from the wire of its hit; `address` is (3, hits). Hits that the geometry lacks are left out."""
-    is_known = ((address >= 0) & (address < np.array(geometry.shape)[:, None])).all(axis=0)
-    is_known &= np.isfinite(points).all(axis=1) & points.any(axis=1)
+    is_known = _is_known(geometry, address) & np.isfinite(points).all(axis=1) & points.any(axis=1)
     (module, view, straw), (x, y, z) = address[:, is_known].astype(np.int64), points[is_known].T
     u = x * np.cos(geometry.angle[module, view]) + y * np.sin(geometry.angle[module, view])
     return np.hypot(u - geometry.wire_u[module, view, straw], z - geometry.wire_z[module, view, straw])
+
+
+def _first_residuals(sample: Block, address: Floats, geometry: Geometry) -> Floats:
+    """For each event's first signal hit, its radius less the distance at which the true particle passes its wire.
+
+    Up to there the particle has met nothing that could scatter it.
+    """
+    is_signal = (sample.filled("hit_origin") == Origin.SIGNAL) & (sample.filled("hit_mc_track") <= 0)
+    hits = np.flatnonzero(is_signal & _is_known(geometry, address))
+    z, event = geometry.wire_z[*address[:, hits].astype(int)], np.searchsorted(sample.offsets, hits, "right") - 1
+    first = np.argsort(z)[np.unique(event[np.argsort(z)], return_index=True)[1]]
+    state = np.stack([single(sample.by_event(name)) for name in PARTICLE[:6]], axis=1)[event[first]]
+    charge = np.nan_to_num(single(sample.by_event("mc_charge")), nan=-1)[event[first]]
+    radius, way = single(sample.filled("hit_radius"))[hits[first]], z[first] - state[:, 2]
+    use = (np.abs(state) < 1e4).all(axis=1) & (state[:, 5] > 1) & (np.abs(way) < _LONGEST_WAY) & np.isfinite(radius)
+    if np.count_nonzero(use) < _FEWEST_POINTS:
+        return np.zeros(0)
+    state, step, (module, view, straw) = state[use], way[use, None] / _STEPS, address[:, hits[first][use]].astype(int)
+
+    def slope(state: Floats) -> Floats:
+        force = MOMENTUM_PER_MM_TESLA * charge[use, None] * np.cross(state[:, 3:], geometry.field_map.at(state[:, :3]))
+        return np.hstack([state[:, 3:], force]) / state[:, 5:]
+
+    for _ in range(_STEPS):
+        state = state + step * slope(state + step / 2 * slope(state))
+    across = np.stack([np.cos(geometry.angle[module, view]), np.sin(geometry.angle[module, view])], axis=1)
+    u, u_slope = (state[:, :2] * across).sum(axis=1), (state[:, 3:5] * across).sum(axis=1) / state[:, 5]
+    return radius[use] - np.abs(u - geometry.wire_u[module, view, straw]) / np.hypot(1, u_slope)
 
 
 def have_same_wires(first: Geometry, second: Geometry) -> bool:
@@ -44,13 +78,17 @@ def better_geometry(sample: Block, geometry: Geometry) -> tuple[str, str] | None
 
     def missed(candidate: Geometry) -> float:
         distances = wire_distances(candidate, address, points)
-        return np.mean(distances > 1.05 * candidate.straw.radius) if len(distances) >= _FEWEST_POINTS else np.nan
+        is_missed = distances > 1.05 * candidate.straw.radius
+        if len(is_missed) < _FEWEST_POINTS:
+            is_missed = np.abs(_first_residuals(sample, address, candidate)) > 5 * candidate.straw.drift_sigma
+        return np.mean(is_missed) if len(is_missed) >= _FEWEST_POINTS else np.nan
 
     def holds(candidate: Geometry) -> bool:
         return bool(np.mean((address < np.array(candidate.shape)[:, None]).all(axis=0)) > 0.999)
 
     is_outside = np.mean((address >= np.array(geometry.shape)[:, None]).any(axis=0)) > 0.02
-    if missed(geometry) > _MOST_MISSED or is_outside:
+    own_missed = missed(geometry)
+    if own_missed > _MOST_MISSED or is_outside:
         fitting = [candidate for candidate in _built_in() if holds(candidate)]
         for candidate in fitting:
             if missed(candidate) < _MOST_MISSED / 2:
@@ -59,8 +97,8 @@ def better_geometry(sample: Block, geometry: Geometry) -> tuple[str, str] | None
             return _names(fitting)
     # Hits reach the last straw, unless the detector has fewer than it is read with.
     last = np.nan_to_num(address).max(axis=1)
-    if np.isnan(missed(geometry)) and address.shape[1] >= _FEWEST_HITS and last[2] < 0.7 * geometry.shape[2]:
-        return _names([other for other in _built_in() if other.shape == tuple(last + 1)])
+    if np.isnan(own_missed) and address.shape[1] >= _FEWEST_HITS and last[2] < 0.7 * geometry.shape[2]:
+        return _names([own for own in _built_in() if (np.abs((last + 1) / own.shape - 0.95) < 0.051).all()])
     return None
 
 
