@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import recon
 from app.cli.doctor import qt_remedy
-from app.cli.inputs import checked_output, given_geometry, given_settings, open_file, viewing
+from app.cli.inputs import checked_output, given_geometry, given_settings, open_file, open_parts, say_notes, viewing
 from app.cli.terminal import compile_progress, progress_bar, say
 from recon import InputError, Status
+from recon.base.event_name import EventName
 
 if TYPE_CHECKING:
     from recon.study.runs import Tally
@@ -46,14 +47,14 @@ def window(options: Namespace) -> int:
     _require_qt()
     from app.window.launch import run_window
 
-    return run_window(options.file, event=options.event, **viewing(options))
+    return run_window(options.files, event=options.event, **viewing(options))
 
 
 def render(options: Namespace) -> None:
     _require_qt()
     from app.export.render import render
 
-    checked_output(options, ("png", "svg", "pdf"), options.file)
+    checked_output(options, ("png", "svg", "pdf"), *options.files)
     with _compiling(options):
         paths = render(
             options.file,
@@ -65,20 +66,19 @@ def render(options: Namespace) -> None:
             theme=options.theme,
             truth=options.truth,
             caption=not options.no_caption,
+            on_open=say_notes,
             **viewing(options),
         )
     say(f"Wrote {paths[0]}" + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else ""))
 
 
 def reconstruct(options: Namespace) -> None:
+    from recon.io.several import as_one
     from recon.study.runs import reconstruct_files
 
     checked_output(options, _TABLES, *options.files)
-    files = []
-    for location in options.files:
-        files.append(open_file(options, location))
-        if len(files) > 1:
-            files[-1].close()
+    files, notes = open_parts(options, options.file)
+    say_notes(as_one(files, options.file, notes))
     settings = given_settings(options, files[0].geometry)
     total = min(sum(map(len, files)), math.inf if options.limit is None else options.limit)
     with _compiling(options, files[0].geometry, settings), progress_bar(int(total)) as progress:
@@ -114,10 +114,11 @@ def explain(options: Namespace) -> None:
         print(describe_event(trace) if options.hit is None else describe_hit(trace, options.hit))
 
 
-def _position(file: "recon.EventFile", number: int) -> int:
-    position = file.find(number)
-    if (count := int((file.numbers == number).sum())) > 1:
-        say(f"{file.location}: {count} events have number {number}. This is the first, of run {file[position].run}.")
+def _position(file: "recon.EventFile", name: int | EventName) -> int:
+    position = file.find(name)
+    if (count := len(file.find_all(name))) > 1:
+        first = f"This is the first, {file.name(position)}; --event also takes RUN:EVENT and RUN:SUBRUN:EVENT."
+        say(f"{file.label}: {count} events have number {name}. {first}")
     return position
 
 
@@ -159,7 +160,7 @@ def report(options: Namespace) -> None:
     def run(events: str, results: str) -> tuple["recon.EventFile", str]:
         return open_file(options, events, results_geometry(results)), results
 
-    checked_output(options, ("pdf",), options.file, options.results, *options.dio or ())
+    checked_output(options, ("pdf",), *options.files, options.results, *options.dio or ())
     events, results = run(options.file, options.results)
     decays = run(*options.dio) if options.dio else None
     with progress_bar(len(events)) as progress:
@@ -168,11 +169,12 @@ def report(options: Namespace) -> None:
 
 
 def convert(options: Namespace) -> None:
+    from recon.io.columns import listed
     from recon.io.phoenix import write_phoenix
     from recon.io.writer import write_blocks
     from recon.study.runs import Tally, checked_blocks
 
-    is_phoenix = checked_output(options, (*_TABLES, "json"), options.file) == "json"
+    kind = checked_output(options, (*_TABLES, "json"), *options.files)
     file, tally = open_file(options, options.file), Tally()
     settings = given_settings(options, file.geometry)
     start = 0 if options.event is None else _position(file, options.event)
@@ -185,7 +187,7 @@ def convert(options: Namespace) -> None:
                 progress(len(block))
 
         blocks = counted(checked_blocks(file, file.blocks(100, start, start + count), tally))
-        if is_phoenix:
+        if kind == "json":
             events = (event for block in blocks for event in block)
             with _compiling(options, file.geometry, settings):
                 write_phoenix(
@@ -193,7 +195,15 @@ def convert(options: Namespace) -> None:
                 )
         else:
             # The simulator's counts hold only for the whole file.
-            write_blocks(options.output, blocks, file.geometry, file.metadata if count == len(file) else None)
+            metadata = file.metadata if count == len(file) else None
+            write_blocks(options.output, blocks, file.geometry, metadata, like=file.source)
     _report_faults(tally)
-    left_out = f", without the unknown {', '.join(map(repr, file.unused_columns))}" if file.unused_columns else ""
+    lost = [f"the unknown {listed(list(map(repr, file.unused_columns)))}"] * bool(file.unused_columns)
+    if file.track_sources and kind.startswith("csv"):
+        lost.append(f"the tracks of {' and '.join(file.track_sources)}, which a .root file would keep")
+    if file.source.is_partial:
+        lost.append("those of Mu2e's branches that Strawscope does not use")
+    if kind == "json" and "hit_time" in file.source.fields:
+        lost.append("the hits' times, which Phoenix does not show")
+    left_out = f", without {', and '.join(lost)}" if lost else ""
     say(f"Wrote {options.output}: {count:,} event{'s' * (count != 1)}{left_out}")

@@ -8,6 +8,7 @@ import recon
 from app.cli.terminal import say
 from recon import Geometry, Settings
 from recon.base.atomic import check_output
+from recon.io.locations import expand, split_location
 
 if TYPE_CHECKING:
     from recon import EventFile
@@ -29,32 +30,47 @@ def given_geometry(options: Namespace) -> Geometry | None:
         return recon.load_geometry(options.geometry, options.field)
     from recon.detector.geometry_file import with_field
 
-    location = getattr(options, "file", None) or next(iter(getattr(options, "files", ())), None)
-    if location is None:
+    if options.file is None:
         return recon.load_geometry(field=options.field)
-    file = _opened(options, location, None)
-    file.close()
-    return with_field(file.geometry, options.field)
+    with recon.open_events(options.file, columns=dict(options.column), units=dict(options.unit)) as file:
+        return with_field(file.geometry, options.field)
 
 
-def _opened(options: Namespace, location: str, geometry: Geometry | None) -> "EventFile":
+def open_parts(
+    options: Namespace, location: str, geometry: Geometry | None = None
+) -> tuple[list["EventFile"], list[str]]:
+    """The files that `location` names, and notes on those passed over."""
+    from recon.io import several
     from recon.io.columns import ColumnMap
-    from recon.io.reader import open_mapped
 
     mapping = ColumnMap.of(dict(options.column), dict(options.unit))
-    return open_mapped(location, mapping, geometry, recall=not mapping)
+    if options.remember and not mapping:
+        _remember(options, location)
+    parts, notes = several.open_parts(location, mapping, given_geometry(options) or geometry, recall=not mapping)
+    if options.remember and mapping:
+        _remember(options, location)
+    if getattr(options, "output", None):  # a folder or a pattern shows only now what it holds
+        check_output(options.output, [path for part in parts for path in part.paths])
+    return parts, notes
 
 
 def open_file(options: Namespace, location: str, geometry: Geometry | None = None) -> "EventFile":
-    is_mapped = bool(options.column or options.unit)
-    if options.remember and not is_mapped:
-        _remember(options, location)
-    file = _opened(options, location, given_geometry(options) or geometry)
-    if options.remember and is_mapped:
-        _remember(options, location)
-    for note in file.notes:
-        say(f"{location}: {note}")
+    from recon.io.several import as_one
+
+    parts, notes = open_parts(options, location, geometry)
+    file = as_one(parts, location, notes)
+    for tracks in getattr(options, "tracks", ()):
+        file = file.with_tracks(tracks)
+    say_notes(file)
     return file
+
+
+def say_notes(file: "EventFile") -> None:
+    """Those that it has, and those that reading it will add."""
+    start = f"{file.location}: " * (len(file.paths) == 1)
+    for note in file.notes:
+        say(start + note)
+    file.notes.listeners.append(lambda note: say(start + note))
 
 
 def _remember(options: Namespace, location: str) -> None:
@@ -62,8 +78,10 @@ def _remember(options: Namespace, location: str) -> None:
     from recon.io.reader import preview
     from recon.io.remembered import remember
 
-    path, names, _ = preview(location, 0)
-    remember(path, names, ColumnMap.of(dict(options.column), dict(options.unit)))
+    for named in expand(location):
+        with suppress(*[recon.InputError] * named.is_found):
+            path, names, _ = preview(named.location, 0)
+            remember(path, names, ColumnMap.of(dict(options.column), dict(options.unit)))
 
 
 def _viewed_geometry(options: Namespace) -> Geometry | None:
@@ -85,14 +103,16 @@ def viewing(options: Namespace) -> dict[str, Any]:
         "geometry": given_geometry(options),
         "columns": dict(options.column) or None,
         "units": dict(options.unit) or None,
+        "tracks": options.tracks or None,
     }
 
 
 def checked_output(options: Namespace, formats: tuple[str, ...], *locations: str) -> str:
     """The output's format. Refuses before any work is done a name that could not be written."""
-    from recon.io.reader import split_location
     from recon.io.writer import output_format
 
     others = filter(None, (getattr(options, "settings", None), options.geometry, options.field))
-    check_output(options.output, [*(split_location(location)[0] for location in locations), *others])
+    tracks = getattr(options, "tracks", ())
+    named = [*locations, *tracks, *(text.partition("=")[2] for text in tracks if "=" in text)]
+    check_output(options.output, [*(split_location(location)[0] for location in named), *others])
     return output_format(options.output, *formats)

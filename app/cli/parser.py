@@ -10,11 +10,16 @@ from typing import Any, NoReturn
 from app.cli import commands
 from app.cli.doctor import doctor
 from recon import InputError, Stage, __version__
+from recon.base.event_name import EventName
+from recon.io.locations import joined
 from recon.settings import PRESETS
 
 VIEWS = ("window", "maps", "joined", "xy", "3d", "kalman")
 SIGNALS = ("conversion", "dio", "electron", "positron", "pair", "none")
-_FILE_HELP = "events: a ROOT file, FILE.root:TREE or a text table"
+_FILE_HELP = (
+    "events: ROOT (or FILE.root:TREE), text, Parquet or NumPy; several files, a folder or a pattern are one run"
+)
+_EVENT_HELP = "its number, RUN:EVENT or RUN:SUBRUN:EVENT"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,18 +56,33 @@ def _size(text: str) -> tuple[int, int]:
     return int(found[1]), int(found[2])
 
 
-def _numbers(text: str) -> list[int]:
-    numbers: list[int] = []
+def _event(text: str) -> int | EventName:
+    try:
+        name = EventName.parse(text)
+    except InputError:
+        raise argparse.ArgumentTypeError(
+            f"must be an event's number, RUN:EVENT or RUN:SUBRUN:EVENT, not {text!r}"
+        ) from None
+    return name.event if name.run is None else name
+
+
+def _numbers(text: str) -> list[int | EventName]:
+    events: list[int | EventName] = []
     for part in text.split(","):
-        found = re.fullmatch(r"(-?[0-9]{1,19})(?:-([0-9]{1,19}))?", part.strip())
-        if found is None or not 0 <= int(found[2] or found[1]) - int(found[1]) < 100_000:
-            raise argparse.ArgumentTypeError(f"must be event numbers, as in 7 or 1,4,10-12, not {text!r}")
-        numbers += range(int(found[1]), int(found[2] or found[1]) + 1)
-    return numbers
+        found = re.fullmatch(r"((?:[0-9]+:){0,2})(-?[0-9]{1,19})(?:-([0-9]{1,19}))?", part.strip())
+        if found is None or not 0 <= int(found[3] or found[2]) - int(found[2]) < 100_000:
+            raise argparse.ArgumentTypeError(f"must be event numbers, as in 7, 2:0:7 or 1,4,10-12, not {text!r}")
+        events += [_event(f"{found[1]}{number}") for number in range(int(found[2]), int(found[3] or found[2]) + 1)]
+    return events
 
 
 def _add_output(parser: _Parser, kinds: str) -> None:
     parser.add("-o", "--output", required=True, metavar="OUT", help=f"the file to write: {kinds}")
+
+
+def _add_tracks(parser: _Parser) -> None:
+    what = "another program's tracks: a results file, a Mu2e ntuple or a table; may be repeated"
+    parser.add("--tracks", action="append", default=[], metavar="[NAME=]FILE", help=what)
 
 
 def _add_geometry(add: Callable[..., Any], default: str) -> None:
@@ -93,8 +113,9 @@ def _add_workers(parser: _Parser, cluster: bool = True) -> None:
 
 
 def _window(parser: _Parser) -> None:
-    parser.add("file", nargs="?", metavar="FILE", help=f"{_FILE_HELP}; or a saved view (default: the bundled events)")
-    parser.add("--event", type=int, metavar="N", help="the number of the event to show")
+    parser.add("files", nargs="*", metavar="FILE", help=f"{_FILE_HELP}; or a saved view (default: the bundled events)")
+    parser.add("--event", type=_event, metavar="N", help=f"the event to show: {_EVENT_HELP}")
+    _add_tracks(parser)
     parser.add("--version", action="version", version=f"strawscope {__version__}")
     _add_settings(parser)
     _add_reading(parser)
@@ -110,9 +131,10 @@ def _reconstruct(parser: _Parser) -> None:
 
 
 def _render(parser: _Parser) -> None:
-    parser.add("file", metavar="FILE", help=f"{_FILE_HELP}; or a saved view")
+    parser.add("files", nargs="+", metavar="FILE", help=f"{_FILE_HELP}; or a saved view")
     numbers: dict[str, Any] = {"type": _numbers, "nargs": "+", "action": "extend", "default": []}
-    parser.add("--event", **numbers, metavar="N", help="event numbers, as in 7 or 1,4,10-12 (default: the first)")
+    parser.add("--event", **numbers, metavar="N", help="events, as in 7, 2:0:7 or 1,4,10-12 (default: the first)")
+    _add_tracks(parser)
     _add_output(parser, ".png, .svg or .pdf; each of several events has its number added, or put in place of {event}")
     parser.add("--view", choices=VIEWS, help="(default: window)")
     parser.add("--stage", metavar="NAME", help=f"{', '.join(Stage)} or another step (default: the last)")
@@ -125,8 +147,9 @@ def _render(parser: _Parser) -> None:
 
 
 def _explain(parser: _Parser) -> None:
-    parser.add("file", metavar="FILE", help=_FILE_HELP)
-    parser.add("--event", type=int, required=True, metavar="N", help="the event's number")
+    parser.add("files", nargs="+", metavar="FILE", help=_FILE_HELP)
+    parser.add("--event", type=_event, required=True, metavar="N", help=f"the event: {_EVENT_HELP}")
+    _add_tracks(parser)
     parser.add("--hit", type=_whole(0), metavar="I", help="tell the story of this hit, counted from 0")
     parser.add("--json", action="store_true", help="print JSON")
     _add_settings(parser)
@@ -152,7 +175,7 @@ def _simulate(parser: _Parser) -> None:
 
 
 def _report(parser: _Parser) -> None:
-    parser.add("file", metavar="EVENTS", help=_FILE_HELP)
+    parser.add("files", nargs="+", metavar="EVENTS", help=_FILE_HELP)
     parser.add("results", metavar="RESULTS", help="what `reconstruct` made of them")
     _add_output(parser, ".pdf")
     parser.add("--dio", nargs=2, metavar=("EVENTS", "RESULTS"), help="decays in orbit, for the expected background")
@@ -161,9 +184,10 @@ def _report(parser: _Parser) -> None:
 
 
 def _convert(parser: _Parser) -> None:
-    parser.add("file", metavar="FILE", help=_FILE_HELP)
+    parser.add("files", nargs="+", metavar="FILE", help=_FILE_HELP)
     _add_output(parser, ".root, .csv, .csv.gz, or .json for Phoenix, with the fitted track")
-    parser.add("--event", type=int, metavar="N", help="only the event with this number")
+    parser.add("--event", type=_event, metavar="N", help=f"only this event: {_EVENT_HELP}")
+    _add_tracks(parser)
     _add_settings(parser)
     _add_reading(parser)
 
@@ -187,11 +211,11 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         parser = _Parser(prog=f"strawscope {word}", description=f"{summary}.")
         add_options(parser)
         parser.set_defaults(command=word, run=run)
-        return parser.parse_intermixed_args(arguments[1:])
+        return _with_file(parser.parse_intermixed_args(arguments[1:]))
     listing = "\n".join(f"  {name:<13}{summary}" for name, (summary, _, _) in _COMMANDS.items())
     parser = _Parser(
         prog="strawscope",
-        usage="%(prog)s [FILE] [--event N] [options]\n       %(prog)s COMMAND ...",
+        usage="%(prog)s [FILE...] [--event N] [options]\n       %(prog)s COMMAND ...",
         description=f"Event display and reconstruction for straw trackers. With no command, open the window.\n\n"
         f"commands (each has its own --help):\n{listing}",
     )
@@ -200,9 +224,16 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         parser.error(f"there is no command or file {word!r}{hint}")
     _window(parser)
     parser.set_defaults(command="window", run=commands.window)
-    options, extra = parser.parse_known_args(arguments)
-    if options.file in _COMMANDS and not os.path.exists(options.file):
-        parser.error(f"the command, {options.file}, must come first")
+    options, extra = parser.parse_known_intermixed_args(arguments)
+    for word in options.files:
+        if word in _COMMANDS and not os.path.exists(word):
+            parser.error(f"the command, {word}, must come first")
     if extra:
         parser.error(f"unrecognized arguments: {' '.join(extra)}")
+    return _with_file(options)
+
+
+def _with_file(options: argparse.Namespace) -> argparse.Namespace:
+    """`file` names all the files of events at once."""
+    options.file = joined(getattr(options, "files", [])) or None
     return options

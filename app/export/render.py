@@ -1,6 +1,6 @@
 """Pictures of events without a window or a display."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from PyQt6.QtCore import QSize
@@ -17,6 +17,7 @@ from app.theme import THEMES
 from app.window.application import application
 from recon import Geometry, InputError, Settings
 from recon.base.atomic import check_output
+from recon.base.event_name import EventName
 
 _DEFAULT_MAGNIFICATION = 4 / 3
 
@@ -25,17 +26,19 @@ def render(
     path: str | Path,
     output: str | Path,
     *,
-    events: Sequence[int] = (),
+    events: Sequence[int | EventName] = (),
     view: str | None = None,
     stage: str | None = None,
     settings: Settings | None = None,
     geometry: Geometry | None = None,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
+    tracks: Sequence[str] | None = None,
     size: tuple[int, int] | None = None,
     theme: str | None = None,
     truth: bool | None = None,
     caption: bool = True,
+    on_open: Callable[["recon.EventFile"], object] = lambda file: None,
 ) -> list[Path]:
     """Draw events of a file, or a saved view, and return the files written. What is None is the view's, or the default.
 
@@ -55,13 +58,14 @@ def render(
         else QSize(*(min(side, 2**30) for side in size))
     )
     check_size(pixels)
-    with base.open_events(geometry=geometry, columns=columns, units=units) as file:
+    with base.open_events(geometry=geometry, columns=columns, units=units, tracks=tracks) as file:
+        on_open(file)
         # Everything that can be refused is, before the first picture is written.
         wanted = [base.changed(event=number) for number in events] or [base]
         positions = [each.locate(file) for each in wanted]
-        outputs = [_numbered(output, file[at].number, several=len(wanted) > 1) for at in positions]
+        outputs = [_numbered(output, name, several=len(wanted) > 1) for name in events or [file[positions[0]].number]]
         for each in outputs:
-            check_output(each, [file.path, path])
+            check_output(each, [*file.paths, path])
         application(on_screen=False)
         for saved, position, target in zip(wanted, positions, outputs, strict=True):
             session = _session_of(saved, file, position)
@@ -83,8 +87,8 @@ def _session_of(saved: SavedView, file: EventSource, position: int) -> Session:
     return session
 
 
-def _numbered(output: str | Path, number: int, *, several: bool) -> Path:
-    path = Path(output)
+def _numbered(output: str | Path, event: int | EventName, *, several: bool) -> Path:
+    path, number = Path(output), str(event).replace(":", "_")
     if "{event}" in path.name:
-        return path.with_name(path.name.replace("{event}", str(number)))
+        return path.with_name(path.name.replace("{event}", number))
     return path.with_stem(f"{path.stem}-{number}") if several else path

@@ -29,7 +29,7 @@ def export_labels(commands: Commands) -> None:
         raise InputError("This file has no labels or notes yet")
     if path := ask_path(commands.shell, "Export labels", _suggestion(source, "labels.csv"), _TABLES, save=True):
         book.refresh()
-        write_labels(path, book.marks(), book.file, runs, inputs=[*paths_of(source), book.database])
+        write_labels(path, book.marks(), book.file, runs, _subruns(commands), inputs=[*paths_of(source), book.database])
         commands.shell.notify(f"Exported {counted(len(book.marks()), 'row')} to {path}")
 
 
@@ -37,7 +37,7 @@ def import_labels(commands: Commands) -> None:
     book, runs = commands.labelling.open_book(), commands.labelling.runs
     if not (path := ask_path(commands.shell, "Import labels", Path.cwd(), _TABLES)):
         return
-    marks, unmatched, foreign = read_labels(path, book.file, book.numbers, runs)
+    marks, unmatched, foreign = read_labels(path, book.file, book.numbers, runs, _subruns(commands))
     if not marks:
         raise InputError(f"{path.name} has no label for any event of this file")
     question = f"The labels in {path.name} were made on another event file. Match them to this one by event number?"
@@ -103,6 +103,11 @@ class _Saving(QProgressDialog):
             self._shell.show_error(str(error))
         else:
             self._shell.session.crashed.emit(error)
+
+
+def _subruns(commands: Commands) -> np.ndarray:
+    assert commands.session.file is not None  # since its labels are open
+    return commands.session.file.subruns
 
 
 def _suggestion(source: EventSource | None, ending: str) -> Path:

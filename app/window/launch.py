@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from PyQt6.QtCore import QEventLoop, QTimer
 
@@ -11,6 +11,7 @@ from app.window.application import application, stopping_on_signals
 from app.window.main_window import build_window
 from app.window.preferences import Preferences
 from recon import Geometry, InputError, Settings
+from recon.base.event_name import EventName
 from resources import sample_events
 
 _SHOWCASE = 123  # the position of a bundled event with a long, well-fitted track
@@ -23,11 +24,12 @@ _SWITCH_SECONDS = 0.0005
 def run_window(
     path: Paths | None = None,
     *,
-    event: int | None = None,
+    event: int | EventName | None = None,
     settings: Settings | None = None,
     geometry: Geometry | None = None,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
+    tracks: Sequence[str] | None = None,
 ) -> int:
     """Show a file, a saved view or the bundled events until the window is closed. Raises InputError."""
     qt = application(on_screen=True)
@@ -63,6 +65,7 @@ def run_window(
         refuse=refuse,
         columns=columns,
         units=units,
+        tracks=tracks,
     )
     session.event_changed.connect(waiting.quit)
     QTimer.singleShot(_HIDDEN_MS, waiting.quit)

@@ -18,6 +18,7 @@ from app.widgets.file_dialog import ask_paths
 from app.window.event_page import EventPage
 from app.window.shell import Shell
 from recon import Geometry, InputError, Settings, load_geometry
+from recon.base.event_name import EventName
 from recon.detector.geometry_file import built_in_geometries
 from recon.io.columns import ColumnError
 from resources import sample_events
@@ -27,7 +28,7 @@ _KINDS = f"Events and saved views (*.root *.csv *.tsv *.txt *.dat *.gz *{SUFFIX}
 
 class _Asked(NamedTuple):
     paths: list[str | Path]
-    number: int | None = None
+    number: int | EventName | None = None
     geometry: Geometry | None = None
     refuse: Callable[[InputError], None] | None = None
 
@@ -59,7 +60,7 @@ class Opener(QObject):
         self,
         paths: Paths,
         *,
-        number: int | None = None,
+        number: int | EventName | None = None,
         settings: Settings | None = None,
         geometry: Geometry | None = None,
         refuse: Callable[[InputError], None] | None = None,

@@ -12,7 +12,8 @@ import tomli_w
 
 from recon.base.arrays import Floats, Mask
 from recon.base.errors import InputError
-from recon.base.toml_table import Table, checked_list, checked_whole, suggestion
+from recon.base.text import read_text
+from recon.base.toml_table import Table, checked_list, checked_whole, parse_toml, suggestion
 from recon.detector.checks import check_buildable
 from recon.detector.drift import Drift
 from recon.detector.field_table import read_field, with_map
@@ -51,15 +52,14 @@ def load_geometry(name: str | PathLike[str] = "meco", field: str | PathLike[str]
     """
     path = _BUILT_IN / f"{name}.toml" if name in built_in_geometries() else Path(name)
     try:
-        with path.open(encoding="utf-8-sig") as file:
-            source = file.read(_MOST_CHARACTERS + 1)
+        source = read_text(path, 4 * _MOST_CHARACTERS)
     except FileNotFoundError:
         known = ", ".join(built_in_geometries())
         raise InputError(f"There is no geometry file {name}; the built-in geometries are {known}") from None
     except OSError as error:
         raise InputError(f"Cannot read geometry {name}: {error.strerror}") from error
     except ValueError as error:
-        raise InputError(f"Cannot read geometry {name}: it is not UTF-8 text") from error
+        raise InputError(f"Cannot read geometry {name}: {error}") from error
     source, own_field = _without_map_file(source)
     geometry = parse_geometry(source, f"geometry {name}")
     if field is None and own_field is not None:
@@ -100,10 +100,7 @@ def parse_geometry(source: str, described_as: str = "the geometry") -> Geometry:
 def _parsed(source: str) -> Geometry:
     if len(source) > _MOST_CHARACTERS:
         raise InputError(f"it has more than {_MOST_CHARACTERS:,} characters")
-    try:
-        values = tomllib.loads(source)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"it is not TOML ({error})") from None
+    values = parse_toml(source)
     version = Table(values, "", None).count("format", (1, 1e6))
     if version > FORMAT:
         raise InputError(f"it has format {version}, and this version of Strawscope reads up to {FORMAT}")

@@ -4,7 +4,9 @@ import math
 from typing import Any
 
 from recon.base.errors import InputError
+from recon.base.event_name import EventName
 from recon.records.event import Origin
+from recon.records.other_track import OtherTrack
 from recon.records.reasons import Action, Verdict
 from recon.records.trace import Trace
 
@@ -50,18 +52,36 @@ def explain_event(trace: Trace) -> dict[str, Any]:
     return {
         "event": int(trace.event.number),
         "run": int(trace.event.run),
+        "subrun": int(trace.event.subrun),
         "accepted": trace.accepted,
         "status": int(trace.status),
         "reason": trace.reason,
         "p": None if track is None else _number(track.p),
         "p_err": None if track is None else _number(track.p_err),
         "hits": [explain_hit(trace, hit) for hit in range(len(trace.event))],
+        "other_tracks": [_other_track(other) for other in trace.event.other_tracks],
+    }
+
+
+def _other_track(track: OtherTrack) -> dict[str, Any]:
+    return {
+        "source": track.source,
+        "pdg": int(track.pdg),
+        "accepted": bool(track.accepted),
+        "p": _number(track.p),
+        "t0": _number(track.t0),
+        "hit_index": track.hits.tolist(),
+        "hit_side": None if track.sides is None else track.sides.tolist(),
     }
 
 
 def describe_event(trace: Trace) -> str:
     """The outcome, then each stage with its hits, notes and cuts."""
-    lines = [f"Event {trace.event.number}, {len(trace.event)} hits. {trace.reason}"]
+    lines = [f"Event {EventName.of(trace.event).shortened()}, {len(trace.event)} hits. {trace.reason}"]
+    for other in trace.event.other_tracks:
+        known = f", {other.p:.2f} MeV/c" * (_number(other.p) is not None) + f", PDG {other.pdg}" * bool(other.pdg)
+        shared = f", {trace.on_track[other.hits].sum()} of them on ours" * (trace.track is not None)
+        lines.append(f"A track of {other.source}: {len(other.hits)} hits{shared}{known}")
     for stage, record in trace.stages.items():
         changes = f"{record.dropped.sum()} dropped, {record.restored.sum()} restored"
         lines += ["", f"{stage.label}: {record.hits_out.sum()} hits ({changes})"]

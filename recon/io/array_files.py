@@ -23,7 +23,8 @@ def read_array_file(path: Path) -> dict[str, Any] | None:
         if start.startswith(_NUMPY):
             # Mapped, so that a header cannot ask for more memory than the file has bytes.
             return _columns(np.array(np.load(path, mmap_mode="r", allow_pickle=False)))
-        return _zipped(path) if start.startswith(_ZIP) else None
+        is_zipped = start.startswith(_ZIP) and (path.suffix == ".npz" or zipfile.is_zipfile(path))
+        return _zipped(path) if is_zipped else None
     except InputError:
         raise
     except Exception as error:  # each library has its own for bad bytes

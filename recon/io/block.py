@@ -98,11 +98,6 @@ class Block:
             {index - start: self.tracks[index] for index in range(start, stop) if index in self.tracks},
         )
 
-    def without_truth(self) -> "Block":
-        """All that reconstruction may see."""
-        columns = {name: values for name, values in self.columns.items() if not FIELDS[name].is_truth}
-        return replace(self, columns=columns, lists={g: v for g, v in self.lists.items() if g != "mc"}, tracks={})
-
     def with_lists(self, groups: Sequence[str]) -> "Block":
         """With these groups as lists, which are empty where an event had only NaN."""
         columns, lists = dict(self.columns), dict(self.lists)

@@ -41,7 +41,8 @@ def check_units(sample: Block, geometry: Geometry, stated: set[str], notes: Note
     positions = positions[np.ptp(positions, axis=1) > 0]  # one number three times is a mark
     if "calo_z" not in stated and not _is_possible(positions, geometry).any():
         for unit, factor in FIELDS["calo_z"].units.items():
-            if 2 * np.count_nonzero(_is_possible(positions * factor, geometry)) > len(positions):
+            fits = _is_possible(positions * factor, geometry) | _is_possible(positions * (1, 1, factor), geometry)
+            if 2 * np.count_nonzero(fits) > len(positions):
                 low, high = geometry.calorimeter.z_range
                 raise ColumnError(
                     f"its calorimeter hits, at z = {np.median(positions[:, 2]):.4g} mm, are far from the calorimeter "

@@ -17,7 +17,8 @@ from recon.io.text.numbers import check_digits
 from recon.io.text.records import Record, by_names, read_records
 
 _RANGE_DASH = re.compile(r"(?<=[0-9])(?:[-–]| +[-–] +| *\.\. *)(?=[0-9])")
-_WRAPPING = re.compile(r"(?:np|numpy)\.\w+(?=\()|array(?=\()|dtype=\w+")
+_WRAPPING = re.compile(r"(?:np|numpy)\.\w+\(([^()]*)\)|array(?=\()|dtype=\w+")
+_TUPLE = re.compile(r"\(([0-9]+(?:, *[0-9]+){1,2})\)")
 _SEPARATORS = re.compile(r"""[\s,;|\[\](){}"'=]+""")
 _MEANING = by_names(KEY_NAMES | {"event": f"{KEY_NAMES['event']}|events|runevent|runsubrunevent"})
 
@@ -90,7 +91,10 @@ def _ranges(text: str) -> Iterator[_Range]:
 
 
 def _words(line: str) -> list[str]:
-    line = _RANGE_DASH.sub("~", re.sub(r" *: *", ":", _WRAPPING.sub("", line)))
+    line = _WRAPPING.sub(r"\1", line)
+    if line.count("(") > 1 or line.lstrip().startswith("[("):  # Python's list of (run, event)
+        line = _TUPLE.sub(lambda found: found[1].replace(",", ":"), line)
+    line = _RANGE_DASH.sub("~", re.sub(r" *: *", ":", line))
     return [word for word in _SEPARATORS.split(line) if word]
 
 

@@ -67,7 +67,7 @@ def as_one(parts: list[EventFile], location: str = "", notes: Sequence[str] = ()
         if part.geometry.source != parts[0].geometry.source:
             raise InputError(
                 f"{parts[0].location} and {part.location} record different geometries ({parts[0].geometry.name} and "
-                f"{part.geometry.name}). Open them apart, or choose one with --geometry."
+                f"{part.geometry.name}). Take them apart, or choose one with --geometry."
             )
     source = _Chain(parts)
     source.notes.extend(notes)
@@ -85,6 +85,7 @@ class _Chain(Source):
             np.concatenate([*inner, self._starts[-1:]]), set().union(*(p.source.fields for p in parts)), {}
         )
         self.lists = set().union(*(part.source.lists for part in parts))
+        self.is_partial = any(part.source.is_partial for part in parts)
         self.unused = list(dict.fromkeys(name for part in parts for name in part.unused_columns))
         self.track_sources = tuple(dict.fromkeys(name for part in parts for name in part.track_sources))
         for part in parts:

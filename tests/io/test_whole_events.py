@@ -33,7 +33,7 @@ PULSES = {
 
 @pytest.fixture(scope="module")
 def pulses():
-    return recon.events_from_arrays({name: ak.Array(values) for name, values in PULSES.items()})
+    return recon.events_from_arrays({name: ak.Array(values) for name, values in PULSES.items()}, geometry="mu2e-v7")
 
 
 def check_pulses(events):

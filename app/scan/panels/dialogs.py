@@ -22,11 +22,11 @@ from app.model.event_list.listing import EventList
 from app.model.event_list.ordering import Subset
 from app.model.labels.labelling import MOST_LABELS, Labelling
 from app.model.wording import counted
-from app.scan.number_list import find_listed
 from app.widgets.file_dialog import ask_path
 from app.widgets.text import plain_label, plain_tooltip
 from recon import InputError
 from recon.base.text import read_text
+from recon.io.event_lists import find_listed
 
 _Button = QDialogButtonBox.StandardButton
 _MOST_PAIRS = 5000
@@ -92,14 +92,18 @@ class NumbersDialog(_Form):
         self.text = QPlainTextEdit()
         self.text.setPlaceholderText("17, 42, 100-120")
         self.text.setTabChangesFocus(True)
-        self.form.addRow(plain_label("Numbers and ranges, or a table with an “event” column. Ctrl+Enter lists them."))
+        self.form.addRow(
+            plain_label(
+                "Numbers, run:subrun:event and ranges, or a table with an “event” column. Ctrl+Enter lists them."
+            )
+        )
         self.form.addRow(self.text)
         if load := self.buttons.addButton("Load a file…", QDialogButtonBox.ButtonRole.ResetRole):
             load.clicked.connect(self._load)
         QShortcut(QKeySequence("Ctrl+Return"), self).activated.connect(self.submit)
         clipboard = QGuiApplication.clipboard()
         pasted = clipboard.text() if clipboard else ""
-        if self.attempt(lambda: find_listed(pasted, np.zeros(0, np.int64))):
+        if self.attempt(lambda: find_listed(pasted, *np.zeros((3, 0), np.int64))):
             self.text.setPlainText(pasted)
             self.text.selectAll()
         self.problem.clear()
@@ -114,9 +118,9 @@ class NumbersDialog(_Form):
             self.accept()
 
     def _list(self, text: str, source: str) -> None:
-        if (numbers := self._events.labelling.numbers) is None:
+        if (numbers := self._events.labelling.numbers) is None or (file := self._events.session.file) is None:
             raise InputError("The file's event numbers are not read yet")
-        positions, absent = find_listed(text, numbers)
+        positions, absent = find_listed(text, file.runs, file.subruns, numbers)
         lacking = ", ".join(absent[:8]) + (f" and {len(absent) - 8:,} more" if len(absent) > 8 else "")
         if not len(positions):
             raise InputError(f"This file has none of these events: {lacking}")

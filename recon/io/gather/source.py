@@ -51,6 +51,7 @@ class Source(ABC):
     """Events, read a chunk at a time by one thread at a time."""
 
     row_word = "entry"  # what messages call a place in the file
+    is_partial = False  # whether the file holds much that is not read, beyond its `unused` columns
     is_checked = False  # whether its events come from files that are open already
 
     def __init__(self, bounds: Ints, fields: Iterable[str], about: About) -> None:

@@ -95,6 +95,7 @@ class ByFit:
 
 
 class Mu2eSource(Source):
+    is_partial = True
     tree: Branches
 
     def take_version(self, version: Geometry, is_shown: bool, named: Geometry | None) -> None:

@@ -27,7 +27,7 @@ class Extended(Source):
     def __init__(self, file: EventFile) -> None:
         super().__init__(file.source.bounds, file.source.fields, file.source.about)
         self.file, self.lists, self.unused = file, set(file.source.lists), file.unused_columns
-        self.track_sources = file.track_sources
+        self.track_sources, self.is_partial = file.track_sources, file.source.is_partial
         self.notes.follow(file.notes)
 
     def read(self, start: int, stop: int) -> Block:

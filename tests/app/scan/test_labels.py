@@ -135,7 +135,7 @@ def test_version_1_of_the_database_and_of_the_table_still_open(tmp_path):
     with closing(LabelStore(Path(shutil.copy(DATA / "labels_v1.sqlite", tmp_path)))) as store:
         assert store.marks("f1") == expected
         assert store.recall("setup") == {"scanner": "model", "labels": ["good", "bad fit"]}
-    assert read_labels(DATA / "labels_v1.csv", "f1", NUMBERS, RUNS) == (expected, [], False)
+    assert read_labels(DATA / "labels_v1.csv", "f1", NUMBERS, RUNS, 0 * RUNS) == (expected, [], False)
 
 
 def test_a_file_is_known_by_its_content(tmp_path):
@@ -168,8 +168,8 @@ awkward = st.text(st.sampled_from("=+-@'\";,\t\r\n aé1"), max_size=8)
 @given(note=awkward, label=awkward.map(str.strip).filter(bool))
 def test_export_round_trips_and_no_cell_is_a_formula(tmp_path, note, label):
     path, marks = tmp_path / "labels.csv", [Mark(2, "@" + label, 8, label, note, EARLY)]
-    write_labels(path, marks, "f1", RUNS)
-    assert read_labels(path, "f1", NUMBERS, RUNS).marks == marks
+    write_labels(path, marks, "f1", RUNS, 0 * RUNS)
+    assert read_labels(path, "f1", NUMBERS, RUNS, 0 * RUNS).marks == marks
     for separator in ",;\t":
         text = io.StringIO(path.read_bytes().decode("utf-8-sig"), newline="")
         cells = [cell for row in csv.reader(text, delimiter=separator) for cell in row]
@@ -178,15 +178,15 @@ def test_export_round_trips_and_no_cell_is_a_formula(tmp_path, note, label):
 
 def test_labels_of_another_file_match_by_number_where_that_is_unambiguous(tmp_path):
     marks = [Mark(position, "bob", event, "good", "", EARLY) for position, event in enumerate([9, 8, 7, 5])]
-    write_labels(tmp_path / "bob.csv", marks, "f2", np.full(4, 2))
+    write_labels(tmp_path / "bob.csv", marks, "f2", np.full(4, 2), 0 * RUNS)
     matched = [marks[0]._replace(position=3), marks[1]._replace(position=2)]
-    assert read_labels(tmp_path / "bob.csv", "f1", NUMBERS, RUNS) == (matched, [7, 5], True)
-    assert read_labels(tmp_path / "bob.csv", "f1", NUMBERS, np.full(4, 2)).unmatched == [8, 5]
+    assert read_labels(tmp_path / "bob.csv", "f1", NUMBERS, RUNS, 0 * RUNS) == (matched, [7, 5], True)
+    assert read_labels(tmp_path / "bob.csv", "f1", NUMBERS, np.full(4, 2), 0 * RUNS).unmatched == [8, 5]
 
 
 def test_a_bare_table_from_a_spreadsheet_is_read(tmp_path):
     (tmp_path / "zoé.csv").write_bytes("Event;Label\r\n9;raté\r\n;\r\n7;\r\n".encode("cp1252"))
-    (mark,) = read_labels(tmp_path / "zoé.csv", "f1", NUMBERS, RUNS).marks
+    (mark,) = read_labels(tmp_path / "zoé.csv", "f1", NUMBERS, RUNS, 0 * RUNS).marks
     assert mark[:4] == (3, "zoé", 9, "raté")
 
 
@@ -203,7 +203,7 @@ def test_a_bare_table_from_a_spreadsheet_is_read(tmp_path):
 def test_a_bad_table_is_refused_with_its_line(tmp_path, text, words):
     (tmp_path / "bad.csv").write_text(text)
     with pytest.raises(InputError, match=words):
-        read_labels(tmp_path / "bad.csv", "f1", NUMBERS, RUNS)
+        read_labels(tmp_path / "bad.csv", "f1", NUMBERS, RUNS, 0 * RUNS)
 
 
 def test_import_lists_disagreements_and_keeps_a_scanners_later_word(open_book):
