@@ -96,8 +96,8 @@ def test_a_geometry_on_a_base_records_itself_in_full():
         ("field = 1.5", "must end at the tracker's field"),
         ("upstream_field = [[-10, 2], [-20, 1]]", "rising z"),
         ('name = "two\\nlines"', "one line"),
-        ("[broken", "not TOML"),
-        pytest.param("dead = " + "[" * 5000, "not TOML", id="deep nesting"),
+        ("[broken", "not valid TOML"),
+        pytest.param("dead = " + "[" * 5000, "not valid TOML", id="deep nesting"),
     ],
 )
 def test_an_impossible_geometry_is_refused_with_the_reason(text, reason):
@@ -111,7 +111,7 @@ def test_an_impossible_geometry_is_refused_with_the_reason(text, reason):
         (b"format = 3\nnew_key = 1", "has format 3"),
         (b"", "format is missing"),
         (b'format = 1\nbase = "../meco"', "base must be one of meco, mu2e"),
-        (b"root\0\xff\xfe", "not UTF-8"),
+        (b"root\0\xff\xfe", "not text"),
         pytest.param(b"#" * 5_000_000, "more than 4,000,000", id="huge"),
     ],
 )
