@@ -54,17 +54,20 @@ def _branch_out(
         choice, options, cost = CENTRE, 1, cost - 2 * math.log(2.0)
     else:
         choice, options = UP if distance >= 0 else DOWN, 2
+    last_S = normalisation = 0.0
     for option in range(options):
         by_t0 = choice * node.speed
         predicted, variance = distance + by_t0 * x[T0], HCH + by_t0 * (2 * HC[T0] + by_t0 * C[T0][T0])
         late = model.is_timed != 0 and choice != CENTRE and is_late(node, choice * predicted, variance)
         m, V, _ = measurement(node, choice, late)
-        r, weight = m - predicted, 1 / (variance + V)
-        chi2 = r * r * weight
+        r, S = m - predicted, variance + V
+        chi2 = r * r / S
         if branch.chi2 + chi2 < model.start_chi2_max if exhaustive else option == 0 or chi2 < model.branch_chi2_max:
-            child, chance = children[count], node.shares[LATE] if late else 1.0
-            child.cost = cost + chi2 + math.log(2 * math.pi * (variance + V) / (chance * chance))
-            child.chi2, child.r, child.weight, child.by_t0 = branch.chi2 + chi2, r, weight, by_t0
+            if last_S != S:  # only with times do the sides differ in this
+                last_S, normalisation = S, math.log(2 * math.pi * S / (node.shares[LATE] ** 2 if late else 1.0))
+            child = children[count]
+            child.cost = cost + chi2 + normalisation
+            child.chi2, child.r, child.weight, child.by_t0 = branch.chi2 + chi2, r, 1 / S, by_t0
             child.parent, child.choice = place, choice
             count += 1
         choice = -choice
@@ -144,8 +147,9 @@ def _place_of(choices: Ints, count: int) -> int:
 
 
 @kernel
-def add_nearest_choices(chain: Records, model: Record, choices: Ints, count: int) -> int:
+def add_nearest_choices(chain: Records, models: Records, choices: Ints, count: int) -> int:
     """Append the choices that the reference itself suggests, so that no search can end worse than it began."""
+    model = models[0]
     for n in range(len(chain)):
         node, distance = chain[n].node, chain[n].reference_distance
         is_far = (abs(distance) - node.radius) ** 2 > 3.5**2 * max(node.variance, model.drift_sigma**2)
@@ -162,7 +166,7 @@ def add_nearest_choices(chain: Records, model: Record, choices: Ints, count: int
 def add_best_choices(
     chain: Records,
     backward: bool,
-    model: Record,
+    models: Records,
     branches: Records,
     children: Records,
     ancestry: Records,
@@ -175,6 +179,7 @@ def add_best_choices(
     Half the room is kept for rivals with another momentum, which close variants of the best would crowd out.
     Returns the new count, the row of the best (−1 if none survives), and whether the bound dropped any.
     """
+    model = models[0]
     first, alive, is_bounded = _grow(chain, model, branches, children, ancestry)
     last, best_row, lowest = len(chain) - 1, -1, math.inf
     plain_end, best_p = (count + len(choices) + 1) // 2, math.nan

@@ -44,7 +44,7 @@ def anneal(
     chain: Records,
     factor: float,
     timing: Timing,
-    model: Record,
+    models: Records,
     fit: Records,
     iterations: Records,
     weighings: Records,
@@ -54,6 +54,7 @@ def anneal(
 
     With times, each iteration reads them afresh at the t₀ of the last.
     """
+    model = models[0]
     last_chi2, excess, t0 = math.inf, model.start_temperature, timing.t0
     for n in range(len(chain) if model.is_timed else 0):
         read_time(chain[n].node, t0, model)

@@ -71,9 +71,10 @@ def _after_loss(state: Vector, loss: float) -> Vector:
 
 @kernel
 def linearise(
-    nodes: Records, backward: bool, kink: Kink, timing: Timing, field: FieldTable, model: Record, chain: Records
+    nodes: Records, backward: bool, kink: Kink, timing: Timing, field: FieldTable, models: Records, chain: Records
 ) -> None:
     """Fill the chain from nodes in order of z. A backward chain holds them in reverse."""
+    model = models[0]
     Phi, Phi_inverse, departure = identity(), identity(), vector()
     for n in range(len(nodes)):
         link, place = chain[n], len(nodes) - 1 - n if backward else n

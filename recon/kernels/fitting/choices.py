@@ -51,21 +51,25 @@ def fit_with(
 
 @kernel
 def fit_choices(
-    chain: Records, backward: bool, choices: Ints, model: Record, fit: Records, states: Floats
+    chain: Records, backward: bool, choices: Ints, models: Records, fit: Records, states: Floats
 ) -> tuple[float, float, float, float]:
     """Fills the last two. Returns χ², −2 ln likelihood of the hits used, and the shift of t₀ with its variance."""
+    model = models[0]
     chi2, cost, x, C = fit_with(chain, backward, choices, model, fit)
     fill_states(chain, fit, states)
     return chi2, cost, x[T0], C[T0][T0]
 
 
 @kernel
-def tally(chain: Records, choices: Ints, model: Record, fit: Records, used: Mask) -> tuple[int, int, int, float, float]:
+def tally(
+    chain: Records, choices: Ints, models: Records, fit: Records, used: Mask
+) -> tuple[int, int, int, float, float]:
     """For a forward chain: marks the rows used, and the straws that the track surely crosses without a hit of its own.
 
     Returns the number of hits, of those unexplained straws, and of the silent among them; the farthest that the track
     lies from the reference; and ln of the likelihood that background made all the nodes' hits.
     """
+    model = models[0]
     hits = unexplained = silent = 0
     moved = as_background = 0.0
     for n in range(len(chain)):

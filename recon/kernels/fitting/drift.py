@@ -130,11 +130,12 @@ def time_factor(node: Record, side: int, distance: float, variance: float) -> tu
 
 
 @kernel
-def t0_from_times(nodes: Records, middle: float, model: Record) -> tuple[float, float]:
+def t0_from_times(nodes: Records, middle: float, models: Records) -> tuple[float, float]:
     """Equation 16: the mean and variance of t₀, given only that drift times fill their range.
 
     `middle` is the median of the hits' times.
     """
+    model = models[0]
     table = model.drift
     span = table.step * _ROWS
     best, total, first, second = -math.inf, 0.0, 0.0, 0.0

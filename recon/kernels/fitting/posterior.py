@@ -72,12 +72,13 @@ def _share_out(found: Records, count: int, lowest: float) -> tuple[int, int, flo
 
 @kernel
 def explain_choices(
-    chain: Records, choices: Ints, model: Record, fit: Records, found: Records, t0_shifts: Floats
+    chain: Records, choices: Ints, models: Records, fit: Records, found: Records, t0_shifts: Floats
 ) -> tuple[int, int, float]:
     """Fill `found` with the explanations of each row of `choices`, and `t0_shifts` with a mean and variance for each.
 
     The chain runs backward, to the entrance. Returns their number, the one to draw, and their joint cost.
     """
+    model = models[0]
     count, entrance, lowest = 0, chain[len(chain) - 1], math.inf
     for b in range(len(choices)):
         _, cost, x, C = fit_with(chain, True, choices[b], model, fit)

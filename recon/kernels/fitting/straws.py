@@ -183,12 +183,13 @@ def lay_nodes(
     readout: Readout,
     offer: Offer,
     field: FieldTable,
-    model: Record,
+    models: Records,
     nodes: Records,
 ) -> int:
     """Along the path that arrives at each z of `knots` in these states. Returns the number of nodes, which is
     len(nodes) if there may be more. A path that is not yet fitted to drift radii is too rough to say more than where
     the offered hits lie along it."""
+    model = models[0]
     count, knot, z, flight = 0, 0, model.entrance_z, 0.0
     state, state_z = state_in(states, 0), knots[0]
     for c in range(len(readout.chambers)):

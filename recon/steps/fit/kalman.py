@@ -34,7 +34,7 @@ def fit_kalman(attempt: Attempt) -> Outcome:
         attempt.trajectory,
     )
     assert attempt.helix is not None and start is not None, "the annealing comes first"
-    starts_wide = settings.pick_up_hits and fitter.model["offers_all_near_helix"]
+    starts_wide = settings.pick_up_hits and fitter.model["offers_all_near_helix"][0]
     offered = attempt.near_helix & attempt.admitted if starts_wide else attempt.kept
     offer = Offer(offered, attempt.admitted & settings.pick_up_hits, ~attempt.trusted)
     fit = fit_track(fitter, start.z, start.states, attempt.clock or NO_CLOCK, offer)
@@ -74,7 +74,7 @@ def track_of(fitter: Fitter, fit: TrackFit) -> Track:
         trajectory=fitter.trajectory(nodes["z"], forward.states, to_target=True),
         t0=fit.t0 if is_timed else math.nan,
         t0_err=math.sqrt(max(fit.t0_variance, 0)) if is_timed else math.nan,
-        radii=radii_after(fitter.model["drift"], nodes["time"][used] - fit.t0) if is_timed else None,
+        radii=radii_after(fitter.model["drift"][0], nodes["time"][used] - fit.t0) if is_timed else None,
         cluster=fit.read_at.cluster if is_timed else context.cluster,
     )
     return with_details(fitter, track, fit, backward) if context.recording else track

@@ -114,6 +114,6 @@ def drift_times(fitter: Fitter, trajectory: Trajectory, t0: float, nodes: Record
     own = nodes["row"][is_hit]
     flight[own] = rows["time"][own] - nodes["time"][is_hit]
     drift = rows["time"] - flight - t0
-    radius = radii_after(fitter.model["drift"], drift, beyond=math.nan)
-    radius[own] = np.where(fitter.context.forced[own], radii_after(fitter.model["drift"], drift[own]), radius[own])
+    radius = radii_after(fitter.model["drift"][0], drift, beyond=math.nan)
+    radius[own] = np.where(fitter.context.forced[own], radii_after(fitter.model["drift"][0], drift[own]), radius[own])
     return DriftTimes(t0, flight, drift, radius)

@@ -43,7 +43,7 @@ def residuals(fitter: Fitter, fit: TrackFit, run: Pass, backward: bool = False) 
     pull = residual / np.sqrt(np.maximum(estimates["V"] - estimates["distance_variance"], 1e-12))
     if fitter.is_timed:
         sides, times = run.choices[::-1] if backward else run.choices, run.chain["node"]["time"]
-        residual = sides * radii_after(fitter.model["drift"], times - fit.t0) - distance
+        residual = sides * radii_after(fitter.model["drift"][0], times - fit.t0) - distance
     return distance, residual, pull
 
 
