@@ -11,6 +11,7 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import matplotlib.style
@@ -41,8 +42,8 @@ MU2E_CLASSES = {
 }
 # The range in which the paper fits the peak of the entering momentum.
 PEAK_RANGE = (104.2, 105.0)
-CHUNK, LIGHT = 100, 299.792458
-LATE, ALONG = "Drift time − that of the true distance", "Along the wire − truth"
+CHUNK, LIGHT, LEAST_ENERGY = 100, 299.792458, 80.0
+LATE, ALONG = "Delay of a drift time", "Along the wire − truth"
 
 
 class Sample(NamedTuple):
@@ -88,7 +89,7 @@ def measure(events: Iterable[Event], geometry: recon.Geometry) -> Sample:
             values[title].append(more)
     table, joined = np.concatenate(rows), {title: np.concatenate(parts) for title, parts in values.items()}
     joined["Its tail"] = joined["Momentum entering the tracker"]
-    joined["Reconstructed − true momentum"] = joined["Its tails"] = (table["p"] - table["true_p"])[table["accepted"]]
+    joined["Fitted − true momentum"] = joined["Its tails"] = (table["p"] - table["true_p"])[table["accepted"]]
     joined["χ² / ndf"] = (table["chi2"] / table["ndf"])[table["accepted"]]
     return Sample(table, joined)
 
@@ -145,7 +146,7 @@ def panels(sample: Sample, geometry: recon.Geometry) -> list[tuple[str, str, np.
         ("Background by module", "module", whole(geometry.shape[0]), False),
         ("Momentum entering the tracker", "MeV/c", np.linspace(102.5, 105, 41), False),
     ]
-    resolution = ("Reconstructed − true momentum", "MeV/c", np.linspace(-0.6, 0.6, 41), False)
+    resolution = ("Fitted − true momentum", "MeV/c", np.linspace(-0.6, 0.6, 41), False)
     if LATE in sample.values:
         return [
             *counts,
@@ -206,11 +207,15 @@ def main() -> int:
             chunk = simulate(simulation, start, min(start + CHUNK, options.n), geometry)
             seconds.append((time.process_time() - began) / len(chunk.events))
             counts.append(chunk.counts)
-            yield from chunk.events
+            yield from (replace(event, **lacking) for event in chunk.events)
 
     with recon.open_events(options.file, geometry=options.geometry) as file:
         geometry, simulation = file.geometry, Simulation(radii=not file[0].is_timed)
-        geant4, ours = measure(file, geometry), measure(simulated(simulation, geometry), geometry)
+        # Like with like: the engine gets no more from the simulator than from the file, and the same preselection.
+        lacking = {name: None for name in ("amplitude", "along") if getattr(file[0], name) is None}
+        least = LEAST_ENERGY * geometry.calorimeter.response
+        kept = (e for e in file if not geometry.drift or (e.calorimeter and e.calorimeter.energy > least))
+        geant4, ours = measure(kept, geometry), measure(simulated(simulation, geometry), geometry)
     lines, failures = [], 0
     for (theirs, tolerance, relative), (mine, _, _) in zip(
         *(figures(s, geometry) for s in (geant4, ours)), strict=True

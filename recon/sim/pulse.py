@@ -1,6 +1,7 @@
 """A whole proton pulse, for a detector whose straws measure time: when things happen, and what is read out."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.random import Generator
@@ -10,7 +11,7 @@ from recon.detector.drift import Drift
 from recon.detector.geometry import Geometry
 from recon.records.event import Cluster, Event, Origin
 from recon.sim.background import overlay
-from recon.sim.detector import Workspace
+from recon.sim.detector import Workspace, detector_of, new_workspace
 from recon.sim.options import Simulation
 from recon.sim.particle import PROTON_MASS
 from recon.sim.readout import addresses, along_wire, amplitudes, cluster_of, joined_hits, read_out, stored, truth_of
@@ -26,6 +27,7 @@ _SURPLUS = 1.36
 _INTENSITY_SPREAD = 0.3  # from pulse to pulse, as that of its logarithm
 _THRESHOLD = 0.1  # keV
 _PAIR_GAP = 40.0
+_PILOT_PULSES = 3
 # One slice of a pulse: its length in ns, and the share of the saturation above which a hit is left out as a proton's.
 _SLICE, _PROTON_CUT = 80.0, 0.8
 # Clusters of pile-up: how many, the least energy and the mean above it, and how they thin out with radius and disk.
@@ -50,14 +52,35 @@ def time_slice(
     rng: Generator,
 ) -> Event:
     """The part of a pulse about its signal, with radii, less the pile-up whose amplitude gives it away as a proton."""
-    drift, earliest, time = geometry.drift, LIVE[0] - _LEAD_IN, _decay_times(*SIGNAL_TIMES, 1, rng)[0]
+    drift, time, intensity = geometry.drift, _decay_times(*SIGNAL_TIMES, 1, rng)[0], _intensity(simulation, rng)
     assert drift is not None
-    share = _SLICE / LIFETIME * math.exp((earliest - time) / LIFETIME) / -math.expm1((earliest - LIVE[1]) / LIFETIME)
-    pile_up = overlay(geometry, _SURPLUS * share * _intensity(simulation, rng), work, rng)
+    pile_up = overlay(geometry, _SURPLUS * intensity * _share(time, time + _SLICE), work, rng)
     amplitude, _, fires = _ionisation(pile_up, geometry, drift, rng)
     pile_up = pile_up[fires & (amplitude < _PROTON_CUT * drift.saturation)]
-    signals = [it._replace(hits=it.hits[_ionisation(it.hits, geometry, drift, signal_rng)[2]]) for it in signals]
-    return read_out(index + 1, simulation, geometry, signals, signal_rng, pile_up, rng)
+    # Earlier pile-up is not followed, but it leaves some straws dead.
+    earlier = intensity * _share(time - drift.dead_time, time) * _occupancy(geometry) if intensity else None
+    seen = []
+    for signal in signals:
+        fires = _ionisation(signal.hits, geometry, drift, signal_rng)[2]
+        if earlier is not None:
+            fires &= rng.poisson(earlier[signal.hits["address"] % len(earlier)]) == 0
+        seen.append(signal._replace(hits=signal.hits[fires]))
+    return read_out(index + 1, simulation, geometry, seen, signal_rng, pile_up, rng)
+
+
+def _share(start: float, end: float) -> float:
+    """Of a pulse's pile-up, what falls between two times."""
+    earliest = LIVE[0] - _LEAD_IN
+    left = np.exp(-np.clip([start, end, earliest, LIVE[1]], earliest, LIVE[1]) / LIFETIME)
+    return float((left[0] - left[1]) / (left[2] - left[3]))
+
+
+@lru_cache(maxsize=4)
+def _occupancy(geometry: Geometry) -> Floats:
+    """The hits on one straw in a nominal pulse, by its number in the chamber."""
+    modules, views, straws = geometry.shape
+    hits = overlay(geometry, _SURPLUS * _PILOT_PULSES, new_workspace(detector_of(geometry)), np.random.default_rng(0))
+    return np.bincount(hits["address"] % straws, minlength=straws) / (_PILOT_PULSES * modules * views)
 
 
 def whole_pulse(

@@ -128,3 +128,12 @@ def test_a_slice_has_radii_and_few_protons(v7):
 def test_a_resolution_that_the_drift_model_overrules_is_refused(v7):
     with pytest.raises(InputError, match="along_sigmas"):
         simulate(Simulation(along_sigma=5), 0, 1, v7)
+
+
+def test_a_slice_loses_as_many_real_hits_to_pile_up_as_a_pulse(pulses, clean, v7):
+    def real(events):
+        return sum(event.truth.is_signal.sum() for event in events)
+
+    busy, alone = (simulate(Simulation(radii=True, background=scale), 0, 60, v7).events for scale in (1, 0))
+    assert real(busy) / real(alone) == pytest.approx(real(pulses) / real(clean[: len(pulses)]), abs=0.03)
+    assert real(busy) / real(alone) < 0.96
