@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ import recon
 from app.model.session import AnnealingStep, Session, TimeWindow
 from app.model.source import EventSource, on_disk
 from recon import Geometry, InputError, Overrides, Settings
+from recon.base.event_name import EventName
+from recon.io.locations import expand, split_location
 from recon.records.other_track import OtherTrack
 
 SUFFIX = ".strawview"
@@ -19,11 +22,13 @@ VIEWS = ("window", "maps", "joined", "xy", "3d", "kalman")
 @dataclass(frozen=True, kw_only=True)
 class SavedView:
     file: Path
+    more_files: tuple[Path, ...] = ()  # of the same run
     tree: str = ""
     columns: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     geometry: Geometry | None = None
-    event: int | None = None  # None is the file's first
+    tracks: tuple[str, ...] = ()  # another program's, as NAME=FILE
+    event: int | EventName | None = None  # None is the file's first
     position: int = -1  # tells apart events that share a number
     view: str = "window"
     stage: str | None = None  # None is the last step
@@ -41,11 +46,13 @@ class SavedView:
             raise InputError("A saved view points to an event in a file, and there is none on screen")
         return SavedView(
             file=file.path.absolute(),
-            tree=file.location[len(str(file.path)) + 1 :],
+            more_files=tuple(path.absolute() for path in file.paths[1:]),
+            tree=split_location(expand(file.location)[0].location)[1],
             columns=file.mapping.columns,
             units=file.mapping.units,
             geometry=session.geometry,
-            event=event.number,
+            event=EventName.of(event),
+            tracks=tuple(_absolute(each) for each in file.track_files),
             position=session.position,
             view=view,
             stage=session.stage,
@@ -60,23 +67,35 @@ class SavedView:
     def changed(self, **changes: Any) -> "SavedView":
         """With those changes that are not None. Another event leaves behind what pointed at this one's hits."""
         changes = {name: value for name, value in changes.items() if value is not None}
-        if changes.get("event", self.event) != self.event:
+        if "event" in changes and self._may_be(changes["event"]):
+            del changes["event"]
+        if "event" in changes:
             changes |= {"overrides": Overrides(), "focus": {}, "position": -1}
         return dataclasses.replace(self, **changes)
+
+    def _may_be(self, event: int | EventName) -> bool:
+        if self.event is None:
+            return False
+        own = EventName.parse(self.event)
+        return bool(EventName.parse(event).matches(own.run, own.subrun, own.event))
 
     def open_events(self, **options: Any) -> "recon.EventFile":
         """Options of `recon.open_events` that are not None win over the view's own."""
         own: dict[str, Any] = {"geometry": self.geometry, "columns": self.columns, "units": self.units}
+        own["tracks"] = list(self.tracks)
         given = {name: value for name, value in options.items() if value is not None}
-        return recon.open_events(f"{self.file}:{self.tree}" if self.tree else self.file, **own | given)
+        paths = [f"{path}:{self.tree}" if self.tree else path for path in (self.file, *self.more_files)]
+        return recon.open_events(paths, **own | given)
 
     def locate(self, file: EventSource) -> int:
         if not len(file):
             raise InputError(f"{self.file} has no events")
         if self.event is None:
             return 0
-        if 0 <= self.position < len(file) and file[self.position].number == self.event:
-            return self.position
+        if 0 <= self.position < len(file):
+            there = file[self.position]
+            if EventName.parse(self.event).matches(there.run, there.subrun, there.number):
+                return self.position
         return int(file.find(self.event))
 
     def restore_focus(self, session: Session) -> None:
@@ -101,6 +120,11 @@ class SavedView:
 
 def is_saved_view(path: str | Path) -> bool:
     return Path(path).suffix.lower() == SUFFIX
+
+
+def _absolute(tracks: str) -> str:
+    name, _, location = tracks.partition("=")
+    return f"{name}={os.path.abspath(os.path.expanduser(location))}"
 
 
 def _other_tracks(session: Session) -> tuple[OtherTrack, ...]:

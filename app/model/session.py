@@ -90,7 +90,7 @@ class Session(OnScreen):
         listed = path_list(paths)
 
         def work() -> tuple[EventSource, int | None]:
-            file = recon.open_events(listed if len(listed) > 1 else listed[0], **options)
+            file = recon.open_events(paths, **options)
             Settings.for_geometry(file.geometry)  # refuses a geometry whose settings are wrong
             return file, None if number is None else file.find(number)
 

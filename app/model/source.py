@@ -80,10 +80,10 @@ def on_disk(source: EventSource | None) -> "recon.EventFile | None":
 
 def paths_of(source: EventSource | None) -> tuple[Path, ...]:
     """The files that no output may replace."""
-    return () if (file := on_disk(source)) is None else (file.path,)
+    return () if (file := on_disk(source)) is None else file.paths
 
 
 def name_of(source: EventSource | None) -> str:
     """Printable, whatever bytes the name holds."""
-    name = "" if (file := _as_file(source)) is None else file.path.name
+    name = "" if (file := _as_file(source)) is None else file.label
     return "".join(letter if letter.isprintable() else "?" for letter in name)

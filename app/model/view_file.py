@@ -12,6 +12,7 @@ from app.model.saved_view import VIEWS, SavedView
 from app.theme import THEMES
 from recon import InputError, Overrides, Settings
 from recon.base.atomic import atomic_output
+from recon.base.event_name import EventName
 from recon.base.text import read_text
 from recon.base.toml_table import Table, checked_whole, parse_toml
 from recon.detector.geometry_file import built_in_geometries, load_geometry, parse_geometry
@@ -23,24 +24,29 @@ _INDEX, _WHOLE, _NUMBER = (0, 2**31 - 1), (-(2**63), 2**63 - 1), (-1e9, 1e9)
 _RULINGS = ("masked", "forced", "up", "down")
 
 
+def _place(events: Path, view: str | Path) -> dict[str, Any]:
+    if events.resolve() == sample_events().resolve():
+        return {"bundled": True}
+    place = {"path": str(events)}
+    with contextlib.suppress(ValueError):  # another drive has no relative path
+        place["relative"] = Path(os.path.relpath(events, Path(view).absolute().parent)).as_posix()
+    return place
+
+
 def save_view(path: str | Path, view: SavedView) -> None:
-    events: dict[str, Any] = {"bundled": True}
-    if view.file.resolve() != sample_events().resolve():
-        events = {"path": str(view.file)}
-        with contextlib.suppress(ValueError):  # another drive has no relative path
-            events["relative"] = Path(os.path.relpath(view.file, Path(path).absolute().parent)).as_posix()
-    events |= {key: value for key in ("tree", "columns", "units") if (value := getattr(view, key))}
+    events = _place(view.file, path) | (
+        {"more": [_place(each, path) for each in view.more_files]} if view.more_files else {}
+    )
+    events |= {key: value for key in ("tree", "columns", "units", "tracks") if (value := getattr(view, key))}
     if (geometry := view.geometry) is not None:
         built_in = geometry.name in built_in_geometries() and geometry.source == load_geometry(geometry.name).source
         events |= {"geometry": geometry.name} if built_in else {"geometry_source": geometry.source}
     settings = view.settings or Settings()
+    name = {} if view.event is None else EventName.parse(view.event)._asdict()
     content = {
         "format": FORMAT,
-        **{
-            key: value
-            for key in ("event", "position", "view", "truth", "theme")
-            if (value := getattr(view, key)) is not None
-        },
+        **{key: part for key, part in name.items() if part is not None},
+        **{key: value for key in ("position", "view", "truth", "theme") if (value := getattr(view, key)) is not None},
         **({"stage": str(view.stage)} if view.stage else {}),
         "file": events,
         "views": view.states,
@@ -52,7 +58,7 @@ def save_view(path: str | Path, view: SavedView) -> None:
         text = ("# A Strawscope view\n" + tomli_w.dumps(content, multiline_strings=True)).encode()
     except UnicodeError:
         raise InputError(f"Cannot write {path}: the event file's name is not valid Unicode") from None
-    with atomic_output(path, [view.file]) as partial:
+    with atomic_output(path, [view.file, *view.more_files]) as partial:
         partial.write_bytes(text)
 
 
@@ -106,6 +112,11 @@ def _parse(top: Table, folder: Path) -> SavedView:
         geometry = load_geometry(_choice(file, "geometry", built_in_geometries()))
     return SavedView(
         file=_find_events(file, folder),
+        more_files=tuple(
+            _find_events(each, folder) for each in file.tables("more", "path relative bundled", (0, 10**5))
+        ),
+        tracks=tuple(map(str, file.items("tracks", (0, 100)))),
+        event=EventName(**_present(top, Table.count, "event run subrun", _WHOLE)) if "event" in top else None,
         geometry=geometry,
         settings=preset.replace(**{name: value for name, value in settings.values.items() if name != "preset"}),
         overrides=Overrides(**{name: frozenset(_indices(rulings, name, (0, 10**6))) for name in _RULINGS}),
@@ -122,7 +133,7 @@ def _parse(top: Table, folder: Path) -> SavedView:
         | _present(focus, _indices, "annealing", (2, 2)),
         **_present(file, Table.string, "tree"),
         **_present(file, _texts, "columns units"),
-        **_present(top, Table.count, "event position", _WHOLE),
+        **_present(top, Table.count, "position", _WHOLE),
         **_present(top, Table.text, "stage"),
         **_present(top, Table.flag, "truth"),
         **_present(top, _choice, "view", VIEWS),

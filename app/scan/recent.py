@@ -8,6 +8,7 @@ from PyQt6.QtWidgets import QMenu
 
 from app.model.source import on_disk
 from app.window.main_window import MainWindow
+from recon.io.locations import joined
 
 _KEY, _MOST = "recent_files", 10
 
@@ -24,7 +25,11 @@ class RecentMenu(QMenu):
 
     def _note(self) -> None:
         if (file := on_disk(self._shell.session.file)) is not None:
-            location = os.path.abspath(file.location)
+            location = (
+                os.path.abspath(file.location)
+                if len(file.paths) == 1
+                else joined([path.absolute() for path in file.paths])
+            )
             self._shell.preferences.set(_KEY, list(dict.fromkeys([location, *self._locations()]))[:_MOST])
 
     def _fill(self) -> None:

@@ -18,7 +18,7 @@ from PyQt6.QtWidgets import (
 from app.model.task import Task
 from app.widgets.text import plain_label
 from recon import EventFile, Geometry, InputError
-from recon.io.columns import ColumnMap, clipped, split_unit, unit_named
+from recon.io.columns import ColumnError, ColumnMap, clipped, split_unit, unit_named
 from recon.io.fields import FIELDS, REQUIRED
 from recon.io.reader import Preview, open_mapped, preview
 from recon.io.remembered import recall, remember
@@ -59,7 +59,7 @@ class ColumnDialog(QDialog):
         self.buttons.rejected.connect(self.reject)
         layout = QVBoxLayout(self)
         if problem:
-            layout.addWidget(plain_label(_without_options(problem), wrap=True))
+            layout.addWidget(plain_label(problem, wrap=True))
         layout.addWidget(
             plain_label("Say what each column holds. This is remembered for files with these columns.", wrap=True)
         )
@@ -106,7 +106,7 @@ class ColumnDialog(QDialog):
         self.open_button.setEnabled(self._preview is not None)
         if not isinstance(error, InputError):
             raise error
-        self.message.setText(_without_options(str(error)))
+        self.message.setText(error.problem if isinstance(error, ColumnError) else str(error))
 
     def _fill(self, shown: Preview) -> None:
         self._preview = shown
@@ -166,8 +166,3 @@ class ColumnDialog(QDialog):
             self.message.setText(
                 "" if "event" in chosen else "With no event column, rows of single hits are one event."
             )
-
-
-def _without_options(problem: str) -> str:
-    """The reader's message without its advice about the command line."""
-    return ". ".join(part for part in problem.split(". ") if " --" not in part).rstrip(".") + "."

@@ -1,6 +1,6 @@
 """Opens event files and saved views: by dialog, by drop or by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,9 +21,10 @@ from recon import Geometry, InputError, Settings, load_geometry
 from recon.base.event_name import EventName
 from recon.detector.geometry_file import built_in_geometries
 from recon.io.columns import ColumnError
+from recon.io.locations import joined
 from resources import sample_events
 
-_KINDS = f"Events and saved views (*.root *.csv *.tsv *.txt *.dat *.gz *{SUFFIX});;All files (*)"
+_KINDS = f"Events and saved views (*.root *.csv *.tsv *.txt *.dat *.gz *.parquet *.npz *{SUFFIX});;All files (*)"
 
 
 class _Asked(NamedTuple):
@@ -31,6 +32,7 @@ class _Asked(NamedTuple):
     number: int | EventName | None = None
     geometry: Geometry | None = None
     refuse: Callable[[InputError], None] | None = None
+    tracks: Sequence[str] | None = None
 
 
 class Opener(QObject):
@@ -70,7 +72,7 @@ class Opener(QObject):
 
         `geometry` takes the place of the one that these files record, and has no bearing on those opened later.
         """
-        self._asked = _Asked(path_list(paths), number, geometry, refuse)
+        self._asked = _Asked(path_list(paths), number, geometry, refuse, options.get("tracks"))
         if not is_saved_view(path := self._asked.paths[0]):
             self._session.open(paths, number=number, geometry=geometry, **options)
             return
@@ -126,12 +128,12 @@ class Opener(QObject):
     def _on_failure(self, path: Path, error: InputError) -> None:
         asked, self._asked = self._asked or _Asked([path]), None
         self._mark_geometry()
-        may_mend = isinstance(error, ColumnError) and not is_saved_view(path)
-        if may_mend and self._ask_columns(path, asked.geometry, str(error)):
+        problem = error.problem if isinstance(error, ColumnError) and not is_saved_view(path) else None
+        if problem is not None and self._ask_columns(joined(asked.paths), asked.geometry, problem):
             self.open(**asked._asdict())
         elif asked.refuse is not None:
             asked.refuse(error)
-        elif not may_mend:
+        elif problem is None:
             self._shell.show_error(str(error))
 
     def _ask_columns(self, path: str | Path, geometry: Geometry | None, problem: str = "") -> bool:
@@ -141,7 +143,7 @@ class Opener(QObject):
 
     def _edit_columns(self) -> None:
         if (file := on_disk(self._session.file)) is not None and self._ask_columns(file.location, self._geometry):
-            self.open(file.location, geometry=self._geometry)
+            self.open(file.location, geometry=self._geometry, tracks=file.track_files)
 
     def _add_geometry_menu(self) -> None:
         menu, group = QMenu("Geometry", self._shell), QActionGroup(self)
@@ -163,7 +165,7 @@ class Opener(QObject):
         self._mark_geometry()  # until the file has been read again
         choice = self._shell.ask_path("Geometry", "TOML (*.toml)", "geometry_folder") if name == "file" else name
         if choice is not None and (file := on_disk(self._session.file)) is not None:
-            reopen = partial(self.open, file.location, **file.mapping._asdict())
+            reopen = partial(self.open, file.location, tracks=file.track_files, **file.mapping._asdict())
             self._shell.attempt(lambda: reopen(geometry=load_geometry(choice) if choice else None))
 
     def _show_saved_view(self, view: SavedView, file: EventSource, position: int) -> None:

@@ -1,6 +1,7 @@
 """A name for an event file that comes from its content, so that labels follow it when it is renamed or copied."""
 
 import hashlib
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,12 @@ import numpy as np
 WHOLE_BYTES = 128 * 2**20
 _END_BYTES = 4 * 2**20
 _SAMPLES, _SAMPLE_BYTES = 256, 2**16
+
+
+def run_id(paths: Sequence[Path], numbers: np.ndarray, part: str = "") -> str:
+    """Of files that are open as one run. Labels go by position, so their order counts."""
+    first, *more = (file_id(path, numbers, part) for path in paths)
+    return "f" + hashlib.sha256(" ".join([first, *more]).encode()).hexdigest()[:24] if more else first
 
 
 def file_id(path: Path, numbers: np.ndarray, part: str = "") -> str:

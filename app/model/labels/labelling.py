@@ -11,7 +11,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 
 from app.model.filter import Column, Words
 from app.model.labels.book import LabelBook
-from app.model.labels.identity import file_id
+from app.model.labels.identity import run_id
 from app.model.labels.store import LabelStore, Mark, Part, StoreError
 from app.model.session import Session
 from app.model.source import EventSource, on_disk
@@ -167,7 +167,7 @@ def _identify(file: EventSource) -> tuple[np.ndarray, np.ndarray, str | None, st
         numbers, runs = file.numbers, file.runs
         if (stored := on_disk(file)) is None:
             return numbers, runs, None, "These events are not in a file, so labels cannot be kept for them"
-        return numbers, runs, file_id(stored.path, numbers, stored.tree), ""
+        return numbers, runs, run_id(stored.paths, numbers, stored.tree), ""
     except (InputError, OSError) as error:
         return numbers, runs, None, f"Labels cannot be kept for this file: {error}"
 

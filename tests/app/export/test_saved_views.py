@@ -3,6 +3,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,10 +11,12 @@ from PyQt6.QtCore import Qt
 
 import recon
 from app.export.render import render
+from app.model.labels.identity import run_id
 from app.model.saved_view import SavedView
 from app.model.session import Session
 from app.model.view_file import load_view, save_view
 from recon import InputError, Overrides, Settings, Stage
+from recon.base.event_name import EventName
 from recon.detector.geometry_file import parse_geometry
 
 VERSION_1 = Path(__file__).with_name("view_v1.strawview")
@@ -61,6 +64,20 @@ def test_a_colleague_sees_the_same_picture(
     qtbot.wait(5)
     assert other.session.position == 1 and (other.page.maps.picture(), other.page.xy.picture()) == expected
     assert render(theirs / "look.strawview", tmp_path / "a.png", size=(300, 200))[0].exists()
+
+
+def test_several_files_are_one_run_also_in_a_saved_view(make_shell, settle, tmp_path, sample_events, meco):
+    paths = [tmp_path / "a.root", tmp_path / "b.csv"]
+    for path, events in zip(paths, (sample_events[:2], sample_events[2:5]), strict=True):
+        recon.write_events(path, events, meco)
+    window, number = make_shell(), sample_events[3].number
+    window.opener.open(paths, number=number)
+    settle(window.session)
+    assert (len(window.session.file), window.session.position) == (5, 3) and "b.csv" in window.windowTitle()
+    save_view(tmp_path / "v.strawview", SavedView.of(window.session, "xy", {}))
+    view = load_view(tmp_path / "v.strawview")
+    assert view.locate(view.open_events()) == 3 and view.event == EventName.of(sample_events[3])
+    assert len({run_id(each, np.arange(5)) for each in (paths, paths[::-1], paths[:1])}) == 3
 
 
 def test_another_event_leaves_the_masks_behind():
