@@ -1,7 +1,7 @@
 """Where the window's events come from: an open file, or a script."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -19,7 +19,9 @@ class EventSource(Protocol):
     geometry: Geometry
     has_truth: bool
     metadata: dict[str, Any]
-    notes: list[str]
+
+    @property
+    def notes(self) -> Sequence[str]: ...
 
     @property
     def numbers(self) -> Ints: ...

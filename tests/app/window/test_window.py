@@ -128,7 +128,8 @@ def test_unknown_columns_lead_to_the_column_dialog(window, session, qtbot, settl
 
     def mend(asked, parent, *, problem, geometry):
         assert "radius" in problem
-        asked.write_text(asked.read_text().replace("wibble", "radius"))
+        assert asked == str(path)
+        path.write_text(path.read_text().replace("wibble", "radius"))
         return True
 
     monkeypatch.setattr(column_dialog, "ask_columns", mend)
