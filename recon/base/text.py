@@ -73,6 +73,15 @@ def decode(data: bytes, *, verbatim: bool = False) -> str:
     return text
 
 
+def is_encoding_guessed(data: bytes) -> bool:
+    """Whether it is in a code page, which no file names, so that letters beyond Western ones come out wrong."""
+    try:
+        data.decode(_encoding(data[:4096]))
+    except UnicodeDecodeError:
+        return True
+    return False
+
+
 def read_text(path: str | PathLike[str], most_bytes: int = 64_000_000, *, verbatim: bool = False) -> str:
     """A whole file. Raises OSError, or an InputError that says "it is…" and leaves naming the file to the caller."""
     with Path(path).expanduser().open("rb") as file:

@@ -10,7 +10,7 @@ import numpy as np
 
 from recon.base.errors import InputError
 from recon.io.block import Column
-from recon.io.fields import FIELDS, FROM_ONE, Field, measurement, needed
+from recon.io.fields import ADDRESS, FIELDS, FROM_ONE, Field, measurement, needed
 
 _UNIT_WORDS = {"millimet": "mm", "centimet": "cm", "micro": "um", "nanomet": "nm", "meter": "m", "metre": "m"}
 _BRACKETED = re.compile(r"(.*?)[\[({](.*)[\])}]")
@@ -29,6 +29,10 @@ class ColumnError(InputError):
     def problem(self) -> str:
         """The message without its advice on the command line, for a dialog that offers the same."""
         return " ".join(part for part in re.split(r"(?<=\.) (?=[A-Z])", str(self)) if " --" not in part)
+
+
+class NoAddressError(ColumnError):
+    """A table that names no straw, and so may be of something else than hits."""
 
 
 class Binding(NamedTuple):
@@ -195,7 +199,7 @@ class ColumnMap(NamedTuple):
             if wanted and name not in found:
                 raise ColumnError(f"it has no column {wanted!r}. Its columns are {listed(names)}.")
         if missing := [FIELDS[name].short_name for name in needed(found) if name not in found]:
-            raise ColumnError(
+            raise (ColumnError if found.keys() & set(ADDRESS) else NoAddressError)(
                 f"it has no column for {' or '.join(missing)}. Its columns are {listed(names)}. "
                 f"If one of them is the {missing[0]}, say so with --column {missing[0]}=NAME."
                 + " If its hits have times in place of radii, use --column time=NAME."

@@ -79,15 +79,26 @@ def _ranges(text: str) -> Iterator[_Range]:
             rows = [row for row in table.rows if row.cells.get("event", "").strip()]
             check_digits({row.cells["event"] for row in rows}, "event")
             for row in rows:
-                yield _range(_RANGE_DASH.sub("~", row.cells["event"].partition("#")[0]), row)
+                yield _range(_RANGE_DASH.sub("~", row.cells["event"].partition(" #")[0]), row)
             return
         lines = [(n, line.partition("#")[0]) for n, line in enumerate(text.splitlines(), 1) if not COMMENT.match(line)]
+        _check_not_a_table([line for _, line in lines if line.strip()])
         words = [(n, word) for n, line in lines for word in _words(line)]
         check_digits({word for _, word in words}, "event")
         for number, word in words:
             yield _range(word, Record(number, {}))
     except InputError as error:
         raise InputError(str(error)[:1].upper() + str(error)[1:]) from None
+
+
+def _check_not_a_table(lines: list[str]) -> None:
+    """Read as a list, its runs or momenta would name events."""
+    widths = {len(_words(line)) for line in lines}
+    if len(lines) > 1 and widths in ({2}, {3}) and not any(re.search(r"[:\[(]", line) for line in lines):
+        raise InputError(
+            "this looks like a table, but has no header. Put a line such as “run event” or “event p” above it, "
+            "or write one event a line."
+        )
 
 
 def _words(line: str) -> list[str]:

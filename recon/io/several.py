@@ -9,7 +9,7 @@ from recon.base.arrays import Ints, Mask, Records
 from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 from recon.io.block import Block, offsets_from
-from recon.io.columns import ColumnMap
+from recon.io.columns import ColumnMap, NoAddressError
 from recon.io.event_file import EventFile, Opening
 from recon.io.gather.source import EmptyError, NoEventsError, Source
 from recon.io.locations import Location, expand, joined
@@ -30,11 +30,11 @@ def open_parts(
     for location, is_found in named:
         try:
             parts += open_one(location, mapping, geometry, recall=recall)
-        except (EmptyError, NoEventsError) as error:
+        except (EmptyError, NoEventsError, NoAddressError) as error:
             if not (is_found or isinstance(error, EmptyError)):
                 raise
             refusals.append(error)
-            notes.append(f"Passed over {str(error).removeprefix('Cannot read ').rstrip('.')}.")
+            notes.append(f"Passed over {str(error).removeprefix('Cannot read ').partition('. ')[0].rstrip('.')}.")
         if len(named) > 1 and parts:
             parts[-1].close()
     if not parts:

@@ -19,6 +19,8 @@ RUNS, SUBRUNS = np.array([1, 1, 1, 2, 2, 2]), np.array([0, 0, 0, 0, 3, 3])
         ("12-999999999999 5.0", [2, 4, 5], []),
         ('p,Event,note\n104.2,40,"two\nlines"\n99,10,\n', [4, 0], []),
         ("2:11, 1:40 2:3:5 2:0:5", [3, 5], ["1:40", "2:0:5"]),
+        ("# events\n12, 40", [2, 4], []),
+        ("```\nevent,p\n-,MeV\n12,10\n```", [2], []),
         ("1:10-12", [0, 1, 2], []),
         ("run,event\n2,11\n", [3], []),
         ("runID subrunID eventID\n2 3 40\n2 0 5", [4], ["2:0:5"]),
@@ -51,7 +53,8 @@ def test_a_list_gives_its_events_in_its_order(text, positions, absent):
         (" ", "no event"),
         ("1.23457e+07", "lost digits"),
         ("run,event\nx,5", "Line 2: run “x”"),
-        ("12 104.3\n40 99.1", "104.3"),
+        ("2 11\n1 12", "no header"),
+        ("event,p\n#REF!,1", "Line 2"),
     ],
 )
 def test_what_is_not_a_list_is_refused(text, words):

@@ -1,6 +1,7 @@
 """Times, subruns, and lists of clusters and of true particles."""
 
 import dataclasses
+from pathlib import Path
 
 import awkward as ak
 import numpy as np
@@ -57,6 +58,12 @@ def test_arrays(pulses):
 def test_written_and_read_again(pulses, tmp_path, name):
     recon.write_events(tmp_path / name, list(pulses), pulses.geometry)
     check_pulses(recon.open_events(tmp_path / name))
+
+
+@pytest.mark.parametrize("suffix", ["root", "csv"])
+def test_files_of_format_2_open(suffix):
+    check_pulses(file := recon.open_events(Path(__file__).parent / "data" / f"events_2.{suffix}"))
+    assert [track.hits.tolist() for track in file[0].other_tracks] == [[0, 2]] * (suffix == "root")
 
 
 def test_branches_are_lists_and_there_is_no_radius(pulses, tmp_path):

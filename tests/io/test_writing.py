@@ -17,6 +17,8 @@ from recon.base.atomic import atomic_output
 from recon.io.phoenix import write_phoenix
 from recon.io.results import write_results
 from recon.io.writer import write_blocks
+from recon.records.event import Cluster
+from recon.records.other_track import OtherTrack
 from recon.study.summary import results_of
 
 DATA = Path(__file__).with_name("data")
@@ -137,3 +139,28 @@ def test_phoenix_json_fits_its_schema_and_the_event(traces, tmp_path):
     theta, phi = 2 * np.arctan(np.exp(-cluster["eta"])), cluster["phi"]
     direction = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
     np.testing.assert_allclose(cluster["radius"] * direction, trace.event.calorimeter[:3], atol=1e-6)
+
+
+def test_phoenix_json_has_every_track_and_cluster_and_no_infinity(traces, tmp_path):
+    first, far = traces[0], np.array([np.inf, 1e308, 0])
+    clusters = (
+        Cluster(500, 0, 4000, np.inf, 700),
+        Cluster(0, 500, 4100, 30),
+        Cluster(*far, 50),
+        Cluster(1e-320, 0, 1, 9),
+    )
+    event = dataclasses.replace(
+        first.event,
+        run=2,
+        subrun=3,
+        cluster_list=clusters,
+        truth=dataclasses.replace(first.event.truth, hit_position=np.tile(far, (len(first.event), 1))),
+        other_tracks=(OtherTrack(hits=[0], points=[[0, 0, 0], far, [1, 1, 1], [2, 2, 2]]),),
+    )
+    write_phoenix(tmp_path / "p.json", [dataclasses.replace(first, event=event, finding_list=(first, first))])
+    events = json.loads((tmp_path / "p.json").read_text(), parse_constant=pytest.fail)
+    jsonschema.validate(events, json.loads((DATA / "phoenix.schema.json").read_text()))
+    drawn = events["Run 2, subrun 3, event 4"]
+    assert list(drawn["Tracks"]) == ["Accepted track 1", "Accepted track 2", "Tracks of other"]
+    assert [cluster["energy"] for cluster in drawn["CaloClusters"]["Calorimeter"]] == [0, 30]
+    assert "True points" not in drawn["Hits"]

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from recon.base.errors import InputError
-from recon.io.columns import Bindings, ColumnMap, clipped, listed
+from recon.io.columns import Bindings, ColumnError, ColumnMap, clipped, listed
 from recon.io.fields import FIELDS, IDENTITY, LISTS
 from recon.io.gather.entries import entry_source, first_rows
 from recon.io.gather.side_tables import with_side_table
@@ -46,7 +46,11 @@ class RootTable:
         if len(offers) != 1:
             return source
         table, found = offers[0]
-        bindings = {name: self._mapping.binding(FIELDS[name], columns) for name, columns in found.items()}
+        try:
+            bindings = {name: self._mapping.binding(FIELDS[name], columns) for name, columns in found.items()}
+        except ColumnError as error:
+            source.notes.add(f"The tree {clipped(table.tree_path)} is not used: {error.problem}")
+            return source
         keys = {name: bindings.pop(name) for name in IDENTITY if name in bindings}
         unused[:] = [path for path in unused if path != table.tree_path]
         return with_side_table(source, group, table, f"the tree {clipped(table.tree_path)}", keys, bindings)

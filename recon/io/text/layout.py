@@ -14,7 +14,7 @@ from recon.io.text.numbers import is_number
 
 SPACES = " "
 _SEPARATORS = (",", ";", "\t", "|", SPACES, ":", "*")
-COMMENT = re.compile(r"""\s*"?(?:#(?!N/A)|//|%|!|--\s)""")
+COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|[A-Z/0]+[!?])|//|%|!|--\s|```)""")
 _COMMENT_MARKS = re.compile(r"\s*(?:[#%!]+|//+)(?: *(?:columns|fields) *[:=])?", re.IGNORECASE)
 _TRAILING_COMMENT = re.compile(r"\s(?:#(?!N/A)|//)")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
@@ -153,7 +153,20 @@ def find_layout(lines: Iterable[str], mapping: ColumnMap) -> Layout:
 
 
 def _is_unit(cell: str) -> bool:
-    return any(unit_named(FIELDS[name], cell) for name in ("hit_radius", "calo_energy"))
+    return any(unit_named(FIELDS[name], cell) for name in ("hit_radius", "calo_energy", "hit_time"))
+
+
+def with_units(names: list[str], line: str, separator: str) -> list[str] | None:
+    """The headings with their units, if the line is a row of units."""
+    units = headings(line, separator)
+    if not any(map(_is_unit, units)) or any(map(is_number, units)) or len(units) < _filled_width(names) / 2:
+        return None
+    if separator == SPACES and len(units) != len(names):
+        return None
+    return [
+        f"{name} [{unit.strip('[](){}')}]" if _is_unit(unit) and not _is_unit(split_unit(name)[1]) else name
+        for name, unit in zip(names, units + [""] * len(names), strict=False)
+    ]
 
 
 def _layout(head: list[str], rows: list[int], header: int, names: list[str], separator: str) -> Layout:
@@ -164,14 +177,8 @@ def _layout(head: list[str], rows: list[int], header: int, names: list[str], sep
         names = ["", *names]
     skipped = header + 1
     for index in range(header + 1, min(rows, default=0)):
-        units = headings(head[index], separator)
-        if any(map(_is_unit, units)) and not any(map(is_number, units)) and len(units) >= _filled_width(names) / 2:
-            if separator == SPACES and len(units) != len(names):
-                continue
-            for i, unit in enumerate(units[: len(names)]):
-                if _is_unit(unit) and not _is_unit(split_unit(names[i])[1]):
-                    names[i] += f" [{unit.strip('[](){}')}]"
-            skipped = index + 1
+        if completed := with_units(names, head[index], separator):
+            names, skipped = completed, index + 1
     notes = []
     if separator == "*" and "Row" in names:
         whole = _uncut(names)

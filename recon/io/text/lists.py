@@ -17,13 +17,14 @@ from recon.io.fields import FIELDS, KEYS, REQUIRED, count_needed
 from recon.io.gather.jagged import jagged_block
 from recon.io.gather.rows import NO_KEY
 from recon.io.gather.source import EmptyError, MemorySource
-from recon.io.text.layout import COMMENT, Layout, declared_layout, headings
-from recon.io.text.numbers import check_digits, decimal_mark, parse_keys, parse_measures
+from recon.io.text.layout import COMMENT, Layout, declared_layout, headings, with_units
+from recon.io.text.numbers import check_digits, decimal_mark, is_number, parse_keys, parse_measures
 
 # What Python and NumPy print around the numbers: np.float32(1.5), array([1, 2], dtype=int16).
 _WRAPPING = re.compile(r"(?:np|numpy)\.\w+(?=\()|array(?=\()|list(?=\()|dtype=\w+|shape=\([^)]*\)|[\[\](){}]")
 _BETWEEN = re.compile(r"[\s,;|]+")
 _LIST = re.compile(r"\s*(?:[\[{]|array\(|\([^)]*,|[0-9.]+[;| ]+[0-9]+[0-9;| .]*$|[0-9]+(,[0-9]+){2})")
+_SEVERAL = re.compile(r"[\[{(;|]|[0-9] +[-0-9]")
 _ROWS_AT_ONCE, _SAMPLE_ROWS = 200, 12
 
 
@@ -49,8 +50,11 @@ def find_list_layout(head: list[str], mapping: ColumnMap) -> Layout | None:
         choices = [Layout(headings(line, s), s, index + 1, []) for index, line in lines for s in ",\t;|" if s in line]
     for layout in choices:
         if count_needed(found := mapping.candidates(layout.names[: limits.COLUMNS])) == len(REQUIRED):
+            if completed := with_units(layout.names, "".join(head[layout.skipped :][:1]), layout.separator):
+                found = mapping.candidates(completed)
+                layout = layout._replace(names=completed, skipped=layout.skipped + 1)
             rows = [cells for _, cells in islice(_records(iter(head), layout), _SAMPLE_ROWS)]
-            column = layout.names.index(found["hit_straw"][0])
+            column = layout.names.index(straws[0]) if (straws := found.get("hit_straw")) else len(layout.names)
             if any(len(cells) > column and is_list_cell(cells[column]) for cells in rows):
                 return layout._replace(sample=[list(map(clipped, cells)) for cells in rows], has_lists=True)
     return None
@@ -103,7 +107,9 @@ def _parsed(name: str, cells: Sequence[str], unit: str) -> tuple[Any, dict[int, 
         return ak.Array(np.where(keys == NO_KEY, 0, keys)), {
             i: cells[i] for i in np.flatnonzero(keys == NO_KEY).tolist()
         }
-    is_listed = field.per_hit or any(re.search(r"[\[{(;|]|[0-9] +[-0-9]", cell) for cell in cells)
+    is_listed = field.per_hit or any(
+        _SEVERAL.search(cell) and (cell.endswith(",)") or not is_number(cell)) for cell in cells
+    )
     items = [list_items(cell) if is_listed else [cell] for cell in cells]
     flat = [item for own in items for item in own]
     values, wrong = parse_measures(flat, "." if is_listed else decimal_mark(flat, "."), field, unit)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from recon.base.errors import InputError
 from recon.io.columns import clipped, plain, split_unit
 from recon.io.gather.rows import NO_KEY
-from recon.io.text.layout import COMMENT, SPACES, declared_layout, headings, split
+from recon.io.text.layout import COMMENT, SPACES, declared_layout, headings, split, with_units
 from recon.io.text.numbers import parse_keys
 
 _SEPARATORS = (",", ";", "\t", "|", "*", SPACES)
@@ -45,7 +45,7 @@ def by_names(names: dict[str, str]) -> Callable[[str], str | None]:
 
     def meaning(heading: str) -> str | None:
         bare, unit = split_unit(heading)
-        forms = [plain(heading), *([plain(bare)] if re.fullmatch(r"(?i)[mc]?m|[kmg]ev(.c)?|ns", unit) else [])]
+        forms = [plain(heading), *([plain(bare)] if re.fullmatch(r"(?i)[mcuµ]?m|[kmg]ev(.c)?|[nuµ]s", unit) else [])]
         return next((name for form in forms for name, pattern in patterns.items() if pattern.fullmatch(form)), None)
 
     return meaning
@@ -70,6 +70,8 @@ def read_records(text: str, meaning: Callable[[str], str | None], needed: set[st
     if (header := _header(lines, meaning, needed)) is None:
         return None
     start, names, separator = header
+    if start < len(lines) and (completed := with_units(names, lines[start].rstrip("\r\n"), separator)):
+        start, names = start + 1, completed
     columns = meanings_of(names, meaning)
     rows = list(_rows(lines, start, separator))
     # R writes row names without a heading for them.
@@ -99,7 +101,8 @@ def _header(
     for index, line in enumerate(head):
         for separator in [s for s in _SEPARATORS if s in line or s == ","] if len(line) < 10_000 else []:
             names = headings(line, separator)
-            if needed <= (found := set(map(meaning, names)) - {None}):
+            is_title = len(names) == 1 and COMMENT.match(line)
+            if needed <= (found := set(map(meaning, names)) - {None}) and not is_title:
                 below = next((row for row in head[index + 1 :] if not (_RULE.fullmatch(row) or COMMENT.match(row))), "")
                 # NumPy writes whatever header it is given above rows that spaces separate.
                 own = SPACES if separator not in below and len(below.split()) == len(names) > 1 else separator

@@ -11,7 +11,7 @@ import numpy as np
 from recon.base.errors import InputError
 from recon.io import about, limits
 from recon.io.block import Column, narrowed
-from recon.io.columns import Bindings, ColumnMap, clipped
+from recon.io.columns import Binding, Bindings, ColumnMap, clipped, key_columns
 from recon.io.fields import FIELDS, KEYS, REQUIRED, count_needed, measurement, needed
 from recon.io.gather.rows import Rows, bind_event_column, gather_events
 from recon.io.gather.source import EmptyError, MemorySource, NoEventsError, Source
@@ -49,6 +49,11 @@ class TextTable:
     def source(self, bindings: Bindings) -> Source:
         if self._layout.has_lists:
             bindings.pop("nhit", None)
+            if (
+                "event" not in {*bindings, *self._mapping.columns}
+                and len(likely := key_columns(self.names, "event")) == 1
+            ):
+                bindings["event"] = Binding(likely[0], "")
             with closing(read_lines(self._path)) as lines:
                 return list_source(lines, self._layout, bindings)
         bind_event_column(self.names, bindings, self._mapping)
