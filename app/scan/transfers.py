@@ -18,6 +18,7 @@ from app.scan.panels.dialogs import DisagreementsDialog
 from app.widgets.file_dialog import ask_path
 from app.window.shell import Shell
 from recon import Event, InputError
+from recon.base.text import is_encoding_guessed
 
 _TABLES = "CSV (*.csv);;All files (*)"
 _Button = QMessageBox.StandardButton
@@ -45,6 +46,8 @@ def import_labels(commands: Commands) -> None:
         return
     commands.labelling.merge(marks)
     remark = f"Imported {counted(len(marks), 'row')} from {path.name}."
+    if is_encoding_guessed(path.read_bytes()):
+        remark += " It is not in UTF-8, and was read as Western text; if its letters look wrong, save it as UTF-8."
     if unmatched:
         examples = ", ".join(map(str, unmatched[:5])) + "…" * (len(unmatched) > 5)
         remark += f" Left out {len(unmatched):,} whose event number is absent or repeated here: {examples}."

@@ -93,7 +93,7 @@ def better_geometry(sample: Block, geometry: Geometry) -> tuple[str, str] | None
         for candidate in fitting:
             if missed(candidate) < _MOST_MISSED / 2:
                 return candidate.name, "true positions"
-        if is_outside and np.nanmax(address[2]) > geometry.shape[2]:
+        if is_outside and (address[2] > geometry.shape[2]).any():
             return _names(fitting)
     # Hits reach the last straw, unless the detector has fewer than it is read with.
     last = np.nan_to_num(address).max(axis=1)

@@ -1,6 +1,6 @@
 """Opening a large file, memory over a run, text tables, and two cores against one.
 
-python -m tests.benchmarks.files [open] [text] [cores] [--events N] [--folder KEEP]
+python -m tests.benchmarks.files [open] [text] [hits] [cores] [--events N] [--folder KEEP]
 
 The files repeat the bundled events. A million of them take 2 GB and a few minutes to write.
 """
@@ -17,6 +17,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import uproot
 
 import recon
 import resources
@@ -76,6 +77,26 @@ def text(folder, count):
     timed(f"open {path.name}, {path.stat().st_size / 1e6:.0f} MB with truth", lambda: recon.open_events(path))
 
 
+def single_hits(folder, count):
+    """Trees of one entry a hit: in one basket, which must read in linear time, and in Mu2e's layout."""
+
+    def written(columns, baskets):
+        with uproot.recreate(folder / "hits.root", compression=uproot.ZSTD(1)) as file:
+            file.mktree("hits", {name: values.dtype for name, values in columns.items()})
+            for parts in zip(*(np.array_split(values, baskets) for values in columns.values()), strict=True):
+                file["hits"].extend(dict(zip(columns, parts, strict=True)))
+        return folder / "hits.root"
+
+    for events in (2_500, 25_000):
+        index = np.arange(300 * events, dtype=np.int32)
+        path = written({"event": index // 300} | dict.fromkeys(("module", "view", "straw", "radius"), index % 3), 1)
+        timed(f"read {events:,} events from one basket", lambda p=path: sum(map(len, recon.open_events(p).blocks())), 1)
+    index = np.arange(3500 * 2000, dtype=np.int32)
+    columns = {"runid": 0 * index, "subrunid": 0 * index, "eventid": index // 3500}
+    path = written(columns | dict.fromkeys(("plane", "panel", "straw", "ctime"), index % 6), 200)
+    timed("open a shdiag tree of 2,000 events and read the last", lambda: recon.open_events(path)[-1], 1)
+
+
 def cores(folder, count):
     commands = {"reconstruct": [repeated(folder, 10_000, "root")], "simulate": ["-n", 10_000]}
     for name, arguments in commands.items():
@@ -89,7 +110,7 @@ def cores(folder, count):
 
 
 if __name__ == "__main__":
-    parts = {"open": opening, "text": text, "cores": cores}
+    parts = {"open": opening, "text": text, "hits": single_hits, "cores": cores}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--events", type=int, default=1_000_000)

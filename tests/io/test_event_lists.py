@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from recon import InputError
-from recon.base.text import read_text
+from recon.base.text import is_encoding_guessed, read_text
 from recon.io.event_lists import find_listed
 
 NUMBERS = np.array([10, 11, 12, 11, 40, 5])
@@ -66,3 +66,4 @@ def test_what_is_not_a_list_is_refused(text, words):
 def test_text_is_read_in_the_usual_encodings(tmp_path, encoding):
     (tmp_path / "list.txt").write_text("5 # déjà vu", encoding)
     assert read_text(tmp_path / "list.txt") == "5 # déjà vu"
+    assert is_encoding_guessed((tmp_path / "list.txt").read_bytes()) == (encoding == "cp1252")

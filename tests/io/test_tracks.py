@@ -184,7 +184,8 @@ def test_an_edited_table_of_tracks_is_refused_or_gives_sound_tracks(attach, chan
 CLUSTERS = [
     "event,module,view,straw,time,calo_x,calo_y,calo_z,calo_time\n"
     "1,0,0,0,700,,,,\n1,,,,,500,0,1720,710\n1,,,,,0,500,2420,9\n",
-    'event,module,view,straw,time,calo_x,calo_y,calo_z\n1,"[0, 1]","[0, 1]","[0, 1]","[7, 8]","[500, 0]","[0, 500]",1720\n',
+    "event,module,view,straw,time,calo_x,calo_y,calo_z\n"
+    '1,"[0, 1]","[0, 1]","[0, 1]","[7, 8]","[500, 0]","[0, 500]",1720\n',
 ]
 
 

@@ -63,7 +63,7 @@ def find_list_layout(head: list[str], mapping: ColumnMap) -> Layout | None:
 def _records(lines: Iterator[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader((line + "\n" for line in islice(lines, layout.skipped, None)), delimiter=layout.separator)
     for cells in reader:
-        if any(map(str.strip, cells)) and not COMMENT.match(cells[0]) and cells != layout.names:
+        if any(cell.strip(" -") for cell in cells) and not COMMENT.match(cells[0]) and cells != layout.names:
             yield layout.skipped + reader.line_num, cells
 
 

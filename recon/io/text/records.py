@@ -14,7 +14,7 @@ from recon.io.text.numbers import parse_keys
 
 _SEPARATORS = (",", ";", "\t", "|", "*", SPACES)
 _MOST_LINES_BEFORE = 200
-_RULE = re.compile(r"[-+=*|:_\s]*")
+_RULE = re.compile(r"[-+=*|:_,;\s]*")
 _TOTAL = re.compile(r"\s*(total|sum|mean|average)s?\b", re.IGNORECASE)
 
 

@@ -184,6 +184,23 @@ def test_labels_of_another_file_match_by_number_where_that_is_unambiguous(tmp_pa
     assert read_labels(tmp_path / "bob.csv", "f1", NUMBERS, np.full(4, 2), 0 * RUNS).unmatched == [8, 5]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "event,label\n9.0,good\n  \n",
+        "Scanned on Monday\n\n# eventID\tlabel\n9.000000e+00\tgood\n",
+        ",event,label\n0,9,good\n1,8,\n",
+        "run,subrun,event,label\n1,4,7,good\n",
+        "event;label\n1:4:7;good\n",
+    ],
+)
+def test_labels_are_as_tolerant_as_events_and_know_subruns(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    numbers = np.array([7, 7, 8, 9]) if "7" not in text else np.array([7, 8, 9, 7])
+    (mark,) = read_labels(tmp_path / "a.csv", "f1", numbers, np.ones(4, int), np.array([0, 0, 0, 4])).marks
+    assert (mark.position, mark.label) == (3, "good")
+
+
 def test_a_bare_table_from_a_spreadsheet_is_read(tmp_path):
     (tmp_path / "zoé.csv").write_bytes("Event;Label\r\n9;raté\r\n;\r\n7;\r\n".encode("cp1252"))
     (mark,) = read_labels(tmp_path / "zoé.csv", "f1", NUMBERS, RUNS, 0 * RUNS).marks
