@@ -8,6 +8,14 @@ def sample_events() -> Path:
     return Path(__file__).with_name("conversion.root")
 
 
+def sample_pulses() -> Path:
+    """20 whole proton pulses in mu2e-v7, with times and truth: Geant4 particles among pile-up.
+
+    Events 2, 10, 17 and 18 hold two particles, 6 a positron, 14 pile-up alone, and the rest a conversion electron.
+    """
+    return Path(__file__).with_name("pulses.root")
+
+
 def debian_packages() -> list[str]:
     """What Qt and OpenGL need from the system, as Debian and Ubuntu name it."""
     return Path(__file__).with_name("debian_packages.txt").read_text(encoding="utf-8").split()

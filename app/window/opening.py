@@ -14,6 +14,7 @@ from app.model.session import Paths, path_list
 from app.model.source import EventSource, name_of, on_disk
 from app.model.view_file import load_view
 from app.model.wording import counted
+from app.widgets.buttons import button
 from app.widgets.file_dialog import ask_paths
 from app.window.event_page import EventPage
 from app.window.shell import Shell
@@ -22,7 +23,7 @@ from recon.base.event_name import EventName
 from recon.detector.geometry_file import built_in_geometries
 from recon.io.columns import ColumnError
 from recon.io.locations import joined
-from resources import sample_events
+from resources import sample_events, sample_pulses
 
 _KINDS = f"Events and saved views (*.root *.csv *.tsv *.txt *.dat *.gz *.parquet *.npz *{SUFFIX});;All files (*)"
 
@@ -44,8 +45,14 @@ class Opener(QObject):
         self._awaited: tuple[SavedView, int] | None = None
         action = shell.add_action("File", "Open…", self._ask_file, "Ctrl+O")
         shell.toolbar.addAction(action)
+        self._samples = (
+            shell.add_action("File", "Open the bundled events", lambda: self.open(sample_events())),
+            shell.add_action("File", "Open the bundled Mu2e pulses", lambda: self.open(sample_pulses())),
+        )
+        self.other_sample = button("", "", lambda: self._samples[self._sample_offered].trigger())
+        self._sample_offered, self._sample_place = 1, shell.toolbar.addWidget(self.other_sample)
+        self._offer_sample()
         shell.toolbar.addSeparator()
-        shell.add_action("File", "Open the bundled events", lambda: self.open(sample_events()))
         self._add_geometry_menu()
         self._columns = shell.add_action("File", "Columns and units…", self._edit_columns)
         self.notes = shell.add_badge("How the file was understood, and what is in doubt", self._show_notes)
@@ -111,6 +118,16 @@ class Opener(QObject):
         self._mark_geometry()
         self._notes_told = 0
         self._tell_notes()
+        self._offer_sample()
+
+    def _offer_sample(self) -> None:
+        """While one bundled file is open, the other is a click away."""
+        file = on_disk(self._session.file)
+        self._sample_offered = int(file is None or file.path != sample_pulses())
+        self.other_sample.setText(("MECO events", "Mu2e pulses")[self._sample_offered])
+        self.other_sample.setToolTip(self._samples[self._sample_offered].text())
+        if self._sample_place is not None:
+            self._sample_place.setVisible(file is None or file.path in (sample_events(), sample_pulses()))
 
     def _tell_notes(self) -> None:
         """Reading can add to them."""
