@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 from filterpy.kalman import KalmanFilter
+from recon.steps.fit.nodes import chain_of, nodes_on_trajectory
 
 import recon
 import resources
@@ -27,7 +28,6 @@ from recon.kernels.fitting.posterior import fit_choices
 from recon.kernels.fitting.straws import Offer
 from recon.sim import Simulation, simulate
 from recon.steps.context import Context
-from recon.steps.fit.nodes import chain_of, nodes_on_trajectory
 from recon.study.figures import performance
 from recon.study.summary import summarise_all
 from scripts.simulated_runs import print_table
