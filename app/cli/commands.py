@@ -62,6 +62,7 @@ def render(options: Namespace) -> None:
             events=list(dict.fromkeys(number for numbers in options.event for number in numbers)),
             view=options.view,
             stage=options.stage,
+            hit=options.hit,
             size=options.size,
             theme=options.theme,
             truth=options.truth,

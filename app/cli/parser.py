@@ -14,7 +14,7 @@ from recon.base.event_name import EventName
 from recon.io.locations import joined
 from recon.settings import PRESETS
 
-VIEWS = ("window", "maps", "joined", "xy", "3d", "kalman")
+VIEWS = ("window", "maps", "joined", "xy", "3d", "kalman", "time")
 SIGNALS = ("conversion", "dio", "electron", "positron", "pair", "none")
 _FILE_HELP = (
     "events: ROOT (or FILE.root:TREE), text, Parquet or NumPy; several files, a folder or a pattern are one run"
@@ -138,6 +138,7 @@ def _render(parser: _Parser) -> None:
     _add_output(parser, ".png, .svg or .pdf; each of several events has its number added, or put in place of {event}")
     parser.add("--view", choices=VIEWS, help="(default: window)")
     parser.add("--stage", metavar="NAME", help=f"{', '.join(Stage)} or another step (default: the last)")
+    parser.add("--hit", type=_whole(0), metavar="I", help="zoom to the drift circle of this hit, counted from 0")
     parser.add("--size", type=_size, metavar="WxH", help="in pixels")
     parser.add("--theme", choices=("light", "dark"))
     parser.add("--truth", action=argparse.BooleanOptionalAction, help="show or hide simulation truth")

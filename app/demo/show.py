@@ -13,7 +13,7 @@ from app.demo.slide import Slide
 from app.demo.straw_sheet import StrawSheet
 from app.theme import Theme
 from app.views import create_view
-from app.views.space_model import Camera
+from app.views.space import Camera
 from recon import Stage, Trace
 from recon.records.status import StepName
 
@@ -52,8 +52,7 @@ class Show(Slide):
         self.acts: list[Act] = []
         self.views = {name: create_view(name, self.session) for name in ("joined", "xy", "maps", "kalman")}
         self.views |= {"3d": FlyingParticleView(self.session), "straws": StrawSheet(self.session)}
-        momentum = self.views["kalman"]
-        momentum.ci.removeItem(momentum.plots["backward"].item)
+        self.views["kalman"].show_plots((("forward",),))
         for view in self.views.values():
             view.setParent(self.picture)
             view.hide()

@@ -15,6 +15,7 @@ from app.model.saved_view import SUFFIX, SavedView
 from app.model.source import name_of, paths_of
 from app.model.view_file import save_view
 from app.theme import THEMES
+from app.views.timeline import has_times
 from app.window.event_page import EventPage
 from app.window.shell import Shell
 from recon import InputError
@@ -26,6 +27,7 @@ _VIEW_TITLES = {
     "xy": "xy",
     "3d": "3D",
     "kalman": "Momentum",
+    "time": "Time",
 }
 _OWN_PANELS = ("event", "momentum")
 _COPY_MAGNIFICATION = 1.5
@@ -48,7 +50,12 @@ class ExportCommands:
         """With their titles."""
         panels = self.shell.workspace.panels
         shown = {f"panel {n}": f"{p.title} panel" for n, p in panels.items() if p.isVisible() and n not in _OWN_PANELS}
-        return {**_VIEW_TITLES, **shown, "screen": "The whole window"}
+        views = {
+            name: title
+            for name, title in _VIEW_TITLES.items()
+            if name != "time" or has_times(self._session.current_event)
+        }
+        return {**views, **shown, "screen": "The whole window"}
 
     def widget_of(self, subject: str) -> QWidget | None:
         """The part of the screen that a subject copies; None for a view, which is laid out afresh."""
@@ -105,7 +112,7 @@ class ExportCommands:
 
     def copy_pointed(self) -> None:
         panels = self.shell.workspace.panels
-        places: dict[str, QWidget] = {**self._page.views, "kalman": panels["momentum"]}
+        places: dict[str, QWidget] = {**self._page.views, "kalman": panels["momentum"], "time": self._page.time}
         places |= {f"panel {name}": panel for name, panel in panels.items() if name not in _OWN_PANELS}
         subject = next(
             (name for name, place in places.items() if place.isVisible() and place.underMouse()), self.in_front()

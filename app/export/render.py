@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from PyQt6.QtCore import QSize
 
@@ -14,8 +15,10 @@ from app.model.session import Session
 from app.model.source import EventSource, name_of
 from app.model.view_file import load_view
 from app.theme import THEMES
+from app.views.scene import HitWires
+from app.views.timeline import has_times
 from app.window.application import application
-from recon import Geometry, InputError, Settings
+from recon import Event, Geometry, InputError, Settings
 from recon.base.atomic import check_output
 from recon.base.event_name import EventName
 
@@ -29,6 +32,7 @@ def render(
     events: Sequence[int | EventName] = (),
     view: str | None = None,
     stage: str | None = None,
+    hit: int | None = None,
     settings: Settings | None = None,
     geometry: Geometry | None = None,
     columns: Mapping[str, str] | None = None,
@@ -43,6 +47,7 @@ def render(
     """Draw events of a file, or a saved view, and return the files written. What is None is the view's, or the default.
 
     With several events, each number replaces `{event}` in the output's name, or else is put before its suffix.
+    With a `hit`, the view is zoomed to its drift circle.
     """
     for name, value, choices in (
         ("view", view, VIEWS),
@@ -66,12 +71,35 @@ def render(
         outputs = [_numbered(output, name, several=len(wanted) > 1) for name in events or [file[positions[0]].number]]
         for each in outputs:
             check_output(each, [*file.paths, path])
+        for position in positions if hit is not None or base.view == "time" else ():
+            _check_event(file[position], file.geometry, base.view, hit)
         application(on_screen=False)
         for saved, position, target in zip(wanted, positions, outputs, strict=True):
             session = _session_of(saved, file, position)
-            with view_picture(session, saved.view, saved.states, pixels, name_of(file), caption=caption) as picture:
+            states = saved.states if hit is None else _turn_to(hit, session, saved.states)
+            with view_picture(session, saved.view, states, pixels, name_of(file), caption=caption) as picture:
                 save_picture(picture, target)
     return outputs
+
+
+def _check_event(event: Event, geometry: Geometry, view: str, hit: int | None) -> None:
+    if view == "time" and not has_times(event):
+        raise InputError(f"Event {event.number} has no hit times, so it has no time view")
+    if hit is not None and not 0 <= hit < len(event):
+        raise InputError(f"Event {event.number} has no hit {hit}: it has {len(event)}, counted from 0")
+    if hit is not None and not HitWires(event, geometry).exists[hit]:
+        raise InputError(f"Hit {hit} of event {event.number} is in no straw of {geometry.name}")
+
+
+def _turn_to(hit: int, session: Session, states: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Follows a track that holds the hit, and returns the states of its close-ups."""
+    holding = [index for index, finding in enumerate(session.findings) if finding.on_track[hit]]
+    if holding and session.finding not in holding:
+        session.choose_finding(holding[0])
+    if session.in_time is not None and not session.in_time[hit]:
+        session.set_time_window(None)
+    session.select(hit)
+    return {name: {**states.get(name, {}), "hit": hit} for name in VIEWS}
 
 
 def _session_of(saved: SavedView, file: EventSource, position: int) -> Session:

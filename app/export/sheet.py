@@ -11,6 +11,7 @@ from app.views import create_view
 from app.views.legend import Legend
 from app.views.sketch import font_of
 from app.views.stepper import StageStepper
+from app.views.timeline import has_times
 
 # The size at which each is laid out. A larger picture is magnified, so that its type grows with it.
 NATURAL_SIZES = {
@@ -20,6 +21,7 @@ NATURAL_SIZES = {
     "xy": QSize(680, 680),
     "3d": QSize(1040, 560),
     "kalman": QSize(1040, 380),
+    "time": QSize(1040, 440),
 }
 _MARGIN = 8
 _CAPTION_FLAGS = Qt.TextFlag.TextWordWrap | Qt.AlignmentFlag.AlignLeft
@@ -33,7 +35,7 @@ def magnification(view: str, size: QSize) -> float:
 
 
 class Sheet:
-    """Has views of its own, which live as long as it does."""
+    """Has views of its own, which live as long as it does. A state with a "hit" asks for the close-up of that."""
 
     def __init__(
         self, session: Session, view: str, states: dict[str, dict[str, Any]], size: QSize, caption: Sequence[str] = ()
@@ -78,8 +80,8 @@ class Sheet:
         legend = Legend(self._session)
         # What the legend names depends on the zoom, and the room that is left depends on the legend.
         widget = self._add_view(view, room)
-        if view in ("maps", "joined"):
-            legend.describe(close_up=widget.is_close, by_view=widget.joined, maps_only=True)
+        is_map = view in ("maps", "joined")
+        legend.describe(close_up=widget.is_close, by_view=is_map and widget.joined, maps_only=is_map)
         self._add(legend, _cut(room, legend.height_for(room.width())))
         widget.setFixedSize(room.size())
 
@@ -88,7 +90,10 @@ class Sheet:
         self._add(stepper, QRect(room.left(), room.top(), room.width(), stepper.sizeHint().height()))
         room.setTop(room.top() + stepper.height())
         self._add_view("kalman", _cut(room, room.height() // 4))
-        side = round(0.32 * room.width())
+        if has_times(self._session.current_event):
+            self._add_view("time", QRect(room.left(), room.top(), room.width(), room.height() // 4))
+            room.setTop(room.top() + room.height() // 4)
+        side = round(0.35 * room.width())
         legend, left = Legend(self._session), room.adjusted(0, 0, -side, 0)
         maps = self._add_view("maps", left)
         legend.describe(close_up=maps.is_close, by_view=maps.joined)
@@ -96,20 +101,18 @@ class Sheet:
         left.setBottom(room.bottom())
         maps.setFixedSize(left.size())
         room.setLeft(left.right() + 1)
-        self._add_view("3d", _cut(room, round(0.42 * room.height())))
+        self._add_view("3d", _cut(room, round(0.46 * room.height())))
         self._add_view("xy", room)
 
     def _add_view(self, name: str, rect: QRect) -> Any:
         widget = create_view(name, self._session)
         state = self._states.get("maps" if name == "joined" else name, {})
         if name == "joined":
-            state = {**state, "joined": True} if "enlarged" not in state else {"joined": True}
-        widget.restore(state)
+            state = {**state, "joined": True} if "enlarged" not in state or "hit" in state else {"joined": True}
         self._add(widget, rect)
-        if name == "kalman":  # pyqtgraph lays itself out only when shown
-            widget.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
-            widget.show()
-            widget.settle()
+        widget.restore(state)
+        if "hit" in state:
+            widget.set_flight(state["hit"], 1)
         return widget
 
     def _add(self, widget: Any, rect: QRect) -> None:

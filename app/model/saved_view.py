@@ -16,7 +16,7 @@ from recon.io.locations import expand, split_location
 from recon.records.other_track import OtherTrack
 
 SUFFIX = ".strawview"
-VIEWS = ("window", "maps", "joined", "xy", "3d", "kalman")
+VIEWS = ("window", "maps", "joined", "xy", "3d", "kalman", "time")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -93,6 +93,10 @@ def _indices(table: Table, key: str, length: tuple[int, int]) -> list[int]:
     return [checked_whole(item, f"each of {table.name(key)}", _INDEX) for item in table.items(key, length)]
 
 
+def _words(table: Table, key: str) -> list[str]:
+    return [str(item) for item in table.items(key, (0, 100))]
+
+
 def _texts(table: Table, key: str) -> dict[str, str]:
     return {name: table.table(key, None).string(name) for name in table.table(key, None).values}
 
@@ -126,7 +130,12 @@ def _parse(top: Table, folder: Path) -> SavedView:
             | _present(maps, Table.count, "enlarged", _INDEX)
             | _present(maps, Table.numbers, "zoom", _NUMBER, (3, 3)),
             "xy": _present(_section(views, "xy"), Table.numbers, "zoom", _NUMBER, (3, 3)),
-            "3d": _present(_section(views, "3d"), Table.numbers, "camera", _NUMBER, (5, 5)),
+            "3d": _present(space := _section(views, "3d"), Table.numbers, "camera", _NUMBER, (5, 5))
+            | _present(space, Table.numbers, "aim", _NUMBER, (4, 4))
+            | _present(space, Table.flag, "flat")
+            | _present(space, _words, "hidden"),
+            "time": _present(_section(views, "time"), Table.numbers, "range", _NUMBER, (2, 2)),
+            "kalman": _present(_section(views, "kalman"), Table.flag, "together"),
         },
         focus=_present(focus, Table.count, "finding other_track selected candidate forward backward", _INDEX)
         | _present(focus, Table.numbers, "time_window", _NUMBER, (3, 3))

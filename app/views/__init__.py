@@ -10,6 +10,7 @@ _VIEWS = {
     "joined": ("maps", "JoinedView"),
     "xy": ("xy", "XYView"),
     "3d": ("space", "SpaceView"),
+    "time": ("timeline", "TimeView"),
     "kalman": ("momentum", "MomentumView"),
 }
 

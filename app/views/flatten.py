@@ -7,6 +7,7 @@ size of a data unit. And Qt's SVG writer forgets to restore a clip.
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from PyQt6.QtCore import QPointF, QRectF, QSize, Qt
 from PyQt6.QtGui import (
     QBrush,
@@ -23,6 +24,11 @@ from PyQt6.QtGui import (
     QTransform,
 )
 
+from app.views.clipping import runs_within
+from app.views.sketch import polygon_of
+
+_SPILL = 0.5  # pixels
+
 
 def dots_per_inch() -> int:
     """The screen's: pyqtgraph records its axes at that resolution, and they are garbled at any other."""
@@ -36,6 +42,14 @@ def flattened(target: QPainter, size: QSize) -> Iterator[QPainter]:
     device = _Device(_Engine(target, size), size)
     with QPainter(device) as painter:
         yield painter
+
+
+def _cut_outline(path: QPainterPath, rect: QRectF) -> QPainterPath:
+    inside, low, high = QPainterPath(), np.array([rect.left(), rect.top()]), np.array([rect.right(), rect.bottom()])
+    for polygon in path.toSubpathPolygons():
+        for _, run in runs_within(np.array([(point.x(), point.y()) for point in polygon]).reshape(-1, 2), low, high):
+            inside.addPolygon(polygon_of(run))
+    return inside
 
 
 class _Device(QPaintDevice):
@@ -107,13 +121,29 @@ class _Engine(QPaintEngine):
                 (pen.widthF() or 1) if pen.isCosmetic() else pen.widthF() * abs(transform.determinant()) ** 0.5
             )
             pen.setCosmetic(False)
-        if self._prepare(QTransform()):
-            # Each change, real or not, costs a long line of SVG.
-            if pen != self._target.pen():
-                self._target.setPen(pen)
-            if brush != self._target.brush():
-                self._target.setBrush(brush)
-            self._target.drawPath(transform.map(path))
+        if not self._prepare(QTransform()) or self._clip is None:
+            return
+        path, bounds = transform.map(path), self._clip.adjusted(-_SPILL, -_SPILL, _SPILL, _SPILL)
+        if bounds.contains(path.controlPointRect().adjusted(0, 0, 1e-6, 1e-6)):
+            self._pass_on(path, pen, brush)
+            return
+        # Many SVG viewers, Qt's own among them, ignore a clip, so what would cross it is cut here.
+        if brush.style() != Qt.BrushStyle.NoBrush:
+            window = QPainterPath()
+            window.addRect(self._clip)
+            self._pass_on(path.intersected(window), QPen(Qt.PenStyle.NoPen), brush)
+        if pen.style() != Qt.PenStyle.NoPen:
+            self._pass_on(_cut_outline(path, self._clip), pen, QBrush())
+
+    def _pass_on(self, path: QPainterPath, pen: QPen, brush: QBrush) -> None:
+        if path.isEmpty():
+            return
+        # Each change, real or not, costs a long line of SVG.
+        if pen != self._target.pen():
+            self._target.setPen(pen)
+        if brush != self._target.brush():
+            self._target.setBrush(brush)
+        self._target.drawPath(path)
 
     def _prepare(self, transform: QTransform) -> bool:
         """Sets the target's clip and transform, and says whether anything can be seen."""

@@ -18,6 +18,15 @@ _FURTHER = np.repeat([0.0, 35.0, 80.0], len(_TURNS))  # pixels
 _SPACING = 8.0  # pixels between the points that stand for a line
 
 
+def spread(levels: Floats, gap: float, low: float, high: float) -> Floats:
+    """Places near these ascending levels, a gap apart and between two limits."""
+    steps = gap * np.arange(len(levels))
+    wanted = levels.clip(low, high) - steps
+    # Halfway between pushing each neighbour on and pushing it back, so that a crowd stays centred.
+    places = (np.maximum.accumulate(wanted) + np.minimum.accumulate(wanted[::-1])[::-1]) / 2
+    return places.clip(low, max(low, high - steps.max(initial=0))) + steps
+
+
 class Labeller:
     """Remembers the lines, discs and boxes that labels should keep off."""
 

@@ -5,8 +5,8 @@ from PyQt6.QtCore import QTimer, pyqtSlot
 from PyQt6.QtWidgets import QSizePolicy
 
 from app.model.session import Session
+from app.views.maps.straws import dead_mark
 from app.views.sketch import Mark, Sketch, Stroke, text_width
-from app.views.straws import dead_mark
 from app.views.view import Painted
 
 _ROW = 20
@@ -18,14 +18,16 @@ class Legend(Painted):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.close_up = False  # a view shows drift circles
+        self.far = True  # a view shows hits as marks
         self.by_view = False  # hits in play have the colour of their view
         self.maps_only = False  # so the calorimeter is out of sight
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.redraw()
 
-    def describe(self, *, close_up: bool, by_view: bool, maps_only: bool = False) -> None:
-        if (close_up, by_view, maps_only) != (self.close_up, self.by_view, self.maps_only):
-            self.close_up, self.by_view, self.maps_only = close_up, by_view, maps_only
+    def describe(self, *, close_up: bool, by_view: bool, maps_only: bool = False, far: bool | None = None) -> None:
+        far = not close_up if far is None else far
+        if (close_up, far, by_view, maps_only) != (self.close_up, self.far, self.by_view, self.maps_only):
+            self.close_up, self.far, self.by_view, self.maps_only = close_up, far, by_view, maps_only
             self.redraw()
 
     def entries(self) -> list[tuple[str, Mark | Stroke]]:
@@ -37,7 +39,7 @@ class Legend(Painted):
                 if self.by_view and group.mark.shape == "dot" and group.in_play
                 else group.mark
             )
-            if not self.close_up:
+            if self.far:
                 entries.append((group.label, mark._replace(size=max(mark.size, 1.8))))
             elif group.in_play:
                 entries.append((group.label, Mark("ring", group.mark.colour, 5)))

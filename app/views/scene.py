@@ -157,8 +157,10 @@ class Scene:
     radius: Floats  # by hit: the drift radius as the chosen stage knows it, else NaN
     place: Floats  # (hits, 3): where a fit, or else truth, puts each hit along its wire, else NaN
     groups: list[Group] = field(default_factory=list)  # every hit that is shown is in one
+    whole_groups: list[Group] = field(default_factory=list)  # the same without the time window
     badges: list[Group] = field(default_factory=list)  # drawn around hits
     paths: list[Path] = field(default_factory=list)
+    elsewhen: list[Path] = field(default_factory=list)  # those outside the time window
     points: list[Markers] = field(default_factory=list)
     clusters: list[Cluster] = field(default_factory=list)
     lead: Path | None = None  # the one of `paths` that the stages are about

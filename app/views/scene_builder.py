@@ -82,16 +82,18 @@ def _add_groups(session: Session, scene: Scene, tracks: TrackLayer) -> None:
     strong, out = 0.16 if crowded else 0.4, ~kept & ~real & ~elsewhere & ~foreign
 
     def add(hits: Mask, mark: Mark, label: str, wire_alpha: float, in_play: bool = False) -> None:
-        if len(chosen := np.flatnonzero(hits & scene.shown)):
+        if len(chosen := np.flatnonzero(hits)):
             # A measured stretch is short, and needs more ink than a whole wire to be seen.
-            alpha = min(2.5 * wire_alpha, 0.9) if scene.hits.is_measured.any() else wire_alpha
-            scene.groups.append(Group(chosen, mark, label, Stroke(mark.colour, 1, alpha), in_play))
+            alpha = min((2.5 if thronged else 5) * wire_alpha, 0.9) if scene.hits.is_measured.any() else wire_alpha
+            scene.whole_groups.append(Group(chosen, mark, label, Stroke(mark.colour, 1, alpha), in_play))
+            if len(chosen := chosen[scene.shown[chosen]]):
+                scene.groups.append(scene.whole_groups[-1]._replace(hits=chosen))
 
     add(
         out & ~dropped,
         Mark("dot", theme.ghost, 1.3 if thronged else 1.8, 0.7 if thronged else 1),
         "dropped earlier",
-        0.09,
+        0.05,
     )
     many = np.count_nonzero(dropped)
     cross = Mark("cross", theme.dropped, 1.6, 0.55) if many > _THRONG else Mark("cross", theme.dropped, 2.5)

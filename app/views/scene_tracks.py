@@ -15,6 +15,7 @@ from recon import Event, Geometry, Helix, Stage, Track, Trajectory
 from recon.base.arrays import Floats, Ints
 from recon.diagnosis.audit import true_trajectory
 from recon.diagnosis.curves import other_curve
+from recon.kernels.fitting.path import trajectory_through
 from recon.records.other_track import OtherTrack
 from recon.records.trace import Candidate, StageRecord
 
@@ -84,6 +85,7 @@ class TrackLayer:
             timing = Timing(entrance, t0, math.hypot(1, *curve.slope(entrance)) / _LIGHT_SPEED)
         if hits is not None and len(hits):
             if not scene.shown[hits].any():
+                scene.elsewhen.append(Path(curve, self.z_range, stroke, label, timing=timing, **style))
                 return None
             radii = scene.radius[hits] if radii is None else radii
             scene.radius[hits] = np.where(np.isnan(scene.radius[hits]), radii, scene.radius[hits])
@@ -137,8 +139,9 @@ class TrackLayer:
         chosen, curve = self.session.other_track, _other_curve_of(track, self.event, self.scene.geometry)
         if curve is not None:
             label = f"{name}: {'helix through its hits' if isinstance(curve, Helix) else 'track'}"
+            # Wider than ours and under it, so that both show where they agree.
             width, alpha, body = (
-                (1.6, 0.9, 0.6) if chosen is None else (2.2, 1, 1) if chosen is track else (1.2, 0.45, 0.4)
+                (3.4, 0.6, 0.45) if chosen is None else (3.8, 0.85, 1.2) if chosen is track else (1.2, 0.45, 0.35)
             )
             self._track(
                 curve, Stroke(colour, width, alpha), label, hits, _weights(sides), radii, t0=track.t0, body=body
@@ -225,7 +228,7 @@ class TrackLayer:
         colour, smoothing = getattr(self.theme, direction), self.session.smoothing
         done = slice(0, index + 1) if (direction == "forward") != smoothing else slice(index, None)
         z, states = filtering.z[done], filtering.smoothed if smoothing else filtering.filtered
-        so_far = Trajectory(z, states.mean[done], track.charge, track.field)
+        so_far = trajectory_through(self.scene.geometry, z, states.mean[done], track.charge, to_target=False)
         label = f"{direction} {'smoother' if smoothing else 'filter'}"
         self.scene.paths.append(Path(so_far, (z[0], z[-1]), Stroke(colour, 2.2), label, body=1.0))
         now = filtering.smoothed if smoothing else filtering.predicted

@@ -62,6 +62,7 @@ _BARS = {
     "corners": [[(x, y), end] for x in (-1, 1) for y in (-1, 1) for end in ((0.7 * x, y), (x, 0.7 * y))],
     "barred": [[(-0.9, 0.9), (0.9, -0.9)]],
 }
+_NO_PEN, _NO_BRUSH = QPen(Qt.PenStyle.NoPen), QBrush()
 _FILLED = {"dot", "block", "star"}
 
 
@@ -109,8 +110,8 @@ class Sketch:
 
     def __init__(self, painter: QPainter, theme: Theme, rect: QRectF) -> None:
         self.painter, self.theme, self.rect, self.scale = painter, theme, rect, theme.text_scale
-        self._low = np.array([rect.left(), rect.top()]) - _MARGIN
-        self._high = np.array([rect.right(), rect.bottom()]) + _MARGIN
+        self._low = np.array([rect.left() - _MARGIN, rect.top() - _MARGIN])
+        self._high = np.array([rect.right() + _MARGIN, rect.bottom() + _MARGIN])
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
 
     @contextmanager
@@ -126,6 +127,9 @@ class Sketch:
         inside = (points >= self._low - reach) & (points <= self._high + reach)
         return inside[..., 0] & inside[..., 1]
 
+    def holds(self, points: Floats) -> bool:
+        return bool(((points >= self._low) & (points <= self._high)).all())
+
     def fill(self, rect: QRectF, colour: str, alpha: float = 1.0, rounding: float = 0.0) -> None:
         self._use(None, tint(colour, alpha))
         self.painter.drawRoundedRect(rect.intersected(self.rect), rounding, rounding)
@@ -138,16 +142,15 @@ class Sketch:
         """`ends` is (segments, 2, 2)."""
         if not len(ends):
             return
-        if not self.sees(ends).all():
+        if not self.holds(ends):
             ends = cut(ends, self._low, self._high)[0]
         if len(ends):
             self._use(stroke)
             self.painter.drawLines(_array_of(QLineF, ends))
 
     def polyline(self, points: Floats, stroke: Stroke) -> None:
-        self._use(stroke)
-        inside = self.sees(points)
-        if inside.all():
+        self.painter.setPen(_pen(stroke, self.scale))
+        if self.holds(points):
             self.painter.drawPolyline(polygon_of(points))
         elif len(points) > 1:
             for _, run in runs_within(points, self._low, self._high):
@@ -155,14 +158,14 @@ class Sketch:
 
     def uncut(self, points: Floats, stroke: Stroke) -> None:
         """A polyline that is known to lie in the picture."""
-        self._use(stroke)
+        self.painter.setPen(_pen(stroke, self.scale))
         self.painter.drawPolyline(polygon_of(points))
 
     def area(self, points: Floats, colour: str, alpha: float) -> None:
         """A filled outline. Far points are pulled in, which is exact only if they lie close together."""
         if np.isfinite(points).all():
             self._use(None, tint(colour, alpha))
-            self.painter.drawPolygon(polygon_of(np.clip(points, self._low - 2e4, self._high + 2e4)))
+            self.painter.drawPolygon(polygon_of(np.minimum(np.maximum(points, self._low - 2e4), self._high + 2e4)))
 
     def ellipses(self, centres: Floats, radii: Floats, stroke: Stroke | None, fill: QColor | None = None) -> None:
         """`radii` is (ellipses, 2), or one pair for all."""
@@ -219,7 +222,7 @@ class Sketch:
         """Centred on y. `anchor` is the share of the text that lies left of x. Returns its width."""
         font, width, height = _measured(text, round(pixels * self.scale), bold)
         self.painter.setFont(font)
-        self.painter.setPen(QColor(colour))
+        self.painter.setPen(_pen(Stroke(colour), 1.0))
         self.painter.drawText(QPointF(round(x - anchor * width), round(y + height / 2)), text)
         return width
 
@@ -230,8 +233,8 @@ class Sketch:
         self.text(x, y, text, colour, anchor=anchor, pixels=10)
 
     def _use(self, stroke: Stroke | None, fill: QColor | None = None) -> None:
-        self.painter.setPen(_pen(stroke, self.scale) if stroke else QPen(Qt.PenStyle.NoPen))
-        self.painter.setBrush(QBrush() if fill is None else QBrush(fill))
+        self.painter.setPen(_pen(stroke, self.scale) if stroke else _NO_PEN)
+        self.painter.setBrush(_NO_BRUSH if fill is None else fill)
 
 
 @lru_cache(maxsize=128)

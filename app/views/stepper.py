@@ -5,18 +5,18 @@ import itertools
 
 import numpy as np
 from PyQt6.QtCore import QEvent, QRectF, QSize, Qt
-from PyQt6.QtGui import QHelpEvent, QMouseEvent
+from PyQt6.QtGui import QFontMetricsF, QHelpEvent, QMouseEvent
 from PyQt6.QtWidgets import QSizePolicy, QToolTip
 
 from app.model.session import Session
-from app.views.sketch import Mark, Sketch, Stroke, text_width
+from app.views.sketch import Mark, Sketch, Stroke, font_of, text_width
 from app.views.view import Painted
 from recon import Stage
 from recon.base.arrays import Floats
 from recon.records.status import StepName
 
 _HEIGHT = 34
-_CHEVRON = 12
+_CHEVRON, _NARROW_CHEVRON = 12, 8
 _PADDING, _WIDEST_PADDING = 14, 46
 
 
@@ -41,47 +41,52 @@ class StageStepper(Painted):
     @property
     def failed_stage(self) -> StepName | None:
         trace = self.session.trace
-        return None if trace is None or trace.accepted else trace.status.stage
+        return None if trace is None or trace.accepted else trace.last_step
 
-    def _needed_widths(self) -> Floats:
-        """For name and count side by side. They do not depend on the event, so that the row keeps still."""
-        return np.array(
-            [text_width(self.session.theme, f"{stage.label} 000", 12) + _PADDING for stage in self.session.steps]
-        )
+    def _widths(self, *, stacked: bool) -> Floats:
+        """For name and count. They depend on the event as little as may be, so that the row keeps still."""
+        theme, event = self.session.theme, self.session.current_event
+        digits = "0000" if event is not None and (len(event) > 999 or event.time is not None) else "000"
+        if stacked:
+            return np.array([max(text_width(theme, t, 10) for t in (s.label, digits)) + 8 for s in self.session.steps])
+        return np.array([text_width(theme, f"{step.label} {digits}", 12) + _PADDING for step in self.session.steps])
+
+    def _layout(self) -> tuple[dict[StepName, QRectF], float, bool]:
+        """The cells, the gap between them, and whether each count goes under its name."""
+        steps, scale = self.session.steps, self.session.theme.text_scale
+        widths, gap = self._widths(stacked=False), _CHEVRON * scale
+        stacked = widths.sum() > self.width() - 8 - gap * (len(steps) - 1)
+        if stacked:
+            widths, gap = self._widths(stacked=True), _NARROW_CHEVRON * scale
+        room = max(self.width() - 8 - gap * (len(steps) - 1), 1)
+        if room >= widths.sum():
+            widths += min((room - widths.sum()) / len(steps), _WIDEST_PADDING * scale)
+        else:  # the longest names give way first
+            ranked = np.sort(widths)
+            widths = widths.clip(max=((room - np.cumsum(ranked) + ranked) / np.arange(len(steps), 0, -1)).max())
+        lefts = itertools.accumulate((widths + gap).tolist(), initial=6.0)
+        cells = {s: QRectF(x, 4, w, self.height() - 7) for s, x, w in zip(steps, lefts, widths.tolist(), strict=False)}
+        return cells, gap, bool(stacked)
 
     def cells(self) -> dict[StepName, QRectF]:
-        widths, scale = self._needed_widths(), self.session.theme.text_scale
-        gap = _CHEVRON * scale
-        room = self.width() - 8 - gap * (len(widths) - 1)
-        if room >= widths.sum():
-            widths += min((room - widths.sum()) / len(widths), _WIDEST_PADDING * scale)
-        else:  # each count goes under its name
-            theme = self.session.theme
-            widths = np.array(
-                [max(text_width(theme, text, 10) for text in (s.label, "000")) + 4 for s in self.session.steps]
-            )
-            widths *= max(room, 1) / widths.sum()
-        lefts = itertools.accumulate((widths + gap).tolist(), initial=6.0)
-        return {
-            s: QRectF(x, 4, w, self.height() - 7)
-            for s, x, w in zip(self.session.steps, lefts, widths.tolist(), strict=False)
-        }
+        return self._layout()[0]
 
     def draw(self, sketch: Sketch) -> None:
-        cells = self.cells()
-        stacked = cells[Stage.RAW].width() < self._needed_widths()[0]
+        cells, gap, stacked = self._layout()
         for stage, cell in cells.items():
             self._draw_cell(sketch, stage, cell, stacked=stacked)
-            after = np.array([cell.right() + _CHEVRON * sketch.scale / 2, cell.center().y()])
-            if stage is not Stage.KALMAN and stage is self.failed_stage:
+            after = np.array([cell.right() + gap / 2, cell.center().y()])
+            if stage == self.session.steps[-1]:
+                break
+            if stage == self.failed_stage:
                 sketch.marks(after[None], Mark("cross", sketch.theme.bad, 3))
-            elif stage is not Stage.KALMAN:
+            else:
                 chevron = after + sketch.scale * np.array([[-1.5, -4], [2, 0], [-1.5, 4]])
-                sketch.polyline(chevron, Stroke(sketch.theme.outline, 1.4))
+                sketch.uncut(chevron, Stroke(sketch.theme.outline, 1.4))
 
     def _draw_cell(self, sketch: Sketch, stage: StepName, cell: QRectF, *, stacked: bool) -> None:
         theme, scale, count = sketch.theme, sketch.scale, self.count(stage)
-        chosen, failed = stage is self.session.stage, stage is self.failed_stage
+        chosen, failed = stage == self.session.stage, stage == self.failed_stage
         accent = theme.bad if failed else theme.accent if chosen else None
         sketch.fill(cell, accent or theme.detector, 0.2 if accent else 1, rounding=4)
         if accent and chosen:
@@ -89,25 +94,24 @@ class StageStepper(Painted):
         name, name_colour = stage.label, theme.bad if failed else theme.muted if count is None else theme.text
         shown, x, y = "–" if count is None else str(count), cell.center().x(), cell.center().y()
         if stacked:
-            while len(name) > 1 and text_width(theme, name, 10) > cell.width() - 2:
-                name = name[:-1]
+            name = QFontMetricsF(font_of(theme, 10)).elidedText(name, Qt.TextElideMode.ElideRight, cell.width() - 1)
             sketch.text(x, y - 6 * scale, name, name_colour, anchor=0.5, pixels=10)
             sketch.text(x, y + 6 * scale, shown, accent or theme.muted, anchor=0.5, pixels=10, bold=True)
             return
         sketch.text(cell.left() + 6, y - 1, name, name_colour, pixels=12)
         sketch.text(cell.right() - 6, y - 1, shown, accent or theme.muted, anchor=1, pixels=12, bold=True)
         if count:
-            length = (cell.width() - 12) * min(count / max(self.count(Stage.RAW) or 0, 1), 1)
+            length = (cell.width() - 12) * min(count / max(len(self.session.current_event or ()), 1), 1)
             sketch.fill(QRectF(cell.left() + 6, cell.bottom() - 4 * scale, length, 2 * scale), accent or theme.outline)
 
     def describe(self, stage: StepName) -> str:
-        lines, trace = [stage.purpose], self.session.trace
+        lines, trace = [stage.purpose or stage.label], self.session.trace
         if trace is not None and stage in trace.stages:
             record = trace.stages[stage]
             lines.append(
                 f"{self.count(stage)} hits left, {record.dropped.sum()} dropped, {record.restored.sum()} restored"
             )
-        if trace is not None and stage is self.failed_stage:
+        if trace is not None and stage == self.failed_stage:
             lines.append(trace.reason)
         return "\n".join(lines)
 

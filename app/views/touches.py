@@ -32,7 +32,7 @@ def draw_touches(sketch: Sketch, scene: Scene, locate: Locate, seen: Mask) -> No
         hits, weights, colour = path.sides.hits[chosen], path.sides.weights[chosen], path.stroke.colour
         points = np.stack([locate(path.sides.points[chosen, side], hits) for side in (0, 1)], 1)
         if path is not scene.lead:
-            sketch.marks(points[weights > 0], Mark("square", colour, 7))
+            sketch.marks(points[weights > 0], Mark("square", colour, 8))
         elif path.sides.annealing:
             for side, colour in enumerate((theme.up, theme.down)):
                 sketch.marks(points[:, side], Mark("ring", colour, 7, 0.7))

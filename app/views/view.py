@@ -67,7 +67,7 @@ class View(Painted):
         self._backdrop: tuple[Hashable, QPixmap] | None = None
         self._flight = Flight(self)
         self._picker = Picker(session)
-        self._pressed: QPointF | None = None
+        self.pointer: QPointF | None = None  # while a button is held
         self._dragging = False
         self.is_pointed_at = False
         self.setMouseTracking(True)
@@ -190,24 +190,24 @@ class View(Painted):
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         if event is not None:
-            self._pressed, self._dragging = event.position(), False
+            self.pointer, self._dragging = event.position(), False
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
         if event is None:
             return
-        if self._pressed is None or not event.buttons():
+        if self.pointer is None or not event.buttons():
             hits, self.is_pointed_at = self.hits_at(event.position()), True
             self.session.hover(hits[0] if hits else None)
             self.setCursor(Qt.CursorShape.PointingHandCursor if hits else Qt.CursorShape.ArrowCursor)
             return
-        shift = event.position() - self._pressed
+        shift = event.position() - self.pointer
         if self._dragging or shift.manhattanLength() >= QApplication.startDragDistance() / 2:
-            self._pressed, self._dragging = event.position(), True
+            self.pointer, self._dragging = event.position(), True
             plain = event.buttons() == Qt.MouseButton.LeftButton and not event.modifiers()
             self.drag(shift, other_button=not plain)
 
     def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
-        clicked, self._pressed = self._pressed is not None and not self._dragging, None
+        clicked, self.pointer = self.pointer is not None and not self._dragging, None
         if event is not None and clicked and event.button() == Qt.MouseButton.LeftButton:
             self._picker.click(self.hits_at(event.position()), event.position())
 

@@ -39,30 +39,37 @@ class Home(NamedTuple):
         )
 
 
-class Viewport:
-    """Turns millimetres into the pixels of one rectangle."""
+class Axes:
+    """Turns the values between two corners into the pixels of one rectangle."""
 
-    def __init__(self, rect: QRectF, zoom: Zoom, home: Home) -> None:
-        self.rect, self.zoom, self.home = rect, zoom, home
-        width, height = max(rect.width(), 1.0), max(rect.height(), 1.0)
-        if home.width is None:
-            self.scale = np.full(2, min(width, height) / zoom.span)
-        else:
-            squeeze = (home.width / width) / (home.zoom.span / height)
-            round_span = min(_ROUND_SPAN, home.zoom.span / 2)
-            share = min(max(math.log(zoom.span / round_span) / math.log(home.zoom.span / round_span), 0), 1)
-            self.scale = height / zoom.span * np.array([squeeze**-share, 1.0])
+    def __init__(self, rect: QRectF, low: ArrayLike, high: ArrayLike) -> None:
+        self.rect, self.low, self.high = rect, np.asarray(low, float), np.asarray(high, float)
+        self.scale = np.maximum([rect.width(), rect.height()], 1.0) / (self.high - self.low)
         self._middle = np.array([rect.center().x(), rect.center().y()])
-        self._centre = np.array([zoom.x, zoom.y])
-        self._factor = self.scale * (1, -1)
-        half = np.array([width, height]) / (2 * self.scale)
-        self.low, self.high = self._centre - half, self._centre + half
+        self._centre, self._factor = (self.low + self.high) / 2, self.scale * (1, -1)
 
     def pixels(self, points: ArrayLike) -> Floats:
         return self._middle + (np.asarray(points) - self._centre) * self._factor
 
     def at(self, pixel: QPointF) -> Floats:
         return self._centre + (np.array([pixel.x(), pixel.y()]) - self._middle) / self._factor
+
+
+class Viewport(Axes):
+    """Axes in millimetres that follow a zoom."""
+
+    def __init__(self, rect: QRectF, zoom: Zoom, home: Home) -> None:
+        self.zoom, self.home = zoom, home
+        width, height = max(rect.width(), 1.0), max(rect.height(), 1.0)
+        if home.width is None:
+            scale = np.full(2, min(width, height) / zoom.span)
+        else:
+            squeeze = (home.width / width) / (home.zoom.span / height)
+            round_span = min(_ROUND_SPAN, home.zoom.span / 2)
+            share = min(max(math.log(zoom.span / round_span) / math.log(home.zoom.span / round_span), 0), 1)
+            scale = height / zoom.span * np.array([squeeze**-share, 1.0])
+        half = np.array([width, height]) / (2 * scale)
+        super().__init__(rect, zoom[:2] - half, zoom[:2] + half)
 
     def dragged(self, shift: QPointF) -> Zoom:
         x, y = self.at(self.rect.center() - shift).tolist()
@@ -91,12 +98,12 @@ def round_step(least: float) -> float:
     return next(power * step for step in (1, 2, 5, 10) if power * step >= least)
 
 
-def ticks(viewport: Viewport, axis: int, least_pixels: float) -> list[tuple[float, str]]:
+def ticks(axes: Axes, axis: int, least_pixels: float, least_step: float = 0.0) -> list[tuple[float, str]]:
     """Round values along an axis, as (pixel, label)."""
-    step = round_step(least_pixels / viewport.scale[axis])
-    values = step * np.arange(math.ceil(viewport.low[axis] / step), math.floor(viewport.high[axis] / step) + 1)
+    step = round_step(max(least_pixels / axes.scale[axis], least_step))
+    values = step * np.arange(math.ceil(axes.low[axis] / step), math.floor(axes.high[axis] / step) + 1)
     places = max(0, -math.floor(math.log10(step) + 1e-9))
-    pixels = viewport.pixels(values[:, None])[:, axis].tolist()
+    pixels = axes.pixels(values[:, None])[:, axis].tolist()
     return [
         (at, f"{value + 0:.{places}f}".replace("-", "−")) for at, value in zip(pixels, values.tolist(), strict=True)
     ]
@@ -107,14 +114,17 @@ def axis_margins(scale: float) -> tuple[float, float]:
     return 54 * scale, 32 * scale
 
 
-def draw_ticks(sketch: Sketch, viewport: Viewport, *, left: bool = True, bottom: bool = True) -> None:
-    rect, theme, scale = viewport.rect, sketch.theme, sketch.scale
+def draw_ticks(sketch: Sketch, axes: Axes, *, left: bool = True, bottom: bool = True, whole: bool = False) -> None:
+    """With `whole`, the horizontal axis counts."""
+    rect, theme, scale = axes.rect, sketch.theme, sketch.scale
     lines = []
-    for x, label in ticks(viewport, 0, (50 if viewport.zoom.span > 30 else 70) * scale) if bottom else ():
+    for x, label in (
+        ticks(axes, 0, (60 if whole else 44 if axes.scale[0] < 8 else 70) * scale, float(whole)) if bottom else ()
+    ):
         lines.append([(x, rect.bottom()), (x, rect.bottom() + 3)])
         if x + text_width(theme, label, 10) / 2 < rect.right() + 2:
             sketch.text(x, rect.bottom() + 10 * scale, label, theme.muted, anchor=0.5, pixels=10)
-    for y, label in ticks(viewport, 1, (24 if rect.height() < 300 * scale else 45) * scale) if left else ():
+    for y, label in ticks(axes, 1, (24 if rect.height() < 300 * scale else 45) * scale) if left else ():
         lines.append([(rect.left() - 3, y), (rect.left(), y)])
         if rect.top() + 2 < y < rect.bottom() - 3:
             sketch.text(rect.left() - 5, y, label, theme.muted, anchor=1, pixels=10 if len(label) < 6 else 9)
@@ -124,6 +134,8 @@ def draw_ticks(sketch: Sketch, viewport: Viewport, *, left: bool = True, bottom:
 def draw_axis_names(sketch: Sketch, rect: QRectF, horizontal: str, vertical: str) -> None:
     theme, scale = sketch.theme, sketch.scale
     sketch.text(rect.center().x(), rect.bottom() + 23 * scale, horizontal, theme.muted, anchor=0.5)
+    if not vertical:
+        return
     sketch.painter.save()
     sketch.painter.translate(rect.left() - 46 * scale, rect.center().y())
     sketch.painter.rotate(-90)

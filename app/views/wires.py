@@ -15,7 +15,6 @@ _MOST_WIRES, _MOST_STRETCHES = 1000, 6000
 _DEAD_WIRES_A_CHAMBER = 6
 _FADE = ((250.0, 0.16), (150.0, 0.34), (70.0, 0.9))  # mm from the crossing, and the share of the ink
 _FAR_INK = 0.09
-_COARSE_STEP = 14.0  # mm of z between the first samples of a curve
 Project = Callable[[Floats], Floats]  # (..., 3) in mm to (..., 2) in pixels
 
 
@@ -24,10 +23,10 @@ def circle(radius: float, z: float, count: int) -> Floats:
     return np.stack([radius * np.cos(angle), radius * np.sin(angle), np.full(count + 1, z)], -1)
 
 
-def sample(curve: Curve, z_range: tuple[float, float], centre: Floats, span: float) -> Floats:
-    """Points of a curve, which crowd together near `centre` (x and y, or x, y and z) to suit a picture of that span."""
+def sample(curve: Curve, z_range: tuple[float, float], centre: Floats, span: float, step: float = 14.0) -> Floats:
+    """Points a step apart in z, and closer near `centre` (x and y, or x, y and z), to suit a picture of that span."""
     low, high = z_range
-    z = np.linspace(low, high, max(2, round((high - low) / _COARSE_STEP)))
+    z = np.linspace(low, high, max(2, round((high - low) / step)))
     if isinstance(curve, Trajectory) and span < 400:
         z = np.union1d(z, curve.z[(curve.z > low) & (curve.z < high)])
     for _ in range(7):
@@ -82,12 +81,18 @@ def wire_strokes(scene: Scene, groups: list[Group]) -> list[tuple[Floats, Stroke
 
 def draw_points(sketch: Sketch, scene: Scene, groups: list[Group], project: Project, *, close: bool) -> None:
     """`close` adds the marks that only a close-up has room for."""
+    room = min(sketch.rect.width(), sketch.rect.height()) / sketch.scale
+    shrink = 1.0 if close or room > 380 else 0.85 if room > 220 else 0.68
     for group in (*groups, *scene.badges):
         if len(hits := group.hits[np.isfinite(scene.place[group.hits, 0])]):
-            sketch.marks(project(scene.place[hits]), group.mark)
+            # The rings round all of another track's hits would merge into a chain.
+            is_chain = not close and group.wire is not None and not group.wire.alpha
+            sketch.marks(
+                project(scene.place[hits]), group.mark._replace(size=shrink * (2.5 if is_chain else group.mark.size))
+            )
     for points in scene.points:
         if close or not points.close_up:
-            sketch.marks(project(points.position), points.mark)
+            sketch.marks(project(points.position), points.mark._replace(size=shrink * points.mark.size))
 
 
 def draw_thinning_note(sketch: Sketch, scene: Scene, most: int) -> None:

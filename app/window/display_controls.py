@@ -13,17 +13,18 @@ from app.window.event_page import CHOICES, EventPage
 from app.window.layouts import LAYOUTS
 from app.window.momentum_panel import MomentumPanel
 from app.window.shell import Shell
+from app.window.view_controls import SpaceControls, TimeControls
 from recon.settings import PRESETS
 
 _ZOOM_PER_KEY = 1.6
 _LAYOUT_KEYS = ("F2", "F3", "F4", "F6")
 _GESTURES = (
     ("Click", "Select a hit; again for the next one there"),
-    ("Double-click a hit", "Fly to its drift circle"),
+    ("Double-click a hit", "Fly to its drift circle, in that view"),
     ("Double-click a map", "Enlarge it, or return to all"),
     ("Wheel", "Zoom about the pointer"),
     ("Drag", "Pan; in 3D, turn"),
-    ("Right-drag", "Pan in 3D"),
+    ("Right-drag", "Pan in 3D and in the time view"),
 )
 
 
@@ -34,13 +35,17 @@ class DisplayControls(QObject):
         self._add_preset_and_truth()
         self._add_views()
         self._add_playback()
+        self.space, self.time = SpaceControls(shell, page), TimeControls(shell, page)
         self._add_layouts()
         for keys, text in _GESTURES:
             shell.add_help("Mouse", keys, text)
         session = self._session
-        changes = (session.settings_changed, session.visibility_changed, session.event_changed, session.theme_changed)
+        changes = (session.visibility_changed, session.event_changed, session.theme_changed)
         for signal in (*changes, shell.layout_changed):
             signal.connect(self._refresh)
+        for signal in (session.settings_changed, session.file_changed):
+            signal.connect(self._name_preset)
+        self._name_preset()
         self._refresh()
 
     def _add_preset_and_truth(self) -> None:
@@ -78,10 +83,17 @@ class DisplayControls(QObject):
         def panel() -> MomentumPanel:
             return cast(MomentumPanel, self._shell.panel("momentum"))
 
+        def step(by: int) -> None:
+            if self._session.playback.step is not None or not self._page.ride(by):
+                panel().step(by)
+
         self._shell.menu("Go").addSeparator()
+        self._shell.add_action(
+            "View", "Both filters in one plot, or apart", lambda: panel().toggle_together(), "Shift+M"
+        )
         self._shell.add_action("Go", "Play the Kalman filter", lambda: panel().toggle_play(), "K")
-        self._shell.add_action("Go", "Filter: a hit back", lambda: panel().step(-1), "J")
-        self._shell.add_action("Go", "Filter: a hit on", lambda: panel().step(+1), "L")
+        self._shell.add_action("Go", "A hit back, in a close-up or the filter", partial(step, -1), "J")
+        self._shell.add_action("Go", "A hit on, in a close-up or the filter", partial(step, +1), "L")
         self._shell.add_action("Go", "Filter: other direction", lambda: panel().turn_round(), "Shift+K")
 
     def _add_layouts(self) -> None:
@@ -119,7 +131,7 @@ class DisplayControls(QObject):
         hit = self._session.hovered if self._session.selected is None else self._session.selected
         if hit is None and self._page.maps.scene.prediction is not None:
             hit = self._page.maps.scene.prediction.hit
-        self._shell.notify("Click a hit first.") if hit is None else self._session.fly_to(hit)
+        self._shell.notify("Click a hit first.") if hit is None else self._page.fly_to(hit)
 
     def _choose_layout(self, name: str, _: bool) -> None:
         self._shell.set_layout(name)
@@ -135,7 +147,7 @@ class DisplayControls(QObject):
     def _toggle_full_screen(self) -> None:
         self._shell.setWindowState(self._shell.windowState() ^ Qt.WindowState.WindowFullScreen)
 
-    def _refresh(self) -> None:
+    def _name_preset(self) -> None:
         session = self._session
         label = preset_label(session.settings, session.geometry)
         names = list(dict.fromkeys([*PRESETS, label]))
@@ -143,6 +155,9 @@ class DisplayControls(QObject):
             self.preset.clear()
             self.preset.addItems(names)
         self.preset.setCurrentText(label)
+
+    def _refresh(self) -> None:
+        session = self._session
         available = not session.blind and session.current_event is not None and session.current_event.truth is not None
         for switch in (self.truth, self._truth_action):
             switch.setEnabled(available)

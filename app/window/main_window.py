@@ -4,6 +4,8 @@ import importlib
 from collections.abc import Iterable
 from typing import Any
 
+# Imported before any thread starts: pyqtgraph and numba share modules, and fail if both are imported at once.
+import pyqtgraph  # noqa: F401
 from PyQt6.QtCore import QByteArray, QSize, Qt
 from PyQt6.QtGui import QKeyEvent
 from PyQt6.QtWidgets import QMessageBox
@@ -40,7 +42,9 @@ class MainWindow(Shell):
         self.crash_reporter = CrashReporter(self)
         self.page = EventPage(session, preferences)
         self.add_panel("event", "Event", lambda: self.page, area="centre", layouts=("Scan", "Debug", "Demo"))
-        self.add_panel("momentum", "Momentum", lambda: MomentumPanel(session), area="bottom", layouts=("Scan", "Debug"))
+        self.add_panel(
+            "momentum", "Momentum", lambda: MomentumPanel(self.page.momentum), area="bottom", layouts=("Scan", "Debug")
+        )
         self.status_line = StatusLine(session, self.status_bar)
         self.opener = Opener(self, self.page)
         self.navigation = Navigation(self)

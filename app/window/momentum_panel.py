@@ -7,10 +7,7 @@ from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QButtonGroup, QHBoxLayout, QLabel, QSlider, QToolButton, QVBoxLayout, QWidget
 
 from app.model.focus import Direction
-from app.model.session import Session
-
-# Imported before any thread starts: pyqtgraph and numba share modules, and fail if both are imported at once.
-from app.views.momentum import MomentumView
+from app.views.momentum import APART, TOGETHER, MomentumView
 from app.widgets.buttons import button
 from app.widgets.icons import icon
 from recon import Stage
@@ -19,10 +16,13 @@ _STEP_MS = 220
 
 
 class MomentumPanel(QWidget):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, view: MomentumView) -> None:
         super().__init__()
-        self.session = session
-        self.view = MomentumView(session)
+        self.view, self.session = view, view.session
+        session = view.session
+        self.together_button = button(
+            "One plot", "Both filters and the smoother in one plot (Shift+M)", self.toggle_together, checkable=True
+        )
         self.play_button = button("", "Play the filter, then its smoother (K)", self.toggle_play)
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -32,6 +32,7 @@ class MomentumPanel(QWidget):
         self.readout = QLabel()
         self.readout.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.directions: dict[str, QToolButton] = {}
+        self._look = "", ""
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._advance)
         self._controls = self._lay_out_controls()
@@ -40,7 +41,7 @@ class MomentumPanel(QWidget):
         row.setSpacing(0)
         row.addWidget(self._controls)
         row.addWidget(self.view, 1)
-        for signal in (session.trace_changed, session.playback_changed, session.theme_changed):
+        for signal in (session.trace_changed, session.playback_changed, session.theme_changed, view.moved):
             signal.connect(self._refresh)
         session.stage_changed.connect(self._leave_with_the_stage)
         self._refresh()
@@ -62,8 +63,12 @@ class MomentumPanel(QWidget):
         column.setSpacing(4)
         column.addLayout(directions)
         column.addLayout(transport)
-        column.addWidget(self.readout, 1)
+        column.addWidget(self.readout)
+        column.addStretch()
+        column.addWidget(self.together_button)
         controls.setFixedWidth(self.fontMetrics().horizontalAdvance("Forward Backward") + 72)
+        # Fixed, or each new reading would lay out the whole window again.
+        self.readout.setFixedSize(controls.width() - 16, 2 * self.fontMetrics().lineSpacing() + 2)
         return controls
 
     @property
@@ -86,6 +91,9 @@ class MomentumPanel(QWidget):
         now = self.session.playback.step
         self._seek(max(0, (self.steps if step < 0 else -1) + step if now is None else now + step))
 
+    def toggle_together(self) -> None:
+        self.view.show_plots(APART if self.view.plots == TOGETHER else TOGETHER)
+
     def turn_round(self) -> None:
         self.session.set_playback(None, "backward" if self.session.playback.direction == "forward" else "forward")
 
@@ -106,7 +114,10 @@ class MomentumPanel(QWidget):
         if step is None:
             self._timer.stop()
         self._controls.setEnabled(self.steps > 0)
-        self.play_button.setIcon(icon("pause" if self._timer.isActive() else "play", session.theme.text))
+        if (look := ("pause" if self._timer.isActive() else "play", session.theme.text)) != self._look:
+            self._look = look
+            self.play_button.setIcon(icon(*look))
+        self.together_button.setChecked(self.view.plots == TOGETHER)
         self.directions[session.playback.direction].setChecked(True)
         self.slider.blockSignals(True)
         self.slider.setMaximum(self.steps)
@@ -119,7 +130,7 @@ class MomentumPanel(QWidget):
         if filtering is None:
             return ""
         if index is None:
-            return f"{self.session.playback.direction} fit, χ² {filtering.chi2:.1f}\n{filtering.p:.2f} MeV/c at entry"
+            return f"{self.session.playback.direction} fit, χ² {filtering.chi2:.1f}"
         name, states = ("smoother", filtering.smoothed) if self.session.smoothing else ("filter", filtering.filtered)
         return (
             f"{name} at {index + 1} of {len(filtering.hits)}\n{states.p[index]:.2f} ± {states.p_err[index]:.2f} MeV/c"

@@ -194,8 +194,7 @@ class Opener(QObject):
         session.set_truth_shown(view.truth)
         self._shell.show_panel("event")
         self._page.show_only(view.view if view.view in self._page.views else "all")
-        for name, each in self._page.views.items():
-            each.restore(view.states.get(name, {}))
+        self._page.restore(view.states)
         self._awaited = view, position
 
     def _finish_saved_view(self) -> None:

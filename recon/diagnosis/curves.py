@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from recon.base.arrays import Floats
 from recon.base.units import MOMENTUM_PER_MM_TESLA
@@ -17,7 +17,8 @@ _TURN_RATES = np.arange(1 / 900, 1 / 50, 8e-5)  # 1/mm; a step turns the far end
 _LEAST_MEASUREMENTS = 6
 _ALONG_WEIGHT = 0.05  # of a position along a wire, against one across it
 _OUTLIER = 15.0  # mm
-_STEP = 12.0  # mm of z
+_STEP = 6.0  # mm of z
+_LONGEST_PIECE = 100.0  # mm; a trajectory that stops shorter of the target has met a magnetic mirror
 _TARGET_MARGIN = 70.0  # mm by which the way back may miss the foils
 
 
@@ -118,24 +119,29 @@ def _fitted_helix(measured: Floats, field: float) -> Helix | None:
 
 
 def way_from_target(curve: Helix | Trajectory | GuidedCurve, start: float, geometry: Geometry) -> Floats:
-    """Points from the target up to z = `start`; none if the curve does not lead back to it.
-
-    The orbit's magnetic moment is taken to be conserved, and material is left out. It is good to a few centimetres.
-    """
+    """Points from the target up to z = `start`; none if the curve does not lead back to it. Material is left out."""
     foils = geometry.target.z
     if not foils or min(foils) >= start:
         return np.zeros((0, 3))
-    z = np.arange(start, min(foils) - _STEP, -_STEP)
-    slope, later = curve.slope(np.array([start, start + 0.01])) @ (1, 1j)
-    with np.errstate(all="ignore"):
-        turn_rate, field = np.angle(later / slope) / 0.01, geometry.field_map.on_axis(z)
-        gain, arm = field / field[0], slope / (1j * turn_rate)
-        # p_z falls as p_T grows with the field. Where it would be imaginary, the particle cannot have been.
-        rate = turn_rate * gain / np.sqrt(1 + abs(slope) ** 2 * (1 - gain))
-        phase = np.append(0, np.cumsum(rate[:-1] + rate[1:]) * -_STEP / 2)
-        point = (complex(*curve.position(start)[:2]) - arm + arm * np.exp(1j * phase)) / np.sqrt(gain)
+    z = np.arange(start, min(foils), -_STEP)
+    if isinstance(curve, Trajectory) and curve.pieces is not None:
+        point = np.where(z >= curve.pieces[0, 0] - _LONGEST_PIECE, curve.position(z)[:, :2] @ (1, 1j), np.nan)
+    else:
+        point = _adiabatic(curve, z, geometry)
     distance = np.where((z <= max(foils)) & np.isfinite(point), np.abs(point), np.inf)
     origin = int(np.argmin(distance))
     if distance[origin] > max(geometry.target.outer_radius) + _TARGET_MARGIN:
         return np.zeros((0, 3))
     return np.stack([point.real, point.imag, z], -1)[origin::-1]
+
+
+def _adiabatic(curve: Helix | Trajectory | GuidedCurve, z: Floats, geometry: Geometry) -> NDArray[np.complex128]:
+    """x + iy from the first z on, if the orbit keeps its magnetic moment. It is good to a few centimetres."""
+    slope, later = curve.slope(z[0] + np.array([0, 0.01])) @ (1, 1j)
+    with np.errstate(all="ignore"):
+        turn_rate, field = np.angle(later / slope) / 0.01, geometry.field_map.on_axis(z)
+        gain, arm = field / field[0], slope / (1j * turn_rate)
+        # p_z falls as p_T grows with the field. Where it would be imaginary, the particle cannot have been.
+        rate = turn_rate * gain / np.sqrt(1 + abs(slope) ** 2 * (1 - gain))
+        phase = np.append(0, np.cumsum((rate[:-1] + rate[1:]) / 2 * np.diff(z)))
+        return (complex(*curve.position(z[0])[:2]) - arm + arm * np.exp(1j * phase)) / np.sqrt(gain)

@@ -2,7 +2,9 @@
 
     xvfb-run -s "-screen 0 1920x1080x24" python -m tests.benchmarks.window [FILE] [--first-start] [--browse COUNT]
 
-Each action is timed from the input event to the end of the repaint, with every feature installed.
+Each action is timed from the input event to the end of the repaint, with every feature installed. The ratio is that of
+the GUI thread's processor time to its time for twelve bare panels, measured just before and after, so that a busy
+machine affects both alike. Whole Mu2e events are simulated, unless --pulses names a file of them.
 """
 
 import argparse
@@ -39,10 +41,10 @@ def drain(session=None):
         QApplication.processEvents()
 
 
-def timed(action, session=None):
+def timed(action, session=None, repeats=REPEATS):
     """Medians in ms: on the clock, and of the GUI thread's own processor time."""
     clock, processor = [], []
-    for repeat in range(REPEATS):
+    for repeat in range(repeats):
         pump(40)
         start = time.perf_counter(), time.thread_time()
         action(repeat)
@@ -53,7 +55,7 @@ def timed(action, session=None):
 
 
 def baseline():
-    """Twelve bare pyqtgraph panels, each given 28 new points."""
+    """Twelve bare pyqtgraph panels, each given 28 new points: ms of the GUI thread."""
     import numpy as np
     import pyqtgraph as pg
 
@@ -64,9 +66,9 @@ def baseline():
         plot.setRange(xRange=(0, 1), yRange=(0, 1))
         plot.addItem(scatter)
     canvas.show()
-    result = timed(lambda _: [scatter.setData(pos=random.random((28, 2))) for scatter in scatters])
+    result = timed(lambda _: [scatter.setData(pos=random.random((28, 2))) for scatter in scatters], repeats=15)
     canvas.close()
-    return result
+    return result[1]
 
 
 def open_window(path, size):
@@ -114,18 +116,49 @@ def actions(window):
 
     for layout in ("Scan", "Debug"):
         window.set_layout(layout)
-        yield f"{layout}: next event", 100, lambda _: QTest.keyClick(window, Qt.Key.Key_Right)
-        yield f"{layout}: next stage", 50, lambda _: QTest.keyClick(window, Qt.Key.Key_Period)
-        yield f"{layout}: hover", 50, hover
+        yield f"{layout}: next event", "4 ×", lambda _: QTest.keyClick(window, Qt.Key.Key_Right)
+        yield f"{layout}: next stage", "30 ms", lambda _: QTest.keyClick(window, Qt.Key.Key_Period)
+        yield f"{layout}: hover", "30 ms", hover
     window.set_layout("Scan")
-    yield "far event, not prefetched", 100, lambda repeat: session.go_to((97 * repeat + 50) % len(session.file))
-    yield "zoom", 50, zoom
-    yield "filter playback step", 50, lambda _: QTest.keyClick(window, Qt.Key.Key_L)
+    yield "far event, not prefetched", "", lambda repeat: session.go_to((97 * repeat + 50) % len(session.file))
+    yield "zoom", "30 ms", zoom
+    yield "filter playback step", "", lambda _: QTest.keyClick(window, Qt.Key.Key_L)
     session.set_playback(None)
     page.show_only("3d")
-    yield f"turn 3D alone, OpenGL {page.space.opengl.state}", 50, turn
-    page.space.opengl.state = "off"
-    yield "turn 3D alone, OpenGL off", 50, turn
+    yield f"turn 3D alone, OpenGL {page.space.opengl.state}", "40 ms", turn
+    state, page.space.opengl.state = page.space.opengl.state, "off"
+    yield "turn 3D alone, OpenGL off", "", turn
+    page.space.opengl.state = state
+    session.go_to(0)
+    drain(session)
+    hit = int(page.space.scene.route(None)[5])
+    yield "a frame of the flight in 3D", "", lambda repeat: page.space.set_flight(hit, repeat / REPEATS)
+    yield "turn about a straw", "", turn
+    session.fly_home()
+    page.show_only("all")
+
+
+def pulse_actions(window, path):
+    session = window.session
+    session.open(path)
+    drain(session)
+    window.events.runner.stop()
+
+    def back_and_forth(repeat):
+        """Both neighbours are reconstructed ahead, so this is the time to draw."""
+        session.step(-1 if repeat % 2 else 1)
+
+    yield "whole Mu2e event: next event", "100 ms", back_and_forth
+    yield "whole Mu2e event: a frame of film", "", lambda repeat: window.page.time.set_film(repeat / REPEATS)
+
+
+def simulated_pulses(folder):
+    import recon
+    from recon.sim import Simulation, simulate
+
+    geometry, path = recon.load_geometry("mu2e-v7"), Path(folder, "pulses.root")
+    recon.write_events(path, simulate(Simulation(), 0, 4, geometry).events, geometry)
+    return path
 
 
 def resident_megabytes():
@@ -190,6 +223,7 @@ def start(label, repeats, **environment):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("file", nargs="?", help="default: the bundled events")
+    parser.add_argument("--pulses", metavar="FILE", help="whole Mu2e events")
     parser.add_argument("--size", type=int, nargs=2, default=(1920, 1080))
     parser.add_argument("--first-start", action="store_true", help="only time a start that must compile")
     parser.add_argument("--browse", type=int, metavar="COUNT", help="only follow memory over so many events")
@@ -212,13 +246,14 @@ def main():
         if options.browse:
             return browse(options.file or sample_events(), options.browse)
         window = open_window(options.file or sample_events(), options.size)
-        bare = baseline()
-        window.activateWindow()
-        print(f"{'median, ms':<30}{'clock':>7}{'GUI thread':>12}{'/ baseline':>12}{'target':>8}")
-        print(f"{'baseline: 12 bare panels':<30}{bare[0]:7.1f}{bare[1]:12.1f}")
-        for name, target, action in actions(window):
-            clock, processor = timed(action, window.session)
-            print(f"{name:<30}{clock:7.1f}{processor:12.1f}{clock / bare[0]:12.2f}{target:8}", flush=True)
+        pulses = pulse_actions(window, options.pulses or simulated_pulses(home))
+        print(f"{'median, ms':<36}{'clock':>7}{'GUI thread':>12}{'baseline':>10}{'ratio':>7}{'target':>8}")
+        before = baseline()
+        for name, target, action in itertools.chain(actions(window), pulses):
+            window.activateWindow()
+            (clock, processor), after = timed(action, window.session), baseline()
+            bare, before = (before + after) / 2, after
+            print(f"{name:<36}{clock:7.1f}{processor:12.1f}{bare:10.1f}{processor / bare:7.2f}{target:>8}", flush=True)
         print(f"memory: {resident_megabytes():.0f} MB")
         window.close()
         start("start", 3)

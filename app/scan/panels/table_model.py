@@ -117,7 +117,8 @@ class TableModel(QAbstractTableModel):
             return
         if trace.settings == results.settings and trace.overrides == Overrides():
             self._seen[position] = summarise(trace)
-            self._events.values_changed.emit()
+            if (row := self._events.ordering.row(position)) is not None:
+                self.dataChanged.emit(self.index(row, 0), self.index(row, len(HEADINGS) - 1))
 
     def _forget_seen(self) -> None:
         self._seen.clear()

@@ -31,7 +31,14 @@ def texts(svg):
 
 
 def test_every_view_and_stage_gives_its_own_picture(sample_path, tmp_path):
-    choices = [{"view": view} for view in VIEWS] + [{"view": "maps", "stage": stage} for stage in list(Stage)[:-1]]
+    choices = [
+        {"view": view, "hit": hit}
+        for view in VIEWS
+        if view != "time"
+        for hit in (None, 21)
+        if (view, hit) != ("joined", 21)
+    ]
+    choices += [{"view": "maps", "stage": stage} for stage in list(Stage)[:-1]]
     pictures = set()
     for choice in choices:
         render(sample_path, tmp_path / "a.png", events=[23], size=(701, 400), caption=False, **choice)
@@ -39,6 +46,20 @@ def test_every_view_and_stage_gives_its_own_picture(sample_path, tmp_path):
             assert image.size == (701, 400)
             pictures.add(image.tobytes())
     assert len(pictures) == len(choices)
+
+
+@pytest.mark.parametrize("view", ["maps", "joined", "xy", "3d"])
+def test_a_close_up_comes_as_vectors_with_the_radius_of_its_hit(sample_path, sample_events, tmp_path, view):
+    render(sample_path, tmp_path / "a.svg", events=[23], view=view, hit=21)
+    assert f"r = {sample_events[22].radius[21]:.2f} mm" in texts(tmp_path / "a.svg")
+    assert "<image" not in (tmp_path / "a.svg").read_text()
+
+
+@pytest.mark.parametrize(("choice", "cause"), [({"hit": 99_999}, "no hit 99999"), ({"view": "time"}, "no hit times")])
+def test_a_hit_or_a_view_that_the_event_lacks_is_refused(sample_path, tmp_path, choice, cause):
+    with pytest.raises(InputError, match=cause):
+        render(sample_path, tmp_path / "a.png", events=[23], **choice)
+    assert not list(tmp_path.glob("*.png"))
 
 
 @pytest.mark.parametrize("span", [16, 0.1])

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from PyQt6.QtCore import QPoint, QPointF, Qt
-from PyQt6.QtGui import QColor, QImage, QMouseEvent, QWheelEvent
+from PyQt6.QtGui import QColor, QImage, QMouseEvent, QPainter, QWheelEvent
 from PyQt6.QtWidgets import QApplication
 
 import recon
 from app.model.session import Session
 from app.views import create_view
+from app.views.sketch import Sketch
 
 
 @pytest.fixture(scope="session")
@@ -77,3 +78,23 @@ def coloured(pixels_of):
         return (np.argwhere(near)[:, ::-1] + 0.5) / view.devicePixelRatioF()
 
     return find
+
+
+@pytest.fixture
+def written(monkeypatch):
+    """written(view) gives each text that it draws, with its x and y."""
+
+    def read(view):
+        texts, write = {}, Sketch.text
+
+        def note(sketch, x, y, text, *more, **options):
+            texts[text] = x, y
+            return write(sketch, x, y, text, *more, **options)
+
+        image = QImage(view.size(), QImage.Format.Format_RGB32)
+        with monkeypatch.context() as patch, QPainter(image) as painter:
+            patch.setattr(Sketch, "text", note)
+            view.paint_on(painter)
+        return texts
+
+    return read

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.theme import Theme
-from app.views.space_model import FRAME_WIDTH, Projection
+from app.views.space.camera import FRAME_WIDTH, Projection
 from recon import Geometry
 from recon.base.arrays import Floats, Mask
 

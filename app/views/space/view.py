@@ -10,12 +10,12 @@ from PyQt6.QtCore import QPointF, QTimer
 from app.model.session import Session
 from app.views import wires
 from app.views.flight import glide
-from app.views.opengl import OpenGL
 from app.views.picking import distance_to_points, distance_to_wires
 from app.views.sketch import Mark, Sketch
-from app.views.space_model import Camera, Projection, preset_camera
-from app.views.space_picture import LAYERS, paint_event, paint_facets, paint_names, paint_scale, solidity
-from app.views.space_solids import solids
+from app.views.space.camera import Camera, Projection, preset_camera
+from app.views.space.opengl import OpenGL
+from app.views.space.picture import LAYERS, paint_event, paint_facets, paint_names, paint_scale, solidity
+from app.views.space.solids import solids
 from app.views.touches import CLOSE_PIXELS, STRAWS_IN_CLOSE_UP
 from app.views.view import View
 from app.views.viewport import SMALLEST_SPAN
@@ -39,6 +39,7 @@ class SpaceView(View):
         self._moving.setSingleShot(True)
         self._moving.setInterval(_REST_MS)
         self._moving.timeout.connect(self.redraw)
+        session.playback_changed.connect(self._follow_prediction)
         self._before_flight: Camera | None = None
         self._destination: Camera | None = None
 
@@ -125,6 +126,11 @@ class SpaceView(View):
         camera = Camera(*angles, *state.get("aim", ()))._replace(flat=state.get("flat", False))
         self.layers, self._before_flight = frozenset(LAYERS) - set(state.get("hidden", ())), None
         self._go(camera.at(camera.offset - np.array([right, up]) @ camera.axes()[:2]))
+
+    def _follow_prediction(self) -> None:
+        if self.is_close and self.scene.prediction is not None:
+            self.ride_to(self.scene.prediction.hit)
+            self._go(self._destination or self.camera)
 
     def _close_up(self, hit: int) -> Camera:
         """Down the wire, with z to the right and u up, as in the maps."""

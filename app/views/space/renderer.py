@@ -14,8 +14,8 @@ from vispy import gloo
 from vispy.gloo.context import FakeCanvas, set_current_canvas
 
 from app.theme import Theme
-from app.views.space_model import Projection
-from app.views.space_solids import Facets
+from app.views.space.camera import Projection
+from app.views.space.solids import Facets
 
 _VERTEX = """
 uniform mat4 u_matrix;

@@ -9,8 +9,8 @@ from app.theme import mix
 from app.views import wires
 from app.views.scene import Path, Scene
 from app.views.sketch import Sketch, Stroke
-from app.views.space_model import Projection
-from app.views.space_solids import behind_calorimeter
+from app.views.space.camera import Projection
+from app.views.space.solids import behind_calorimeter
 from recon.base.arrays import Floats
 from recon.diagnosis.curves import way_from_target
 
@@ -39,28 +39,32 @@ def draw_struck_crystals(sketch: Sketch, scene: Scene, project: Projection) -> N
             sketch.area(outline, sketch.theme.calorimeter, alpha)
 
 
-def course(path: Path, scene: Scene, project: Projection) -> tuple[Floats, int]:
+def course(path: Path, scene: Scene, project: Projection, *, is_small: bool) -> tuple[Floats, int]:
     """The points of a track from end to end, and how many of them come before the tracker."""
     low, high = path.z_range
     if path.cluster is not None and math.isfinite(path.cluster[2]):
         high = max(high, min(path.cluster[2], scene.geometry.calorimeter.z_range[1] + 200))
     before = np.zeros((0, 3))
     if path is scene.lead and project.span > 250 and not project.is_end_on:
-        before = _way_from_target(path.curve, low, scene.geometry)[:-1]
-    points = np.vstack([before, wires.sample(path.curve, (low, high), project.centre, project.span)])
+        before = _way_from_target(path.curve, low, scene.geometry)[: -1 : 3 if is_small else 1]
+    points = np.vstack(
+        [before, wires.sample(path.curve, (low, high), project.centre, project.span, 24 if is_small else 12)]
+    )
     return points[path.has_come(points[:, 2], scene.window)], len(before)
 
 
 def draw_tracks(sketch: Sketch, scene: Scene, project: Projection, *, has_calorimeter: bool) -> list[Floats]:
     """Far pieces come first, and each has a halo, so that the turns pass in front of each other. Returns the pixels."""
     theme, lines, pieces = sketch.theme, [], []
+    is_small = project.scale < 0.09 * sketch.scale  # too small for fine steps or a sheen
     girth = min(max(math.sqrt(project.scale) * 11 / sketch.scale**0.5, 2.4), 5.5 if project.span > 100 else 4.0)
     for path in scene.paths:
-        points, upstream = course(path, scene, project)
+        points, upstream = course(path, scene, project, is_small=is_small)
         lines.append(pixels := project(points))
         if not path.body or len(points) < 2:
             continue
-        depth, seen = project.seen(points)[:, 2], sketch.sees(pixels, 200.0)
+        depth, seen = project.seen(points)[:, 2], sketch.sees(pixels, 200.0).tolist()
+        widths = (girth * path.body * project.looming(depth).clip(max=2)).tolist()
         hidden = np.zeros(len(points), bool)
         if has_calorimeter and path.cluster is not None:
             hidden = behind_calorimeter(points, scene.geometry, project.eye)
@@ -71,24 +75,23 @@ def draw_tracks(sketch: Sketch, scene: Scene, project: Projection, *, has_calori
             @ project.axes[2]
             / (0.5 * scene.geometry.outer_radius)
         )
-        haze = (0.14 + 0.2 * around) * min(project.span / 1000, 1) + 0.45 * depth / project.distance
+        haze = ((0.14 + 0.2 * around) * min(project.span / 1000, 1) + 0.45 * depth / project.distance).tolist()
+        lift = (1 - path.body) * min(250, project.span / 4)  # where two coincide, the thinner lies on top
         edges = np.union1d(np.arange(0, len(points) - 1, _PIECE), np.flatnonzero(np.diff(hidden)) + 1).tolist()
         for start, end in zip(edges, [*edges[1:], len(points) - 1], strict=True):
-            if end > start and seen[start : end + 1].any():
+            if end > start and any(seen[start : end + 1]):
                 middle = (start + end) // 2
-                width = (
-                    girth * path.body * min(float(project.looming(depth[middle])), 2) * (0.7 if end <= upstream else 1)
-                )
+                width = widths[middle] * (0.7 if end <= upstream else 1)
                 dimming = 0.72 if hidden[middle] else min(max(haze[middle], 0), 0.7) + 0.15 * (end <= upstream)
                 dimming = round(25 * dimming) / 25  # so that colours and pens recur
                 colour = mix(path.stroke.colour, theme.canvas, 1 - (1 - dimming) * path.stroke.alpha**0.6)
-                pieces.append((depth[middle], pixels, start, end, Stroke(colour, round(4 * width) / 4), dimming))
+                pieces.append((depth[middle] - lift, pixels, start, end, Stroke(colour, round(4 * width) / 4), dimming))
     for _, pixels, start, end, stroke, dimming in sorted(pieces, key=lambda piece: -piece[0]):
         longest = pixels[max(start - 2, 0) : end + 3]
-        draw = sketch.uncut if sketch.sees(longest).all() else sketch.polyline
+        draw = sketch.uncut if sketch.holds(longest) else sketch.polyline
         draw(pixels[start : end + 1], Stroke(theme.canvas, stroke.width + _HALO, 0.55))
         draw(pixels[max(start - 1, 0) : end + 2], stroke)
-        if stroke.width > 3 and dimming < 0.6:
+        if not is_small and stroke.width > 3 and dimming < 0.6:
             sheen = Stroke(mix(stroke.colour, "#ffffff", 0.6 * (1 - dimming)), 0.3 * stroke.width)
             draw(longest - 0.14 * stroke.width, sheen)
     for path, pixels in zip(scene.paths, lines, strict=True):

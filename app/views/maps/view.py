@@ -10,11 +10,11 @@ from PyQt6.QtCore import QPointF, QRectF
 
 from app.model.session import Session
 from app.views import wires
-from app.views.map_backdrop import draw_chambers, draw_title
-from app.views.map_pane import MapPainter, Pane, draw_whereabouts
+from app.views.maps.backdrop import draw_chambers, draw_title
+from app.views.maps.painter import MapPainter, Pane, draw_whereabouts
+from app.views.maps.straws import around_straw, inset_rect, is_close
 from app.views.picking import distance_to_points
 from app.views.sketch import Mark, Sketch
-from app.views.straws import around_straw, inset_rect, is_close
 from app.views.touches import STRAWS_IN_CLOSE_UP
 from app.views.view import View
 from app.views.viewport import Home, Viewport, Zoom, axis_margins, draw_axis_names, draw_ticks
@@ -55,7 +55,6 @@ class MapsView(View):
         self._history: deque[_Place] = deque(maxlen=50)
         self._panes: tuple[Hashable, list[Pane]] = None, []
         self._route: tuple[Zoom, _Place] | None = None
-        session.fly_requested.connect(self.fly_to)
         session.playback_changed.connect(self._follow_prediction)
 
     # Where the view is

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.views.scene import Group, Scene
 from app.views.sketch import Mark, Sketch, Stroke
-from app.views.space_model import Projection
+from app.views.space.camera import Projection
 from app.views.touches import circle_style, other_radii
 from recon import Geometry
 from recon.base.arrays import Floats, Mask

@@ -10,10 +10,10 @@ from app.views import wires
 from app.views.labels import Labeller
 from app.views.scene import Scene
 from app.views.sketch import Sketch, Stroke, polygon_of, text_width
-from app.views.space_event import draw_struck_crystals, draw_tracks
-from app.views.space_model import FRAME_WIDTH, Projection
-from app.views.space_solids import Facets
-from app.views.space_straws import Tubes
+from app.views.space.camera import FRAME_WIDTH, Projection
+from app.views.space.event import draw_struck_crystals, draw_tracks
+from app.views.space.solids import Facets
+from app.views.space.tubes import Tubes
 from app.views.touches import CLOSE_PIXELS, DETAIL_PIXELS, LABEL_PIXELS, describe_hit, draw_touches
 from app.views.viewport import round_step
 from recon import Geometry
@@ -85,7 +85,9 @@ def paint_event(
             labeller.avoid_line(line)
         labeller.avoid_discs(project(tubes.centres[hits]), pixels)
         for hit in sorted(hits.tolist(), key=lambda hit: hit != selected)[:_MOST_LABELS]:
-            labeller.write(project(tubes.centres[hit]), min(pixels, 300), describe_hit(scene, hit, sketch.theme))
+            labeller.write(
+                project(tubes.centres[hit]), min(1.15 * pixels + 8, 300), describe_hit(scene, hit, sketch.theme)
+            )
     wires.draw_thinning_note(sketch, scene, most)
 
 
@@ -117,10 +119,13 @@ def paint_scale(sketch: Sketch, project: Projection) -> None:
     """A compass, and a bar that holds at the depth of the centre."""
     theme, scale, rect = sketch.theme, sketch.scale, sketch.rect
     corner = np.array([rect.right() - 30 * scale, rect.bottom() - 28 * scale])
-    for name, direction in zip("xyz", project.axes[:2].T * (scale, -scale), strict=True):
-        if np.hypot(*direction) > 0.2 * scale:
+    directions = project.axes[:2].T * (scale, -scale)
+    lengths = np.linalg.norm(directions, axis=-1)
+    for name, direction, length in zip("xyz", directions, lengths.tolist(), strict=True):
+        is_covered = ((directions @ direction > 0.95 * lengths * length) & (lengths > length)).any()
+        if length > 0.2 * scale and not is_covered:
             sketch.segments(np.array([[corner, corner + 14 * direction]]), Stroke(theme.muted))
-            x, y = (corner + 14 * direction + 7 * scale * direction / np.hypot(*direction)).tolist()
+            x, y = (corner + 14 * direction + 7 * scale * direction / length).tolist()
             sketch.text(x, y, name, theme.muted, anchor=0.5, pixels=10)
     length = round_step(36 * scale / project.scale)
     bar = QRectF(

@@ -5,9 +5,7 @@ import pytest
 from PyQt6.QtCore import QPoint, QPointF, Qt
 from PyQt6.QtGui import QGuiApplication
 
-import recon
-from app.views.space_model import Camera, Projection
-from recon import Settings
+from app.views.space.camera import Camera, Projection
 from recon.detector.geometry_file import parse_geometry
 
 LEFT = Qt.MouseButton.LeftButton
@@ -84,37 +82,6 @@ def test_opengl_and_the_plain_painter_draw_the_same_detector(make_view, shown, p
     for each in (view, plain):
         each.set_camera(azimuth=20)
     assert view.picture() == plain.picture() and view.opengl.state == "off"
-
-
-def test_the_momentum_plots_hold_both_filters_their_smoothers_and_truth(make_view, shown):
-    view, track = make_view("kalman"), shown.trace.track
-    for direction, filtering in (("forward", track.forward), ("backward", track.backward)):
-        plot = view.plots[direction]
-        assert plot.filter.curve.yData == pytest.approx(filtering.filtered.p)
-        assert plot.smoother.curve.yData == pytest.approx(filtering.smoothed.p)
-        assert plot.smoother.band.polygon().at(0).y() == pytest.approx(
-            filtering.smoothed.p[0] + filtering.smoothed.p_err[0]
-        )
-        assert plot.truth.getData()[1][0] == shown.truth.hit_momentum[track.hits[0]]
-    shown.set_truth_shown(False)
-    assert not len(plot.truth.getData()[1])
-    shown.set_playback(2, "backward")
-    assert plot.filter.curve.xData.tolist() == [len(track.hits) - 2, len(track.hits) - 1, len(track.hits)]
-    assert not len(plot.smoother.curve.xData)
-
-
-def test_a_click_in_the_momentum_plots_selects_the_hit(make_view, shown, qtbot):
-    view = make_view("kalman")
-    box = view.plots["backward"].item.vb
-    at = view.mapFromScene(box.mapViewToScene(QPointF(7, shown.trace.track.p)))
-    qtbot.mouseClick(view.viewport(), LEFT, pos=at)
-    assert shown.selected == shown.trace.track.hits[6] and view.plots["forward"].selected.value() == 7
-
-
-def test_the_momentum_plots_say_why_there_is_no_track(make_view, shown, good_trace):
-    view = make_view("kalman")
-    shown.show_trace(recon.reconstruct(good_trace.event, good_trace.geometry, Settings(p_min=200, p_max=220)))
-    assert shown.trace.reason in view.message()
 
 
 @pytest.mark.parametrize("name", ["xy", "3d"])

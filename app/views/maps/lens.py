@@ -3,7 +3,7 @@
 import numpy as np
 from PyQt6.QtCore import QRectF
 
-from app.views.map_pane import MapPainter
+from app.views.maps.painter import MapPainter
 from app.views.scene import Scene
 from app.views.sketch import Sketch, Stroke
 from app.views.viewport import Home, Viewport, Zoom
@@ -25,7 +25,7 @@ def draw_lens(sketch: Sketch, scene: Scene, hit: int, pixel: Floats) -> None:
     corner = pixel.clip((card.left(), card.top()), (card.right(), card.bottom()))
     sketch.segments(np.array([[corner, pixel]]), Stroke(theme.muted, 1, 0.6))
     sketch.fill(card, theme.canvas, rounding=6)
-    zoom = Zoom(*scene.hits.zu[hit].tolist(), _STRAWS_ACROSS * 2 * scene.geometry.straw.radius)
+    zoom = Zoom(float(scene.hits.z[hit]), float(scene.hits.u[hit]), _STRAWS_ACROSS * 2 * scene.geometry.straw.radius)
     viewport = Viewport(card.adjusted(1, line, -1, -line), zoom, Home(zoom))
     sketch.fill(viewport.rect, theme.detector)
     MapPainter(sketch, scene, [(int(scene.hits.projection[hit]), viewport)]).draw(scene.groups, labelled=False)

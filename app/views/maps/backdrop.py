@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from PyQt6.QtCore import QRectF
 
+from app.views.maps.straws import draw_dead_straws, is_close
 from app.views.sketch import Mark, Sketch, Stroke, text_width
-from app.views.straws import draw_dead_straws, is_close
 from app.views.viewport import Viewport
 from recon import Geometry
 from recon.base.arrays import Floats

@@ -4,9 +4,9 @@ import numpy as np
 
 from app.model.focus import TimeWindow
 from app.views.clipping import runs_within
+from app.views.maps.straws import around_straw, draw_prediction, draw_straws, is_close
 from app.views.scene import Group, Path, Scene
 from app.views.sketch import Mark, Sketch, Stroke
-from app.views.straws import around_straw, draw_prediction, draw_straws, is_close
 from app.views.viewport import Viewport
 from recon import Trajectory
 from recon.base.arrays import Floats, Ints

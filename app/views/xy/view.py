@@ -10,13 +10,13 @@ from PyQt6.QtCore import QPointF, QRectF
 from app.model.session import Session
 from app.views import wires
 from app.views.flight import glide
-from app.views.lens import draw_lens
+from app.views.maps.lens import draw_lens
 from app.views.picking import distance_to_wires
 from app.views.sketch import Mark, Sketch, Stroke
 from app.views.touches import CLOSE_PIXELS, STRAWS_IN_CLOSE_UP
 from app.views.view import View
 from app.views.viewport import Home, Viewport, Zoom, axis_margins, draw_axis_names, draw_ticks
-from app.views.xy_picture import light_up_band, paint_detector, paint_event
+from app.views.xy.picture import light_up_band, paint_detector, paint_event
 from recon.base.arrays import Floats
 
 
@@ -26,6 +26,7 @@ class XYView(View):
         self._zoom: Zoom | None = None
         self._before_flight: Zoom | None = None
         self._destination: Zoom | None = None
+        session.playback_changed.connect(self._follow_prediction)
 
     @property
     def is_home(self) -> bool:
@@ -74,6 +75,10 @@ class XYView(View):
 
     def restore(self, state: dict[str, Any]) -> None:
         self._go(Zoom(*state["zoom"]) if "zoom" in state else None)
+
+    def _follow_prediction(self) -> None:
+        if self.is_close and self.scene.prediction is not None:
+            self._go(self._close_up(self.scene.prediction.hit)._replace(span=self.viewport().zoom.span))
 
     def _close_up(self, hit: int) -> Zoom:
         x, y, _ = self.scene.spot(hit).tolist()

@@ -13,8 +13,8 @@ from PyQt6.QtCore import QObject, QSize, QTimer, pyqtSignal
 from PyQt6.QtGui import QGuiApplication, QImage
 
 from app.theme import Theme
-from app.views.space_model import Projection
-from app.views.space_solids import Facets
+from app.views.space.camera import Projection
+from app.views.space.solids import Facets
 
 # A broken driver aborts the process that asks it for a context, so another process asks first.
 _PROBE = """
@@ -37,7 +37,7 @@ def _usable(platform: str) -> Future[bool]:
             environment = os.environ | {"QT_QPA_PLATFORM": platform}
             command = [sys.executable, "-P", "-c", _PROBE]
             subprocess.run(command, env=environment, capture_output=True, timeout=_PROBE_SECONDS, check=True)
-            importlib.import_module("app.views.space_gl")
+            importlib.import_module("app.views.space.renderer")
         except Exception:  # whatever the cause, the plain painter takes over
             answer.set_result(False)
         else:
@@ -88,7 +88,7 @@ class OpenGL(QObject):
         self.state = "off"
         if answer.result():
             try:
-                self._renderer = importlib.import_module("app.views.space_gl").shared_renderer()
+                self._renderer = importlib.import_module("app.views.space.renderer").shared_renderer()
             except Exception:
                 return
             self.state = "on"
