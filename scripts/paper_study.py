@@ -16,7 +16,7 @@ import numpy as np
 from recon import Settings
 from recon.sim import CONVERSION_MOMENTUM, Simulation, decay_spectrum
 from recon.study.figures import THRESHOLD, cut_flow, performance
-from recon.study.sensitivity import DECAYS, PAPER_LOWEST, DecayBackground, Decays, sensitivity
+from recon.study.sensitivity import DECAYS, PAPER_LOWEST, DecayBackground, Decays, sensitivity, two_digits
 from scripts.simulated_runs import print_table, simulated_rows
 
 CONVERSIONS, EVEN_DECAYS = 20_000, 120_000
@@ -60,7 +60,7 @@ def study(options: argparse.Namespace) -> None:
     assert reach is not None
 
     def line(name: str, part: DecayBackground, paper: object = "") -> tuple[object, ...]:
-        return name, f"{part.in_run:.1e}".replace("e+0", "e"), f"{part.generated:,.0f}", part.found, part, paper
+        return name, two_digits(part.in_run), f"{part.generated:,.0f}", part.found, part, paper
 
     signal = (f"{flow[0].events:,.0f}", f"{flow[-1].events:,.0f}", reach.conversions, reach.conversions.paper)
     print_table(

@@ -52,12 +52,12 @@ class DecayBackground(NamedTuple):
 
     def __str__(self) -> str:
         if not self.found:
-            return f"below {_two_digits(self.limit)}"
-        value, up, down = map(_two_digits, (self.expected, self.high - self.expected, self.expected - self.low))
+            return f"below {two_digits(self.limit)}"
+        value, up, down = map(two_digits, (self.expected, self.high - self.expected, self.expected - self.low))
         return f"{value} +{up} −{down}"
 
 
-def _two_digits(value: float) -> str:
+def two_digits(value: float) -> str:
     return f"{float(f'{value:.2g}'):,.0f}" if value >= 9.95 else f"{value:#.2g}"
 
 
