@@ -131,7 +131,7 @@ def whole_pulse(
     )
 
 
-def _ionisation(hits: Records, geometry: Geometry, drift: Drift, rng: Generator) -> tuple[Floats, Floats, Ints, Mask]:
+def _ionisation(hits: Records, geometry: Geometry, drift: Drift, rng: Generator) -> tuple[Floats, Floats, Mask]:
     """Each hit's amplitude, the radius of the ionisation that fires the straw, and whether any does."""
     amplitude = np.minimum(amplitudes(hits["deposit"], rng.standard_normal(len(hits))), drift.saturation)
     # A slow proton ionises more densely, by 1/β², and so leaves no gap to speak of.

@@ -88,8 +88,8 @@ def truth_of(hits: Records, signals: list[Signal], times: Floats | None) -> Trut
     """With `times`, at which the signals enter the tracker, it lists its particles."""
     real = hits["origin"] == Origin.SIGNAL.value
     particles = tuple(
-        Particle(*np.split(stored(signal.entry), 2), float(np.float32(signal.initial_momentum)), signal.charge, time)
-        for signal, time in zip(signals, [math.nan] * len(signals) if times is None else stored(times), strict=True)
+        Particle(stored(it.entry[:3]), stored(it.entry[3:]), float(np.float32(it.initial_momentum)), it.charge, time)
+        for it, time in zip(signals, [math.nan] * len(signals) if times is None else stored(times), strict=True)
     )
     first = particles[0] if particles else Particle(np.full(3, np.nan), np.full(3, np.nan))
     return Truth(

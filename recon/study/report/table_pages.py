@@ -199,9 +199,9 @@ def _spectra(axes: Axes, run: Run, signal: year.Sensitivity | None, decays: Run 
         weight = signal.conversions.value / figures.cut_flow(run.rows)[-1].events
         series.append((f"conversions, R = {_power(year.CONVERSION_RATIO)}", run.done, weight, BLUE, "-"))
     edges, highest = np.linspace(100, 106, 61), 1.0
-    for label, rows, weight, colour, style in series:
+    for label, rows, scale, colour, style in series:
         taken = rows["accepted"]
-        counts = np.histogram(rows["p"][taken], edges, weights=np.broadcast_to(weight, len(rows))[taken])[0]
+        counts = np.histogram(rows["p"][taken], edges, weights=np.broadcast_to(scale, len(rows))[taken])[0]
         axes.stairs(counts, edges, fill=True, color=colour, alpha=0.18, linewidth=0)
         axes.stairs(counts, edges, color=colour, linestyle=style, label=label)
         highest = max(highest, float(counts.max()))
