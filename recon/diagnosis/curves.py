@@ -9,14 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from recon.base.arrays import Floats
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
+from recon.kernels.finding.helix_scan import ALONG_WEIGHT, scan_helix
 from recon.records.event import Event
 from recon.records.helix import Helix, Trajectory, _Curve
 from recon.records.other_track import OtherTrack
 
-_TURN_RATES = np.arange(1 / 900, 1 / 50, 8e-5)  # 1/mm; a step turns the far end of a 3 m tracker by a quarter radian
-_LEAST_MEASUREMENTS = 6
-_ALONG_WEIGHT = 0.05  # of a position along a wire, against one across it
-_OUTLIER = 15.0  # mm
 _STEP = 6.0  # mm of z
 _LONGEST_PIECE = 100.0  # mm; a trajectory that stops shorter of the target has met a magnetic mirror
 _TARGET_MARGIN = 70.0  # mm by which the way back may miss the foils
@@ -95,26 +92,15 @@ def _measurements(track: OtherTrack, event: Event, geometry: Geometry, points: F
         z, angle = geometry.wire_z[straws], geometry.angle[straws[:2]]
         parts.append(np.broadcast_arrays(z, angle, geometry.wire_u[straws], 1.0))
         if event.along is not None:
-            parts.append(np.broadcast_arrays(z, angle + math.pi / 2, event.along[hits], _ALONG_WEIGHT))
+            parts.append(np.broadcast_arrays(z, angle + math.pi / 2, event.along[hits], ALONG_WEIGHT))
     rows = np.hstack([np.array(part) for part in parts])
     return rows[:, np.isfinite(rows).all(0)]
 
 
 def _fitted_helix(measured: Floats, field: float) -> Helix | None:
-    """At a fixed turn rate a helix is linear in its other four parameters, so only that rate is scanned."""
-    z, angle, value, weight = measured
-    if len(z) < _LEAST_MEASUREMENTS or np.ptp(z) == 0:
+    if (found := scan_helix(measured)) is None:
         return None
-    rates, trust = np.concatenate([_TURN_RATES, -_TURN_RATES]), weight**2
-    for reach in (1e-4, 1e-5, 1e-6, 0):
-        turn = rates[:, None] * z - angle
-        design = np.stack(np.broadcast_arrays(np.cos(angle), np.sin(angle), np.cos(turn), -np.sin(turn)), -1)
-        weighted = (design * trust[:, None]).swapaxes(1, 2)
-        fits = np.linalg.solve(weighted @ design + 1e-7 * np.eye(4), weighted @ value[:, None])
-        misses = weight * ((design @ fits)[..., 0] - value) / _OUTLIER
-        best = int(np.argmin(np.log1p(misses**2).sum(-1)))
-        (x0, y0, a, b), rate = fits[best, :, 0].tolist(), float(rates[best])
-        rates, trust = rate + np.linspace(-reach, reach, 21), weight**2 / (1 + misses[best] ** 2)
+    x0, y0, a, b, rate = found
     return Helix(x0, y0, math.hypot(a, b), math.atan2(b, a), rate, field)
 
 
