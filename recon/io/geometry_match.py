@@ -24,7 +24,7 @@ def _built_in() -> Iterator[Geometry]:
 
 
 def _is_known(geometry: Geometry, address: Column) -> Mask:
-    return ((address >= 0) & (address < np.array(geometry.shape)[:, None])).all(axis=0)
+    return np.logical_and.reduce((address >= 0) & (address < np.array(geometry.shape)[:, None]))
 
 
 def wire_distances(geometry: Geometry, address: Column, points: Floats) -> Floats:
@@ -81,7 +81,7 @@ def better_geometry(sample: Block, geometry: Geometry) -> tuple[str, str] | None
         is_missed = distances > 1.05 * candidate.straw.radius
         if len(is_missed) < _FEWEST_POINTS:
             is_missed = np.abs(_first_residuals(sample, address, candidate)) > 5 * candidate.straw.drift_sigma
-        return np.mean(is_missed) if len(is_missed) >= _FEWEST_POINTS else np.nan
+        return float(np.mean(is_missed)) if len(is_missed) >= _FEWEST_POINTS else np.nan
 
     def holds(candidate: Geometry) -> bool:
         return bool(np.mean((address < np.array(candidate.shape)[:, None]).all(axis=0)) > 0.999)

@@ -24,7 +24,7 @@ class Named(NamedTuple):
 
 def joined(locations: Location | Sequence[Location]) -> str:
     """One text that opens them all."""
-    return os.fspath(locations) if isinstance(locations, str | PathLike) else _AND.join(map(os.fspath, locations))
+    return os.fspath(locations) if isinstance(locations, str | PathLike) else _AND.join(map(joined, locations))
 
 
 def split_location(location: Location) -> tuple[Path, str]:

@@ -77,7 +77,7 @@ def named_arrays(arrays: Any) -> dict[str, Any]:
     """By name. The members of a record are called as in `hit.radius`."""
     if not (names := _members(arrays)) and not hasattr(arrays, "keys"):
         raise InputError("they have no names. Give a dict of arrays, a structured array or an Awkward array.")
-    found = {}
+    found: dict[str, Any] = {}
     for name in names or [name for name in arrays if isinstance(name, str)]:
         if _members(array := arrays[name]):
             found |= {f"{name}.{inner}": values for inner, values in named_arrays(array).items()}

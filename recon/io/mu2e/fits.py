@@ -101,7 +101,7 @@ class Fits:
             conventions.address(plane, panel, straw),
             ends,
             conventions.time_at_wire(ends, distance, straw),
-            -facing * distance,
+            distance * -facing.astype(np.float64),
             conventions.KEV_PER_MEV * column("edep"),
             state,
             -facing * side,

@@ -98,7 +98,7 @@ def _head(lines: Iterable[str]) -> tuple[list[str], dict[int, list[str]]]:
 
 def declared_layout(head: list[str]) -> Layout | None:
     """Geant4's CSV files declare their columns, one to a comment line."""
-    names, separator, skipped = [], ",", 0
+    names, separator, skipped = list[str](), ",", 0
     for index, line in enumerate(head):
         if found := _DECLARED_COLUMN.fullmatch(line):
             names, skipped = [*names, found[1].strip()], index + 1

@@ -97,7 +97,7 @@ def _header(
     if (declared := declared_layout(head)) and needed <= set(map(meaning, declared.names)):
         return declared.skipped, declared.names, declared.separator
     first_row = next((i for i, line in enumerate(head) if re.match(r"""[\s|*"'=]*[-+]?[0-9]""", line)), len(head))
-    choices = []
+    choices: list[tuple[tuple[int, ...], tuple[int, list[str], str]]] = []
     for index, line in enumerate(head):
         for separator in [s for s in _SEPARATORS if s in line or s == ","] if len(line) < 10_000 else []:
             names = headings(line, separator)

@@ -1,6 +1,7 @@
 """Gives the events of an open file the tracks that belong to them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -147,8 +148,9 @@ def with_hits(track: OtherTrack, new_index: Ints) -> OtherTrack:
         return new[places[new[places] >= 0]], places[new[places] >= 0]
 
     hits, places = kept(track.hits)
-    sides, radii = (
-        v[places] if v is not None and len(v) == len(track.hits) else None for v in (track.sides, track.radii)
-    )
+
+    def of_kept(values: Any) -> Any:
+        return values[places] if values is not None and len(values) == len(track.hits) else None
+
     inactive = None if track.inactive_hits is None else kept(track.inactive_hits)[0]
-    return replace(track, hits=hits, sides=sides, radii=radii, inactive_hits=inactive)
+    return replace(track, hits=hits, sides=of_kept(track.sides), radii=of_kept(track.radii), inactive_hits=inactive)

@@ -74,6 +74,7 @@ def attach(file: EventFile, tracks: Any, source: str | None) -> EventFile:
 def _in_file(location: str, source: str) -> TrackSet | EventFile:
     (first, _), *more = expand(location)
     path, tree = split_location(first)
+    found: TrackSet | None
     if not is_root(path):
         found = _in_table(path, source)
     else:
@@ -137,13 +138,14 @@ def _in_python(tracks: Any, source: str, file: EventFile) -> TrackSet | EventFil
         return _in_results(tracks, source)
     if not isinstance(tracks, Mapping) or any(isinstance(key, str) and meaning(key) for key in tracks):
         return tracks_in_arrays(named_arrays(tracks), source)
-    entries, found = [], []
+    entries, found = list[int](), list[OtherTrack]()
     for name, own in tracks.items():
         name = EventName.parse(":".join(map(str, name)) if type(name) is tuple else name)
         if len(file.find_all(name)) > 1:
             raise InputError(f"several events of {file.label} are called {name}. Name them as RUN:SUBRUN:EVENT.")
         own = _listed_tracks(own, name)
-        entries, found = entries + [file.find(name)] * len(own), found + own
+        entries += [file.find(name)] * len(own)
+        found += own
     entry = np.array(entries, np.int64)
     return TrackSet.of(source, {"entry": entry, **{name: file.numbered(name)[entry] for name in IDENTITY}}, found)
 
