@@ -78,8 +78,8 @@ def reconstruct(options: Namespace) -> None:
     from recon.study.runs import reconstruct_files
 
     checked_output(options, _TABLES, *options.files)
-    files, notes = open_parts(options, options.file)
-    say_notes(as_one(files, options.file, notes))
+    files = open_parts(options, options.file)
+    say_notes(as_one(files, options.file))
     settings = given_settings(options, files[0].geometry)
     total = min(sum(map(len, files)), math.inf if options.limit is None else options.limit)
     with _compiling(options, files[0].geometry, settings), progress_bar(int(total)) as progress:

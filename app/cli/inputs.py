@@ -36,10 +36,8 @@ def given_geometry(options: Namespace) -> Geometry | None:
         return with_field(file.geometry, options.field)
 
 
-def open_parts(
-    options: Namespace, location: str, geometry: Geometry | None = None
-) -> tuple[list["EventFile"], list[str]]:
-    """The files that `location` names, and notes on those passed over."""
+def open_parts(options: Namespace, location: str, geometry: Geometry | None = None) -> list["EventFile"]:
+    """The files that `location` names, but for those that are passed over."""
     from recon.io import several
     from recon.io.columns import ColumnMap
 
@@ -51,14 +49,15 @@ def open_parts(
         _remember(options, location)
     if getattr(options, "output", None):  # a folder or a pattern shows only now what it holds
         check_output(options.output, [path for part in parts for path in part.paths])
-    return parts, notes
+    for note in notes:
+        say(note)
+    return parts
 
 
 def open_file(options: Namespace, location: str, geometry: Geometry | None = None) -> "EventFile":
     from recon.io.several import as_one
 
-    parts, notes = open_parts(options, location, geometry)
-    file = as_one(parts, location, notes)
+    file = as_one(open_parts(options, location, geometry), location)
     for tracks in getattr(options, "tracks", ()):
         file = file.with_tracks(tracks)
     say_notes(file)

@@ -11,11 +11,11 @@ from recon.detector.geometry import Geometry
 from recon.io import limits
 from recon.io.about import recorded_geometry
 from recon.io.block import Block, Column, single
-from recon.io.clusters import check_units
 from recon.io.columns import ColumnError, clipped
 from recon.io.fields import ADDRESS, FIELDS, measurement
 from recon.io.gather.source import Source
 from recon.io.geometry_match import better_geometry, have_same_wires
+from recon.io.marks import check_units
 
 # Smearing takes a radius a little outside the straw, never to this many straw radii.
 _WILD_RADIUS = 4.0

@@ -20,10 +20,10 @@ from recon.detector.geometry import Geometry
 from recon.io.about import recorded_geometry
 from recon.io.block import Block
 from recon.io.checks import check_file, with_faults
-from recon.io.clusters import without_impossible
 from recon.io.columns import ColumnMap
 from recon.io.fields import FIELDS
 from recon.io.gather.source import Source
+from recon.io.marks import without_impossible
 from recon.io.tracks.track_set import summaries
 from recon.records.event import Event
 

@@ -148,6 +148,13 @@ def test_what_shows_only_late_in_a_file_is_said_then(branches):
     assert heard == file.notes == ["Impossible calorimeter energies count as unknown, such as -999 MeV in event 1."]
 
 
+def test_a_mark_for_none_is_no_measurement(rows):
+    along = np.where(np.arange(len(rows["event"])) == 1, -999, 20)
+    file = recon.events_from_arrays(rows | {"along": along, "mc_px": -9999, "mc_py": -9999, "mc_pz": -9999})
+    np.testing.assert_array_equal(file[0].along[:3], [20, np.nan, 20])
+    assert (file[0].truth.particles, file.notes) == ((), ["Values of -999 count as unknown, as in along."])
+
+
 def test_energies_in_another_unit_are_refused(branches):
     with pytest.raises(ColumnError, match="--unit calo_energy=GeV"):
         recon.events_from_arrays(branches | {"calo_energy": branches["calo_energy"] / 1000})

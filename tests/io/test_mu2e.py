@@ -169,6 +169,13 @@ def test_the_two_are_joined_by_event(files, names):
     assert len(recon.open_events(file.location)) == 4
 
 
+def test_files_of_different_jobs_are_doubted(files, tmp_path):
+    later = write(tmp_path / "later.root", None, shdiag() | {"ctime": shdiag()["ctime"] + 200})
+    file = recon.open_events([files["ntuple"], later])
+    assert len(file[0]) == 10
+    assert "4 of 4 in event 7:1" in file.notes[-1]
+
+
 def test_one_ntuples_tracks_beside_anothers(files, tmp_path):
     fewer = {name: values if name == "evtinfo" else values[:, 1:] for name, values in ntuple().items()}
     file = recon.open_events(write(tmp_path / "fewer.root", fewer), tracks={"new": files["ntuple"]})

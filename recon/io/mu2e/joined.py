@@ -6,6 +6,7 @@ import numpy as np
 
 from recon.base.arrays import Ints, Mask, Records
 from recon.base.errors import InputError
+from recon.base.event_name import EventName
 from recon.io.event_file import EventFile
 from recon.io.gather.source import Notes, Source, even_bounds
 from recon.io.geometry_match import have_same_wires
@@ -28,7 +29,7 @@ class _Joined(Paired):
     """Events that only the ntuple has come last."""
 
     def __init__(self, hits: EventFile, fits: EventFile) -> None:
-        super().__init__(hits, fits, _merged)
+        super().__init__(hits, fits, self._merged)
         self.geometry, self.track_sources = hits.geometry, fits.track_sources
         self.bounds = even_bounds(len(hits) + len(self.unpaired), CHUNK)
         self.fields, self.lists = self.fields | fits.source.fields, self.lists | fits.source.lists
@@ -64,15 +65,18 @@ class _Joined(Paired):
     def covered_by(self, source: str) -> Mask:
         return np.append(super().covered_by(source), np.full(len(self.unpaired), source in self.track_sources))
 
-
-def _merged(hits: Event, fits: Event) -> Event:
-    event, index = with_all_hits_of(hits, fits)
-    return replace(
-        event,
-        cluster_list=fits.clusters,
-        other_tracks=tuple(with_hits(track, index) for track in fits.other_tracks),
-        truth=event.truth if fits.truth is None else _merged_truth(event, fits.truth, index),
-    )
+    def _merged(self, hits: Event, fits: Event) -> Event:
+        event, index = with_all_hits_of(hits, fits)
+        if len(event) > len(hits):
+            lacking = f"{len(event) - len(hits)} of {len(fits)} in event {EventName.of(hits).shortened()}"
+            note = f"Warning: hits of the ntuple are not in {self.file.label}, such as {lacking}, and were added. "
+            self.notes.add(note + "Are the two of the same job?", kind="lacking hits")
+        return replace(
+            event,
+            cluster_list=fits.clusters,
+            other_tracks=tuple(with_hits(track, index) for track in fits.other_tracks),
+            truth=event.truth if fits.truth is None else _merged_truth(event, fits.truth, index),
+        )
 
 
 def _merged_truth(event: Event, fitted: Truth, index: Ints) -> Truth:

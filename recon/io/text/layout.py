@@ -113,7 +113,11 @@ def _uncut(names: list[str]) -> dict[str, str]:
     """TTree::Scan cuts headings to the width of their columns. By cut heading, the one field that starts so."""
     whole = {}
     for name in [name for name in names if len(name) >= _SHORTEST_CUT and not recognised(name)]:
-        forms = [(field, form) for field in FIELDS.values() for form in (field.name, field.short_name)]
+        forms = [
+            (field, form)
+            for field in FIELDS.values()
+            for form in (field.name, field.short_name, field.name.replace("hit_", "hits_"))
+        ]
         if len(fields := {field.name for field, form in forms if plain(form).startswith(plain(name))}) == 1:
             whole[name] = fields.pop()
     return whole

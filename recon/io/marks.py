@@ -1,4 +1,4 @@
-"""Tells calorimeter hits from the marks that stand for none, such as −999 or 0, and from hits in another unit."""
+"""Tells values from the marks that stand for none, such as −999, and calorimeter hits from those in another unit."""
 
 from dataclasses import replace
 
@@ -14,6 +14,7 @@ from recon.io.gather.source import Notes
 
 # No measurement is this far, in mm, outside the calorimeter.
 _MARGIN = 200.0
+_MARKS = (-999, -9999, -99999)
 _LIKELY_ENERGY = (1.0, 5000.0)
 
 
@@ -62,6 +63,20 @@ def check_units(sample: Block, geometry: Geometry, stated: set[str], notes: Note
 
 
 def without_impossible(block: Block, geometry: Geometry, notes: Notes) -> Block:
+    """With NaN in place of marks."""
+    block = _without_impossible_clusters(block, geometry, notes)
+    columns = dict(block.columns)
+    for name in [name for name in columns if FIELDS[name].dtype == "float32" and name != "hit_radius"]:
+        is_mark = np.isin(columns[name], _MARKS)
+        # A z may happen to be −999. Where it is a mark, so are its x and y.
+        if is_mark.any() and not name.endswith("_z"):
+            mark = columns[name][is_mark][0]
+            notes.add(f"Values of {mark:g} count as unknown, as in {FIELDS[name].short_name}.", kind="mark")
+            columns[name] = np.where(is_mark, np.float32("nan"), columns[name])
+    return replace(block, columns=columns)
+
+
+def _without_impossible_clusters(block: Block, geometry: Geometry, notes: Notes) -> Block:
     """With NaN for positions far from the calorimeter, and for energies that are not above 0."""
     if not block.columns.keys() >= set(CALORIMETER[:3]):
         return block
