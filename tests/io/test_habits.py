@@ -6,6 +6,7 @@ import io
 import os
 import pickle
 import sys
+from unittest.mock import MagicMock, Mock
 
 import awkward as ak
 import numpy as np
@@ -19,6 +20,7 @@ from recon import InputError
 from recon.io import limits
 from recon.io.columns import ColumnError
 from recon.io.root import tree
+from recon.io.root.branches import column_names
 from recon.io.text import lines
 
 HITS = ("module", "view", "straw", "radius")
@@ -340,3 +342,25 @@ def test_a_file_packed_beyond_the_limit_is_refused_before_it_is_parsed(open_text
     monkeypatch.setattr(lines, "_lines", None)
     with pytest.raises(InputError, match="500 times its size"):
         open_text(gzip.compress(b"event,module,view,straw,radius\n" + b"1,1,1,1,1\n" * 1_000_000))
+
+
+def test_members_of_classes_keep_their_objects_apart():
+    """uproot cannot write classes, so this stands in for a tree that has split ones and one that is stored whole."""
+    paths = ["hit", "hit/radius", "raw", "raw/radius", "raw/t[2]", "calo", "calo/x", "info", "info/event", "evt"]
+
+    def branch(path):
+        form = ak.Array([{"run": 1, "hits": [{"straw": 1, "radius": 0.5}]}] if path == "evt" else [1]).layout.form
+        return Mock(classname="TBranchElement", member=lambda _: [1], interpretation=Mock(awkward_form=lambda _: form))
+
+    fake = MagicMock(spec=uproot.TTree, keys=lambda: paths)
+    fake.__getitem__.side_effect = branch
+    assert {name: tuple(place) for name, place in column_names(fake).items()} == {
+        "hit.radius": ("hit/radius", ()),
+        "raw.radius": ("raw/radius", ()),
+        "raw.t": ("raw/t[2]", ()),
+        "calo.x": ("calo/x", ()),
+        "event": ("info/event", ()),
+        "evt.run": ("evt", ("run",)),
+        "evt.hits.straw": ("evt", ("hits", "straw")),
+        "evt.hits.radius": ("evt", ("hits", "radius")),
+    }
