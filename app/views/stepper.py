@@ -25,6 +25,7 @@ class StageStepper(Painted):
         super().__init__(session)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.setAccessibleName("Stages")
         session.theme_changed.connect(self.updateGeometry)
 

@@ -1,10 +1,12 @@
 """Curves to draw where no fit of ours gives one: another program's track, and the way back to the target."""
 
+import cmath
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from recon.base.arrays import Floats
 from recon.base.units import MOMENTUM_PER_MM_TESLA
@@ -14,8 +16,8 @@ from recon.records.event import Event
 from recon.records.helix import Helix, Trajectory, _Curve
 from recon.records.other_track import OtherTrack
 
-_STEP = 6.0  # mm of z
-_LONGEST_PIECE = 100.0  # mm; a trajectory that stops shorter of the target has met a magnetic mirror
+_STEP = 24.0  # mm of path
+_MOST_STEPS = 1500
 _TARGET_MARGIN = 70.0  # mm by which the way back may miss the foils
 
 
@@ -109,25 +111,38 @@ def way_from_target(curve: Helix | Trajectory | GuidedCurve, start: float, geome
     foils = geometry.target.z
     if not foils or min(foils) >= start:
         return np.zeros((0, 3))
-    z = np.arange(start, min(foils), -_STEP)
-    if isinstance(curve, Trajectory) and curve.pieces is not None:
-        point = np.where(z >= curve.pieces[0, 0] - _LONGEST_PIECE, curve.position(z)[:, :2] @ (1, 1j), np.nan)
-    else:
-        point = _adiabatic(curve, z, geometry)
-    distance = np.where((z <= max(foils)) & np.isfinite(point), np.abs(point), np.inf)
+    points = _followed_back(curve, start, min(foils), geometry)
+    distance = np.where(points[:, 2] <= max(foils), np.hypot(points[:, 0], points[:, 1]), np.inf)
     origin = int(np.argmin(distance))
-    if distance[origin] > max(geometry.target.outer_radius) + _TARGET_MARGIN:
-        return np.zeros((0, 3))
-    return np.stack([point.real, point.imag, z], -1)[origin::-1]
+    return points[origin::-1] if distance[origin] <= max(geometry.target.outer_radius) + _TARGET_MARGIN else points[:0]
 
 
-def _adiabatic(curve: Helix | Trajectory | GuidedCurve, z: Floats, geometry: Geometry) -> NDArray[np.complex128]:
-    """x + iy from the first z on, if the orbit keeps its magnetic moment. It is good to a few centimetres."""
-    slope, later = curve.slope(z[0] + np.array([0, 0.01])) @ (1, 1j)
-    with np.errstate(all="ignore"):
-        turn_rate, field = np.angle(later / slope) / 0.01, geometry.field_map.on_axis(z)
-        gain, arm = field / field[0], slope / (1j * turn_rate)
-        # p_z falls as p_T grows with the field. Where it would be imaginary, the particle cannot have been.
-        rate = turn_rate * gain / np.sqrt(1 + abs(slope) ** 2 * (1 - gain))
-        phase = np.append(0, np.cumsum((rate[:-1] + rate[1:]) / 2 * np.diff(z)))
-        return (complex(*curve.position(z[0])[:2]) - arm + arm * np.exp(1j * phase)) / np.sqrt(gain)
+def _followed_back(curve: Helix | Trajectory | GuidedCurve, start: float, end: float, geometry: Geometry) -> Floats:
+    """Leapfrog steps along the path, in the field on the axis and its B_r = −r B′/2, until `end` or a mirror."""
+    x, y, z = curve.position(start).tolist()
+    slope, later = (curve.slope(start + np.array([0, 0.01])) @ (1, 1j)).tolist()
+    points, (first, step, fields, gradients) = [(x, y, z)], _axis_table(geometry)
+    if not (abs(slope) > 0 and cmath.isfinite(slope + later + x + y)):
+        return np.array(points)
+    along = 1 / math.hypot(1, abs(slope))
+    place, across = complex(x, y), slope * along
+    # The angle that a step back turns in a field of one tesla.
+    bend = -_STEP * cmath.phase(later / slope) / 0.01 * along / float(geometry.field_map.on_axis(start))
+    while z > end and along > 0 and len(points) < _MOST_STEPS:
+        place, z = place - across * _STEP / 2, z - along * _STEP / 2
+        row = min(max(round((z - first) / step), 0), len(fields) - 1)
+        half_turn, radial = cmath.exp(0.5j * bend * fields[row]), -0.5 * bend * gradients[row] * place
+        across *= half_turn
+        gain = -(across.conjugate() * radial).imag
+        across, along = (across - 1j * (along + gain / 2) * radial) * half_turn, along + gain
+        place, z = place - across * _STEP / 2, z - along * _STEP / 2
+        points.append((place.real, place.imag, z))
+    return np.array(points)
+
+
+@lru_cache(maxsize=4)
+def _axis_table(geometry: Geometry) -> tuple[float, float, list[float], list[float]]:
+    """The first z and the step, with B and B′ at each."""
+    z, step = np.linspace(min(geometry.target.z) - _STEP, geometry.z_range[0], 4000, retstep=True)
+    field = geometry.field_map.on_axis(z)
+    return float(z[0]), float(step), field.tolist(), np.gradient(field, step).tolist()

@@ -260,11 +260,11 @@ class MapsView(View):
 
     def draw(self, sketch: Sketch) -> None:
         panes, scene, home = self.panes(), self.scene, self._home
-        MapPainter(sketch, scene, panes).draw(scene.thinned(_MOST_HITS), self.session.selected)
         lit = set(scene.hits.projection[scene.in_play & scene.shown].tolist())
         for projection, viewport in panes:
             cell = viewport.rect.adjusted(0, -self._title_height, 0, 0)
             draw_title(sketch, cell, scene.geometry, projection, is_lit=projection in lit)
+        MapPainter(sketch, scene, panes).draw(scene.thinned(_MOST_HITS), self.session.selected)
         if len(panes) == 1 and self.is_close and (inset := inset_rect(panes[0][1].rect, sketch.scale)) is not None:
             draw_whereabouts(sketch, scene, Viewport(inset, home.zoom, home), panes[0])
         wires.draw_thinning_note(sketch, scene, _MOST_HITS)

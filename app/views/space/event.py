@@ -46,7 +46,7 @@ def course(path: Path, scene: Scene, project: Projection, *, is_small: bool) -> 
         high = max(high, min(path.cluster[2], scene.geometry.calorimeter.z_range[1] + 200))
     before = np.zeros((0, 3))
     if path is scene.lead and project.span > 250 and not project.is_end_on:
-        before = _way_from_target(path.curve, low, scene.geometry)[: -1 : 3 if is_small else 1]
+        before = _way_from_target(path.curve, low, scene.geometry)[: -1 : 2 if is_small else 1]
     points = np.vstack(
         [before, wires.sample(path.curve, (low, high), project.centre, project.span, 24 if is_small else 12)]
     )

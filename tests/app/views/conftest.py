@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from PyQt6.QtCore import QPoint, QPointF, Qt
@@ -8,6 +10,7 @@ import recon
 from app.model.session import Session
 from app.views import create_view
 from app.views.sketch import Sketch
+from recon.sim import Simulation, simulate
 
 
 @pytest.fixture(scope="session")
@@ -15,6 +18,22 @@ def good_trace(sample_events, meco):
     trace = recon.reconstruct(sample_events[22], meco)
     assert trace.accepted
     return trace
+
+
+@pytest.fixture(scope="session")
+def pulse():
+    """The trace of a light Mu2e pulse with two tracks, well apart in time."""
+    geometry = recon.load_geometry("mu2e-v7")
+    events = simulate(Simulation(signal="pair", background=0.1, seed=5), 0, 12, geometry).events
+    for event in events:
+        first, second = event.truth.particles
+        delays = np.where(event.truth.owners == 1, 300.0, 0.0)
+        particles = first, second._replace(time=second.time + 300)
+        truth = dataclasses.replace(event.truth, particle_list=particles)
+        trace = recon.reconstruct(dataclasses.replace(event, time=event.time + delays, truth=truth), geometry)
+        if sum(each.accepted for each in trace.findings) == 2 and len(event.clusters) > 1:
+            return trace
+    pytest.fail("no pulse gave two tracks")
 
 
 @pytest.fixture

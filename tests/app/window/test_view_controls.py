@@ -1,0 +1,68 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from PyQt6.QtCore import Qt
+
+from app.model.saved_view import SavedView
+from app.model.view_file import load_view, save_view
+from app.views.momentum import TOGETHER
+from app.views.space import PRESETS
+
+Key, SHIFT, ALT = Qt.Key, Qt.KeyboardModifier.ShiftModifier, Qt.KeyboardModifier.AltModifier
+
+
+@pytest.fixture
+def window(make_shell, session, monkeypatch):
+    monkeypatch.setenv("STRAWSCOPE_NO_OPENGL", "1")
+    window = make_shell()
+    for view in window.page.views.values():
+        view._flight.setDuration(1)
+    return window
+
+
+@pytest.mark.parametrize(("name", "key"), [("maps", Key.Key_2), ("xy", Key.Key_3), ("3d", Key.Key_4)])
+def test_z_flies_in_the_view_shown_and_j_and_l_ride_along_the_track(window, session, qtbot, name, key):
+    page, hits = window.page, session.trace.track.hits.tolist()
+    view = page.views[name]
+    qtbot.keyClick(window, key, ALT)
+    session.select(hits[4])
+    qtbot.keyClick(window, Key.Key_Z)
+    qtbot.waitUntil(lambda: view.is_close and view._flight.state().name == "Stopped")
+    assert page.shown == name and page.legend.close_up and all(v.is_home for v in page.views.values() if v is not view)
+    qtbot.keyClicks(window, "lllj")
+    qtbot.waitUntil(lambda: view._flight.state().name == "Stopped")
+    assert session.selected == hits[6] and session.playback.step is None and view.is_close
+    assert hits[6] in view.hits_at(view.viewport().rect.center() if name == "xy" else view.rect().toRectF().center())
+
+
+def test_keys_and_menus_set_the_camera_and_the_layers_and_a_saved_view_keeps_them(window, session, qtbot, tmp_path):
+    page, controls = window.page, window.controls.space
+    qtbot.keyClick(window, Key.Key_D, SHIFT)
+    qtbot.keyClick(window, Key.Key_D)
+    qtbot.waitUntil(lambda: page.space.camera.azimuth == PRESETS["tracker"].azimuth)
+    qtbot.keyClick(window, Key.Key_M, SHIFT)
+    qtbot.keyClick(window, Key.Key_L, SHIFT)
+    stations = controls.layers.actionGeometry(controls.layers.actions()[0]).center()
+    qtbot.mouseClick(controls.layers, Qt.MouseButton.LeftButton, pos=stations)
+    camera = page.space.camera
+    assert camera.flat and "stations" not in page.space.layers and page.momentum.plots == TOGETHER
+    save_view(tmp_path / "a.strawview", SavedView.of(session, "3d", page.states()))
+    page.restore({})
+    assert "stations" in page.space.layers
+    page.restore(load_view(tmp_path / "a.strawview").states)
+    assert page.space.camera == camera and "stations" not in page.space.layers and page.momentum.plots == TOGETHER
+
+
+def test_the_time_view_is_there_only_for_an_event_with_times(window, session, qtbot):
+    page, trace = window.page, session.trace
+    assert page.time.isHidden() and page.time_button.isHidden()
+    timed = dataclasses.replace(trace.event, time=np.linspace(700, 1500, len(trace.event)))
+    session.show_trace(dataclasses.replace(trace, event=timed))
+    assert page.time.isVisible()
+    qtbot.keyClick(window, Key.Key_Space, SHIFT)
+    qtbot.waitUntil(lambda: session.time_window is not None)
+    qtbot.keyClick(window, Key.Key_Backspace)
+    assert session.time_window is None and not page.time.is_playing
+    qtbot.keyClick(window, Key.Key_5, ALT)
+    assert page.time.isHidden() and page.time_button.isVisible()
