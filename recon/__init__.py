@@ -23,16 +23,21 @@ if TYPE_CHECKING:
     from recon.io.writer import write_events
     from recon.settings.file import load_settings, save_settings
     from recon.steps.pipeline import reconstruct
+    from recon.steps.user.declaring import setting, step
+    from recon.steps.user.hits import Hits
 
 # These bring in numba or uproot, which take a second to import, so they wait for their first use.
 _LAZY = {
     "EventFile": "recon.io.event_file",
+    "Hits": "recon.steps.user.hits",
     "events_from_arrays": "recon.io.reader",
     "load_settings": "recon.settings.file",
     "open_events": "recon.io.reader",
     "read_results": "recon.io.results",
     "reconstruct": "recon.steps.pipeline",
     "save_settings": "recon.settings.file",
+    "setting": "recon.steps.user.declaring",
+    "step": "recon.steps.user.declaring",
     "write_events": "recon.io.writer",
 }
 
@@ -42,6 +47,7 @@ __all__ = [
     "EventFile",
     "Geometry",
     "Helix",
+    "Hits",
     "InputError",
     "Origin",
     "OtherTrack",
@@ -61,6 +67,8 @@ __all__ = [
     "read_results",
     "reconstruct",
     "save_settings",
+    "setting",
+    "step",
     "write_events",
 ]
 

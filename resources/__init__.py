@@ -16,6 +16,11 @@ def sample_pulses() -> Path:
     return Path(__file__).with_name("pulses.root")
 
 
+def example_steps() -> dict[str, Path]:
+    """By name, files of steps to run or to start from: `hough` is a finder, and `lonely_hits` a filter."""
+    return {path.stem: path for path in sorted(Path(__file__).with_name("steps").glob("*.py"))}
+
+
 def debian_packages() -> list[str]:
     """What Qt and OpenGL need from the system, as Debian and Ubuntu name it."""
     return Path(__file__).with_name("debian_packages.txt").read_text(encoding="utf-8").split()

@@ -2,6 +2,8 @@
 
 import dataclasses
 import difflib
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, partial
 from math import radians
@@ -9,6 +11,7 @@ from math import radians
 from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 from recon.settings.declaration import Declaration, Value, declare
+from recon.settings.user_step import NamedStep, UserStep, check_together
 
 PRESETS = ("tuned", "paper")
 
@@ -217,7 +220,13 @@ class Settings:
     high_tail: float = _quality(0.7, "A momentum this much too high is in the high tail.", (0.01, 10), "MeV/c")
     high_tail_risk_max: float = _quality(0.012, "Largest chance of that, by the fit's own estimate.", (0, 1), paper=1.0)
 
+    steps: tuple[UserStep, ...] = ()  # the user's own; see `with_steps`
+    step_values: tuple[tuple[str, Value], ...] = ()  # of their settings, where not the default
+    named_steps: tuple[NamedStep, ...] = ()  # that a stored file names. They do not run.
+
     def __post_init__(self) -> None:
+        if self.steps or self.step_values:
+            self._settle_steps()
         for declaration in self.declarations():
             object.__setattr__(self, declaration.name, declaration.checked(getattr(self, declaration.name)))
         for low, high in (("p_min", "p_max"), ("pitch_min", "pitch_max")):
@@ -225,6 +234,14 @@ class Settings:
                 raise InputError(
                     f"Setting {low} ({getattr(self, low):g}) must be below {high} ({getattr(self, high):g})"
                 )
+
+    def _settle_steps(self) -> None:
+        """Their settings become attributes like the rest."""
+        check_together(self.steps)
+        given, declared = dict(self.step_values), [item for step in self.steps for item in step.declarations]
+        values = {item.name: item.checked(given.get(item.name, item.tuned)) for item in declared}
+        changed = tuple((item.name, values[item.name]) for item in declared if values[item.name] != item.tuned)
+        vars(self).update(values, step_values=changed, steps=tuple(self.steps))
 
     def __hash__(self) -> int:
         return self._hash
@@ -237,7 +254,47 @@ class Settings:
     @staticmethod
     @cache
     def declarations() -> tuple[Declaration, ...]:
-        return tuple(field.metadata["declaration"]._replace(name=field.name) for field in dataclasses.fields(Settings))
+        """Those of the built-in steps."""
+        fields = (field for field in dataclasses.fields(Settings) if field.metadata)
+        return tuple(field.metadata["declaration"]._replace(name=field.name) for field in fields)
+
+    def all_declarations(self) -> tuple[Declaration, ...]:
+        """Those of the user's steps, named STEP.PARAMETER, and then the built-in ones."""
+        return (*(item for step in self.steps for item in step.declarations), *self.declarations())
+
+    @property
+    def plain(self) -> "Settings":
+        """Without the user's steps."""
+        return self._without_steps if self.steps or self.named_steps else self
+
+    @cached_property
+    def _without_steps(self) -> "Settings":
+        return dataclasses.replace(self, steps=(), step_values=(), named_steps=())
+
+    def with_steps(self, steps: Iterable[UserStep]) -> "Settings":
+        """With these steps in place of its own. They take the values that it holds under their names.
+
+        A value gives way if its default has changed, since the user has then edited the step, or if it no longer fits.
+        """
+        steps = tuple(steps)
+        if not steps and not self.steps:
+            return self
+        check_together(steps)
+        before, names = {item.name: item.tuned for item in self.all_declarations()}, {step.name for step in steps}
+        held = {f"{step.name}.{name}": value for step in self.named_steps for name, value in step.values}
+        held, values = held | dict(self.step_values), []
+        for item in (item for step in steps for item in step.declarations):
+            if item.name in held and before.get(item.name, item.tuned) == item.tuned:
+                with suppress(InputError):
+                    values.append((item.name, item.checked(held[item.name])))
+        named = tuple(step for step in self.named_steps if step.name not in names)
+        return dataclasses.replace(self, steps=steps, step_values=tuple(values), named_steps=named)
+
+    def with_steps_of(self, other: "Settings") -> "Settings":
+        """With the other's steps, their values, and the steps that it names."""
+        return dataclasses.replace(
+            self, steps=other.steps, step_values=other.step_values, named_steps=other.named_steps
+        )
 
     @staticmethod
     @cache
@@ -269,14 +326,17 @@ class Settings:
         for name in changes.keys() - known.keys():
             hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name, known, 1))
             raise InputError(f"There is no setting {name!r}{hint}")
+        if own := {name: changes.pop(name) for name in list(changes) if "." in name}:
+            changes["step_values"] = tuple((dict(self.step_values) | own).items())
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
     def as_dict(self) -> dict[str, Value]:
-        return {item.name: getattr(self, item.name) for item in self.declarations()}
+        return {item.name: getattr(self, item.name) for item in self.all_declarations()}
 
     def changes_from(self, other: "Settings") -> dict[str, Value]:
-        """The values here that differ in `other`."""
-        return {name: value for name, value in self.as_dict().items() if value != getattr(other, name)}
+        """The values here that differ in `other`, or from their defaults where it lacks their step."""
+        theirs = {item.name: getattr(other, item.name, item.tuned) for item in self.all_declarations()}
+        return {name: value for name, value in self.as_dict().items() if value != theirs[name]}
 
     def nearest_preset(self) -> str:
         return min(PRESETS, key=lambda name: len(self.changes_from(Settings.preset(name))))

@@ -12,6 +12,7 @@ from recon.base.text import read_text
 from recon.base.toml_table import parse_toml
 from recon.detector.geometry import Geometry
 from recon.settings import Settings
+from recon.settings.stored import restored, stored
 
 FORMAT = 2
 _LARGEST_FILE = 1_000_000
@@ -28,12 +29,12 @@ def loads_settings(text: str, base: Settings | None = None, *, geometry: Geometr
         raise InputError(f"The preset must be a name, not {name!r}")
     preset = Settings.for_geometry(geometry, name) if geometry else Settings.preset(name)
     for key, value in values.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and key != "steps":
             raise InputError(f"Settings stand at the top level, not in a table such as [{key}]")
     # A file that the first release saved lists all the settings there were, so those added since stay off.
     if version == 1 and 2 * len(values) > len(Settings.declarations()):
         return Settings.first_release(name).replace(**values)
-    return (base or preset).replace(**values)
+    return restored(base or preset, values)
 
 
 def load_settings(
@@ -56,7 +57,9 @@ def dumps_settings(settings: Settings) -> str:
         for item in declarations:
             assignment = tomli_w.dumps({item.name: getattr(settings, item.name)}).strip()
             lines.append(f"{assignment:<34}  # {f'[{item.unit}] ' if item.unit else ''}{item.help}")
-    return "\n".join(lines) + "\n"
+    if steps := stored(settings).get("steps"):
+        lines += ["", "# Your own steps. They run only when asked for, as by --step.", tomli_w.dumps({"steps": steps})]
+    return "\n".join(lines).rstrip() + "\n"
 
 
 def save_settings(path: str | PathLike[str], settings: Settings) -> None:

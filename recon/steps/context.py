@@ -33,7 +33,7 @@ class Context:
     def __init__(
         self, event: Event, geometry: Geometry, settings: Settings, overrides: Overrides, recording: bool
     ) -> None:
-        self.is_timed = event.is_timed
+        self.is_timed, settings = event.is_timed, settings.plain
         self.event, self.geometry, self.settings, self.recording = event, geometry, settings, recording
         self.settings_table = settings_table(settings)
         self.detector, self.gradient = detector_tables(geometry), field_gradient(geometry)

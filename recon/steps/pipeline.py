@@ -1,5 +1,6 @@
 """The steps in order. The window and batch runs both come through here."""
 
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
@@ -23,6 +24,8 @@ from recon.steps.search.restore import restore_hits
 from recon.steps.search.steps import search_from_calorimeter, search_tracker
 from recon.steps.slices import SLICE_STEP
 from recon.steps.step import Attempt, Step
+from recon.steps.user.joining import with_user_steps
+from recon.steps.user.loading import StepSource, as_steps
 
 STEPS = [
     SLICE_STEP,
@@ -39,6 +42,11 @@ _NO_OVERRIDES = Overrides()
 _default_geometry = cache(load_geometry)
 
 
+def steps_for(event: Event, settings: Settings) -> list[Step]:
+    """Those that the event is to go through, the user's among them. The list serves one reconstruction."""
+    return [step for step in (with_user_steps(STEPS, settings) if settings.steps else STEPS) if step.applies(event)]
+
+
 def reconstruct(
     event: Event,
     geometry: Geometry | None = None,
@@ -46,21 +54,25 @@ def reconstruct(
     *,
     overrides: Overrides = _NO_OVERRIDES,
     record: bool = True,
+    steps: StepSource | Iterable[StepSource] | None = None,
 ) -> Trace:
     """Find and fit the tracks of one event, by default in MECO, and with the geometry's `tuned` settings.
 
     An event that gives no track ends with a status, never an exception. Without `record` the result is the
-    same, but the trace leaves out what each stage did.
+    same, but the trace leaves out what each stage did. `steps` are functions under `recon.step`, or files of them,
+    and take the place of any that the settings have.
     """
     geometry = geometry or _default_geometry()
     settings = settings or Settings.for_geometry(geometry)
-    fault, steps = event.fault_in(geometry), [step for step in STEPS if step.applies(event)]
+    settings = settings if steps is None else settings.with_steps(as_steps(steps))
+    fault, pipeline = event.fault_in(geometry), steps_for(event, settings)
     shared: dict[str, Any] = {"event": event, "geometry": geometry, "settings": settings, "overrides": overrides}
-    shared["steps"] = tuple(step.name for step in steps)
+    shared["steps"] = tuple(step.name for step in pipeline)
     if fault:
         return Trace(**shared, status=Status.BAD_EVENT, reason=f"The event cannot be used: {fault}")
     runner = Runner()
     with np.errstate(all="ignore"):  # A fit that runs away is caught by its cuts, which NaN fails.
-        attempts = runner.find_all(steps, Attempt(Context(event.as_measured(), geometry, settings, overrides, record)))
+        context = Context(event.as_measured(), geometry, settings, overrides, record)
+        attempts = runner.find_all(pipeline, Attempt(context))
         slices = tuple(sorted(runner.slices, key=lambda time_slice: time_slice.start))
         return trace_of(attempts, shared | {"seconds": dict(runner.seconds), "slices": slices})

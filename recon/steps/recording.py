@@ -35,6 +35,7 @@ def _stage_records(attempt: Attempt) -> dict[StepName, StageRecord]:
         curve = outcome.curve or curve
         radii = context.by_hit(outcome.radii(), math.nan) if outcome.radii else radii
         looked_at = before[context.index] | attempt.admitted if outcome.reconsiders else before[context.index]
+        checks = tuple(check for check, _ in outcome.cuts if not (check.passed and context.is_off(check)))
         records[name] = record = StageRecord(
             stage=name,
             hits_in=before,
@@ -42,7 +43,7 @@ def _stage_records(attempt: Attempt) -> dict[StepName, StageRecord]:
             reasons=tuple(_reasons(context, outcome, looked_at)),
             curve=curve,
             notes=(*outcome.notes, *map(str, outcome.bounds)),
-            checks=tuple(check for check, _ in outcome.cuts if not (check.passed and context.is_off(check))),
+            checks=() if outcome.error else checks,
             bounds=outcome.bounds,
             radii=radii,
             search=outcome.search() if outcome.search else None,
@@ -60,6 +61,8 @@ def _closing_words(attempt: Attempt) -> str:
         )
     assert attempt.failure is not None, "the last step either fits a track or fails"
     name, _, outcome = attempt.done[-1]
+    if outcome.error:
+        return f"Error in step {name}: {outcome.error}"
     bounded = attempt.failure[1] in (Status.CALORIMETER_SEARCH_BOUND, Status.TRACKER_SEARCH_BOUND)
     bound = f", whose search reached its bound {outcome.bounds[0].name}" if bounded else ""
     return f"Ended at {name.label}{bound}: {attempt.failure[0]}."
@@ -71,7 +74,7 @@ def _finding(attempt: Attempt, shared: Mapping[str, Any]) -> Trace:
         **shared,
         status=status,
         reason=_closing_words(attempt),
-        failed_check=check,
+        failed_check=None if status is Status.ERROR_IN_ADDED_STEP else check,
         track=attempt.track,
         stages=_stage_records(attempt) if attempt.context.recording else {},
         hits_out={name: context.by_hit(outcome.kept) for name, context, outcome in attempt.done},

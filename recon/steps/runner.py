@@ -15,6 +15,11 @@ from recon.steps.step import Attempt, Done, Step
 _SAME_TRACK = 0.3
 
 
+class _Aborted(Exception):
+    def __init__(self, attempt: Attempt) -> None:
+        self.attempt = attempt
+
+
 class Runner:
     def __init__(self) -> None:
         self.seconds: dict[StepName, float] = defaultdict(float)
@@ -24,7 +29,11 @@ class Runner:
     def find_all(self, steps: Sequence[Step], start: Attempt) -> list[Attempt]:
         """An attempt for each track, and for each part of the event that gave none; the best first."""
         ends: list[Attempt] = []
-        for end in sorted(self._search(steps, start), key=_standing, reverse=True):
+        try:
+            found = self._search(steps, start)
+        except _Aborted as aborted:
+            return [aborted.attempt]
+        for end in sorted(found, key=_standing, reverse=True):
             if not any(_same_track(end, better) for better in ends):
                 ends.append(end)
         return ends
@@ -61,6 +70,8 @@ class Runner:
             self.seconds[step.name] += time.thread_time() - start
             done = Done(step.name, context, outcome)
             if not _advance(attempt, done) or outcome.parts:
+                if outcome.error:
+                    raise _Aborted(attempt)
                 break
             if outcome.rivals:
                 return self._best_rival(steps[n + 1 :], done)

@@ -39,6 +39,7 @@ class Outcome:
     search: Callable[[], Search] | None = None
     annealing: Callable[[], tuple[AnnealingRun, ...]] | None = None
     radii: Callable[[], Floats] | None = None  # only with times
+    error: str = ""  # what went wrong in a user's step, and where. It ends the whole event.
     rivals: Sequence["Attempt"] = ()  # each goes through the later steps, and the best is kept
     parts: Sequence[tuple["Outcome", "Attempt"]] = ()  # each goes through them as an event of its own
 

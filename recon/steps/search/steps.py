@@ -56,6 +56,11 @@ def search_tracker(attempt: Attempt) -> Outcome:
     attempt.search = search = FINDERS[attempt.context.settings.seeding].in_tracker(attempt)
     attempt.combinations = int(search.space.counts["pitch"]), int(search.space.counts["valid"])
     outcome = search_outcome(search, Status.NO_TRACKER_HELIX, Status.TRACKER_SEARCH_BOUND)
+    return hand_on(attempt, search, outcome)
+
+
+def hand_on(attempt: Attempt, search: HelixSearch, outcome: Outcome) -> Outcome:
+    """Gives the later steps the best helix of a search that passed, and its rivals."""
     if outcome.failure is None:
         helices = _helices_to_fit(search)
         if len(helices) > 1:
