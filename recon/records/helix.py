@@ -87,6 +87,12 @@ class Helix(_Curve):
         turning, widening = spread * (1 + 2 * _SLOWING * self.gradient * z), -0.5 * self.gradient / spread
         return slope * turning[..., None] + self.position(z)[..., :2] * widening[..., None]
 
+    @property
+    def state_at_origin(self) -> tuple[float, float, float, float, float]:
+        """Like `states` at z = 0, for a helix without a gradient."""
+        a, b, k = self.radius * math.cos(self.phase), self.radius * math.sin(self.phase), self.turn_rate
+        return self.x0 + a, self.y0 + b, -k * b, k * a, abs(k) / (MOMENTUM_PER_MM_TESLA * self.field)
+
     def states(self, z: Floats) -> Floats:
         """(len(z), 5): x, y, dx/dz, dy/dz and 1/p_z."""
         states = np.empty((len(z), 5))

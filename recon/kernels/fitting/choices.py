@@ -7,7 +7,7 @@ from recon.base.jit import helper, inline, kernel
 from recon.kernels.fitting.drift import LATE, is_late
 from recon.kernels.fitting.kalman import fill_states, filter_and_smooth, without_own_hit
 from recon.kernels.fitting.propagation import T0
-from recon.kernels.simd import Matrix, Vector
+from recon.kernels.simd import Matrix, Vector, copy_record
 
 # CENTRE stands for both points of a hit near the wire.
 DOWN, CENTRE, UP, UNUSED = -1, 0, 1, 2
@@ -82,3 +82,18 @@ def tally(
             used[node.row] = choices[n] != UNUSED
             hits, as_background = hits + used[node.row], as_background + math.log(node.occupancy / model.straw_radius)
     return hits, unexplained, silent, moved, as_background
+
+
+@kernel
+def move_to_drift_points(
+    nodes: Records, choices: Ints, states: Floats, radii: Floats, rows: Records, moved: Records
+) -> None:
+    """Fill `moved` with the rows of the hits used, each with the u at which its drift circle puts the track."""
+    count = 0
+    for n in range(len(nodes)):
+        if choices[n] != UNUSED:
+            node, hit = nodes[n], moved[count]
+            copy_record(hit, rows[node.row])
+            slope = states[n, 2] * node.cos + states[n, 3] * node.sin
+            hit.u += choices[n] * (radii[count] if len(radii) else node.radius) * math.sqrt(1 + slope * slope)
+            count += 1

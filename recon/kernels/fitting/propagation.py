@@ -76,15 +76,23 @@ def _field(field: FieldTable, x: float, y: float, z: float, force: float) -> Vec
 
 
 @inline
-def _rates(state: Vector, F: Matrix, b: Vector, b_by_x: Vector, b_by_y: Vector) -> tuple[Vector, Matrix]:
-    """Equation 2: d/dz of the state, and by the chain rule that of F. A name with d is a row of derivatives."""
+def _rate(state: Vector, b: Vector) -> Vector:
+    """Equation 2: d/dz of the state."""
+    tx, ty, q = state[2], state[3], state[4]
+    fx, fy, fz = b[1] - ty * b[2], tx * b[2] - b[0], ty * b[0] - tx * b[1]
+    return vector(tx, ty, q * (fx - tx * fz), q * (fy - ty * fz), -q * q * fz)
+
+
+@inline
+def _jacobian_rate(state: Vector, F: Matrix, b: Vector, b_by_x: Vector, b_by_y: Vector) -> Matrix:
+    """d/dz of F, from `_rate` by the chain rule. A name with d is a row of derivatives."""
     tx, ty, q, dtx, dty, dq = state[2], state[3], state[4], F[2], F[3], F[4]
     fx, fy, fz = b[1] - ty * b[2], tx * b[2] - b[0], ty * b[0] - tx * b[1]
     dbx, dby = b_by_x[0] * F[0] + b_by_y[0] * F[1], b_by_x[1] * F[0] + b_by_y[1] * F[1]
     dbz = b_by_x[2] * F[0] + b_by_y[2] * F[1]
     dfx, dfy = dby - b[2] * dty - ty * dbz, b[2] * dtx + tx * dbz - dbx
     dfz = b[0] * dty + ty * dbx - b[1] * dtx - tx * dby
-    return vector(tx, ty, q * (fx - tx * fz), q * (fy - ty * fz), -q * q * fz), matrix(
+    return matrix(
         dtx,
         dty,
         (fx - tx * fz) * dq + q * (dfx - fz * dtx - tx * dfz),
@@ -97,7 +105,7 @@ def _rates(state: Vector, F: Matrix, b: Vector, b_by_x: Vector, b_by_y: Vector) 
 def through_field(
     state: Vector, z: float, dz: float, field: FieldTable, force: float, needs_jacobian: bool
 ) -> tuple[Vector, Matrix]:
-    """Like `along_helix`, by the classical Runge-Kutta method. Unless it is needed, F omits the field's gradient."""
+    """Like `along_helix`, by the classical Runge-Kutta method. Unless it is needed, F is left as the identity."""
     F, b = identity(), _field(field, state[0], state[1], z, force)
     turns = abs(dz * b[2] * state[4]) / STEP_ANGLE
     steps = int(turns) + 1 if turns < _MOST_STEPS else _MOST_STEPS
@@ -111,8 +119,11 @@ def through_field(
         for share, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
             trial = state + share * h * rate
             b = _field(field, trial[0], trial[1], z + (step + share) * h, force)
-            rate, F_rate = _rates(trial, F + share * h * F_rate, b, b_by_x, b_by_y)
-            end, F_end = end + weight * h * rate, F_end + weight * h * F_rate
+            rate = _rate(trial, b)
+            end = end + weight * h * rate
+            if needs_jacobian:
+                F_rate = _jacobian_rate(trial, F + share * h * F_rate, b, b_by_x, b_by_y)
+                F_end = F_end + weight * h * F_rate
         state, F = end, F_end
     return state, F
 
@@ -121,7 +132,9 @@ def through_field(
 def transport(
     state: Vector, z: float, dz: float, field: FieldTable, model: Record, needs_jacobian: bool
 ) -> tuple[Vector, Matrix]:
-    if model.is_uniform or dz == 0:
+    if dz == 0:
+        return state, identity()
+    if model.is_uniform:
         return along_helix(state, dz, model.bend)
     return through_field(state, z, dz, field, model.force, needs_jacobian)
 

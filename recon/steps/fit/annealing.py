@@ -78,6 +78,13 @@ def _reasons(fitter: Fitter, nodes: Records, run: _Schedule, kept: Mask, curve: 
     yield because(usable, wording + origin, setting=setting, **shared)
 
 
+def _notes(fitter: Fitter, run: _Schedule, first_t0: float) -> Iterator[str]:
+    yield f"Chosen: f = {run.factor:g}, which stopped at iteration {len(run.iterations)}: {_STOPS[run.stop]}."
+    if fitter.is_timed:
+        t0 = run.iterations["t0"][-1]
+        yield f"The range of the hits' times gave t₀ = {first_t0:.1f} ns, and the drift circles {t0:.1f} ns."
+
+
 def anneal_hits(attempt: Attempt) -> Outcome:
     context, settings, fitter = attempt.context, attempt.context.settings, Fitter(attempt.context)
     assert attempt.helix is not None, "a search comes first"
@@ -102,14 +109,11 @@ def anneal_hits(attempt: Attempt) -> Outcome:
         (context.at_most("momentum", p, "p_max", "MeV/c"), Status.ANNEALING_MOMENTUM),
         (context.at_least("hits left", np.count_nonzero(kept), "matches_min"), Status.TOO_FEW_AFTER_ANNEALING),
     )
-    notes = [f"Chosen: f = {best.factor:g}, which stopped at iteration {len(best.iterations)}: {_STOPS[best.stop]}."]
-    if fitter.is_timed:
-        notes.append(f"The range of the hits' times gave t₀ = {clock.t0:.1f} ns, and the drift circles {t0:.1f} ns.")
     return Outcome(
         kept=kept,
         reasons=lambda: _reasons(fitter, nodes, best, kept, curve),
         cuts=cuts,
-        notes=tuple(notes),
+        notes=tuple(_notes(fitter, best, clock.t0)) if context.recording else (),
         curve=curve if context.recording and np.isfinite(curve.states).all() else None,
         annealing=lambda: tuple(_record(fitter, nodes, run) for run in runs),
         radii=(lambda: drift_times(fitter, curve, t0, nodes).radius) if fitter.is_timed else None,

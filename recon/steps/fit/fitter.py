@@ -55,7 +55,7 @@ class Pass(NamedTuple):
 class Fitter:
     def __init__(self, context: Context) -> None:
         self.context, geometry, settings = context, context.geometry, context.settings
-        self.is_timed = context.event.is_timed
+        self.is_timed = context.is_timed
         fired = round(len(context.rows) / context.hits.deaf.size, 2) if context.is_crowded else 0.0
         self.model = fit_model(geometry, settings, self.is_timed, fired)
         self.field = field_table(geometry.field_map)
@@ -68,9 +68,12 @@ class Fitter:
 
     def nodes_on_helix(self, helix: Helix, offered: Mask) -> Records:
         """One for each offered hit."""
-        # In a uniform field, one state gives the whole helix.
-        z = _ORIGIN if self.context.geometry.field_map.is_uniform else np.sort(self.context.rows["z"][offered])
-        return self._lay(z, helix.states(z), 0.0, False, Offer(offered, offered, offered))
+        if self.context.geometry.field_map.is_uniform:
+            z, states = _ORIGIN, np.array([helix.state_at_origin])
+        else:
+            z = np.sort(self.context.rows["z"][offered])
+            states = helix.states(z)
+        return self._lay(z, states, 0.0, False, Offer(offered, offered, offered))
 
     def nodes_on_path(self, z: Floats, states: Floats, offer: Offer, t0: float = 0.0) -> Records:
         """One for each hit offered or picked up, and for every other straw that is crossed or grazed."""

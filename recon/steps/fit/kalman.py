@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from recon.base.arrays import Floats
 from recon.kernels.finding.helices import Parameters
 from recon.kernels.finding.helix_fit import fit_helix
-from recon.kernels.fitting.choices import UNUSED
+from recon.kernels.fitting.choices import UNUSED, move_to_drift_points
 from recon.kernels.fitting.drift import radii_after
 from recon.kernels.fitting.propagation import momentum
 from recon.kernels.fitting.straws import Offer
@@ -24,6 +23,7 @@ from recon.steps.fit.wording import notes_on, reasons_for
 from recon.steps.step import Attempt, Outcome, because
 
 _PARAMETERS = 5
+_NO_RADII = np.zeros(0)
 
 
 def fit_kalman(attempt: Attempt) -> Outcome:
@@ -37,7 +37,7 @@ def fit_kalman(attempt: Attempt) -> Outcome:
     starts_wide = settings.pick_up_hits and fitter.model["offers_all_near_helix"][0]
     offered = attempt.near_helix & attempt.admitted if starts_wide else attempt.kept
     offer = Offer(offered, attempt.admitted & settings.pick_up_hits, ~attempt.trusted)
-    fit = fit_track(fitter, start.z, start.states, attempt.clock or NO_CLOCK, offer)
+    fit = fit_track(fitter, start, attempt.clock or NO_CLOCK, offer)
     if fit is None or not fit.is_sound:
         return _no_track(attempt, has_diverged=fit is not None)
     attempt.track = track = track_of(fitter, fit)
@@ -59,7 +59,7 @@ def track_of(fitter: Fitter, fit: TrackFit) -> Track:
     """Runs the backward filter beside the forward one."""
     context, forward, nodes, is_timed = fitter.context, fit.forward, fit.nodes, fitter.is_timed
     sides = forward.choices if context.settings.weigh_explanations else fit.choices.backward
-    backward = fitter.run_pass(fitter.chain(nodes, True, fit.kink, fit.read_at.timing), sides, backward=True)
+    backward = fitter.run_pass(fit.backward_chain, sides, backward=True)
     entering, used = forward.states[0].tolist(), forward.choices != UNUSED
     track = Track(
         p=fit.momentum.p,
@@ -82,10 +82,8 @@ def track_of(fitter: Fitter, fit: TrackFit) -> Track:
 
 def _single_helix_momentum(context: Context, fit: TrackFit, track: Track, helix: Parameters) -> float:
     """From one helix through the chosen drift points, with no scattering."""
-    used = fit.forward.choices != UNUSED
-    rows, states = context.rows.take(fit.nodes["row"][used]), fit.forward.states[used]
-    radii: Floats = rows["radius"] if track.radii is None else track.radii
-    rows["u"] += track.sides * radii * np.hypot(1, states[:, 2] * rows["cos"] + states[:, 3] * rows["sin"])
+    rows, radii = np.empty(fit.tally.hits, context.rows.dtype), _NO_RADII if track.radii is None else track.radii
+    move_to_drift_points(fit.nodes, fit.forward.choices, fit.forward.states, radii, context.rows, rows)
     reach = 4 * context.settings.fit_reach
     return context.helix(fit_helix(helix, rows, np.ones(len(rows)), (reach, reach), context.settings_table)).p
 

@@ -67,16 +67,15 @@ def _arrival(calorimeter: Calorimeter, trajectory: Trajectory, cluster: Cluster)
     return float(points[apart.argmin(), 2]), float(apart.min())
 
 
-def with_cluster(fitter: Fitter, clock: Clock, z: Floats, states: Floats) -> Clock:
+def with_cluster(fitter: Fitter, clock: Clock, trajectory: Trajectory) -> Clock:
     """The clock, with the most energetic cluster that lies on this track in both place and time, if any does."""
-    context, geometry, trajectory = fitter.context, fitter.context.geometry, None
+    context, geometry = fitter.context, fitter.context.geometry
     variance = geometry.calorimeter.time_sigma**2
     window = _TIME_ERRORS * math.sqrt(variance + max(clock.t0_variance, _LEAST_T0_ERROR**2))
     for cluster in context.clusters:
         straight = (cluster.z - geometry.entrance_z) / LIGHT_SPEED
         if not straight - window < cluster.time - clock.t0 < 4 * straight + window:
             continue
-        trajectory = trajectory or fitter.trajectory(z, states)
         reached, apart = _arrival(geometry.calorimeter, trajectory, cluster)
         if apart < _PLACE_ERRORS * geometry.calorimeter.position_sigma:
             t0 = cluster.time - float(flight_times(trajectory, geometry.entrance_z, np.array([reached]))[0])

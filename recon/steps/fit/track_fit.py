@@ -15,6 +15,7 @@ from recon.kernels.fitting.kinks import EXPLANATION, KINDS_OF_KINK
 from recon.kernels.fitting.mixture import GAUSSIAN, MOST_GAUSSIANS, summarise
 from recon.kernels.fitting.posterior import explain_choices
 from recon.kernels.fitting.straws import Offer
+from recon.records.helix import Trajectory
 from recon.steps.fit.fitter import Fitter, Pass, scratch
 from recon.steps.fit.timing import Clock, with_cluster
 
@@ -58,6 +59,7 @@ class TrackFit:
     cost: float  # −2 ln of the likelihood of what the nodes show
     kink: Kink
     forward: Pass  # of the explanation that is drawn
+    backward_chain: Records  # with that explanation's kink
     used: Mask  # by row
     tally: Tally
     read_at: Clock  # by which the nodes' times were read
@@ -100,7 +102,9 @@ def _fit_once(fitter: Fitter, nodes: Records, clock: Clock, guide: Kink, effort:
     found = found[:count]
     *_, angle_variance, loss, loss_variance, assignment, node = found[drawn].item()
     kink = Kink(node, angle_variance, loss, loss_variance) if node >= 0 else NO_KINK
-    forward = forward if kink == guide else fitter.chain(nodes, False, kink, timing)
+    if kink != guide:
+        forward = fitter.chain(nodes, False, kink, timing)
+        backward = plain_backward if kink is NO_KINK else fitter.chain(nodes, True, kink, timing)
     chosen, used = fitter.run_pass(forward, choices.rows[assignment]), np.zeros(len(context.rows), bool)
     weighed, drawn = (found, drawn) if context.settings.weigh_explanations else (found[drawn : drawn + 1], 0)
     t0_shift, t0_variance = _mean_t0(weighed, t0_shifts) if fitter.is_timed else (0.0, 0.0)
@@ -112,6 +116,7 @@ def _fit_once(fitter: Fitter, nodes: Records, clock: Clock, guide: Kink, effort:
         cost=cost,
         kink=kink,
         forward=chosen,
+        backward_chain=backward,
         used=used,
         tally=Tally(*tally(forward, chosen.choices, model, chosen.fit, used)),
         read_at=clock,
@@ -143,13 +148,10 @@ def _has_settled(fit: TrackFit, guide: Kink, clock: Clock) -> bool:
     return is_near and (fit.kink is NO_KINK or guide is not NO_KINK) and clock.cluster is fit.read_at.cluster
 
 
-def _next_clock(fitter: Fitter, clock: Clock, z: Floats, states: Floats) -> Clock:
-    return with_cluster(fitter, clock, z, states) if fitter.is_timed and clock.cluster is None else clock
-
-
-def fit_track(fitter: Fitter, z: Floats, states: Floats, clock: Clock, offer: Offer) -> TrackFit | None:
-    """Start from the path through these states. None if no choice of sides survives."""
-    settings, clock = fitter.context.settings, _next_clock(fitter, clock, z, states)
+def fit_track(fitter: Fitter, start: Trajectory, clock: Clock, offer: Offer) -> TrackFit | None:
+    """None if no choice of sides survives."""
+    settings, z, states = fitter.context.settings, start.z, start.states
+    clock = with_cluster(fitter, clock, start) if fitter.is_timed else clock
     result, guide, effort = None, NO_KINK, 1
     for rounds in range(1, settings.refits + 2):
         nodes = fitter.nodes_on_path(z, states, offer, clock.t0)
@@ -162,7 +164,9 @@ def fit_track(fitter: Fitter, z: Floats, states: Floats, clock: Clock, offer: Of
             return result or latest
         latest.rounds, z, states = rounds, nodes["z"].copy(), latest.forward.states
         if fitter.is_timed:
-            clock = _next_clock(fitter, clock._replace(t0=latest.t0, t0_variance=latest.t0_variance), z, states)
+            clock = clock._replace(t0=latest.t0, t0_variance=latest.t0_variance)
+            if clock.cluster is None and fitter.context.clusters:
+                clock = with_cluster(fitter, clock, fitter.trajectory(z, states))
         needed = settings.doubtful_effort if _is_doubtful(latest, settings.doubtful_hits) else 1
         if effort >= needed and _has_settled(latest, guide, clock):
             return latest
