@@ -66,7 +66,7 @@ def tally(
 ) -> tuple[int, int, int, float, float]:
     """For a forward chain: marks the rows used, and the straws that the track surely crosses without a hit of its own.
 
-    Returns the number of hits, of those unexplained straws, and of the silent among them; the farthest that the track
+    Returns the number of hits, of those straws less as many as dead time explains, and of the silent ones; the farthest that the track
     lies from the reference; and ln of the likelihood that background made all the nodes' hits.
     """
     model = models[0]
@@ -81,7 +81,8 @@ def tally(
         if node.row >= 0:
             used[node.row] = choices[n] != UNUSED
             hits, as_background = hits + used[node.row], as_background + math.log(node.occupancy / model.straw_radius)
-    return hits, unexplained, silent, moved, as_background
+    excused = min(silent, int(model.recovering * (hits + unexplained) + 0.5))
+    return hits, unexplained - excused, silent, moved, as_background
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from recon.base.arrays import Records
 from recon.base.units import MOMENTUM_PER_MM_TESLA
+from recon.detector.drift import Drift
 from recon.detector.geometry import Geometry, Material
 from recon.kernels.fitting.drift import DRIFT_TABLE, drift_table
 from recon.kernels.simd import record
@@ -28,11 +29,13 @@ _OUTLIER_RULES = (
 )
 # How well a straw's edge is known, mm.
 _EDGE_BLUR = 0.03
+_MOST_RECOVERING = 0.3
 
 # A track turns by `force` B / p_z in a mm of z, which is `bend` / p_z in the nominal field; both have its sign.
 # Materials come as radiation lengths, and as g/cm² × 2Z/A, per mm. A track within `edge` of a wire fires the straw.
+# `recovering` is the share of straws that are in their dead time, where the event cannot say which.
 MODEL = record(
-    "force bend entrance_z straw_radius wall_thickness wire_radius drift_sigma edge edge_blur "
+    "force bend entrance_z straw_radius wall_thickness wire_radius drift_sigma edge edge_blur recovering "
     f"wall_radiation gas_radiation wire_radiation wall_mass gas_mass {_FLOAT_SETTINGS}",
     f"is_uniform is_timed {_WHOLE_SETTINGS} {' '.join(_OUTLIER_RULES)}",
     drift=DRIFT_TABLE,
@@ -44,8 +47,10 @@ def _mass(material: Material) -> float:
 
 
 @lru_cache(maxsize=64)
-def fit_model(geometry: Geometry, settings: Settings, is_timed: bool = False, least_occupancy: float = 0.0) -> Records:
-    """A table of one row, which a kernel takes ten times as fast as a bare record."""
+def fit_model(
+    geometry: Geometry, settings: Settings, is_timed: bool = False, fired: float = 0.0, is_crowded: bool = False
+) -> Records:
+    """A table of one row, which a kernel takes ten times as fast as a bare record. `fired` is a share of the straws."""
     straw, force = geometry.straw, -settings.charge * MOMENTUM_PER_MM_TESLA
     values = {
         "force": force,
@@ -63,17 +68,26 @@ def fit_model(geometry: Geometry, settings: Settings, is_timed: bool = False, le
         "is_uniform": geometry.field_map.is_uniform,
         "is_timed": is_timed,
         **{name: getattr(settings, name) for name in f"{_FLOAT_SETTINGS} {_WHOLE_SETTINGS}".split()},
-        "background_occupancy": max(settings.background_occupancy, least_occupancy),
+        "background_occupancy": max(settings.background_occupancy, fired * is_crowded),
         **dict.fromkeys(_OUTLIER_RULES, settings.drop_outliers),
     }
     model = np.zeros(1, MODEL)
     for name, value in values.items():
         model[name] = value
-    if is_timed:
-        assert geometry.drift is not None, "times need a drift model"
-        model["drift"] = drift_table(geometry.drift, straw.radius - straw.wall_thickness)
-        # A track that cuts only a short chord of gas may leave no ionisation there.
-        softening = min(geometry.drift.ionisation_length**2 / straw.radius, straw.radius / 4)
-        model["edge"] -= softening
-        model["edge_blur"] = np.hypot(_EDGE_BLUR, softening)
+    if geometry.drift is not None:
+        _add_drift(model, geometry.drift, fired)
     return model
+
+
+def _add_drift(model: Records, drift: Drift, fired: float) -> None:
+    radius, gas_radius = float(model["straw_radius"][0]), float(model["edge"][0])
+    # A track that cuts only a short chord of gas may leave no ionisation there.
+    softening = min(drift.ionisation_length**2 / radius, radius / 4)
+    model["edge"], model["edge_blur"] = gas_radius - softening, np.hypot(_EDGE_BLUR, softening)
+    if model["is_timed"][0]:
+        model["drift"] = drift_table(drift, gas_radius)
+    else:
+        # Radii come from a window about two drift times long, and do not show which straws fired shortly before it.
+        # A track crosses straws that are about twice as busy as the mean.
+        model["recovering"] = min(fired * drift.dead_time / drift.times[-1], _MOST_RECOVERING)
+        model["straw_efficiency"] *= 1 - model["recovering"]

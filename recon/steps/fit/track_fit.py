@@ -36,7 +36,7 @@ class Choices(NamedTuple):
 class Tally(NamedTuple):
     hits: int
     unexplained: int  # straws that the track surely crosses, and that are silent or hold a hit that it does not use
-    silent: int  # of those
+    silent: int  # of those, before any were excused for dead time
     moved: float  # the farthest that the track lies from the path that its nodes were laid on
     as_background: float  # ln of the likelihood that background made all the nodes' hits
 
