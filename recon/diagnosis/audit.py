@@ -7,6 +7,7 @@ import numpy as np
 from recon.base.arrays import Floats, Ints
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
+from recon.kernels.fitting.path import trajectory_through
 from recon.records.event import Event
 from recon.records.helix import Trajectory
 from recon.records.status import Stage, StepName
@@ -14,6 +15,7 @@ from recon.records.trace import Trace
 
 # True points nearer than this in z, mm, fix the direction between them too poorly.
 _SHORTEST_PIECE = 8.0
+_AIMS = 4
 _NONE: Ints = np.zeros(0, np.int64)
 
 
@@ -72,10 +74,10 @@ def _turn_rate(start: complex, end: complex, dz: float, p: float, guess: float, 
     return k if abs(k / guess - 1) < 0.2 else np.nan
 
 
-def _pieces(points: Floats, momenta: Floats, k: float, bend: float) -> Floats:
-    """The state on arrival at each point after the first."""
+def _pieces(starts: Floats, ends: Floats, momenta: Floats, k: float, bends: Floats) -> Floats:
+    """The state on arrival at each end, on a helix from its start."""
     states = []
-    for (x0, y0, z0), (x, y, z), p in zip(points[:-1], points[1:], momenta, strict=True):
+    for (x0, y0, z0), (x, y, z), p, bend in zip(starts, ends, momenta, bends, strict=True):
         start, end = complex(x0, y0), complex(x, y)
         rate = _turn_rate(start, end, z - z0, p, k, bend)
         k = k if np.isnan(rate) else rate
@@ -84,8 +86,22 @@ def _pieces(points: Floats, momenta: Floats, k: float, bend: float) -> Floats:
     return np.array(states)
 
 
+def _through(places: Floats, momenta: Floats, entry: Floats, charge: int, geometry: Geometry) -> Trajectory | None:
+    """In a field that is not uniform, each piece is aimed beside its start by as much as it last missed it."""
+    z, aims, field = places[:, 2], places[:-1].copy(), geometry.field_map
+    local = np.full(len(aims), field.nominal) if field.is_uniform else field.on_axis((z[1:] + z[:-1]) / 2)
+    bends = MOMENTUM_PER_MM_TESLA * local
+    for _ in range(1 if field.is_uniform else _AIMS):
+        states = np.concatenate([entry, _pieces(aims, places[1:], momenta, -charge * bends[0] * entry[0, 4], bends)])
+        if not np.isfinite(states).all():
+            return None
+        path = trajectory_through(geometry, z, states, charge)
+        aims[:, :2] += (places[:-1] - path.position(z[:-1] + 1e-6))[:, :2]
+    return path
+
+
 def true_trajectory(event: Event, geometry: Geometry) -> Trajectory | None:
-    """Helix pieces through the true points, each with the true momentum; None if truth is too incomplete."""
+    """Pieces through the true points, each with the true momentum; None if truth is too incomplete."""
     truth = event.truth
     if truth is None or not np.isfinite([*truth.entry_position, *truth.entry_momentum]).all():
         return None
@@ -99,15 +115,13 @@ def true_trajectory(event: Event, geometry: Geometry) -> Trajectory | None:
             momenta.append(truth.hit_momentum[hit])
     if not momenta:
         return None
-    bend, (px, py, pz) = MOMENTUM_PER_MM_TESLA * geometry.field, truth.entry_momentum
+    px, py, pz = truth.entry_momentum
     entry = np.array([[*points[0][:2], px / pz, py / pz, 1 / pz]])
 
     def miss(charge: int) -> float:
-        """Files do not record the charge: take the one that leads to the first points."""
+        """Not every file records the charge: take the one that leads to the first points."""
         path, first = Trajectory(points[0][2:], entry, charge, geometry.field), np.array(points[1:4])
         return float(np.abs(path.position(first[:, 2]) - first).sum())
 
-    charge, places = min((-1, 1), key=miss), np.array(points)
     with np.errstate(all="ignore"):
-        states = np.concatenate([entry, _pieces(places, np.array(momenta), -charge * bend / pz, bend)])
-    return Trajectory(places[:, 2].copy(), states, charge, geometry.field) if np.isfinite(states).all() else None
+        return _through(np.array(points), np.array(momenta), entry, min((-1, 1), key=miss), geometry)

@@ -66,8 +66,8 @@ def tally(
 ) -> tuple[int, int, int, float, float]:
     """For a forward chain: marks the rows used, and the straws that the track surely crosses without a hit of its own.
 
-    Returns the number of hits, of those straws less as many as dead time explains, and of the silent ones; the farthest that the track
-    lies from the reference; and ln of the likelihood that background made all the nodes' hits.
+    Returns the number of hits; of those straws, less as many as dead time explains; and of the silent ones. Then the
+    farthest that the track lies from the reference, and ln of the likelihood that background made all the nodes' hits.
     """
     model = models[0]
     hits = unexplained = silent = 0

@@ -47,9 +47,7 @@ def _mass(material: Material) -> float:
 
 
 @lru_cache(maxsize=64)
-def fit_model(
-    geometry: Geometry, settings: Settings, is_timed: bool = False, fired: float = 0.0, is_crowded: bool = False
-) -> Records:
+def fit_model(geometry: Geometry, settings: Settings, is_timed: bool = False, fired: float = 0.0) -> Records:
     """A table of one row, which a kernel takes ten times as fast as a bare record. `fired` is a share of the straws."""
     straw, force = geometry.straw, -settings.charge * MOMENTUM_PER_MM_TESLA
     values = {
@@ -68,7 +66,6 @@ def fit_model(
         "is_uniform": geometry.field_map.is_uniform,
         "is_timed": is_timed,
         **{name: getattr(settings, name) for name in f"{_FLOAT_SETTINGS} {_WHOLE_SETTINGS}".split()},
-        "background_occupancy": max(settings.background_occupancy, fired * is_crowded),
         **dict.fromkeys(_OUTLIER_RULES, settings.drop_outliers),
     }
     model = np.zeros(1, MODEL)

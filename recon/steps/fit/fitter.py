@@ -56,9 +56,9 @@ class Fitter:
     def __init__(self, context: Context) -> None:
         self.context, geometry, settings = context, context.geometry, context.settings
         self.is_timed = context.is_timed
-        matters = context.is_crowded or (geometry.drift is not None and not self.is_timed)
-        fired = round(len(context.rows) / context.hits.deaf.size, 2 if context.is_crowded else 3) if matters else 0.0
-        self.model = fit_model(geometry, settings, self.is_timed, fired, context.is_crowded)
+        hides_dead_time = geometry.drift is not None and not self.is_timed
+        fired = round(len(context.rows) / context.hits.deaf.size, 3) if hides_dead_time else 0.0
+        self.model = fit_model(geometry, settings, self.is_timed, fired)
         self.field = field_table(geometry.field_map)
         along_sigma = _NO_SIGMAS
         if geometry.drift is not None and settings.use_along and context.event.along is not None:
