@@ -174,7 +174,7 @@ class SimulationForm(QWidget):
 
     def _show_relevant(self) -> None:
         signal = self.signal.currentData()
-        hits = "300" if not self._has_times else "180" if self.radii.isChecked() else "3,500"
+        hits = "300" if not self._has_times else "160" if self.radii.isChecked() else "3,500"
         self.background.setSuffix(f" × {hits} hits")
         for field, shown in (
             (self.radii, self._has_times),

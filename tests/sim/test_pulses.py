@@ -121,7 +121,7 @@ def test_pile_up_alone_has_no_particle_and_no_hard_cluster(v7):
 def test_a_slice_has_radii_and_few_protons(v7):
     events = simulate(Simulation(radii=True), 0, 60, v7).events
     assert all(event.time is None and event.calorimeter.z in (1720, 2420) for event in events)
-    assert np.mean([event.truth.is_background.sum() for event in events]) == pytest.approx(180, rel=0.25)
+    assert np.mean([event.truth.is_background.sum() for event in events]) == pytest.approx(160, rel=0.25)
     assert len(joined(events, "radius", Origin.PROTON)) < 0.1 * len(joined(events, "radius", Origin.PHOTON))
 
 
