@@ -126,7 +126,7 @@ class Settings:
     probability_min: float = _search(
         0.0, "Lowest binomial probability of M matches in N crossings.", (0, 1), paper=0.001
     )
-    score_min: float = _search(3.0, "Lowest score of a valid helix.", (-1000, 100), paper=-1000.0)
+    score_min: float = _search(-1.0, "Lowest score of a valid helix.", (-1000, 100), paper=-1000.0, first=3.0)
     convincing_score: float = _search(
         11.0, "`stereo`: below this score the tracker search starts again from all hits.", (-1000, 1000)
     )
@@ -144,6 +144,13 @@ class Settings:
         500.0, "Largest distance in xy from the helix to the calorimeter hit.", (1, 2000), "mm", paper=70.0
     )
     candidates_fitted: int = _tracker(3, "Most helices carried into the fit.", (1, 10), paper=1)
+    second_look_evidence: float = _tracker(
+        60.0,
+        "`stereo`: a track with less evidence is challenged by a finer search.",
+        (-1000, 1000),
+        paper=-1000.0,
+        first=-1000.0,
+    )
 
     restore_road: float = _restore(10.0, "A hit this near the helix comes back.", (0, 100), "mm", paper=5.0)
     repeat_search: bool = _restore(False, "Search again with the restored hits, and average the helices.", paper=True)
@@ -212,13 +219,18 @@ class Settings:
         10.0, "Largest spread of the momentum within half `high_tail` of its value.", (0, 10), "MeV/c", first=0.161
     )
     unexplained_max: float = _quality(
-        0.2, "Largest share of the straws crossed that give the track no hit.", (0, 1), paper=1.0
+        0.3, "Largest share of the straws crossed that give the track no hit.", (0, 1), paper=1.0, first=0.2
+    )
+    outside_evidence: bool = _quality(
+        True, "Count the calorimeter hit and the way back to the target in the evidence.", paper=False, first=False
     )
     evidence_min: float = _quality(
         32.0, "Lowest ln of the likelihood of the track over that of background alone.", (-1000, 1000), paper=-1000.0
     )
     high_tail: float = _quality(0.7, "A momentum this much too high is in the high tail.", (0.01, 10), "MeV/c")
-    high_tail_risk_max: float = _quality(0.012, "Largest chance of that, by the fit's own estimate.", (0, 1), paper=1.0)
+    high_tail_risk_max: float = _quality(
+        0.018, "Largest chance of that, by the fit's own estimate.", (0, 1), paper=1.0, first=0.012
+    )
 
     steps: tuple[UserStep, ...] = ()  # the user's own; see `with_steps`
     step_values: tuple[tuple[str, Value], ...] = ()  # of their settings, where not the default

@@ -23,8 +23,8 @@ _RANGES = {item.name: item.limits for item in Settings.declarations() if item.li
 
 
 @lru_cache(maxsize=64)
-def _with_charge(settings: Settings, charge: int) -> Settings:
-    return settings.replace(charge=charge)
+def _changed(settings: Settings, **changes: object) -> Settings:
+    return settings.replace(**changes)
 
 
 class Context:
@@ -81,15 +81,16 @@ class Context:
         twin._use_clusters(clusters)
         return twin
 
+    def with_settings(self, **changes: object) -> "Context":
+        twin = copy(self)
+        twin.settings = _changed(self.settings, **changes)
+        twin.settings_table = settings_table(twin.settings)
+        return twin
+
     def for_helix(self, helix: Parameters) -> "Context":
         """With the charge that turns that way."""
         charge = -1 if helix[4] > 0 else 1
-        if charge == self.settings.charge:
-            return self
-        twin = copy(self)
-        twin.settings = _with_charge(self.settings, charge)
-        twin.settings_table = settings_table(twin.settings)
-        return twin
+        return self if charge == self.settings.charge else self.with_settings(charge=charge)
 
     def _among(self, hits: frozenset[int]) -> Mask:
         return np.isin(self.index, list(hits))

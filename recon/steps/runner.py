@@ -9,7 +9,7 @@ import numpy as np
 from recon.base.arrays import Mask
 from recon.records.status import StepName
 from recon.records.trace import TimeSlice
-from recon.steps.step import Attempt, Done, Step
+from recon.steps.step import Attempt, Done, Step, best_of
 
 # Tracks that share more than this part of the shorter one's hits are one track.
 _SAME_TRACK = 0.3
@@ -78,16 +78,22 @@ class Runner:
         return attempt
 
     def _best_rival(self, steps: Sequence[Step], done: Done) -> Attempt:
-        ends = []
-        for rival in done.outcome.rivals:
+        def follow(rival: Attempt) -> Attempt:
             _advance(rival, done)
-            ends.append(self._follow(steps, rival))
-        best = max(ends, key=lambda end: (end.evidence, len(end.done)))
-        evidence = ", ".join(f"{end.evidence:.1f}" if end.track else "no track" for end in ends)
-        done.outcome.notes += (
-            f"{len(ends)} helices were fitted. Their evidence, with silent straws counted against it: "
-            f"{evidence}. The later stages show number {ends.index(best) + 1}.",
-        )
+            return self._follow(steps, rival)
+
+        ends = [follow(rival) for rival in done.outcome.rivals]
+        if done.outcome.review:
+            done.outcome.review(ends, follow)
+        best = best_of(ends)
+        if len(ends) > 1:
+            results = ", ".join(
+                f"{end.evidence:.1f} at {end.track.p:.1f} MeV/c" if end.track else "no track" for end in ends
+            )
+            done.outcome.notes += (
+                f"{len(ends)} helices were fitted. Their evidence: {results}. "
+                f"The later stages show number {ends.index(best) + 1}.",
+            )
         return best
 
 

@@ -41,6 +41,8 @@ class Outcome:
     radii: Callable[[], Floats] | None = None  # only with times
     error: str = ""  # what went wrong in a user's step, and where. It ends the whole event.
     rivals: Sequence["Attempt"] = ()  # each goes through the later steps, and the best is kept
+    # Given the rivals' ends and a way to follow another, it may add to them and cut on the best.
+    review: Callable[[list["Attempt"], Callable[["Attempt"], "Attempt"]], None] | None = None
     parts: Sequence[tuple["Outcome", "Attempt"]] = ()  # each goes through them as an event of its own
 
     @property
@@ -91,6 +93,10 @@ class Attempt:
         twin = object.__new__(Attempt)
         vars(twin).update(vars(self), **changes)
         return twin
+
+
+def best_of(rivals: Sequence[Attempt]) -> Attempt:
+    return max(rivals, key=lambda rival: (rival.evidence, len(rival.done)))
 
 
 def because(

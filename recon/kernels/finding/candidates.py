@@ -20,7 +20,7 @@ SEED_FIELDS = ("seed0", "seed1", "seed2", "seed3", "seed4")
 Seed = tuple[int, int, int, int, int]
 NO_HIT, CALORIMETER_HIT = -1, -2
 # The first cut that a candidate failed. A later one ranks higher.
-FEW_MATCHES, IMPROBABLE, LOW_SCORE, OFF_CALORIMETER, VALID = range(5)
+FEW_MATCHES, IMPROBABLE, LOW_SCORE, OUTSIDE_WINDOWS, OFF_CALORIMETER, VALID = range(6)
 _RANK_STEP = 1e4
 
 # How many combinations were tried, and were left after each cut.
@@ -52,7 +52,9 @@ def parameters_of(candidate: Record) -> Parameters:
 
 
 @helper
-def judge(helix: Parameters, seed: Seed, search: SearchSpace, settings: Settings, candidate: Record) -> None:
+def judge(
+    helix: Parameters, seed: Seed, is_in_windows: bool, search: SearchSpace, settings: Settings, candidate: Record
+) -> None:
     """Fill `candidate` with the helix and how it fares. The road's radius vectors must be those of this helix."""
     matched, crossed, score = follow_road(helix, search.detector, search.hits, search.road, settings)
     candidate.x0, candidate.y0, candidate.a, candidate.b, candidate.k = helix
@@ -66,12 +68,14 @@ def judge(helix: Parameters, seed: Seed, search: SearchSpace, settings: Settings
         candidate.flaw = IMPROBABLE
     elif score < settings.score_min:
         candidate.flaw = LOW_SCORE
+    elif not is_in_windows:
+        candidate.flaw = OUTSIDE_WINDOWS
     elif candidate.calorimeter_distance > search.calorimeter_window:
         candidate.flaw = OFF_CALORIMETER
     else:
         candidate.flaw = VALID
     candidate.rank = score + _RANK_STEP * candidate.flaw
-    search.counts.followed += 1
+    search.counts.followed += is_in_windows
     search.counts.road += candidate.flaw >= OFF_CALORIMETER
     search.counts.valid += candidate.flaw == VALID
 

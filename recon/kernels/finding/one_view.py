@@ -165,7 +165,7 @@ def _try_fifth_hits(
         if scratch.votes[0, n] < max(settings.matches_min, share * scratch.votes[1, n]):
             continue
         seed = (four[0], four[1], four[2], four[3], i)
-        judge(helix, seed, search, settings, trial[0])
+        judge(helix, seed, True, search, settings, trial[0])
         for row in seed:
             if row != CALORIMETER_HIT and trial[0].rank > scratch.best_by_hit[row].rank:
                 scratch.best_by_hit[row] = trial[0]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from recon.base.arrays import Ints, Mask, Record, Records
+from recon.base.arrays import Floats, Ints, Mask, Record, Records
 from recon.base.jit import helper, inline, kernel
 from recon.kernels.finding.candidates import CALORIMETER_HIT, NO_HIT, SearchSpace
 from recon.kernels.finding.compton import are_together, cluster_end, crossing_along, wires_cross
@@ -27,6 +27,8 @@ _PAIRS_APART = 150.0
 _STRIDE = 1_000_003
 _ALWAYS_TRIED = 30
 _VECTOR = 16
+# The weight of a cluster. Closeness is summed in integers, since those vectorise.
+_WHOLE = 1024
 _U, _Z, _COS, _SIN, _WEIGHT, _ALONG, _ALONG_SCALE = range(7)
 _IN_MOMENTUM, _IN_PITCH, _CENTRED = 1, 3, 7
 
@@ -57,7 +59,7 @@ def seed_tables(hits: int, rates: int, pairs: int) -> SeedTables:
 
 
 @inline
-def _find_clusters(rows: Records, usable: Mask, tables: SeedTables, settings: Settings) -> int:
+def _find_clusters(rows: Records, usable: Mask, worth: Floats, tables: SeedTables, settings: Settings) -> int:
     """Merge neighbouring straws. Returns how many clusters there are."""
     count, start, points = 0, 0, tables.points
     while start < len(rows):
@@ -69,7 +71,7 @@ def _find_clusters(rows: Records, usable: Mask, tables: SeedTables, settings: Se
         for i in range(start, end):
             u, z, along = u + rows[i].u / rows[i].spread, z + rows[i].turn_z, along + rows[i].along
         tables.rows[count], size = start, end - start
-        points[_U, count], points[_Z, count], points[_WEIGHT, count] = u / size, z / size, 1024.0
+        points[_U, count], points[_Z, count], points[_WEIGHT, count] = u / size, z / size, _WHOLE * worth[start]
         points[_COS, count], points[_SIN, count] = rows[start].cos, rows[start].sin
         if not math.isnan(along):
             points[_ALONG, count], points[_ALONG_SCALE, count] = along / size, 1 / settings.along_road**2
@@ -96,7 +98,9 @@ def _find_pairs(rows: Records, clusters: int, tables: SeedTables, settings: Sett
             first, second = rows[tables.rows[i]], rows[tables.rows[j]]
             if second.z - first.z > settings.pair_gap:
                 break
-            if is_pair(first, second, settings):
+            # Two dropped hits cross wherever a Compton electron went.
+            is_worth_it = max(tables.points[_WEIGHT, i], tables.points[_WEIGHT, j]) == _WHOLE
+            if is_worth_it and is_pair(first, second, settings):
                 if count < settings.pairs_max:
                     tables.pairs[count, 0], tables.pairs[count, 1] = i, j
                 count += 1
@@ -175,7 +179,6 @@ def _apply_cuts(tables: SeedTables, seed: tuple[int, int, int, int], eliminated:
 
 @inline
 def _closeness(tables: SeedTables, size: int, helix: tuple[Any, ...], g: int, scale: Any, is_placed: bool) -> int:
-    """In 1024ths of a cluster, since a sum of integers vectorises."""
     (x0, y0, a, b), points, table, total = helix, tables.points, tables.by_rate, np.int32(0)
     for i in range(size):
         cos, sin, by_a, by_b = points[_COS, i], points[_SIN, i], table[g, 0, i], table[g, 1, i]
@@ -207,7 +210,7 @@ def _best_rate(
             score = _closeness(tables, size, helix, g, scale, is_placed)
             if score > best_score:
                 seed.x0, seed.y0, seed.a, seed.b = helix
-                seed.k, seed.rank, best_score = tables.rates[g], score / 1024, score
+                seed.k, seed.rank, best_score = tables.rates[g], score / _WHOLE, score
     return True
 
 
@@ -237,7 +240,7 @@ def find_seeds(
     """
     settings = settings_table[0]
     hits = search.hits.rows
-    clusters = _find_clusters(hits, usable, tables, settings)
+    clusters = _find_clusters(hits, usable, search.road.worth, tables, settings)
     pairs = _find_pairs(hits, clusters, tables, settings)
     early, size = min(pairs, settings.pairs_max), (clusters + 1 + _VECTOR) // _VECTOR * _VECTOR
     late, width = (1, settings.calorimeter_road) if from_calorimeter else (early, settings.seed_road)

@@ -4,7 +4,7 @@ import math
 
 from recon.base.arrays import Ints, Record, Records
 from recon.base.jit import helper, inline, kernel
-from recon.kernels.finding.candidates import VALID, SearchSpace, judge, parameters_of
+from recon.kernels.finding.candidates import OFF_CALORIMETER, VALID, SearchSpace, judge, parameters_of
 from recon.kernels.finding.helices import Parameters, comes_near_axis, has_centre, has_momentum, has_pitch, offset_of
 from recon.kernels.finding.helix_fit import improve, narrower, step_count
 from recon.kernels.finding.roads import fill_radius_vectors, position_in_chamber
@@ -22,11 +22,11 @@ _STEPS_A_GATHERING, _MARGIN = 3, 15.0
 
 @inline
 def _is_explained(seed: Record, search: SearchSpace, count: int, settings: Settings) -> bool:
-    """Whether an earlier candidate, at much the same turn rate, already passes through the seed's hits."""
+    """Whether an earlier sound candidate, at much the same turn rate, already passes through the seed's hits."""
     width = 2 * settings.tracker_road
     for c in range(count):
         helix = parameters_of(search.candidates[c])
-        explained = abs(helix[4] - seed.k) < 0.03 * abs(seed.k)
+        explained = search.candidates[c].flaw >= OFF_CALORIMETER and abs(helix[4] - seed.k) < 0.03 * abs(seed.k)
         for row in (seed.seed0, seed.seed1, seed.seed2, seed.seed3):
             explained = explained and (row < 0 or abs(offset_of(search.hits.rows[row], helix, width, settings)) < width)
         if explained:
@@ -89,17 +89,16 @@ def fit_seeds(
         fits += 1
         helix = _fitted(parameters_of(seed), search, (width, settings.fit_reach), near, settings)
         radius_squared = helix[2] ** 2 + helix[3] ** 2
-        if (
-            helix[4] * seed.k > 0
-            and has_momentum(radius_squared, helix[4], search.detector.constants.bend, settings)
-            and has_pitch(radius_squared, helix[4], settings)
-            and has_centre(helix[0], helix[1], settings)
-            and comes_near_axis(helix[0], helix[1], radius_squared, settings)
-            and not _is_repeat(helix, search.candidates, count)
-        ):
+        if helix[4] * seed.k > 0 and not _is_repeat(helix, search.candidates, count):
+            is_in_windows = (
+                has_momentum(radius_squared, helix[4], search.detector.constants.bend, settings)
+                and has_pitch(radius_squared, helix[4], settings)
+                and has_centre(helix[0], helix[1], settings)
+                and comes_near_axis(helix[0], helix[1], radius_squared, settings)
+            )
             rows, candidate = (seed.seed0, seed.seed1, seed.seed2, seed.seed3, seed.seed4), search.candidates[count]
             fill_radius_vectors(helix, search.detector.chambers, search.road)
-            judge(helix, rows, search, settings, candidate)
+            judge(helix, rows, is_in_windows, search, settings, candidate)
             if candidate.flaw == VALID and candidate.score >= settings.convincing_score:
                 floor = max(floor, _WEAK_SEED * min(seed.rank, candidate.score))
             count += 1

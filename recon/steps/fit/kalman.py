@@ -41,13 +41,13 @@ def fit_kalman(attempt: Attempt) -> Outcome:
     if fit is None or not fit.is_sound:
         return _no_track(attempt, has_diverged=fit is not None)
     attempt.track = track = track_of(fitter, fit)
-    attempt.evidence = evidence(context, fit)
+    attempt.evidence = evidence(context, fit, track, attempt.helix)
     attempt.single_helix_p = _single_helix_momentum(context, fit, track, attempt.helix)
     return Outcome(
         kept=fit.used,
         reasons=lambda: reasons_for(fitter, fit, track),
         reconsiders=settings.pick_up_hits,
-        cuts=quality_cuts(context, track, fit),
+        cuts=quality_cuts(context, track, fit, attempt.evidence),
         notes=notes_on(fitter, fit) if context.recording else (),
         bounds=(Bound("branches_max", fit.choices.bound, "choices of sides at once"),) if fit.choices.bound else (),
         curve=track.trajectory,

@@ -2,23 +2,28 @@
 
 import math
 
+from recon.kernels.finding.helices import Parameters
 from recon.records.status import Status
 from recon.records.track import Track
 from recon.steps.context import Context
+from recon.steps.fit.outside import outside_evidence
 from recon.steps.fit.track_fit import TrackFit
 from recon.steps.step import Cut
 
 
-def evidence(context: Context, fit: TrackFit) -> float:
+def evidence(context: Context, fit: TrackFit, track: Track, helix: Parameters) -> float:
     """ln of the likelihood of this track over that of background alone: equation 19 of docs/fitting.md."""
     uncounted = 0 if context.settings.use_straw_edges else fit.tally.silent
-    return -0.5 * fit.cost - fit.tally.as_background + uncounted * math.log(1 - context.settings.straw_efficiency)
+    outside = outside_evidence(context, track, helix) if context.settings.outside_evidence else 0.0
+    return (
+        outside - 0.5 * fit.cost - fit.tally.as_background + uncounted * math.log(1 - context.settings.straw_efficiency)
+    )
 
 
-def quality_cuts(context: Context, track: Track, fit: TrackFit) -> tuple[Cut, ...]:
+def quality_cuts(context: Context, track: Track, fit: TrackFit, log_odds: float) -> tuple[Cut, ...]:
     at_least, at_most, momentum = context.at_least, context.at_most, fit.momentum
     unexplained = fit.tally.unexplained / (fit.tally.hits + fit.tally.unexplained)
-    difference, log_odds = abs(track.p_forward - track.p_backward), evidence(context, fit)
+    difference = abs(track.p_forward - track.p_backward)
     return (
         (at_least("hits on the track", len(track.hits), "track_hits_min"), Status.TOO_FEW_ON_TRACK),
         (at_most("χ²", track.chi2, "chi2_max"), Status.CHI2),

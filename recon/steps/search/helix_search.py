@@ -133,7 +133,22 @@ class HelixSearch(ABC):
             checks[flaws.IMPROBABLE] = context.at_least(quantity, candidate["probability"], "probability_min")
         if self.shows_score or candidate["flaw"] == flaws.LOW_SCORE:
             checks[flaws.LOW_SCORE] = context.at_least(f"{whose}score", candidate["score"], "score_min")
+        if candidate["flaw"] == flaws.OUTSIDE_WINDOWS:
+            checks[flaws.OUTSIDE_WINDOWS] = self._window_missed(candidate, whose)
         if self.matches_calorimeter:
             quantity, distance = f"{whose}distance from the calorimeter hit", candidate["calorimeter_distance"]
             checks[flaws.OFF_CALORIMETER] = context.at_most(quantity, distance, "calorimeter_match", "mm")
         return checks
+
+    def _window_missed(self, candidate: Record, whose: str) -> Check:
+        context, helix = self.context, self.context.helix(parameters(candidate))
+        approach = abs(math.hypot(helix.x0, helix.y0) - helix.radius)
+        checks = (
+            context.at_least(f"{whose}momentum", helix.p, "p_min", "MeV/c"),
+            context.at_most(f"{whose}momentum", helix.p, "p_max", "MeV/c"),
+            context.at_least(f"{whose}pitch", helix.pitch, "pitch_min", "rad"),
+            context.at_most(f"{whose}pitch", helix.pitch, "pitch_max", "rad"),
+            context.at_most(f"{whose}axis from the beam", max(abs(helix.x0), abs(helix.y0)), "centre_max", "mm"),
+            context.at_most(f"{whose}closest approach to the beam", approach, "approach_max", "mm"),
+        )
+        return next((check for check in checks if not check.passed), checks[0]._replace(value=math.nan))

@@ -10,6 +10,7 @@ from recon.records.status import Status
 from recon.steps.search.helix_search import HelixSearch, parameters
 from recon.steps.search.one_view import OneViewSearch
 from recon.steps.search.report import search_outcome, search_record
+from recon.steps.search.second_look import challenge
 from recon.steps.search.stereo import StereoSearch
 from recon.steps.step import Attempt, Outcome, because
 
@@ -62,10 +63,10 @@ def search_tracker(attempt: Attempt) -> Outcome:
 def hand_on(attempt: Attempt, search: HelixSearch, outcome: Outcome) -> Outcome:
     """Gives the later steps the best helix of a search that passed, and its rivals."""
     if outcome.failure is None:
-        helices = _helices_to_fit(search)
-        if len(helices) > 1:
-            outcome.rivals = [attempt.fork(helix=helix, context=search.context.for_helix(helix)) for helix in helices]
-        attempt.helix, attempt.context = helices[0], search.context.for_helix(helices[0])
+        helices, context = _helices_to_fit(search), search.context
+        outcome.rivals = [attempt.fork(helix=helix, context=context.for_helix(helix)) for helix in helices]
+        if isinstance(search, StereoSearch):
+            outcome.review = partial(challenge, attempt, outcome)
     return outcome
 
 

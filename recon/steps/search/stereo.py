@@ -70,11 +70,21 @@ class StereoSearch(HelixSearch):
         doubtful = _DOUBTFUL * settings.convincing_score
         if is_likely and settings.seed_share < 1 and search.best_score < doubtful:
             search = search._again(attempt.trusted, doubtful, "every seed", every_seed=True)
+        looks_twice = is_likely and settings.second_look_evidence > 0 and settings.dropped_hit_worth > 0
+        if looks_twice and search.best_score < doubtful:
+            starts = search.rivals()
+            if context.has_calorimeter:
+                starts = np.concatenate([starts, cls(context, attempt.admitted, worth, True).valid], dtype=CANDIDATE)
+            seeding = attempt.kept if context.has_calorimeter else attempt.admitted
+            search = search._again(seeding, doubtful, "seeds from the dropped hits too", starts=starts)
         search.usable = attempt.trusted
         return search
 
-    def _again(self, usable: Mask, wanted: float, what: str, every_seed: bool = False) -> Self:
-        search = type(self)(self.context, usable, self.space.road.worth, False, self.rivals(), every_seed)
+    def _again(
+        self, usable: Mask, wanted: float, what: str, every_seed: bool = False, starts: Records | None = None
+    ) -> Self:
+        starts = self.rivals() if starts is None else starts
+        search = type(self)(self.context, usable, self.space.road.worth, False, starts, every_seed)
         score = f"The best helix scored {self.best_score:.1f}" if len(self.valid) else "No helix was valid"
         search.notes = (
             *self.notes,

@@ -1,0 +1,92 @@
+"""Challenges a weak track with a finer search, so that the true one competes with a patched one.
+
+A short track can lose several hits to Compton rejection. The helix through the rest then takes in background, and
+its momentum can be far off. The true track has much more evidence, if only it reaches the fit.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from recon.base.arrays import Floats, Mask
+from recon.kernels.finding.helices import Parameters
+from recon.records.status import Status
+from recon.steps.context import Context
+from recon.steps.search.helix_search import parameters
+from recon.steps.search.stereo import StereoSearch
+from recon.steps.step import Attempt, Outcome, best_of
+
+# Hits this near the weak track's helix seed the finer search, mm.
+_NEIGHBOURHOOD = 45.0
+# Its roads and its grid, as shares of the usual ones; and the least that a dropped hit is worth to it.
+_FINER, _FINEST, _DROPPED_WORTH = 0.6, 0.4, 0.75
+# A challenger must score within this of the search's best, and pass through so many hits that no fit has used.
+_SCORE_MARGIN, _NEW_HITS = 2.0, 1
+
+
+def _finer(context: Context) -> Context:
+    settings = context.settings
+    return context.with_settings(
+        tracker_road=max(_FINER * settings.tracker_road, 1),
+        fit_reach=max(_FINER * settings.fit_reach, 3),
+        restore_road=_FINER * settings.restore_road,
+        seed_road=max(_FINEST * settings.seed_road, 1),
+        phase_step=max(_FINEST * settings.phase_step, 0.02),
+        convincing_score=1000,
+        score_min=-1000,
+        both_charges=False,
+    )
+
+
+def _challengers(start: Attempt, context: Context, helix: Parameters, used: Mask) -> list[Parameters]:
+    settings = context.settings
+    worth: Floats = np.where(start.trusted, 1.0, start.admitted * max(_DROPPED_WORTH, settings.dropped_hit_worth))
+    near = start.admitted & (context.offsets(helix, _NEIGHBOURHOOD) < _NEIGHBOURHOOD)
+    search = StereoSearch(context, near, worth, False, every_seed=True, bound="spare_combinations_max")
+    helices = []
+    for candidate in search.valid[search.valid["score"] >= search.best_score - _SCORE_MARGIN]:
+        on_helix = near & (context.offsets(parameters(candidate), 0) < settings.tracker_road)
+        if np.count_nonzero(on_helix & ~used) >= _NEW_HITS and len(helices) < settings.candidates_fitted:
+            helices.append(parameters(candidate))
+            used = used | on_helix
+    return helices
+
+
+def _chance_of_slower(best: Attempt, ends: list[Attempt]) -> float:
+    """That one of the other fits is right and has a momentum more than `high_tail` lower."""
+    assert best.track is not None
+    odds, floor = 0.0, best.track.p - best.context.settings.high_tail
+    for end in ends:
+        if end.track is not None and end.track.p < floor and end.track.p_err > 0:
+            below = 0.5 * math.erfc((end.track.p - floor) / (math.sqrt(2) * end.track.p_err))
+            odds = max(odds, below * math.exp(end.evidence - best.evidence))
+    return odds / (1 + odds)
+
+
+def challenge(start: Attempt, outcome: Outcome, ends: list[Attempt], follow: Callable[[Attempt], Attempt]) -> None:
+    """Add the challengers' ends to `ends`, and hold the best to its rivals."""
+    best = best_of(ends)
+    limit = best.context.settings.second_look_evidence
+    if best.helix is None or best.track is None:
+        return
+    is_whole = best.failure is None or best.failure[1] is not Status.UNEXPLAINED_STRAWS
+    if best.context.is_off(best.context.at_least("", 0, "second_look_evidence")) or (
+        best.evidence >= limit and is_whole
+    ):
+        return
+    context = _finer(best.context)
+    helices = _challengers(start, context, best.helix, best.kept)
+    outcome.notes += (
+        f"The first track was in doubt (evidence {best.evidence:.0f}), so a search with narrower roads looked at "
+        f"all hits near it, dropped ones too. It found {len(helices) or 'no'} other helices worth fitting.",
+    )
+    ends += [follow(start.fork(helix=helix, context=context)) for helix in helices]
+    best = best_of(ends)
+    if best.track is not None and len(ends) > 1:
+        check = best.context.at_most(
+            "chance that a slower rival is right", _chance_of_slower(best, ends), "high_tail_risk_max"
+        )
+        last = best.done[-1].outcome
+        last.cuts += ((check, Status.HIGH_TAIL_RISK),)
+        best.failure = last.failure
