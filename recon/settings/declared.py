@@ -115,7 +115,9 @@ class Settings:
         15.0, "`stereo`: half-width of the road in which a seed counts clusters.", (1, 100), "mm"
     )
     seed_fits: int = _search(24, "`stereo`: how many of the best seeds are fitted and judged.", (1, 500))
-    crowded_seed_fits: int = _search(150, "`stereo`: the same in a crowded event.", (1, 2000))
+    crowded_seed_fits: int = _search(
+        150, "`stereo`: the same in a crowded event, or when no helix convinces.", (1, 2000)
+    )
     dropped_hit_worth: float = _search(
         0.4, "What a hit dropped earlier counts for in a road, against 1 for any other.", (0, 1), paper=0.0
     )

@@ -33,6 +33,7 @@ def _finer(context: Context) -> Context:
         restore_road=_FINER * settings.restore_road,
         seed_road=max(_FINEST * settings.seed_road, 1),
         phase_step=max(_FINEST * settings.phase_step, 0.02),
+        crowded_seed_fits=settings.seed_fits,
         convincing_score=1000,
         score_min=-1000,
         both_charges=False,
@@ -43,7 +44,7 @@ def _challengers(start: Attempt, context: Context, helix: Parameters, used: Mask
     settings = context.settings
     worth: Floats = np.where(start.trusted, 1.0, start.admitted * max(_DROPPED_WORTH, settings.dropped_hit_worth))
     near = start.admitted & (context.offsets(helix, _NEIGHBOURHOOD) < _NEIGHBOURHOOD)
-    search = StereoSearch(context, near, worth, False, every_seed=True, bound="spare_combinations_max")
+    search = StereoSearch(context, near, worth, False, is_thorough=True, bound="spare_combinations_max")
     helices = []
     for candidate in search.valid[search.valid["score"] >= search.best_score - _SCORE_MARGIN]:
         on_helix = near & (context.offsets(parameters(candidate), 0) < settings.tracker_road)

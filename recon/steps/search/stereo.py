@@ -29,18 +29,21 @@ class StereoSearch(HelixSearch):
         worth: Floats,
         from_calorimeter: bool,
         starts: Records | None = None,
-        every_seed: bool = False,
+        is_thorough: bool = False,
         bound: str = "combinations_max",
     ) -> None:
-        """It also tries the helices in `starts`. `bound` names the setting that limits the seeds."""
+        """It also tries the helices in `starts`. A thorough search tries every seed and fits more of them.
+
+        `bound` names the setting that limits the seeds.
+        """
         settings, record = context.settings, context.settings_table
-        room = settings.crowded_seed_fits if context.is_crowded else settings.seed_fits
+        room = settings.crowded_seed_fits if context.is_crowded or is_thorough else settings.seed_fits
         super().__init__(context, usable, worth, from_calorimeter, room)
         space, given = self.space, 0 if starts is None else len(starts)
         tables = seed_tables(int(np.count_nonzero(usable)), len(space.turn_rates), settings.pairs_max)
         most = getattr(settings, bound)
         seeds = np.empty(given + (min(most, settings.pairs_max + 1) if from_calorimeter else most), CANDIDATE)
-        share = 1.0 if every_seed else settings.seed_share
+        share = 1.0 if is_thorough else settings.seed_share
         self._clusters, self._pairs, found = find_seeds(
             space, usable, from_calorimeter, share, tables, record, seeds[given:]
         )
@@ -69,22 +72,24 @@ class StereoSearch(HelixSearch):
             search = search._again(attempt.trusted, settings.convincing_score, "all hits that passed Compton")
         doubtful = _DOUBTFUL * settings.convincing_score
         if is_likely and settings.seed_share < 1 and search.best_score < doubtful:
-            search = search._again(attempt.trusted, doubtful, "every seed", every_seed=True)
+            search = search._again(attempt.trusted, doubtful, "every seed", is_thorough=True)
         looks_twice = is_likely and settings.second_look_evidence > 0 and settings.dropped_hit_worth > 0
         if looks_twice and search.best_score < doubtful:
             starts = search.rivals()
             if context.has_calorimeter:
-                starts = np.concatenate([starts, cls(context, attempt.admitted, worth, True).valid], dtype=CANDIDATE)
+                starts = np.concatenate(
+                    [starts, cls(context, attempt.admitted, worth, True, is_thorough=True).valid], dtype=CANDIDATE
+                )
             seeding = attempt.kept if context.has_calorimeter else attempt.admitted
             search = search._again(seeding, doubtful, "seeds from the dropped hits too", starts=starts)
         search.usable = attempt.trusted
         return search
 
     def _again(
-        self, usable: Mask, wanted: float, what: str, every_seed: bool = False, starts: Records | None = None
+        self, usable: Mask, wanted: float, what: str, is_thorough: bool = False, starts: Records | None = None
     ) -> Self:
         starts = self.rivals() if starts is None else starts
-        search = type(self)(self.context, usable, self.space.road.worth, False, starts, every_seed)
+        search = type(self)(self.context, usable, self.space.road.worth, False, starts, is_thorough)
         score = f"The best helix scored {self.best_score:.1f}" if len(self.valid) else "No helix was valid"
         search.notes = (
             *self.notes,
