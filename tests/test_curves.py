@@ -5,8 +5,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import recon
+from recon.diagnosis.audit import true_trajectory
 from recon.diagnosis.curves import other_curve, way_from_target
 from recon.records.other_track import OtherTrack
+from recon.sim import Simulation, simulate
 
 Z = np.linspace(300, 2600, 200)
 
@@ -45,6 +47,15 @@ def test_points_without_momenta_are_joined_by_arcs(traces):
     )
     assert miss(curve, trace.track, z).max() < 1e-6
     assert np.median(miss(curve, trace.track, np.linspace(z[0], z[-1], 200))) < 3
+
+
+def test_in_a_graded_field_the_true_track_stays_by_the_fitted_one_between_the_turns():
+    geometry, misses = recon.load_geometry("mu2e-v7"), []
+    for event in simulate(Simulation(background=0, radii=True, seed=2), 0, 8, geometry).events:
+        if (trace := recon.reconstruct(event, geometry)).accepted:
+            z = np.linspace(*trace.track.trajectory.z[[1, -1]], 200)
+            misses.append(miss(true_trajectory(event, geometry), trace.track, z).max())
+    assert len(misses) >= 5 and np.median(misses) < 4 and max(misses) < 12, misses
 
 
 def test_too_little_gives_no_curve(traces):

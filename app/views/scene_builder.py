@@ -89,15 +89,13 @@ def _add_groups(session: Session, scene: Scene, tracks: TrackLayer) -> None:
             if len(chosen := chosen[scene.shown[chosen]]):
                 scene.groups.append(scene.whole_groups[-1]._replace(hits=chosen))
 
-    add(
-        out & ~dropped,
-        Mark("dot", theme.ghost, 1.3 if thronged else 1.8, 0.7 if thronged else 1),
-        "dropped earlier",
-        0.05,
-    )
+    ghost = Mark("dot", theme.ghost, 1.3, 0.7) if thronged else Mark("dot", theme.ghost, 1.8)
+    if scene.window is not None and not thronged:  # whoever narrows the time wants to see what is left
+        ghost = ghost._replace(colour=theme.background)
+    add(out & ~dropped, ghost, "dropped earlier", 0.05 if scene.window is None else 0.1)
     many = np.count_nonzero(dropped)
-    cross = Mark("cross", theme.dropped, 1.6, 0.55) if many > _THRONG else Mark("cross", theme.dropped, 2.5)
-    add(out & dropped, cross, "dropped here", 0.08 if many > 20 else 0.4)
+    cross = Mark("cross", theme.dropped, 1.6, 0.42) if many > _THRONG else Mark("cross", theme.dropped, 2.5)
+    add(out & dropped, cross, "dropped here", 0.03 if many > _THRONG else 0.08 if many > 20 else 0.4)
     add(elsewhere, Mark("dot", theme.sibling, 2.4, 0.8), "on another track", 0.2)
     on_track = scene.lead is not None and not crowded
     if not on_track:

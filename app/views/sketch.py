@@ -117,7 +117,7 @@ class Sketch:
     @contextmanager
     def within(self, rect: QRectF) -> Iterator["Sketch"]:
         self.painter.save()
-        self.painter.setClipRect(rect)
+        self.painter.setClipRect(rect, Qt.ClipOperation.IntersectClip)
         try:
             yield Sketch(self.painter, self.theme, rect)
         finally:

@@ -16,11 +16,12 @@ CLOSE_PIXELS, DETAIL_PIXELS, LABEL_PIXELS = 3.5, 12.0, 34.0
 STRAWS_IN_CLOSE_UP = 3.2
 Locate = Callable[[Floats, Ints], Floats]  # (n, 3) points, and the hit that each belongs to, to pixels
 
+_MOST_LABELS = 7
 _LARGE_PULL = 3.0
 
 
 def signed(value: float, places: int = 2) -> str:
-    return f"{value:+.{places}f}".replace("-", "−")
+    return f"{value:+z.{places}f}".replace("-", "−")
 
 
 def draw_touches(sketch: Sketch, scene: Scene, locate: Locate, seen: Mask) -> None:
@@ -48,6 +49,16 @@ def draw_touches(sketch: Sketch, scene: Scene, locate: Locate, seen: Mask) -> No
 def _draw_residuals(sketch: Sketch, scene: Scene, path: Path, locate: Locate, hits: Ints, points: Floats) -> None:
     on_track = locate(scene.hits.passing(path.curve, hits), hits)
     sketch.segments(np.stack([points, on_track], 1), Stroke(sketch.theme.text, 2.2))
+
+
+def worth_a_label(scene: Scene, seen: Mask, selected: int | None) -> list[int]:
+    """The likeliest first. Hits from other times of the pulse have nothing to tell."""
+    hits = [
+        hit
+        for hit in np.flatnonzero(seen).tolist()
+        if hit == selected or scene.in_play[hit] or math.isfinite(scene.radius[hit])
+    ]
+    return sorted(hits, key=lambda hit: (hit != selected, not scene.in_play[hit]))[:_MOST_LABELS]
 
 
 def describe_hit(scene: Scene, hit: int, theme: Theme) -> list[Line]:

@@ -1,4 +1,4 @@
-"""What the xy and 3D views share: a hit is a wire or a stretch of one, with a point only where a fit or truth says."""
+"""What the xy and 3D views share: a hit is a wire or a stretch of one, with a point only where something says so."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -12,6 +12,7 @@ from recon import Geometry, Trajectory
 from recon.base.arrays import Floats
 
 _MOST_WIRES, _MOST_STRETCHES = 1000, 6000
+_MOST_MEASURED_POINTS = 700  # among more hits, a point on each measured stretch would hide the track
 _DEAD_WIRES_A_CHAMBER = 6
 _FADE = ((250.0, 0.16), (150.0, 0.34), (70.0, 0.9))  # mm from the crossing, and the share of the ink
 _FAR_INK = 0.09
@@ -83,12 +84,15 @@ def draw_points(sketch: Sketch, scene: Scene, groups: list[Group], project: Proj
     """`close` adds the marks that only a close-up has room for."""
     room = min(sketch.rect.width(), sketch.rect.height()) / sketch.scale
     shrink = 1.0 if close or room > 380 else 0.85 if room > 220 else 0.68
+    places = scene.place
+    if np.count_nonzero(scene.shown) <= _MOST_MEASURED_POINTS and scene.hits.is_measured.any():
+        places = np.where(np.isnan(places) & scene.hits.is_measured[:, None], scene.hits.stretch.mean(1), places)
     for group in (*groups, *scene.badges):
-        if len(hits := group.hits[np.isfinite(scene.place[group.hits, 0])]):
+        if len(hits := group.hits[np.isfinite(places[group.hits, 0])]):
             # The rings round all of another track's hits would merge into a chain.
             is_chain = not close and group.wire is not None and not group.wire.alpha
             sketch.marks(
-                project(scene.place[hits]), group.mark._replace(size=shrink * (2.5 if is_chain else group.mark.size))
+                project(places[hits]), group.mark._replace(size=shrink * (2.5 if is_chain else group.mark.size))
             )
     for points in scene.points:
         if close or not points.close_up:

@@ -32,9 +32,7 @@ class SpaceControls(QObject):
             self.cameras.addAction(preset.label, partial(self._show_preset, index))
         self.cameras.addSeparator()
         add = partial(shell.add_action, "View", in_menu=False)
-        self._perspective = add(
-            "Perspective in 3D", lambda on: self._view.set_camera(flat=not on), "Shift+D", checked=True
-        )
+        self._perspective = add("Perspective in 3D", lambda on: self._view.set_flat(not on), "Shift+D", checked=True)
         self.cameras.addActions([add("Next 3D camera", self._next_preset, "D"), self._perspective])
         self._switches = {name: self.layers.addAction(label) for name, label in LAYERS.items()}
         for name, switch in self._switches.items():

@@ -10,6 +10,7 @@ from app.views.viewport import Home, Viewport, Zoom
 from recon.base.arrays import Floats
 
 _SIDES = (112.0, 250.0)  # pixels
+_SMALLEST = 64.0
 _STRAWS_ACROSS = 1.7
 _LINE = 16.0
 
@@ -19,6 +20,8 @@ def draw_lens(sketch: Sketch, scene: Scene, hit: int, pixel: Floats) -> None:
     theme, rect, scale = sketch.theme, sketch.rect, sketch.scale
     side = float(np.clip(0.36 * min(rect.width(), rect.height()), *np.multiply(_SIDES, scale)))
     line, (x, y) = _LINE * scale, pixel.tolist()
+    if (side := min(side, rect.height() - 2 * line - 12, rect.width() / 2.2)) < _SMALLEST * scale:
+        return
     card = QRectF(0, 0, side, side + 2 * line)
     card.moveLeft(rect.left() + 6 if x > rect.center().x() + 20 else rect.right() - side - 6)
     card.moveTop(rect.bottom() - card.height() - 6 if y < rect.center().y() - 20 else rect.top() + 6)

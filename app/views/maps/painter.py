@@ -96,6 +96,7 @@ class MapPainter:
         if path.road:
             self._draw_road(path, curves, projections)
         stroke = path.stroke._replace(width=min(path.stroke.width, 1.5)) if self._joined else path.stroke
+        stroke = stroke._replace(width=min(stroke.width, 2.2)) if self._close else stroke
         broken = np.concatenate([curves, np.full((len(curves), 1, 2), np.nan)], 1)
         for start, run in runs_within(broken.reshape(-1, 2), self._low, self._high):
             projection = projections[start // broken.shape[1]]

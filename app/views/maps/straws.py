@@ -16,12 +16,12 @@ from app.views.touches import (
     describe_hit,
     draw_touches,
     other_radii,
+    worth_a_label,
 )
 from app.views.viewport import Viewport
 from recon import Geometry
 from recon.base.arrays import Floats, Ints, Mask
 
-_MOST_LABELS = 8
 _BAND_REACH = 30.0  # mm of z beyond the hits, for which their errors are taken to hold
 _INSET = (200.0, 74.0)  # pixels
 
@@ -114,7 +114,7 @@ def _draw_labels(
     labeller.avoid_discs(pixels[seen], radius)
     if (inset := inset_rect(viewport.rect, sketch.scale)) is not None:
         labeller.avoid_box(inset.adjusted(-8, -24 * sketch.scale, 8, 8))
-    for hit in sorted(np.flatnonzero(seen).tolist(), key=lambda hit: hit != selected)[:_MOST_LABELS]:
+    for hit in worth_a_label(scene, seen & sketch.sees(pixels, -12.0), selected):
         labeller.write(pixels[hit], radius + 6, describe_hit(scene, hit, sketch.theme))
 
 

@@ -69,14 +69,21 @@ class Projection:
     """A camera's view of a detector, in a picture of some size."""
 
     def __init__(self, camera: Camera, geometry: Geometry, width: float, height: float) -> None:
-        self.origin, distance, extent = _home(geometry)
+        self.origin, distance = _home(geometry)
         self.camera, self.axes, self.centre = camera, camera.axes(), self.origin + camera.offset
-        # The scale is the one that fits the first camera, so that the picture does not breathe as it turns.
-        self.scale = _FILL * min(max(width, 1) / extent[0], max(height, 1) / extent[1]) * camera.magnification
-        self.span = min(max(width, 1), max(height, 1)) / self.scale  # mm, at the depth of the centre
+        self.size = np.maximum([width, height], 1.0)
+        # From afar the whole detector stays in the picture as it turns. That gives way as the camera closes in.
+        first, (middle, extent) = (
+            _outline(Camera(), geometry)[1],
+            _outline(camera._replace(magnification=1).at(np.zeros(3)), geometry),
+        )
+        fitting, afar = _FILL * np.min(self.size / first), min(max(1 - math.log(camera.magnification, 4), 0), 1)
+        fitting *= min(_FILL * np.min(self.size / extent) / fitting, 1) ** afar
+        self.scale = float(fitting * camera.magnification)
+        self.middle = self.size / 2 - afar * fitting * middle * (1, -1)  # the pixel of the centre
+        self.span = float(self.size.min()) / self.scale  # mm, at the depth of the centre
         self.distance = max(distance / camera.magnification, _NEAREST_EYE)
         self.eye = self.centre - self.axes[2] * self.distance * (1e4 if camera.flat else 1)
-        self.size = np.array([width, height])
         self.depths = np.array([-_FAR if camera.flat else _NEAR, _FAR]) * self.distance
         self.is_end_on = abs(self.axes[2, 2]) > 0.985  # all that lies upstream would then stand in the way
         self._convergence = 0.0 if camera.flat else 1 / self.distance
@@ -91,7 +98,7 @@ class Projection:
         return (points - self.centre) @ self.axes.T
 
     def pixels(self, seen: Floats) -> Floats:
-        return self.size / 2 + seen[..., :2] * (self.scale, -self.scale) * self.looming(seen[..., 2:])
+        return self.middle + seen[..., :2] * (self.scale, -self.scale) * self.looming(seen[..., 2:])
 
     def looming(self, depth: Floats) -> Floats:
         """How much larger a thing looks than at the centre."""
@@ -107,7 +114,7 @@ class Projection:
         return self.pixels(seen)
 
     def point_at(self, pixel: Floats, depth: float) -> Floats:
-        across = (pixel - self.size / 2) / (self.scale, -self.scale) / self.looming(np.array(depth))
+        across = (pixel - self.middle) / (self.scale, -self.scale) / self.looming(np.array(depth))
         return self.centre + np.append(across, depth) @ self.axes
 
     def clip_matrix(self) -> Floats:
@@ -116,6 +123,7 @@ class Projection:
         matrix[2, 3] = self._convergence
         matrix[2, 2] = (2 + self._convergence * (near + far)) / (far - near)
         matrix[3, 2] = 1 + (self._convergence - matrix[2, 2]) * far
+        matrix[:, :2] += np.outer(matrix[:, 3], (2 * self.middle / self.size - 1) * (1, -1))
         return matrix
 
 
@@ -125,12 +133,12 @@ def preset_camera(name: str, geometry: Geometry, width: float, height: float, *,
     if name == "whole":
         return camera
     camera = camera.at((points.min(0) + points.max(0)) / 2 - _home(geometry)[0])
-    for _ in range(25):  # coming closer changes the perspective, so the fit is approached by halves
+    for _ in range(30):  # coming closer changes the perspective, so the fit is approached by halves
         project = Projection(camera, geometry, width, height)
         pixels = project.pixels(project.seen(points))
         low, high = pixels.min(0), pixels.max(0)
         closer = np.clip(_FILL * np.min(project.size / (high - low)), 0.5, 2) ** 0.4
-        middle = project.point_at(((low + high) / 2 + 3 * project.size / 2) / 4, 0)
+        middle = project.point_at(project.middle + (low + high - project.size) / 8, 0)
         camera = camera.at(middle - project.origin)._replace(magnification=float(camera.magnification * closer))
     return camera
 
@@ -149,12 +157,16 @@ def hull(geometry: Geometry, has_target: bool = True) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def _home(geometry: Geometry) -> tuple[Floats, float, Floats]:
-    """What the first camera looks at, from how far, and the width and height in mm that it must hold."""
-    points, axes = hull(geometry), Camera().axes()
-    centre, distance = (points.min(0) + points.max(0)) / 2, _EYE_DISTANCE * float(np.ptp(points, axis=0).max())
-    for _ in range(8):
-        seen = (points - centre) @ axes.T
-        outline = seen[:, :2] / (1 + seen[:, 2:] / distance)
-        centre = centre + 0.8 * (outline.min(0) + outline.max(0)) / 2 @ axes[:2]
-    return centre, distance, np.ptp(outline, axis=0)
+def _home(geometry: Geometry) -> tuple[Floats, float]:
+    """What the first camera looks at, and from how far."""
+    points = hull(geometry)
+    return (points.min(0) + points.max(0)) / 2, _EYE_DISTANCE * float(np.ptp(points, axis=0).max())
+
+
+@lru_cache(maxsize=8)
+def _outline(camera: Camera, geometry: Geometry) -> tuple[Floats, Floats]:
+    """The middle and the sides, in mm, of the rectangle that holds the detector."""
+    origin, distance = _home(geometry)
+    seen = (hull(geometry) - origin) @ camera.axes().T
+    outline = seen[:, :2] / (1 if camera.flat else 1 + seen[:, 2:] / distance)
+    return (outline.min(0) + outline.max(0)) / 2, np.ptp(outline, axis=0)

@@ -14,7 +14,7 @@ from app.views.space.camera import FRAME_WIDTH, Projection
 from app.views.space.event import draw_struck_crystals, draw_tracks
 from app.views.space.solids import Facets
 from app.views.space.tubes import Tubes
-from app.views.touches import CLOSE_PIXELS, DETAIL_PIXELS, LABEL_PIXELS, describe_hit, draw_touches
+from app.views.touches import CLOSE_PIXELS, DETAIL_PIXELS, LABEL_PIXELS, describe_hit, draw_touches, worth_a_label
 from app.views.viewport import round_step
 from recon import Geometry
 
@@ -27,7 +27,6 @@ LAYERS = {
     "tracks": "Tracks",
     "names": "Names and scale",
 }
-_MOST_LABELS = 6
 _NAMES_WIDTH = 640  # pixels, below which there is no room for the names of the parts
 
 
@@ -62,13 +61,13 @@ def paint_event(
     if "calorimeter" in layers:
         draw_struck_crystals(sketch, scene, project)
     if "wires" in layers:
-        # Close by, the tubes take over from the wires.
-        ink = min(max(CLOSE_PIXELS / pixels, 0.25), 1)
+        # Before the solid detector a wire needs more ink. Close by, the tubes take over.
+        ink = min(max(CLOSE_PIXELS / pixels, 0.25), 1.5)
         for ends, stroke in (
             *wires.dead_strokes(geometry, sketch.theme),
             *wires.wire_strokes(scene, groups + scene.badges),
         ):
-            sketch.segments(project.segments(ends), stroke._replace(alpha=round(ink * stroke.alpha, 3)))
+            sketch.segments(project.segments(ends), stroke._replace(alpha=round(min(ink * stroke.alpha, 1), 3)))
     tubes = Tubes(sketch, scene, project, groups) if pixels > 1.5 else None
     if tubes is not None:
         tubes.draw_behind()
@@ -80,11 +79,11 @@ def paint_event(
         draw_touches(sketch, scene, lambda points, _: project(points), tubes.seen)
     wires.draw_points(sketch, scene, groups if pixels < 2 * CLOSE_PIXELS else [], project, close=pixels > DETAIL_PIXELS)
     if tubes is not None and pixels > LABEL_PIXELS * sketch.scale:
-        labeller, hits = Labeller(sketch), np.flatnonzero(tubes.seen & sketch.sees(project(tubes.centres)))
+        labeller, seen = Labeller(sketch), tubes.seen & sketch.sees(project(tubes.centres))
         for line in lines:
             labeller.avoid_line(line)
-        labeller.avoid_discs(project(tubes.centres[hits]), pixels)
-        for hit in sorted(hits.tolist(), key=lambda hit: hit != selected)[:_MOST_LABELS]:
+        labeller.avoid_discs(project(tubes.centres[seen]), pixels)
+        for hit in worth_a_label(scene, seen, selected):
             labeller.write(
                 project(tubes.centres[hit]), min(1.15 * pixels + 8, 300), describe_hit(scene, hit, sketch.theme)
             )
@@ -106,7 +105,7 @@ def paint_names(sketch: Sketch, geometry: Geometry, project: Projection, layers:
     down *= -np.sign(down @ project.axes[1] or 1) / np.linalg.norm(down)
     for layer, name, radius, z in parts:
         edge, beyond = project(np.array([[0, 0, z]]) + down * radius * np.array([[1.03], [1.2]]))
-        if layer in layers and sketch.rect.adjusted(20, 20, -90, -45).contains(*np.nan_to_num(edge).tolist()):
+        if layer in layers and sketch.rect.adjusted(20, 42, -90, -45).contains(*np.nan_to_num(edge).tolist()):
             way = (beyond - edge) / np.linalg.norm(beyond - edge)
             x, y = (edge + 30 * sketch.scale * way).tolist()
             sketch.segments(np.array([[edge, edge + 20 * sketch.scale * way]]), Stroke(sketch.theme.outline))

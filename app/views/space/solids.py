@@ -19,6 +19,7 @@ from recon.base.arrays import Floats, Mask
 VANE_THICKNESS = 70.0
 _CRYSTAL = 68.0
 _FACET_ANGLE = math.radians(7.5)
+_FOIL_RIM = 9.0  # or a foil would vanish when seen from the side
 _STAVES = 12
 _LIGHT = np.array([-0.35, 0.72, -0.6])  # right, up and away: from over the viewer's left shoulder
 _GLOSS = np.array([-0.45, 0.45, -0.77])
@@ -209,7 +210,12 @@ def _upstream(geometry: Geometry, theme: Theme) -> list[_Part]:
     if target.z:
         step = max(1, len(target.z) // 17)  # more would merge into a rod
         foils = [
-            _turned(np.array([(target.inner_radius, z), (radius, z)]), 0, math.tau, 3 * _FACET_ANGLE)
+            _turned(
+                np.array([(target.inner_radius, z), (radius, z), (radius, z + _FOIL_RIM)]),
+                0,
+                math.tau,
+                3 * _FACET_ANGLE,
+            )
             for radius, z in list(zip(target.outer_radius, target.z, strict=True))[::step]
         ]
         corners, normals = (np.concatenate(column) for column in zip(*foils, strict=True))

@@ -66,7 +66,7 @@ class Tubes:
                 self._wall(hit, radius, (-1, 1), style.colour, 0.05 if style.dashed else 0.12, edge=0.45)
                 sketch.polyline(self._ring(hit, radius, 0), style._replace(width=1.2 * style.width, alpha=presence))
             self._wall(hit, self._radius, (-1, 1), sketch.theme.panel, 0.07, edge=0.55)
-            self._wall(hit, self._radius, (0.3, 0.48), sketch.theme.text, 0.09)
+            self._wall(hit, self._radius, (0.3, 0.48), "#ffffff", 0.1)
             sketch.polyline(self._ring(hit, self._radius, 0), Stroke(sketch.theme.muted, 1, 0.7 * presence))
             sketch.marks(self._project(self.centres[hit, None]), Mark("dot", style.colour, 2, presence))
         for hits, radii, stroke in other_radii(scene, self.seen):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QPointF, QTimer
+from PyQt6.QtGui import QResizeEvent
 
 from app.model.session import Session
 from app.views import wires
@@ -42,6 +43,8 @@ class SpaceView(View):
         session.playback_changed.connect(self._follow_prediction)
         self._before_flight: Camera | None = None
         self._destination: Camera | None = None
+        self._preset: str | None = None  # for as long as the camera has not left it
+        session.file_changed.connect(self._frame_again)
 
     # Where the camera is
 
@@ -63,7 +66,14 @@ class SpaceView(View):
     def show_preset(self, name: str) -> None:
         """One of PRESETS."""
         self._before_flight = None
-        self._fly(preset_camera(name, self.session.geometry, self.width(), self.height(), flat=self.camera.flat))
+        self._fly(self._framed(name))
+        self._preset = name
+
+    def set_flat(self, flat: bool) -> None:
+        preset = self._preset
+        self._go((self._destination or self.camera)._replace(flat=flat))
+        self._preset = preset
+        self._frame_again()
 
     def show_layer(self, name: str, shown: bool) -> None:
         """One of LAYERS."""
@@ -98,7 +108,7 @@ class SpaceView(View):
         camera, project = self.camera, self.projection()
         self._moving.start()
         if other_button:
-            self._go(camera.at(project.point_at(project.size / 2 - (shift.x(), shift.y()), 0) - project.origin))
+            self._go(camera.at(project.point_at(project.middle - (shift.x(), shift.y()), 0) - project.origin))
         else:
             turn = shift * _DEGREES_PER_PIXEL
             self.set_camera(azimuth=camera.azimuth + turn.x(), elevation=camera.elevation + turn.y())
@@ -127,6 +137,17 @@ class SpaceView(View):
         self.layers, self._before_flight = frozenset(LAYERS) - set(state.get("hidden", ())), None
         self._go(camera.at(camera.offset - np.array([right, up]) @ camera.axes()[:2]))
 
+    def _framed(self, preset: str) -> Camera:
+        return preset_camera(preset, self.session.geometry, self.width(), self.height(), flat=self.camera.flat)
+
+    def _frame_again(self) -> None:
+        if (preset := self._preset) is not None:
+            self._go(self._framed(preset))
+            self._preset = preset
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        self._frame_again()
+
     def _follow_prediction(self) -> None:
         if self.is_close and self.scene.prediction is not None:
             self.ride_to(self.scene.prediction.hit)
@@ -141,7 +162,8 @@ class SpaceView(View):
     def _between(self, start: Camera, end: Camera, fraction: float) -> Camera:
         if fraction >= 1:
             return end
-        first, last, way = self.projection(start).span, self.projection(end).span, end.offset - start.offset
+        whole, way = self.projection(Camera()).span, end.offset - start.offset
+        first, last = whole / start.magnification, whole / end.magnification
         span, share = glide(first, last, float(np.linalg.norm(way)), fraction)
         eased = fraction**2 * (3 - 2 * fraction)
         angles = {
@@ -151,7 +173,7 @@ class SpaceView(View):
         return end.at(start.offset + share * way)._replace(magnification=start.magnification * first / span, **angles)
 
     def _fly(self, end: Camera) -> None:
-        start = self.camera
+        start, self._preset = self.camera, None
         if not self.isVisible():
             self._go(end)
             return
@@ -166,7 +188,7 @@ class SpaceView(View):
 
     def _go(self, camera: Camera) -> None:
         self._flight.cancel()
-        self._destination = None
+        self._destination = self._preset = None
         self._move(camera)
 
     def _move(self, camera: Camera) -> None:

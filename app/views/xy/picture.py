@@ -126,7 +126,9 @@ def _draw_path(sketch: Sketch, viewport: Viewport, scene: Scene, path: Path) -> 
     points = points[path.has_come(points[:, 2], scene.window)]
     pixels = viewport.pixels(points[:, :2])
     # Finer than elsewhere, so that turns a fraction of a millimetre apart can be told apart.
-    sketch.polyline(pixels, path.stroke._replace(width=0.8 * path.stroke.width))
+    sketch.polyline(
+        pixels, path.stroke._replace(width=min(0.8 * path.stroke.width, 1.8 if viewport.zoom.span < _CLOSE_SPAN else 4))
+    )
     if path.body and len(pixels) > 1:
         _draw_arrows(sketch, pixels, path)
 

@@ -128,7 +128,7 @@ def test_a_close_up_gives_the_residual_and_its_pull(make_view, shown, written, h
     view, fit = make_view(name), shown.trace.track.forward
     view.set_flight(hit, 1)
     index = fit.hits.tolist().index(hit)
-    wanted = (f"residual {fit.residual[index]:+.2f} mm", f"pull {fit.pull[index]:+.1f}")
+    wanted = (f"residual {fit.residual[index]:+z.2f} mm", f"pull {fit.pull[index]:+z.1f}")
     assert {words.replace("-", "−") for words in wanted} <= set(written(view))
 
 
@@ -167,10 +167,16 @@ def test_the_joined_map_names_its_crests(make_view, shown, written):
 def test_every_preset_holds_its_part_of_the_detector_and_fills_the_picture(detector):
     geometry = recon.load_geometry(detector)
     for name, preset in PRESETS.items():
-        for flat in (False, True) if name != "whole" else (False,):
+        for flat in (False, True):
             project = Projection(preset_camera(name, geometry, 900, 500, flat=flat), geometry, 900, 500)
             shares = project(hull(geometry, preset.has_target)) / (900, 500)
             assert shares.min() > 0 and shares.max() < 1 and np.ptp(shares, axis=0).max() > 0.85, name
+
+
+def test_the_detector_stays_in_the_picture_as_it_turns(meco):
+    for azimuth in range(0, 360, 25):
+        pixels = Projection(Camera(azimuth=azimuth, elevation=azimuth / 5), meco, 900, 500)(hull(meco))
+        assert pixels.min() > 0 and (pixels.max(0) < (900, 500)).all()
 
 
 @pytest.mark.parametrize("azimuth", [0, 52, 80, 130, 250])
