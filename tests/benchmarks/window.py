@@ -4,7 +4,7 @@
 
 Each action is timed from the input event to the end of the repaint, with every feature installed. The ratio is that of
 the GUI thread's processor time to its time for twelve bare panels, measured just before and after, so that a busy
-machine affects both alike. Whole Mu2e events are simulated, unless --pulses names a file of them.
+machine affects both alike.
 """
 
 import argparse
@@ -152,15 +152,6 @@ def pulse_actions(window, path):
     yield "whole Mu2e event: a frame of film", "", lambda repeat: window.page.time.set_film(repeat / REPEATS)
 
 
-def simulated_pulses(folder):
-    import recon
-    from recon.sim import Simulation, simulate
-
-    geometry, path = recon.load_geometry("mu2e-v7"), Path(folder, "pulses.root")
-    recon.write_events(path, simulate(Simulation(), 0, 4, geometry).events, geometry)
-    return path
-
-
 def resident_megabytes():
     """Now, where the system tells; else the peak."""
     status = Path("/proc/self/statm")
@@ -223,7 +214,8 @@ def start(label, repeats, **environment):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("file", nargs="?", help="default: the bundled events")
-    parser.add_argument("--pulses", metavar="FILE", help="whole Mu2e events")
+    parser.add_argument("--pulses", metavar="FILE", help="whole Mu2e events (default: the bundled ones)")
+    parser.add_argument("--no-start", action="store_true", help="do not time the start")
     parser.add_argument("--size", type=int, nargs=2, default=(1920, 1080))
     parser.add_argument("--first-start", action="store_true", help="only time a start that must compile")
     parser.add_argument("--browse", type=int, metavar="COUNT", help="only follow memory over so many events")
@@ -234,7 +226,7 @@ def main():
     import platformdirs
 
     from app.window.application import application
-    from resources import sample_events
+    from resources import sample_events, sample_pulses
 
     with tempfile.TemporaryDirectory() as home:
         os.environ.setdefault("STRAWSCOPE_CACHE", platformdirs.user_cache_dir("strawscope", appauthor=False))
@@ -246,7 +238,7 @@ def main():
         if options.browse:
             return browse(options.file or sample_events(), options.browse)
         window = open_window(options.file or sample_events(), options.size)
-        pulses = pulse_actions(window, options.pulses or simulated_pulses(home))
+        pulses = pulse_actions(window, options.pulses or sample_pulses())
         print(f"{'median, ms':<36}{'clock':>7}{'GUI thread':>12}{'baseline':>10}{'ratio':>7}{'target':>8}")
         before = baseline()
         for name, target, action in itertools.chain(actions(window), pulses):
@@ -256,7 +248,8 @@ def main():
             print(f"{name:<36}{clock:7.1f}{processor:12.1f}{bare:10.1f}{processor / bare:7.2f}{target:>8}", flush=True)
         print(f"memory: {resident_megabytes():.0f} MB")
         window.close()
-        start("start", 3)
+        if not options.no_start:
+            start("start", 3)
 
 
 if __name__ == "__main__":

@@ -76,7 +76,7 @@ def _lit(part: _Part, theme: Theme, project: Projection) -> tuple[Floats, Floats
         light = ((0.5 + 0.5 * light) ** 2 * (1 - part.relief * np.abs(normals[..., 2])) + 0.45 * gloss) * part.shade
     ground, colour = _rgb(theme.canvas), _rgb(part.colour)
     # On a dark ground the shadows are deep; on a light one they are a fuller tone of the same hue.
-    shadow = 0.14 * colour if ground.mean() < 0.5 else 0.62 * colour**3
+    shadow = 0.14 * colour if ground.mean() < 0.5 else 0.72 * colour**3
     haze = (0.12 + 0.8 * corners[..., 2:] / project.distance).clip(0, 0.7)
     colours = np.empty((len(corners), 4, 4))
     colours[..., :3] = (shadow + light[..., None] * (colour - shadow)) * (1 - haze) + ground * haze

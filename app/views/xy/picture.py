@@ -10,7 +10,7 @@ from app.views.sketch import Mark, Sketch, Stroke, tint
 from app.views.touches import CLOSE_PIXELS, DETAIL_PIXELS, circle_style, draw_touches, other_radii
 from app.views.viewport import Viewport
 from recon import Geometry
-from recon.base.arrays import Floats, Ints
+from recon.base.arrays import Floats, Ints, Mask
 
 _CLOSE_SPAN = 250.0  # mm, below which true points are drawn
 _BAND_PIXELS = 1.5  # a straw's radius on screen, from which on it begins to widen
@@ -130,16 +130,18 @@ def _draw_path(sketch: Sketch, viewport: Viewport, scene: Scene, path: Path) -> 
         pixels, path.stroke._replace(width=min(0.8 * path.stroke.width, 1.8 if viewport.zoom.span < _CLOSE_SPAN else 4))
     )
     if path.body and len(pixels) > 1:
-        _draw_arrows(sketch, pixels, path)
+        # Inside the straws no hit can hide an arrowhead.
+        is_free = (np.hypot(points[:, 0], points[:, 1]) < 0.85 * scene.geometry.u_range[0]) & sketch.sees(pixels)
+        _draw_arrows(sketch, pixels, path, is_free if is_free.sum() > 8 else sketch.sees(pixels, -30.0))
 
 
-def _draw_arrows(sketch: Sketch, pixels: Floats, path: Path) -> None:
+def _draw_arrows(sketch: Sketch, pixels: Floats, path: Path, allowed: Mask) -> None:
     """Towards larger z. The turns lie on each other, so an arrowhead is left out where there is one already."""
     steps = np.diff(pixels, axis=0)
-    lengths = np.linalg.norm(steps, axis=-1) * (sketch.sees(pixels[:-1], -30.0) & sketch.sees(pixels[1:], -30.0))
+    lengths = np.nan_to_num(np.linalg.norm(steps, axis=-1)) * (allowed[:-1] & allowed[1:])
     gap, heads = max(_ARROW_PIXELS * sketch.scale, 0.45 * sketch.rect.height()), np.zeros((0, 2))
     travelled = np.cumsum(lengths)
-    for index in np.searchsorted(travelled, np.arange(0.2 * gap, travelled[-1], gap))[:12].tolist():
+    for index in np.searchsorted(travelled, np.arange(0.3 * gap, travelled[-1], gap))[:12].tolist():
         if np.linalg.norm(heads - pixels[index], axis=-1).min(initial=np.inf) > 0.6 * gap:
             heads, ahead = np.vstack([heads, pixels[index]]), steps[index] / lengths[index] * sketch.scale
             shape = np.array([(6, 0), (-5, 4.5), (-2.5, 0), (-5, -4.5)]) @ np.array([ahead, (-ahead[1], ahead[0])])
