@@ -18,7 +18,8 @@ from recon.records.trace import Trace
 from recon.settings import Settings
 from recon.steps.context import Context
 from recon.steps.pipeline import STEPS
-from recon.steps.search.given import GivenHelices, helix_through, window_checks
+from recon.steps.search.given import GivenHelices, helix_through
+from recon.steps.search.windows import window_checks
 from recon.steps.step import Attempt, Outcome
 
 NO_SIGNAL, NO_SEED, WRONG_HELIX, HITS_DROPPED = "no signal", "no seed", "wrong helix", "real hits dropped"

@@ -18,6 +18,7 @@ from recon.kernels.finding.roads import Road
 from recon.records.reasons import Bound, Check, Reason
 from recon.settings import Settings
 from recon.steps.context import Context
+from recon.steps.search.windows import window_checks
 from recon.steps.step import Attempt
 
 # The rivals of the best helix reach down to this share of its score.
@@ -141,14 +142,7 @@ class HelixSearch(ABC):
         return checks
 
     def _window_missed(self, candidate: Record, whose: str) -> Check:
-        context, helix = self.context, self.context.helix(parameters(candidate))
-        approach = abs(math.hypot(helix.x0, helix.y0) - helix.radius)
-        checks = (
-            context.at_least(f"{whose}momentum", helix.p, "p_min", "MeV/c"),
-            context.at_most(f"{whose}momentum", helix.p, "p_max", "MeV/c"),
-            context.at_least(f"{whose}pitch", helix.pitch, "pitch_min", "rad"),
-            context.at_most(f"{whose}pitch", helix.pitch, "pitch_max", "rad"),
-            context.at_most(f"{whose}axis from the beam", max(abs(helix.x0), abs(helix.y0)), "centre_max", "mm"),
-            context.at_most(f"{whose}closest approach to the beam", approach, "approach_max", "mm"),
-        )
-        return next((check for check in checks if not check.passed), checks[0]._replace(value=math.nan))
+        settings, helix = self.context.settings, self.context.helix(parameters(candidate))
+        checks = [check for check in window_checks(settings, helix) if check.setting != "charge"]
+        missed = next((check for check in checks if not check.passed), checks[0]._replace(value=math.nan))
+        return missed._replace(quantity=whose + missed.quantity)

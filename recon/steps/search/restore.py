@@ -9,7 +9,7 @@ from recon.kernels.finding.helix_fit import fit_helix
 from recon.records.reasons import Reason
 from recon.records.status import Status
 from recon.steps.search.report import search_outcome
-from recon.steps.search.steps import FINDERS, average_helix
+from recon.steps.search.steps import FINDERS, average_helix, is_all_forced
 from recon.steps.step import Attempt, Outcome, by_distance
 
 
@@ -27,7 +27,7 @@ def restore_hits(attempt: Attempt) -> Outcome:
         yield from search.reasons() if search else ()
 
     outcome = Outcome(kept=near, reasons=reasons)
-    if settings.repeat_search:
+    if settings.repeat_search and not is_all_forced(attempt):
         search = FINDERS[settings.seeding].among(context, usable | near, attempt.admitted)
         outcome = search_outcome(search, Status.NO_HELIX_AFTER_RESTORE, Status.NO_HELIX_AFTER_RESTORE)
     outcome.reasons, outcome.curve, outcome.reconsiders = reasons, curve, True

@@ -7,6 +7,7 @@ import numpy as np
 from recon.base.arrays import Mask, Records
 from recon.kernels.finding.helices import Parameters
 from recon.records.status import Status
+from recon.steps.search.given import helix_through
 from recon.steps.search.helix_search import HelixSearch, parameters
 from recon.steps.search.one_view import OneViewSearch
 from recon.steps.search.report import search_outcome, search_record
@@ -33,6 +34,8 @@ def _skipped(kept: Mask, why: str, search: HelixSearch | None = None) -> Outcome
 
 def search_from_calorimeter(attempt: Attempt) -> Outcome:
     context, settings = attempt.context, attempt.context.settings
+    if is_all_forced(attempt):
+        return _skipped(attempt.kept, "every hit is forced onto the track")
     if not context.has_calorimeter:
         why = "the event has no calorimeter hit" if settings.use_calorimeter else "the calorimeter is not used"
         return _skipped(attempt.kept, why)
@@ -53,7 +56,23 @@ def search_from_calorimeter(attempt: Attempt) -> Outcome:
     return search_outcome(search, Status.NO_CALORIMETER_HELIX, Status.CALORIMETER_SEARCH_BOUND)
 
 
+def is_all_forced(attempt: Attempt) -> bool:
+    """The user has chosen the hits, as when another program's track is fitted again. Nothing is left to search for."""
+    return bool(attempt.context.forced.any() and not (attempt.admitted & ~attempt.context.forced).any())
+
+
+def _through_forced(attempt: Attempt) -> Outcome | None:
+    context = attempt.context
+    if not is_all_forced(attempt) or (helix := helix_through(context, attempt.kept)) is None:
+        return None
+    attempt.helix, attempt.context = helix, context.for_helix(helix)
+    note = "Every hit is forced onto the track, so one helix was drawn through them all, with no search."
+    return Outcome(kept=attempt.kept, reasons=tuple, notes=(note,), curve=context.helix(helix))
+
+
 def search_tracker(attempt: Attempt) -> Outcome:
+    if (given := _through_forced(attempt)) is not None:
+        return given
     attempt.search = search = FINDERS[attempt.context.settings.seeding].in_tracker(attempt)
     attempt.combinations = int(search.space.counts["pitch"]), int(search.space.counts["valid"])
     outcome = search_outcome(search, Status.NO_TRACKER_HELIX, Status.TRACKER_SEARCH_BOUND)
