@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from os import PathLike
 
     from recon import Event, EventFile, Geometry, Settings, Trace
+    from recon.steps.user.loading import StepSource
 
 __all__ = ["show"]
 
@@ -17,12 +18,14 @@ def show(
     settings: "Settings | None" = None,
     *,
     block: bool | None = None,
+    steps: "StepSource | Iterable[StepSource] | None" = None,
 ) -> Any:
     """Open the window on an event, a trace, several events, an open file or a file's name, and return the window.
 
     Events carry no geometry, so give one unless they are MECO's. In a script this waits until the window is closed.
     In IPython, or inside another Qt program, it returns at once. `block` decides otherwise. Raises InputError.
+    `steps` are your own, as for `recon.reconstruct`.
     """
     from app.window.scripting import show_events
 
-    return show_events(events, geometry, settings, block)
+    return show_events(events, geometry, settings, block, steps)

@@ -2,15 +2,25 @@
 
 import json
 import math
+import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import recon
 from app.cli.doctor import qt_remedy
-from app.cli.inputs import checked_output, given_geometry, given_settings, open_file, open_parts, say_notes, viewing
+from app.cli.inputs import (
+    checked_output,
+    given_geometry,
+    open_file,
+    open_parts,
+    say_not_run,
+    say_notes,
+    settings_to_run,
+    viewing,
+)
 from app.cli.terminal import compile_progress, progress_bar, say
 from recon import InputError, Status
 from recon.base.event_name import EventName
@@ -30,7 +40,10 @@ def _require_qt() -> None:
 
 @contextmanager
 def _compiling(options: Namespace, *engine: Any) -> Iterator[None]:
-    """Around the first use of the engine, whose geometry and settings may be given."""
+    """Around the first use of the engine, whose geometry and settings may be given.
+
+    What a user's step prints goes to standard error, so that it cannot spoil the JSON.
+    """
     if getattr(options, "scheduler", None):
         yield
         return
@@ -39,6 +52,7 @@ def _compiling(options: Namespace, *engine: Any) -> Iterator[None]:
     with (
         compile_progress("engine") as progress,
         compiling_engine(*engine, jobs=getattr(options, "jobs", None), progress=progress),
+        redirect_stdout(sys.stderr),
     ):
         yield
 
@@ -55,6 +69,15 @@ def render(options: Namespace) -> None:
     from app.export.render import render
 
     checked_output(options, ("png", "svg", "pdf"), *options.files)
+    drawn: list[EventName] = []
+
+    def told(trace: "recon.Trace") -> None:
+        if not drawn:
+            say_not_run(trace.settings)
+        drawn.append(EventName.of(trace.event).shortened())
+        if trace.status is Status.ERROR_IN_ADDED_STEP:
+            say(f"Event {drawn[-1]}: {trace.reason}")
+
     with _compiling(options):
         paths = render(
             options.file,
@@ -68,6 +91,7 @@ def render(options: Namespace) -> None:
             truth=options.truth,
             caption=not options.no_caption,
             on_open=say_notes,
+            on_trace=told,
             **viewing(options),
         )
     say(f"Wrote {paths[0]}" + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else ""))
@@ -80,13 +104,15 @@ def reconstruct(options: Namespace) -> None:
     checked_output(options, _TABLES, *options.files)
     files = open_parts(options, options.file)
     say_notes(as_one(files, options.file))
-    settings = given_settings(options, files[0].geometry)
+    settings = settings_to_run(options, files[0].geometry)
     total = min(sum(map(len, files)), math.inf if options.limit is None else options.limit)
     with _compiling(options, files[0].geometry, settings), progress_bar(int(total)) as progress:
         workers = {"jobs": options.jobs, "scheduler": options.scheduler}
         tally = reconstruct_files(files, options.output, settings, limit=options.limit, progress=progress, **workers)
     _report_faults(tally)
     accepted, bad = tally.statuses[Status.ACCEPTED], f", {tally.bad:,} bad" if tally.bad else ""
+    if failed := tally.statuses[Status.ERROR_IN_ADDED_STEP]:
+        bad += f", {failed:,} ended by an error in a step"
     say(f"Wrote {options.output}: {total:,} events, {accepted:,} accepted ({accepted / max(total, 1):.1%}){bad}")
 
 
@@ -95,13 +121,15 @@ def _report_faults(tally: "Tally") -> None:
         say(fault)
     if tally.bad > len(tally.faults):
         say(f"... and {tally.bad - len(tally.faults):,} more bad events")
+    for reason, (first, count) in tally.step_errors.items():
+        say(f"Event {first}{f' and {count - 1:,} more' * (count > 1)}: {reason}")
 
 
 def explain(options: Namespace) -> None:
     from recon.diagnosis.explain import describe_event, describe_hit, explain_event
 
     file = open_file(options, options.file)
-    settings = given_settings(options, file.geometry)
+    settings = settings_to_run(options, file.geometry)
     event = file[_position(file, options.event)]
     if options.hit is not None and options.hit >= len(event):
         why = f"it is bad: {event.fault}" if event.fault else f"it has {len(event)}, counted from 0"
@@ -177,7 +205,7 @@ def convert(options: Namespace) -> None:
 
     kind = checked_output(options, (*_TABLES, "json"), *options.files)
     file, tally = open_file(options, options.file), Tally()
-    settings = given_settings(options, file.geometry)
+    settings = settings_to_run(options, file.geometry)
     start = 0 if options.event is None else _position(file, options.event)
     count = len(file) if options.event is None else 1
     with progress_bar(count) as progress:

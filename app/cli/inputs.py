@@ -1,7 +1,10 @@
 """Turns the options that commands share into files, settings and geometries."""
 
+import os
+import shlex
+import sys
 from argparse import Namespace
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from typing import TYPE_CHECKING, Any
 
 import recon
@@ -9,6 +12,8 @@ from app.cli.terminal import say
 from recon import Geometry, Settings
 from recon.base.atomic import check_output
 from recon.io.locations import expand, split_location
+from recon.settings.user_step import UserStep
+from resources import example_steps
 
 if TYPE_CHECKING:
     from recon import EventFile
@@ -20,6 +25,28 @@ def given_settings(options: Namespace, geometry: Geometry | None) -> Settings | 
     if options.preset:
         preset = Settings.for_geometry(geometry, options.preset) if geometry else Settings.preset(options.preset)
     return preset if options.settings is None else recon.load_settings(options.settings, preset, geometry=geometry)
+
+
+def given_steps(options: Namespace) -> tuple[UserStep, ...]:
+    if not options.steps:
+        return ()
+    from recon.steps.user.loading import as_steps
+
+    with redirect_stdout(sys.stderr):
+        steps = as_steps(name if os.path.exists(name) else example_steps().get(name, name) for name in options.steps)
+    return Settings().with_steps(steps).steps  # which refuses those that clash
+
+
+def settings_to_run(options: Namespace, geometry: Geometry) -> Settings:
+    settings = (given_settings(options, geometry) or Settings.for_geometry(geometry)).with_steps(given_steps(options))
+    say_not_run(settings)
+    return settings
+
+
+def say_not_run(settings: Settings) -> None:
+    for step in settings.named_steps:
+        how = f"add --step {shlex.quote(step.file)}" if step.file else "put it in a file and add --step FILE.py"
+        say(f"The settings name the step {step.name}, which was not run. If you trust it, {how}")
 
 
 def given_geometry(options: Namespace) -> Geometry | None:
@@ -99,6 +126,7 @@ def viewing(options: Namespace) -> dict[str, Any]:
         open_file(options, options.file).close()
     return {
         "settings": given_settings(options, _viewed_geometry(options)),
+        "steps": given_steps(options),
         "geometry": given_geometry(options),
         "columns": dict(options.column) or None,
         "units": dict(options.unit) or None,
@@ -113,5 +141,7 @@ def checked_output(options: Namespace, formats: tuple[str, ...], *locations: str
     others = filter(None, (getattr(options, "settings", None), options.geometry, options.field))
     tracks = getattr(options, "tracks", ())
     named = [*locations, *tracks, *(text.partition("=")[2] for text in tracks if "=" in text)]
-    check_output(options.output, [*(split_location(location)[0] for location in named), *others])
+    check_output(
+        options.output, [*(split_location(location)[0] for location in named), *others, *getattr(options, "steps", ())]
+    )
     return output_format(options.output, *formats)

@@ -103,6 +103,8 @@ def _add_settings(parser: _Parser) -> None:
     add = parser.add_argument_group("settings").add_argument
     add("--preset", choices=PRESETS, help="paper has the published cuts (default: tuned)")
     add("--settings", metavar="FILE.toml", help="settings that differ from the preset")
+    own = "run the steps of your own in this file, or the example hough or lonely_hits; may be repeated"
+    add("--step", dest="steps", action="append", default=[], metavar="FILE.py", help=own)
 
 
 def _add_workers(parser: _Parser, cluster: bool = True) -> None:

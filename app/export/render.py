@@ -12,15 +12,16 @@ from app.export.sheet import NATURAL_SIZES
 from app.export.subjects import view_picture
 from app.model.saved_view import VIEWS, SavedView, is_saved_view
 from app.model.session import Session
-from app.model.source import EventSource, name_of
+from app.model.source import name_of
 from app.model.view_file import load_view
 from app.theme import THEMES
 from app.views.scene import HitWires
 from app.views.timeline import has_times
 from app.window.application import application
-from recon import Event, Geometry, InputError, Settings
+from recon import Event, Geometry, InputError, Settings, Trace
 from recon.base.atomic import check_output
 from recon.base.event_name import EventName
+from recon.settings.user_step import UserStep
 
 _DEFAULT_MAGNIFICATION = 4 / 3
 
@@ -34,6 +35,7 @@ def render(
     stage: str | None = None,
     hit: int | None = None,
     settings: Settings | None = None,
+    steps: Sequence[UserStep] = (),
     geometry: Geometry | None = None,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
@@ -43,6 +45,7 @@ def render(
     truth: bool | None = None,
     caption: bool = True,
     on_open: Callable[["recon.EventFile"], object] = lambda file: None,
+    on_trace: Callable[[Trace], object] = lambda trace: None,
 ) -> list[Path]:
     """Draw events of a file, or a saved view, and return the files written. What is None is the view's, or the default.
 
@@ -75,7 +78,10 @@ def render(
             _check_event(file[position], file.geometry, base.view, hit)
         application(on_screen=False)
         for saved, position, target in zip(wanted, positions, outputs, strict=True):
-            session = _session_of(saved, file, position)
+            chosen = saved.settings or Settings.for_geometry(file.geometry)
+            chosen = chosen.with_steps(steps or chosen.steps)
+            on_trace(trace := recon.reconstruct(file[position], file.geometry, chosen, overrides=saved.overrides))
+            session = _session_of(saved, trace)
             states = saved.states if hit is None else _turn_to(hit, session, saved.states)
             with view_picture(session, saved.view, states, pixels, name_of(file), caption=caption) as picture:
                 save_picture(picture, target)
@@ -102,12 +108,13 @@ def _turn_to(hit: int, session: Session, states: dict[str, dict[str, Any]]) -> d
     return {name: {**states.get(name, {}), "hit": hit} for name in VIEWS}
 
 
-def _session_of(saved: SavedView, file: EventSource, position: int) -> Session:
+def _session_of(saved: SavedView, trace: Trace) -> Session:
     session = Session()
     session.set_theme(THEMES[saved.theme])
     session.set_truth_shown(saved.truth)
-    settings = saved.settings or Settings.for_geometry(file.geometry)
-    session.show_trace(recon.reconstruct(file[position], file.geometry, settings, overrides=saved.overrides))
+    session.show_trace(trace)
+    if any(step.name == saved.stage for step in trace.settings.named_steps):
+        saved = saved.changed(stage=session.steps[-1])
     if saved.stage is not None and saved.stage not in session.steps:
         raise InputError(f"There is no stage {saved.stage!r}; choose from {', '.join(session.steps)}")
     session.set_stage(saved.stage or session.steps[-1])

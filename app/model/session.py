@@ -116,8 +116,8 @@ class Session(OnScreen):
 
     def set_file(self, file: EventSource, position: int | None = None) -> None:
         """Show a file that is already open. A preset that the user has left alone takes its geometry's defaults."""
-        before, (preset, changes) = self.settings, nearest_preset(self.settings, self.geometry)
-        self.settings = before if changes else Settings.for_geometry(file.geometry, preset)
+        before, (preset, changes) = self.settings, nearest_preset(self.settings.plain, self.geometry)
+        self.settings = before if changes else Settings.for_geometry(file.geometry, preset).with_steps_of(before)
         self._opener.cancel()
         self.file, self.geometry, self.opening, self.loading = file, file.geometry, None, False
         self.wanted_position, self._early, self._order = None, None, None
@@ -171,7 +171,11 @@ class Session(OnScreen):
     # Reconstruction
 
     def choose_preset(self, name: str) -> None:
-        self.set_settings(Settings.for_geometry(self.geometry, name))
+        self.set_settings(Settings.for_geometry(self.geometry, name).with_steps_of(self.settings))
+
+    def adopt_settings(self, settings: Settings) -> None:
+        """From a file, which can hold no step. Those that the user has loaded stay."""
+        self.set_settings(settings.with_steps(settings.steps or self.settings.steps))
 
     def set_settings(self, settings: Settings) -> None:
         if settings != self.settings:

@@ -16,6 +16,7 @@ from recon.base.event_name import EventName
 from recon.base.text import read_text
 from recon.base.toml_table import Table, checked_whole, parse_toml
 from recon.detector.geometry_file import built_in_geometries, load_geometry, parse_geometry
+from recon.settings.stored import restored, stored
 from resources import sample_events
 
 FORMAT = 1
@@ -52,7 +53,7 @@ def save_view(path: str | Path, view: SavedView) -> None:
         "views": view.states,
         "focus": view.focus,
         "overrides": {name: sorted(map(int, getattr(view.overrides, name))) for name in _RULINGS},
-        "settings": {"preset": settings.nearest_preset(), **settings.as_dict()},
+        "settings": {"preset": settings.nearest_preset(), **stored(settings)},
     }
     try:
         text = ("# A Strawscope view\n" + tomli_w.dumps(content, multiline_strings=True)).encode()
@@ -122,7 +123,7 @@ def _parse(top: Table, folder: Path) -> SavedView:
         tracks=tuple(map(str, file.items("tracks", (0, 100)))),
         event=EventName(**_present(top, Table.count, "event run subrun", _WHOLE)) if "event" in top else None,
         geometry=geometry,
-        settings=preset.replace(**{name: value for name, value in settings.values.items() if name != "preset"}),
+        settings=restored(preset, {name: value for name, value in settings.values.items() if name != "preset"}),
         overrides=Overrides(**{name: frozenset(_indices(rulings, name, (0, 10**6))) for name in _RULINGS}),
         states={
             "maps": {"joined": False}

@@ -83,7 +83,7 @@ def hit_summary(session: Session, hit: int) -> str:
 
 def settings_summary(settings: Settings, geometry: Geometry) -> str:
     preset, changed = nearest_preset(settings, geometry)
-    units = {item.name: item.unit for item in settings.declarations()}
+    units = {item.name: item.unit for item in settings.all_declarations()}
     changes = []
     for name, value in changed.items():
         if isinstance(value, float):
@@ -93,6 +93,7 @@ def settings_summary(settings: Settings, geometry: Geometry) -> str:
         changes.append(f"{name} = {shown}")
     if len(changes) > _MOST_CHANGES_NAMED:
         changes[_MOST_CHANGES_NAMED:] = [f"{len(changes) - _MOST_CHANGES_NAMED} more changes"]
+    changes[:0] = [f"step {step.name}" for step in settings.steps]
     return f"{preset} settings" + (f" with {', '.join(changes)}" if changes else "")
 
 

@@ -10,6 +10,7 @@ from app.model.background.run_table import RunTable
 from recon import Status
 from recon.records.status import StepName
 from recon.records.table import UNKNOWN
+from recon.settings.changes import step_changes
 from recon.study import figures
 
 
@@ -77,7 +78,8 @@ def _compare(
     return Reference(
         name=reference.name,
         events=int(comparison.compared.sum()),
-        differences={name: (value, getattr(results.settings, name)) for name, value in changed.items()},
+        differences={name: (value, getattr(results.settings, name, "not used")) for name, value in changed.items()}
+        | step_changes(reference.settings, results.settings),
         histograms={name: plot.fill(before) for name, plot in plots.items()},
         before=comparison.before,
         after=comparison.after,

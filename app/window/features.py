@@ -3,6 +3,7 @@
 FEATURES: tuple[str, ...] = (
     # One a line, in the order of their tabs.
     "app.debug",
+    "app.steps",
     "app.demo",
     "app.scan",
     "app.run",

@@ -12,6 +12,7 @@ from app.window.main_window import build_window
 from app.window.preferences import Preferences
 from recon import Geometry, InputError, Settings
 from recon.base.event_name import EventName
+from recon.settings.user_step import UserStep
 from resources import sample_events
 
 _SHOWCASE = 123  # the position of a bundled event with a long, well-fitted track
@@ -26,6 +27,7 @@ def run_window(
     *,
     event: int | EventName | None = None,
     settings: Settings | None = None,
+    steps: Sequence[UserStep] = (),
     geometry: Geometry | None = None,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
@@ -35,6 +37,7 @@ def run_window(
     qt = application(on_screen=True)
     sys.setswitchinterval(_SWITCH_SECONDS)
     session = Session(settings)
+    session.set_settings(session.settings.with_steps(steps or session.settings.steps))
     shell = build_window(session, Preferences.of_user())
     shell.crash_reporter.catch_everything()
     refusals: list[InputError] = []

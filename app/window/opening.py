@@ -188,7 +188,7 @@ class Opener(QObject):
     def _show_saved_view(self, view: SavedView, file: EventSource, position: int) -> None:
         session = self._session
         session.set_file(file, position)
-        session.set_settings(view.settings or session.settings)
+        session.adopt_settings(view.settings or session.settings)
         session.set_overrides(view.overrides, position)
         session.set_stage(view.stage or session.steps[-1])
         session.set_truth_shown(view.truth)

@@ -13,17 +13,20 @@ from app.window.application import application, stopping_on_signals
 from app.window.main_window import MainWindow, build_window
 from app.window.preferences import Preferences
 from recon import Event, Geometry, InputError, Settings, Trace
+from recon.steps.user.loading import as_steps
 
 _open_windows: set[MainWindow] = set()  # a window lives on when its caller drops it
 
 
 def show_events(
-    events: Any, geometry: Geometry | str | None, settings: Settings | None, block: bool | None
+    events: Any, geometry: Geometry | str | None, settings: Settings | None, block: bool | None, steps: Any = None
 ) -> MainWindow:
     trace = events if isinstance(events, Trace) else None
     if trace is not None:
         events, geometry, settings = trace.event, geometry or trace.geometry, settings or trace.settings
     file = _as_file(events, recon.load_geometry(geometry) if isinstance(geometry, str | PathLike) else geometry)
+    if steps is not None:
+        settings = (settings or Settings.for_geometry(file.geometry)).with_steps(as_steps(steps))
     application(on_screen=True)
     session = Session(settings)
     window = build_window(session, Preferences.of_user())

@@ -27,6 +27,7 @@ from recon.io.writer import new_csv_file, new_root_file, output_format
 from recon.records.status import Status
 from recon.records.table import HIT, QUANTITIES, ROW, UNKNOWN, Steps, blank_rows, step_lists, steps_code
 from recon.settings import Settings
+from recon.settings.stored import restored, stored
 
 FORMATS = ("root", "csv", "csv.gz")
 _DETAILS = tuple(name for name in ROW.names or () if QUANTITIES[name].needs_truth or QUANTITIES[name].kind is list)
@@ -91,7 +92,7 @@ class Results:
     @property
     def settings(self) -> Settings:
         """A setting that is newer than the file has the value with which it does nothing."""
-        return Settings.first_release(self.about.get("preset", "tuned")).replace(**self.about.get("settings", {}))
+        return restored(Settings.first_release(self.about.get("preset", "tuned")), self.about.get("settings", {}))
 
     @staticmethod
     def joined(parts: Sequence["Results"]) -> "Results":
@@ -130,7 +131,11 @@ def write_results(
 ) -> None:
     """Write the parts as they come. The file appears whole or not at all, and never replaces one of `inputs`."""
     write = _write_root if output_format(path, *FORMATS) == "root" else _write_csv
-    made = {"inputs": list(map(str, inputs)), "preset": settings.nearest_preset(), "settings": settings.as_dict()}
+    made = {
+        "inputs": list(map(str, inputs)),
+        "preset": settings.nearest_preset(),
+        "settings": stored(settings, only_run=True),
+    }
     with atomic_output(path, [split_location(location)[0] for location in inputs]) as partial:
         write(partial, parts, geometry, made)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from enum import StrEnum
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,6 +75,19 @@ class Reason(NamedTuple):
         value, limit = (float(numbers.get(name, math.nan)) for name in ("value", "limit"))
         related = () if self.related is None else tuple(self.related[self.related[:, 0] == hit, 1].tolist())
         return Verdict(stage, action, self.wording.format_map(numbers), value, limit, self.setting, related, self.curve)
+
+
+class Fault(NamedTuple):
+    """What went wrong in a user's step. `line` counts from 1 in its own file, and is 0 if it is not known."""
+
+    problem: str
+    file: str = ""
+    line: int = 0
+    text: str = ""  # of that line
+
+    def __str__(self) -> str:
+        place = f"{Path(self.file).name}, line {self.line}{f': {self.text}' if self.text else ''}"
+        return f"{self.problem} ({place})" if self.line else self.problem
 
 
 class Bound(NamedTuple):

@@ -12,7 +12,7 @@ from recon.detector.geometry import Geometry
 from recon.records.event import Cluster, Event
 from recon.records.helix import Helix, Trajectory
 from recon.records.overrides import Overrides
-from recon.records.reasons import Action, Bound, Check, Reason, Verdict
+from recon.records.reasons import Action, Bound, Check, Fault, Reason, Verdict
 from recon.records.status import Stage, Status, StepName
 from recon.records.track import AnnealingRun, Track
 from recon.settings import Settings
@@ -85,6 +85,7 @@ class StageRecord:
     checks: tuple[Check, ...] = ()
     bounds: tuple[Bound, ...] = ()  # those reached; `notes` tells of them too
     radii: Floats | None = None  # by hit, where they follow from times: the drift radii as this step knows them
+    error: Fault | None = None  # in a user's step, which then ended the event
     search: Search | None = None  # calorimeter, tracker and restore
     annealing: tuple[AnnealingRun, ...] = ()  # daf: one for each schedule, the chosen one first
 

@@ -46,6 +46,7 @@ def _stage_records(attempt: Attempt) -> dict[StepName, StageRecord]:
             checks=() if outcome.error else checks,
             bounds=outcome.bounds,
             radii=radii,
+            error=outcome.error,
             search=outcome.search() if outcome.search else None,
             annealing=outcome.annealing() if outcome.annealing else (),
         )

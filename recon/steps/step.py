@@ -11,7 +11,7 @@ from recon.base.arrays import Floats, Ints, Mask
 from recon.kernels.finding.helices import Parameters
 from recon.records.event import Event
 from recon.records.helix import Helix, Trajectory
-from recon.records.reasons import Bound, Check, Reason
+from recon.records.reasons import Bound, Check, Fault, Reason
 from recon.records.status import Status, StepName
 from recon.records.trace import Search, TimeSlice
 from recon.records.track import AnnealingRun, Track
@@ -39,7 +39,7 @@ class Outcome:
     search: Callable[[], Search] | None = None
     annealing: Callable[[], tuple[AnnealingRun, ...]] | None = None
     radii: Callable[[], Floats] | None = None  # only with times
-    error: str = ""  # what went wrong in a user's step, and where. It ends the whole event.
+    error: Fault | None = None  # in a user's step. It ends the whole event.
     rivals: Sequence["Attempt"] = ()  # each goes through the later steps, and the best is kept
     # Given the rivals' ends and a way to follow another, it may add to them and cut on the best.
     review: Callable[[list["Attempt"], Callable[["Attempt"], "Attempt"]], None] | None = None

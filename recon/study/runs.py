@@ -10,6 +10,7 @@ from typing import Any
 
 import recon
 from recon.base.errors import InputError
+from recon.base.event_name import EventName
 from recon.detector.geometry import Geometry
 from recon.io.block import Block
 from recon.io.checks import check_share
@@ -18,6 +19,7 @@ from recon.io.reader import reading
 from recon.io.results import Results, write_results
 from recon.io.writer import write_blocks
 from recon.records.status import Status
+from recon.records.trace import Trace
 from recon.settings import Settings
 from recon.sim import Preselection, Simulation, simulate
 from recon.study.batch import ordered_map
@@ -30,7 +32,10 @@ _LOCAL_CHUNK, _CLUSTER_CHUNK = 50, 500
 # Few, because the other cores wait for the first chunk.
 _FIRST_CHUNK = 10
 _PULSE_COST = 10  # in events with radii, roughly
-_FAULTS_LISTED = 20
+_FAULTS_LISTED, _STEP_ERRORS_LISTED = 20, 5
+
+# The events that an error in a user's step ended, each with its words.
+_StepErrors = list[tuple[EventName, str]]
 
 
 @dataclass
@@ -40,6 +45,13 @@ class Tally:
     statuses: Counter[Status] = field(default_factory=Counter)
     faults: list[str] = field(default_factory=list)  # the first few bad events: where, and what is wrong
     bad: int = 0
+    # The first few kinds of error in users' steps: the first event that had it, and how many did.
+    step_errors: dict[str, tuple[EventName, int]] = field(default_factory=dict)
+
+    def add_step_error(self, event: EventName, reason: str) -> None:
+        if reason in self.step_errors or len(self.step_errors) < _STEP_ERRORS_LISTED:
+            first, count = self.step_errors.get(reason, (event, 0))
+            self.step_errors[reason] = first, count + 1
 
 
 def checked_blocks(file: EventFile, blocks: Iterable[Block], tally: Tally) -> Iterator[Block]:
@@ -87,8 +99,10 @@ def reconstruct_files(
             left -= min(left, len(file))
             file.close()
 
-    def counted(parts: Iterable[Results]) -> Iterator[Results]:
-        for part in parts:
+    def counted(parts: Iterable[tuple[Results, _StepErrors]]) -> Iterator[Results]:
+        for part, errors in parts:
+            for error in errors:
+                tally.add_step_error(*error)
             tally.statuses.update(map(Status, part.rows["status"].tolist()))
             if progress:
                 progress(len(part))
@@ -105,8 +119,17 @@ def _chunks(file: EventFile, stop: int, size: int) -> Iterator[Block]:
     yield from file.blocks(size, _FIRST_CHUNK, stop)
 
 
-def _reconstruct_block(geometry: Geometry, settings: Settings, block: Block) -> Results:
-    return results_of(recon.reconstruct(event, geometry, settings, record=False) for event in block)
+def _reconstruct_block(geometry: Geometry, settings: Settings, block: Block) -> tuple[Results, _StepErrors]:
+    errors: _StepErrors = []
+
+    def traces() -> Iterator[Trace]:
+        for event in block:
+            trace = recon.reconstruct(event, geometry, settings, record=False)
+            if trace.status is Status.ERROR_IN_ADDED_STEP:
+                errors.append((EventName.of(event).shortened(), trace.reason))
+            yield trace
+
+    return results_of(traces()), errors
 
 
 def simulate_file(

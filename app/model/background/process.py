@@ -5,21 +5,26 @@ would wait for the GIL. Nor would `multiprocessing`, which runs again the script
 """
 
 import os
-import pickle
 import signal
 import subprocess
-import sys
 import threading
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 import recon
+from app.model.background import child
 from recon import Event, Geometry, InputError, Settings, Status
 from recon.records.table import Steps, step_lists
+from recon.settings.declaration import Value
+from recon.settings.user_step import UserStep
+from recon.steps.user.calling import Answer, call_here, called_by
+from recon.steps.user.errors import Interrupted
+from recon.steps.user.hits import Hits
 from recon.study.summary import blank_rows, occupancy, summarise
+
+STEP_SECONDS = 20
 
 
 class Chunk(NamedTuple):
@@ -55,14 +60,11 @@ class EngineProcess:
 
     def reconstruct(self, blocks: Iterable[Iterable[Event]], geometry: Geometry, settings: Settings) -> Chunk:
         with self._lock:
-            process = self._process = self._process or _start()
-        assert process.stdin and process.stdout
+            process = self._process = self._process or child.start(__name__)
         try:
-            pickle.dump((blocks, geometry, settings), process.stdin)
-            process.stdin.flush()
-            return Chunk(*pickle.load(process.stdout))
-        except (OSError, ValueError, EOFError, pickle.UnpicklingError) as error:
-            _end(process)
+            return Chunk(*child.ask(process, blocks, geometry, settings))
+        except child.LOST as error:
+            child.end(process)
             raise InputError(f"The background process ended unexpectedly, with status {process.returncode}") from error
 
     def stop(self) -> None:
@@ -70,36 +72,30 @@ class EngineProcess:
         with self._lock:
             process, self._process = self._process, None
         if process is not None:
-            _end(process)
+            child.end(process)
 
 
-def _start() -> subprocess.Popen:
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "OMP_NUM_THREADS": "1"},
-        creationflags=getattr(subprocess, "IDLE_PRIORITY_CLASS", 0) | getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    )
+def _call_in_time(step: UserStep, hits: Hits, values: Mapping[str, Value]) -> Answer:
+    """Nobody watches this process, so an event on which a user's step hangs must end by itself."""
+    signal.setitimer(signal.ITIMER_REAL, STEP_SECONDS)
+    try:
+        return call_here(step, hits, values)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
 
 
-def _end(process: subprocess.Popen) -> None:
-    process.kill()
-    process.wait()
-    for pipe in filter(None, (process.stdin, process.stdout)):
-        with suppress(OSError):
-            pipe.close()
+def _interrupt(number: int, frame: object) -> None:
+    raise Interrupted(f"it ran for more than {STEP_SECONDS} s")
 
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C in the terminal is for the window
     if hasattr(os, "nice"):
         os.nice(15)
-    with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), open(os.dup(1), "wb") as answers:
-        os.dup2(2, 1)  # whatever a library prints stays out of the answers
-        while True:
-            pickle.dump(tuple(reconstruct_chunk(*pickle.load(sys.stdin.buffer))), answers)
-            answers.flush()
+    if has_alarm := hasattr(signal, "SIGALRM"):
+        signal.signal(signal.SIGALRM, _interrupt)
+    with called_by(_call_in_time if has_alarm else call_here):
+        child.serve(lambda *asked: tuple(reconstruct_chunk(*asked)))
 
 
 if __name__ == "__main__":

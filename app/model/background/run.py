@@ -19,6 +19,7 @@ from recon import InputError, Settings
 _MOST_PROCESSES = 4
 _SETTLE_MS = 400  # a setting that is being dragged starts no run for each value on the way
 _IDLE_MS = 20_000  # idle processes wait this long for the next change of settings, then give back their memory
+_STUCK_MS = 2000  # work for a user's step that has since changed gets this long to end by itself
 _SPARE_RESULTS, _SPARE_BYTES = 4, 64 * 2**20
 
 
@@ -28,6 +29,12 @@ class _Lane:
     def __init__(self, parent: QObject) -> None:
         self.task, self.process = Task("run", parent), EngineProcess()
         self.job: tuple[RunTable, int] | None = None
+
+    def halt(self, wait: float = 0.0) -> None:
+        self.job = None
+        self.task.cancel()
+        self.process.stop()
+        self.task.cancel(wait)
 
 
 class BackgroundRun(QObject):
@@ -49,6 +56,7 @@ class BackgroundRun(QObject):
         self._lanes = [_Lane(self) for _ in range(min(max(_cores() - 1, 1), _MOST_PROCESSES))]
         self._settle = timer(self, _SETTLE_MS, self._follow)
         self._idle = timer(self, _IDLE_MS, self._halt)
+        self._stuck = timer(self, _STUCK_MS, self._end_stuck_work)
         session.file_changed.connect(self._on_file)
         session.settings_changed.connect(self._settle.start)
         session.busy_changed.connect(self._on_busy)
@@ -114,6 +122,8 @@ class BackgroundRun(QObject):
 
     def _on_file(self) -> None:
         for lane in self._lanes:
+            if lane.job and lane.job[0].settings.steps:  # it may never end
+                lane.halt()
             lane.task.cancel()
             lane.job = None
         self._known, self._urgent = {}, []
@@ -145,7 +155,14 @@ class BackgroundRun(QObject):
             del self._known[results.settings]
         self.results_replaced.emit()
         self._dispatch()
+        self._stuck.start()
         self.state_changed.emit()
+
+    def _end_stuck_work(self) -> None:
+        for lane in self._lanes:
+            if lane.job and lane.job[0].settings.steps and lane.job[0] not in self._wanted:
+                lane.halt()
+                self._dispatch()
 
     def _dispatch(self) -> None:
         if self.stopped or not self._engine_ready or (file := self._session.file) is None:
@@ -195,10 +212,7 @@ class BackgroundRun(QObject):
         self._idle.stop()
         self._pace.clear()
         for lane in self._lanes:
-            lane.job = None
-            lane.task.cancel()
-            lane.process.stop()
-            lane.task.cancel(wait)
+            lane.halt(wait)
 
 
 def _reconstruct(process: EngineProcess, file: EventSource, results: RunTable, index: int) -> str:

@@ -30,8 +30,8 @@ class RunTable:
 
     @property
     def name(self) -> str:
-        """The preset, and how far the settings are from it."""
-        return preset_label(self.settings, self.geometry)
+        """The preset, and how far the settings are from it, with the user's steps."""
+        return " + ".join([preset_label(self.settings, self.geometry), *(step.name for step in self.settings.steps)])
 
     def span(self, chunk: int) -> tuple[int, int]:
         return chunk * CHUNK_EVENTS, min((chunk + 1) * CHUNK_EVENTS, len(self.rows))

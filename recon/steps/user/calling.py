@@ -29,8 +29,8 @@ class Answer(NamedTuple):
     found: tuple[Helix | Mask, ...] = ()  # a finder's, the best first
 
 
-# Raises StepError.
-Caller = Callable[[UserStep, Hits, Mapping[str, Value]], Answer]
+# Raises StepError. With None it leaves the call to another.
+Caller = Callable[[UserStep, Hits, Mapping[str, Value]], Answer | None]
 
 
 def call_here(step: UserStep, hits: Hits, values: Mapping[str, Value]) -> Answer:
@@ -52,11 +52,14 @@ def call_here(step: UserStep, hits: Hits, values: Mapping[str, Value]) -> Answer
         raise at_line(problem, own, _return_line(body)) from None
 
 
-_callers: list[Caller] = [call_here]
+_callers: list[Caller] = []
 
 
 def call(step: UserStep, hits: Hits, values: Mapping[str, Value]) -> Answer:
-    return _callers[-1](step, hits, values)
+    for caller in _callers[::-1]:
+        if (answer := caller(step, hits, values)) is not None:
+            return answer
+    return call_here(step, hits, values)
 
 
 @contextmanager

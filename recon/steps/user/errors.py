@@ -2,25 +2,23 @@
 
 import linecache
 import traceback
-from pathlib import Path
 
 from recon.base.errors import InputError
+from recon.records.reasons import Fault
 from recon.settings.user_step import FileCode
 
 _LONGEST_MESSAGE = 400
 
 
 class StepError(InputError):
-    """`line` counts from 1 in the step's own file, and is 0 if it is not known."""
+    """Takes the arguments of a Fault."""
 
-    def __init__(self, problem: str, file: str = "", line: int = 0, text: str = "") -> None:
-        super().__init__(problem, file, line, text)
-        self.problem, self.file, self.line, self.text = problem, file, line, text
+    @property
+    def fault(self) -> Fault:
+        return Fault(*self.args)
 
     def __str__(self) -> str:
-        if not self.line:
-            return self.problem
-        return f"{self.problem} ({Path(self.file).name}, line {self.line}{f': {self.text}' if self.text else ''})"
+        return str(self.fault)
 
 
 def at_line(problem: str, own: FileCode | str, line: int) -> StepError:

@@ -88,7 +88,7 @@ class _Run:
                 kept=kept,
                 reasons=lambda: [because(kept, "the step failed")],
                 cuts=((Check("errors", 1, "≤", 0), Status.ERROR_IN_ADDED_STEP),),
-                error=str(error),
+                error=error.fault,
             )
         cuts = tuple(self._event_cuts(answer))
         if self.step.is_finder:

@@ -1,0 +1,174 @@
+"""Users' steps in the window, and the tutorial of docs/steps.md, by real keys."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from PyQt6.QtCore import QTimer
+from PyQt6.QtWidgets import QFileDialog, QLineEdit, QToolButton, QWidget
+
+import app.scan
+import app.steps
+import recon
+from app.cli import main
+from app.model.saved_view import SavedView
+from app.model.view_file import save_view
+from recon import Status
+
+PAGE = Path(__file__).parents[3] / "docs" / "steps.md"
+WAIT_MS = 120_000
+
+
+def source(*lines, parameters=""):
+    head = f"import os, time, numpy as np, recon\n@recon.step(after='raw')\ndef mine(hits{parameters}):\n"
+    return head + "".join(f"    {line}\n" for line in lines)
+
+
+class Author:
+    """A user with an editor beside the window."""
+
+    def __init__(self, user, qtbot, path):
+        self.user, self.session, self.path = user, user.session, path
+        self.files = app.steps.install(user.shell)
+        self.until = lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=WAIT_MS)
+        self.badge = next(
+            each for each in user.shell.findChildren(QToolButton) if each.accessibleName() == "Your steps"
+        )
+
+    def choose_file(self, key):
+        def answer():
+            dialog = next(each for each in self.user.shell.findChildren(QFileDialog) if each.isVisible())
+            dialog.findChild(QLineEdit, "fileNameEdit").setText(str(self.path))
+            dialog.accept()
+
+        QTimer.singleShot(50, answer)
+        self.user.press(key)
+        self.user.shell.activateWindow()
+        self.until(lambda: self.user.shell.isActiveWindow() and not self.files.loading)
+        self.user.wait()
+
+    def load(self, text):
+        self.path.write_text(text)
+        self.choose_file("Ctrl+U")
+
+    def save(self, text, settle=True):
+        """By renaming, as many editors do."""
+        self.path.with_suffix(".new").write_text(text)
+        self.path.with_suffix(".new").replace(self.path)
+        self.until(lambda: self.files.latest[str(self.path)].source == text and not self.files.loading)
+        if settle:
+            self.user.wait()
+
+    @property
+    def page(self):
+        return self.user.open("steps").page
+
+    @property
+    def told(self):
+        return self.page.toPlainText()
+
+
+@pytest.fixture
+def author(user, qtbot, tmp_path, sample_events, meco):
+    recon.write_events(tmp_path / "few.root", sample_events[3:7], meco)
+    before = set(psutil.Process().children())
+    made = Author(user, qtbot, tmp_path / "my_step.py")
+    user.session.open(tmp_path / "few.root")
+    user.wait()
+    yield made
+    user.shell.close()
+    assert set(psutil.Process().children()) <= before, "a process outlived the window"
+
+
+def kept_below(session, straw):
+    return (session.trace.hits_out["mine"] == (session.current_event.straw < straw)).all()
+
+
+def test_saving_reloads_and_a_mistake_keeps_the_last_good_version(author, user):
+    author.load(source("return hits.straw < 50"))
+    assert kept_below(user.session, 50) and author.badge.text() == "Step mine"
+    author.save(source("return hits.straw < 45"))
+    assert kept_below(user.session, 45)
+    author.save(source("return hits.straw <"))
+    assert kept_below(user.session, 45) and author.badge.text() == "⚠ my_step.py, line 4"
+    assert "the last good version" in author.told and re.search(r"▸ +4 +return hits.straw <\n?$", author.told, re.M)
+    author.save(source("x = '<b>'", "return hits.strwa < 40"))
+    assert user.session.trace.status is Status.ERROR_IN_ADDED_STEP and "x = '<b>'" in author.told
+    assert re.search(r"AttributeError.*▸ +5 +return hits.strwa", author.told, re.S)
+    assert "my_step.py, line 5" in user.shell.status_line.verdict()[2]
+    user.press("Ctrl+Z")
+    assert kept_below(user.session, 45) and "an earlier version" in author.told
+    user.follow_link(author.page, "remove")
+    assert "mine" not in user.session.steps and not author.badge.isVisible()
+
+
+def test_its_settings_are_in_what_if_and_it_outlives_presets_and_files(author, user, sample_path):
+    author.load(source("return hits.straw < most", parameters=", most=50"))
+    user.enter(user.open("what_if").findChild(QWidget, "mine.most"), "42")
+    assert kept_below(user.session, 42)
+    user.session.choose_preset("paper")
+    user.session.open(sample_path)
+    user.wait()
+    assert kept_below(user.session, 42) and user.session.settings.plain == recon.Settings.preset("paper")
+    user.click(user.open("what_if").reset)
+    assert kept_below(user.session, 50)
+
+
+@pytest.mark.parametrize(
+    ("line", "tells_line"), [("time.sleep(999)", True), ("np.broadcast_to(1.0, 10**13).sum()", False)]
+)
+def test_a_step_that_hangs_is_stopped(author, user, line, tells_line):
+    author.load(source("return hits.kept"))
+    author.save(source(line), settle=False)
+    author.until(lambda: author.badge.text().startswith("Stop mine"))
+    user.press("Ctrl+.")
+    assert user.session.trace.status is Status.ERROR_IN_ADDED_STEP and "it was stopped" in user.session.trace.reason
+    assert (f"line 4: {line}" in user.session.trace.reason) == tells_line
+    user.session.step(+1)
+    user.wait()
+    assert "stays so until" in user.session.trace.reason
+    author.save(source("return hits.straw < 50"))
+    assert kept_below(user.session, 50)
+
+
+def test_saving_ends_a_hang_also_in_the_background_run_and_a_crash_spares_the_window(author, user):
+    runner = user.shell.events.runner
+    author.load(source("os.abort() if len(hits) == 294 else time.sleep(999)").replace("os.abort()", "os._exit(7)"))
+    assert "it ended its process, with status 7" in user.session.trace.reason
+    author.save(source("while True: pass"), settle=False)
+    runner.resume()
+    author.until(lambda: author.files.slow and runner.results.settings == user.session.settings)
+    author.save(source("return hits.module < 99"))
+    author.until(lambda: runner.results.settings == user.session.settings and runner.results.complete)
+    assert user.session.trace.accepted and runner.results.rows["accepted"][0]
+
+
+def test_a_function_of_a_notebook_reaches_the_window_and_the_background_run(author, user):
+    cell = {"__name__": "__main__"}
+    exec("import recon\nMOST = 33\n@recon.step(after='raw')\ndef mine(hits): return hits.straw < MOST", cell)
+    user.session.set_settings(user.session.settings.with_steps([cell["mine"]]))
+    runner = user.shell.events.runner
+    author.until(lambda: not user.session.busy and runner.results.settings.steps and runner.results.complete)
+    assert kept_below(user.session, 33)
+    assert runner.results.rows["hits_out"][0, 1] == np.count_nonzero(user.session.current_event.straw < 33)
+
+
+def test_a_saved_view_names_its_step_and_runs_it_only_when_asked(author, user, tmp_path, capsys):
+    mark, view = tmp_path / "ran", tmp_path / "look.strawview"
+    author.load(f"open({str(mark)!r}, 'w').close()\n" + source("return hits.straw < most", parameters=", most=50"))
+    user.session.set_settings(user.session.settings.replace(**{"mine.most": 44}))
+    user.session.set_stage("mine")
+    save_view(view, SavedView.of(user.session, "xy", {}))
+    author.files.remove_all()
+    user.wait()
+    mark.unlink()
+    user.shell.opener.open(view)
+    user.wait()
+    assert "mine is named by the settings, and has not been run" in author.told and str(author.path) in author.told
+    assert main(["render", str(view), "-o", str(tmp_path / "a.png"), "--size", "400x300"]) == 0
+    assert "which was not run" in capsys.readouterr().err and not mark.exists()
+    user.follow_link(author.page, "Load it")
+    author.until(lambda: "mine" in user.session.steps)
+    assert kept_below(user.session, 44) and user.session.settings.named_steps == ()
