@@ -126,7 +126,9 @@ def _report_faults(tally: "Tally") -> None:
 
 
 def explain(options: Namespace) -> None:
+    from recon.diagnosis.cure import find_cure
     from recon.diagnosis.explain import describe_event, describe_hit, explain_event
+    from recon.diagnosis.verdict import cause_lines, cure_entries, cure_lines
 
     file = open_file(options, options.file)
     settings = settings_to_run(options, file.geometry)
@@ -136,11 +138,14 @@ def explain(options: Namespace) -> None:
         raise InputError(f"Event {event.number} has no hit {options.hit}: {why}")
     with _compiling(options, file.geometry, settings):
         trace = recon.reconstruct(event, file.geometry, settings)
+        cure = find_cure(trace) if options.cure else None
     if options.json:
-        story = explain_event(trace)
+        story = explain_event(trace) | (cure_entries(cure) if cure else {})
         print(json.dumps(story if options.hit is None else {**story, "hit": story["hits"][options.hit]}, indent=1))
+    elif options.hit is None:
+        print(describe_event(trace, [*cause_lines(trace), *cure_lines(trace, cure)]))
     else:
-        print(describe_event(trace) if options.hit is None else describe_hit(trace, options.hit))
+        print(describe_hit(trace, options.hit), *cure_lines(trace, cure), sep="\n")
 
 
 def _position(file: "recon.EventFile", name: int | EventName) -> int:

@@ -154,6 +154,7 @@ def _explain(parser: _Parser) -> None:
     parser.add("--event", type=_event, required=True, metavar="N", help=f"the event: {_EVENT_HELP}")
     _add_tracks(parser)
     parser.add("--hit", type=_whole(0), metavar="I", help="tell the story of this hit, counted from 0")
+    parser.add("--cure", action="store_true", help="find the smallest change of settings that recovers a lost track")
     parser.add("--json", action="store_true", help="print JSON")
     _add_settings(parser)
     _add_reading(parser)

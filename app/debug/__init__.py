@@ -7,7 +7,11 @@ from typing import Any
 
 from PyQt6.QtWidgets import QWidget
 
+from app.debug.diagnosis import Diagnosis
 from app.debug.experiment import Experiment
+from app.debug.hit_menu import show_hit_menu
+from app.debug.price import Price
+from app.debug.track_commands import add_track_commands
 from app.model import wording
 from app.window.layouts import Area
 from app.window.shell import Shell
@@ -15,27 +19,42 @@ from app.window.shell import Shell
 # Name (also the module's), title, class, place and key. A panel's module is imported when it is first seen.
 _PANELS: tuple[tuple[str, str, str, Area, str], ...] = (
     ("inspector", "Inspector", "Inspector", "right", "I"),
-    ("what_if", "What if", "WhatIfPanel", "right", "W"),
+    ("what_if", "What if", "WhatIfPanel", "left", "W"),
     ("candidates", "Candidates", "CandidatesPanel", "bottom", "Shift+C"),
     ("annealing", "Annealing", "AnnealingPanel", "bottom", "Shift+A"),
     ("kalman_fit", "Kalman", "KalmanPanel", "bottom", "Shift+F"),
     ("hit_table", "Hits", "HitTable", "bottom", "X"),
     ("comparison", "Compare", "ComparisonPanel", "bottom", "Shift+P"),
+    ("sweep", "Sweep", "SweepPanel", "bottom", "Shift+Q"),
 )
 
 
 def install(shell: Shell) -> None:
-    experiment = Experiment(shell.session)
+    experiment, diagnosis = Experiment(shell.session), Diagnosis(shell.session, Price(shell))
+    shell.on_close(partial(diagnosis.stop, wait=0.5))
+    openers = {
+        "what_if": lambda: _raised(shell, "what_if").begin_search(),
+        "sweep": lambda: experiment.sweep_asked.emit(_setting_in_mind(shell, diagnosis)),
+    }
     for name, title, kind, area, key in _PANELS:
-        shell.add_panel(name, title, partial(_build, name, kind, shell, experiment), area=area, layouts=("Debug",))
-        shell.add_action("Debug", f"{title} panel", partial(shell.show_panel, name), key)
+        build = partial(_build, name, kind, shell, experiment, *[diagnosis] * (name == "inspector"))
+        shell.add_panel(name, title, build, area=area, layouts=("Debug",))
+        shell.add_action("Debug", f"{title} panel", openers.get(name, partial(shell.show_panel, name)), key)
     shell.menu("Debug").addSeparator()
     shell.add_action("Debug", "Next candidate helix", lambda: _raised(shell, "candidates").choose_next(), "C")
     shell.add_action("Debug", "Play the annealing", lambda: _raised(shell, "annealing").toggle_play(), "A")
     shell.add_action("Debug", "Next annealing iteration", lambda: _raised(shell, "annealing").step(+1), "R")
     shell.add_action("Debug", "Previous annealing iteration", lambda: _raised(shell, "annealing").step(-1), "Shift+R")
     shell.menu("Debug").addSeparator()
+    add_track_commands(shell, experiment)
+    shell.menu("Debug").addSeparator()
+    shell.add_action("Debug", "Apply the cure", partial(_apply_cure, shell, diagnosis), "Q")
     _add_experiments(shell, experiment)
+    experiment.sweep_asked.connect(lambda name: _raised(shell, "sweep").sweep(name))
+    shell.session.hit_menu_requested.connect(
+        lambda hit, point: show_hit_menu(shell, experiment, hit, _chosen_hits(shell, hit), point)
+    )
+    shell.add_help("Debug", "Right-click a hit", "Mask it, force it or its side, zoom to it, or read its story")
     experiment.setting_asked.connect(lambda name: _raised(shell, "what_if").editor.reveal(name))
 
     def show_comparison() -> None:
@@ -45,8 +64,32 @@ def install(shell: Shell) -> None:
     shell.session.pinned_changed.connect(show_comparison)
 
 
-def _build(name: str, kind: str, shell: Shell, experiment: Experiment) -> QWidget:
-    return getattr(importlib.import_module(f"app.debug.{name}"), kind)(shell, experiment)
+def _build(name: str, kind: str, *needs: object) -> QWidget:
+    return getattr(importlib.import_module(f"app.debug.{name}"), kind)(*needs)
+
+
+def _setting_in_mind(shell: Shell, diagnosis: Diagnosis) -> str:
+    """The one being edited, or else the cure's."""
+    edited = shell.panel("what_if").editor.current if shell.workspace.panels["what_if"].isVisible() else ""
+    return edited or next(iter(diagnosis.cure.changes if diagnosis.cure else ()), "")
+
+
+def _apply_cure(shell: Shell, diagnosis: Diagnosis) -> None:
+    session = shell.session
+    if (settings := diagnosis.cured_settings) is not None and not session.busy:
+        session.set_settings(settings)
+        shell.notify(f"Applied the cure; Ctrl+Z undoes it. Now: {wording.settings_summary(settings, session.geometry)}")
+    elif session.trace is not None and session.trace.accepted:
+        shell.notify("This track is accepted, so it needs no cure.")
+    else:
+        shell.show_panel("inspector")
+        shell.notify("There is no cure to apply yet." if diagnosis.cure is None else "No cure was found.")
+
+
+def _chosen_hits(shell: Shell, hit: int) -> list[int]:
+    """This hit, with the rows that are selected with it in the Hits panel."""
+    rows = shell.panel("hit_table").table.selected_rows() if shell.workspace.panels["hit_table"].isVisible() else []
+    return rows if hit in rows else [hit]
 
 
 def _raised(shell: Shell, name: str) -> Any:

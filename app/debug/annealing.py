@@ -97,7 +97,7 @@ class AnnealingPanel(SessionPanel):
 
     def _click(self, click: Any) -> None:
         for plot in (*self.plots.series.values(), self.plots.map):
-            if plot.vb.sceneBoundingRect().contains(click.scenePos()):
+            if plot.isVisible() and plot.vb.sceneBoundingRect().contains(click.scenePos()):
                 point = plot.vb.mapSceneToView(click.scenePos())
                 self._go(self._step.run, round(point.y() if plot is self.plots.map else point.x()) - 1)
 
@@ -135,9 +135,12 @@ class AnnealingPanel(SessionPanel):
             f"Iteration {iteration + 1} of {count}, T = {run.temperature[iteration]:.3g}",
             f"χ² {run.chi2[iteration]:.1f}, p {run.p[iteration]:.2f} MeV/c",
         ]
+        lines += [] if run.t0 is None else [f"t₀ {run.t0[iteration]:.2f} ns"]
         for hit in (self.session.hovered, self.session.selected):
             if hit is not None and hit in self.plots.hits:
-                up, down = run.weights[iteration, self.plots.hits.index(hit)]
-                lines.append(f"Hit {hit}: up {up:.2f}, down {down:.2f}")
+                place = self.plots.hits.index(hit)
+                up, down = run.weights[iteration, place]
+                radius = "" if run.radii is None else f"\nIts radius {run.radii[iteration, place]:.2f} mm"
+                lines.append(f"Hit {hit}: up {up:.2f}, down {down:.2f}{radius}")
                 break
         self.readout.setText("\n".join(lines + [f"Stopped: {run.stop}"] * (iteration == count - 1)))

@@ -1,4 +1,4 @@
-"""The annealing filter's temperature and χ² by iteration, and the map of its weights."""
+"""The annealing filter's temperature, χ² and t₀ by iteration, and the map of its weights."""
 
 from typing import Any
 
@@ -60,6 +60,7 @@ class AnnealingPlots(HitPlots):
         self.series = {
             "temperature": self.add_fixed_plot("iteration", "temperature"),
             "chi2": self.add_fixed_plot("iteration", "χ²"),
+            "t0": self.add_fixed_plot("iteration", "t₀ (ns)"),
         }
         self.map = self.add_hit_plot("iteration")
         self.map.invertY(True)
@@ -69,15 +70,19 @@ class AnnealingPlots(HitPlots):
         self.curves = {name: (plot.plot(), plot.plot()) for name, plot in self.series.items()}
         self._steps = [plot.addLine(x=1) for plot in self.series.values()]
         self._key = Key(self.map)
-        for column, (plot, stretch) in enumerate(zip((*self.series.values(), self.map), (2, 2, 5), strict=True)):
-            plot.getAxis("left").setWidth(38 if plot is self.map else 44)
+        for column, (plot, stretch) in enumerate(zip((*self.series.values(), self.map), (2, 2, 2, 5), strict=True)):
+            plot.getAxis("left").setWidth(38 if plot is self.map else 56 if plot is self.series["t0"] else 44)
             self.ci.layout.setColumnStretchFactor(column, stretch)
 
     def show_runs(self, runs: tuple[AnnealingRun, ...], shown: int) -> None:
         """The other schedule is drawn dashed."""
         theme, run = self.session.theme, runs[shown]
         longest = max(len(each.chi2) for each in runs)
+        self.series["t0"].setVisible(run.t0 is not None)
+        self.ci.layout.setColumnStretchFactor(list(self.series).index("t0"), 2 * (run.t0 is not None))
         for name, plot in self.series.items():
+            if getattr(run, name) is None:
+                continue
             values = [getattr(each, name) for each in (run, *runs[:shown], *runs[shown + 1 :])]
             if name == "temperature":
                 values = [np.log10(each) for each in values]
@@ -88,7 +93,7 @@ class AnnealingPlots(HitPlots):
                 curve.setData(np.arange(len(y)) + 1, y, pen=pen, antialias=True, connect="finite", **marks)
             plot.setXRange(0.5, longest + 0.5, padding=0)
             plot.getAxis("bottom").setTicks([_whole_ticks(longest, 4)])
-            fit_y_range(plot, *values, np.zeros(1))
+            fit_y_range(plot, *values, values[0][-1] + np.array([-0.5, 0.5]) if name == "t0" else np.zeros(1))
         self.series["temperature"].getAxis("left").setTicks([[(power, f"{10**power}") for power in range(6)]])
         self._show_weights(run)
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from PyQt6.QtCore import QRectF
-from PyQt6.QtWidgets import QSizePolicy, QToolButton
+from PyQt6.QtWidgets import QToolButton
 
 from app.debug.experiment import Experiment
 from app.model.session import Session
@@ -16,7 +16,7 @@ from app.widgets.boxes import column_of, fill, holder, row_of
 from app.widgets.buttons import button
 from app.widgets.session_panel import SessionPanel
 from app.widgets.table import Column, Table
-from app.widgets.text import notice_label, plain_label
+from app.widgets.text import ShortLabel, notice_label
 from app.window.shell import Shell
 from recon import Truth
 from recon.records.status import StepName
@@ -54,8 +54,7 @@ class CandidatesPanel(SessionPanel):
         self._candidates: tuple[Candidate, ...] = ()
         self.funnel, self.table = Funnel(session), Table()
         self.table.chosen.connect(self._choose)
-        self.summary, self.notice = plain_label(), notice_label()
-        self.summary.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.summary, self.notice = ShortLabel(), notice_label()
         self.stages: dict[StepName, QToolButton] = {}  # for each step that has been seen to search
         self._stage_row = row_of()
         self._clear = button("Clear", "Stop drawing the chosen helix", partial(session.choose_candidate, None))
@@ -92,7 +91,15 @@ class CandidatesPanel(SessionPanel):
             self._stage = self.session.stage if self.session.stage in searches else list(searches)[-1]
             search = searches[self._stage]
             bound = ", search stopped at its bound" * search.bounded
-            self.summary.setText(f" {search.valid:,} valid, {len(search.candidates)} listed{bound}")
+            rejected = sum(bool(each.rejection) for each in search.candidates)
+            listed = f"{len(search.candidates) - rejected} valid and {rejected} rejected helices listed"
+            listed += f", of {search.valid:,} valid" * (search.valid > len(search.candidates) - rejected)
+            earlier = [
+                stage for stage in list(searches)[: list(searches).index(self._stage)] if searches[stage].candidates
+            ]
+            if earlier and not search.candidates:
+                listed = f"No helix here. The one drawn is the best at {earlier[-1].label}"
+            self.summary.setText(f" {listed}{bound}")
             self.funnel.counts = search.counts
             self.funnel.update()
         for place, stage in enumerate(searches):
@@ -105,8 +112,8 @@ class CandidatesPanel(SessionPanel):
             each.setChecked(stage == self._stage)
         candidates = search.candidates if search else ()
         self._candidates = candidates
-        rejected = {row for row, candidate in enumerate(candidates) if candidate.rejection}
-        self.table.fill(candidate_columns(candidates, self.session.truth), rejected if search and search.valid else ())
+        dimmed = {row for row, candidate in enumerate(candidates) if candidate.rejection}
+        self.table.fill(candidate_columns(candidates, self.session.truth), dimmed if search and search.valid else ())
         self._mark()
 
     def _chosen_row(self) -> int | None:
@@ -127,12 +134,14 @@ def candidate_columns(candidates: tuple[Candidate, ...], truth: Truth | None) ->
         Column("#", np.arange(len(candidates)) + 1, help="Rank in the search"),
         Column("p (MeV/c)", [each.helix.p for each in candidates], ".1f"),
         Column("pitch (°)", [math.degrees(each.helix.pitch) for each in candidates], ".1f"),
-        Column("M", [each.matched for each in candidates], help="Crossings with a hit in the road"),
-        Column("of N", [each.crossed for each in candidates], help="Chambers that the helix crosses"),
+        Column("hits", [each.matched for each in candidates], help="Crossings with a hit in the road: the paper's M"),
+        Column("of", [each.crossed for each in candidates], help="Chambers that the helix crosses: the paper's N"),
         Column("prob.", [each.probability for each in candidates], ".2g", "Probability of M matches in N crossings"),
         Column("score", [each.score for each in candidates], ".1f", "What the search ranks by"),
     ]
     if truth is not None:
         matches = (each.crossings.hit[each.crossings.hit >= 0] for each in candidates)
         columns.append(Column("real", [int(truth.is_signal[hits].sum()) for hits in matches], help="Real hits matched"))
+    seeds = [", ".join([*map(str, each.seed_hits), *["cluster"] * each.uses_calorimeter]) for each in candidates]
+    columns.append(Column("seed", seeds, help="The hits that it was first drawn through"))
     return [*columns, Column("verdict", [each.rejection or "valid" for each in candidates])]

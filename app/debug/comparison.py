@@ -1,9 +1,10 @@
-"""The pinned result beside the current one."""
+"""The current result beside the pinned one, or beside another program's track."""
 
 from functools import partial
 
 from app.debug.differences import Row, changes, outcomes
 from app.debug.experiment import Experiment
+from app.debug.other_comparison import OtherComparison
 from app.model.wording import why_empty
 from app.widgets.boxes import column_of, fill, holder, row_of
 from app.widgets.buttons import button
@@ -28,8 +29,16 @@ class ComparisonPanel(SessionPanel):
         self.pin = button("Pin", "Keep the result on screen (P)", lambda: session.pin(session.trace))
         self.unpin = button("Unpin", "Let the pinned result go", partial(session.pin, None))
         self._tables = holder(row_of(self.outcomes, self.changes))
-        fill(self, row_of(column_of(self.pin, self.unpin, None), self._tables, self.notice))
+        self._with_pinned = holder(row_of(column_of(self.pin, self.unpin, None), self._tables, self.notice))
+        self.other = OtherComparison(experiment)
+        fill(self, row_of(self._with_pinned, self.other))
         self.follow(self._fill, session.trace_changed, session.pinned_changed, session.visibility_changed)
+        self.follow(self._choose_side, session.other_track_changed, session.trace_changed)
+
+    def _choose_side(self) -> None:
+        with_other = self.session.other_track is not None and self.session.trace is not None
+        self._with_pinned.setVisible(not with_other)
+        self.other.setVisible(with_other)
 
     def _fill(self) -> None:
         pinned, current = self.session.pinned, self.session.trace

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from app.debug.history import RULINGS
-from app.debug.setting_text import declaration_of, value_text
+from app.debug.setting_text import setting_value_text
 from recon import Trace, Truth
 from recon.records.status import StepName
+from recon.settings.changes import step_changes
 
 NOTHING = "–"
+_HITS_NAMED = 8
 
 
 class Row(NamedTuple):
@@ -34,9 +36,10 @@ def outcomes(pinned: Trace, current: Trace, truth: Truth | None) -> list[Row]:
 def changes(pinned: Trace, current: Trace) -> list[Row]:
     """What was asked differently, then what it did to the hits."""
     rows = []
-    for name, value in current.settings.changes_from(pinned.settings).items():
-        item = declaration_of(name)
-        rows.append(Row(name, value_text(item, getattr(pinned.settings, name)), value_text(item, value), setting=name))
+    for name in current.settings.changes_from(pinned.settings):
+        before, after = (setting_value_text(trace.settings, name) for trace in (pinned, current))
+        rows.append(Row(name, before, after, setting=name))
+    rows += [Row(name, *words) for name, words in step_changes(pinned.settings, current.settings).items()]
     return rows + [row for row in _hit_rows(pinned, current) if row.differs]
 
 
@@ -47,6 +50,8 @@ def _outcome(trace: Trace, truth: Truth | None) -> dict[str, str]:
     facts["p (MeV/c)"] = f"{track.p:.2f} ± {track.p_err:.2f}"
     if truth is not None and math.isfinite(truth.p):
         facts["p − true p"] = f"{track.p - truth.p:+.2f}"
+    if math.isfinite(track.t0):
+        facts["t₀ (ns)"] = f"{track.t0:.1f} ± {track.t0_err:.1f}"
     facts["χ²/ndf"] = f"{track.chi2:.1f}/{track.ndf}"
     facts["hits on track"] = str(len(track.hits))
     return facts
@@ -73,4 +78,4 @@ def _hit_rows(pinned: Trace, current: Trace) -> list[Row]:
 
 
 def _listed(hits: set[int] | frozenset[int]) -> str:
-    return ", ".join(map(str, sorted(hits))) or NOTHING
+    return f"{len(hits):,} hits" if len(hits) > _HITS_NAMED else ", ".join(map(str, sorted(hits))) or NOTHING

@@ -1,20 +1,22 @@
-"""How the event ended, and what each stage made of its hits."""
+"""How the event ended, why, what would cure it, and what each stage made of its hits."""
 
-import math
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from PyQt6.QtGui import QHideEvent, QShowEvent
 
-from app.debug.experiment import Experiment, just_passing
-from app.debug.setting_text import declaration_of, value_text
-from app.model.wording import fit_summary, why_empty
+from app.debug.cut_table import cut_table, html_row, html_table
+from app.debug.diagnosis import Diagnosis
+from app.debug.diagnosis_text import DiagnosisText
+from app.debug.experiment import Experiment
+from app.model.wording import counted, fit_summary, outcome, why_empty
 from app.widgets.boxes import column_of
 from app.widgets.linked_text import LinkedText, paragraph, styled
 from app.widgets.session_panel import SessionPanel
-from recon import Trace, Track, Truth
+from recon import Trace
 from recon.diagnosis.audit import StageAudit, audit
-from recon.records.reasons import Check
+from recon.diagnosis.tracks import finding_name
 from recon.records.status import StepName
 from recon.records.trace import StageRecord
 
@@ -24,16 +26,26 @@ _PADDING = "\N{NO-BREAK SPACE}" * 6  # one digit is too small a target for a cli
 
 
 class EventStory(SessionPanel):
-    def __init__(self, experiment: Experiment) -> None:
+    def __init__(self, experiment: Experiment, diagnosis: Diagnosis) -> None:
         super().__init__(experiment.session)
-        self._experiment = experiment
+        self._diagnosis = diagnosis
         self._audit: dict[StepName, StageAudit] = {}
         self._opened: tuple[StepName, str] | None = None  # the count whose hits are listed
+        self._unfolded: set[str] = set()
         self.page = LinkedText()
+        self._text = DiagnosisText(self.page, experiment, diagnosis)
         self.setLayout(column_of(self.page))
         session = self.session
         self.follow(self._read_trace, session.trace_changed, session.visibility_changed)
-        self.follow(self._write, session.stage_changed, session.theme_changed)
+        self.follow(self._write, session.stage_changed, session.theme_changed, diagnosis.changed)
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self._diagnosis.begin()
+        super().showEvent(event)
+        self._write()
+
+    def hideEvent(self, event: QHideEvent | None) -> None:
+        self._diagnosis.stop()
 
     def _read_trace(self) -> None:
         trace, truth = self.session.trace, self.session.truth
@@ -41,6 +53,7 @@ class EventStory(SessionPanel):
             trace = replace(trace, event=replace(trace.event, truth=truth))
         self._audit = audit(trace) if trace and truth else {}
         self._opened = None
+        self._diagnosis.begin()
         self._write()
 
     def _write(self) -> None:
@@ -50,56 +63,66 @@ class EventStory(SessionPanel):
         elif record is None:
             self.page.write(*self._ending(trace))
         else:
-            self.page.write(*self._ending(trace), self._stages(trace), self._opened_hits(), *self._cuts(record))
+            tables = self._cuts(trace, record), self._stages(trace), self._opened_hits()
+            self.page.write(*self._ending(trace), *tables, *self._true_track(), *self._notes(record))
 
     def _ending(self, trace: Trace) -> list[str]:
-        theme, truth, track = self.session.theme, self.session.truth, trace.track
+        session, theme, whole = self.session, self.session.theme, self.session.whole_trace
+        subject = f"Event {trace.event.number}"
+        if whole is not None and len(whole.findings) > 1:
+            subject = f"{finding_name(whole, session.finding).capitalize()} of event {trace.event.number}"
         if trace.accepted:
-            headline = styled(f"✓ Event {trace.event.number} is accepted", theme.good)
+            headline = styled(f"✓ {subject} is accepted", theme.good)
         else:
-            text = f"✗ Event {trace.event.number} is lost: {trace.status.label}"
-            headline = self.page.link(text, partial(self.session.set_stage, trace.last_step), theme.bad)
-        told = f"{', '.join(fit_summary(track))}, {len(track.hits)} hits." if track and trace.accepted else trace.reason
-        blocks = [
-            paragraph(f"<b>{headline}</b>"),
-            paragraph(styled(told, theme.text)),
-        ]
-        if trace.failed_check is not None and trace.failed_check.setting:
-            blocks.append(self._cure(trace, trace.failed_check))
-        if truth is not None and math.isfinite(truth.p):
-            blocks.append(paragraph(styled(_truth_text(truth, track), theme.muted), self._outside_window(trace, truth)))
+            choose = partial(session.set_stage, trace.last_step)
+            headline = self.page.link(f"✗ {subject} is {outcome(trace)}", choose, theme.bad)
+        rows = self._text.rows(trace)
+        rows += [("Error", styled(str(each.error), theme.bad)) for each in trace.stages.values() if each.error]
+        if (track := trace.track) is not None:
+            facts = [*fit_summary(track), counted(len(track.hits), "hit")]
+            if trace.settings.both_charges or track.charge > 0:
+                facts.append("positive" if track.charge > 0 else "negative")
+            rows.insert(0, ("Fit", styled(", ".join(facts) + ".", theme.text)))
+        cells = (f"<tr><td>{styled(label, theme.muted)}&nbsp;</td><td>{text}</td></tr>" for label, text in rows)
+        return [paragraph(f"<b>{headline}</b>"), f'<table cellspacing="0" cellpadding="1">{"".join(cells)}</table>']
+
+    def _cuts(self, trace: Trace, record: StageRecord) -> str:
+        """The failures of every step, then what passed at this one."""
+        failed = [check for each in trace.stages.values() for check in each.checks if not check.passed]
+        passed = [check for check in record.checks if check.passed]
+        title = f"cut at {record.stage.label}" if not failed or record.stage == trace.last_step else "cut"
+        return cut_table(title, failed + passed, self.session.theme, self._text.setting_link)
+
+    def _folder(self, name: str, title: str) -> str:
+        def toggle() -> None:
+            self._unfolded ^= {name}
+            self._write()
+
+        mark = "▾" if name in self._unfolded else "▸"
+        return paragraph(self.page.link(f"{mark} {title}", toggle, self.session.theme.accent))
+
+    def _true_track(self) -> list[str]:
+        fate, theme = self._diagnosis.fate, self.session.theme
+        if fate is None or not fate.passages or self.session.truth is None or fate.finding != self.session.finding:
+            return []
+        blocks = [self._folder("truth", "The true track, step by step")]
+        for passage in fate.passages if "truth" in self._unfolded else ():
+            title = f"true track at {passage.step.label}" + " (may fail)" * (not passage.is_fatal)
+            blocks.append(cut_table(title, passage.checks, theme, self._text.setting_link))
         return blocks
 
-    def _outside_window(self, trace: Trace, truth: Truth) -> str:
-        """The cut that ends such an event is seldom the one to blame."""
-        if trace.settings.p_min <= truth.p <= trace.settings.p_max:
-            return ""
-        words, name = ("It enters below", "p_min") if truth.p < trace.settings.p_min else ("It enters above", "p_max")
-        return f"{styled(words, self.session.theme.bad)} {self._setting_link(name, name)}"
-
-    def _cure(self, trace: Trace, check: Check) -> str:
-        theme, name = self.session.theme, check.setting
-        margin = abs(check.value - check.limit)
-        amount = f"{margin:.3g}" if margin < 999 else f"{margin:,.0f}"
-        words = f"{'Short' if check.relation == '≥' else 'Over'} by {amount} {check.unit}".strip()
-        is_measured = math.isfinite(margin) and getattr(trace.settings, name) == check.limit
-        parts = [styled(f"{words} ·" if is_measured else "Setting", theme.muted), self._setting_link(name, name)]
-        if (settings := just_passing(trace.settings, check)) is not None:
-            value = getattr(settings, name)
-            text = f"try {value_text(declaration_of(name), value)}".replace(" ", "\N{NO-BREAK SPACE}")
-            parts += [
-                styled("·", theme.muted),
-                self.page.link(text, partial(self.session.set_settings, settings), theme.accent),
-            ]
-        return paragraph(*parts)
-
-    def _setting_link(self, text: str, name: str) -> str:
-        return self.page.link(text, partial(self._experiment.setting_asked.emit, name), self.session.theme.accent)
+    def _notes(self, record: StageRecord) -> list[str]:
+        """A bound that was reached is never folded away."""
+        theme, bounds = self.session.theme, [str(bound) for bound in record.bounds]
+        notes = [note for note in record.notes if note not in bounds]
+        blocks = [paragraph(styled(bound, theme.text)) for bound in bounds]
+        blocks += [self._folder("notes", f"What {record.stage.label} did")] if notes else []
+        return blocks + [paragraph(styled(note, theme.muted)) for note in notes if "notes" in self._unfolded]
 
     def _stages(self, trace: Trace) -> str:
         theme = self.session.theme
-        titles = ["", "hits", *(("real lost", "backgr.", "wr. side") if self._audit else ("dropped", "restored"))]
-        rows = [_table_row([f"<small>{styled(title, theme.muted)}</small>" for title in titles])]
+        counts = ("real lost", "background", "wrong side") if self._audit else ("dropped", "restored")
+        rows = []
         for stage, record in trace.stages.items():
             ended = not trace.accepted and stage == trace.last_step
             choose = partial(self.session.set_stage, stage)
@@ -110,8 +133,8 @@ class EventStory(SessionPanel):
             for kind, hits in self._lists(stage).items():
                 link = self.page.link(_PADDING + str(len(hits)), partial(self._open, stage, kind), theme.accent)
                 cells.append(link if hits else styled("·", theme.muted))
-            rows.append(_table_row(cells, theme.grid if record is self.session.record else None))
-        return f'<table width="100%" cellspacing="0" cellpadding="0">{"".join(rows)}</table>'
+            rows.append(html_row(cells, theme.grid if record is self.session.record else None))
+        return html_table(("step", "hits", *counts), rows, theme)
 
     def _lists(self, stage: StepName) -> dict[str, list[int]]:
         """The hits behind each count. Those that this very stage dropped come first."""
@@ -147,33 +170,3 @@ class EventStory(SessionPanel):
         return paragraph(
             styled(f"{kind.capitalize()} at {stage.label}:", theme.muted), *links, styled(note, theme.muted)
         )
-
-    def _cuts(self, record: StageRecord) -> list[str]:
-        theme, blocks = self.session.theme, []
-        for check in record.checks:
-            mark = styled("✓", theme.good) if check.passed else styled("✗", theme.bad)
-            link = self._setting_link(check.setting, check.setting) if check.setting else ""
-            blocks.append(paragraph(mark, styled(str(check), theme.muted if check.passed else theme.text), link))
-        blocks += [paragraph(styled(note, theme.muted)) for note in record.notes]
-        return [paragraph(f"<b>{styled(f'At {record.stage.label}', theme.text)}</b>"), *blocks] if blocks else []
-
-
-def _truth_text(truth: Truth, track: Track | None) -> str:
-    real = truth.is_signal.sum()
-    text = f"Truth: {real} real hit{'' if real == 1 else 's'}, {truth.p:.2f} MeV/c on entry"
-    if np.isfinite(truth.hit_momentum).any():
-        text += f", {np.nanmin(truth.hit_momentum):.2f} at the last hit"
-    if track is None:
-        return f"{text}."
-    error = round(track.p - truth.p, 2)
-    verdict = f"is {abs(error):.2f} too {'high' if error > 0 else 'low'}" if error else "agrees"
-    return f"{text}; the fit {verdict}."
-
-
-def _table_row(cells: list[str], colour: str | None = None) -> str:
-    ground = f' bgcolor="{colour}"' if colour else ""
-    return (
-        f"<tr{ground}><td>{cells[0]}</td>"
-        + "".join(f'<td align="right">{cell}&nbsp;</td>' for cell in cells[1:])
-        + "</tr>"
-    )

@@ -1,29 +1,34 @@
 """Changes to the settings and to single hits, wherever in the window they are made, with undo. No widgets."""
 
-import math
 from collections.abc import Iterable
 
-from PyQt6.QtCore import QObject, pyqtSignal
+import numpy as np
+from PyQt6.QtCore import QObject, Qt, pyqtSignal
 
 from app.debug.history import History, Ruling, Trial, toggled
 from app.model.presets import nearest_preset
 from app.model.session import Session
-from recon import InputError, Overrides, Settings
-from recon.records.reasons import Check
+from recon import OtherTrack, Overrides, Settings
+from recon.diagnosis.tracks import closest_finding, refit_of
 
 
 class Experiment(QObject):
     changed = pyqtSignal()
     setting_asked = pyqtSignal(str)  # the user wants to edit this one
+    sweep_asked = pyqtSignal(str)  # or to see the run against its value
+    other_asked = pyqtSignal()  # the user has chosen another program's track
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.session = session
         self.history = History(self._trial)
         self._applying = False
+        self._refitted: Overrides | None = None  # the rulings of a refit whose trace is still to come
         session.settings_changed.connect(self._record)
         session.overrides_changed.connect(self._record)
         session.event_changed.connect(self._leave_event)
+        session.trace_changed.connect(self._keep_other_track)
+        session.trace_changed.connect(self._check_refit, Qt.ConnectionType.QueuedConnection)
 
     @property
     def preset_name(self) -> str:
@@ -31,7 +36,7 @@ class Experiment(QObject):
 
     @property
     def preset(self) -> Settings:
-        return Settings.for_geometry(self.session.geometry, self.preset_name)
+        return Settings.for_geometry(self.session.geometry, self.preset_name).with_steps(self.session.settings.steps)
 
     @property
     def can_reset(self) -> bool:
@@ -45,6 +50,40 @@ class Experiment(QObject):
         hits, overrides = frozenset(hits), self.session.overrides
         self.rule("down" if hits <= overrides.up or hits <= overrides.down else "up", hits)
 
+    def compare_with(self, other: OtherTrack | None) -> None:
+        """Choose another program's track, and the one of ours that is most like it."""
+        if other is not None and self.session.whole_trace is not None:
+            self.session.choose_finding(closest_finding(self.session.whole_trace, other))
+        self.session.choose_other_track(other)
+        self.other_asked.emit()
+
+    def refit(self, other: OtherTrack, *, forced: bool = False) -> None:
+        if self.session.current_event is not None:
+            self.compare_with(other)
+            rulings = refit_of(self.session.current_event, other, forced=forced)
+            self._refitted = None if forced or rulings == self.session.overrides else rulings
+            self.session.set_overrides(rulings)
+
+    def search_afresh(self) -> None:
+        self.session.set_overrides(Overrides())
+
+    def _check_refit(self) -> None:
+        """Where our search sees no helix in their hits, they are forced, which needs none."""
+        trace, other = self.session.whole_trace, self.session.other_track
+        if trace is not None and other is not None and trace.overrides == self._refitted == self.session.overrides:
+            self._refitted = None
+            if trace.helix is None:
+                self.refit(other, forced=True)
+            else:
+                self.session.choose_finding(closest_finding(trace, other))
+
+    def _keep_other_track(self) -> None:
+        """An event that is read again has copies of its tracks."""
+        chosen, event = self.session.other_track, self.session.current_event
+        if chosen is not None and event is not None and chosen not in event.other_tracks:
+            twins = (each for each in event.other_tracks if each.source == chosen.source and each.pdg == chosen.pdg)
+            self.session.choose_other_track(next((t for t in twins if np.array_equal(t.hits, chosen.hits)), None))
+
     def undo(self) -> None:
         self._apply(self.history.undo())
 
@@ -56,6 +95,7 @@ class Experiment(QObject):
 
     def toggle_pin(self) -> None:
         """Pin the result on screen; if it is the pinned one, let it go."""
+        self.session.choose_other_track(None)
         self.session.pin(None if self.session.pinned is self.session.trace else self.session.trace)
 
     @property
@@ -79,25 +119,3 @@ class Experiment(QObject):
     def _leave_event(self) -> None:
         self.history.forget_overrides()
         self._record()
-
-
-def just_passing(settings: Settings, check: Check) -> Settings | None:
-    """The settings with a failed cut moved to a round value that lets this event through, if they allow one."""
-    if not check.setting or getattr(settings, check.setting) != check.limit or not math.isfinite(check.value):
-        return None
-    step = 10.0 ** (math.floor(math.log10(abs(check.value) or 1)) - (2 if abs(check.value) >= 100 else 1))
-    if isinstance(getattr(settings, check.setting), int):
-        step = max(step, 1)
-    for outward in (0, 1):  # the second, should rounding leave the first a hair short
-        steps = (
-            math.floor(check.value / step) - outward
-            if check.relation == "≥"
-            else math.ceil(check.value / step) + outward
-        )
-        limit = float(f"{steps * step:.6g}")
-        if check._replace(limit=limit).passed:
-            break
-    try:
-        return settings.replace(**{check.setting: limit})
-    except InputError:
-        return None

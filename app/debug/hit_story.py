@@ -1,17 +1,19 @@
 """One hit: where it is, what made it, and what each stage did with it."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from itertools import groupby
 
 from app.debug.experiment import Experiment
 from app.debug.history import Ruling, rulings_on
-from app.debug.hit_text import origin_text, true_side_texts
+from app.debug.hit_text import origin_text, radii_now, side_text, true_side_texts
 from app.widgets.boxes import column_of, row_of
 from app.widgets.buttons import button
 from app.widgets.linked_text import LinkedText, paragraph, styled
 from app.widgets.session_panel import SessionPanel
 from recon import Event, Trace
+from recon.diagnosis.tracks import finding_name, holders, other_name, sides_by_hit, slice_number, slices_of_hit
 from recon.records.reasons import Action, Verdict
 
 _BUTTONS: dict[Ruling, tuple[str, str]] = {
@@ -20,9 +22,7 @@ _BUTTONS: dict[Ruling, tuple[str, str]] = {
     "up": ("Up", "Make the track pass this wire at larger u (S)"),
     "down": ("Down", "Make the track pass this wire at smaller u (S)"),
 }
-_HINT = (
-    "Point at a hit in any view to read its story. Click to hold it; click again for the next of those that overlap."
-)
+_HINT = "Point at a hit to read its story, click to hold it, or right-click for its menu."
 
 
 class HitStory(SessionPanel):
@@ -64,12 +64,16 @@ class HitStory(SessionPanel):
             self.page.write(paragraph(styled(_HINT, session.theme.muted)))
         else:
             verdicts = [] if session.trace is None else self._verdicts(session.trace, hit)
-            self.page.write(*self._facts(event, hit), *verdicts)
+            self.page.write(*self._facts(event, hit), *self._company(event, hit), *verdicts)
 
     def _facts(self, event: Event, hit: int) -> list[str]:
         theme, truth = self.session.theme, self.session.truth
         address = self.session.geometry.address(event.module[hit], event.view[hit], event.straw[hit])
-        facts = [f"radius {event.radius[hit]:.2f} mm"]
+        facts, radius = [] if event.time is None else [f"time {event.time[hit]:.1f} ns"], radii_now(self.session)[hit]
+        if math.isfinite(radius):
+            facts.append(f"radius {radius:.2f} mm" + " for this track's t₀" * event.is_timed)
+        elif not event.is_timed:
+            facts.append("no radius")
         for values, form in ((event.amplitude, "{:.1f} keV"), (event.along, "{:.0f} mm along the wire")):
             if values is not None and math.isfinite(values[hit]):
                 facts.append(form.format(values[hit]))
@@ -79,6 +83,26 @@ class HitStory(SessionPanel):
             colour = theme.signal if truth.is_signal[hit] else theme.muted
             told.append(styled(f"· truth: {', '.join(filter(None, known))}", colour))
         return [paragraph(f"<b>{styled(f'Hit {hit}', theme.text)}</b>", styled(address, theme.text), "<br>", *told)]
+
+    def _company(self, event: Event, hit: int) -> list[str]:
+        """Its time slices, and the other tracks that hold it."""
+        session, whole = self.session, self.session.whole_trace
+        parts: list[tuple[str, Callable[[], object]]] = []
+        if whole is None:
+            return []
+        for each in slices_of_hit(whole, hit):
+            text = f"in slice {slice_number(whole, each)} ({each.start:.0f} to {each.end:.0f} ns)"
+            parts.append((text, partial(session.choose_slice, each)))
+        for place in holders(whole, hit):
+            if place != session.finding:
+                parts.append((f"on {finding_name(whole, place)}", partial(session.choose_finding, place)))
+        for other in event.other_tracks:
+            if (side := sides_by_hit(other).get(hit)) is not None:
+                text = f"on the track of {other_name(event, other)}" + f" ({side_text(side)})" * bool(side)
+                parts.append((text, partial(self._experiment.compare_with, other)))
+        links = [self.page.link(text, target, session.theme.accent) for text, target in parts]
+        links += [styled("in no time slice", session.theme.muted)] * (event.is_timed and not links)
+        return [paragraph(styled(" · ", session.theme.muted).join(links))] if links else []
 
     def _verdicts(self, trace: Trace, hit: int) -> list[str]:
         """Stages that pass over a dropped hit for the same reason share a line."""

@@ -1,8 +1,9 @@
-"""Words for a hit's origin and side."""
+"""Words for a hit's origin, side and radius."""
 
 from app.model.session import Session
 from app.model.wording import ORIGIN_NAMES
 from recon import Origin
+from recon.base.arrays import Floats
 from recon.diagnosis.audit import true_sides
 
 
@@ -12,6 +13,13 @@ def origin_text(origin: Origin) -> str:
 
 def side_text(side: int) -> str:
     return "up" if side > 0 else "down" if side < 0 else ""
+
+
+def radii_now(session: Session) -> Floats:
+    """By hit. Radii that follow from times are those of the chosen step, and NaN before there is a t₀."""
+    record, event = session.record, session.current_event
+    assert event is not None
+    return event.radius if record is None or record.radii is None else record.radii
 
 
 def true_side_texts(session: Session) -> list[str]:

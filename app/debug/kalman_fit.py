@@ -57,9 +57,23 @@ class KalmanPlots(HitPlots):
         self.by_hit.addItem(self.points)
         self.filtered, self.smoothed = _Band(self.state), _Band(self.state)
         self._hit_key, self._state_key = Key(self.by_hit), Key(self.state)
+        self.playheads = [plot.addLine(x=1) for plot in (self.by_hit, self.state)]
+        self._playhead_label = pg.InfLineLabel(self.playheads[0], position=0.08, anchors=[(0, 0.5), (1, 0.5)])
         self.by_hit.getAxis("left").setWidth(42)
         self.state.getAxis("left").setWidth(62)
         self.state.setMouseEnabled(x=False, y=True)
+
+    def show_playback(self) -> None:
+        """A line at the hit that the filter, or on the way back the smoother, has reached."""
+        session, index = self.session, self.session.playback_index
+        colour = session.theme.text if session.smoothing else getattr(session.theme, session.playback.direction)
+        for line in self.playheads:
+            line.setVisible(index is not None)
+            line.setPen(pg.mkPen(colour, width=2, style=Qt.PenStyle.DashLine))
+            line.setValue((index or 0) + 1)
+        arrow = "→" if (session.playback.direction == "forward") != session.smoothing else "←"
+        self._playhead_label.setColor(colour)
+        self._playhead_label.setFormat(f"{'smoother' if session.smoothing else 'filter'} {arrow}")
 
     def show_quantity(self, fit: FilterPass, quantity: int, colour: str) -> None:
         theme, truth, event = self.session.theme, self.session.truth, self.session.current_event
@@ -126,6 +140,7 @@ class KalmanPanel(SessionPanel):
         self.follow(self._fill, session.trace_changed, session.visibility_changed)
         self.follow(self._plot, session.theme_changed, *choices)
         self.follow(partial(self._plot, afresh=False), session.playback_changed)
+        self.follow(self.plots.show_playback, session.playback_changed, session.trace_changed, session.theme_changed)
         self.follow(self._mark_assignment, session.assignment_changed)
         self.follow(self.plots.mark_focus, session.hover_changed, session.selection_changed)
 

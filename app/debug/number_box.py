@@ -49,12 +49,10 @@ class NumberBox(QAbstractSpinBox):
         return self.StepEnabledFlag.StepUpEnabled | self.StepEnabledFlag.StepDownEnabled
 
     def event(self, event: QEvent | None) -> bool:
-        # Once a value is entered, letters and Undo mean what they do in the rest of the window.
+        # Once a value is entered, Undo means what it does in the rest of the window.
         if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
             is_history = any(map(event.matches, (QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo)))
-            is_plain = not event.modifiers() & Qt.KeyboardModifier.ControlModifier
-            is_letter = is_plain and event.text().isalpha() and event.text() != "e"  # as in 1e-8
-            if self._edit is None and (is_history or is_letter):
+            if self._edit is None and is_history:
                 event.ignore()
                 return False
         return super().event(event)

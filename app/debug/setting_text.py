@@ -3,11 +3,8 @@
 import math
 
 from recon import InputError, Settings
+from recon.diagnosis.changes import declaration_of
 from recon.settings.declaration import Declaration, Value
-
-
-def declaration_of(name: str) -> Declaration:
-    return next(item for item in Settings.declarations() if item.name == name)
 
 
 def screen_unit(item: Declaration) -> str:
@@ -31,6 +28,14 @@ def from_screen(item: Declaration, shown: float) -> float:
     return value
 
 
+def parsed(item: Declaration, text: str) -> float:
+    try:
+        number = float(text.replace(",", ".").replace("−", "-").strip().removesuffix(screen_unit(item)))
+    except ValueError:
+        raise InputError(f"Setting {item.name} must be a number, not {text!r}") from None
+    return from_screen(item, number)
+
+
 def number_text(item: Declaration, value: float) -> str:
     return str(value) if isinstance(value, int) else f"{to_screen(item, value):.{4 if item.unit == 'rad' else 8}g}"
 
@@ -44,6 +49,20 @@ def value_text(item: Declaration, value: Value) -> str:
     return number_text(item, value) + (unit if unit in ("°", "") else f" {unit}")
 
 
+def setting_value_text(settings: Settings, name: str) -> str:
+    """A dash for the setting of a step that these lack."""
+    item = declaration_of(name, settings)
+    return "–" if item is None else value_text(item, getattr(settings, name))
+
+
+def change_text(settings: Settings, name: str, value: Value) -> str:
+    """For example "94 → 91 MeV/c"."""
+    item, old = declaration_of(name, settings), getattr(settings, name)
+    assert item is not None
+    before = value_text(item, old) if isinstance(old, bool | str) else number_text(item, old)
+    return f"{before} → {value_text(item, value)}"
+
+
 def range_text(item: Declaration) -> str:
     if item.limits is None:
         return ""
@@ -54,5 +73,6 @@ def range_text(item: Declaration) -> str:
 def help_text(item: Declaration) -> str:
     """What the setting does, its range, and its value in each preset."""
     facts = [f"Range {range_text(item)}"] if item.limits else []
-    facts += [f"tuned {value_text(item, item.tuned)}", f"paper {value_text(item, item.paper)}"]
+    presets = {"default": item.tuned} if "." in item.name else {"tuned": item.tuned, "paper": item.paper}
+    facts += [f"{name} {value_text(item, value)}" for name, value in presets.items()]
     return f"{item.help}\n{' · '.join(facts)}"

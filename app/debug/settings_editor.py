@@ -4,7 +4,7 @@ from collections.abc import Callable
 from html import escape
 
 from PyQt6.QtCore import QEvent, QObject, Qt, pyqtSignal
-from PyQt6.QtGui import QPalette
+from PyQt6.QtGui import QKeyEvent, QPalette
 from PyQt6.QtWidgets import (
     QApplication,
     QCheckBox,
@@ -13,19 +13,24 @@ from PyQt6.QtWidgets import (
     QHBoxLayout,
     QLineEdit,
     QScrollArea,
-    QSizePolicy,
     QToolButton,
     QVBoxLayout,
     QWidget,
 )
 
 from app.debug.number_box import NumberBox, stepped
-from app.debug.setting_text import from_screen, help_text, number_text, screen_unit, to_screen, value_text
-from app.widgets.text import plain_label, set_bold
+from app.debug.setting_text import from_screen, help_text, number_text, parsed, screen_unit, to_screen, value_text
+from app.widgets.text import ShortLabel, plain_label, set_bold
 from recon import InputError, Settings
 from recon.settings.declaration import Declaration, Value
+from recon.settings.user_step import parameter_of
 
 _REVERT_SIDE, _UNIT_WIDTH = 18, 34
+
+
+def _is_typing(event: QEvent) -> bool:
+    held = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.AltModifier
+    return isinstance(event, QKeyEvent) and not event.modifiers() & held and " " <= event.text() != "\x7f"
 
 
 class _Row:
@@ -33,8 +38,8 @@ class _Row:
 
     def __init__(self, item: Declaration, editor: "SettingsEditor") -> None:
         self.item = item
-        self.name = plain_label(item.name)
-        self.name.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.name = ShortLabel()
+        self.name.setText(parameter_of(item))
         self.unit = plain_label(screen_unit(item), wrap=True)
         self.unit.setFixedWidth(_UNIT_WIDTH)
         self.unit.setStyleSheet("font-size: 10px")
@@ -43,7 +48,9 @@ class _Row:
         self.revert.setAutoRaise(True)
         self.revert.setFixedSize(_REVERT_SIDE, _REVERT_SIDE)
         self.revert.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.revert.clicked.connect(lambda: editor.attempt(item, lambda: getattr(editor.baseline, item.name)))
+        self.revert.clicked.connect(
+            lambda: editor.attempt(item, lambda: getattr(editor.baseline, item.name, item.tuned))
+        )
         self.field: QCheckBox | QComboBox | NumberBox
         if isinstance(item.tuned, bool):
             self.field = QCheckBox()
@@ -55,20 +62,13 @@ class _Row:
             self.field.activated.connect(lambda place: editor.attempt(item, lambda: item.choices[place]))
         else:
             self.field = NumberBox()
-            self.field.typed.connect(lambda text: editor.attempt(item, lambda: self._parsed(text)))
+            self.field.typed.connect(lambda text: editor.attempt(item, lambda: parsed(item, text)))
             self.field.step_asked.connect(lambda steps: editor.attempt(item, lambda: self._stepped(editor, steps)))
         self.field.setFixedWidth(self.name.fontMetrics().horizontalAdvance("0" * 10) + 6)
         self.field.setObjectName(item.name)
         self.field.setAccessibleName(item.name)
         for widget in (self.name, self.field):
-            widget.setToolTip(f"<p>{escape(help_text(item))}</p>".replace("\n", "<br>"))
-
-    def _parsed(self, text: str) -> Value:
-        try:
-            number = float(text.replace(",", ".").replace("−", "-").strip().removesuffix(screen_unit(self.item)))
-        except ValueError:
-            raise InputError(f"Setting {self.item.name} must be a number, not {text!r}") from None
-        return from_screen(self.item, number)
+            widget.setToolTip(f"<p>{escape(item.name)}: {escape(help_text(item))}</p>".replace("\n", "<br>"))
 
     def _stepped(self, editor: "SettingsEditor", steps: int) -> Value:
         item = self.item
@@ -106,6 +106,7 @@ class SettingsEditor(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.settings = self.baseline = Settings()
+        self.current = ""  # the setting that last had the keyboard
         self.search = QLineEdit()
         self.search.setPlaceholderText("Search settings")
         self.search.setClearButtonEnabled(True)
@@ -113,14 +114,14 @@ class SettingsEditor(QWidget):
         self.search.returnPressed.connect(self._edit_best_match)
         self.only_changed = QCheckBox("Changed")
         self.only_changed.setToolTip("List only the settings that differ from the preset")
+        self.only_changed.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.only_changed.toggled.connect(self._filter)
         self.message = plain_label(wrap=True)
         self.message.hide()
-        self._rows = {item.name: _Row(item, self) for item in Settings.declarations()}
-        self._headings = {row.item.group: plain_label() for row in self._rows.values()}
-        self._nothing = plain_label("No setting matches.")
+        self._rows: dict[str, _Row] = {}
         self._scroll = QScrollArea()
         self._scroll.setWidgetResizable(True)
+        self._scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._scroll.setWidget(self._form())
 
         top = QHBoxLayout()
@@ -133,6 +134,9 @@ class SettingsEditor(QWidget):
         layout.addWidget(self.message)
 
     def _form(self) -> QWidget:
+        self._rows = {item.name: _Row(item, self) for item in self.settings.all_declarations()}
+        self._headings = {row.item.group: plain_label() for row in self._rows.values()}
+        self._nothing = plain_label("No setting matches.")
         form = QWidget()
         grid = QGridLayout(form)
         grid.setContentsMargins(4, 2, 0, 2)
@@ -156,12 +160,18 @@ class SettingsEditor(QWidget):
 
     def show_settings(self, settings: Settings, baseline: Settings) -> None:
         self.settings, self.baseline = settings, baseline
+        if settings.all_declarations() != tuple(row.item for row in self._rows.values()):  # the user's steps changed
+            if (old := self._scroll.takeWidget()) is not None:
+                old.deleteLater()
+            self._scroll.setWidget(self._form())
         for name, row in self._rows.items():
-            row.show_value(getattr(settings, name), getattr(baseline, name))
+            row.show_value(getattr(settings, name), getattr(baseline, name, row.item.tuned))
         self._filter()
 
     def reveal(self, name: str) -> None:
         """Scroll to a setting, ready for a new value to be typed."""
+        if name not in self._rows:
+            return
         self.search.clear()
         self.only_changed.setChecked(False)
         QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
@@ -208,9 +218,12 @@ class SettingsEditor(QWidget):
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         if isinstance(watched, QWidget) and event is not None:
-            if event.type() == QEvent.Type.FocusIn:
-                item = self._rows[watched.objectName()].item
-                self._say(f"{item.name}: {help_text(item)}")
+            if event.type() == QEvent.Type.FocusIn and (row := self._rows.get(watched.objectName())):
+                self.current = row.item.name
+                self._say(f"{row.item.name}: {help_text(row.item)}")
+            elif event.type() == QEvent.Type.ShortcutOverride and _is_typing(event):
+                event.accept()  # on a tick box too, where a digit would otherwise label the event
+                return True
             elif event.type() == QEvent.Type.Wheel and not watched.hasFocus():
                 # Scrolling the list must not change the settings that pass under the pointer.
                 event.ignore()

@@ -1,16 +1,14 @@
-"""The settings editor with its undo, pin, load and save, under the result that they give."""
+"""The settings editor with its undo, pin, load and save, on the side opposite the Inspector."""
 
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QKeyEvent
-from PyQt6.QtWidgets import QSizePolicy
 
 from app.debug.experiment import Experiment
 from app.debug.history import RULINGS
 from app.debug.settings_editor import SettingsEditor
 from app.model.source import paths_of
-from app.model.wording import why_empty
 from app.widgets.boxes import column_of, fill, row_of
 from app.widgets.buttons import button
 from app.widgets.session_panel import SessionPanel
@@ -30,11 +28,8 @@ class WhatIfPanel(SessionPanel):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.editor = SettingsEditor()
         self.editor.edited.connect(self.session.set_settings)
-        self.outcome, self.changes = plain_label(wrap=True), plain_label(wrap=True)
-        # Of fixed height, or the settings would jump from under the pointer with each result.
-        self.outcome.setFixedHeight(3 * self.fontMetrics().lineSpacing() + 2)
-        self.outcome.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.outcome.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.changes = plain_label(wrap=True)
+        self.sweep = button("Sweep", "Plot the run against the value of the last setting edited (Shift+Q)", self._sweep)
         self.undo = button("Undo", "Undo a change of settings or hits (Ctrl+Z)", experiment.undo)
         self.redo = button("Redo", "Redo it (Ctrl+Shift+Z)", experiment.redo)
         self.reset = button("Reset", "Back to the preset, with no hit masked or forced (Shift+W)", experiment.reset)
@@ -43,9 +38,20 @@ class WhatIfPanel(SessionPanel):
         save = button("Save…", "Write the TOML file that --settings reads (Shift+S)", self.ask_to_save)
         buttons = row_of(self.undo, self.redo, self.reset, pin, None, load, save)
         buttons.setSpacing(0)
-        fill(self, column_of(self.outcome, buttons, self.changes, self.editor, stretch=self.editor))
+        fill(
+            self,
+            column_of(
+                buttons, row_of(self.changes, self.sweep, stretch=self.changes), self.editor, stretch=self.editor
+            ),
+        )
         self.follow(self._show_changes, experiment.changed)
-        self.follow(self._show_outcome, self.session.trace_changed, self.session.theme_changed)
+
+    def begin_search(self) -> None:
+        self.editor.search.setFocus()
+        self.editor.search.selectAll()
+
+    def _sweep(self) -> None:
+        self._experiment.sweep_asked.emit(self.editor.current)
 
     def _show_changes(self) -> None:
         experiment, settings = self._experiment, self.session.settings
@@ -58,14 +64,6 @@ class WhatIfPanel(SessionPanel):
         ruled = len(frozenset().union(*(getattr(self.session.overrides, ruling) for ruling in RULINGS)))
         parts = [f"Preset {experiment.preset_name}", f"{changed} changed" if changed else "unchanged"]
         self.changes.setText(", ".join(parts + [f"{ruled} hit{'s' * (ruled > 1)} overruled"] * bool(ruled)))
-
-    def _show_outcome(self) -> None:
-        trace, theme = self.session.trace, self.session.theme
-        self.outcome.setText(
-            why_empty(self.session) if trace is None else f"{'✓' if trace.accepted else '✗'} {trace.reason}"
-        )
-        colour = theme.muted if trace is None else theme.good if trace.accepted else theme.bad
-        self.outcome.setStyleSheet(f"color: {colour}")
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         if event is not None and event.key() == Qt.Key.Key_Escape and not self.hasFocus():
@@ -82,7 +80,7 @@ class WhatIfPanel(SessionPanel):
             self._shell.attempt(lambda: self._save(path))
 
     def _load(self, path: Path) -> None:
-        self.session.set_settings(load_settings(path, geometry=self.session.geometry))
+        self.session.adopt_settings(load_settings(path, geometry=self.session.geometry))
         self._shell.notify(f"Loaded the settings in {path.name}.")
 
     def _save(self, path: Path) -> None:

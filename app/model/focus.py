@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from PyQt6.QtCore import QObject, pyqtBoundSignal, pyqtSignal
+from PyQt6.QtCore import QObject, QPoint, pyqtBoundSignal, pyqtSignal
 
 from recon import Helix, Trajectory
 from recon.records.other_track import OtherTrack
@@ -56,6 +56,7 @@ class Focus(QObject):
     time_window_changed = pyqtSignal()
     other_track_changed = pyqtSignal()
     hit_clicked = pyqtSignal(int)  # every click on a hit in a view, also on the selected one
+    hit_menu_requested = pyqtSignal(int, QPoint)  # a right click on a hit, and where on the screen
     fly_requested = pyqtSignal(int)  # zoom down to this hit
     home_requested = pyqtSignal()  # zoom out to the whole tracker
 

@@ -55,6 +55,11 @@ class Picker:
         self._session.select(hit)
         self._session.hit_clicked.emit(hit)
 
+    def ask_menu(self, hits: list[int], on_screen: QPointF) -> None:
+        if hits:
+            selected = self._session.selected
+            self._session.hit_menu_requested.emit(selected if selected in hits else hits[0], on_screen.toPoint())
+
     def double_click(self, hits: list[int], fly: Callable[[int], None]) -> bool:
         if hits:
             hit = self._meant if self._meant in hits and self._meant is not None else hits[0]

@@ -93,6 +93,8 @@ class HitPlotCanvas(PlotCanvas):
         still = self._pressed is not None and (event.position() - self._pressed).manhattanLength() < 5
         if still and event.button() == Qt.MouseButton.LeftButton:
             self._picker.click(self.hits_at(event.position()), event.position())
+        elif still and event.button() == Qt.MouseButton.RightButton:
+            self._picker.ask_menu(self.hits_at(event.position()), event.globalPosition())
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self._pressed = None  # the release that follows is no click

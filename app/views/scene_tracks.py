@@ -66,8 +66,8 @@ class TrackLayer:
         if session.candidate is not None:
             self._add_candidate(session.candidate)
         if session.highlight.curve is not None:
-            self._track(session.highlight.curve, Stroke(colour, 1.2, dashed=True), "behind the verdict")
-        self.badge(session.highlight.hits, Mark("ring", colour, 6), "behind the verdict")
+            self._track(session.highlight.curve, Stroke(colour, 1.2, dashed=True), "what decided it")
+        self.badge(session.highlight.hits, Mark("ring", colour, 6), "what decided it")
 
     def badge(self, hits: Iterable[int], mark: Mark, label: str, wire_alpha: float = 0.8) -> None:
         known = np.array([hit for hit in hits if 0 <= hit < len(self.hits) and self.scene.shown[hit]], int)

@@ -210,6 +210,8 @@ class View(Painted):
         clicked, self.pointer = self.pointer is not None and not self._dragging, None
         if event is not None and clicked and event.button() == Qt.MouseButton.LeftButton:
             self._picker.click(self.hits_at(event.position()), event.position())
+        elif event is not None and clicked and event.button() == Qt.MouseButton.RightButton:
+            self._picker.ask_menu(self.hits_at(event.position()), event.globalPosition())
 
     def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
         if event is not None and not self._picker.double_click(self.hits_at(event.position()), self.fly_to):

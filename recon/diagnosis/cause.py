@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon.base.arrays import Ints, Mask
+from recon.base.arrays import Floats, Ints, Mask
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.kernels.finding.helices import Parameters
 from recon.kernels.finding.helix_scan import TURN_RATES, scan_helix
+from recon.kernels.tables import field_gradient
 from recon.records.event import Truth
 from recon.records.helix import Helix, graded
 from recon.records.reasons import Check
@@ -30,7 +31,7 @@ _HELP = {
     HITS_DROPPED: "A step dropped so many real hits that no helix could be found.",
 }
 _SEARCHES = (Stage.CALORIMETER, Stage.TRACKER)
-_WINDOWS = ("p_min", "p_max", "pitch_min", "pitch_max")
+WINDOWS = ("p_min", "p_max", "pitch_min", "pitch_max")
 _BOUNDED = (Status.CALORIMETER_SEARCH_BOUND, Status.TRACKER_SEARCH_BOUND)
 # A fit is of the true track if this share of its hits is real, and of all of it if it has this share of the real ones.
 _MOSTLY, _NEARLY_ALL = 0.6, 0.8
@@ -42,6 +43,7 @@ class Passage(NamedTuple):
     step: StepName
     checks: tuple[Check, ...]
     is_fatal: bool = True  # failing here ends it
+    is_search: bool = False
 
     @property
     def failure(self) -> Check | None:
@@ -100,10 +102,28 @@ def follow_truth(trace: Trace, truth: Truth | None = None, *, to_the_end: bool =
     if is_followed and own.track is not None and held.sum() >= _NEARLY_ALL * real.sum():
         return ending
     with np.errstate(all="ignore"):
-        replay = _Replay(own, truth)
+        replay = _Replay(own, real, _turn_rates(truth, own))
         passages = tuple(replay.passages(to_the_end and not is_followed))
     fate = _first_death(own, passages, is_followed) or ending
     return fate._replace(finding=place, helix=replay.helix, passages=passages)
+
+
+def follow_track(trace: Trace, hits: Ints) -> tuple[Passage, ...]:
+    """Any track's way through the steps up to the last search, under the trace's settings."""
+    own = np.isin(np.arange(len(trace.event)), hits)
+    with np.errstate(all="ignore"):
+        return tuple(_Replay(trace, own, TURN_RATES).passages(to_the_end=False))
+
+
+def _turn_rates(truth: Truth, trace: Trace) -> Floats:
+    """Those that the true helix can have. Wires alone can give a track that kinks the wrong sense of turning."""
+    ratio = np.abs(TURN_RATES * truth.entry_momentum[2]) / (MOMENTUM_PER_MM_TESLA * trace.geometry.field)
+    is_near = (ratio > 0.85) & (ratio < 1.6)  # it turns faster as it loses energy
+    rates, (x, y, z) = TURN_RATES[is_near] if is_near.any() else TURN_RATES, truth.hit_position[truth.is_signal].T
+    turn_z, spread = graded(z, field_gradient(trace.geometry))
+    points = [np.broadcast_arrays(turn_z, angle, value / spread, 1.0) for angle, value in ((0, x), (np.pi / 2, y))]
+    helix = scan_helix(np.hstack(points), rates)
+    return rates if helix is None else helix[4] * np.linspace(0.98, 1.02, 5)
 
 
 def _named(trace: Trace) -> str:
@@ -126,12 +146,16 @@ def _first_death(own: Trace, passages: tuple[Passage, ...], is_followed: bool) -
     for passage in passages:
         if (check := passage.failure) is not None:
             # Where part of the true track was found, its road has done no harm; a window can still have cut it short.
-            if not is_followed or passage is not passages[-1] or check.setting in _WINDOWS:
+            if not is_followed or not passage.is_search or check.setting in WINDOWS:
                 return Fate(check.setting or HITS_DROPPED, 0, passage.step, check)
             return None
-        if passage.step == own.last_step and passage.step not in _SEARCHES:
+        if passage.step == own.last_step and (not passage.is_search or own.status is Status.ERROR_IN_ADDED_STEP):
             return None
-        if not is_followed and passage.step in (own.last_step, Stage.TRACKER):
+        if (
+            not is_followed
+            and passage.is_search
+            and (passage.step == own.last_step or passage.step != Stage.CALORIMETER)
+        ):
             name = "combinations_max" if own.status in _BOUNDED else NO_SEED
             return Fate(name if passage.step == own.last_step or own.helix is None else WRONG_HELIX, 0, passage.step)
     return None
@@ -140,8 +164,8 @@ def _first_death(own: Trace, passages: tuple[Passage, ...], is_followed: bool) -
 class _Replay:
     """The steps again, with the true helix as each search's only candidate."""
 
-    def __init__(self, trace: Trace, truth: Truth) -> None:
-        self._trace, self._truth = trace, truth
+    def __init__(self, trace: Trace, is_real: Mask, rates: Floats) -> None:
+        self._trace, self._is_real, self._rates = trace, is_real, rates
         context = Context(trace.event.as_measured(), trace.geometry, trace.settings, trace.overrides, False)
         self._attempt = Attempt(context)
         self.helix: Helix | None = None
@@ -149,15 +173,16 @@ class _Replay:
 
     @property
     def _real(self) -> Mask:
-        return self._truth.is_signal[self._attempt.context.index]
+        return self._is_real[self._attempt.context.index]
 
     def passages(self, to_the_end: bool) -> Iterator[Passage]:
         steps = {step.name: step for step in STEPS}
+        finders = [step.name for step in self._trace.settings.steps if step.is_finder]
         for name in self._trace.steps:
             attempt, outcome = self._attempt, None
-            if name in _SEARCHES:
+            if name in _SEARCHES or name in finders:
                 yield self._judged(name)
-                if self._parameters is None or (name == Stage.TRACKER and not to_the_end):
+                if self._parameters is None or (name != Stage.CALORIMETER and not to_the_end):
                     return
                 continue
             if name in steps:
@@ -184,7 +209,7 @@ class _Replay:
         """If they are too few, it names the setting that dropped most of the others."""
         real, context = self._real, self._attempt.context
         check = context.at_least("real hits left", np.count_nonzero(real & self._attempt.kept), "matches_min")
-        if check.passed or self._truth.is_signal.sum() < check.limit:
+        if check.passed or self._is_real.sum() < check.limit:
             return check
         if context.is_timed and real.sum() < check.limit:
             return check._replace(quantity="real hits in any time slice", setting="slice_significance_min")
@@ -197,12 +222,12 @@ class _Replay:
     def _judged(self, step: StepName) -> Passage:
         attempt, context, from_calorimeter = self._attempt, self._attempt.context, step == Stage.CALORIMETER
         settings = context.settings
-        self._parameters = helix = self._parameters or self._true_helix()
+        self._parameters = helix = self._parameters or helix_through(context, self._real, self._rates)
         if helix is None:
             return Passage(step, (Check("real hits that fix a helix", 0, "≥", 1, "", "matches_min"),))
         self.helix = context.helix(helix)
         if from_calorimeter and not context.has_calorimeter:
-            return Passage(step, (), is_fatal=False)
+            return Passage(step, (), is_fatal=False, is_search=True)
         search = GivenHelices(context, [helix], attempt.kept, attempt.admitted, from_calorimeter)
         road = [check for each in search.candidates for check in search.checks(each).values()]
         if not from_calorimeter:
@@ -210,17 +235,4 @@ class _Replay:
             attempt.kept = attempt.kept & (context.offsets(helix, settings.tracker_road) < settings.tracker_road)
         checks = (*window_checks(settings, self.helix), *road)
         shown = tuple(check for check in checks if not (check.passed and context.is_off(check)))
-        return Passage(step, shown, is_fatal=settings.calorimeter_required or not from_calorimeter)
-
-    def _true_helix(self) -> Parameters | None:
-        context, truth = self._attempt.context, self._truth
-        ratio = np.abs(TURN_RATES * truth.entry_momentum[2]) / (MOMENTUM_PER_MM_TESLA * context.geometry.field)
-        is_near = (ratio > 0.85) & (ratio < 1.6)  # it turns faster as it loses energy
-        rates = TURN_RATES[is_near] if is_near.any() else TURN_RATES
-        # Wires alone can give a track that kinks the wrong sense of turning.
-        x, y, z = truth.hit_position[truth.is_signal].T
-        turn_z, spread = graded(z, context.gradient)
-        points = [np.broadcast_arrays(turn_z, angle, value / spread, 1.0) for angle, value in ((0, x), (np.pi / 2, y))]
-        if (through_points := scan_helix(np.hstack(points), rates)) is not None:
-            rates = through_points[4] * np.linspace(0.98, 1.02, 5)
-        return helix_through(context, self._real, rates)
+        return Passage(step, shown, is_fatal=settings.calorimeter_required or not from_calorimeter, is_search=True)

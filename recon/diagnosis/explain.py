@@ -1,14 +1,24 @@
 """A trace in words, and as plain data."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from recon.base.errors import InputError
 from recon.base.event_name import EventName
+from recon.diagnosis.tracks import (
+    closest_finding,
+    compare_hits,
+    finding_name,
+    holders,
+    other_name,
+    slice_number,
+    slices_of_hit,
+)
 from recon.records.event import Origin
 from recon.records.other_track import OtherTrack
 from recon.records.reasons import Action, Verdict
-from recon.records.trace import Trace
+from recon.records.trace import TimeSlice, Trace
 
 
 def _number(value: float) -> float | None:
@@ -24,12 +34,33 @@ def _last_drop(trace: Trace, story: list[Verdict]) -> tuple[str, str]:
     return trace.last_step.value, f"no track was fitted. {trace.reason}"
 
 
+def drift_radius(whole: Trace, hit: int) -> float:
+    """As measured, or as the first track that holds the hit makes it of its time; else NaN."""
+    for place in holders(whole, hit):
+        if (track := whole.findings[place].track) is not None and track.radii is not None:
+            return float(track.radii[track.hits == hit][0])
+    return float(whole.event.radius[hit])
+
+
+def _track_places(whole: Trace, findings: list[int]) -> list[int]:
+    """From places in `findings` to places in `tracks`."""
+    return [sum(each.track is not None for each in whole.findings[:place]) for place in findings]
+
+
+def _slice_place(whole: Trace, time_slice: TimeSlice | None) -> int | None:
+    number = slice_number(whole, time_slice)
+    return None if number is None else number - 1
+
+
 def explain_hit(trace: Trace, hit: int) -> dict[str, Any]:
     event = trace.event
     if not 0 <= hit < len(event):
         raise InputError(f"Event {event.number} has no hit {hit}: it has {len(event)} hits, counted from 0")
     story, on_track = trace.story(hit), trace.track is not None and hit in trace.track.hits
-    entry: dict[str, Any] = {"index": hit, "on_track": on_track}
+    entry: dict[str, Any] = {"index": hit, "on_track": on_track, "tracks": _track_places(trace, holders(trace, hit))}
+    if event.time is not None:
+        entry["time"], entry["radius"] = _number(event.time[hit]), _number(drift_radius(trace, hit))
+        entry["slices"] = [_slice_place(trace, each) for each in slices_of_hit(trace, hit)]
     if not on_track:
         entry["stage"], entry["reason"] = _last_drop(trace, story)
     entry["story"] = [
@@ -58,12 +89,42 @@ def explain_event(trace: Trace) -> dict[str, Any]:
         "reason": trace.reason,
         "p": None if track is None else _number(track.p),
         "p_err": None if track is None else _number(track.p_err),
+        "tracks": [_track(trace, finding) for finding in trace.findings if finding.track is not None],
+        "slices": [_slice(trace, time_slice) for time_slice in trace.slices],
         "hits": [explain_hit(trace, hit) for hit in range(len(trace.event))],
-        "other_tracks": [_other_track(other) for other in trace.event.other_tracks],
+        "other_tracks": [_other_track(trace, other) for other in trace.event.other_tracks],
     }
 
 
-def _other_track(track: OtherTrack) -> dict[str, Any]:
+def _track(whole: Trace, finding: Trace) -> dict[str, Any]:
+    track = finding.track
+    assert track is not None
+    return {
+        "accepted": finding.accepted,
+        "status": int(finding.status),
+        "reason": finding.reason,
+        **{name: _number(getattr(track, name)) for name in ("p", "p_err", "t0", "t0_err", "chi2")},
+        "ndf": int(track.ndf),
+        "charge": int(track.charge),
+        "slice": _slice_place(whole, finding.time_slice),
+        "hit_index": track.hits.tolist(),
+        "hit_side": track.sides.tolist(),
+    }
+
+
+def _slice(whole: Trace, time_slice: TimeSlice) -> dict[str, Any]:
+    own = [each for each in whole.findings if each.time_slice and each.time_slice.start == time_slice.start]
+    return {
+        "start": _number(time_slice.start),
+        "end": _number(time_slice.end),
+        "hits": len(time_slice.hits),
+        "reason": own[0].reason if own else "Its track is that of another slice.",
+    }
+
+
+def _other_track(whole: Trace, track: OtherTrack) -> dict[str, Any]:
+    place = closest_finding(whole, track)
+    compared = compare_hits(whole.findings[place], track)
     return {
         "source": track.source,
         "pdg": int(track.pdg),
@@ -72,16 +133,44 @@ def _other_track(track: OtherTrack) -> dict[str, Any]:
         "t0": _number(track.t0),
         "hit_index": track.hits.tolist(),
         "hit_side": None if track.sides is None else track.sides.tolist(),
+        "our_track": _track_places(whole, [place])[0] if len(compared.shared) else None,
+        **{name: hits.tolist() for name, hits in compared._asdict().items()},
     }
 
 
-def describe_event(trace: Trace) -> str:
-    """The outcome, then each stage with its hits, notes and cuts."""
-    lines = [f"Event {EventName.of(trace.event).shortened()}, {len(trace.event)} hits. {trace.reason}"]
-    for other in trace.event.other_tracks:
-        known = f", {other.p:.2f} MeV/c" * (_number(other.p) is not None) + f", PDG {other.pdg}" * bool(other.pdg)
-        shared = f", {trace.on_track[other.hits].sum()} of them on ours" * (trace.track is not None)
-        lines.append(f"A track of {other.source}: {len(other.hits)} hits{shared}{known}")
+def _finding_line(whole: Trace, place: int) -> str:
+    finding = whole.findings[place]
+    facts, track, time_slice = [finding_name(whole, place).capitalize()], finding.track, finding.time_slice
+    if track is not None:
+        facts += [f"charge {track.charge:+d}"] + [f"t₀ = {track.t0:.1f} ± {track.t0_err:.1f} ns"] * whole.event.is_timed
+        facts += [f"in slice {slice_number(whole, time_slice)}"] if time_slice else []
+        facts += [] if finding.accepted else [f"p = {track.p:.2f} MeV/c"]
+    elif time_slice is not None:
+        facts.append(f"{time_slice.start:.0f} to {time_slice.end:.0f} ns, {len(time_slice.hits)} hits")
+    return f"{', '.join(facts)}. {finding.reason}"
+
+
+def _other_line(whole: Trace, other: OtherTrack) -> str:
+    place = closest_finding(whole, other)
+    ours, line = whole.findings[place].track, f"A track of {other.source}: {len(other.hits)} hits"
+    compared = compare_hits(whole.findings[place], other)
+    line += f", {other.p:.2f} MeV/c" * math.isfinite(other.p) + f", PDG {other.pdg}" * bool(other.pdg)
+    if ours is None or not len(compared.shared):
+        return f"{line}. No track of ours shares a hit with it."
+    line += f". Our {finding_name(whole, place)}, of {ours.p:.2f} MeV/c, shares {len(compared.shared)}"
+    for words, hits in zip(("only ours", "only theirs", "on opposite sides"), compared[1:], strict=True):
+        line += f"; {words}: {', '.join(map(str, hits.tolist()))}" * bool(len(hits))
+    return f"{line}."
+
+
+def describe_event(trace: Trace, diagnosis: Sequence[str] = ()) -> str:
+    """The outcome with these further lines, every track, then each stage of the best with its hits, notes and cuts."""
+    lines = [f"Event {EventName.of(trace.event).shortened()}, {len(trace.event)} hits. {trace.reason}", *diagnosis]
+    if len(trace.findings) > 1 or trace.time_slice:
+        lines += ["", *(_finding_line(trace, place) for place in range(len(trace.findings)))]
+    lines += [_other_line(trace, other) for other in trace.event.other_tracks]
+    if len(trace.findings) > 1:
+        lines += ["", f"The steps of {finding_name(trace, 0)}:"]
     for stage, record in trace.stages.items():
         changes = f"{record.dropped.sum()} dropped, {record.restored.sum()} restored"
         lines += ["", f"{stage.label}: {record.hits_out.sum()} hits ({changes})"]
@@ -93,14 +182,21 @@ def describe_event(trace: Trace) -> str:
 
 
 def describe_hit(trace: Trace, hit: int) -> str:
-    """A hit's address, radius and truth, then the verdict of each stage."""
-    event, entry = trace.event, explain_hit(trace, hit)
-    lines = [
-        f"Event {event.number}, hit {hit}: module {event.module[hit]}, view {event.view[hit]}, "
-        f"straw {event.straw[hit]}, drift radius {event.radius[hit]:.2f} mm"
-    ]
+    """A hit's address, time, radius and truth, then the verdict of each stage on the way to the track that holds it."""
+    event, entry, radius = trace.event, explain_hit(trace, hit), drift_radius(trace, hit)
+    facts = [trace.geometry.address(event.module[hit], event.view[hit], event.straw[hit])]
+    facts += [] if event.time is None else [f"time {event.time[hit]:.1f} ns"]
+    facts += [f"drift radius {radius:.2f} mm"] if math.isfinite(radius) else []
+    facts += [f"in slice {slice_number(trace, each)}" for each in slices_of_hit(trace, hit)]
+    lines = [f"Event {event.number}, hit {hit}: {', '.join(facts)}"]
     if event.truth is not None and event.truth.origin[hit] in set(Origin) - {Origin.UNKNOWN}:
         lines[0] += f" (truth: {Origin(event.truth.origin[hit]).name.lower().replace('_', ' ')})"
-    lines += [f"  {verdict}" for verdict in trace.story(hit)]
-    lines.append(f"{'On' if entry['on_track'] else 'Off'} the track. {trace.reason}")
+    in_slice = [n for n, each in enumerate(trace.findings) if each.time_slice and hit in each.time_slice.hits]
+    place = next(iter(holders(trace, hit) + in_slice), 0)
+    lines += [f"  {verdict}" for verdict in trace.findings[place].story(hit)]
+    if len(trace.findings) == 1:
+        lines.append(f"{'On' if entry['on_track'] else 'Off'} the track. {trace.reason}")
+    else:
+        lines.append(f"{'On a track' if entry['tracks'] else 'On no track'}. {_finding_line(trace, place)}")
+    lines += [f"On a track of {other_name(event, other)}." for other in event.other_tracks if hit in other.hits]
     return "\n".join(lines)

@@ -53,7 +53,6 @@ class HelixSearch(ABC):
     """One search for helices, seeded from the `usable` hits. A finder is a subclass, and searches as it is made."""
 
     shows_score: ClassVar[bool]
-    score_setting = "score_min"
 
     def __init__(self, context: Context, usable: Mask, worth: Floats, from_calorimeter: bool, room: int) -> None:
         settings, chambers = context.settings, len(context.detector.chambers)
@@ -134,7 +133,7 @@ class HelixSearch(ABC):
             quantity = f"{whose}probability of {matched} matches in {crossed} crossings"
             checks[flaws.IMPROBABLE] = context.at_least(quantity, candidate["probability"], "probability_min")
         if self.shows_score or candidate["flaw"] == flaws.LOW_SCORE:
-            checks[flaws.LOW_SCORE] = context.at_least(f"{whose}score", candidate["score"], self.score_setting)
+            checks[flaws.LOW_SCORE] = context.at_least(f"{whose}score", candidate["score"], "score_min")
         if candidate["flaw"] == flaws.OUTSIDE_WINDOWS:
             checks[flaws.OUTSIDE_WINDOWS] = self._window_missed(candidate, whose)
         if self.matches_calorimeter:

@@ -67,8 +67,6 @@ class StereoSearch(HelixSearch):
         # Most second searches, and most slices that no cluster points to, hold no track.
         is_likely = earlier is not None or (attempt.is_first and (context.has_calorimeter or not attempt.time_slice))
         bound = "combinations_max" if is_likely else "spare_combinations_max"
-        if not is_likely and settings.spare_score_min > settings.score_min:
-            context = context.with_settings(score_min=settings.spare_score_min, second_look_evidence=-1000)
         search = cls(context, attempt.kept, worth, False, earlier.rivals() if earlier else None, bound=bound)
         if earlier is not None and search.best_score < settings.convincing_score:
             search = search._again(attempt.trusted, settings.convincing_score, "all hits that passed Compton")
@@ -85,7 +83,6 @@ class StereoSearch(HelixSearch):
             seeding = attempt.kept if context.has_calorimeter else attempt.admitted
             search = search._again(seeding, doubtful, "seeds from the dropped hits too", starts=starts)
         search.usable = attempt.trusted
-        search.score_setting = "score_min" if context is attempt.context else "spare_score_min"
         return search
 
     def _again(

@@ -1,0 +1,119 @@
+"""The cause, the cure and its price, as the Inspector words them."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from app.debug.cut_table import sentence
+from app.debug.diagnosis import Diagnosis
+from app.debug.experiment import Experiment
+from app.debug.setting_text import change_text
+from app.model.wording import counted
+from app.widgets.linked_text import LinkedText, styled
+from recon import Trace, Track, Truth
+from recon.diagnosis.tracks import finding_name
+
+if TYPE_CHECKING:
+    from recon.study.figures import Comparison
+
+# A true track that loses more than this in the tracker fits no one helix, MeV/c.
+_LARGE_LOSS = 3.0
+
+
+class DiagnosisText:
+    """Rows of a label and its text."""
+
+    def __init__(self, page: LinkedText, experiment: Experiment, diagnosis: Diagnosis) -> None:
+        self._page, self._experiment, self._diagnosis = page, experiment, diagnosis
+        self._session = experiment.session
+
+    def setting_link(self, text: str, name: str, colour: str | None = None) -> str:
+        edit = partial(self._experiment.setting_asked.emit, name)
+        return self._page.link(text, edit, colour or self._session.theme.accent)
+
+    def rows(self, trace: Trace) -> list[tuple[str, str]]:
+        truth, rows = self._session.truth, []
+        if truth is not None and math.isfinite(truth.p):
+            rows.append(("Truth", styled(truth_text(truth, trace.track), self._session.theme.muted)))
+        rows.append(("Cause", self._cause(trace)))
+        if not trace.accepted and trace.stages:
+            rows += [("Cure", self._cure(trace)), ("Price", self._price())]
+        return [(label, text) for label, text in rows if text]
+
+    def _link(self, text: str, target: Callable[[], object]) -> str:
+        return self._page.link(text.replace(" ", "\N{NO-BREAK SPACE}"), target, self._session.theme.accent)
+
+    def _cause(self, trace: Trace) -> str:
+        session, fate, theme = self._session, self._diagnosis.fate, self._session.theme
+        if fate is None or session.truth is None or session.whole_trace is None:
+            return "" if trace.accepted or trace.failed_check else styled(trace.reason, theme.text)
+        if fate.finding != session.finding:
+            there = self._link(
+                finding_name(session.whole_trace, fate.finding), partial(session.choose_finding, fate.finding)
+            )
+            return f"{styled('This is not the true track. See', theme.text)} {there}"
+        if not fate.cause:
+            return ""
+        if fate.step is None or fate.check is None:
+            return styled(str(fate), theme.text)
+        where = self._link(fate.step.label, partial(session.set_stage, fate.step))
+        setting = self.setting_link(fate.check.setting, fate.check.setting) if fate.check.setting else ""
+        told = styled(f": {sentence(fate.check)}.", theme.text)
+        return f"{styled('The true track dies at', theme.text)} {where}{told} {setting}"
+
+    def _cure(self, trace: Trace) -> str:
+        cure, theme = self._diagnosis.cure, self._session.theme
+        if cure is None:
+            return styled("Trying other settings…", theme.muted)
+        if cure.finding is None or cure.finding.track is None:
+            return styled(f"None: {cure.remark}.", theme.muted)
+        lines = [
+            f"{self.setting_link(name, name)} {_unbroken(styled(change_text(trace.settings, name, value), theme.text))}"
+            for name, value in cure.changes.items()
+        ]
+        track = cure.finding.track
+        result = f"Tried: accepted with {len(track.hits)} hits, p = {track.p:.2f} ± {track.p_err:.2f} MeV/c."
+        apply = self._link("Apply (Q)", partial(self._session.set_settings, trace.settings.replace(**cure.changes)))
+        sweep = self._link("Sweep", partial(self._experiment.sweep_asked.emit, next(iter(cure.changes))))
+        return "<br>".join([*lines, f"{styled(result, theme.muted)} <b>{apply}</b> {styled('·', theme.muted)} {sweep}"])
+
+    def _price(self) -> str:
+        session, events = self._session, len(self._session.file or ())
+        if self._diagnosis.cured_settings is None or events < 2:
+            return ""
+        price = self._diagnosis.price
+        if price.obstacle:
+            return f"{styled(price.obstacle, session.theme.muted)} {self._link('Work it out', price.insist)}"
+        if price.comparison is None:
+            return styled("Waiting for the background run…", session.theme.muted)
+        lines = price_lines(price.comparison, events, session.truth_visible)
+        return "<br>".join(styled(line, session.theme.text) for line in lines)
+
+
+def _unbroken(html: str) -> str:
+    return f'<b style="white-space:nowrap">{html}</b>'
+
+
+def price_lines(price: "Comparison", events: int, with_truth: bool) -> list[str]:
+    done = int(price.compared.sum())
+    scope = f"of {events:,} events" if done == events else f"of {done:,} events so far"
+    lines = [f"{price.gained.sum():,} gained and {price.lost.sum():,} lost, {scope}"]
+    for name, words in (("high_tail", "High tail"), ("low_tail", "Low tail")):
+        before, after = (figures[name].value for figures in (price.before, price.after))
+        if with_truth and math.isfinite(before + after):
+            lines.append(f"{words} {before:.2%} → {after:.2%} of tracks")
+    return lines
+
+
+def truth_text(truth: Truth, track: Track | None) -> str:
+    text = f"{counted(int(truth.is_signal.sum()), 'real hit')}, {truth.p:.2f} MeV/c on entry"
+    if track is not None:
+        error = round(track.p - truth.p, 2)
+        text += f"; the fit is {abs(error):.2f} too {'high' if error > 0 else 'low'}" if error else "; the fit agrees"
+    known = truth.hit_momentum[np.isfinite(truth.hit_momentum)]
+    if len(known) and (loss := truth.p - known.min()) > _LARGE_LOSS:
+        text += f". It loses {loss:.1f} MeV/c in the tracker, so no one helix fits it"
+    return f"{text}."

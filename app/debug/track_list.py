@@ -1,0 +1,95 @@
+"""The event's tracks, its time slices that gave none, and other programs' tracks. Hidden if there is only one."""
+
+import math
+
+from PyQt6.QtCore import Qt
+
+from app.debug.experiment import Experiment
+from app.widgets.table import Column, Table
+from recon import OtherTrack, Trace
+from recon.diagnosis.tracks import finding_name, other_name
+
+_ROWS_SEEN = 5
+_CHARGES = {-1: " −", 1: " +"}
+_PARTICLES = {11: " e⁻", -11: " e⁺", 13: " μ⁻", -13: " μ⁺"}
+_Row = tuple[str, float, float, int, str]
+
+
+class TrackList(Table):
+    def __init__(self, experiment: Experiment) -> None:
+        super().__init__(sortable=False)
+        self._experiment, self._session = experiment, experiment.session
+        self.signals = self._session.trace_changed, self._session.other_track_changed
+        self._listed: Trace | None = None
+        self._places: list[int | OtherTrack] = []  # by row: a place in `findings`, or another program's track
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.chosen.connect(self._choose)
+        self.opened.connect(self._open)
+        self.hide()
+
+    def refresh(self) -> None:
+        session, whole = self._session, self._session.whole_trace
+        if whole is not self._listed:
+            self._listed = whole
+            self._list(whole)
+        self.setVisible(len(self._places) > 1)
+        ours, theirs = (
+            next((n for n, at in enumerate(self._places) if at == it), None)
+            for it in (session.finding, session.other_track)
+        )
+        self.select(ours if theirs is None else theirs)
+        self.light(() if theirs is None else (ours,))
+
+    def _list(self, whole: Trace | None) -> None:
+        if whole is None:
+            self._places = []
+            return
+        # Tracks come before the slices that gave none, which are many.
+        fitted = [place for place, each in enumerate(whole.findings) if each.track is not None or place == 0]
+        failed = [place for place in range(len(whole.findings)) if place not in fitted]
+        failed.sort(key=lambda place: getattr(whole.findings[place].time_slice, "start", 0))
+        self._places = [*fitted, *whole.event.other_tracks, *failed]
+        rows = [_our_row(whole, at) if isinstance(at, int) else _their_row(whole, at) for at in self._places]
+        names, momenta, times, hits, outcomes = zip(*rows, strict=True)
+        columns = [
+            Column(
+                "track", names, help="With the sign of its charge. Double-click to narrow the views to its time slice."
+            ),
+            Column("p", momenta, ".2f", "Momentum entering the tracker, MeV/c"),
+            Column("t₀", times, ".0f", "When it enters the tracker, or where the slice starts, ns"),
+            Column("hits", hits),
+            Column("fate", outcomes, help="✓ accepted, or ✗ and the step at which it was lost"),
+        ]
+        if not any(map(math.isfinite, times)):
+            del columns[2]
+        self.fill(columns, {row for row, text in enumerate(outcomes) if text != "✓"})
+        shown = min(len(rows), _ROWS_SEEN)
+        self.setFixedHeight(self.horizontalHeader().sizeHint().height() + shown * self.rowHeight(0) + 4)
+
+    def _choose(self, row: int) -> None:
+        if isinstance(place := self._places[row], int):
+            self._session.choose_other_track(None)
+            self._session.choose_finding(place)
+        else:
+            self._experiment.compare_with(place)
+
+    def _open(self) -> None:
+        if (trace := self._session.trace) is not None:
+            self._session.choose_slice(trace.time_slice)
+
+
+def _our_row(whole: Trace, place: int) -> _Row:
+    finding, name = whole.findings[place], finding_name(whole, place)
+    fate = "✓" if finding.accepted else f"✗ {finding.last_step.label}"
+    if (track := finding.track) is not None:
+        return name + _CHARGES[track.charge], track.p, track.t0, len(track.hits), fate
+    if (time_slice := finding.time_slice) is not None:
+        return name, math.nan, time_slice.start, len(time_slice.hits), fate
+    return name, math.nan, math.nan, 0, fate
+
+
+def _their_row(whole: Trace, other: OtherTrack) -> _Row:
+    name = other_name(whole.event, other)
+    name = name if len(name) < 11 else f"{name[:5]}…{name[-2:]}"
+    kind = _PARTICLES.get(other.pdg) or _CHARGES.get(other.charge, "")
+    return name + kind, float(other.p), float(other.t0), len(other.hits), "✓" if other.accepted else "✗"

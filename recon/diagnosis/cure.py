@@ -1,0 +1,207 @@
+"""Finds, by trying, the smallest change of settings after which a lost event's track is accepted. It reads no truth.
+
+Scouts first find the track and judge it. A change is a cure only if the track that it lets through is that one.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from recon.diagnosis.cause import WINDOWS, follow_track
+from recon.diagnosis.changes import Changes, applied, declaration_of, just_passing, rounded, variations, with_room
+from recon.diagnosis.scout import Sighting, sightings
+from recon.records.trace import Trace
+from recon.settings import Settings
+from recon.settings.declaration import Declaration
+from recon.steps.pipeline import reconstruct
+
+MOST_CHANGES = 3
+SECONDS = 1.8  # of processor time
+# Once there is a cure, a smaller one is sought until this share of the time is spent.
+_POLISH = 0.5
+# No try counts for more than this, s, since a first one loads or compiles kernels.
+_LONGEST_TRY = 0.2
+_SAME_MOMENTUM = 0.5  # MeV/c
+_HALVINGS = 3
+_TRIES_OF_A_CUT = 6
+# To bend the material would let a track through by misdescribing it. A quality cut is moved only when it fails.
+_NOT_VARIED = ("Material", "Quality")
+
+
+class Cure(NamedTuple):
+    """The outcome of the search. `changes` is empty if nothing worked."""
+
+    changes: Changes
+    finding: Trace | None  # the accepted track that they gave; not recorded
+    tries: int
+    remark: str = ""  # why there is no cure
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def find_cure(
+    trace: Trace, finding: Trace | None = None, *, seconds: float = SECONDS, tick: Callable[[], object] = lambda: None
+) -> Cure:
+    """`finding` keeps the search to its time slice. `tick` is called before each try, and may raise to end it."""
+    if finding.accepted if finding else trace.accepted:
+        return Cure({}, None, 0, "the track is accepted as it is")
+    if not trace.hits_out:
+        return Cure({}, None, 0, "the event cannot be used")
+    return _Search(trace, finding, seconds, tick).cure()
+
+
+def _share(first: Trace, second: Trace) -> float:
+    """Of the second's hits, those that are on the first."""
+    return 0.0 if first.track is None or second.track is None else float(first.on_track[second.track.hits].mean())
+
+
+class _Search:
+    def __init__(self, trace: Trace, finding: Trace | None, seconds: float, tick: Callable[[], object]) -> None:
+        self._trace, self._settings, self._event = trace, trace.settings, trace.event.as_measured()
+        self._slice = finding.time_slice if finding else None
+        self._left, self._reserve, self._tick = seconds, seconds * (1 - _POLISH), tick
+        self._tried: dict[Settings, Trace] = {trace.settings: trace}
+        self._tries = 0
+        self._seen: list[Sighting] = []
+        self._best = Cure({}, None, 0)
+
+    def cure(self) -> Cure:
+        with suppress(_OutOfTime):
+            for sighting in sightings(self._trace, lambda settings: self._run(settings, True), self._is_sought):
+                self._seen = sorted([*self._seen, sighting], key=lambda each: -each.finding.evidence)
+                if self._seen[0].is_whole:
+                    break
+            if self._seen and not self._seen[0].doubt:
+                self._try_starts()
+        return self._best._replace(tries=self._tries, remark="" if self._best.changes else self._remark())
+
+    def _remark(self) -> str:
+        if not self._seen:
+            return "no track is found even with the cuts thrown open"
+        track, doubt = self._seen[0].track, self._seen[0].doubt
+        doubt = doubt or f"no change of {MOST_CHANGES} settings or fewer that was tried lets it through"
+        return (
+            f"with the cuts thrown open there is a track of {len(track.hits)} hits and {track.p:.1f} MeV/c, but {doubt}"
+        )
+
+    def _is_sought(self, finding: Trace) -> bool:
+        assert finding.track is not None
+        if any(known.accepted and _share(known, finding) > 0.5 for known in self._trace.findings):
+            return False
+        return self._slice is None or np.isin(finding.track.hits, self._slice.hits).mean() > 0.5
+
+    def _run(self, settings: Settings, record: bool = False) -> Trace:
+        self._tick()
+        if self._left < (self._reserve if self._best.changes else 0):
+            raise _OutOfTime
+        start, trace = time.thread_time(), self._trace
+        result = reconstruct(self._event, trace.geometry, settings, overrides=trace.overrides, record=record)
+        self._left -= min(time.thread_time() - start, _LONGEST_TRY)
+        self._tries += 1
+        return result
+
+    def _outcome(self, changes: Changes) -> Trace | None:
+        """The finding that is nearest the scouts' track."""
+        if (settings := applied(self._settings, changes)) is None:
+            return None
+        if settings not in self._tried:
+            self._tried[settings] = self._run(settings)
+        hits = self._seen[0].track.hits
+        return max(
+            self._tried[settings].findings,
+            key=lambda each: (each.on_track[hits].sum(), sum(kept[hits].sum() for kept in each.hits_out.values())),
+        )
+
+    def _is_right(self, finding: Trace) -> bool:
+        sighted = self._seen[0]
+        if finding.track is None or _share(sighted.finding, finding) < 0.75:
+            return False
+        return abs(finding.track.p - sighted.track.p) <= _SAME_MOMENTUM
+
+    def _works(self, changes: Changes) -> bool:
+        """Keeps them as the cure if so."""
+        finding = self._outcome(changes)
+        if finding is None or not finding.accepted or not self._is_right(finding):
+            return False
+        self._best = Cure(changes, finding, 0)
+        return True
+
+    def _try_starts(self) -> None:
+        for start in self._starts():
+            most = len(self._best.changes) - 1 if self._best.changes else MOST_CHANGES
+            if most == 0:
+                return
+            if len(start) <= most and self._follow_cuts(start, most):
+                self._trim(start)
+
+    def _follow_cuts(self, changes: Changes, most: int) -> bool:
+        """Move each cut that fails just far enough, for as long as the track is the right one."""
+        for _ in range(_TRIES_OF_A_CUT):
+            if self._works(changes):
+                return True
+            finding = self._outcome(changes)
+            if finding is None or finding.failed_check is None or (finding.track and not self._is_right(finding)):
+                return False
+            moved = changes | just_passing(finding.settings, finding.failed_check)
+            if moved == changes or len(moved) > most:
+                return False
+            changes = moved
+        return False
+
+    def _trim(self, guessed: Changes) -> None:
+        """Leave out what was guessed and is not needed, and take the rest back towards where it was."""
+        for name in guessed:
+            if len(self._best.changes) > 1:
+                self._works({other: value for other, value in self._best.changes.items() if other != name})
+        for name in [name for name in guessed if name in self._best.changes and self._asked.get(name) != guessed[name]]:
+            item, failing = declaration_of(name, self._settings), getattr(self._settings, name)
+            if item is None or item.choices or isinstance(failing, bool):
+                continue
+            for _ in range(_HALVINGS):
+                middle = rounded(item, (failing + self._best.changes[name]) / 2)
+                if not self._works(self._best.changes | {name: middle}):
+                    failing = middle
+
+    @cached_property
+    def _asked(self) -> Changes:
+        """What the scouts' track needs to pass the searches' cuts."""
+        finding, changes = self._outcome({}), {}
+        for passage in follow_track(finding or self._trace, self._seen[0].track.hits):
+            for check in passage.checks if passage.is_fatal and passage.is_search else ():
+                changes |= {} if check.passed else with_room(self._settings, check)
+        return changes
+
+    def _starts(self) -> Iterator[Changes]:
+        """First what the checks point to, then what the scouts did otherwise, then each setting in turn."""
+        asked, settings = self._asked, self._settings
+        windows = {name: value for name, value in asked.items() if name in WINDOWS}
+        yield from (windows, {}, *({name: value} for name, value in asked.items()), asked)
+        ways = [each.way for each in self._seen if each.way and self._is_right(each.finding)]
+        leads = [{name: value} for way in ways for name, value in way.items()]
+        scouts, items = self._seen[0].finding.settings.changes_from(settings), self._by_promise()
+        leads += [{item.name: scouts[item.name]} for item in items if item.name in scouts and item.group != "Quality"]
+        leads = [lead for lead in leads if applied(settings, lead) not in (None, settings)]
+        # Where the search found nothing, its cuts must open whatever else is changed.
+        ended = self._outcome({})
+        base = asked if ended is not None and ended.helix is None and len(asked) < MOST_CHANGES else windows
+        yield from (base | lead for lead in (*leads, *ways))
+        for item in items:
+            if item.group not in _NOT_VARIED:
+                yield from (base | {item.name: value} for value in variations(item, getattr(settings, item.name)))
+        yield from (windows | first | second for first, second in combinations(leads, 2))
+
+    def _by_promise(self) -> list[Declaration]:
+        """The settings, the user's own first, then those declared nearest to the one that ended the event."""
+        ended = self._outcome({})
+        items = list(self._settings.all_declarations())
+        names = [item.name for item in items]
+        failed = ended.failed_check.setting if ended and ended.failed_check else ""
+        place = names.index(failed) if failed in names else len(names)
+        return sorted(items, key=lambda item: abs(names.index(item.name) - place) * ("." not in item.name))

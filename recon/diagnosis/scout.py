@@ -1,0 +1,100 @@
+"""Looks for a lost event's track with the cuts thrown open, and judges without truth whether to believe it."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from recon.diagnosis.changes import Changes, applied
+from recon.records.trace import Trace
+from recon.records.track import Track
+from recon.settings import Settings
+
+# What the user says about the file, which holds for the scouts too.
+_INPUTS = ("use_along", "use_amplitude", "amplitude_max", "charge")
+# Ways in which a search misses a track.
+_WAYS: tuple[Changes, ...] = (
+    {},
+    {"compton_rule": "off"},
+    {"miss_penalty": 0.2},
+    {"restore_road": 40.0, "pickup_road": 15.0},
+    {"use_calorimeter": False},
+    {"seed_fits": 100, "seed_share": 1.0, "convincing_score": 1000.0},
+    {"tracker_road": 20.0, "fit_reach": 25.0, "restore_road": 25.0},
+    {"p_min": 45.0, "p_max": 140.0, "pitch_min": 0.5, "pitch_max": 1.3, "approach_max": 400.0},
+    {"both_charges": True},
+    {"slice_significance_min": 0.5, "slice_energy_min": 20.0, "slices_max": 40},
+)
+# Background alone seldom gives this much evidence.
+_EVIDENCE = 25.0
+_FEWEST_HITS = 10
+# The fit must put this much of its probability within so many MeV/c of its momentum.
+_SURE, _NEAR = 0.7, 1.0
+# More silent straws than this before the first hit mean that the track was another before it kinked.
+_SILENT_AT_ENTRY = 2
+
+
+class Sighting(NamedTuple):
+    finding: Trace
+    way: Changes
+
+    @property
+    def track(self) -> Track:
+        assert self.finding.track is not None
+        return self.finding.track
+
+    @property
+    def doubt(self) -> str:
+        """Why it is not to be believed; empty if it is."""
+        if self.finding.evidence < _EVIDENCE or len(self.track.hits) < _FEWEST_HITS:
+            return "it could well be made of background"
+        if _silent_at_entry(self.finding) > _SILENT_AT_ENTRY:
+            return "straws before its first hit are silent, so it may have entered with another momentum"
+        if _chance_near(self.track) < _SURE:
+            return f"its momentum is not known to {_NEAR:g} MeV/c"
+        return ""
+
+    @property
+    def is_whole(self) -> bool:
+        """No other way of searching is likely to do better."""
+        silent = self.track.silent_straws
+        return not self.doubt and silent is not None and len(silent) <= 2 and self.finding.evidence > 2 * _EVIDENCE
+
+
+def _silent_at_entry(finding: Trace) -> int:
+    track, event = finding.track, finding.event
+    if track is None or track.silent_straws is None or not event.has_all_hits:
+        return 0
+    first, z = track.hits[0], finding.geometry.wire_z
+    return int(np.sum(z[tuple(track.silent_straws.T)] < z[event.module[first], event.view[first], event.straw[first]]))
+
+
+def _chance_near(track: Track) -> float:
+    if (each := track.explanations) is None or not len(each.p):
+        return math.erf(_NEAR / (math.sqrt(2) * max(track.p_err, 1e-9)))
+    erf, width = np.vectorize(math.erf), math.sqrt(2) * np.maximum(each.p_err, 1e-9)
+    inside = erf((track.p + _NEAR - each.p) / width) - erf((track.p - _NEAR - each.p) / width)
+    return float(each.probability @ inside / 2)
+
+
+def _open_settings(trace: Trace) -> Settings:
+    """The detector's own tuning, with every quality cut at the loose end of its range."""
+    tuned, changes = Settings.for_geometry(trace.geometry), {name: getattr(trace.settings, name) for name in _INPUTS}
+    for item in tuned.declarations():
+        if item.group == "Quality" and item.limits and item.name.endswith(("_min", "_max")):
+            changes[item.name] = item.limits[item.name.endswith("_max")]
+    changes |= {"p_min": min(tuned.p_min, trace.settings.p_min), "p_max": max(tuned.p_max, trace.settings.p_max)}
+    return tuned.replace(**changes, score_min=-3.0, calorimeter_match=2000.0)
+
+
+def sightings(trace: Trace, run: Callable[[Settings], Trace], is_sought: Callable[[Trace], bool]) -> Iterator[Sighting]:
+    """The best track that each way of searching gives. `run` must record."""
+    opened = _open_settings(trace)
+    for way in _WAYS:
+        settings = applied(opened, way)
+        if settings is None or (way and settings == opened) or ("slices_max" in way and not trace.event.is_timed):
+            continue
+        fitted = [finding for finding in run(settings).findings if finding.track is not None and is_sought(finding)]
+        if fitted:
+            yield Sighting(max(fitted, key=lambda finding: finding.evidence), way)

@@ -1,0 +1,92 @@
+"""The tracks of one event among each other: ours by name, and another program's against ours, hit by hit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from recon.base.arrays import Ints
+from recon.records.event import Event
+from recon.records.other_track import OtherTrack
+from recon.records.overrides import Overrides
+from recon.records.trace import TimeSlice, Trace
+from recon.records.track import Track
+
+
+class HitComparison(NamedTuple):
+    """Hit indices, ascending."""
+
+    shared: Ints
+    only_ours: Ints
+    only_theirs: Ints
+    other_side: Ints  # shared hits whose wire the two pass on opposite sides
+
+
+def slice_number(whole: Trace, time_slice: TimeSlice | None) -> int | None:
+    """From 1, in order of time."""
+    starts = [each.start for each in whole.slices]
+    return None if time_slice is None else starts.index(time_slice.start) + 1
+
+
+def slices_of_hit(whole: Trace, hit: int) -> list[TimeSlice]:
+    return [each for each in whole.slices if hit in each.hits]
+
+
+def finding_name(whole: Trace, place: int) -> str:
+    """Tracks count from 1, the best first. A slice that gave none goes by its own number."""
+    finding = whole.findings[place]
+    if finding.track is not None:
+        return f"track {sum(each.track is not None for each in whole.findings[: place + 1])}"
+    return "no track" if finding.time_slice is None else f"slice {slice_number(whole, finding.time_slice)}"
+
+
+def other_name(event: Event, other: OtherTrack) -> str:
+    siblings = [each for each in event.other_tracks if each.source == other.source]
+    return f"{other.source} {siblings.index(other) + 1}" if len(siblings) > 1 and other in siblings else other.source
+
+
+def holders(whole: Trace, hit: int) -> list[int]:
+    """The places in `findings` of the tracks that hold this hit."""
+    return [place for place, each in enumerate(whole.findings) if each.track is not None and hit in each.track.hits]
+
+
+def valid_hits(event: Event, other: OtherTrack) -> Ints:
+    """Without any that a script has numbered beyond the event."""
+    return np.unique(other.hits[(other.hits >= 0) & (other.hits < len(event))])
+
+
+def sides_by_hit(track: Track | OtherTrack | None) -> dict[int, int]:
+    """0 where no side was chosen, or none is told."""
+    if track is None:
+        return {}
+    sides = np.zeros_like(track.hits) if track.sides is None else track.sides
+    return dict(zip(track.hits.tolist(), sides.tolist(), strict=False))
+
+
+def compare_hits(ours: Trace, other: OtherTrack) -> HitComparison:
+    our_sides, their_sides = sides_by_hit(ours.track), sides_by_hit(other)
+    our_hits, their_hits = np.array(sorted(our_sides), np.int64), valid_hits(ours.event, other)
+    shared = np.intersect1d(our_hits, their_hits)
+    flipped = np.array([our_sides[hit] * their_sides.get(hit, 0) < 0 for hit in shared.tolist()], bool)
+    return HitComparison(shared, np.setdiff1d(our_hits, shared), np.setdiff1d(their_hits, shared), shared[flipped])
+
+
+def closest_finding(whole: Trace, other: OtherTrack) -> int:
+    """The place of our track that shares most of its hits, or else of the try that kept most of them."""
+    hits = valid_hits(whole.event, other)
+    ranks = [
+        (int(each.on_track[hits].sum()), sum(int(kept[hits].sum()) for kept in each.hits_out.values()))
+        for each in whole.findings
+    ]
+    return ranks.index(max(ranks))
+
+
+def refit_of(event: Event, other: OtherTrack, *, forced: bool = False) -> Overrides:
+    """The rulings that give our fit its hits and no others. If `forced`, it must keep them all, on their sides."""
+    hits = frozenset(valid_hits(event, other).tolist())
+    sides = sides_by_hit(other) if forced else {}
+    return Overrides(
+        masked=frozenset(range(len(event))) - hits,
+        forced=hits if forced else frozenset(),
+        up=frozenset(hit for hit in hits if sides.get(hit, 0) > 0),
+        down=frozenset(hit for hit in hits if sides.get(hit, 0) < 0),
+    )
