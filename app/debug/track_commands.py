@@ -37,7 +37,7 @@ def add_track_commands(shell: Shell, experiment: Experiment) -> None:
         if event is not None:
             experiment.refit(other)
             shell.notify(
-                f"Our filter gets the {len(other.hits)} hits of {other_name(event, other)} alone. Alt+O searches afresh."
+                f"Our filter gets the {len(other.hits)} hits of {other_name(event, other)}. Alt+O searches afresh."
             )
 
     def show_comparison() -> None:

@@ -48,6 +48,10 @@ class Loader(QObject):
         self._engine.cancel()
         self._traces.clear()
 
+    def remember(self, position: int, trace: Trace) -> None:
+        """Answer with this trace whenever its settings are asked for."""
+        self._traces[Request(position, trace.settings, trace.overrides)] = trace
+
     def fetch(self, request: Request, neighbours: Iterable[Request]) -> None:
         """Answer `request` through the signals, then prepare its neighbours."""
         self._wanted, self._neighbours = request, list(neighbours)

@@ -132,6 +132,15 @@ class Session(OnScreen):
             self.go_to(position or 0)
         self.busy_changed.emit()
 
+    def set_trace(self, file: EventSource, trace: Trace) -> None:
+        """Show a file whose first event has been reconstructed already, and this very result."""
+        self.set_file(file)
+        self._loader.use(file)  # which forgets the request just made
+        self._loader.remember(0, trace)
+        self._overrides[0] = trace.overrides
+        self.set_settings(trace.settings)
+        self.go_to(0)
+
     def show_trace(self, trace: Trace) -> None:
         """Show a finished result at once, in a session that has no file."""
         self.geometry, self.settings = trace.geometry, trace.settings

@@ -26,7 +26,6 @@ SECONDS = 1.8  # of processor time
 _POLISH = 0.5
 # No try counts for more than this, s, since a first one loads or compiles kernels.
 _LONGEST_TRY = 0.2
-_SAME_MOMENTUM = 0.5  # MeV/c
 _HALVINGS = 3
 _TRIES_OF_A_CUT = 6
 # To bend the material would let a track through by misdescribing it. A quality cut is moved only when it fails.
@@ -78,14 +77,14 @@ class _Search:
                 self._seen = sorted([*self._seen, sighting], key=lambda each: -each.finding.evidence)
                 if self._seen[0].is_whole:
                     break
-            if self._seen and not self._seen[0].doubt:
+            if self._seen and not self._seen[0].doubt(self._seen):
                 self._try_starts()
         return self._best._replace(tries=self._tries, remark="" if self._best.changes else self._remark())
 
     def _remark(self) -> str:
         if not self._seen:
             return "no track is found even with the cuts thrown open"
-        track, doubt = self._seen[0].track, self._seen[0].doubt
+        track, doubt = self._seen[0].track, self._seen[0].doubt(self._seen)
         doubt = doubt or f"no change of {MOST_CHANGES} settings or fewer that was tried lets it through"
         return (
             f"with the cuts thrown open there is a track of {len(track.hits)} hits and {track.p:.1f} MeV/c, but {doubt}"
@@ -120,10 +119,7 @@ class _Search:
         )
 
     def _is_right(self, finding: Trace) -> bool:
-        sighted = self._seen[0]
-        if finding.track is None or _share(sighted.finding, finding) < 0.75:
-            return False
-        return abs(finding.track.p - sighted.track.p) <= _SAME_MOMENTUM
+        return self._seen[0].is_same(finding)
 
     def _works(self, changes: Changes) -> bool:
         """Keeps them as the cure if so."""

@@ -1,7 +1,7 @@
 """Looks for a lost event's track with the cuts thrown open, and judges without truth whether to believe it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +30,14 @@ _WAYS: tuple[Changes, ...] = (
 _EVIDENCE = 25.0
 _FEWEST_HITS = 10
 # The fit must put this much of its probability within so many MeV/c of its momentum.
-_SURE, _NEAR = 0.7, 1.0
-# More silent straws than this before the first hit mean that the track was another before it kinked.
+_SURE, _NEAR = 0.75, 1.0
+# So many silent straws before the first hit mean that the track was another before it kinked.
 _SILENT_AT_ENTRY = 2
+# A track with so many silent straws is believed only if two ways of searching find it.
+_SILENT = 4
+# A helix that kinks, and misses the beam by more than this, mm, has lost energy before it was measured.
+_OFF_TARGET = 90.0
+_SAME_MOMENTUM, _SAME_HITS = 0.5, 0.75
 
 
 class Sighting(NamedTuple):
@@ -44,22 +49,36 @@ class Sighting(NamedTuple):
         assert self.finding.track is not None
         return self.finding.track
 
-    @property
-    def doubt(self) -> str:
+    def is_same(self, finding: Trace) -> bool:
+        """Whether that finding has this track, with much the same momentum."""
+        if finding.track is None or self.finding.on_track[finding.track.hits].mean() < _SAME_HITS:
+            return False
+        return abs(finding.track.p - self.track.p) <= _SAME_MOMENTUM
+
+    def doubt(self, others: Sequence["Sighting"] = ()) -> str:
         """Why it is not to be believed; empty if it is."""
-        if self.finding.evidence < _EVIDENCE or len(self.track.hits) < _FEWEST_HITS:
+        track, helix = self.track, self.finding.helix
+        is_alone = not any(self.is_same(other.finding) for other in others if other is not self)
+        is_patchy = is_alone and self._silent >= _SILENT
+        if self.finding.evidence < _EVIDENCE or len(track.hits) < _FEWEST_HITS or is_patchy:
             return "it could well be made of background"
-        if _silent_at_entry(self.finding) > _SILENT_AT_ENTRY:
+        if _silent_at_entry(self.finding) >= _SILENT_AT_ENTRY:
             return "straws before its first hit are silent, so it may have entered with another momentum"
-        if _chance_near(self.track) < _SURE:
+        if track.kinks and helix and abs(math.hypot(helix.x0, helix.y0) - helix.radius) > _OFF_TARGET:
+            return "it kinks and does not point back to the target, so it may have entered with another momentum"
+        if _chance_near(track) < _SURE:
             return f"its momentum is not known to {_NEAR:g} MeV/c"
         return ""
 
     @property
+    def _silent(self) -> int:
+        silent = self.track.silent_straws
+        return 0 if silent is None or not self.finding.event.has_all_hits else len(silent)
+
+    @property
     def is_whole(self) -> bool:
         """No other way of searching is likely to do better."""
-        silent = self.track.silent_straws
-        return not self.doubt and silent is not None and len(silent) <= 2 and self.finding.evidence > 2 * _EVIDENCE
+        return not self.doubt() and self._silent <= 2 and self.finding.evidence > 2 * _EVIDENCE
 
 
 def _silent_at_entry(finding: Trace) -> int:

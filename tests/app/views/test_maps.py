@@ -141,7 +141,7 @@ def changes_every_view(make_view, change):
 def test_the_selection_and_a_highlight_light_up_everywhere(make_view, shown):
     assert changes_every_view(make_view, lambda: shown.select(int(shown.trace.track.hits[3])))
     assert changes_every_view(make_view, lambda: shown.set_highlight((1, 2), shown.trace.helix))
-    assert "behind the verdict" in labels(shown)
+    assert "what decided it" in labels(shown)
 
 
 def test_a_candidate_shows_its_seed_road_and_crossings(make_view, shown):
