@@ -22,8 +22,8 @@ class PlotCanvas(pg.GraphicsLayoutWidget):
         self._plots: list[pg.PlotItem] = []
         self.setAntialiasing(True)
         self.ci.setContentsMargins(2, 4, 6, 0)
-        session.theme_changed.connect(self._dress)
-        self._dress()
+        session.theme_changed.connect(self._apply_theme)
+        self._apply_theme()
 
     def add_plot(self, x_label: str, y_label: str, **place: Any) -> pg.PlotItem:
         """`place` goes to pyqtgraph's `addPlot`: row, col and so on."""
@@ -35,24 +35,16 @@ class PlotCanvas(pg.GraphicsLayoutWidget):
             axis.setLabel(label or None)
             axis.setStyle(tickLength=3, maxTickLevel=1)
         self._plots.append(plot)
-        self._dress()
+        self._apply_theme()
         return plot
 
     def picture(self) -> QImage:
         return self.grab().toImage()
 
-    def settle(self) -> None:
-        """Lay the plots out now, where no event loop will."""
-        for _ in range(2):
-            for plot in self._plots:
-                plot.layout.activate()
-            self.ci.layout.activate()
-            self.scene().prepareForPaint()
-
     def paint_on(self, painter: QPainter) -> None:
         paint_graphics_view(self, painter)
 
-    def _dress(self) -> None:
+    def _apply_theme(self) -> None:
         theme = self.session.theme
         self.setBackground(theme.canvas)
         for plot in self._plots:

@@ -1,6 +1,7 @@
 """Puts the tracks into a scene. Ours, the pinned one, the true ones and another program's all go through `_track`."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterable
 from functools import lru_cache
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from app.model.session import Session
+from app.theme import Theme
 from app.views.scene import Curve, Group, HitWires, Markers, Path, Prediction, Scene, Sides, Timing
 from app.views.sketch import Mark, Stroke
 from recon import Event, Geometry, Helix, Stage, Track, Trajectory
@@ -31,6 +33,10 @@ def _true_trajectories(event: Event, geometry: Geometry) -> list[Trajectory | No
     assert event.truth is not None
     truths = map(event.truth.of_particle, range(min(len(event.truth.particles), _MOST_TRACKS)))
     return [true_trajectory(dataclasses.replace(event, truth=truth), geometry) for truth in truths]
+
+
+def source_colours(tracks: Iterable[OtherTrack], theme: Theme) -> dict[str, str]:
+    return dict(zip(dict.fromkeys(track.source for track in tracks), itertools.cycle(theme.others), strict=False))
 
 
 def _weights(sides: Ints) -> Floats:
@@ -126,10 +132,9 @@ class TrackLayer:
             self._fitted(track, Stroke(self.theme.sibling, 1.3, 0.6), "another track", body=0.5, cluster=cluster)
 
     def _add_others(self) -> None:
-        tracks = self.event.other_tracks[:_MOST_TRACKS]
-        sources = list(dict.fromkeys(track.source for track in tracks))
-        for track in tracks:
-            self._add_other(track, self.theme.others[sources.index(track.source) % len(self.theme.others)])
+        colours = source_colours(self.event.other_tracks, self.theme)
+        for track in self.event.other_tracks[:_MOST_TRACKS]:
+            self._add_other(track, colours[track.source])
 
     def _add_other(self, track: OtherTrack, colour: str) -> None:
         valid = (track.hits >= 0) & (track.hits < len(self.hits))

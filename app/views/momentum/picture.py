@@ -13,6 +13,8 @@ from recon.base.arrays import Floats
 from recon.records.track import Explanations, States
 from recon.study.figures.cut_flow import THRESHOLD
 
+Figure = tuple[float, str, str]  # a momentum, its words and its colour
+
 SETTLED = 0.8  # MeV/c of error
 _NEGLIGIBLE = 2e-5  # share of an explanation
 # From each error up, in MeV/c: the opacity of the curve and of its band. A filter's first guesses fade away.
@@ -88,8 +90,8 @@ def draw_reported(sketch: Sketch, axes: Axes, track: Track, x: float) -> None:
     sketch.marks(np.array([[x, middle]]), Mark("dot", sketch.theme.good, 3.4))
 
 
-def draw_distribution(sketch: Sketch, axes: Axes, trace: Trace, plotted_p: float, true_p: float) -> None:
-    """On its side, so that it shares the momentum axis. The figures stand beside it."""
+def draw_distribution(sketch: Sketch, axes: Axes, trace: Trace, figures: list[Figure]) -> None:
+    """On its side, so that it shares the momentum axis. The reported momentum and the `figures` stand beside it."""
     theme, rect, scale, track = sketch.theme, axes.rect, sketch.scale, trace.track
     assert track is not None
     p = np.linspace(axes.low[1], axes.high[1], int(np.clip(rect.height() / 3, 40, 160)))
@@ -103,12 +105,7 @@ def draw_distribution(sketch: Sketch, axes: Axes, trace: Trace, plotted_p: float
         sketch.text(rect.right() - 5, rect.bottom() - 9 * scale, "with a kink", theme.highlight, anchor=1, pixels=10)
     sketch.polyline(whole, Stroke(theme.good))
     draw_reported(sketch, axes, track, left + 8 * scale)
-    figures = [(track.p, f"{track.p:.2f} ± {track.p_err:.2f}", theme.good)]
-    if abs(plotted_p - track.p) >= 0.005:
-        figures.append((plotted_p, f"{plotted_p:.2f} as plotted", theme.text))
-    if np.isfinite(true_p):
-        figures.append((true_p, f"{true_p:.2f} true", theme.signal))
-    figures.sort(reverse=True)
+    figures = sorted([(track.p, f"{track.p:.2f} ± {track.p_err:.2f}", theme.good), *figures], reverse=True)
     levels = axes.pixels([[0, value] for value, _, _ in figures])[:, 1]
     rows = spread(levels, 14 * scale, rect.top() + 9 * scale, rect.bottom() - 23 * scale)
     for level, row, (_, words, colour) in zip(levels.tolist(), rows.tolist(), figures, strict=True):

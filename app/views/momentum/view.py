@@ -11,6 +11,7 @@ from PyQt6.QtGui import QColor
 
 from app.model.session import Session
 from app.views.momentum import picture as plots
+from app.views.scene_tracks import source_colours
 from app.views.sketch import Mark, Sketch, Stroke, font_of
 from app.views.view import View
 from app.views.viewport import Axes, axis_margins, draw_axis_names, draw_ticks
@@ -28,6 +29,7 @@ _NEAR_THRESHOLD = 0.9  # MeV/c
 _LIKELY = 0.03  # the axis holds the explanations that have at least this share
 _SPANS = (0.01, 500.0)
 _DISTRIBUTION_WIDTH = 176
+_MOST_SOURCES = 2
 _GAP = 8
 
 
@@ -175,7 +177,7 @@ class MomentumView(View):
                 draw_axis_names(sketch, axes.rect.adjusted(0, 0, 0, -13 * sketch.scale), "probability", "")
 
     def draw(self, sketch: Sketch) -> None:
-        every, trace, truth = self.axes(), self.session.trace, self.session.truth
+        every, trace = self.axes(), self.session.trace
         if not every or trace is None:
             sketch.painter.setFont(font_of(sketch.theme, 13))
             sketch.painter.setPen(QColor(sketch.theme.muted))
@@ -190,17 +192,30 @@ class MomentumView(View):
         for axes in every[len(self.plots) :]:
             with sketch.within(axes.rect) as pane:
                 plots.draw_threshold(pane, axes, named=False)
-                plots.draw_distribution(pane, axes, trace, self._entry_p(), truth.p if truth else math.nan)
+                plots.draw_distribution(pane, axes, trace, self._other_momenta())
             count = len(plots.explanations_of(trace).p)
             draw_axis_names(
                 sketch, axes.rect, f"over {count:,} explanations" if count > 1 else "of one explanation", ""
             )
 
-    def _entry_p(self) -> float:
-        """Of the one explanation whose filters are drawn."""
-        track = self._track
-        assert track is not None
-        return track.p_forward if self.session.playback.direction == "forward" else track.p_backward
+    def _other_momenta(self) -> list[plots.Figure]:
+        """At entry: of the explanation that is plotted, of truth, and of other fits of the same hits."""
+        session, theme, track = self.session, self.session.theme, self._track
+        assert track is not None and session.current_event is not None
+        plotted = track.p_forward if session.playback.direction == "forward" else track.p_backward
+        figures = [(plotted, "as plotted", theme.text)] * (abs(plotted - track.p) >= 0.005)
+        if session.truth is not None:
+            figures.append((session.truth.p, "true", theme.signal))
+        if session.pinned is not None and session.pinned.track is not None:
+            figures.append((session.pinned.track.p, "pinned", theme.pinned))
+        others = session.current_event.other_tracks
+        for source, colour in list(source_colours(others, theme).items())[:_MOST_SOURCES]:
+            alike = [each for each in others if each.source == source and np.isin(track.hits, each.hits).mean() > 0.5]
+            figures += [
+                (each.p, source[:10], colour)
+                for each in sorted(alike, key=lambda each: each is not session.other_track)[:1]
+            ]
+        return [(p, f"{p:.2f} {words}", colour) for p, words, colour in figures if math.isfinite(p)]
 
     def _draw_plot(self, sketch: Sketch, axes: Axes, directions: tuple[str, ...]) -> None:
         theme, session, track = sketch.theme, self.session, self._track

@@ -57,6 +57,12 @@ def test_the_legend_names_each_program_and_says_when_a_curve_is_only_a_guess(sho
     assert entries["theirs: hit"].colour != entries["bare: hit"].colour
 
 
+def test_their_momentum_stands_beside_ours_only_for_the_same_hits(make_view, shown, give, written):
+    track = shown.trace.track
+    give(OtherTrack(hits=track.hits[:3], source="theirs", p=88.0), theirs(track, p=104.21))
+    assert [words for words in written(make_view("kalman")) if "theirs" in words] == ["104.21 theirs"]
+
+
 def test_the_chosen_one_stands_out_and_blind_mode_hides_them(shown, give):
     first, second = theirs(shown.trace.track), theirs(shown.trace.track, hits=shown.trace.track.hits[:9], sides=None)
     give(first, second)
