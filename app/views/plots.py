@@ -41,9 +41,6 @@ class PlotCanvas(pg.GraphicsLayoutWidget):
     def picture(self) -> QImage:
         return self.grab().toImage()
 
-    def paint_on(self, painter: QPainter) -> None:
-        paint_graphics_view(self, painter)
-
     def _apply_theme(self) -> None:
         theme = self.session.theme
         self.setBackground(theme.canvas)

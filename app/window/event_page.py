@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from PyQt6.QtCore import Qt, pyqtSignal
-from PyQt6.QtWidgets import QButtonGroup, QHBoxLayout, QSplitter, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QButtonGroup, QHBoxLayout, QVBoxLayout, QWidget
 
 from app.model.session import Session
 from app.views.legend import Legend
@@ -16,18 +16,11 @@ from app.views.timeline import TimeView, has_times
 from app.views.view import View
 from app.views.xy import XYView
 from app.widgets.buttons import button
+from app.window.layouts import splitter_of
 from app.window.preferences import Preferences
 
 CHOICES = {"all": "All", "maps": "Maps", "xy": "xy", "3d": "3D"}
 _SHARES = {"maps": 0.64, "xy": 0.52, "time": 0.27}  # of the row, of the side column and of the page
-
-
-def _split(orientation: Qt.Orientation, *widgets: QWidget) -> QSplitter:
-    splitter = QSplitter(orientation)
-    splitter.setChildrenCollapsible(False)
-    for widget in widgets:
-        splitter.addWidget(widget)
-    return splitter
 
 
 class EventPage(QWidget):
@@ -42,9 +35,9 @@ class EventPage(QWidget):
         self.views: dict[str, View] = {"maps": self.maps, "xy": self.xy, "3d": self.space}
         self.time, self._wants_time = TimeView(session), True
         self.momentum = MomentumView(session)  # its own panel shows it
-        self._side = _split(Qt.Orientation.Vertical, self.xy, self.space)
-        row = _split(Qt.Orientation.Horizontal, self.maps, self._side)
-        self._splitters = {"maps": row, "xy": self._side, "time": _split(Qt.Orientation.Vertical, self.time, row)}
+        self._side = splitter_of(Qt.Orientation.Vertical, self.xy, self.space)
+        row = splitter_of(Qt.Orientation.Horizontal, self.maps, self._side)
+        self._splitters = {"maps": row, "xy": self._side, "time": splitter_of(Qt.Orientation.Vertical, self.time, row)}
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)

@@ -51,8 +51,8 @@ class Workspace(QWidget):
         self._folded: set[str] = set()
         self._dragged: dict[str, float] = {}
         self._tabs = {area: _Tabs() for area in ("left", "right", "bottom", "top", "centre")}
-        self._column = _splitter(Qt.Orientation.Vertical, self._tabs["centre"], self._tabs["bottom"])
-        self._row = _splitter(Qt.Orientation.Horizontal, self._tabs["left"], self._column, self._tabs["right"])
+        self._column = splitter_of(Qt.Orientation.Vertical, self._tabs["centre"], self._tabs["bottom"])
+        self._row = splitter_of(Qt.Orientation.Horizontal, self._tabs["left"], self._column, self._tabs["right"])
         self._column.setStretchFactor(0, 1)
         self._row.setStretchFactor(1, 1)
         self._row.splitterMoved.connect(self._note_drag)
@@ -169,7 +169,7 @@ class _Tabs(QTabWidget):
         return False
 
 
-def _splitter(orientation: Qt.Orientation, *widgets: QWidget) -> QSplitter:
+def splitter_of(orientation: Qt.Orientation, *widgets: QWidget) -> QSplitter:
     splitter = QSplitter(orientation)
     splitter.setChildrenCollapsible(False)
     for widget in widgets:
