@@ -6,7 +6,8 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QSizePolicy
 
-from app.demo.script import write_script
+from app.demo.cast import featured
+from app.demo.script import Motion, write_script
 from app.model.session import Session
 from app.model.wording import why_empty
 from app.widgets.boxes import fill, row_of
@@ -30,8 +31,8 @@ class Banner(SessionPanel):
         self.follow(self._write, session.trace_changed, session.stage_changed)
 
     def _write(self) -> None:
-        if self.session.trace is None:
+        if (trace := featured(self.session)) is None:
             self.caption.setText(why_empty(self.session))
             return
-        acts = write_script(self.session.trace)
+        acts = [act for act in write_script(trace) if act.motion is not Motion.TOGETHER]
         self.caption.setText(next((act for act in acts[::-1] if act.stage == self.session.stage), acts[-1]).caption)

@@ -7,6 +7,7 @@ from PyQt6 import sip
 from PyQt6.QtCore import QObject
 from PyQt6.QtWidgets import QProgressBar
 
+from app.demo.cast import featured
 from app.model.source import paths_of
 from app.model.task import Cancelled
 from app.widgets.buttons import button
@@ -38,20 +39,21 @@ class Director(QObject):
             self._open(Challenge(self._session, self._shell))
 
     def ask_to_export(self) -> None:
-        trace = self._session.trace
+        trace = featured(self._session)
         if self.recording is not None:
-            self._shell.notify("A GIF is being made already.")
+            self._shell.notify("A film is being made already.")
         elif self._may_start() and trace is None:
             self._shell.notify("The event is not reconstructed yet.")
         elif trace is not None:
-            name = f"event-{trace.event.number}.gif"
-            if path := self._shell.ask_path("Export the demo", "GIF (*.gif)", "picture_folder", save_as=name):
-                self.export(trace, path)
+            name, kinds = f"event-{trace.event.number}.mp4", "MP4 (*.mp4);;GIF (*.gif)"
+            if path := self._shell.ask_path("Export the demo", kinds, "picture_folder", save_as=name):
+                self._shell.attempt(lambda: self.export(trace, path))
 
     def export(self, trace: Trace, path: Path) -> None:
-        from app.demo.recording import Film, Recording
+        from app.demo.film import Film
+        from app.demo.recording import Recording
 
-        recording = Recording(trace, self._session.theme, path, Film(), paths_of(self._session.file))
+        recording = Recording(trace, self._session.theme, path, Film.of(path), paths_of(self._session.file))
         self._show_progress(recording)
         recording.finished.connect(lambda error: self._report(path, error))
         self.recording = recording
@@ -64,9 +66,9 @@ class Director(QObject):
 
     def _show_progress(self, recording: "Recording") -> None:
         """In the status line, where it takes neither the keyboard nor the view."""
-        bar, cancel = QProgressBar(), button("Cancel", "Stop making the GIF", recording.cancel)
+        bar, cancel = QProgressBar(), button("Cancel", "Stop making the film", recording.cancel)
         bar.setRange(0, len(recording.frames) + 1)  # the last step is the writing of the file
-        bar.setFormat("GIF %p%")
+        bar.setFormat("Film %p%")
         bar.setFixedWidth(140)
         recording.progressed.connect(bar.setValue)
         for widget in (bar, cancel):

@@ -2,6 +2,7 @@
 
 from PyQt6.QtCore import QObject, pyqtSignal
 
+from app.demo.cast import featured
 from app.model.session import Session
 
 _MOST_SKIPPED = 20
@@ -37,7 +38,7 @@ class Feed(QObject):
     def _look(self) -> None:
         if not self.waiting or self._session.busy:
             return
-        trace = self._session.trace
+        trace = featured(self._session)
         if self._skips_left and (trace is None or not trace.accepted):
             self._skips_left -= 1
             self._move()

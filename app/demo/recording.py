@@ -1,37 +1,20 @@
-"""Films one event's demo into a GIF. Frames are drawn one at a time between the window's own work."""
+"""Makes a film while the window runs. Frames are drawn one at a time between its own work, and written on a thread."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from queue import Empty, Queue
 
-from PIL import Image
-from PyQt6.QtCore import QObject, Qt, pyqtSignal
-from PyQt6.QtGui import QImage
+from PyQt6.QtCore import QObject, pyqtSignal
 
-from app.demo.gif import GifWriter
-from app.demo.script import Act
-from app.demo.show import Show
+from app.demo.film import Film, frames_of, hidden_show, shoot, write_film
+from app.demo.mp4 import Frame
 from app.model.task import Cancelled, Task, timer
 from app.theme import Theme
 from recon import Trace
 
 _BREATH_MS = 2
-
-
-class Film(NamedTuple):
-    size: tuple[int, int] = (960, 540)
-    rate: float = 12.5  # frames a second
-    colours: int = 127
-
-
-def frames_of(acts: Sequence[Act], rate: float) -> Iterator[tuple[int, float, float]]:
-    """Each frame's act, the progress of its motion, and the seconds for which it stands."""
-    for index, act in enumerate(acts):
-        count = round(act.moving * rate)
-        for frame in range(count):
-            yield index, frame / count, act.moving / count
-        yield index, 1.0, act.resting
+_BACKLOG = 4  # frames that may wait for the writer
 
 
 class Recording(QObject):
@@ -40,54 +23,51 @@ class Recording(QObject):
 
     def __init__(self, trace: Trace, theme: Theme, path: Path, film: Film, inputs: tuple[Path, ...] = ()) -> None:
         super().__init__()
-        self.show = Show(theme)
-        self.show.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
-        self.show.setAttribute(Qt.WidgetAttribute.WA_QuitOnClose, False)
-        self.show.resize(*film.size)
-        self.show.show()
-        self.show.load(trace)
+        self.show = hidden_show(trace, theme, film)
         self.frames = list(frames_of(self.show.acts, film.rate))
-        self._path, self._inputs = path, inputs
-        exact = sorted({*theme.series, theme.canvas, theme.track, theme.signal, theme.dropped, theme.calorimeter})
-        self._writer, self._task = GifWriter(film.size, film.colours, exact), Task("gif", self)
-        self._drawn = 0
+        self._task, self._drawn = Task("film", self), 0
+        self._write = partial(write_film, path, self._arriving(), film, theme, inputs, self._task.advance)
+        self._waiting: Queue[Frame | None] = Queue(_BACKLOG)  # None ends the film
         self._timer = timer(self, _BREATH_MS, self._draw, repeat=True)
 
     def start(self) -> None:
+        self._task.start(self._write, self._finish, self._finish)
         self._timer.start()
 
     def cancel(self) -> None:
-        if self._timer.isActive() or self._task.busy:
+        if self._task.busy:
             self._finish(Cancelled())
 
     def _draw(self) -> None:
+        if self._waiting.full():
+            return
         if self._drawn == len(self.frames):
             self._timer.stop()
-            save = partial(self._writer.save, self._path, self._inputs, self._task.advance)
-            self._task.add(save, self._finish, self._finish)
+            self._waiting.put(None)
             return
-        index, progress, seconds = self.frames[self._drawn]
         try:
-            self.show.show_moment(index, progress)
-            frame = _as_pillow(self.show.grab().toImage())
+            self._waiting.put(shoot(self.show, self.frames[self._drawn]))
         except Exception as error:  # left running, the timer would raise it again for ever
             self._finish(error)
             return
         self._drawn += 1
-        self._task.add(partial(self._writer.add, frame, seconds), lambda _: None, self._finish)
         self.progressed.emit(self._drawn)
+
+    def _arriving(self) -> Iterator[Frame]:
+        """For the writer's thread."""
+        while True:
+            self._task.advance(0)
+            try:
+                frame = self._waiting.get(timeout=0.05)
+            except Empty:
+                continue
+            if frame is None:
+                return
+            yield frame
 
     def _finish(self, error: Exception | None) -> None:
         self._timer.stop()
-        self._task.cancel()
+        self._task.cancel(wait=0.5)  # for the writer to take its partial file away
         self.show.close()
         self.show.deleteLater()
         self.finished.emit(error)
-
-
-def _as_pillow(image: QImage) -> Image.Image:
-    image = image.convertToFormat(QImage.Format.Format_RGB888)
-    bits = image.constBits()
-    assert bits is not None
-    data = bits.asstring(image.sizeInBytes())
-    return Image.frombytes("RGB", (image.width(), image.height()), data, "raw", "RGB", image.bytesPerLine())

@@ -63,12 +63,17 @@ class Slide(QWidget):
                 sketch.fill(bar, theme.accent if act <= current else theme.grid)
             self._draw_caption(sketch)
 
+    def _cost_of_break(self, place: int) -> int:
+        """In letters. A line should end with a clause, and not between a number and its unit."""
+        last = self.caption[place - 1]
+        return abs(2 * place - len(self.caption)) - 18 * (last in ",;:") + 18 * last.isdigit()
+
     def _draw_caption(self, sketch: Sketch) -> None:
         """On one line, or on two of about the same length, in the largest type that fits."""
         area, theme, lines = self._caption_area(), sketch.theme, [self.caption]
         if text_width(theme, self.caption, _CAPTION_TYPE) > area.width():
             spaces = (place for place, letter in enumerate(self.caption) if letter == " ")
-            middle = min(spaces, key=lambda place: abs(2 * place - len(self.caption)))
+            middle = min(spaces, key=self._cost_of_break)
             lines = [self.caption[:middle], self.caption[middle + 1 :]]
         widest = max(text_width(theme, line, _CAPTION_TYPE) for line in lines)
         pixels = _CAPTION_TYPE * min(1, area.width() / max(widest, 1))

@@ -106,7 +106,8 @@ class DisplayControls(QObject):
             action = shell.add_action("View", f"{name} layout", partial(self._choose_layout, name), key, checked=False)
             action.setIconText(name)
             group.addAction(action)
-            shell.toolbar.addAction(action)
+            if name != "Demo":  # the button of that name plays the demo
+                shell.toolbar.addAction(action)
             self._layouts[name] = action
         for area, key in (("left", "F7"), ("bottom", "F8"), ("right", "F9")):
             shell.add_action("View", f"Fold the {area} panels", partial(shell.workspace.toggle, area), key)

@@ -1,15 +1,21 @@
 from pathlib import Path
 
+import imageio_ffmpeg
+import numpy as np
 import pytest
 from PIL import Image
 from PyQt6.QtCore import QTimer
 from PyQt6.QtGui import QImageReader
 from PyQt6.QtWidgets import QMessageBox
 
+from app.demo.film import Film, film_event
 from app.demo.gif import GifWriter
-from app.demo.recording import Film, Recording
+from app.demo.mp4 import write_mp4
+from app.demo.recording import Recording
+from app.demo.script import write_script
 from app.model.task import Cancelled
 from app.theme import DARK
+from recon import InputError
 
 
 def read_with_qt(path):
@@ -44,13 +50,44 @@ def test_the_whole_demo_is_filmed_while_the_window_runs(qtbot, found, tmp_path):
     assert sum(ms for _, ms in frames) == pytest.approx(1000 * sum(act.seconds for act in acts), abs=20)
 
 
-def test_closing_the_window_stops_the_filming(qtbot, shell, director, session, tmp_path):
-    director.export(session.trace, tmp_path / "demo.gif")
+def read_mp4(path):
+    reader = imageio_ffmpeg.read_frames(str(path))
+    about = next(reader)
+    return about, [np.frombuffer(frame, np.uint8).reshape(*about["size"][::-1], 3) for frame in reader]
+
+
+def test_an_mp4_keeps_colours_and_times_at_an_odd_size(tmp_path):
+    colours = [(86, 180, 233), (255, 182, 39)]
+    frames = [
+        (Image.new("RGB", (65, 49), colour), seconds) for colour, seconds in zip(colours, (0.5, 1.2), strict=True)
+    ]
+    write_mp4(tmp_path / "-a: b.mp4", frames, (65, 49), 10)
+    about, read = read_mp4(tmp_path / "-a: b.mp4")
+    assert (about["codec"], about["size"], about["pix_fmt"][:7]) == ("h264", (64, 48), "yuv420p")
+    assert np.abs(np.array(read)[:, 9, 9] - np.repeat(colours, (5, 12), axis=0)).max() <= 4
+
+
+def test_a_failing_encoder_is_told_and_harms_no_earlier_file(tmp_path):
+    (tmp_path / "a.mp4").write_bytes(b"earlier")
+    with pytest.raises(InputError, match=r"a\.mp4: the encoder failed: ."):
+        write_mp4(tmp_path / "a.mp4", [(Image.new("RGB", (1, 1)), 1)], (1, 1), 10)
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"earlier"]
+
+
+def test_the_whole_demo_is_filmed_without_a_window(session, tmp_path):
+    film_event(session, tmp_path / "a.mp4", Film((480, 270), rate=0.5))
+    seconds = sum(act.seconds for act in write_script(session.trace))
+    assert len(read_mp4(tmp_path / "a.mp4")[1]) == pytest.approx(0.5 * seconds, abs=1)
+
+
+@pytest.mark.parametrize("name", ["demo.gif", "demo.mp4"])
+def test_closing_the_window_stops_the_filming(qtbot, shell, director, session, tmp_path, name):
+    director.export(session.trace, tmp_path / name)
     recording = director.recording
     qtbot.waitSignal(recording.progressed).wait()
     with qtbot.waitSignal(recording.finished) as finished:
         shell.close()
-    assert isinstance(finished.args[0], Cancelled) and not (tmp_path / "demo.gif").exists()
+    assert isinstance(finished.args[0], Cancelled) and not list(tmp_path.glob(f"*{name[-4:]}"))
 
 
 def test_a_cancelled_save_harms_no_earlier_file(tmp_path):
@@ -66,7 +103,6 @@ def test_a_cancelled_save_harms_no_earlier_file(tmp_path):
 def test_a_place_that_cannot_be_written_is_named(qtbot, shell, director, session, tmp_path):
     (tmp_path / "file").touch()
     director.export(session.trace, tmp_path / "file" / "demo.gif")
-    del director.recording.frames[1:]
     qtbot.waitUntil(lambda: director.recording is None)
     assert "demo.gif" in shell.findChild(QMessageBox).text()
 

@@ -1,0 +1,195 @@
+"""What a demo says, one sentence at a time, to people who are not physicists. The numbers are the event's own."""
+
+import math
+
+import numpy as np
+
+from app.views.scene import HitWires
+from recon import Stage, Trace, Track
+from recon.base.arrays import Floats, Mask
+from recon.base.units import ELECTRON_MASS
+from recon.records.status import SLICES, StepName
+
+_VISIBLE = 0.03  # MeV/c between the plotted fit and the reported momentum, from which on it needs a word
+_MOST_NAMED = 3  # tracks
+
+
+def particle(trace: Trace) -> str:
+    charge = trace.track.charge if trace.track is not None and trace.accepted else trace.settings.charge
+    return "electron" if charge < 0 else "positron"
+
+
+def drift_radii(trace: Trace) -> Floats:
+    """By hit on the track."""
+    track = _track(trace)
+    return np.abs(trace.event.radius[track.hits] if track.radii is None else track.radii)
+
+
+def in_slice(trace: Trace) -> Mask:
+    """By hit, protons' too. Without a slice, all."""
+    if trace.time_slice is None:
+        return np.ones(len(trace.event), bool)
+    hits, (start, end, slope) = HitWires(trace.event, trace.geometry), trace.time_slice[:3]
+    time = hits.time - slope * hits.z
+    return (time >= start) & (time <= end)
+
+
+def why(trace: Trace) -> str:
+    if particle(trace) == "positron":
+        return (
+            "A muon stopped in the target has never been seen to turn into a positron: "
+            "that would be matter becoming antimatter, and a new law of nature."
+        )
+    return (
+        "A muon stopped in the target has never been seen to turn into a lone electron: "
+        "finding one, at 105 MeV/c, would reveal a new law of nature."
+    )
+
+
+def pulse(trace: Trace) -> str:
+    times = np.asarray(trace.event.time)
+    span = float(np.ptp(times[np.isfinite(times)]))
+    return (
+        f"In slow motion, this is what one pulse of the beam leaves in the straws: "
+        f"{_count(len(trace.event), 'hit')} in {span:,.0f} billionths of a second (ns)."
+    )
+
+
+def time_slice(trace: Trace) -> str:
+    assert trace.time_slice is not None
+    start, end = trace.time_slice[:2]
+    which = "and one stands out" if len(trace.slices) < 2 else f"and this is one of {len(trace.slices)} that stand out"
+    return f"One particle's hits all come within {end - start:.0f} ns, so the search takes slices that long, {which}."
+
+
+def one_view(trace: Trace) -> str:
+    return (
+        f"The magnet bends the {particle(trace)} into a spiral, which from the side is a wave, "
+        "and only its crests reach the straws: a row of arches."
+    )
+
+
+def all_views(trace: Trace) -> str:
+    return (
+        f"The straws lie in {_count(len(trace.geometry.projection_angles), 'direction')}, "
+        "and each meets the crests somewhere else, so all these arches are one spiral."
+    )
+
+
+def hits(trace: Trace) -> str:
+    count = _count(int(in_slice(trace).sum()), "hit")
+    return f"Each dot is a gas-filled straw that fired, seen end on: is {_a(particle(trace))} hiding among {count}?"
+
+
+def protons(trace: Trace) -> str:
+    before, raw = in_slice(trace), trace.stages[Stage.RAW]
+    causes = ["the large signals of protons"] if (before & ~trace.hits_out[SLICES]).any() else []
+    causes += ["those already spoken for"] if raw.dropped.any() else []
+    return (
+        f"Each dot is a straw that fired, seen end on, and without {' and '.join(causes)} "
+        f"{raw.hits_out.sum():,} of the slice's {before.sum():,} hits are left."
+    )
+
+
+def search(trace: Trace, stage: StepName) -> tuple[str, str]:
+    """With its title."""
+    record = trace.stages[stage]
+    before, after = int(record.hits_in.sum()), int(record.hits_out.sum())
+    dropped, restored = int(record.dropped.sum()), int(record.restored.sum())
+    left = f"{after} of {_count(before, 'hit')}"
+    if stage is Stage.COMPTON:
+        return "Slow particles", f"Slow particles leave streaks and clumps, so sweeping those away leaves {left}."
+    if stage is Stage.CALORIMETER:
+        if record.curve is None:
+            return "A clue", f"The calorimeter at the far end gives no clue this time, so {after} hits stay in play."
+        return "A clue", f"The calorimeter at the far end was struck too (star), and {left} lie near a spiral to it."
+    if stage is Stage.TRACKER:
+        tried = max((count for _, count in record.search.counts), default=0) if record.search else 0
+        ways = f"weighs {_count(tried, 'way')} to join the hits" if tried else "joins up the hits"
+        return "The spiral", f"The search {ways}, and its best spirals pass through {after}."
+    change = f"brings back {_count(restored, 'hit')}" if restored else "finds nothing to bring back"
+    change += f" and drops {dropped}" if dropped else ""
+    return "A second look", f"A second look along the spiral {change}, which leaves {after}."
+
+
+def sides(trace: Trace) -> str:
+    run = trace.stages[Stage.DAF].annealing[0]
+    rounds = _count(len(run.chi2), "round")
+    if run.t0 is not None:
+        return (
+            f"A straw's delay tells how near the {particle(trace)} passed but not on which side, "
+            f"so all {len(run.hits)} settle their sides and its starting time together, in {rounds}."
+        )
+    return (
+        f"A straw tells how near the {particle(trace)} passed but not on which side, "
+        f"so all {len(run.hits)} make up their minds together, in {rounds}."
+    )
+
+
+def following(trace: Trace) -> str:
+    fit = _track(trace).forward
+    assert fit is not None
+    return (
+        f"A filter follows the {particle(trace)} through {len(fit.hits)} straws, "
+        f"and each one sharpens its momentum, down to ± {100 * fit.filtered.p_err[-1] / fit.filtered.p[-1]:.2f}%."
+    )
+
+
+def energy_loss(trace: Trace) -> str:
+    track = _track(trace)
+    assert track.forward is not None
+    weighing = " and weighing other likely paths" if abs(track.p - track.forward.p) >= _VISIBLE else ""
+    return (
+        f"It lost a little energy in every straw and left with {track.forward.filtered.p[-1]:.2f} MeV/c; "
+        f"adding that back{weighing} shows that it came in with {track.p:.2f}."
+    )
+
+
+def straw(trace: Trace, hit: int) -> str:
+    radius = drift_radii(trace)[_track(trace).hits == hit][0]
+    return (
+        f"This straw, {2 * trace.geometry.straw.radius:.0f} mm wide, measured the {particle(trace)} {radius:.1f} mm "
+        "from its wire, and the track just grazes that circle."
+    )
+
+
+def found(trace: Trace) -> str:
+    p = _track(trace).p
+    speed = math.floor(1e5 * p / math.hypot(p, ELECTRON_MASS)) / 1e3
+    return (
+        f"Found among {len(trace.event):,} hits: {_a(particle(trace))} of {p:.2f} MeV/c, "
+        f"spiralling through the magnet at {speed:g}% of the speed of light."
+    )
+
+
+def lost(trace: Trace) -> str:
+    what = "event" if trace.time_slice is None else "slice"
+    return f"No track here can be trusted, so the {what} is set aside at the {trace.last_step.label} stage."
+
+
+def together(trace: Trace) -> str:
+    own, others = _track(trace), trace.findings[1:]
+    whole = "pulse" if SLICES in trace.stages else "event"
+    if len(others) >= _MOST_NAMED:
+        momenta = [_track(each).p for each in others]
+        return f"The same {whole} holds {len(others)} more tracks, of {min(momenta):.1f} to {max(momenta):.1f} MeV/c."
+    named = []
+    for each in others:
+        delay = _track(each).t0 - own.t0
+        when = f", {abs(delay):.0f} ns {'later' if delay > 0 else 'earlier'}" if abs(delay) >= 1 else ""
+        named.append(f"{_a(particle(each))} of {_track(each).p:.1f} MeV/c{when}")
+    mirror = len(others) == 1 and _track(others[0]).charge != own.charge
+    return f"The same {whole} also holds {', and '.join(named)}{', which winds the other way' * mirror}."
+
+
+def _track(trace: Trace) -> Track:
+    assert trace.track is not None
+    return trace.track
+
+
+def _a(noun: str) -> str:
+    return f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

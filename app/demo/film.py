@@ -1,0 +1,96 @@
+"""One event's demo as an MP4 or a GIF."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from PIL import Image
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QImage
+
+from app.demo.cast import featured
+from app.demo.gif import GifWriter
+from app.demo.mp4 import Frame, write_mp4
+from app.demo.script import Act
+from app.demo.show import Show
+from app.model.session import Session
+from app.theme import Theme
+from recon import InputError, Trace
+from recon.base.atomic import check_output
+from recon.io.writer import output_format
+
+Moment = tuple[int, float, float]  # an act, the progress of its motion, and the seconds for which it stands
+_SMALLEST, _LARGEST_SIDE = (480, 270), 4096
+
+
+class Film(NamedTuple):
+    size: tuple[int, int] = (960, 540)
+    rate: float = 12.5  # frames a second
+    colours: int = 127  # of a GIF
+
+    @staticmethod
+    def of(path: Path, size: tuple[int, int] | None = None) -> "Film":
+        """What suits the format that the name asks for."""
+        film = Film((1280, 720), 25.0) if output_format(path, "mp4", "gif") == "mp4" else Film()
+        if size is not None and not all(
+            low <= side <= _LARGEST_SIDE for low, side in zip(_SMALLEST, size, strict=True)
+        ):
+            raise InputError(
+                f"A film must be from {_SMALLEST[0]}x{_SMALLEST[1]} to {_LARGEST_SIDE}x{_LARGEST_SIDE} pixels"
+            )
+        return film._replace(size=size or film.size)
+
+
+def frames_of(acts: Sequence[Act], rate: float) -> Iterator[Moment]:
+    for index, act in enumerate(acts):
+        count = round(act.moving * rate)
+        for frame in range(count):
+            yield index, frame / count, act.moving / count
+        yield index, 1.0, act.resting
+
+
+def hidden_show(trace: Trace, theme: Theme, film: Film) -> Show:
+    show = Show(theme)
+    show.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
+    show.setAttribute(Qt.WidgetAttribute.WA_QuitOnClose, False)
+    show.resize(*film.size)
+    show.show()
+    show.load(trace)
+    return show
+
+
+def shoot(show: Show, moment: Moment) -> Frame:
+    index, progress, seconds = moment
+    show.show_moment(index, progress)
+    image = show.grab().toImage().convertToFormat(QImage.Format.Format_RGB888)
+    bits = image.constBits()
+    assert bits is not None
+    data = bits.asstring(image.sizeInBytes())
+    return Image.frombytes("RGB", (image.width(), image.height()), data, "raw", "RGB", image.bytesPerLine()), seconds
+
+
+def write_film(
+    path: Path, frames: Iterable[Frame], film: Film, theme: Theme, inputs: tuple[Path, ...] = (),
+    advance: Callable[[], object] = lambda: None,
+) -> None:  # fmt: skip
+    """On any thread. If `advance` or `frames` raises, no file is left."""
+    check_output(path, inputs)
+    if output_format(path, "mp4", "gif") == "mp4":
+        write_mp4(path, frames, film.size, film.rate, inputs, advance)
+        return
+    exact = sorted({theme.canvas, theme.text, theme.track, theme.signal, theme.dropped, theme.calorimeter})
+    writer = GifWriter(film.size, film.colours, exact)
+    for frame in frames:
+        writer.add(*frame)
+    writer.save(path, inputs, advance)
+
+
+def film_event(session: Session, path: Path, film: Film) -> None:
+    """From start to end, where there is no window to keep alive."""
+    trace = featured(session)
+    assert trace is not None
+    show = hidden_show(trace, session.theme, film)
+    try:
+        write_film(path, (shoot(show, moment) for moment in frames_of(show.acts, film.rate)), film, session.theme)
+    finally:
+        show.close()
