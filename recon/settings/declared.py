@@ -147,7 +147,7 @@ class Settings:
     )
     candidates_fitted: int = _tracker(3, "Most helices carried into the fit.", (1, 10), paper=1)
     second_look_evidence: float = _tracker(
-        60.0,
+        55.0,
         "`stereo`: a track with less evidence is challenged by a finer search.",
         (-1000, 1000),
         paper=-1000.0,

@@ -9,10 +9,8 @@ import numpy as np
 from recon.base.arrays import Mask
 from recon.records.status import StepName
 from recon.records.trace import TimeSlice
+from recon.steps.repeats import are_one_track, is_cut_short
 from recon.steps.step import Attempt, Done, Step, best_of
-
-# Tracks that share more than this part of the shorter one's hits are one track.
-_SAME_TRACK = 0.3
 
 
 class _Aborted(Exception):
@@ -34,7 +32,7 @@ class Runner:
         except _Aborted as aborted:
             return [aborted.attempt]
         for end in sorted(found, key=_standing, reverse=True):
-            if not any(_same_track(end, better) for better in ends):
+            if not any(are_one_track(end, better) for better in ends):
                 ends.append(end)
         return ends
 
@@ -50,7 +48,7 @@ class Runner:
                 return ends or [end]
             ends.append(end)
             taken = _with_track(taken, end)
-            if end.failure is None:
+            if end.failure is None and not is_cut_short(end):
                 self._taken = _with_track(self._taken, end)
         return ends
 
@@ -114,10 +112,3 @@ def _with_track(taken: Mask | None, attempt: Attempt) -> Mask:
     taken = np.zeros(len(attempt.context.event), bool) if taken is None else taken.copy()
     taken[attempt.track.hits] = True
     return taken
-
-
-def _same_track(first: Attempt, second: Attempt) -> bool:
-    if first.track is None or second.track is None:
-        return False
-    ours, theirs = set(first.track.hits.tolist()), set(second.track.hits.tolist())
-    return len(ours & theirs) > _SAME_TRACK * min(len(ours), len(theirs))

@@ -22,7 +22,7 @@ _NEIGHBOURHOOD = 45.0
 # Its roads and its grid, as shares of the usual ones; and the least that a dropped hit is worth to it.
 _FINER, _FINEST, _DROPPED_WORTH = 0.6, 0.4, 0.75
 # A challenger must score within this of the search's best, and pass through so many hits that no fit has used.
-_SCORE_MARGIN, _NEW_HITS = 2.0, 1
+_SCORE_MARGIN, _NEW_HITS = 1.0, 2
 
 
 def _finer(context: Context) -> Context:
