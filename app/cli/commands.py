@@ -4,9 +4,11 @@ import json
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import recon
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from recon.study.runs import Tally
 
 _TABLES = ("root", "csv", "csv.gz")
+_FILMS = ("mp4", "gif")
 
 
 def _require_qt() -> None:
@@ -64,11 +67,30 @@ def window(options: Namespace) -> int:
     return run_window(options.files, event=options.event, **viewing(options))
 
 
+def _film_maker(options: Namespace) -> Callable[..., None]:
+    from app.demo.film import Film, film_event
+    from app.export.media import MEDIA
+
+    unsuited = {"--view": options.view, "--stage": options.stage, "--hit": options.hit is not None}
+    unsuited |= {
+        "--truth": options.truth,
+        "--no-caption": options.no_caption,
+        "--for column": options.medium == "column",
+    }
+    for option in (option for option, is_given in unsuited.items() if is_given):
+        raise InputError(f"{option} is for pictures: a film shows the whole demo")
+    slide = MEDIA["slide"].size("")
+    film = Film.of(Path(options.output), options.size or (options.medium and (slide.width(), slide.height())))
+    say("Filming the demo can take a few minutes an event.")
+    return partial(film_event, film=film)
+
+
 def render(options: Namespace) -> None:
     _require_qt()
     from app.export.render import render
 
-    checked_output(options, ("png", "svg", "pdf"), *options.files)
+    is_film = checked_output(options, ("png", "svg", "pdf", *_FILMS), *options.files) in _FILMS
+    write = _film_maker(options) if is_film else None
     drawn: list[EventName] = []
 
     def told(trace: "recon.Trace") -> None:
@@ -87,6 +109,8 @@ def render(options: Namespace) -> None:
             stage=options.stage,
             hit=options.hit,
             size=options.size,
+            medium=options.medium,
+            write=write,
             theme=options.theme,
             truth=options.truth,
             caption=not options.no_caption,

@@ -137,10 +137,15 @@ def _render(parser: _Parser) -> None:
     numbers: dict[str, Any] = {"type": _numbers, "nargs": "+", "action": "extend", "default": []}
     parser.add("--event", **numbers, metavar="N", help="events, as in 7, 2:0:7 or 1,4,10-12 (default: the first)")
     _add_tracks(parser)
-    _add_output(parser, ".png, .svg or .pdf; each of several events has its number added, or put in place of {event}")
+    _add_output(
+        parser,
+        ".png, .svg or .pdf, or the demo as .mp4 or .gif; "
+        "each of several events has its number added, or put in place of {event}",
+    )
     parser.add("--view", choices=VIEWS, help="(default: window)")
     parser.add("--stage", metavar="NAME", help=f"{', '.join(Stage)} or another step (default: the last)")
     parser.add("--hit", type=_whole(0), metavar="I", help="zoom to the drift circle of this hit, counted from 0")
+    parser.add("--for", dest="medium", choices=("slide", "column"), help="size and type for a slide or a journal")
     parser.add("--size", type=_size, metavar="WxH", help="in pixels")
     parser.add("--theme", choices=("light", "dark"))
     parser.add("--truth", action=argparse.BooleanOptionalAction, help="show or hide simulation truth")
@@ -198,7 +203,7 @@ def _convert(parser: _Parser) -> None:
 
 _COMMANDS: dict[str, tuple[str, Callable[[_Parser], None], Callable[[argparse.Namespace], int | None]]] = {
     "reconstruct": ("Find and fit the track of every event", _reconstruct, commands.reconstruct),
-    "render": ("Draw events to PNG, SVG or PDF, with no display needed", _render, commands.render),
+    "render": ("Draw events to PNG, SVG or PDF, or film them, with no display needed", _render, commands.render),
     "explain": ("Say why an event or a hit was kept or lost", _explain, commands.explain),
     "simulate": ("Make events, with truth", _simulate, commands.simulate),
     "report": ("Write a run's figures as a PDF", _report, commands.report),

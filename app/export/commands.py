@@ -8,6 +8,7 @@ from typing import NamedTuple
 from PyQt6.QtCore import QSize
 from PyQt6.QtWidgets import QApplication, QWidget
 
+from app.export.media import Medium
 from app.export.pictures import Picture, as_image, save_picture
 from app.export.sheet import NATURAL_SIZES
 from app.export.subjects import plots_in, plots_picture, view_picture, widget_picture
@@ -40,6 +41,7 @@ class PictureRequest(NamedTuple):
     size: QSize
     theme: str
     caption: bool
+    medium: Medium | None = None  # for a view
 
 
 class ExportCommands:
@@ -86,7 +88,7 @@ class ExportCommands:
         if widget is None:
             twin, name = self._session.snapshot(THEMES[order.theme]), name_of(self._session.file)
             with view_picture(
-                twin, order.subject, self._page.states(), order.size, name, caption=order.caption
+                twin, order.subject, self._page.states(), order.size, name, caption=order.caption, medium=order.medium
             ) as made:
                 yield made
         elif vectors:

@@ -17,6 +17,7 @@ from PyQt6.QtWidgets import (
 )
 
 from app.export.commands import ExportCommands, PictureRequest
+from app.export.media import MEDIA
 from app.export.pictures import LARGEST_SIDE, SMALLEST_SIDE, SUFFIXES, as_image
 from app.theme import THEMES
 from recon import InputError
@@ -35,6 +36,12 @@ class ExportDialog(QDialog):
         for subject, title in commands.subjects().items():
             self.subject.addItem(title, subject)
         self.subject.setCurrentIndex(self.subject.findData(commands.in_front()))
+        self.medium = QComboBox()
+        self.medium.setToolTip("Sets the size, with type that can be read there")
+        self.medium.addItem("Screen", "")
+        for name, medium in MEDIA.items():
+            self.medium.addItem(medium.title, name)
+        self.medium.setCurrentIndex(max(self.medium.findData(self._preferences.get("picture_medium", "")), 0))
         self.theme.addItems(THEMES)
         self.theme.setCurrentText(self._preferences.get("picture_theme", commands.shell.session.theme.name))
         self.caption = QCheckBox("Caption")
@@ -50,6 +57,7 @@ class ExportDialog(QDialog):
         self.buttons: dict[str, QPushButton] = {}
         self._lay_out()
         self.subject.currentIndexChanged.connect(self._on_subject)
+        self.medium.currentIndexChanged.connect(self._on_subject)
         self.theme.currentIndexChanged.connect(self._refresh)
         self.caption.toggled.connect(self._refresh)
         self._on_subject()
@@ -62,7 +70,7 @@ class ExportDialog(QDialog):
             button.setAutoDefault(False)
             button.clicked.connect(partial(self._export, suffix))
             row.addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
-        for widget in (self.subject, self.theme, self.caption):
+        for widget in (self.subject, self.medium, self.theme, self.caption):
             choices.addWidget(widget)
         choices.addStretch()
         for each in (self.pixels_wide, QLabel("×"), self.pixels_high, QLabel("pixels")):
@@ -79,16 +87,19 @@ class ExportDialog(QDialog):
 
     def order(self) -> PictureRequest:
         size = QSize(self.pixels_wide.value(), self.pixels_high.value())
-        return PictureRequest(self.subject.currentData(), size, self.theme.currentText(), self.caption.isChecked())
+        subject, theme = self.subject.currentData(), self.theme.currentText()
+        medium = MEDIA.get(self.medium.currentData()) if self._commands.widget_of(subject) is None else None
+        return PictureRequest(subject, size, theme, self.caption.isChecked(), medium)
 
     def _on_subject(self) -> None:
         subject = self.subject.currentData()
         # A part of the screen keeps its shape and its colours.
-        for control in (self.pixels_high, self.theme, self.caption):
+        for control in (self.pixels_high, self.medium, self.theme, self.caption):
             control.setEnabled(self._commands.widget_of(subject) is None)
         for suffix in (".svg", ".pdf"):
             self.buttons[suffix].setEnabled(self._commands.has_vectors(subject))
-        self._set_size(self._commands.natural_size(subject) * _FIRST_MAGNIFICATION)
+        medium = self.order().medium
+        self._set_size(medium.size(subject) if medium else self._commands.natural_size(subject) * _FIRST_MAGNIFICATION)
         self._refresh()
 
     def _set_size(self, size: QSize) -> None:
@@ -126,4 +137,5 @@ class ExportDialog(QDialog):
             commands.shell.show_error(str(error))
             return
         self._preferences.set("picture_theme", order.theme)
+        self._preferences.set("picture_medium", self.medium.currentData())
         self.accept()

@@ -1,12 +1,13 @@
 """Anything that can paint itself, as an image, or as a PNG, SVG or PDF file."""
 
+import html
 import math
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from PyQt6.QtCore import QBuffer, QMarginsF, QRectF, QSize, QSizeF
-from PyQt6.QtGui import QImage, QPageSize, QPainter, QPdfWriter
+from PyQt6.QtGui import QFont, QFontInfo, QImage, QPageSize, QPainter, QPdfWriter
 from PyQt6.QtSvg import QSvgGenerator
 
 from app.views.flatten import dots_per_inch, flattened
@@ -22,6 +23,7 @@ class Picture(NamedTuple):
     size: QSize  # in pixels
     scale: float
     title: str = ""
+    inches: float | None = None  # its width in print, if that matters
 
 
 def check_size(size: QSize) -> None:
@@ -44,6 +46,9 @@ def as_image(picture: Picture) -> QImage:
         picture.paint(painter)
     image.convertTo(QImage.Format.Format_RGB32)
     image.setText("Title", picture.title)
+    if picture.inches is not None:
+        image.setDotsPerMeterX(dots := round(image.width() / picture.inches / 0.0254))
+        image.setDotsPerMeterY(dots)
     return image
 
 
@@ -59,16 +64,28 @@ def save_picture(picture: Picture, path: str | Path, inputs: Iterable[str | Path
         as_image(picture).save(buffer, "PNG")
     else:
         device = (_svg if suffix == ".svg" else _pdf)(picture, buffer)
-        with QPainter(device) as painter, flattened(painter, logical_size(picture.size, picture.scale)) as flat:
-            picture.paint(flat)
+        with QPainter(device) as painter:
+            if suffix == ".pdf":
+                painter.scale(*2 * [_page_inches(picture) * dots_per_inch() * picture.scale / picture.size.width()])
+            with flattened(painter, logical_size(picture.size, picture.scale)) as flat:
+                picture.paint(flat)
+    data = buffer.data().data()
     with atomic_output(path, inputs) as partial:
-        partial.write_bytes(buffer.data().data())
+        partial.write_bytes(_with_known_fonts(data) if suffix == ".svg" else data)
+
+
+def _with_known_fonts(svg: bytes) -> bytes:
+    """Qt writes an alias such as "Sans Serif", for which a browser takes Times. Verdana is as wide as DejaVu Sans."""
+    family = html.escape(QFontInfo(QFont()).family())
+    return svg.replace(
+        f'font-family="{QFont().family()}"'.encode(), f'font-family="{family}, Verdana, sans-serif"'.encode()
+    )
 
 
 def _svg(picture: Picture, buffer: QBuffer) -> QSvgGenerator:
     svg = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)  # the first version with clipping
     svg.setOutputDevice(buffer)
-    svg.setResolution(dots_per_inch())
+    svg.setResolution(dots_per_inch() if picture.inches is None else round(picture.size.width() / picture.inches))
     svg.setSize(picture.size)
     svg.setViewBox(QRectF(0, 0, picture.size.width() / picture.scale, picture.size.height() / picture.scale))
     svg.setTitle(picture.title)
@@ -76,10 +93,14 @@ def _svg(picture: Picture, buffer: QBuffer) -> QSvgGenerator:
     return svg
 
 
+def _page_inches(picture: Picture) -> float:
+    return picture.inches or picture.size.width() / picture.scale / dots_per_inch()
+
+
 def _pdf(picture: Picture, buffer: QBuffer) -> QPdfWriter:
     pdf = QPdfWriter(buffer)
     pdf.setResolution(dots_per_inch())
-    points = QSizeF(picture.size) * (72 / dots_per_inch() / picture.scale)
+    points = QSizeF(picture.size) * (72 * _page_inches(picture) / picture.size.width())
     pdf.setPageSize(QPageSize(points, QPageSize.Unit.Point, "", QPageSize.SizeMatchPolicy.ExactMatch))
     pdf.setPageMargins(QMarginsF())
     pdf.setTitle(picture.title)

@@ -7,6 +7,7 @@ from typing import Any
 from PyQt6.QtCore import QSize
 
 import recon
+from app.export.media import MEDIA
 from app.export.pictures import check_size, save_picture
 from app.export.sheet import NATURAL_SIZES
 from app.export.subjects import view_picture
@@ -41,30 +42,31 @@ def render(
     units: Mapping[str, str] | None = None,
     tracks: Sequence[str] | None = None,
     size: tuple[int, int] | None = None,
+    medium: str | None = None,
     theme: str | None = None,
     truth: bool | None = None,
     caption: bool = True,
     on_open: Callable[["recon.EventFile"], object] = lambda file: None,
     on_trace: Callable[[Trace], object] = lambda trace: None,
+    write: Callable[[Session, Path], object] | None = None,
 ) -> list[Path]:
     """Draw events of a file, or a saved view, and return the files written. What is None is the view's, or the default.
 
     With several events, each number replaces `{event}` in the output's name, or else is put before its suffix.
-    With a `hit`, the view is zoomed to its drift circle.
+    With a `hit`, the view is zoomed to its drift circle. `write` makes something else in place of each picture.
     """
     for name, value, choices in (
         ("view", view, VIEWS),
         ("theme", theme, tuple(THEMES)),
+        ("medium", medium, tuple(MEDIA)),
     ):
         if value is not None and value not in choices:
             raise InputError(f"There is no {name} {value!r}; choose from {', '.join(choices)}")
     base = load_view(path) if is_saved_view(path) else SavedView(file=Path(path))
     base = base.changed(view=view, stage=stage, settings=settings, theme=theme, truth=truth)
-    pixels = (
-        NATURAL_SIZES[base.view] * _DEFAULT_MAGNIFICATION
-        if size is None
-        else QSize(*(min(side, 2**30) for side in size))
-    )
+    made_for = MEDIA.get(medium or "")
+    usual = made_for.size(base.view) if made_for else NATURAL_SIZES[base.view] * _DEFAULT_MAGNIFICATION
+    pixels = usual if size is None else QSize(*(min(side, 2**30) for side in size))
     check_size(pixels)
     with base.open_events(geometry=geometry, columns=columns, units=units, tracks=tracks) as file:
         on_open(file)
@@ -82,9 +84,14 @@ def render(
             chosen = chosen.with_steps(steps or chosen.steps)
             on_trace(trace := recon.reconstruct(file[position], file.geometry, chosen, overrides=saved.overrides))
             session = _session_of(saved, trace)
+            if write is not None:
+                write(session, target)
+                continue
             states = saved.states if hit is None else _turn_to(hit, session, saved.states)
-            with view_picture(session, saved.view, states, pixels, name_of(file), caption=caption) as picture:
-                save_picture(picture, target)
+            with view_picture(
+                session, saved.view, states, pixels, name_of(file), caption=caption, medium=made_for
+            ) as made:
+                save_picture(made, target)
     return outputs
 
 

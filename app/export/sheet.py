@@ -24,6 +24,10 @@ NATURAL_SIZES = {
     "time": QSize(1040, 440),
 }
 _MARGIN = 8
+# Shares of the height, with the views' shares of the width. "" is the time view, or else the momentum.
+_WIDE_ROWS = ((0.6, {"3d": 0.65, "xy": 0.35}), (0.4, {"": 1.0}))
+_TALL_ROWS = ((0.28, {"3d": 1.0}), (0.42, {"xy": 1.0}), (0.3, {"": 1.0}))
+_TWO_PLOTS = 420  # the least width for the filters to stand side by side
 _CAPTION_FLAGS = Qt.TextFlag.TextWordWrap | Qt.AlignmentFlag.AlignLeft
 
 
@@ -38,14 +42,24 @@ class Sheet:
     """Has views of its own, which live as long as it does. A state with a "hit" asks for the close-up of that."""
 
     def __init__(
-        self, session: Session, view: str, states: dict[str, dict[str, Any]], size: QSize, caption: Sequence[str] = ()
+        self,
+        session: Session,
+        view: str,
+        states: dict[str, dict[str, Any]],
+        size: QSize,
+        caption: Sequence[str] = (),
+        *,
+        is_brief: bool = False,
     ) -> None:
+        """`is_brief` is for large type, which leaves no room for the stages or for the maps beside other views."""
         self.size, self._session, self._states = size, session, states
         self._parts: list[tuple[Any, QRect]] = []
-        self._caption = "  ·  ".join(caption)
         room = QRect(0, 0, size.width(), size.height()).adjusted(_MARGIN, _MARGIN, -_MARGIN, -_MARGIN)
+        self._caption = self._in_lines(caption, room.width() - _MARGIN)
         self._caption_rect = _cut(room, self._caption_height(room.width())).adjusted(_MARGIN, 0, 0, 0)
-        if view == "window":
+        if view == "window" and is_brief:
+            self._lay_out_three(room)
+        elif view == "window":
             self._lay_out_all(room)
         else:
             self._lay_out_one(view, room)
@@ -69,6 +83,14 @@ class Sheet:
             widget.deleteLater()
             QCoreApplication.sendPostedEvents(widget, QEvent.Type.DeferredDelete)
 
+    def _in_lines(self, parts: Sequence[str], width: int) -> str:
+        """A line ends between two parts, so that a number stays with its name and unit."""
+        metrics, lines = QFontMetrics(font_of(self._session.theme)), list(parts[:1])
+        for part in parts[1:]:
+            longer = f"{lines[-1]}  ·  {part}"
+            lines[-1:] = [longer] if metrics.horizontalAdvance(longer) < width else [lines[-1], part]
+        return "\n".join(lines)
+
     def _caption_height(self, width: int) -> int:
         metrics, room = QFontMetrics(font_of(self._session.theme)), QRect(0, 0, width - _MARGIN, 10_000)
         return metrics.boundingRect(room, _CAPTION_FLAGS, self._caption).height() + 4 if self._caption else 0
@@ -84,6 +106,20 @@ class Sheet:
         legend.describe(close_up=widget.is_close, by_view=is_map and widget.joined, maps_only=is_map)
         self._add(legend, _cut(room, legend.height_for(room.width())))
         widget.setFixedSize(room.size())
+
+    def _lay_out_three(self, room: QRect) -> None:
+        """In two rows, or in one column."""
+        legend, last = Legend(self._session), "time" if has_times(self._session.current_event) else "kalman"
+        legend.describe(close_up="hit" in self._states.get("3d", {}), by_view=False)
+        self._add(legend, _cut(room, legend.height_for(room.width())))
+        rows = _WIDE_ROWS if room.width() > room.height() else _TALL_ROWS
+        top = room.top()
+        for share, row in rows:
+            left, height = room.left(), round(share * room.height())
+            for name, part in row.items():
+                self._add_view(name or last, QRect(left, top, width := round(part * room.width()), height))
+                left += width
+            top += height
 
     def _lay_out_all(self, room: QRect) -> None:
         stepper = StageStepper(self._session)
@@ -109,6 +145,8 @@ class Sheet:
         state = self._states.get("maps" if name == "joined" else name, {})
         if name == "joined":
             state = {**state, "joined": True} if "enlarged" not in state or "hit" in state else {"joined": True}
+        if name == "kalman" and rect.width() < _TWO_PLOTS:
+            state = {**state, "together": True}
         self._add(widget, rect)
         widget.restore(state)
         if "hit" in state:

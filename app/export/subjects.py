@@ -9,6 +9,7 @@ from PyQt6.QtCore import QPoint, QRect, QSize
 from PyQt6.QtGui import QColor, QPainter
 from PyQt6.QtWidgets import QGraphicsView, QWidget
 
+from app.export.media import Medium
 from app.export.pictures import Picture, check_size, logical_size
 from app.export.sheet import Sheet, magnification
 from app.model import wording
@@ -17,14 +18,22 @@ from app.model.session import Session
 
 @contextmanager
 def view_picture(
-    session: Session, view: str, states: dict[str, dict[str, Any]], size: QSize, name: str, *, caption: bool
+    session: Session,
+    view: str,
+    states: dict[str, dict[str, Any]],
+    size: QSize,
+    name: str,
+    *,
+    caption: bool,
+    medium: Medium | None = None,
 ) -> Iterator[Picture]:
     """One of the event's views. `name` is the file's, for the caption."""
     check_size(size)
-    scale, words = magnification(view, size), wording.caption(session, name)
-    sheet = Sheet(session, view, states, logical_size(size, scale), words if caption else ())
+    scale = magnification(view, size) if medium is None else size.width() / medium.layout_width
+    words = wording.caption(session, name)
+    sheet = Sheet(session, view, states, logical_size(size, scale), words if caption else (), is_brief=bool(medium))
     try:
-        yield Picture(sheet.paint, size, scale, ", ".join(words))
+        yield Picture(sheet.paint, size, scale, ", ".join(words), medium.inches if medium else None)
     finally:
         sheet.close()
 

@@ -8,7 +8,8 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtGui import QImageReader
 from PyQt6.QtWidgets import QMessageBox
 
-from app.demo.film import Film, film_event
+from app.cli import main
+from app.demo.film import Film
 from app.demo.gif import GifWriter
 from app.demo.mp4 import write_mp4
 from app.demo.recording import Recording
@@ -74,8 +75,11 @@ def test_a_failing_encoder_is_told_and_harms_no_earlier_file(tmp_path):
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"earlier"]
 
 
-def test_the_whole_demo_is_filmed_without_a_window(session, tmp_path):
-    film_event(session, tmp_path / "a.mp4", Film((480, 270), rate=0.5))
+def test_the_command_line_films_the_whole_demo(session, sample_path, tmp_path, monkeypatch, capsys):
+    of, command = Film.of, ["render", str(sample_path), "-o", str(tmp_path / "a.mp4"), "--size", "480x270"]
+    monkeypatch.setattr(Film, "of", lambda *given: of(*given)._replace(rate=0.5))
+    assert main([*command, "--hit", "0"]) == 2 and "--hit is for pictures" in capsys.readouterr().err
+    assert main(command) == 0
     seconds = sum(act.seconds for act in write_script(session.trace))
     assert len(read_mp4(tmp_path / "a.mp4")[1]) == pytest.approx(0.5 * seconds, abs=1)
 

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from PIL import Image, ImageFilter
 from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QImage, QPainter
+from PyQt6.QtSvg import QSvgRenderer
 from PyQt6.QtWidgets import QApplication
 
 import recon
@@ -17,6 +19,7 @@ from app.model.saved_view import VIEWS
 from recon import InputError, Settings, Stage
 
 CLOSE_UP = Path(__file__).with_name("view_v1.strawview")
+SVG = "{http://www.w3.org/2000/svg}"
 CONTROL = Qt.KeyboardModifier.ControlModifier
 pytestmark = pytest.mark.usefixtures("qapp")
 
@@ -27,7 +30,7 @@ def blurred(path):
 
 
 def texts(svg):
-    return [element.text or "" for element in ElementTree.parse(svg).iter("{http://www.w3.org/2000/svg}text")]
+    return [element.text or "" for element in ElementTree.parse(svg).iter(f"{SVG}text")]
 
 
 def test_every_view_and_stage_gives_its_own_picture(sample_path, tmp_path):
@@ -87,6 +90,38 @@ def test_the_caption_names_event_stage_and_settings_as_text(tmp_path, sample_eve
     assert all(words in caption for words in (path.name, "event 1", "Restore stage", "tuned", "p_min = 90 MeV/c"))
 
 
+def test_an_svg_names_a_font_that_a_browser_knows(sample_path, tmp_path):
+    render(sample_path, tmp_path / "a.svg", view="kalman")
+    written = list(ElementTree.parse(tmp_path / "a.svg").iter(f"{SVG}text"))
+    assert written and all(each.get("font-family").endswith(", sans-serif") for each in written)
+
+
+def test_qts_renderer_which_ignores_clips_keeps_the_bands_inside_their_axes(sample_path, tmp_path):
+    for name in ("own.png", "a.svg"):
+        render(sample_path, tmp_path / name, events=[124], view="kalman", size=(1040, 380))
+    image = QImage(1040, 380, QImage.Format.Format_RGB32)
+    with QPainter(image) as painter:
+        QSvgRenderer(str(tmp_path / "a.svg")).render(painter)
+    image.save(str(tmp_path / "qt.png"))
+    own, theirs = blurred(tmp_path / "own.png"), blurred(tmp_path / "qt.png")
+    blank = (own == 255).all(-1)
+    assert blank.mean() > 0.05 and theirs[blank].min() > 250
+
+
+@pytest.mark.parametrize(("medium", "inches", "points"), [("slide", 13.33, 12.4), ("column", 3.39, 7)])
+@pytest.mark.parametrize("size", [None, (900, 900)])
+def test_a_medium_fixes_the_printed_width_and_type(sample_path, tmp_path, medium, inches, points, size):
+    for suffix in ("png", "svg", "pdf"):
+        render(sample_path, tmp_path / f"a.{suffix}", view="kalman", medium=medium, size=size)
+    svg = ElementTree.parse(tmp_path / "a.svg").getroot()
+    page = re.search(rb"/MediaBox \[0 0 ([0-9.]+)", (tmp_path / "a.pdf").read_bytes())
+    with Image.open(tmp_path / "a.png") as image:
+        widths = [image.width / image.info["dpi"][0], float(svg.get("width")[:-2]) / 25.4, float(page[1]) / 72]
+    assert widths == pytest.approx([inches] * 3, rel=0.01)
+    smallest = min(float(each.get("font-size")) for each in svg.iter(f"{SVG}text"))
+    assert smallest * 72 * inches / float(svg.get("viewBox").split()[2]) >= points
+
+
 def test_several_events_get_a_file_each(sample_path, tmp_path):
     small = {"events": [2, 5], "view": "xy", "size": (200, 200)}
     written = render(sample_path, tmp_path / "a.png", **small) + render(sample_path, tmp_path / "e{event}.png", **small)
@@ -124,6 +159,11 @@ def test_the_dialog_saves_and_copies_at_the_size_asked_for(make_shell, session, 
         assert image.size == (500, 300) and image.getpixel((0, 0)) == (255, 255, 255)
     assert session.theme.name == "dark"
     dialog = ExportDialog(window.features["app.export"])
+    dialog.medium.setCurrentIndex(dialog.medium.findData("column"))
+    qtbot.mouseClick(dialog.buttons[".pdf"], Qt.MouseButton.LeftButton)
+    assert b"/MediaBox [0 0 244" in (tmp_path / "out.pdf").read_bytes()
+    dialog = ExportDialog(window.features["app.export"])
+    assert dialog.medium.currentData() == "column"
     dialog.subject.setCurrentText("The whole window")
     assert not dialog.buttons[".svg"].isEnabled()
     qtbot.mouseClick(dialog.buttons[""], Qt.MouseButton.LeftButton)
