@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -44,13 +44,17 @@ def open_window(
     settings: Settings | None = None,
     size: tuple[int, int] = (1366, 768),
     features: Iterable[str] = FEATURES,
+    preferences: Mapping[str, float] | None = None,
 ) -> Iterator[MainWindow]:
     """The window as a new user sees it, with an event reconstructed. With no path, on the bundled events."""
     with tempfile.TemporaryDirectory() as home:
         os.environ.setdefault("STRAWSCOPE_CACHE", platformdirs.user_cache_dir("strawscope", appauthor=False))
         os.environ["STRAWSCOPE_HOME"] = home
         application(on_screen=False)
-        window = build_window(Session(settings), Preferences(None), features)
+        remembered = Preferences(None)
+        for name, value in (preferences or {}).items():
+            remembered.set(name, value)
+        window = build_window(Session(settings), remembered, features)
         window.showNormal()
         window.resize(*size)
         window.session.open(path or sample_events(), number=event)

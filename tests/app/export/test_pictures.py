@@ -24,9 +24,9 @@ CONTROL = Qt.KeyboardModifier.ControlModifier
 pytestmark = pytest.mark.usefixtures("qapp")
 
 
-def blurred(path):
+def blurred(path, reduction=1):
     with Image.open(path) as image:
-        return np.asarray(image.convert("RGB").filter(ImageFilter.GaussianBlur(3)), float)
+        return np.asarray(image.convert("RGB").reduce(reduction).filter(ImageFilter.GaussianBlur(3)), float)
 
 
 def texts(svg):
@@ -75,10 +75,11 @@ def test_an_independent_viewer_shows_the_vectors_as_the_png(tmp_path, suffix, vi
     assert not re.search(rb"<image|/Subtype\s*/Image", (tmp_path / f"v.{suffix}").read_bytes())
     if shutil.which(viewer) is None:
         pytest.skip(f"{viewer} is not installed")
-    size = ["-w", "1440", "-h", "810"] if suffix == "svg" else ["-scale-to-x", "1440", "-scale-to-y", "810"]
+    # At thrice the size, since pdftoppm widens thin lines to whole pixels.
+    size = ["-w", "4320", "-h", "2430"] if suffix == "svg" else ["-scale-to-x", "4320", "-scale-to-y", "2430"]
     rest = ["-o", "theirs.png", "v.svg"] if suffix == "svg" else ["-png", "-singlefile", "v.pdf", "theirs"]
     subprocess.run([viewer, *size, *rest], cwd=tmp_path, check=True)
-    difference = np.abs(blurred(tmp_path / "own.png") - blurred(tmp_path / "theirs.png"))
+    difference = np.abs(blurred(tmp_path / "own.png") - blurred(tmp_path / "theirs.png", 3))
     assert difference.mean() < 1 and difference.max() < 60
 
 
