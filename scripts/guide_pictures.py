@@ -1,4 +1,4 @@
-"""Makes the pictures of the README, docs/guide.md and docs/pictures.md: python -m scripts.guide_pictures"""
+"""Makes the pictures of docs/guide.md and docs/pictures.md: python -m scripts.guide_pictures"""
 
 import getpass
 from unittest import mock
@@ -11,7 +11,7 @@ from app.export.dialog import ExportDialog
 from app.window.main_window import MainWindow
 from recon import Stage
 from resources import sample_pulses
-from scripts.screenshots import FOLDER, open_window, shrink, take, wait_until
+from scripts.screenshots import FOLDER, open_window, shrink, take
 
 EVENT, PULSE = 124, 2
 
@@ -24,9 +24,7 @@ def export(window: MainWindow, view: str, name: str, size: tuple[int, int]) -> N
 
 
 def take_all(window: MainWindow) -> None:
-    session, page, runner = window.session, window.page, window.events.runner
-    wait_until(lambda: runner.progress[0] == len(session.file))
-    take(window, "window", magnification=1.25)
+    session, page = window.session, window.page
     dialog = ExportDialog(window.features["app.export"])
     dialog.show()
     take(dialog, "export-dialog")
