@@ -40,6 +40,11 @@ class MomentumView(View):
         self._range: tuple[float, float] | None = None  # if the user has chosen one
         session.trace_changed.connect(self._forget_range)
         session.visibility_changed.connect(self._refit)
+        # The stage and the time window, which change most often, leave these plots as they are.
+        self._keeper.changed.disconnect(self.redraw)
+        changes = (session.trace_changed, session.visibility_changed, session.theme_changed, session.playback_changed)
+        for signal in (*changes, session.pinned_changed, session.other_track_changed):
+            signal.connect(self.redraw)
 
     def show_plots(self, chosen: Plots) -> None:
         self.plots = chosen
