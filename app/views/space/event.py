@@ -76,7 +76,8 @@ def draw_tracks(sketch: Sketch, scene: Scene, project: Projection, *, has_calori
             / (0.5 * scene.geometry.outer_radius)
         )
         haze = ((0.14 + 0.2 * around) * min(project.span / 1000, 1) + 0.45 * depth / project.distance).tolist()
-        lift = (1 - path.body) * min(250, project.span / 4)  # where two coincide, the thinner lies on top
+        # Where two coincide the thinner lies on top, unless it is ours, faded to make way for another.
+        lift = (1 - path.body) * min(250, project.span / 4) * (-2 if path is scene.lead else 1)
         edges = np.union1d(np.arange(0, len(points) - 1, _PIECE), np.flatnonzero(np.diff(hidden)) + 1).tolist()
         for start, end in zip(edges, [*edges[1:], len(points) - 1], strict=True):
             if end > start and any(seen[start : end + 1]):
