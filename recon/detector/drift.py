@@ -35,11 +35,11 @@ class Drift:
 
     def mean_time(self, distance: ArrayLike) -> Floats:
         """The mean drift time of tracks that pass this far from the wire, late tail included."""
-        return np.interp(distance, *self._moments[[0, 1]])
+        return np.interp(np.asarray(distance, float), self._moments[0], self._moments[1])
 
     def time_error(self, distance: ArrayLike) -> Floats:
         """The standard deviation about `mean_time`."""
-        return np.interp(distance, *self._moments[[0, 2]])
+        return np.interp(np.asarray(distance, float), self._moments[0], self._moments[2])
 
     def radius_error(self, distance: ArrayLike) -> Floats:
         """`time_error` as a length."""
@@ -48,7 +48,7 @@ class Drift:
 
     def along_sigma(self, amplitude: ArrayLike) -> Floats:
         """The resolution along the wire; the middle one of the table for an amplitude of NaN."""
-        sigma = np.interp(amplitude, self.amplitudes, self.along_sigmas)
+        sigma = np.interp(np.asarray(amplitude, float), self.amplitudes, self.along_sigmas)
         return np.where(np.isnan(sigma), np.median(self.along_sigmas), sigma)
 
     def density(self, time: ArrayLike, distance: ArrayLike) -> Floats:

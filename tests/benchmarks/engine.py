@@ -18,16 +18,13 @@ from pathlib import Path
 
 import numpy as np
 from filterpy.kalman import KalmanFilter
-from recon.steps.fit.nodes import chain_of, nodes_on_trajectory
 
 import recon
 import resources
-from recon.kernels.fitting.chain import NO_KINK, linearise
-from recon.kernels.fitting.kalman import blank_fit
-from recon.kernels.fitting.posterior import fit_choices
 from recon.kernels.fitting.straws import Offer
 from recon.sim import Simulation, simulate
 from recon.steps.context import Context
+from recon.steps.fit.fitter import Fitter
 from recon.study.figures import performance
 from recon.study.summary import summarise_all
 from scripts.simulated_runs import print_table
@@ -64,25 +61,25 @@ def chain(path):
 
 
 def kalman(path):
-    """A whole fit of 30 hits: linearising, filtering and smoothing, with every covariance."""
+    """A whole fit of 30 hits: linearising, filtering and smoothing."""
     traces = (recon.reconstruct(event) for event in recon.open_events(path))
     trace = next(trace for trace in traces if trace.accepted and len(trace.track.hits) == 30)
     context = Context(
         trace.event, trace.geometry, trace.settings.replace(use_straw_edges=False), recon.Overrides(), False
     )
     on_track = trace.on_track[context.index]
-    nodes = nodes_on_trajectory(context, trace.track.trajectory, Offer(on_track, on_track, ~on_track))
-    steps, constants, size = chain_of(context, nodes), context.detector.constants, len(nodes.rows)
-    fit, sides = blank_fit(size, smoothed_covariance=True), np.sign(steps.distance).astype(np.int64)[None]
+    fitter, path = Fitter(context), trace.track.trajectory
+    nodes = fitter.nodes_on_path(path.z, path.states, Offer(on_track, on_track, ~on_track))
+    links, size = fitter.chain(nodes), len(nodes)
+    sides = np.sign(links["reference_distance"]).astype(np.int64)
 
     def ours():
-        linearise(steps, False, NO_KINK, constants, context.settings_record)
-        fit_choices(steps, False, sides, 0, constants, fit)
+        fitter.run_pass(fitter.chain(nodes), sides)
 
     def filterpy():
         other = KalmanFilter(dim_x=5, dim_z=1)
-        other.F, other.H = steps.jacobian[1], steps.gradient[:1]
-        other.rts_smoother(*other.batch_filter(fit.measured[:30])[:2])
+        other.F, other.H = links["Phi"][1, :5, :5], links["H"][:1, :5]
+        other.rts_smoother(*other.batch_filter(nodes["radius"][:30])[:2])
 
     ours()
     pairs = [(seconds(lambda: [ours() for _ in range(50)]) / 50, seconds(filterpy)) for _ in range(200)]

@@ -3,47 +3,59 @@
 import numpy as np
 import pytest
 
-from recon import Settings
-from recon.kernels.fitting.chain import NO_KINK, NODE, make_chain
-from recon.kernels.fitting.kalman import blank_fit
-from recon.kernels.fitting.posterior import fit_choices
-from recon.kernels.tables import detector_tables, settings_record
+from recon import Settings, load_geometry
+from recon.kernels.field import field_table
+from recon.kernels.fitting.chain import LINK, NO_KINK, NODE, UNTIMED, linearise
+from recon.kernels.fitting.choices import fit_choices
+from recon.kernels.fitting.kalman import ESTIMATE
+from recon.kernels.fitting.model import fit_model
 from recon.records.helix import Helix
+from recon.steps.fit.fitter import Pass
 
 
 class Toy:
     def __init__(self, geometry, seed, hits=24, settings=None):
         self.rng = rng = np.random.default_rng(seed)
-        self.constants, self.cuts = detector_tables(geometry).constants, settings_record(settings or Settings())
-        self.helix = helix = Helix(*rng.uniform(-200, 200, 2), 275.0, rng.uniform(0, 6), 1 / 212.0, 1.0)
-        z, angle = np.sort(rng.uniform(0, 3000, hits)), rng.uniform(0, 2 * np.pi, hits)
+        self.model, self.field = fit_model(geometry, settings or Settings()), field_table(geometry.field_map)
+        self.timing = UNTIMED
+        helix = Helix(*rng.uniform(-200, 200, 2), 275.0, rng.uniform(0, 6), 1 / 212.0, 1.0)
+        z, angle = np.sort(rng.uniform(*geometry.z_range, hits)), rng.uniform(0, 2 * np.pi, hits)
         self.nodes = nodes = np.zeros(hits, NODE)
-        nodes["z"], nodes["cos"], nodes["sin"] = z, np.cos(angle), np.sin(angle)
+        nodes["z"], nodes["cos"], nodes["sin"], nodes["variance"] = z, np.cos(angle), np.sin(angle), 0.04
         nodes["row"], nodes["crossed"], nodes["depth"], nodes["occupancy"] = np.arange(hits), 1, 1.0, 0.02
-        inverse_pz = np.full(hits, helix.turn_rate / self.constants["bend"])
-        self.reference = np.column_stack([helix.position(z)[:, :2], helix.slope(z), inverse_pz])
+        self.reference = nodes["reference"][:, :5]
+        self.reference[:] = helix.states(z)
         for n in range(1, hits):
-            # The chain's offset carries the last true state to this straw, whatever the reference here.
-            self.reference[n] += self.chain().offset[n]
-            values, vectors = np.linalg.eigh(self.chain().noise[n])
-            self.reference[n] += vectors @ (np.sqrt(np.maximum(values, 0)) * rng.normal(size=5))
+            # A chain of two carries the last true state to this straw, whatever the reference here.
+            link = self.chain(nodes=nodes[n - 1 : n + 1])[1]
+            values, vectors = np.linalg.eigh(link["Q"][:5, :5])
+            noise = vectors @ (np.sqrt(np.maximum(values, 0)) * rng.normal(size=5))
+            self.reference[n] = link["origin"][:5] + link["Phi"][:5, :5] @ noise
         across = self.reference[:, 0] * nodes["cos"] + self.reference[:, 1] * nodes["sin"]
         nodes["u"] = across + rng.uniform(-2, 2, hits)
-        self.measured = self.chain().distance + rng.normal(0, 0.2, hits)
-        self.true = rng.normal(size=(hits, 5)) * (0.2, 0.2, 5e-4, 5e-4, 5e-6)
-        self.reference -= self.true
+        self.measured, self.true = self.chain()["reference_distance"] + rng.normal(0, 0.2, hits), self.reference.copy()
+        self.reference -= rng.normal(size=(hits, 5)) * (0.2, 0.2, 5e-4, 5e-4, 5e-6)
         nodes["radius"], self.sides = np.abs(self.measured), np.sign(self.measured).astype(np.int64)
 
-    def chain(self, backward=False, kink=NO_KINK):
-        return make_chain(self.nodes, self.reference, self.constants, self.cuts, backward, kink)
+    def chain(self, backward=False, kink=NO_KINK, nodes=None):
+        nodes = self.nodes if nodes is None else nodes
+        chain = np.empty(len(nodes), LINK)
+        linearise(nodes, backward, kink, self.timing, self.field, self.model, chain)
+        return chain
 
     def fit(self, choices=None, backward=False, kink=NO_KINK):
-        """The chain, the filled fit, χ² and −2 ln likelihood."""
-        chain, fit = self.chain(backward, kink), blank_fit(len(self.nodes), smoothed_covariance=True)
-        choices = self.sides if choices is None else choices
-        return chain, fit, *fit_choices(chain, backward, choices[None], 0, self.constants, fit)
+        """The pass, and −2 ln likelihood."""
+        chain, choices = self.chain(backward, kink), self.sides if choices is None else choices
+        fit, states = np.empty(len(chain), ESTIMATE), np.empty((len(chain), 5))
+        chi2, cost, *t0 = fit_choices(chain, backward, choices, self.model, fit, states)
+        return Pass(chain, choices, fit, states, chi2, *t0), cost
+
+
+@pytest.fixture(scope="session")
+def mu2e():
+    return load_geometry("mu2e-v7")
 
 
 @pytest.fixture
 def toy(meco):
-    return lambda *arguments, **options: Toy(meco, *arguments, **options)
+    return lambda *arguments, geometry=meco, **options: Toy(geometry, *arguments, **options)

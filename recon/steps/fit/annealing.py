@@ -1,7 +1,7 @@
 """The annealing step: runs both schedules and keeps the one with the lower χ²."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,7 +68,12 @@ def _reasons(fitter: Fitter, nodes: Records, run: _Schedule, kept: Mask, curve: 
     setting = "background_density" if settings.background_density > settings.density_min else "density_min"
     wording = "its drift circle is {miss:.2f} mm from the track fitted without it"
     wording += ": density {value:.2g} per mm (must be above {limit:g})"
-    shared = {"miss": last["miss"], "value": last["density"], "limit": getattr(settings, setting), "curve": curve}
+    shared: dict[str, Any] = {
+        "miss": last["miss"],
+        "value": last["density"],
+        "limit": getattr(settings, setting),
+        "curve": curve,
+    }
     weights, origin = ", weights {up:.2f} up and {down:.2f} down", ""
     if fitter.is_timed:
         times = drift_times(fitter, curve, run.iterations["t0"][-1], nodes)

@@ -1,7 +1,7 @@
 """What is known of t₀ as the fit goes on: from the hits' times, from their drift distances, and from a cluster."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,7 +92,7 @@ class DriftTimes(NamedTuple):
     drift: Floats
     radius: Floats  # NaN for a time that the track cannot have given
 
-    def numbers(self) -> dict[str, object]:
+    def numbers(self) -> dict[str, Any]:
         """For HOW_RADIUS_CAME."""
         return {"time": self.t0 + self.flight + self.drift, **self._asdict()}
 
