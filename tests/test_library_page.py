@@ -22,7 +22,10 @@ def test_the_examples_run_in_order(tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert printed.startswith("accepted | Accepted: p = 10")
     assert "Compton" in printed
-    assert len(recon.open_events("lost.root")) == len(names["lost"]) > 0
+    assert all(recon.reconstruct(event).track.p < 104.001 for event in recon.open_events("low.root"))
+    assert len(recon.open_events("low.root")) > 0
+    assert f"\n{(names['event'].straw >= 55).sum()} hits dropped\n" in printed
+    assert printed.endswith(f"\n6 ('theirs',) {len(names['trace'].track.hits)}\n")
 
 
 def test_the_released_names_are_there():

@@ -99,7 +99,7 @@ class StepsPanel(SessionPanel):
             state = "· the last good version is in use" if steps else "· not loaded"
         elif steps and latest and isinstance(code := steps[0].code, FileCode) and code.source != latest.source:
             state = "· an earlier version, brought back by undo"
-        name, folder = f"<b>{styled(Path(path).name, theme.text)}</b>", self._muted(f"in {Path(path).parent} ·")
+        name, folder = f"<b>{styled(Path(path).name, theme.text)}</b>", self._muted(f"in {_short(Path(path).parent)} ·")
         blocks = [paragraph(name, folder, self._link("remove", partial(files.remove, path)), self._muted(state))]
         if problem is not None:
             blocks += [paragraph(styled(f"✗ {problem.problem}", theme.bad)), self._lines(latest, problem.line)]
@@ -136,6 +136,10 @@ class StepsPanel(SessionPanel):
             text = escape(f"{mark}{number:>4}  {lines[number - 1][:300].expandtabs(4)}")
             rows.append(f'<span style="color:{colour}">{text}</span>')
         return f'<pre style="margin:2px 0; white-space:pre-wrap">{"<br>".join(rows)}</pre>'
+
+
+def _short(folder: Path) -> Path:
+    return Path("~", folder.relative_to(Path.home())) if folder.is_relative_to(Path.home()) else folder
 
 
 def _doings(record: StageRecord) -> str:

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask
+from recon.base.event_name import EventName
 from recon.detector.geometry import Geometry
 from recon.records.other_track import OtherTrack
+from recon.records.shown import ShownInNotebook
 
 
 class Origin(IntEnum):
@@ -118,7 +120,7 @@ class Truth:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Event:
+class Event(ShownInNotebook):
     """The hits of one event. A hit's position in these arrays is its index everywhere."""
 
     module: Ints
@@ -152,6 +154,9 @@ class Event:
         if self.calorimeter is None and self.cluster_list:
             largest = max(self.cluster_list, key=lambda cluster: cluster.energy if cluster.energy > 0 else 0)
             object.__setattr__(self, "calorimeter", CalorimeterHit(*largest[:4]))
+
+    def __repr__(self) -> str:
+        return f"<Event {EventName.of(self).shortened()}: {len(self):,} hits>"
 
     def __len__(self) -> int:
         return len(self.radius)

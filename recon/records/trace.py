@@ -13,6 +13,7 @@ from recon.records.event import Cluster, Event
 from recon.records.helix import Helix, Trajectory
 from recon.records.overrides import Overrides
 from recon.records.reasons import Action, Bound, Check, Fault, Reason, Verdict
+from recon.records.shown import ShownInNotebook
 from recon.records.status import Stage, Status, StepName
 from recon.records.track import AnnealingRun, Track
 from recon.settings import Settings
@@ -104,7 +105,7 @@ class StageRecord:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Trace:
+class Trace(ShownInNotebook):
     """The outcome of `reconstruct`: how the event's best track was found, or how the best try at one ended.
 
     Where an event has several tracks or time slices, `findings` has such a trace for each.
@@ -129,6 +130,9 @@ class Trace:
     slices: tuple[TimeSlice, ...] = ()  # all of the event's, in order of time
     time_slice: TimeSlice | None = None  # the one searched here
     finding_list: tuple["Trace", ...] = ()  # only if there are several; read `findings`
+
+    def __repr__(self) -> str:
+        return f"<Trace of {repr(self.event)[1:-1]}. {self.reason}>"
 
     @property
     def findings(self) -> tuple["Trace", ...]:

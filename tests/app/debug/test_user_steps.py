@@ -9,12 +9,12 @@ import pytest
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QFileDialog, QLineEdit, QToolButton, QWidget
 
-import app.scan
 import app.steps
 import recon
 from app.cli import main
 from app.model.saved_view import SavedView
 from app.model.view_file import save_view
+from app.widgets.linked_text import LinkedText
 from recon import Status
 
 PAGE = Path(__file__).parents[3] / "docs" / "steps.md"
@@ -172,3 +172,44 @@ def test_a_saved_view_names_its_step_and_runs_it_only_when_asked(author, user, t
     user.follow_link(author.page, "Load it")
     author.until(lambda: "mine" in user.session.steps)
     assert kept_below(user.session, 44) and user.session.settings.named_steps == ()
+
+
+def test_the_tutorial(author, user, sample_events, meco, tmp_path):
+    _, wrong, tight, _ = re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
+    session, runner = user.session, user.shell.events.runner
+    recon.write_events(tmp_path / "some.root", sample_events[:40], meco)
+    session.open(tmp_path / "some.root", number=9)
+    user.wait()
+
+    def accepted_share():
+        author.until(lambda: runner.results.settings == session.settings and runner.results.complete)
+        return runner.results.rows["accepted"].mean()
+
+    author.choose_file("Ctrl+Shift+U")
+    assert session.trace.accepted and "outer_straws" in session.steps and user.shell.panel("steps").isVisible()
+    author.save(wrong)
+    assert re.search(r"truth value of an array.*▸ +6 +return hits.kept and", author.told, re.S)
+    author.save(tight)
+    assert not session.trace.accepted and session.trace.last_step != "inner_straws"
+
+    user.press("I")
+    event = session.current_event
+    lost = np.flatnonzero(event.truth.is_signal & (event.straw > 20))
+    page = next(page for page in user.shell.findChildren(LinkedText) if "real lost" in page.toPlainText())
+    user.follow_link(page, f"\N{NO-BREAK SPACE}{len(lost)}", after="Inner straws")
+    assert session.stage == "inner_straws" and session.selected in lost
+    assert f"straw = {event.straw[session.selected]} (must be ≤ 20)" in str(session.trace.story(session.selected)[1])
+    assert 0.3 < accepted_share() < 0.7
+
+    user.press("W")
+    user.enter(user.shell.panel("what_if").findChild(QWidget, "inner_straws.straw_max"), "50")
+    assert session.trace.accepted
+    author.save(tight.replace("=20", "=50"))
+    assert session.trace.accepted and session.settings.step_values == () and accepted_share() > 0.9
+
+
+def test_the_page_s_other_examples_run(sample_events):
+    first, *_, last = re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
+    exec(first + last, names := {})
+    trace = recon.reconstruct(sample_events[3], settings=names["settings"])
+    assert trace.story(trace.track.hits[0])[5].limit == 4
