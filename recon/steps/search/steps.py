@@ -85,7 +85,7 @@ def hand_on(attempt: Attempt, search: HelixSearch, outcome: Outcome) -> Outcome:
         helices, context = _helices_to_fit(search), search.context
         outcome.rivals = [attempt.fork(helix=helix, context=context.for_helix(helix)) for helix in helices]
         if isinstance(search, StereoSearch):
-            outcome.review = partial(challenge, attempt, outcome)
+            outcome.review = partial(challenge, attempt.fork(), outcome)  # before the runner adds this step to it
     return outcome
 
 
