@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+from PyQt6.QtCore import Qt
+
+from app.model.background.run import BackgroundRun
 from app.steps.files import StepFiles, file_of
 from app.window.shell import Shell
 from recon import InputError, Status
@@ -27,11 +30,17 @@ class StepCommands:
         self.shell, self.files, self.session = shell, files, shell.session
         self._offered: tuple[NamedStep, ...] = ()
         self._has_stopped_run = False
+        self._steps = self.session.settings.steps
         self._awaits_outcome = bool(self.session.settings.steps)
         files.loaded.connect(self._on_loaded)
         files.failed.connect(self._on_failed)
         self.session.settings_changed.connect(self._on_settings)
         self.session.busy_changed.connect(self._on_settled)
+
+    @property
+    def _runner(self) -> BackgroundRun | None:
+        """Only if a feature has started it."""
+        return self.shell.events.runner if "events" in vars(self.shell) else None
 
     def show(self) -> None:
         self.shell.show_panel("steps")
@@ -61,8 +70,8 @@ class StepCommands:
             return
         self._awaits_outcome = True
         # The background run has the same step, and would hang on the same events.
-        if "events" in vars(self.shell) and self.shell.events.runner.running and self.session.settings.steps:
-            self.shell.events.runner.stop()
+        if self._runner is not None and self._runner.running and self.session.settings.steps:
+            self._runner.stop()
             self._has_stopped_run = True
 
     def _on_loaded(self, path: str, is_again: bool) -> None:
@@ -78,9 +87,11 @@ class StepCommands:
         self._raise_panel()
 
     def _on_settings(self) -> None:
-        if self._has_stopped_run and not any(map(self.files.is_stopped, self.session.settings.steps)):
+        """A run that a step stopped, by a hang or a crash, goes on once it has taken up the mended one."""
+        before, self._steps, runner = self._steps, self.session.settings.steps, self._runner
+        if before != self._steps and runner is not None and (self._has_stopped_run or (before and runner.problem)):
             self._has_stopped_run = False
-            self.shell.events.runner.resume()
+            runner.results_replaced.connect(runner.resume, Qt.ConnectionType.SingleShotConnection)
 
     def _on_settled(self) -> None:
         if self.session.busy or self.session.current_event is None:

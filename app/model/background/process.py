@@ -18,7 +18,7 @@ from app.model.background import child
 from recon import Event, Geometry, InputError, Settings, Status
 from recon.records.table import Steps, step_lists
 from recon.settings.declaration import Value
-from recon.settings.user_step import UserStep
+from recon.settings.user_step import FileCode, UserStep
 from recon.steps.user.calling import Answer, call_here, called_by
 from recon.steps.user.errors import Interrupted
 from recon.steps.user.hits import Hits
@@ -53,12 +53,17 @@ class EngineProcess:
     def __init__(self) -> None:
         self._process: subprocess.Popen | None = None
         self._lock = threading.Lock()
+        self._step_files: set[FileCode] = set()
 
     @property
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
 
     def reconstruct(self, blocks: Iterable[Iterable[Event]], geometry: Geometry, settings: Settings) -> Chunk:
+        new = {step.code for step in settings.steps if isinstance(step.code, FileCode)} - self._step_files
+        if {code.path for code in new} & {code.path for code in self._step_files}:
+            self.stop()  # what the file imports may have changed with it
+        self._step_files |= new
         with self._lock:
             process = self._process = self._process or child.start(__name__)
         try:

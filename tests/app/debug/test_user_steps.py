@@ -135,14 +135,28 @@ def test_a_step_that_hangs_is_stopped(author, user, line, tells_line):
 
 def test_saving_ends_a_hang_also_in_the_background_run_and_a_crash_spares_the_window(author, user):
     runner = user.shell.events.runner
-    author.load(source("os.abort() if len(hits) == 294 else time.sleep(999)").replace("os.abort()", "os._exit(7)"))
+    author.load(source("os._exit(7)"))
     assert "it ended its process, with status 7" in user.session.trace.reason
+    author.until(lambda: runner.stopped)
     author.save(source("while True: pass"), settle=False)
-    runner.resume()
-    author.until(lambda: author.files.slow and runner.results.settings == user.session.settings)
+    author.until(lambda: author.files.slow and runner.running)
     author.save(source("return hits.module < 99"))
     author.until(lambda: runner.results.settings == user.session.settings and runner.results.complete)
     assert user.session.trace.accepted and runner.results.rows["accepted"][0]
+
+
+def test_reload_reads_what_the_file_imports(author, user, tmp_path):
+    runner = user.shell.events.runner
+    for most, load in (
+        (50, lambda: author.load("import beside\n" + source("return hits.straw < beside.MOST"))),
+        (42, lambda: user.press("Ctrl+Alt+U")),
+    ):
+        (tmp_path / "beside.py").write_text(f"MOST = {most}" + "\n" * most)
+        load()
+        author.until(lambda: not author.files.loading and not user.session.busy)
+        author.until(lambda: runner.results.settings == user.session.settings and runner.results.complete)
+        assert kept_below(user.session, most)
+        assert runner.results.rows["hits_out"][0, 1] == user.session.trace.hits_out["mine"].sum()
 
 
 def test_a_function_of_a_notebook_reaches_the_window_and_the_background_run(author, user):
