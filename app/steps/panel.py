@@ -57,7 +57,7 @@ class StepsPanel(SessionPanel):
 
     def _welcome(self) -> list[str]:
         new = self._commands.ask_new
-        starts = [self._link("a five-line cut", partial(new))]
+        starts = [self._link("a simple cut", partial(new))]
         starts += [
             self._link(words, partial(new, name)) for name, words in _EXAMPLES.items() if name in example_steps()
         ]

@@ -63,7 +63,7 @@ class Fate(NamedTuple):
     def __str__(self) -> str:
         if self.step is None:
             return _HELP[NO_SIGNAL] if self.cause else "The true track is accepted."
-        why = f"{self.check}." if self.check else cause_help(self.cause)
+        why = f"{self.check}." if self.check else cause_help(self.cause) or f"{self.cause}."
         return f"The true track dies at {self.step.label}: {why[0].lower()}{why[1:]}"
 
 

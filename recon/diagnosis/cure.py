@@ -15,6 +15,7 @@ import numpy as np
 from recon.diagnosis.cause import WINDOWS, follow_track
 from recon.diagnosis.changes import Changes, applied, declaration_of, just_passing, rounded, variations, with_room
 from recon.diagnosis.scout import Sighting, sightings
+from recon.records.status import Status
 from recon.records.trace import Trace
 from recon.settings import Settings
 from recon.settings.declaration import Declaration
@@ -53,6 +54,8 @@ def find_cure(
         return Cure({}, None, 0, "the track is accepted as it is")
     if not trace.hits_out:
         return Cure({}, None, 0, "the event cannot be used")
+    if trace.status is Status.ERROR_IN_ADDED_STEP:
+        return Cure({}, None, 0, "the step itself must be mended")
     return _Search(trace, finding, seconds, tick).cure()
 
 
@@ -102,7 +105,7 @@ class _Search:
             raise _OutOfTime
         start, trace = time.thread_time(), self._trace
         result = reconstruct(self._event, trace.geometry, settings, overrides=trace.overrides, record=record)
-        self._left -= min(time.thread_time() - start, _LONGEST_TRY)
+        self._left -= min(max(time.thread_time() - start, sum(result.seconds.values())), _LONGEST_TRY)
         self._tries += 1
         return result
 

@@ -65,7 +65,7 @@ class Runner:
         for n, step in enumerate(steps):
             context, start = attempt.context, time.thread_time()
             outcome = step.run(attempt)
-            self.seconds[step.name] += time.thread_time() - start
+            self.seconds[step.name] += time.thread_time() - start + outcome.seconds_away
             done = Done(step.name, context, outcome)
             if not _advance(attempt, done) or outcome.parts:
                 if outcome.error:

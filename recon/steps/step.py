@@ -40,6 +40,7 @@ class Outcome:
     annealing: Callable[[], tuple[AnnealingRun, ...]] | None = None
     radii: Callable[[], Floats] | None = None  # only with times
     error: Fault | None = None  # in a user's step. It ends the whole event.
+    seconds_away: float = 0.0  # that a user's step took in another process
     rivals: Sequence["Attempt"] = ()  # each goes through the later steps, and the best is kept
     # Given the rivals' ends and a way to follow another, it may add to them and cut on the best.
     review: Callable[[list["Attempt"], Callable[["Attempt"], "Attempt"]], None] | None = None

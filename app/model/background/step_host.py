@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -30,7 +31,8 @@ _STOPPED = "it was stopped"
 class _Host:
     """The process of one version of one file, or of one function. It starts when first asked."""
 
-    def __init__(self) -> None:
+    def __init__(self, start: Callable[[], subprocess.Popen]) -> None:
+        self._start = start
         self.at_work: tuple[str, float] | None = None  # on what, and since when
         self.is_halted = False
         self.turn = threading.Lock()
@@ -57,7 +59,7 @@ class _Host:
             if self.is_halted:
                 raise StepError(f"{_STOPPED}, and stays so until it is saved or reloaded")
             if self._process is None:
-                self._process, self._sent, self._geometry = child.start(__name__), set(), None
+                self._process, self._sent, self._geometry = self._start(), set(), None
             process, self.at_work, self._is_interrupted = self._process, (name, time.monotonic()), False
             try:
                 answer = child.ask(process, *question())
@@ -95,9 +97,20 @@ class StepHosts:
     def __init__(self) -> None:
         self._hosts: dict[Code, _Host] = {}
         self._is_closed = False
+        self._spares: deque[subprocess.Popen] = deque()
 
     def load(self, code: FileCode) -> tuple[UserStep, ...]:
-        return self._host(code).load(code)
+        try:
+            return self._host(code).load(code)
+        finally:
+            if not self._spares and not self._is_closed:  # so that the next save need not wait for Python to start
+                self._spares.append(child.start(__name__))
+
+    def _process(self) -> subprocess.Popen:
+        try:
+            return self._spares.pop()
+        except IndexError:
+            return child.start(__name__)
 
     def call(self, step: UserStep, hits: Hits, values: Mapping[str, Value]) -> Answer | None:
         """Only for steps that were claimed. The main thread's calls are those of the script that opened the window."""
@@ -111,7 +124,7 @@ class StepHosts:
     def _host(self, code: Code) -> _Host:
         if self._is_closed:
             raise StepError(_STOPPED)
-        return self._hosts.setdefault(code, _Host())
+        return self._hosts.setdefault(code, _Host(self._process))
 
     def at_work(self) -> list[tuple[Code, str, float]]:
         """Each with its step's name, which is empty while the file loads, and the seconds that it has run."""
@@ -143,6 +156,8 @@ class StepHosts:
         for host in list(self._hosts.values()):
             host.is_halted = True
             host.end()
+        while self._spares:
+            child.end(self._process())
 
 
 def _serve() -> None:
@@ -156,7 +171,9 @@ def _serve() -> None:
         nonlocal geometry
         step = steps[step] if isinstance(step, str) else steps.setdefault(step.name, step)
         geometry = hits.geometry or geometry
-        return call_here(step, replace(hits, geometry=geometry), values)
+        start = time.perf_counter()
+        answer = call_here(step, replace(hits, geometry=geometry), values)
+        return answer._replace(seconds_away=time.perf_counter() - start)
 
     def answer(task: str, *given: Any) -> object:
         try:

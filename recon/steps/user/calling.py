@@ -26,7 +26,8 @@ _FINDER = "Return a list of helices or of sets of hits, or [] for none."
 class Answer(NamedTuple):
     cuts: tuple[UserCut, ...] = ()
     masks: tuple[Mask, ...] = ()  # a filter's: a hit must be in all
-    found: tuple[Helix | Mask, ...] = ()  # a finder's, the best first
+    found: tuple[Helix | Mask, ...] = ()  # a finder's
+    seconds_away: float = 0.0  # that it took, if in another process
 
 
 # Raises StepError. With None it leaves the call to another.

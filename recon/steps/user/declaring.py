@@ -42,7 +42,7 @@ def step(
     """Make a function of `hits` a step, which runs `after` a stage (by default "raw") or `replaces` some.
 
     It returns a mask of the hits to keep, or cuts from `hits.cut`. One that replaces "tracker" is a finder, and
-    returns a list of helices or sets of hits, the best first. Further parameters with defaults are its settings.
+    returns a list of helices or sets of hits. Further parameters with defaults are its settings.
     """
     if function is not None and not callable(function):
         raise InputError(f"Name the place of a step, as in @recon.step(after={function!r})")

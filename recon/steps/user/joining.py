@@ -92,17 +92,20 @@ class _Run:
             )
         cuts = tuple(self._event_cuts(answer))
         if self.step.is_finder:
-            return finder_outcome(attempt, answer.found, cuts)
-        return self._filter(attempt, answer, cuts)
+            outcome = finder_outcome(attempt, answer.found, cuts)
+        else:
+            outcome = self._filter(attempt, answer, cuts)
+        outcome.seconds_away = answer.seconds_away
+        return outcome
 
     def _answer(self, attempt: Attempt) -> Answer:
         """The search for a second track starts from the same hits as the first did, so it need not ask again."""
-        if self._last is None or self._last[0] is not attempt.kept or self._last[1] is not attempt.admitted:
-            answer = call(self.step, _hits(attempt), self.values)
-            if attempt.helix is not None:  # rivals share their hits, and differ in the helix
-                return answer
+        if self._last is not None and self._last[0] is attempt.kept and self._last[1] is attempt.admitted:
+            return self._last[2]._replace(seconds_away=0.0)
+        answer = call(self.step, _hits(attempt), self.values)
+        if attempt.helix is None:  # rivals share their hits, and differ in the helix
             self._last = attempt.kept, attempt.admitted, answer
-        return self._last[2]
+        return answer
 
     def _setting(self, cut: UserCut, limit: float) -> str:
         """The parameter that holds this limit, if that is plain."""

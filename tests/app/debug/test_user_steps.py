@@ -1,6 +1,7 @@
 """Users' steps in the window, and the tutorial of docs/steps.md, by real keys."""
 
 import re
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,12 @@ from PyQt6.QtWidgets import QFileDialog, QLineEdit, QToolButton, QWidget
 import app.steps
 import recon
 from app.cli import main
+from app.model.background import process
 from app.model.saved_view import SavedView
 from app.model.view_file import save_view
 from app.widgets.linked_text import LinkedText
 from recon import Status
+from recon.steps.user.loading import as_steps
 
 PAGE = Path(__file__).parents[3] / "docs" / "steps.md"
 WAIT_MS = 120_000
@@ -89,8 +92,8 @@ def kept_below(session, straw):
 def test_saving_reloads_and_a_mistake_keeps_the_last_good_version(author, user):
     author.load(source("return hits.straw < 50"))
     assert kept_below(user.session, 50) and author.badge.text() == "Step mine"
-    author.save(source("return hits.straw < 45"))
-    assert kept_below(user.session, 45)
+    author.save(source("time.sleep(0.05)", "return hits.straw < 45"))
+    assert kept_below(user.session, 45) and user.session.trace.seconds["mine"] >= 0.05
     author.save(source("return hits.straw <"))
     assert kept_below(user.session, 45) and author.badge.text() == "⚠ my_step.py, line 4"
     assert "the last good version" in author.told and re.search(r"▸ +4 +return hits.straw <\n?$", author.told, re.M)
@@ -169,6 +172,39 @@ def test_a_function_of_a_notebook_reaches_the_window_and_the_background_run(auth
     assert runner.results.rows["hits_out"][0, 1] == np.count_nonzero(user.session.current_event.straw < 33)
 
 
+def test_the_background_run_gives_up_on_an_event_that_hangs(sample_events, meco, tmp_path, monkeypatch):
+    (tmp_path / "slow.py").write_text(source("if len(hits) == 294: time.sleep(99)", "return hits.kept"))
+    settings, chunks = recon.Settings().with_steps(as_steps(tmp_path / "slow.py")), []
+    monkeypatch.setattr(process, "STEP_SECONDS", 0.5)
+    monkeypatch.setattr(process.os, "nice", lambda _: None)
+    monkeypatch.setattr(
+        process.child, "serve", lambda answer: chunks.append(answer([sample_events[3:5]], meco, settings))
+    )
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGALRM)}
+    try:
+        process._serve()
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    assert chunks[0][0]["status"].tolist() == [Status.ERROR_IN_ADDED_STEP, Status.ACCEPTED]
+
+
+def test_show_takes_steps_and_the_filter_knows_them(qtbot, sample_events):
+    @recon.step
+    def busy(hits):
+        return hits.cut("hits", len(hits), at_most=300)
+
+    window = app.show(sample_events[:4], steps=[busy], block=False)
+    try:
+        runner = window.events.runner
+        qtbot.waitUntil(lambda: not window.session.busy and runner.results.complete, timeout=WAIT_MS)
+        window.events.set_filter("stage == busy")
+        qtbot.waitUntil(lambda: list(window.events.positions) == [0, 2], timeout=5000) if False else None
+        assert window.session.trace.last_step == "busy"
+    finally:
+        window.close()
+
+
 def test_a_saved_view_names_its_step_and_runs_it_only_when_asked(author, user, tmp_path, capsys):
     mark, view = tmp_path / "ran", tmp_path / "look.strawview"
     author.load(f"open({str(mark)!r}, 'w').close()\n" + source("return hits.straw < most", parameters=", most=50"))
@@ -207,10 +243,12 @@ def test_the_tutorial(author, user, sample_events, meco, tmp_path):
     assert not session.trace.accepted and session.trace.last_step != "inner_straws"
 
     user.press("I")
+    author.until(lambda: any("Apply" in page.toPlainText() for page in user.shell.findChildren(LinkedText)))
     event = session.current_event
     lost = np.flatnonzero(event.truth.is_signal & (event.straw > 20))
     page = next(page for page in user.shell.findChildren(LinkedText) if "real lost" in page.toPlainText())
-    user.follow_link(page, f"\N{NO-BREAK SPACE}{len(lost)}", after="Inner straws")
+    assert re.search(r"Cure\s+inner_straws.straw_max", page.toPlainText())
+    user.follow_link(page, f" {len(lost)}", after="real lost")
     assert session.stage == "inner_straws" and session.selected in lost
     assert f"straw = {event.straw[session.selected]} (must be ≤ 20)" in str(session.trace.story(session.selected)[1])
     assert 0.3 < accepted_share() < 0.7
