@@ -6,9 +6,9 @@ import tempfile
 from pathlib import Path
 
 from app.window.main_window import MainWindow
-from scripts.screenshots import FOLDER, open_window, take, wait_until
+from scripts.screenshots import FOLDER, open_window, pause, take, wait_until
 
-EVENT = 9
+EVENT, CURE_MS = 9, 12_000
 
 
 def follow_the_tutorial(window: MainWindow, path: Path) -> None:
@@ -30,6 +30,8 @@ def follow_the_tutorial(window: MainWindow, path: Path) -> None:
     lost = (session.record.dropped & session.truth.is_signal).nonzero()[0].tolist()
     session.select(lost[0])
     session.set_highlight(tuple(lost))
+    wait_until(lambda: not window.events.runner.running)
+    pause(CURE_MS)
     take(window, "steps-lost")
 
 

@@ -76,7 +76,9 @@ def event_figure(event: Event) -> Figure:
     real = np.zeros(len(event), bool) if event.truth is None else event.truth.is_signal
     groups = [(~real, _GREY, "other hits"), (real, BLUE, "signal, by truth")] if real.any() else [(~real, INK, "hits")]
     place = event.module + (event.view + 0.5) / (max(event.view.max(), 0) + 1)
-    panels = [(place, "module, and view within it", event.straw, "straw")]
+    panels: list[tuple[np.ndarray, str, np.ndarray, str]] = [
+        (place, "module, and view within it", event.straw, "straw")
+    ]
     if event.time is not None:
         panels.append((event.time, "time (ns)", place, "module"))
     for axes, (x, across, y, up) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):

@@ -162,7 +162,7 @@ class StepHosts:
 
 def _serve() -> None:
     steps: dict[str, UserStep] = {}
-    geometry: Geometry | None = None
+    geometry: Any = None  # comes with the first call
 
     def interrupt(number: int, frame: object) -> None:
         raise Interrupted(_STOPPED)

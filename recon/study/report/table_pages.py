@@ -26,7 +26,8 @@ def summary(run: Run, decays: Run | None) -> Figure:
     counted = f"{done:,} events" if done == total else f"the first {done:,} of {total:,} events"
     preset = run.settings.nearest_preset()
     changes = run.settings.changes_from(Settings.preset(preset))
-    own_steps = "".join(f", step {step.name}" for step in (*run.settings.steps, *run.settings.named_steps))
+    names = [step.name for step in run.settings.steps] + [step.name for step in run.settings.named_steps]
+    own_steps = "".join(f", step {name}" for name in names)
     page = drawing.new_page(
         drawing.shortened(run.events.path.name, 60),
         f"{counted}  ·  detector {run.geometry.name}  ·  preset {preset}{', changed' if changes else ''}"

@@ -192,14 +192,15 @@ def test_the_background_run_gives_up_on_an_event_that_hangs(sample_events, meco,
 def test_show_takes_steps_and_the_filter_knows_them(qtbot, sample_events):
     @recon.step
     def busy(hits):
-        return hits.cut("hits", len(hits), at_most=300)
+        return hits.cut("hits", len(hits), at_most=290)
 
     window = app.show(sample_events[:4], steps=[busy], block=False)
     try:
         runner = window.events.runner
         qtbot.waitUntil(lambda: not window.session.busy and runner.results.complete, timeout=WAIT_MS)
         window.events.set_filter("stage == busy")
-        qtbot.waitUntil(lambda: list(window.events.positions) == [0, 2], timeout=5000) if False else None
+        busier = [place for place, event in enumerate(sample_events[:4]) if len(event) > 290]
+        qtbot.waitUntil(lambda: window.events.ordering.positions.tolist() == busier == [0, 3], timeout=WAIT_MS // 10)
         assert window.session.trace.last_step == "busy"
     finally:
         window.close()
