@@ -7,9 +7,10 @@ from typing import Any, Protocol, TypeVar
 
 from PyQt6.QtCore import QObject, pyqtSignal
 
-import recon
+from app.model.background.results_file import open_with_results
 from app.model.focus import AnnealingStep, Highlight, Playback, TimeWindow
 from app.model.loader import Loader, Request
+from app.model.names import EventNames
 from app.model.on_screen import OnScreen
 from app.model.presets import nearest_preset
 from app.model.source import EventSource
@@ -40,11 +41,14 @@ class Session(OnScreen):
     overrides_changed = pyqtSignal()  # by set_overrides; another event brings its own without this signal
     busy_changed = pyqtSignal()
     open_failed = pyqtSignal(object, object)  # path, InputError; the file that was open stays open
+    results_named = pyqtSignal(object)  # the path of a results file that was opened with the events
+    names_changed = pyqtSignal()
     crashed = pyqtSignal(object)  # an unexpected exception in the background
 
     def __init__(self, settings: Settings | None = None, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.file: EventSource | None = None
+        self.names: EventNames | None = None  # once somebody has read them
         self.wanted_position: int | None = None  # runs ahead of `position` while an event loads
         self.start_was_named = False  # the file was opened at an event that the user asked for
         self.settings = settings or Settings()
@@ -85,16 +89,31 @@ class Session(OnScreen):
 
     # Files and events
 
-    def open(self, paths: Paths, *, number: int | str | EventName | None = None, **options: Any) -> None:
-        """Open a file, or several as one run, in the background. `options` go to `recon.open_events`."""
+    def open(
+        self,
+        paths: Paths,
+        *,
+        number: int | str | EventName | None = None,
+        results: str | Path | None = None,
+        **options: Any,
+    ) -> None:
+        """Open a file, or several as one run, in the background. `options` go to `recon.open_events`.
+
+        A results file, as `results` or among the paths, takes the place of the background run.
+        """
         listed = path_list(paths)
 
-        def work() -> tuple[EventSource, int | None]:
-            file = recon.open_events(paths, **options)
+        def work() -> tuple[EventSource, int | None, Path | None]:
+            file, named = open_with_results(listed, results, options)
             Settings.for_geometry(file.geometry)  # refuses a geometry whose settings are wrong
-            return file, None if number is None else file.find(number)
+            return file, None if number is None else file.find(number), named
 
-        self.load(listed[0], work, lambda opened: self.set_file(*opened))
+        def done(opened: tuple[EventSource, int | None, Path | None]) -> None:
+            self.set_file(opened[0], opened[1])
+            if opened[2] is not None:
+                self.results_named.emit(opened[2])
+
+        self.load(listed[0] if listed else str(results), work, done)
 
     def load(self, path: str | Path, work: Callable[[], T], done: Callable[[T], None]) -> None:
         """Do slow `work` on a file in the background, then give its outcome to `done`. Only the newest is answered."""
@@ -120,7 +139,7 @@ class Session(OnScreen):
         self.settings = before if changes else Settings.for_geometry(file.geometry, preset).with_steps_of(before)
         self._opener.cancel()
         self.file, self.geometry, self.opening, self.loading = file, file.geometry, None, False
-        self.wanted_position, self._early, self._order = None, None, None
+        self.wanted_position, self.names, self._early, self._order = None, None, None, None
         self.start_was_named = position is not None
         self._overrides.clear()
         self._loader.use(file)
@@ -140,6 +159,10 @@ class Session(OnScreen):
         self._overrides[0] = trace.overrides
         self.set_settings(trace.settings)
         self.go_to(0)
+
+    def set_names(self, names: EventNames) -> None:
+        self.names = names
+        self.names_changed.emit()
 
     def show_trace(self, trace: Trace) -> None:
         """Show a finished result at once, in a session that has no file."""

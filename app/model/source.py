@@ -11,6 +11,7 @@ import recon
 from recon import Event, Geometry, InputError
 from recon.base.arrays import Ints
 from recon.base.event_name import EventName
+from resources import sample_events, sample_pulses
 
 
 class EventSource(Protocol):
@@ -78,6 +79,10 @@ def _as_file(source: EventSource | None) -> "recon.EventFile | None":
 def on_disk(source: EventSource | None) -> "recon.EventFile | None":
     """The source, if it can be opened again. Events from arrays have a path that is only a name."""
     return file if (file := _as_file(source)) is not None and os.path.isfile(file.path) else None
+
+
+def is_bundled(source: EventSource | None) -> bool:
+    return (file := on_disk(source)) is not None and file.paths in ((sample_events(),), (sample_pulses(),))
 
 
 def paths_of(source: EventSource | None) -> tuple[Path, ...]:

@@ -17,7 +17,7 @@ from recon.base.text import read_text
 from recon.base.toml_table import Table, checked_whole, parse_toml
 from recon.detector.geometry_file import built_in_geometries, load_geometry, parse_geometry
 from recon.settings.stored import restored, stored
-from resources import sample_events
+from resources import sample_events, sample_pulses
 
 FORMAT = 1
 _LARGEST_FILE = 4_000_000  # it may hold a geometry with a field map
@@ -28,6 +28,8 @@ _RULINGS = ("masked", "forced", "up", "down")
 def _place(events: Path, view: str | Path) -> dict[str, Any]:
     if events.resolve() == sample_events().resolve():
         return {"bundled": True}
+    if events.resolve() == sample_pulses().resolve():
+        return {"bundled_pulses": True}
     place = {"path": str(events)}
     with contextlib.suppress(ValueError):  # another drive has no relative path
         place["relative"] = Path(os.path.relpath(events, Path(view).absolute().parent)).as_posix()
@@ -118,7 +120,8 @@ def _parse(top: Table, folder: Path) -> SavedView:
     return SavedView(
         file=_find_events(file, folder),
         more_files=tuple(
-            _find_events(each, folder) for each in file.tables("more", "path relative bundled", (0, 10**5))
+            _find_events(each, folder)
+            for each in file.tables("more", "path relative bundled bundled_pulses", (0, 10**5))
         ),
         tracks=tuple(map(str, file.items("tracks", (0, 100)))),
         event=EventName(**_present(top, Table.count, "event run subrun", _WHOLE)) if "event" in top else None,
@@ -155,6 +158,8 @@ def _find_events(file: Table, folder: Path) -> Path:
     """A colleague may have the events at the same place beside the view, at the same path, or just beside it."""
     if "bundled" in file and file.flag("bundled"):
         return sample_events()
+    if "bundled_pulses" in file and file.flag("bundled_pulses"):
+        return sample_pulses()
     path, relative = (file.string(key) if key in file else "" for key in ("path", "relative"))
     places = (folder / relative, folder / path, folder / PureWindowsPath(path or relative).name)
     if found := next((place for place in places if place.is_file()), None):

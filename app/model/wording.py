@@ -102,7 +102,8 @@ def caption(session: Session, file_name: str) -> list[str]:
     event, source = session.current_event, session.trace or session  # new settings may not have been answered yet
     if event is None:
         return []
-    parts = [file_name, f"run {event.run}" if event.run else "", f"event {event.number}"]
+    parts = [file_name, f"run {event.run}" * bool(event.run), f"subrun {event.subrun}" * bool(event.subrun)]
+    parts.append(f"event {event.number}")
     parts += [f"{session.stage.label} stage", settings_summary(source.settings, source.geometry)]
     parts += rulings(source.overrides)
     if session.trace is not None:

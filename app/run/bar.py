@@ -80,6 +80,7 @@ class RunBar(QWidget):
             if results is not None:
                 events = counted(len(results.rows), "event")
                 parts.append(f"{results.name}: {events if results.complete else f'{results.done:,} of {events}'}")
+                parts[-1] += f" ({results.origin})" * bool(results.origin)
         if runner.running and runner.seconds_left is not None:
             parts.append(f"about {_duration(runner.seconds_left)} left")
         self.text.setText("   ·   ".join(filter(None, [*parts, runner.problem])))

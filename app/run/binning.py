@@ -32,14 +32,15 @@ class BinRange(NamedTuple):
         low, high = ((x - self.edges[0]) / self.width for x in sorted((start, end)))
         bins = len(self.edges) - 1
         first, last = min(math.floor(low), bins - 1), max(math.floor(high) + 1, 1)
-        return -math.inf if first <= 0 else float(self.edges[first]), math.inf if last >= bins else float(
-            self.edges[last]
-        )
+        start = -math.inf if first <= 0 else float(self.edges[first])
+        return start, math.inf if last >= bins else float(self.edges[last])
 
 
 def choose_window(plan: PlotPlan, histograms: Sequence[Any], counts_things: bool) -> BinRange:
     """Few entries get wide bins, so that a short run shows a shape rather than noise."""
     edges = histograms[0].axes[0].edges
+    if plan.whole:
+        return BinRange(edges, 0, len(edges) - 1, 1)
     filled = [histogram for histogram in histograms if histogram.values().any()] or histograms
     low = min(occupied_range(histogram, plan.trim)[0] for histogram in filled)
     high = max(occupied_range(histogram, plan.trim / 10)[1] for histogram in filled)

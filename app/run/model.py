@@ -12,10 +12,10 @@ from app.model.event_list.fields import Needs, needs_for
 from app.model.event_list.listing import EventList
 from app.model.event_list.ordering import Subset
 from app.model.task import Task, timer
-from app.run.digest import Digest, make_digest
+from app.run.digest import Choice, Digest, make_digest
 from recon import Settings, Status
 from recon.records.status import StepName
-from recon.records.table import ending_steps
+from recon.records.table import QUANTITIES, Quantity, ending_steps
 from recon.study import figures
 
 _REFRESH_SECONDS = 0.5
@@ -38,10 +38,12 @@ class RunModel(QObject):
         super().__init__(parent)
         self.events, self.session, self.runner = events, events.session, events.runner
         self.digest: Digest | None = None
+        self.choice = Choice()
         self._watched, self._stale = False, True
         self._task, self._rest = Task("figures", self), timer(self, 0, self._catch_up)
         self.runner.progressed.connect(self._on_progress)
         self.runner.results_replaced.connect(self._on_replaced)
+        events.rivals.changed.connect(self._on_rivals)
         self.session.visibility_changed.connect(self.changed)
         self.session.theme_changed.connect(self.changed)
 
@@ -63,7 +65,10 @@ class RunModel(QObject):
         return {} if self.session.file is None else self.session.file.metadata
 
     def shows(self, plot: figures.Plot) -> bool:
-        return (self.shows_truth or not plot.quantity.needs_truth) and not needs_for(plot.quantity) & self.events.hidden
+        return self.shows_quantity(plot.quantity)
+
+    def shows_quantity(self, quantity: Quantity) -> bool:
+        return (self.shows_truth or not quantity.needs_truth) and not needs_for(quantity) & self.events.hidden
 
     def watch(self, watched: bool) -> None:
         self._watched = watched
@@ -78,10 +83,42 @@ class RunModel(QObject):
             self.events.drop_subset()
         self.runner.compare_with(settings)
 
-    def pick_span(self, plot: figures.Plot, low: float, high: float) -> None:
+    def choose(self, **changes: Any) -> None:
+        """Other quantities for the plots of the user's choice."""
+        if (choice := self.choice._replace(**changes)) != self.choice:
+            self.choice = choice
+            self._on_replaced()
+
+    def pick_span(self, plot: figures.Plot, low: float, high: float, key: str = "") -> None:
+        """`key` is the plot's among the digest's, if that is not its name."""
         description = f"{plot.title}\n{describe_span(plot, low, high)}"
-        needs, origin = needs_for(plot.quantity), Span(plot.name, low, high)
+        needs, origin = needs_for(plot.quantity), Span(key or plot.name, low, high)
         self.events.pick(Subset(description, lambda rows, _: plot.select(rows, low, high), needs, origin=origin))
+
+    def pick_lost_in(self, plot: figures.Plot, low: float, high: float, key: str) -> None:
+        def test(rows: np.ndarray, _: object) -> np.ndarray:
+            return plot.select(rows, low, high) & ~rows["accepted"]
+
+        needs, origin = needs_for(plot.quantity) | _FIT, Span(key, low, high)
+        self.events.pick(Subset(f"Lost, with {describe_span(plot, low, high)}", test, needs, origin=origin))
+
+    def pick_cause(self, cause: str) -> None:
+        def test(rows: np.ndarray, _: object) -> np.ndarray:
+            return rows["cause"] == cause.encode()
+
+        needs = needs_for(QUANTITIES["cause"])
+        self.events.pick(Subset(f"The true track was lost to: {cause}", test, needs, origin=("cause", cause)))
+
+    def pick_rivalry(self, kind: str, words: str) -> None:
+        """By the name of a mask in an Agreement."""
+        if (pair := self.events.rivals.pair) is not None:
+            subset = Subset(words, lambda rows, _: getattr(pair.over(rows), kind), _FIT | Needs.OTHERS, origin=kind)
+            self.events.pick(subset)
+
+    def _on_rivals(self) -> None:
+        if (subset := self.events.query.subset) is not None and Needs.OTHERS in subset.needs:
+            self.events.drop_subset()
+        self._on_replaced()
 
     def pick_cut(self, index: int, side: Literal["kept", "lost"]) -> None:
         metadata = self._metadata
@@ -122,7 +159,8 @@ class RunModel(QObject):
     def _catch_up(self) -> None:
         if self._watched and self._stale and not self._task.busy and self.runner.results is not None:
             self._stale = False
-            work = partial(make_digest, self.runner.results, self.runner.reference, self._metadata)
+            tables = self.runner.results, self.runner.reference
+            work = partial(make_digest, *tables, self._metadata, self.choice, self.events.rivals.pair)
             self._task.start(work, partial(self._on_digest, time.monotonic()), self.session.crashed.emit)
 
     def _on_digest(self, started: float, digest: Digest) -> None:
@@ -132,13 +170,8 @@ class RunModel(QObject):
         self._rest.start(round(1000 * max(_REFRESH_SECONDS, 4 * (time.monotonic() - started))))
 
 
-def unit_of(plot: figures.Plot) -> str:
-    """Ready to follow a number."""
-    return plot.quantity.unit if plot.quantity.unit in ("", "°") else f" {plot.quantity.unit}"
-
-
 def describe_span(plot: figures.Plot, low: float, high: float) -> str:
-    name, unit, below = plot.symbol, unit_of(plot), "<"
+    name, unit, below = plot.symbol, plot.unit_suffix, "<"
     if plot.counts_things:
         low, high, below = low + 0.5, high - 0.5, "≤"
     start, end = (f"{round(value, 6) + 0.0:g}".replace("-", "−") for value in (low, high))

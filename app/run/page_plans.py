@@ -19,6 +19,7 @@ class PlotPlan(NamedTuple):
     threshold: bool = False
     within: tuple[float, float] | None = None  # a fixed range
     trim: float = 0.0  # the share of entries that may be left outside at the low end
+    whole: bool = False  # its axis was made for these entries
 
 
 class PagePlan(NamedTuple):
@@ -54,6 +55,10 @@ PAGES = {
             _single("real_lost", "signal", log=True),
             _single("background_left", "background", log=True),
         ),
+    ),
+    "run_tracks": PagePlan(
+        "Tracks",
+        (_single("accepted_tracks", "restored"), _single("charge", "signal"), _single("t0"), _single("t0_err")),
     ),
     "run_fit": PagePlan(
         "Search and fit",

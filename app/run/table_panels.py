@@ -13,11 +13,10 @@ from app.run.digest import Digest, Reference
 from app.run.model import RunModel
 from app.widgets.count_table import Cell, CountTable
 from app.widgets.text import plain_label, smaller
-from recon.study.figures import Figure
+from recon.study.figures import Figure, shown_figures
 
 Table = tuple[list[str], list[list[Cell]]]
 
-_WITHOUT_TRUTH = ("efficiency", "signal_yield")
 _CHANGES = {
     "gained": "Gained: accepted only now",
     "lost": "Lost: accepted only by the other",
@@ -25,16 +24,16 @@ _CHANGES = {
 }
 
 
-class _TablePanel(QScrollArea):
+class TablePanel(QScrollArea):
     hint = ""
 
     def __init__(self, model: RunModel) -> None:
         super().__init__()
         self._model = model
-        self.tables, self.remark = [CountTable() for _ in range(3)], plain_label(wrap=True)
+        self.tables, self.remark = [CountTable() for _ in range(4)], plain_label(wrap=True)
         self.remark.setFont(smaller(self.font()))
         content = QWidget()
-        box = QVBoxLayout(content)
+        self._box = box = QVBoxLayout(content)
         box.setContentsMargins(4, 2, 6, 4)
         box.setSpacing(10)
         for widget in (*self.tables, self.remark):
@@ -70,13 +69,32 @@ class _TablePanel(QScrollArea):
         return Cell(f"{count:,.0f}", self._model.events.drop_subset if picked else pick, picked)
 
 
-class CutFlowPanel(_TablePanel):
+class CutFlowPanel(TablePanel):
     hint = "Click a count or drag over a plot to list its events."
+
+    def __init__(self, model: RunModel) -> None:
+        super().__init__(model)
+        self._box.insertWidget(1, self.tables[3])  # the causes come before the statuses that follow from them
 
     def contents(self, digest: Digest) -> Iterator[Table]:
         yield self._cut_flow(digest)
         yield self._losses(digest)
         yield self._suppression(digest)
+        yield self._causes(digest)
+
+    def _causes(self, digest: Digest) -> Table:
+        if not self._model.shows_truth or not digest.causes:
+            return [], []
+        from recon.diagnosis.cause import cause_help  # with numba
+
+        rows = [
+            [
+                Cell(cause, tooltip=cause_help(cause)),
+                self._link(count, ("cause", cause), partial(self._model.pick_cause, cause)),
+            ]
+            for cause, count in digest.causes.items()
+        ]
+        return ["What lost the true track", "Events"], rows
 
     def _cut_flow(self, digest: Digest) -> Table:
         rows, pick = [], self._model.pick_cut
@@ -94,7 +112,10 @@ class CutFlowPanel(_TablePanel):
             )
         paper = math.prod(cut.paper for cut, _ in digest.cuts if math.isfinite(cut.paper))
         overall = Cell(_number(digest.cuts[-1][0].cumulative, 3)), Cell(_number(paper, 2), muted=True)
-        return ["Cut flow", "Left", "Lost", "Eff.", "Paper"], [*rows, [Cell("Overall"), Cell(""), Cell(""), *overall]]
+        rows.append([Cell("Overall"), Cell(""), Cell(""), *overall])
+        if digest.lacks_signal and self._model.shows_truth:
+            return ["Cut flow, without signal", "Left", "Lost", "Share"], [cells[:-1] for cells in rows]
+        return ["Cut flow", "Left", "Lost", "Eff.", "Paper"], rows
 
     def _losses(self, digest: Digest) -> Table:
         rows = [
@@ -124,35 +145,43 @@ class CutFlowPanel(_TablePanel):
         return ["Suppression", "Real", "Backgr.", "Factor", "Paper"], rows
 
 
-class ResultsPanel(_TablePanel):
+class ResultsPanel(TablePanel):
     def contents(self, digest: Digest) -> Iterator[Table]:
         if (other := digest.reference) is None:
             self.hint = "To see what a change gains and loses, choose “Compare with”, above."
             rows = [
                 [_name(figure), _value(figure), Cell(f"{figure.paper:g}" * math.isfinite(figure.paper), muted=True)]
                 for figure in self._shown(digest.performance).values()
+                if math.isfinite(figure.value) or not digest.lacks_signal
             ]
             yield ["Results", "Now", "Paper"], rows
             return
-        self.hint = f"Now: {digest.name}. Other: {other.name}, drawn dashed. Over {counted(other.events, 'event')}."
-        yield self._changes(other)
+        self.hint = f"Now: {digest.name}. Other: {other.name}, drawn dashed."
+        yield self._changes(other, digest.total)
         rows = [
             [_name(figure), _value(figure, "\n"), _value(other.before[name], "\n")]
             for name, figure in self._shown(other.after).items()
+            if name in other.before
         ]
-        yield ["Results", "Now", "Other"], rows
+        yield [f"Results of {counted(other.events, 'event')}", "Now", "Other"], rows
         rows = [[Cell(name), _setting(now), _setting(then)] for name, (then, now) in other.differences.items()]
         yield ["Settings", "Now", "Other"], rows or [[Cell("The same: change one to compare"), Cell(""), Cell("")]]
 
     def _shown(self, figures: dict[str, Figure]) -> dict[str, Figure]:
-        return {name: figure for name, figure in figures.items() if self._model.shows_truth or name in _WITHOUT_TRUTH}
+        return shown_figures(figures, self._model.shows_truth)
 
-    def _changes(self, other: Reference) -> Table:
+    def _changes(self, other: Reference, total: int) -> Table:
         rows = [
             [Cell(_CHANGES[change]), self._link(count, change, partial(self._model.pick_change, change))]
             for change, count in other.changes.items()
         ]
-        return ["Comparison", "Events"], rows
+        return ["Comparison", "Events"], [coverage(other.events, total), *rows]
+
+
+def coverage(compared: int, total: int) -> list[Cell]:
+    if compared == total:
+        return [Cell("Compared: all"), Cell(f"{total:,}")]
+    return [Cell(f"Compared: only those that both have reached, of {total:,}"), Cell(f"{compared:,}")]
 
 
 def _name(figure: Figure) -> Cell:

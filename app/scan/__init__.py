@@ -64,18 +64,19 @@ def _add_list_actions(commands: Commands) -> None:
 def _add_label_actions(commands: Commands) -> None:
     shell = commands.shell
     for index in range(MOST_LABELS):
-        give = partial(commands.give_label, index)
+        give = partial(commands.press_label, index)
         # A key that is held down must not label the events that fly past.
         shell.add_action("Scan", f"Label {index + 1}", give, str(index + 1), in_menu=False).setAutoRepeat(False)
     shell.add_help("Scan", f"1 to {MOST_LABELS}", "Give a label and move on")
 
     def write_note() -> None:
-        shell.set_layout("Scan")
-        _edit(shell, lambda panel: panel.pad.note, False)
+        if commands.may_write_note():
+            shell.set_layout("Scan")
+            _edit(shell, lambda panel: panel.pad.note, False)
 
-    shell.add_action("Scan", "Remove the label", lambda: commands.give_label(None), "0")
+    shell.add_action("Scan", "Remove the label", lambda: commands.press_label(None), "0")
     shell.add_action("Scan", "Write a note", write_note, "E")
-    shell.add_action("Scan", "Undo the last label or note", commands.undo, "U").setAutoRepeat(False)
+    shell.add_action("Scan", "Undo the last label or note", commands.press_undo, "U").setAutoRepeat(False)
     shell.add_action("Scan", "Next unlabelled event", commands.next_unlabelled, "N")
 
 

@@ -1,56 +1,145 @@
 """What the scanning keys do. Each command tells the user how it went."""
 
+import math
+from functools import partial
+
+import numpy as np
+
 from app.model.event_list.listing import EventList
-from app.model.labels.book import LabelBook
+from app.model.event_list.ordering import Subset
+from app.model.labels.book import Change, LabelBook
+from app.model.labels.store import BLIND, Seen
+from app.model.wording import counted
+from app.scan.typing_guard import TypingGuard
 from app.window.shell import Shell
-from recon import InputError
+from recon import InputError, Status
+from recon.records.table import UNKNOWN
 
 # Elsewhere the event is not on screen, or the audience has the keyboard.
 _LABELLING_LAYOUTS = ("Scan", "Debug")
+_TYPING = "That looks like typing, and no text field has the keyboard, so nothing was stored"
 
 
 class Commands:
     def __init__(self, shell: Shell, events: EventList) -> None:
         self.shell, self.events = shell, events
         self.session, self.labelling = events.session, events.labelling
+        self.typing = TypingGuard(shell)
+        self._early: list[int | None] = []  # keys pressed before the file's labels were open
+        self._unseen: list[int] = []  # positions that were labelled before they were drawn
+        self._undone: list[tuple[LabelBook, Change]] = []  # since the last pause in typing
+        self.unseen_badge = shell.add_badge("Click to list them", self._list_unseen)
+        self.unseen_badge.hide()
+        self.typing.word_began.connect(self._undone.clear)
+        self.typing.word_noticed.connect(self._redo)
+        self.labelling.opened.connect(self._give_early)
+        self.session.file_changed.connect(self._on_file)
+
+    def seen(self, position: int) -> Seen:
+        """The result on screen, or else the background run's."""
+        session, results = self.session, self.events.runner.results
+        blind, trace = BLIND[session.blind + session.fit_hidden], session.whole_trace
+        if trace is not None and position == session.position:
+            p, status = math.nan if trace.track is None else trace.track.p, int(trace.status)
+        elif results is not None and results.rows["status"][position] != UNKNOWN:
+            p, status = results.rows["p"][position], int(results.rows["status"][position])
+        else:
+            return Seen(blind=blind)
+        return Seen(round(float(p), 4) if math.isfinite(p) else None, Status(status).name.lower(), blind)
+
+    def press_label(self, index: int | None) -> None:
+        if self.typing.is_typing:
+            self.shell.notify(_TYPING)
+        else:
+            self.give_label(index)
 
     def give_label(self, index: int | None) -> None:
-        """Give the label at this index of the set, and move on. None removes the label, and stays."""
-        position, event, labels = self.session.position, self.session.current_event, self.labelling.labels
-        if position is None or event is None:
-            return
-        if self.shell.layout_name not in _LABELLING_LAYOUTS:
+        """Give the label at this index of the set, and move on. None removes the label, and stays.
+
+        It goes to the event that was last asked for, so that keys which outrun the screen stay in step with the list.
+        """
+        position, labels = self.session.wanted_position, self.labelling.labels
+        if position is None:
+            self.shell.notify("No label was given: no event is open")
+        elif self.shell.layout_name not in _LABELLING_LAYOUTS:
             self.shell.notify("No label was given: number keys label in the Scan and Debug layouts")
-            return
-        if position != self.session.wanted_position or self.labelling.opening:
-            # The key was pressed before the event that it is meant for could be seen.
-            self.shell.notify("No label was given: the event was still loading")
-            return
-        if index is not None and index >= len(labels):
+        elif index is not None and index >= len(labels):
             self.shell.notify(f"Key {index + 1} has no label. Add one with Scan › Labels and scanner.")
-            return
-        label = "" if index is None else labels[index]
+        elif self.labelling.opening:
+            self._early.append(index)
+            self.shell.notify(f"{counted(len(self._early), 'label')} will be given once the file has been read")
+        else:
+            self._label(position, "" if index is None else labels[index])
+
+    def _label(self, position: int, label: str) -> None:
         following = self.session.neighbour(+1)  # the label may move this event in the list, or out of it
-        if not self.shell.attempt(lambda: self.labelling.set(position, "label", label)):
+        if not self.shell.attempt(lambda: self.labelling.set(position, "label", label, self.seen(position))):
             return
+        remark = ""
+        if label and position != self.session.position:
+            self._unseen.append(position)
+            self.unseen_badge.setText(f"{counted(len(set(self._unseen)), 'event')} labelled unseen")
+            self.unseen_badge.show()
+            remark = ", before it was drawn"
         so_far = " so far" * self.events.is_filling
-        ending = f". That is the end of the list{so_far}." if label and following is None else ""
-        self.shell.notify(f"Event {event.number}: {label or 'label removed'}{ending}")
+        remark += f". That is the end of the list{so_far}." if label and following is None else ""
+        self.shell.notify(f"Event {self.labelling.names[position]}: {label or 'label removed'}{remark}")
         if label and following is not None:
             self.session.go_to(following)
 
+    def _give_early(self) -> None:
+        early, self._early = self._early, []
+        for index in early:
+            self.give_label(index)
+
+    def _on_file(self) -> None:
+        if self._early:
+            self.shell.show_error(f"{counted(len(self._early), 'label')} could not be given before the file was left")
+        self._early, self._unseen = [], []
+        self.unseen_badge.hide()
+
+    def _list_unseen(self) -> None:
+        positions, self._unseen = np.array(list(dict.fromkeys(self._unseen)), np.int64), []
+        self.unseen_badge.hide()
+        self.events.pick(Subset("Labelled before they were drawn", positions=positions))
+
+    def may_write_note(self) -> bool:
+        """Not for the E within a word. N and U bring up an event, and a note may follow them at once."""
+        if is_stray := bool(self.typing.letters - set("enu")) or self.typing.is_typing:
+            self.shell.notify(_TYPING)
+        return not is_stray
+
     def write_note(self, book: LabelBook, position: int, text: str, *, continues: bool) -> bool:
         """To this book, since another file may have been opened since the typing began."""
+        seen = self.seen(position) if book is self.labelling.book else Seen()
         try:
-            book.set(position, "note", text, continues=continues)
+            book.set(position, "note", text, continues=continues, seen=seen)
         except InputError as error:
             self.shell.show_error(f"{error}\n\nThis note was not saved: {text}")
             return False
         self.labelling.changed.emit()
         return True
 
+    def press_undo(self) -> None:
+        book = self.labelling.book
+        if self.typing.is_typing:
+            self.shell.notify(_TYPING)
+            return
+        change = None if book is None else book.last_change
+        self.undo()
+        if book is not None and change is not None and book.text(change.position, change.part) == change.before:
+            self._undone.append((book, change))
+
     def undo(self) -> None:
         self.shell.attempt(lambda: self.shell.notify(self.labelling.undo()))
+
+    def _redo(self) -> None:
+        """The U was the start of a word."""
+        while self._undone:
+            book, change = self._undone.pop()
+            self.shell.attempt(partial(book.set, change.position, change.part, change.after, seen=change.seen_after))
+            self.labelling.changed.emit()
+            self.shell.notify(_TYPING)
 
     def next_unlabelled(self) -> None:
         if (position := self.events.next_unlabelled()) is not None:

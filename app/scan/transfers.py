@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QMessageBox, QProgressDialog
 
 import recon
 from app.model.labels.exchange import read_labels, write_labels
+from app.model.labels.store import Mark
 from app.model.source import EventSource, name_of, paths_of
 from app.model.task import Cancelled, Task
 from app.model.wording import counted
@@ -25,20 +26,21 @@ _Button = QMessageBox.StandardButton
 
 
 def export_labels(commands: Commands) -> None:
-    book, runs, source = commands.labelling.open_book(), commands.labelling.runs, commands.session.file
+    book, names, source = commands.labelling.open_book(), commands.labelling.names, commands.session.file
     if not book.marks():
         raise InputError("This file has no labels or notes yet")
     if path := ask_path(commands.shell, "Export labels", _suggestion(source, "labels.csv"), _TABLES, save=True):
         book.refresh()
-        write_labels(path, book.marks(), book.file, runs, _subruns(commands), inputs=[*paths_of(source), book.database])
+        marks = [_completed(mark, commands) for mark in book.marks()]
+        write_labels(path, marks, book.file, names.runs, names.subruns, inputs=[*paths_of(source), book.database])
         commands.shell.notify(f"Exported {counted(len(book.marks()), 'row')} to {path}")
 
 
 def import_labels(commands: Commands) -> None:
-    book, runs = commands.labelling.open_book(), commands.labelling.runs
+    book, names = commands.labelling.open_book(), commands.labelling.names
     if not (path := ask_path(commands.shell, "Import labels", Path.cwd(), _TABLES)):
         return
-    marks, unmatched, foreign = read_labels(path, book.file, book.numbers, runs, _subruns(commands))
+    marks, unmatched, foreign = read_labels(path, book.file, book.numbers, names.runs, names.subruns)
     if not marks:
         raise InputError(f"{path.name} has no label for any event of this file")
     question = f"The labels in {path.name} were made on another event file. Match them to this one by event number?"
@@ -108,9 +110,12 @@ class _Saving(QProgressDialog):
             self._shell.session.crashed.emit(error)
 
 
-def _subruns(commands: Commands) -> np.ndarray:
-    assert commands.session.file is not None  # since its labels are open
-    return commands.session.file.subruns
+def _completed(mark: Mark, commands: Commands) -> Mark:
+    """One that was given before its event was reconstructed, or by the first release, takes today's result."""
+    if mark.status:
+        return mark
+    seen = commands.seen(mark.position)
+    return mark._replace(p=seen.p, status=seen.status)
 
 
 def _suggestion(source: EventSource | None, ending: str) -> Path:

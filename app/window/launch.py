@@ -10,6 +10,7 @@ from app.model.session import Paths, Session
 from app.window.application import application, stopping_on_signals
 from app.window.main_window import build_window
 from app.window.preferences import Preferences
+from app.window.resume import Resume
 from recon import Geometry, InputError, Settings
 from recon.base.event_name import EventName
 from recon.settings.user_step import UserStep
@@ -32,6 +33,7 @@ def run_window(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     tracks: Sequence[str] | None = None,
+    results: str | None = None,
 ) -> int:
     """Show a file, a saved view or the bundled events until the window is closed. Raises InputError."""
     qt = application(on_screen=True)
@@ -40,12 +42,13 @@ def run_window(
     session.set_settings(session.settings.with_steps(steps or session.settings.steps))
     shell = build_window(session, Preferences.of_user())
     shell.crash_reporter.catch_everything()
+    resume = Resume(shell)
     refusals: list[InputError] = []
     waiting, stopped = QEventLoop(), False
 
     def stop() -> None:
         nonlocal stopped
-        stopped = True
+        stopped = resume.is_interrupted = True
         waiting.quit()
         shell.close()
 
@@ -58,10 +61,11 @@ def run_window(
         if session.wanted_position is None:  # else a feature has returned to where the user was
             session.go_to(_SHOWCASE)
 
-    if not path:
+    if not path and not results:
         session.file_changed.connect(show_off)
+        resume.offer()
     shell.opener.open(
-        path or sample_events(),
+        path or ([] if results else sample_events()),
         number=event,
         settings=settings,
         geometry=geometry,
@@ -69,6 +73,7 @@ def run_window(
         columns=columns,
         units=units,
         tracks=tracks,
+        results=results,
     )
     session.event_changed.connect(waiting.quit)
     QTimer.singleShot(_HIDDEN_MS, waiting.quit)

@@ -23,6 +23,7 @@ class PanelSlot(QWidget):
     def __init__(self, title: str, build: Callable[[], QWidget], area: Area, layouts: Collection[str]) -> None:
         super().__init__()
         self.title, self.area, self.layouts = title, area, layouts
+        self.is_offered = True
         self._build = build
         self._content: QWidget | None = None
         self._box = QVBoxLayout(self)
@@ -57,9 +58,11 @@ class Workspace(QWidget):
         self._row.setStretchFactor(1, 1)
         self._row.splitterMoved.connect(self._note_drag)
         self._column.splitterMoved.connect(self._note_drag)
+        self.banners = QVBoxLayout()
         box = QVBoxLayout(self)
         box.setContentsMargins(0, 0, 0, 0)
         box.setSpacing(0)
+        box.addLayout(self.banners)
         box.addWidget(self._tabs["top"])
         box.addWidget(self._row, 1)
 
@@ -70,6 +73,14 @@ class Workspace(QWidget):
         if self.layout_name:
             self._note_state()
             self._arrange()
+
+    def offer(self, name: str, is_offered: bool) -> None:
+        panel = self.panels[name]
+        if is_offered != panel.is_offered:
+            panel.is_offered = is_offered
+            if self.layout_name in panel.layouts:
+                self._note_state()
+                self._arrange()
 
     def set_layout(self, name: str) -> None:
         self._note_state()
@@ -123,6 +134,7 @@ class Workspace(QWidget):
         self._dragged = {area: share for area, share in shares.items() if isinstance(share, float) and 0 < share < 1}
         for area, tabs in self._tabs.items():
             shown = {n: p for n, p in self.panels.items() if p.area == area and self.layout_name in p.layouts}
+            shown = {name: panel for name, panel in shown.items() if panel.is_offered}
             tabs.hide()  # so that no panel is built merely by coming to the front on the way
             for index in range(tabs.count()):
                 tabs.setTabVisible(index, tabs.widget(index) in shown.values())

@@ -29,7 +29,7 @@ class Navigation(QObject):
         self.number.returnPressed.connect(self._go_to_number)
         self.place = QLabel()
         self._add_actions()
-        for signal in (self._session.event_changed, self._session.file_changed):
+        for signal in (self._session.event_changed, self._session.file_changed, self._session.names_changed):
             signal.connect(self._show_place)
         self._session.theme_changed.connect(self._show_icons)
         shell.on_close(self._timer.stop)
@@ -91,14 +91,22 @@ class Navigation(QObject):
                 return error
 
         def go(found: int | InputError) -> None:
-            self._shell.notify(str(found)) if isinstance(found, InputError) else self._session.go_to(found)
+            if isinstance(found, InputError):
+                self._shell.notify(str(found))
+                return
+            self._session.go_to(found)
+            if (names := self._session.names) is not None:
+                namesakes = int(EventName.parse(number).matches(names.runs, names.subruns, names.numbers).sum())
+                if namesakes > 1:
+                    self._shell.notify(f"{namesakes:,} events are called {number}. This is the first, {names[found]}.")
 
         self._session.load(name_of(file), find, go)
 
     def _show_place(self) -> None:
-        event, position = self._session.current_event, self._session.position
+        event, position, names = self._session.current_event, self._session.position, self._session.names
         if not self.number.hasFocus():
-            self.number.setText("" if event is None else str(EventName.of(event) if event.subrun else event.number))
+            name = "" if event is None else str(EventName.of(event) if event.subrun else event.number)
+            self.number.setText(name if names is None or position is None else names[position])
             self.number.setFixedWidth(
                 self.number.fontMetrics().horizontalAdvance("0" * max(10, len(self.number.text()) + 2))
             )

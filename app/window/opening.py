@@ -9,9 +9,10 @@ from PyQt6.QtCore import QEvent, QObject
 from PyQt6.QtGui import QAction, QActionGroup, QDropEvent
 from PyQt6.QtWidgets import QMenu
 
+import recon
 from app.model.saved_view import SUFFIX, SavedView, is_saved_view
 from app.model.session import Paths, path_list
-from app.model.source import EventSource, name_of, on_disk
+from app.model.source import EventSource, is_bundled, name_of, on_disk
 from app.model.view_file import load_view
 from app.model.wording import counted
 from app.widgets.buttons import button
@@ -26,6 +27,7 @@ from recon.io.locations import joined
 from resources import sample_events, sample_pulses
 
 _KINDS = f"Events and saved views (*.root *.csv *.tsv *.txt *.dat *.gz *.parquet *.npz *{SUFFIX});;All files (*)"
+_TRACKS = "Results, Mu2e ntuples and tables (*.root *.csv *.tsv *.txt *.gz *.parquet *.npz);;All files (*)"
 
 
 class _Asked(NamedTuple):
@@ -34,6 +36,7 @@ class _Asked(NamedTuple):
     geometry: Geometry | None = None
     refuse: Callable[[InputError], None] | None = None
     tracks: Sequence[str] | None = None
+    results: str | Path | None = None
 
 
 class Opener(QObject):
@@ -55,6 +58,8 @@ class Opener(QObject):
         shell.toolbar.addSeparator()
         self._add_geometry_menu()
         self._columns = shell.add_action("File", "Columns and units…", self._edit_columns)
+        self._attach = shell.add_action("File", "Attach another program's tracks…", self._ask_tracks)
+        self._detach = shell.add_action("File", "Remove the attached tracks", self._remove_tracks)
         self.notes = shell.add_badge("How the file was understood, and what is in doubt", self._show_notes)
         self.notes.hide()
         self._notes_told = 0
@@ -73,15 +78,16 @@ class Opener(QObject):
         settings: Settings | None = None,
         geometry: Geometry | None = None,
         refuse: Callable[[InputError], None] | None = None,
+        results: str | Path | None = None,
         **options: Any,
     ) -> None:
         """`settings` win over a saved view's. `refuse` hears of a failure in place of the user.
 
         `geometry` takes the place of the one that these files record, and has no bearing on those opened later.
         """
-        self._asked = _Asked(path_list(paths), number, geometry, refuse, options.get("tracks"))
-        if not is_saved_view(path := self._asked.paths[0]):
-            self._session.open(paths, number=number, geometry=geometry, **options)
+        self._asked = _Asked(path_list(paths), number, geometry, refuse, options.get("tracks"), results)
+        if not is_saved_view(path := next(iter(self._asked.paths), "")):
+            self._session.open(paths, number=number, geometry=geometry, results=results, **options)
             return
 
         def read() -> tuple[SavedView, EventSource, int]:
@@ -107,14 +113,38 @@ class Opener(QObject):
             self._shell.preferences.set("folder", str(paths[0].parent))
             self.open(paths)
 
+    def _ask_tracks(self) -> None:
+        if path := self._shell.ask_path("Attach another program's tracks", _TRACKS, "tracks_folder"):
+            self.attach_tracks(path)
+
+    def attach_tracks(self, path: Path) -> None:
+        file, position = on_disk(self._session.file), self._session.wanted_position
+        if file is None:
+            return
+
+        def show(attached: "recon.EventFile") -> None:
+            self._asked = _Asked([], geometry=self._geometry)
+            self._session.set_file(attached, position)
+            sources = " and ".join(attached.track_sources[len(file.track_sources) :])
+            self._shell.notify(f"Attached the tracks of {sources}. The list and the Run layout compare them.", 12)
+
+        self._asked = None
+        self._session.load(path, lambda: file.with_tracks(path), show)
+
+    def _remove_tracks(self) -> None:
+        if (file := on_disk(self._session.file)) is not None:
+            self.open(file.location, geometry=self._geometry, **file.mapping._asdict())
+
     def _on_file(self) -> None:
         file, asked, self._asked, self._awaited = self._session.file, self._asked, None, None
         assert file is not None
         self._geometry = file.geometry if asked and asked.geometry is file.geometry else None
         name = name_of(file) or "Events from Python"
+        name = f"Bundled {name}" if is_bundled(file) else name
         self._shell.setWindowTitle(f"{name} ({file.geometry.name}) – Strawscope".replace("[*]", "[*][*]"))
-        for control in (self._columns, self._geometry_menu):
+        for control in (self._columns, self._geometry_menu, self._attach):
             control.setEnabled(on_disk(file) is not None)
+        self._detach.setVisible(bool((stored := on_disk(file)) and stored.track_files))
         self._mark_geometry()
         self._notes_told = 0
         self._tell_notes()
@@ -127,7 +157,7 @@ class Opener(QObject):
         self.other_sample.setText(("MECO events", "Mu2e pulses")[self._sample_offered])
         self.other_sample.setToolTip(self._samples[self._sample_offered].text())
         if self._sample_place is not None:
-            self._sample_place.setVisible(file is None or file.path in (sample_events(), sample_pulses()))
+            self._sample_place.setVisible(file is None or is_bundled(file))
 
     def _tell_notes(self) -> None:
         """Reading can add to them."""

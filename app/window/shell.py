@@ -5,10 +5,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from PyQt6.QtCore import QSize, Qt, pyqtSignal
+from PyQt6.QtCore import QSize, Qt, pyqtSignal, pyqtSlot
 from PyQt6.QtGui import QAction, QCloseEvent, QKeySequence
 from PyQt6.QtWidgets import (
+    QAbstractSpinBox,
     QApplication,
+    QLineEdit,
     QMainWindow,
     QMenu,
     QMenuBar,
@@ -23,6 +25,7 @@ from app.model.background.run import BackgroundRun
 from app.model.event_list.listing import EventList
 from app.model.labels.labelling import Labelling
 from app.model.session import Session
+from app.widgets.banner import Banner
 from app.widgets.buttons import button
 from app.widgets.file_dialog import ask_path
 from app.window.layouts import LAYOUTS, Area, PanelSlot, Workspace
@@ -64,6 +67,9 @@ class Shell(QMainWindow):
         self.addToolBar(self.toolbar)
         self.setStatusBar(self.status_bar)
         self.setCentralWidget(self.workspace)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)  # it gets the clicks on all that takes no focus itself
+        if isinstance(qt := QApplication.instance(), QApplication):
+            qt.focusChanged.connect(self._return_focus)
         session.theme_changed.connect(self._apply_theme)
         self._apply_theme()
 
@@ -86,6 +92,10 @@ class Shell(QMainWindow):
     ) -> None:
         """Add a tab to an area in some of LAYOUTS. `build` is called when the tab is first seen."""
         self.workspace.add(name, PanelSlot(title, build, area, layouts))
+
+    def offer_panel(self, name: str, is_offered: bool) -> None:
+        """Hide or show the tab of a panel that only some files have a use for."""
+        self.workspace.offer(name, is_offered)
 
     def panel(self, name: str) -> QWidget:
         """What the panel's `build` returned."""
@@ -171,6 +181,12 @@ class Shell(QMainWindow):
         self.status_bar.addPermanentWidget(badge)
         return badge
 
+    def add_banner(self, colour: str, action: str, run: Callable[[], object]) -> Banner:
+        """For what must not pass unseen. It is hidden until it is given a text."""
+        banner = Banner(self.session, colour, action, run)
+        self.workspace.banners.addWidget(banner)
+        return banner
+
     def ask_path(self, title: str, kinds: str, folder_key: str, *, save_as: str = "") -> Path | None:
         """The file dialog, in the folder that the preferences keep under this key."""
         start = Path(self.preferences.get(folder_key, ""), save_as)
@@ -210,6 +226,13 @@ class Shell(QMainWindow):
             except Exception as error:  # the other hooks may have work to save
                 self.session.crashed.emit(error)
         self.session.close()
+
+    @pyqtSlot(QWidget, QWidget)
+    def _return_focus(self, before: QWidget | None, now: QWidget | None) -> None:
+        """Any click takes the keyboard out of a text field, and one on a quiet button leaves it where else it is."""
+        is_field = isinstance(before, QLineEdit | QAbstractSpinBox)
+        if now is self and before is not None and not is_field and before.window() is self and before.isVisible():
+            before.setFocus()
 
     def _apply_theme(self) -> None:
         apply_theme(self, self.session.theme)

@@ -16,3 +16,9 @@ def data_folder() -> Path:
     """For work that must not be lost, such as labels. It may not exist yet."""
     home = os.environ.get("STRAWSCOPE_HOME")
     return Path(home, "data") if home else platformdirs.user_data_path("strawscope", appauthor=False)
+
+
+def results_folder() -> Path:
+    """For results that can be made again. It may not exist yet."""
+    home = os.environ.get("STRAWSCOPE_HOME")
+    return (Path(home, "cache") if home else platformdirs.user_cache_path("strawscope", appauthor=False)) / "runs"

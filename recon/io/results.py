@@ -5,7 +5,7 @@ What needs truth stays out of `tracks` and `all_tracks`, so that a file without 
 
 import csv
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -25,7 +25,7 @@ from recon.io.root.file import DAMAGED, open_root, read_about
 from recon.io.text.lines import read_lines
 from recon.io.writer import new_csv_file, new_root_file, output_format
 from recon.records.status import Status
-from recon.records.table import HIT, QUANTITIES, ROW, UNKNOWN, Steps, blank_rows, step_lists, steps_code
+from recon.records.table import QUANTITIES, ROW, UNKNOWN, Steps, blank_hits, blank_rows, step_lists, steps_code
 from recon.settings import Settings
 from recon.settings.stored import restored, stored
 
@@ -47,6 +47,8 @@ _SINCE_FORMAT_1 = {
     "ndf",
 }
 _BASKET = 20_000
+_OF_A_HIT = {"hit_index": "var * int32", "hit_side": "var * int8"}
+_OF_A_TIMED_HIT = {"hit_drift_time": "var * float32", "hit_residual": "var * float32"}
 _NOT_RESULTS = "it is not a results file. `strawscope reconstruct` makes one."
 
 
@@ -74,14 +76,14 @@ class Results:
     @property
     def hit_index(self) -> Any:
         """Awkward: the hits on each track."""
-        return self._by_track("hit_index")
+        return self.by_track("hit_index")
 
     @property
     def hit_side(self) -> Any:
         """Awkward: +1 up, −1 down, 0 not chosen or not known."""
-        return self._by_track("hit_side")
+        return self.by_track("hit_side")
 
-    def _by_track(self, name: str) -> Any:
+    def by_track(self, name: str) -> Any:
         counts = np.maximum(self.rows["track_hits"], 0)
         return None if self.hits is None else ak.unflatten(np.ascontiguousarray(self.hits[name]), counts)
 
@@ -151,19 +153,25 @@ def _baskets(parts: Iterable[Results]) -> Iterator[Results]:
         yield Results.joined(waiting)
 
 
+def _as_numbers(kind: np.dtype) -> np.dtype:
+    """Text of a fixed length goes into a tree as its bytes."""
+    return np.dtype(("u1", (kind.itemsize,))) if kind.kind == "S" else kind
+
+
 def _write_root(path: Path, parts: Iterable[Results], geometry: Geometry, made: About) -> None:
-    arrays, written = {"hit_index": "var * int32", "hit_side": "var * int8"}, 0
+    arrays, written = _OF_A_HIT | (_OF_A_TIMED_HIT if geometry.drift else {}), 0
     lists: dict[int, Steps] = {}
     with new_root_file(path) as file:
         tracks = file.mktree("tracks", {name: ROW[name] for name in COLUMNS} | arrays)
         every = file.mktree("all_tracks", {"entry": "int64"} | {name: ROW[name] for name in _OF_A_TRACK} | arrays)
-        details = file.mktree("details", {name: ROW[name] for name in _DETAILS})
+        details = file.mktree("details", {name: _as_numbers(ROW[name]) for name in _DETAILS})
         for basket in _baskets(parts):
             assert basket.all_tracks is not None
             for tree, part in ((tracks, basket), (every, _moved(basket.all_tracks, written))):
                 if len(part):
-                    tree.extend(part.columns | {"hit_index": part.hit_index, "hit_side": part.hit_side})
-            details.extend({name: np.ascontiguousarray(basket.rows[name]) for name in _DETAILS})
+                    tree.extend(part.columns | {name: part.by_track(name) for name in arrays})
+            rows = basket.rows.view([(name, _as_numbers(ROW[name])) for name in ROW.names or ()])
+            details.extend({name: np.ascontiguousarray(rows[name]) for name in _DETAILS})
             written, lists = written + len(basket), lists | step_lists(basket.rows)
         file[about.NAME] = about.dump_about("results", geometry, **made, steps=lists)
 
@@ -185,6 +193,20 @@ def read_results(path: str | PathLike[str]) -> Results:
         return _read_root(file) if is_root(file) else _read_csv(file)
 
 
+def results_about(path: str | PathLike[str]) -> About:
+    """What a results file records of how it was made. Empty for any other file, or for one that cannot be read."""
+    file = Path(path).expanduser()
+    with suppress(InputError, OSError, csv.Error), reading(path):
+        if is_root(file):
+            with open_root(file) as directory:
+                record = read_about(directory)
+        else:
+            with closing(read_lines(file)) as lines:
+                record = about.parse_about(next(csv.DictReader(lines), {}).get(about.NAME) or "")
+        return record if record.get("kind") == "results" else {}
+    return {}
+
+
 def results_geometry(path: str | PathLike[str]) -> Geometry:
     """The geometry in which a file's results were made, without reading all of a ROOT file."""
     file = Path(path).expanduser()
@@ -200,7 +222,7 @@ def _rows(columns: dict[str, Any]) -> Records:
     # Format 1 knew neither subruns nor a second track.
     rows["subrun"], rows["tracks"], rows["accepted_tracks"] = 0, ~np.isnan(columns["p"]), columns["accepted"]
     for name, values in columns.items():
-        rows[name] = values
+        rows[name] = np.ascontiguousarray(values).view(ROW[name])[:, 0] if ROW[name].kind == "S" else values
     for code in np.setdiff1d(rows["status"], list(Status))[:1]:
         raise InputError(f"it has status {code}, which this version of Strawscope does not know")
     return rows
@@ -212,10 +234,11 @@ def _read_tree(tree: Any, details: Any = None) -> Results:
         columns |= source.arrays([name for name in source.keys() if name in (ROW.names or ())], library="np")  # noqa: SIM118
     rows, index = _rows(columns), tree["hit_index"].array()
     counts = ak.to_numpy(ak.num(index))
-    rows["track_hits"], hits = np.where(counts > 0, counts, UNKNOWN), np.zeros(counts.sum(), HIT)
+    rows["track_hits"], hits = np.where(counts > 0, counts, UNKNOWN), blank_hits(counts.sum())
     hits["hit_index"] = ak.to_numpy(ak.flatten(index))
-    if "hit_side" in tree:
-        hits["hit_side"] = ak.to_numpy(ak.flatten(tree["hit_side"].array()))
+    for name in ("hit_side", *_OF_A_TIMED_HIT):
+        if name in tree:
+            hits[name] = ak.to_numpy(ak.flatten(tree[name].array()))
     return Results(rows, hits, entry=tree["entry"].array(library="np") if "entry" in tree else None)
 
 

@@ -14,6 +14,8 @@ from recon.records.status import SLICES, AddedStage, Stage, Status, StepName
 UNKNOWN = -1
 # Later steps have no counts of hits, but an event can still end at one.
 COUNTED_STEPS = 12
+# By charge: the efficiency "in the window" counts particles that enter the tracker above this momentum, MeV/c.
+WINDOW = {-1: 100.0, 1: 87.0}
 
 Steps = tuple[StepName, ...]
 _STEP_LISTS: dict[int, Steps] = {}
@@ -98,6 +100,17 @@ def _statuses(rows: Records) -> Words:
     return Words(rows["status"] + 1, [names.get(code, "") for code in range(max(Status) + 2)])
 
 
+def _causes(rows: Records) -> Words:
+    lost, codes = np.flatnonzero(rows["cause"] != b""), np.zeros(len(rows), np.int32)
+    names, index = np.unique(rows["cause"][lost], return_inverse=True)
+    codes[lost] = index + 1
+    return Words(codes, ["", *(name.decode(errors="replace") for name in names.tolist())])
+
+
+def _is_lost(rows: Records) -> Any:
+    return (rows["status"] != UNKNOWN) & ~rows["accepted"]
+
+
 def _positive(values: np.ndarray) -> Floats:
     return np.where(values > 0, values, np.nan)
 
@@ -144,13 +157,14 @@ _DECLARED = (
     Quantity("evidence", float, "f4", "log-likelihood of the track against background alone"),
     Quantity("nhit", int, "i4", "hits in the event", "", "hits", **_READ),
     Quantity("track_hits", int, "i4", "hits on the track", "", "hits"),
-    Quantity("tracks", int, "i2", "tracks that were fitted, accepted or not"),
+    Quantity("tracks", int, "i2", "tracks that were fitted, accepted or not", "", "tracks"),
     Quantity("accepted_tracks", int, "i2", "tracks that passed the quality cuts", "", "tracks"),
     Quantity("straw_centre_p", float, "f4", "momentum of the helix through straw centres", _MEV, "p"),
     Quantity("single_helix_p", float, "f4", "momentum of one helix through the drift points", _MEV, "p"),
     Quantity("four_hit_combinations", int, "i4", "seeds of the tracker search", "", "combinations"),
     Quantity("five_hit_combinations", int, "i4", "valid helices of the tracker search", "", "combinations"),
     Quantity("fitted", bool, None, "a track was fitted, accepted or not", derive=lambda rows: ~np.isnan(rows["p"])),
+    Quantity("lost", bool, None, "no track passed the quality cuts", derive=_is_lost),
     Quantity("stage", str, None, "the step that lost the event", derive=ending_steps),
     Quantity("chi2_ndf", float, None, "χ²/ndf", "", "χ² / ndf", derive=lambda r: r["chi2"] / _positive(r["ndf"])),
     Quantity("steps", list, "i4", "the `steps_code` of the steps that were to run"),
@@ -162,6 +176,12 @@ _DECLARED = (
     Quantity("background", int, "i4", "background hits in the event", "", "hits", **_TRUE),
     Quantity("real_lost", int, "i2", "real hits that are not on the track", "", "hits", **_AUDIT),
     Quantity("background_left", int, "i2", "background hits on the track", "", "hits", **_AUDIT),
+    Quantity("particles", int, "i2", "true particles that are worth finding", "", "particles", **_TRUE),
+    Quantity("found", int, "i2", "those of them that have an accepted track", "", "particles", **_AUDIT),
+    Quantity("fakes", int, "i2", "accepted tracks that are no particle's", "", "tracks", **_AUDIT),
+    Quantity("in_window", list, "i2", "particles that enter the tracker above WINDOW", **_TRUE),
+    Quantity("found_in_window", list, "i2", "those of them that have an accepted track", **_AUDIT),
+    Quantity("cause", str, "S32", "the cut at which the true track first dies", derive=_causes, **_AUDIT),
     Quantity("real_out", list, _BY_STEP, "real hits out of each step", **_AUDIT),
     Quantity("background_out", list, _BY_STEP, "background hits out of each step", **_AUDIT),
     Quantity("dp", float, None, "p − true p", _MEV, "p − true p", derive=_dp, **_AUDIT),
@@ -169,13 +189,18 @@ _DECLARED = (
 )
 QUANTITIES = {quantity.name: quantity for quantity in _DECLARED}
 ROW = np.dtype([(quantity.name, quantity.stored) for quantity in _DECLARED if quantity.stored])
-HIT = np.dtype([("hit_index", "i4"), ("hit_side", "i1")])  # of a track
+# Of a track. The last two are NaN without times: ns, and the drift radius less the track's distance from the wire, mm.
+HIT = np.dtype([("hit_index", "i4"), ("hit_side", "i1"), ("hit_drift_time", "f4"), ("hit_residual", "f4")])
 # What a row holds where nothing is known. A charge of −1 is known, and the released files give ndf 0 without a fit.
-BLANK = {name: {"f": math.nan, "i": UNKNOWN, "b": False}[ROW[name].base.kind] for name in ROW.names or ()}
+BLANK = {name: {"f": math.nan, "i": UNKNOWN, "b": False, "S": b""}[ROW[name].base.kind] for name in ROW.names or ()}
 BLANK |= {"charge": 0, "ndf": 0}
 
 steps_code(Stage)
 steps_code((SLICES, *Stage))
+
+
+def blank_hits(count: int) -> Records:
+    return np.repeat(np.array([(0, 0, math.nan, math.nan)], HIT), count)
 
 
 def blank_rows(count: int) -> Records:

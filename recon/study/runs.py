@@ -8,6 +8,8 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 import recon
 from recon.base.errors import InputError
 from recon.base.event_name import EventName
@@ -23,7 +25,8 @@ from recon.records.trace import Trace
 from recon.settings import Settings
 from recon.sim import Preselection, Simulation, simulate
 from recon.study.batch import ordered_map
-from recon.study.summary import results_of
+from recon.study.figures import run_warning
+from recon.study.summary import blank_rows, occupancy, results_of
 
 # Called with the number of events done since the last call. It cancels the run by raising.
 Progress = Callable[[int], object]
@@ -31,6 +34,7 @@ Progress = Callable[[int], object]
 _LOCAL_CHUNK, _CLUSTER_CHUNK = 50, 500
 # Few, because the other cores wait for the first chunk.
 _FIRST_CHUNK = 10
+_JUDGED_EVENTS, _JUDGED_HITS = 5000, 20_000
 _PULSE_COST = 10  # in events with radii, roughly
 _FAULTS_LISTED, _STEP_ERRORS_LISTED = 20, 5
 
@@ -45,6 +49,7 @@ class Tally:
     statuses: Counter[Status] = field(default_factory=Counter)
     faults: list[str] = field(default_factory=list)  # the first few bad events: where, and what is wrong
     bad: int = 0
+    warning: str = ""  # if the fits of the first events are bad throughout
     # The first few kinds of error in users' steps: the first event that had it, and how many did.
     step_errors: dict[str, tuple[EventName, int]] = field(default_factory=dict)
 
@@ -91,11 +96,16 @@ def reconstruct_files(
                 f"{file.geometry.name}). Reconstruct them apart, or choose one with --geometry."
             )
 
+    judged, hits_by_straw = [blank_rows(0)], occupancy((), geometry)
+
     def blocks() -> Iterator[Block]:
         left = sum(map(len, files)) if limit is None else limit
         for file in files:
             chunks = _chunks(file, left, _CLUSTER_CHUNK if scheduler else _LOCAL_CHUNK)
-            yield from checked_blocks(file, chunks, tally)
+            for block in checked_blocks(file, chunks, tally):
+                if hits_by_straw.sum() < _JUDGED_HITS:
+                    hits_by_straw[:] += occupancy(block, geometry)
+                yield block
             left -= min(left, len(file))
             file.close()
 
@@ -103,6 +113,7 @@ def reconstruct_files(
         for part, errors in parts:
             for error in errors:
                 tally.add_step_error(*error)
+            judged.extend([part.rows] * (tally.statuses.total() < _JUDGED_EVENTS))
             tally.statuses.update(map(Status, part.rows["status"].tolist()))
             if progress:
                 progress(len(part))
@@ -111,6 +122,7 @@ def reconstruct_files(
     work = partial(_reconstruct_block, geometry, settings)
     with closing(ordered_map(work, blocks(), jobs=jobs, scheduler=scheduler)) as parts:
         write_results(output, counted(parts), geometry, settings, [file.location for file in files])
+    tally.warning = run_warning(np.concatenate(judged), hits_by_straw, geometry)
     return tally
 
 

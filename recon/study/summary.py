@@ -8,9 +8,8 @@ import numpy as np
 from recon.base.arrays import Ints, Mask, Record, Records
 from recon.detector.geometry import Geometry
 from recon.records.event import Event, Truth
-from recon.records.table import BLANK, COUNTED_STEPS, HIT, ROW, UNKNOWN, blank_rows, steps_code
+from recon.records.table import BLANK, COUNTED_STEPS, ROW, UNKNOWN, WINDOW, blank_hits, blank_rows, steps_code
 from recon.records.trace import Trace
-from recon.records.track import Track
 
 if TYPE_CHECKING:
     from recon.io.results import Results
@@ -53,12 +52,35 @@ def truth_values(truth: Truth | None, track_hits: Ints | None, survivors: Sequen
     return values
 
 
+def particle_values(truth: Truth | None, accepted: Sequence[tuple[Ints, int]]) -> dict[str, Any]:
+    """Which particles the accepted tracks found. Each is given as its hits and its charge, or 0.
+
+    A track is a particle's if that made two thirds of its hits, and their charges do not differ.
+    """
+    if truth is None:
+        return {}
+    particles, owners = truth.particles, truth.owners
+    count = max(len(particles), int(owners.max(initial=-1)) + 1)
+    sought = [index for index, each in enumerate(particles) if each.p > WINDOW[1 if each.charge > 0 else -1]]
+    values = {"particles": min(count, _MOST_SHORT), "in_window": min(len(sought), _MOST_SHORT)}
+    if count and not truth.origin.any():  # The file does not say what made each hit.
+        return values | {"found": min(count, len(accepted)), "found_in_window": min(len(sought), len(accepted))}
+    found = []
+    for hits, charge in accepted:
+        made = np.bincount(np.maximum(owners[hits], -1) + 1, minlength=2)[1:]
+        best = int(made.argmax())
+        if 3 * made[best] >= 2 * len(hits) and (best >= len(particles) or charge * particles[best].charge >= 0):
+            found.append(best)
+    counts = {"found": len(set(found)), "found_in_window": len(set(found) & set(sought))}
+    return values | counts | {"fakes": len(accepted) - len(found)}
+
+
 def _by_step(masks: Iterable[Mask]) -> list[int]:
     counts = [min(int(np.count_nonzero(mask)), _MOST_SHORT) for mask in masks]
     return (counts + [UNKNOWN] * COUNTED_STEPS)[:COUNTED_STEPS]
 
 
-def _row(trace: Trace) -> tuple[Any, ...]:
+def _row(trace: Trace, diagnose: bool) -> tuple[Any, ...]:
     event, track, survivors = trace.event, trace.track, list(trace.hits_out.values())
     row: dict[str, Any] = BLANK | {
         "event": event.number,
@@ -82,16 +104,32 @@ def _row(trace: Trace) -> tuple[Any, ...]:
     if track is not None:
         row |= {name: getattr(track, name) for name in _FIT} | {"track_hits": len(track.hits)}
     row |= truth_values(matched_truth(event, own_hits(trace)), None if track is None else track.hits, survivors)
+    accepted = [(each.track.hits, each.track.charge) for each in trace.findings if each.accepted and each.track]
+    row |= particle_values(event.truth, accepted)
+    if diagnose and event.truth is not None and not trace.accepted:
+        row["cause"] = _cause(trace).encode("ascii", "replace")
     return tuple(row.values())
 
 
-def summarise(trace: Trace) -> Record:
-    """The row of one event, or of one of its findings. The trace need not have been recorded."""
-    return summarise_all([trace])[0]
+def _cause(trace: Trace) -> str:
+    from recon.diagnosis.cause import cause_of  # with numba, which the window must not wait for
+
+    try:
+        return cause_of(trace)
+    except Exception:  # truth that makes no sense must not cost the run
+        return "not understood"
+
+
+def summarise(trace: Trace, *, diagnose: bool = True) -> Record:
+    """The row of one event, or of one of its findings. The trace need not have been recorded.
+
+    To `diagnose` is to find the `cause` of a loss, which runs parts of the engine again.
+    """
+    return np.array([_row(trace, diagnose)], ROW)[0]
 
 
 def summarise_all(traces: Iterable[Trace]) -> Records:
-    return np.array([_row(trace) for trace in traces], ROW)
+    return np.array([_row(trace, True) for trace in traces], ROW)
 
 
 def results_of(traces: Iterable[Trace]) -> "Results":
@@ -100,22 +138,35 @@ def results_of(traces: Iterable[Trace]) -> "Results":
 
     rows, best, track_rows, tracks, entries = [], [], [], [], []
     for entry, trace in enumerate(traces):
-        rows.append(_row(trace))
-        best += [] if trace.track is None else [trace.track]
+        rows.append(_row(trace, True))
+        best.append(track_hits(trace))
         for finding in trace.findings:
             if finding.track is not None:
-                track_rows.append(rows[-1] if finding is trace else _row(finding))
-                tracks.append(finding.track)
+                track_rows.append(rows[-1] if finding is trace else _row(finding, False))
+                tracks.append(best[-1] if finding.track is trace.track else track_hits(finding))
                 entries.append(entry)
-    all_tracks = Results(np.array(track_rows, ROW), _hits(tracks), entry=np.array(entries, np.int64))
-    return Results(np.array(rows, ROW), _hits(best), all_tracks)
+    all_tracks = Results(np.array(track_rows, ROW), _end_to_end(tracks), entry=np.array(entries, np.int64))
+    return Results(np.array(rows, ROW), _end_to_end(best), all_tracks)
 
 
-def _hits(tracks: Sequence[Track]) -> Records:
-    hits = np.zeros(sum(len(track.hits) for track in tracks), HIT)
-    if tracks:
-        hits["hit_index"] = np.concatenate([track.hits for track in tracks])
-        hits["hit_side"] = np.concatenate([track.sides for track in tracks])
+def _end_to_end(hits: Sequence[Records]) -> Records:
+    return np.concatenate([blank_hits(0), *hits])
+
+
+def track_hits(trace: Trace) -> Records:
+    """A HIT for each hit on the trace's track."""
+    if (track := trace.track) is None:
+        return blank_hits(0)
+    hits, event, geometry = blank_hits(len(track.hits)), trace.event, trace.geometry
+    hits["hit_index"], hits["hit_side"] = track.hits, track.sides
+    if track.radii is not None and event.time is not None:
+        from recon.steps.fit.timing import flight_times  # with numba, which the window must not wait for
+
+        straws = event.module[track.hits], event.view[track.hits], event.straw[track.hits]
+        z, angle, path = geometry.wire_z[straws], geometry.angle[straws[:2]], track.trajectory
+        distance = np.abs(path.project(z, angle)[0] - geometry.wire_u[straws]) * np.cos(path.inclination(z, angle))
+        hits["hit_drift_time"] = event.time[track.hits] - track.t0 - flight_times(path, geometry.entrance_z, z)
+        hits["hit_residual"] = track.radii - distance
     return hits
 
 

@@ -11,8 +11,8 @@ import recon
 from recon import InputError, Settings
 from recon.sim import Simulation
 from recon.study.report import write_report
-from recon.study.report.run import load_run
 from recon.study.runs import reconstruct_files, simulate_file
+from recon.study.stored_run import load_run
 from recon.study.summary import summarise_all
 
 

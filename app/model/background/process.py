@@ -16,13 +16,14 @@ import numpy as np
 import recon
 from app.model.background import child
 from recon import Event, Geometry, InputError, Settings, Status
-from recon.records.table import Steps, step_lists
+from recon.records.table import Steps, blank_hits, step_lists
 from recon.settings.declaration import Value
 from recon.settings.user_step import FileCode, UserStep
 from recon.steps.user.calling import Answer, call_here, called_by
 from recon.steps.user.errors import Interrupted
 from recon.steps.user.hits import Hits
-from recon.study.summary import blank_rows, occupancy, summarise
+from recon.study.figures.drift import drift_counts
+from recon.study.summary import blank_rows, occupancy, summarise, track_hits
 
 STEP_SECONDS = 20
 
@@ -30,21 +31,26 @@ STEP_SECONDS = 20
 class Chunk(NamedTuple):
     rows: np.ndarray
     occupancy: np.ndarray
+    drift: np.ndarray  # see `drift_counts`
     problem: str  # the last event on which the engine itself failed
     step_lists: tuple[Steps, ...]  # those that the rows name by their codes
 
 
 def reconstruct_chunk(blocks: Iterable[Iterable[Event]], geometry: Geometry, settings: Settings) -> Chunk:
     events = [event for block in blocks for event in block]
-    rows, problem = blank_rows(len(events)), ""
+    rows, hits, problem = blank_rows(len(events)), [blank_hits(0)], ""
     for index, event in enumerate(events):
         try:
-            rows[index] = summarise(recon.reconstruct(event, geometry, settings, record=False))
+            trace = recon.reconstruct(event, geometry, settings, record=False)
+            rows[index] = summarise(trace)
+            hits += [track_hits(finding) for finding in trace.findings if finding.accepted and geometry.drift]
         except Exception as error:  # one event must not cost the run
             identity = event.number, event.run, event.subrun
             rows[["event", "run", "subrun", "nhit", "status"]][index] = *identity, len(event), Status.BAD_EVENT
             problem = f"Event {event.number} counts as bad, since the engine failed on it: {error!r}"
-    return Chunk(rows, occupancy(events, geometry), problem, tuple(step_lists(rows).values()))
+    return Chunk(
+        rows, occupancy(events, geometry), drift_counts(np.concatenate(hits)), problem, tuple(step_lists(rows).values())
+    )
 
 
 class EngineProcess:

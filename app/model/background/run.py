@@ -3,13 +3,16 @@
 import os
 import time
 from collections import deque
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 from PyQt6.QtCore import QObject, pyqtSignal
 
+from app.model.background.kept import KeptRun, events_key
 from app.model.background.process import EngineProcess
+from app.model.background.results_file import table_from
 from app.model.background.run_table import CHUNK_EVENTS, RunTable
 from app.model.session import Session
 from app.model.source import EventSource
@@ -41,13 +44,18 @@ class BackgroundRun(QObject):
     results_replaced = pyqtSignal()  # `results` or `reference` is another object
     progressed = pyqtSignal()  # more rows are filled
     state_changed = pyqtSignal()  # `running` or `problem`
+    adopted = pyqtSignal(object)  # the RunTable made from a results file, or the InputError that refused it
 
     def __init__(self, session: Session, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.results: RunTable | None = None
         self.reference: RunTable | None = None
+        self.earlier: RunTable | None = None  # under other settings; it stands in where `results` is not yet filled
         self.stopped = False
         self.problem = ""
+        self._events_key: Callable[[], str | None] = lambda: None
+        self._recaller, self._adopter = Task("recall", self), Task("results", self)
+        self._recalling: RunTable | None = None
         self._session = session
         self._known: dict[Settings, RunTable] = {}
         self._urgent: list[int] = []
@@ -58,6 +66,8 @@ class BackgroundRun(QObject):
         self._idle = timer(self, _IDLE_MS, self._halt)
         self._stuck = timer(self, _STUCK_MS, self._end_stuck_work)
         session.file_changed.connect(self._on_file)
+        session.results_named.connect(self.adopt)
+        self._recaller.progressed.connect(self.progressed)
         session.settings_changed.connect(self._settle.start)
         session.busy_changed.connect(self._on_busy)
         if session.file is not None:
@@ -68,6 +78,7 @@ class BackgroundRun(QObject):
     def running(self) -> bool:
         """Until the last rows have been announced, which is a little after their thread has filled them in."""
         unannounced = any(lane.job[0] in self._wanted for lane in self._lanes if lane.job)
+        unannounced |= self._recaller.busy or self._adopter.busy
         return not self.stopped and (unannounced or self.progress[0] < self.progress[1])
 
     @property
@@ -106,6 +117,24 @@ class BackgroundRun(QObject):
             self.reference = None if settings is None else self._results_for(settings)
             self._replaced()
 
+    def adopt(self, path: Path) -> None:
+        """Take the rows of a results file, and with them its settings. `adopted` tells how it went."""
+        if (file := self._session.file) is not None:
+            work = partial(table_from, file, path, self._session.settings, self._adopter.advance)
+            self._adopter.start(work, self._on_adopted, self._on_refused)
+            self.state_changed.emit()
+
+    def start_afresh(self) -> None:
+        """Forget what these settings gave, here and on disk."""
+        if (results := self.results) is not None:
+            if results.kept is not None:
+                results.kept.forget()
+            results.kept = None
+            del self._known[results.settings]
+            self.stopped, self.problem = False, ""
+            self.reference = None if self.reference is results else self.reference
+            self._follow()
+
     def hurry(self, positions: Iterable[int]) -> bool:
         """Do these events first, since the user is looking at their rows. True if any is still to do."""
         self._urgent = list(dict.fromkeys(position // CHUNK_EVENTS for position in positions))
@@ -114,6 +143,8 @@ class BackgroundRun(QObject):
     def close(self) -> None:
         self.stopped = True
         self._settle.stop()
+        self._recaller.cancel(0.2)
+        self._adopter.cancel(0.2)
         self._halt(wait=0.5)
 
     @property
@@ -126,7 +157,11 @@ class BackgroundRun(QObject):
                 lane.halt()
             lane.task.cancel()
             lane.job = None
-        self._known, self._urgent = {}, []
+        self._recaller.cancel()
+        self._adopter.cancel()
+        self._known, self._urgent, self._recalling, self.earlier = {}, [], None, None
+        if (file := self._session.file) is not None:
+            self._events_key = cache(partial(events_key, file))
         self.results, self.reference, self.stopped, self.problem = None, None, False, ""
         self._follow()
 
@@ -138,7 +173,9 @@ class BackgroundRun(QObject):
 
     def _follow(self) -> None:
         if self._session.file is not None:
-            self.results = self._results_for(self._session.settings)
+            before, self.results = (self.results, self.earlier), self._results_for(self._session.settings)
+            others = [each for each in before if each is not None and each is not self.results and each.done]
+            self.earlier = max(others, key=lambda results: results.done, default=None)
             self._replaced()
 
     def _results_for(self, settings: Settings) -> RunTable:
@@ -164,8 +201,33 @@ class BackgroundRun(QObject):
                 lane.halt()
                 self._dispatch()
 
+    def _recall_next(self) -> None:
+        results = next((results for results in self._wanted if not results.is_recalled), None)
+        if results is not None and results is not self._recalling:
+            self._recalling, work = results, partial(_recall, results, self._events_key, self._recaller.advance)
+            self._recaller.start(work, self._on_recalled, self._on_failed)
+
+    def _on_recalled(self, _: None) -> None:
+        self._recalling = None
+        self._dispatch()
+        self.progressed.emit()
+        self.state_changed.emit()
+
+    def _on_adopted(self, results: RunTable) -> None:
+        self._known[results.settings] = results
+        self._session.set_settings(results.settings)
+        self._settle.stop()
+        self._follow()
+        self.adopted.emit(results)
+
+    def _on_refused(self, error: Exception) -> None:
+        self._dispatch()
+        self.state_changed.emit()
+        (self.adopted if isinstance(error, InputError) else self._session.crashed).emit(error)
+
     def _dispatch(self) -> None:
-        if self.stopped or not self._engine_ready or (file := self._session.file) is None:
+        self._recall_next()
+        if self.stopped or not self._engine_ready or self._adopter.busy or (file := self._session.file) is None:
             return
         for lane in self._lanes:
             if lane.job is None and (job := self._next_job()):
@@ -191,7 +253,7 @@ class BackgroundRun(QObject):
             for waiting in (results.waiting & ~sides[-1].waiting, results.waiting):
                 chunks = np.flatnonzero(waiting)
                 jobs += [(results, int(chunk)) for chunk in np.roll(chunks, -chunks.searchsorted(here))[: len(taken)]]
-        return next((job for job in jobs if job[0].waiting[job[1]] and job not in taken), None)
+        return next((job for job in jobs if job[0].is_recalled and job[0].waiting[job[1]] and job not in taken), None)
 
     def _on_done(self, lane: _Lane, problem: str) -> None:
         lane.job = None
@@ -203,7 +265,7 @@ class BackgroundRun(QObject):
             self.state_changed.emit()
 
     def _on_failed(self, error: Exception) -> None:
-        self.problem = f"The run has stopped. {error}"
+        self.problem, self._recalling = f"The run has stopped. {error}", None
         self.stop()
         if not isinstance(error, InputError | OSError):
             self._session.crashed.emit(error)
@@ -218,8 +280,18 @@ class BackgroundRun(QObject):
 def _reconstruct(process: EngineProcess, file: EventSource, results: RunTable, index: int) -> str:
     blocks = list(file.blocks(CHUNK_EVENTS, *results.span(index)))
     chunk = process.reconstruct(blocks, file.geometry, results.settings)
-    results.fill(index, chunk)
+    if results.fill(index, chunk) and (kept := results.kept) is not None:
+        kept.add(index, chunk)
     return chunk.problem
+
+
+def _recall(results: RunTable, key: Callable[[], str | None], advance: Callable[[int], object]) -> None:
+    results.kept = KeptRun.of(key(), results.geometry, results.settings)
+    for index, chunk in results.kept.recall() if results.kept else ():
+        results.fill(index, chunk)
+        advance(1)
+    results.origin = "kept from before" * results.complete
+    results.is_recalled = True
 
 
 def _cores() -> int:

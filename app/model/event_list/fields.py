@@ -4,9 +4,12 @@ from collections.abc import Callable, Iterable, Mapping
 from enum import Flag, auto
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from app.model.filter import Column, Field, Kind
 from recon import Stage, Status
 from recon.records import table
+from recon.study.figures import MOVED, Agreement, Reconstruction
 
 
 class Needs(Flag):
@@ -17,6 +20,7 @@ class Needs(Flag):
     FIT = auto()
     TRUTH = auto()
     LABELS = auto()
+    OTHERS = auto()  # another program's tracks
 
 
 class ListField(NamedTuple):
@@ -25,6 +29,7 @@ class ListField(NamedTuple):
     help: str
     needs: Needs
     of_rows: Callable[[Any], Column] | None = None  # from summary rows; the others come from the file or the labels
+    of_agreement: Callable[[Agreement], Column] | None = None  # or from two reconstructions side by side
 
 
 def needs_for(quantity: table.Quantity) -> Needs:
@@ -35,15 +40,38 @@ def needs_for(quantity: table.Quantity) -> Needs:
 def _listed(quantity: table.Quantity) -> ListField:
     kind = {bool: Kind.FLAG, str: Kind.TEXT}.get(quantity.kind, Kind.NUMBER)
     text = ", ".join(filter(None, (quantity.help, quantity.unit.replace("°", "degrees"))))
-    if quantity.name in ("event", "run"):  # the file gives these before the run comes to them
+    if quantity.name in ("event", "run", "subrun"):  # the file gives these before the run comes to them
         return ListField(quantity.name, kind, text, Needs.NOTHING)
     return ListField(quantity.name, kind, text, needs_for(quantity), quantity.values)
 
+
+def _compared(name: str, kind: Kind, text: str, column: Callable[[Agreement], Column]) -> ListField:
+    return ListField(name, kind, text, Needs.RUN | Needs.FIT | Needs.OTHERS, None, column)
+
+
+def _count(side: Reconstruction) -> Column:
+    return np.where(side.covered, side.count, np.nan)
+
+
+# Where two other reconstructions are compared, the first takes the place of ours.
+_COMPARED = (
+    _compared("only_ours", Kind.FLAG, "found by {first}, and lost by {second}", lambda pair: pair.only_first),
+    _compared("only_theirs", Kind.FLAG, "found by {second}, and lost by {first}", lambda pair: pair.only_second),
+    _compared(
+        "disagree", Kind.FLAG, f"found by both, with momenta over {MOVED:g} MeV/c apart", lambda pair: pair.disagree
+    ),
+    _compared("differs", Kind.FLAG, "any of those three, or different numbers of tracks", lambda pair: pair.differs),
+    _compared("our_p", Kind.NUMBER, "momentum by {first}, MeV/c", lambda pair: pair.p_first),
+    _compared("their_p", Kind.NUMBER, "momentum by {second}, MeV/c", lambda pair: pair.p_second),
+    _compared("p_gap", Kind.NUMBER, "our_p − their_p, MeV/c", lambda pair: pair.gap),
+    _compared("their_tracks", Kind.NUMBER, "tracks that {second} accepted", lambda pair: _count(pair.second)),
+)
 
 LIST_FIELDS: Mapping[str, ListField] = {
     field.name: field
     for field in (
         *(_listed(quantity) for quantity in table.QUANTITIES.values() if quantity.kind is not list),
+        *_COMPARED,
         ListField("label", Kind.TEXT, "your label", Needs.LABELS),
         ListField("labelled", Kind.FLAG, "you have given it a label", Needs.LABELS),
         ListField("note", Kind.TEXT, "your note", Needs.LABELS),
@@ -52,7 +80,10 @@ LIST_FIELDS: Mapping[str, ListField] = {
 }
 
 
-def filter_fields(hidden: Needs, has_truth: bool, labels: tuple[str, ...], steps: Iterable[str]) -> list[Field]:
+def filter_fields(
+    hidden: Needs, has_truth: bool, labels: tuple[str, ...], steps: Iterable[str], pair: tuple[str, str] | None = None
+) -> list[Field]:
+    """`pair` names the reconstructions that are compared."""
     choices = {
         "status": tuple(status.name.lower() for status in Status),
         "stage": tuple(dict.fromkeys(map(str, (*steps, *Stage)))),
@@ -62,12 +93,19 @@ def filter_fields(hidden: Needs, has_truth: bool, labels: tuple[str, ...], steps
     def unavailable(needs: Needs) -> str:
         if Needs.TRUTH in needs and not has_truth:
             return "needs truth, which this file does not have"
+        if Needs.OTHERS in needs and pair is None:
+            return "needs another program's tracks; the File menu attaches some"
         return "is hidden in blind mode" if needs & hidden else ""
 
     return [
-        Field(each.name, each.kind, each.help, choices.get(each.name), unavailable(each.needs))
+        Field(each.name, each.kind, help_of(each, pair), choices.get(each.name), unavailable(each.needs))
         for each in LIST_FIELDS.values()
     ]
+
+
+def help_of(field: ListField, pair: tuple[str, str] | None) -> str:
+    first, second = pair or ("ours", "theirs")
+    return field.help.format(first=first, second=second) if field.of_agreement else field.help
 
 
 def needs_of(names: frozenset[str]) -> Needs:

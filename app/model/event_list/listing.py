@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
@@ -14,8 +14,10 @@ from app.model.event_list.fields import LIST_FIELDS, Needs, filter_fields, needs
 from app.model.event_list.ordering import Ordering, Query, Sort, Subset, arrange
 from app.model.filter import Column, Field, parse_filter
 from app.model.labels.labelling import Labelling
+from app.model.rivals import Pair, Rivals
 from app.model.session import Session
 from app.model.task import Task, timer
+from app.model.wording import counted
 
 _INLINE_EVENTS = 20_000  # so few are sorted in a millisecond or two; more go to a thread
 _REFRESH_SECONDS = 0.3
@@ -33,6 +35,7 @@ class EventList(QObject):
     ) -> None:
         super().__init__(parent)
         self.session, self.runner, self.labelling = session, runner, labelling
+        self.rivals = Rivals(session, self)
         self.query = Query()
         self.ordering = _NO_EVENTS
         self._enter = False  # when the next ordering comes, go to its first event unless it holds the current one
@@ -45,11 +48,12 @@ class EventList(QObject):
         labelling.changed.connect(partial(self._on_change, Needs.LABELS))
         runner.results_replaced.connect(partial(self._on_change, Needs.RUN))
         runner.progressed.connect(self._on_progress)
+        self.rivals.changed.connect(partial(self._on_change, Needs.OTHERS))
 
     @property
     def busy(self) -> bool:
         """The ordering lags behind the query or the data."""
-        return self._task.busy or self._stale or self.labelling.opening
+        return self._task.busy or self._stale or self.labelling.opening or self.rivals.busy
 
     @property
     def is_filling(self) -> bool:
@@ -69,7 +73,8 @@ class EventList(QObject):
 
     def fields(self) -> list[Field]:
         steps = (*self.session.steps, *(self.runner.results.steps if self.runner.results else ()))
-        return filter_fields(self.hidden, self.has_truth, tuple(self.labelling.tally()), steps)
+        pair = self.rivals.pair.names if self.rivals.pair else ("ours", "theirs") if self.rivals.exist else None
+        return filter_fields(self.hidden, self.has_truth, tuple(self.labelling.tally()), steps, pair)
 
     def set_filter(self, text: str) -> None:
         """Raises FilterError, and then changes nothing."""
@@ -111,6 +116,7 @@ class EventList(QObject):
 
     def close(self) -> None:
         self._refresh.stop()
+        self.rivals.close()
         self._task.cancel(0.5)
 
     def _on_file(self) -> None:
@@ -121,9 +127,20 @@ class EventList(QObject):
         self.query_changed.emit()
 
     def _on_visibility(self) -> None:
-        if self.query.needs & self.hidden:
+        if self.query._replace(sort=None).needs & self.hidden:
+            self.set_query(self._frozen(), enter=False)
+        elif self.query.needs & self.hidden:
             self.set_query(self.query, enter=False)
         self.values_changed.emit()
+
+    def _frozen(self) -> Query:
+        """The listed events as a fixed set, whose words and order do not tell how they were chosen."""
+        if (work := self._work()) is not None and (self._task.busy or self._stale):
+            self._show(work())
+        positions = np.sort(self.ordering.positions)
+        words = f"{counted(len(positions), 'event')} chosen before blind mode"
+        words += ", of those reconstructed by then" * self.is_filling
+        return self.query._replace(subset=Subset(words, positions=positions))
 
     def _on_change(self, source: Needs) -> None:
         # The runner hears of a new file first, and the old rows must be gone before anything repaints them.
@@ -143,15 +160,20 @@ class EventList(QObject):
         if self._stale and not self._task.busy:
             self._arrange()
 
+    def _work(self) -> Callable[[], Ordering] | None:
+        runner = self.runner
+        if self.labelling.numbers is None or runner.results is None:
+            return None
+        names = [name for name in self.query.names if Needs.RUN not in LIST_FIELDS[name].needs]
+        given, tables = {name: self.labelling.column(name) for name in names}, (runner.reference, runner.earlier)
+        return partial(_arrange_locked, self.query, given, self.rivals.pair, runner.results, *tables)
+
     def _arrange(self) -> None:
-        numbers, results = self.labelling.numbers, self.runner.results
         self._stale = False
-        if numbers is None or results is None:
+        if (work := self._work()) is None:
             return
-        given = {name: self.labelling.column(name) for name in self.query.names if not LIST_FIELDS[name].of_rows}
-        work: Callable[[], Ordering] = partial(_arrange_locked, self.query, given, results, self.runner.reference)
         done = partial(self._on_arranged, time.monotonic())
-        if len(numbers) <= _INLINE_EVENTS:
+        if len(self.session.file or ()) <= _INLINE_EVENTS:
             done(work())
         else:
             self._task.start(work, done, self.session.crashed.emit)
@@ -174,6 +196,17 @@ class EventList(QObject):
             self.reordered.emit()
 
 
-def _arrange_locked(query: Query, given: dict[str, Column], results: RunTable, reference: RunTable | None) -> Ordering:
-    with results.lock, reference.lock if reference and reference is not results else nullcontext():
-        return arrange(query, given, results.rows, reference.rows if reference else None)
+def _arrange_locked(
+    query: Query,
+    given: dict[str, Column],
+    pair: Pair | None,
+    results: RunTable,
+    reference: RunTable | None,
+    earlier: RunTable | None,
+) -> Ordering:
+    with ExitStack() as locks:
+        # Always in the same order, since the tables change places while another thread may hold them.
+        for table in sorted(set(filter(None, (results, reference, earlier))), key=id):
+            locks.enter_context(table.lock)
+        before, stand_in = (table.rows if table else None for table in (reference, earlier))
+        return arrange(query, given, results.rows, before, stand_in, pair)

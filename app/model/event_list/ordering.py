@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from app.model.event_list.fields import LIST_FIELDS, Needs, needs_of
 from app.model.filter import Column, Filter, Words, parse_filter
+from app.model.rivals import Pair
 from recon.records.table import UNKNOWN
+from recon.study.figures import Agreement, Reconstruction, agreement
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,11 @@ class Sort(NamedTuple):
     name: str
     descending: bool = False
 
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The quantities that it goes by, the one that counts least first."""
+        return ("event", "subrun", "run") if self.name == "event" else (self.name,)
+
 
 class Query(NamedTuple):
     filter: Filter = parse_filter("", ())
@@ -39,7 +47,7 @@ class Query(NamedTuple):
     @property
     def names(self) -> frozenset[str]:
         """The quantities that it reads."""
-        return self.filter.fields | ({self.sort.name} if self.sort else set())
+        return self.filter.fields | set(self.sort.keys if self.sort else ())
 
     @property
     def needs(self) -> Needs:
@@ -73,16 +81,31 @@ class Ordering:
         return int(self.positions[row]) if 0 <= row < len(self) else None
 
 
-def arrange(query: Query, given: Mapping[str, Column], rows: np.ndarray, reference: np.ndarray | None) -> Ordering:
-    """`given` holds the columns that do not come from the summary rows."""
+def arrange(
+    query: Query,
+    given: Mapping[str, Column],
+    rows: np.ndarray,
+    reference: np.ndarray | None,
+    earlier: np.ndarray | None = None,
+    pair: Pair | None = None,
+) -> Ordering:
+    """`given` holds the columns that do not come from the summary rows. `earlier` rows stand in for those that wait."""
+    if earlier is not None and Needs.RUN in query.needs and (waits := rows["status"] == UNKNOWN).any():
+        rows = np.where(waits, earlier, rows)
+    compared = cache(lambda: pair.over(rows) if pair else _nothing_to_compare(len(rows)))
 
     def column(name: str) -> Column:
-        of_rows = LIST_FIELDS[name].of_rows
-        return given[name] if of_rows is None else of_rows(rows)
+        field = LIST_FIELDS[name]
+        if field.of_agreement is not None:
+            return field.of_agreement(compared())
+        return given[name] if field.of_rows is None else field.of_rows(rows)
 
     listed, sequence = query.filter.mask(column, len(rows)), None
-    if Needs.RUN in needs_of(query.filter.fields):  # else `not accepted` would pass all that wait their turn
+    # Else `not accepted` would pass all that wait their turn.
+    if any(LIST_FIELDS[name].of_rows for name in query.filter.fields):
         listed = listed & (rows["status"] != UNKNOWN)
+    if Needs.OTHERS in needs_of(query.filter.fields):
+        listed = listed & compared().compared
     if query.subset and query.subset.test:
         listed = listed & query.subset.test(rows, reference)
     if query.subset and query.subset.positions is not None:
@@ -90,8 +113,14 @@ def arrange(query: Query, given: Mapping[str, Column], rows: np.ndarray, referen
         chosen[query.subset.positions] = True
         listed, sequence = listed & chosen, np.concatenate([np.flatnonzero(~chosen), query.subset.positions])
     if query.sort:
-        sequence = np.argsort(_sort_key(column(query.sort.name), query.sort.descending), kind="stable")
+        sequence = np.lexsort([_sort_key(column(name), query.sort.descending) for name in query.sort.keys])
     return Ordering(listed, sequence)
+
+
+def _nothing_to_compare(count: int) -> Agreement:
+    """While the other tracks are being read."""
+    none = Reconstruction("", np.zeros(count, bool), np.zeros(count, np.int64), np.zeros(0, np.int64), np.zeros(0))
+    return agreement(none, none)
 
 
 def _sort_key(column: Column, descending: bool) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.model.filter import Words
-from app.model.labels.store import LabelStore, Mark, Part
+from app.model.labels.store import NOT_SEEN, LabelStore, Mark, Part, Seen
 
 
 class Change(NamedTuple):
@@ -15,6 +15,8 @@ class Change(NamedTuple):
     part: Part
     before: str
     after: str
+    seen_before: Seen = NOT_SEEN
+    seen_after: Seen = NOT_SEEN
 
 
 class Pair(NamedTuple):
@@ -35,22 +37,30 @@ class LabelBook:
         mark = self._mine.get(position)
         return getattr(mark, part) if mark else ""
 
-    def set(self, position: int, part: Part, text: str, *, continues: bool = False) -> None:
+    def set(self, position: int, part: Part, text: str, *, continues: bool = False, seen: Seen = NOT_SEEN) -> None:
         """With `continues`, this extends the last change, and one undo takes back both."""
-        before = self._write(position, part, text)
+        seen_before = self._mine[position].seen if position in self._mine else NOT_SEEN
+        before = self._write(position, part, text, seen)
         if continues and self._history and self._history[-1][:2] == (position, part):
             before = self._history.pop().before
         if before is not None and before != text:
-            self._history.append(Change(position, part, before, text))
+            self._history.append(Change(position, part, before, text, seen_before, seen))
 
     @property
     def can_undo(self) -> bool:
         return bool(self._history)
 
+    @property
+    def last_change(self) -> Change | None:
+        return self._history[-1] if self._history else None
+
     def undo(self) -> tuple[Change, bool]:
         """The last change made here, and whether it was undone: not if another window has since replaced it."""
         change = self._history[-1]
-        undone = self._write(change.position, change.part, change.before, only_if=change.after) is not None
+        undone = (
+            self._write(change.position, change.part, change.before, change.seen_before, only_if=change.after)
+            is not None
+        )
         return self._history.pop(), undone
 
     def refresh(self) -> bool:
@@ -105,9 +115,9 @@ class LabelBook:
         mine = self._mine.get(mark.position, mark)
         return (mine.label, mine.note) != (mark.label, mark.note)
 
-    def _write(self, position: int, part: Part, text: str, only_if: str | None = None) -> str | None:
+    def _write(self, position: int, part: Part, text: str, seen: Seen, only_if: str | None = None) -> str | None:
         event = int(self.numbers[position])
-        written = self._store.write(self.file, position, self.scanner, event, part, text, only_if=only_if)
+        written = self._store.write(self.file, position, self.scanner, event, part, text, only_if=only_if, seen=seen)
         if written is None:
             return None
         before, mark = written

@@ -1,15 +1,17 @@
 """Labels as CSV: safe to open in a spreadsheet, and read back unchanged."""
 
 import csv
+import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from app.model.labels.store import Mark, now
-from recon import InputError
+from app.model.labels.store import BLIND, Mark, Seen, now
+from recon import InputError, Status
 from recon.base.arrays import Ints
 from recon.base.atomic import atomic_output
 from recon.base.event_name import EventName
@@ -20,8 +22,22 @@ from recon.io.locations import reading
 from recon.io.text.numbers import check_digits
 from recon.io.text.records import Record, by_names, read_records
 
-VERSION = 1
-COLUMNS = ("event", "run", "label", "note", "scanner", "time", "position", "file_id", "version", "subrun")
+VERSION = 2
+COLUMNS = (
+    "event",
+    "run",
+    "label",
+    "note",
+    "scanner",
+    "time",
+    "position",
+    "file_id",
+    "version",
+    "subrun",
+    "p",
+    "status",
+    "blind",
+)
 _MEANING = by_names(
     {name: name.replace("_", "") for name in COLUMNS} | KEY_NAMES | {"label": "labels?", "note": "notes?"}
 )
@@ -55,7 +71,8 @@ def write_labels(
         for mark in marks:
             texts = [_UNGUARDED.sub("'", text) for text in (mark.label, mark.note, mark.scanner, mark.time)]
             at = mark.position
-            writer.writerow([mark.event, runs[at], *texts, at, file, VERSION, subruns[at]])
+            seen = ["" if mark.p is None else f"{mark.p:.4f}", mark.status, mark.blind]
+            writer.writerow([mark.event, runs[at], *texts, at, file, VERSION, subruns[at], *seen])
 
 
 def read_labels(path: Path, file: str, numbers: Ints, runs: Ints, subruns: Ints) -> Imported:
@@ -96,5 +113,17 @@ def _row(row: Record, default_scanner: str) -> _Row:
     )
     position, name = row.whole("position"), name_in(row)
     scanner, label = scanner.strip() or default_scanner, label.strip()
-    mark = Mark(-1 if position is None else position, scanner, name.event, label, note, time.strip() or now())
+    mark = Mark(
+        -1 if position is None else position, scanner, name.event, label, note, time.strip() or now(), *_seen(row)
+    )
     return _Row(mark, row.cells.get("file_id", "").strip(), name)
+
+
+def _seen(row: Record) -> Seen:
+    """A user's own table may mean something else by these names, so what is not understood is left out."""
+    text, status, blind = (row.cells.get(name, "").strip() for name in Seen._fields)
+    p = math.nan
+    with suppress(ValueError):
+        p = float(text.replace(",", "."))
+    is_status = status.upper() in Status.__members__
+    return Seen(p if 0 < p < math.inf else None, status.lower() * is_status, blind * (blind in BLIND))

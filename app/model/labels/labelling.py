@@ -12,7 +12,8 @@ from PyQt6.QtCore import QObject, pyqtSignal
 from app.model.filter import Column, Words
 from app.model.labels.book import LabelBook
 from app.model.labels.identity import run_id
-from app.model.labels.store import LabelStore, Mark, Part, StoreError
+from app.model.labels.store import NOT_SEEN, LabelStore, Mark, Part, Seen, StoreError
+from app.model.names import EventNames
 from app.model.session import Session
 from app.model.source import EventSource, on_disk
 from app.model.task import Task, timer
@@ -32,7 +33,7 @@ class Labelling(QObject):
     def __init__(self, session: Session, database: Path, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.numbers: np.ndarray | None = None
-        self.runs = np.zeros(0, np.int64)  # known together with `numbers`
+        self.names = EventNames.by_position(0)  # known together with `numbers`
         self.book: LabelBook | None = None
         self.store: LabelStore | None = None
         self.scanner, self.labels = _login(), list(DEFAULT_LABELS)
@@ -74,8 +75,8 @@ class Labelling(QObject):
     def column(self, name: str) -> Column:
         """A quantity that does not come from the reconstruction."""
         assert self.numbers is not None
-        if name in ("event", "run"):
-            return self.numbers if name == "event" else self.runs
+        if name in ("event", "run", "subrun"):
+            return {"event": self.numbers, "run": self.names.runs, "subrun": self.names.subruns}[name]
         if name == "disputed":
             disputed = np.zeros(len(self.numbers), bool)
             disputed[[pair.mine.position for pair in self.book.disagreements()] if self.book else []] = True
@@ -90,9 +91,9 @@ class Labelling(QObject):
             raise InputError(self.problem or "Labels need an open event file")
         return self.book
 
-    def set(self, position: int, part: Part, text: str) -> None:
+    def set(self, position: int, part: Part, text: str, seen: Seen = NOT_SEEN) -> None:
         with self._changing() as book:
-            book.set(position, part, text)
+            book.set(position, part, text, seen=seen)
 
     def undo(self) -> str:
         """Take back the last label or note, return to its event, and say what happened."""
@@ -101,7 +102,7 @@ class Labelling(QObject):
                 return "There is no label or note to undo"
             change, undone = book.undo()
         self._session.go_to(change.position)
-        subject = f"the {change.part} of event {book.numbers[change.position]}"
+        subject = f"the {change.part} of event {self.names[change.position]}"
         if not undone:
             return f"Not undone: another window has since changed {subject}"
         return f"Undone: {subject} is “{change.before}” again" if change.before else f"Undone: {subject} is removed"
@@ -144,11 +145,12 @@ class Labelling(QObject):
             case {"scanner": str(scanner), "labels": [*labels]} if all(isinstance(label, str) for label in labels):
                 self.scanner, self.labels = scanner, labels[:MOST_LABELS]
 
-    def _on_identified(self, numbers: np.ndarray, runs: np.ndarray, file: str | None, problem: str) -> None:
-        self.numbers, self.runs, self._file_problem = numbers, runs, problem
+    def _on_identified(self, names: EventNames, file: str | None, problem: str) -> None:
+        self.numbers, self.names, self._file_problem = names.numbers, names, problem
+        self._session.set_names(names)
         if self.store is not None and file is not None:
             try:
-                self.book = LabelBook(self.store, file, numbers, self.scanner)
+                self.book = LabelBook(self.store, file, names.numbers, self.scanner)
             except StoreError as error:
                 self._file_problem = str(error)
         self.opened.emit()
@@ -160,16 +162,16 @@ class Labelling(QObject):
                 self.changed.emit()
 
 
-def _identify(file: EventSource) -> tuple[np.ndarray, np.ndarray, str | None, str]:
-    """Event and run numbers, the file's identity, and why it has none. Each may take a pass through the file."""
-    numbers, runs = np.arange(1, len(file) + 1), np.zeros(len(file), np.int64)
+def _identify(file: EventSource) -> tuple[EventNames, str | None, str]:
+    """The events' names, the file's identity, and why it has none. Each may take a pass through the file."""
+    names = EventNames.by_position(len(file))
     try:
-        numbers, runs = file.numbers, file.runs
+        names = EventNames.of(file)
         if (stored := on_disk(file)) is None:
-            return numbers, runs, None, "These events are not in a file, so labels cannot be kept for them"
-        return numbers, runs, run_id(stored.paths, numbers, stored.tree), ""
+            return names, None, "These events are not in a file, so labels cannot be kept for them"
+        return names, run_id(stored.paths, names.numbers, stored.tree), ""
     except (InputError, OSError) as error:
-        return numbers, runs, None, f"Labels cannot be kept for this file: {error}"
+        return names, None, f"Labels cannot be kept for this file: {error}"
 
 
 def _login() -> str:

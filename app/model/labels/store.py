@@ -14,22 +14,43 @@ from typing import Any, Literal, NamedTuple
 
 from recon import InputError
 
-VERSION = 1
+VERSION = 2
 _WAIT_SECONDS = 2.0  # for another window's write, which takes milliseconds
-_SCHEMA = (
-    """CREATE TABLE marks (
+# What brings a database of each version, from the empty one on, to the next.
+_MIGRATIONS = (
+    (
+        """CREATE TABLE marks (
         file TEXT NOT NULL, position INTEGER NOT NULL, scanner TEXT NOT NULL, event INTEGER NOT NULL,
         label TEXT NOT NULL DEFAULT '', note TEXT NOT NULL DEFAULT '', time TEXT NOT NULL,
         PRIMARY KEY (file, position, scanner)
     ) WITHOUT ROWID""",
-    "CREATE TABLE memory (key TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID",
+        "CREATE TABLE memory (key TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID",
+    ),
+    (
+        "ALTER TABLE marks ADD COLUMN p REAL",
+        "ALTER TABLE marks ADD COLUMN status TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE marks ADD COLUMN blind TEXT NOT NULL DEFAULT ''",
+    ),
 )
+_MARK = "position, scanner, event, label, note, time, p, status, blind"
 
 Part = Literal["label", "note"]
 
 
 class StoreError(InputError):
     """The database cannot be read or written."""
+
+
+class Seen(NamedTuple):
+    """How an event stood when it was labelled. Blank where that is not known."""
+
+    p: float | None = None
+    status: str = ""
+    blind: str = ""  # one of BLIND
+
+
+NOT_SEEN = Seen()
+BLIND = ("no", "yes", "yes (fit too)")
 
 
 class Mark(NamedTuple):
@@ -41,6 +62,13 @@ class Mark(NamedTuple):
     label: str
     note: str
     time: str  # of the last change: ISO 8601, UTC
+    p: float | None = None
+    status: str = ""
+    blind: str = ""
+
+    @property
+    def seen(self) -> Seen:
+        return Seen(self.p, self.status, self.blind)
 
 
 def now() -> str:
@@ -66,26 +94,37 @@ class LabelStore:
         self._database.close()
 
     def marks(self, file: str) -> list[Mark]:
-        query = "SELECT position, scanner, event, label, note, time FROM marks WHERE file = ? ORDER BY 1, 2"
+        query = f"SELECT {_MARK} FROM marks WHERE file = ? ORDER BY 1, 2"
         with self._reporting("read"):
             return [Mark(*row) for row in self._database.execute(query, (file,))]
 
     def write(
-        self, file: str, position: int, scanner: str, event: int, part: Part, text: str, *, only_if: str | None = None
+        self,
+        file: str,
+        position: int,
+        scanner: str,
+        event: int,
+        part: Part,
+        text: str,
+        *,
+        only_if: str | None = None,
+        seen: Seen = NOT_SEEN,
     ) -> tuple[str, Mark] | None:
         """Set a label or a note and leave the other, which a second window may just have written.
 
         Returns the former text and the mark as it now is; or None, with nothing changed, if the former text
-        is not `only_if`.
+        is not `only_if`. `seen` goes with the label, so a note changes it only where there is none.
         """
         key, where = (file, position, scanner), "WHERE file = ? AND position = ? AND scanner = ?"
         with self._transaction():
-            label, note = self._database.execute(f"SELECT label, note FROM marks {where}", key).fetchone() or ("", "")
+            row = self._database.execute(f"SELECT label, note, p, status, blind FROM marks {where}", key).fetchone()
+            label, note = row[:2] if row else ("", "")
+            seen = Seen(*row[2:]) if label and part == "note" else seen
             former = label if part == "label" else note
             if only_if is not None and former != only_if:
                 return None
             label, note = (text, note) if part == "label" else (label, text)
-            mark = Mark(position, scanner, event, label, note, now())
+            mark = Mark(position, scanner, event, label, note, now(), *seen)
             if label or note:
                 self._put(file, [mark])
             else:
@@ -117,14 +156,14 @@ class LabelStore:
 
     def _put(self, file: str, marks: Iterable[Mark]) -> None:
         rows = ((file, *mark) for mark in marks)
-        self._database.executemany("INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+        self._database.executemany("INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
     def _prepare(self) -> None:
         with self._reporting("open"):
-            if self._version() == 0:
+            if self._version() < VERSION:
                 with self._transaction():
-                    if self._version() == 0:  # another window may have come first
-                        for statement in (*_SCHEMA, f"PRAGMA user_version = {VERSION}"):
+                    for old in range(self._version(), VERSION):  # another window may have come first
+                        for statement in (*_MIGRATIONS[old], f"PRAGMA user_version = {old + 1}"):
                             self._database.execute(statement)
             if (version := self._version()) > VERSION:
                 raise StoreError(

@@ -177,15 +177,16 @@ class DisagreementsDialog(QDialog):
         self._positions = []
         self.table.clear()
         for mine, theirs in pairs[:_MOST_PAIRS]:
-            item = QTreeWidgetItem(self.table, [str(mine.event), mine.label, theirs.label, theirs.scanner, theirs.note])
+            item = QTreeWidgetItem(
+                self.table,
+                [self._events.labelling.names[mine.position], mine.label, theirs.label, theirs.scanner, theirs.note],
+            )
             item.setToolTip(4, plain_tooltip(theirs.note))
         self._positions = [pair.mine.position for pair in pairs]
         if self.list_button:
             self.list_button.setEnabled(bool(pairs))
 
-    def _show_event(
-        self,
-    ) -> None:
+    def _show_event(self) -> None:
         for item in self.table.selectedItems() if self._positions else ():
             self._events.session.go_to(self._positions[self.table.indexOfTopLevelItem(item)])
 

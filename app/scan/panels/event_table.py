@@ -6,7 +6,7 @@ from PyQt6.QtWidgets import QHeaderView, QStyle, QStyledItemDelegate, QStyleOpti
 
 from app.model.event_list.listing import EventList
 from app.model.event_list.ordering import Sort
-from app.scan.panels.table_model import HEADINGS, STATUS_WIDEST, Detail, TableModel
+from app.scan.panels.table_model import DISPENSABLE, HEADINGS, STATUS_WIDEST, Detail, TableModel
 from app.widgets.text import smaller
 
 _PADDING = 7
@@ -30,6 +30,7 @@ class EventTable(QTableView):
         self._header, rows, self._viewport = self.horizontalHeader(), self.verticalHeader(), self.viewport()
         self._query = events.query  # as of the last change of rows
         self._widest_number = ""
+        self._notable: frozenset[str] = frozenset()
         self._has_blanks = True  # some rows in view wait for the run; else its progress needs no repaint
         self._following = True  # the current row is in view, and stays there as the list changes
         self.setFont(smaller(self.font()))
@@ -59,6 +60,8 @@ class EventTable(QTableView):
         events.values_changed.connect(self._viewport.update)
         events.runner.progressed.connect(self._on_progress)
         events.query_changed.connect(self._fit_columns)
+        events.rivals.changed.connect(self._fit_columns)
+        events.runner.results_replaced.connect(self._on_progress)
         self._session.theme_changed.connect(self._apply_theme)
         self._apply_theme()
         self._on_numbers()
@@ -169,28 +172,31 @@ class EventTable(QTableView):
                 self.scrollTo(self._model.index(near, 0))
 
     def _on_progress(self) -> None:
+        if self._notable != self._model.notable:
+            self._fit_columns()
         if self._has_blanks or not len(self._events.ordering):
             self._viewport.update()
 
     def _on_numbers(self) -> None:
-        numbers = self._events.labelling.numbers
-        if numbers is not None and len(numbers):
-            self._widest_number = max(str(numbers.min()), str(numbers.max()), key=len)
+        self._widest_number = self._events.labelling.names.widest
         self._fit_columns()
 
     def _fit_columns(self) -> None:
-        """Numbers get the room they need. The status and the label share the rest."""
-        for section, heading in enumerate(HEADINGS):
-            self.setColumnHidden(section, not self._model.is_shown(heading.name))
+        """Numbers get the room they need. The status and the label share the rest, and others give way to them."""
+        self._notable, sort = self._model.notable, self._events.query.sort
         for detail in reversed(Detail):
             self._model.detail = detail
             widths = self._least_widths()
             if (spare := self._viewport.width() - sum(widths.values())) >= 0:
                 break
+        for name in DISPENSABLE:
+            if spare < -widths["label"] // 3 and name in widths and not (sort and sort.name == name):
+                spare += widths.pop(name)
         air = min(max(spare, 0) // (2 * len(widths)), 2 * _PADDING)
         widths = {name: width + air for name, width in widths.items()}
         widths["label"] = max(widths["label"] + spare - air * len(widths), widths["label"] * 2 // 3)
         for section, heading in enumerate(HEADINGS):
+            self.setColumnHidden(section, heading.name not in widths)
             if heading.name in widths:
                 self.setColumnWidth(section, widths[heading.name])
         self._model.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, len(HEADINGS) - 1)
@@ -200,7 +206,7 @@ class EventTable(QTableView):
         widths = {}
         widest = {"event": self._widest_number, "status": STATUS_WIDEST[self._model.detail]}
         for section, heading in enumerate(HEADINGS):
-            if not self.isColumnHidden(section):
+            if self._model.is_shown(heading.name):
                 title = self._model.headerData(section, Qt.Orientation.Horizontal)
                 texts = (title, widest.get(heading.name, ""), heading.widest)
                 widths[heading.name] = max(map(self.fontMetrics().horizontalAdvance, texts)) + _PADDING

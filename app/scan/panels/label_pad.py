@@ -3,20 +3,17 @@
 from collections.abc import Callable
 from functools import partial
 
-from PyQt6.QtCore import QEvent, QRectF, QSize, Qt, pyqtSignal
-from PyQt6.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent
-from PyQt6.QtWidgets import QAbstractButton, QGridLayout, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
+from PyQt6.QtCore import QRectF, QSize, Qt
+from PyQt6.QtGui import QColor, QPainter, QPaintEvent
+from PyQt6.QtWidgets import QAbstractButton, QGridLayout, QHBoxLayout, QVBoxLayout, QWidget
 
-from app.model.labels.book import LabelBook
 from app.model.session import Session
-from app.model.task import timer
 from app.model.wording import counted
 from app.scan.commands import Commands
+from app.scan.panels.note_box import NoteBox
 from app.views.sketch import tint
 from app.widgets.buttons import button
 from app.widgets.text import ShortLabel, plain_label, plain_tooltip, smaller
-
-_NOTE_PAUSE_MS = 400
 
 
 class LabelKey(QAbstractButton):
@@ -56,59 +53,6 @@ class LabelKey(QAbstractButton):
             painter.setPen(QColor(pen))
             painter.drawText(place, alignment.value, text)
         painter.end()
-
-
-class NoteBox(QLineEdit):
-    """Saves at each pause in typing, to the event on which the typing began."""
-
-    finished = pyqtSignal()
-
-    def __init__(self, commands: Commands) -> None:
-        super().__init__()
-        self._commands, self._labelling, self._session = commands, commands.labelling, commands.session
-        self._draft: tuple[LabelBook, int] | None = None
-        self._continues = False  # the same edit, for undo
-        self._pause = timer(self, _NOTE_PAUSE_MS, self.save)
-        self.setPlaceholderText("Note ( E )")
-        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
-        self.textEdited.connect(self._on_edited)
-        self.editingFinished.connect(self._end_edit)
-        self._session.event_changed.connect(self._end_edit)
-        self._labelling.changed.connect(self._show_note)
-        commands.shell.on_close(self.save)
-        self._show_note()
-
-    def event(self, event: QEvent | None) -> bool:
-        if isinstance(event, QKeyEvent) and event.key() in (Qt.Key.Key_Escape, Qt.Key.Key_Return, Qt.Key.Key_Enter):
-            event.accept()
-            if event.type() is QEvent.Type.KeyPress:
-                self._end_edit()
-                self.finished.emit()
-            return True
-        return super().event(event)
-
-    def save(self) -> None:
-        self._pause.stop()
-        draft, self._draft = self._draft, None
-        if draft is not None and self._commands.write_note(*draft, self.text().strip(), continues=self._continues):
-            self._continues = True
-
-    def _on_edited(self) -> None:
-        if self._labelling.book is not None and self._session.position is not None:
-            self._draft = self._labelling.book, self._session.position
-            self._pause.start()
-
-    def _end_edit(self) -> None:
-        self.save()
-        self._continues = False
-        self._show_note(even_in_use=True)
-
-    def _show_note(self, even_in_use: bool = False) -> None:
-        position = self._session.position
-        if even_in_use or not (self._draft or self.hasFocus()):
-            self.setText("" if position is None else self._labelling.text(position, "note"))
-            self.setCursorPosition(0)
-            self.setToolTip(plain_tooltip(self.text()))
 
 
 class LabelPad(QWidget):

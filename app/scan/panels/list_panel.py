@@ -91,6 +91,8 @@ class ListPanel(QWidget):
         is_whole = listed == total or events.labelling.opening
         self.count.setText(counted(total, "event") if is_whole else f"{listed:,} of {total:,} shown")
         done, wanted = runner.progress
+        if runner.earlier is not None and done < wanted and events.is_filling:
+            self.count.setText(f"{listed:,} shown, updating")
         self.progress.setText(f"{100 * done // max(wanted, 1)}% reconstructed")
         self.progress.setToolTip(plain_tooltip(runner.problem))
         self.pause.setText("Stop" if runner.running else "Resume")

@@ -8,13 +8,15 @@ import numpy as np
 from PyQt6.QtCore import QAbstractTableModel, QModelIndex, QObject, Qt
 from PyQt6.QtGui import QColor
 
-from app.model.event_list.fields import LIST_FIELDS, Needs
+from app.model.event_list.fields import LIST_FIELDS, Needs, help_of
 from app.model.event_list.listing import EventList
+from app.model.rivals import Pair
 from app.theme import LIGHT
 from app.widgets.text import plain_tooltip
 from recon import Overrides, Status
 from recon.records.table import ending_steps, step_named
-from recon.study.summary import UNKNOWN, summarise
+from recon.study.figures import Agreement
+from recon.study.summary import UNKNOWN, blank_rows, summarise
 
 _Role = Qt.ItemDataRole
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
@@ -46,10 +48,19 @@ HEADINGS = (
     Heading("nhit", "Hits", "0.0k"),
     Heading("status", "Status", "", Qt.AlignmentFlag.AlignCenter),
     Heading("p", "p", "000.00"),
+    Heading("our_p", "First", "000.00"),
+    Heading("their_p", "Theirs", "000.00"),
+    Heading("charge", "q", "+", Qt.AlignmentFlag.AlignCenter),
+    Heading("accepted_tracks", "n", "0"),
+    Heading("t0", "t₀", "0000"),
     Heading("chi2_ndf", "χ²/ndf", "χ²/ndf"),
     Heading("dp", "Δp", "+0.00"),
     Heading("label", "  Label", " no track", _LEFT),
 )
+# The paper's events have no use for these, so they appear with the first event that has.
+_WHEN_NOTABLE = ("charge", "accepted_tracks", "t0")
+# Those that give way, in this order, when the list is too narrow for all.
+DISPENSABLE = ("chi2_ndf", "nhit", "dp", "t0", "charge", "accepted_tracks")
 
 
 class TableModel(QAbstractTableModel):
@@ -73,20 +84,32 @@ class TableModel(QAbstractTableModel):
         needs, events = LIST_FIELDS[name].needs, self._events
         if Needs.TRUTH in needs and not (events.has_truth and events.session.truth_visible):
             return False
+        if name in _WHEN_NOTABLE and name not in self.notable:
+            return False
+        if Needs.OTHERS in needs and (events.rivals.pair is None or (name == "our_p" and not events.rivals.pair.first)):
+            return False
         return not needs & events.hidden
+
+    @property
+    def notable(self) -> frozenset[str]:
+        runner = self._events.runner
+        return frozenset().union(*(each.notable for each in (runner.results, runner.earlier) if each is not None))
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole) -> Any:
         if orientation is Qt.Orientation.Vertical:
             return None
-        heading, sort = HEADINGS[section], self._events.query.sort
+        heading, sort, pair = HEADINGS[section], self._events.query.sort, self._events.rivals.pair
         is_sorted = sort is not None and sort.name == heading.name
         if role == _Role.DisplayRole:
             title = "OK" if heading.name == "status" and self.detail is Detail.SIGN else heading.title
+            if pair and pair.first and heading.name in ("our_p", "their_p"):
+                title = _short(pair.names[heading.name == "their_p"])
             return title + ("▾" if sort.descending else "▴") if sort and is_sorted else title
         if role == _Role.ForegroundRole and is_sorted:
             return QColor(self._events.session.theme.accent)
         if role == _Role.ToolTipRole:
-            return f"{heading.name}: {LIST_FIELDS[heading.name].help}. Click to sort."
+            meaning = help_of(LIST_FIELDS[heading.name], pair.names if pair else None)
+            return plain_tooltip(f"{heading.name}: {meaning}. Click to sort.")
         return heading.alignment if role == _Role.TextAlignmentRole else None
 
     def data(self, index: QModelIndex, role: int = _Role.DisplayRole) -> Any:
@@ -102,6 +125,12 @@ class TableModel(QAbstractTableModel):
         return self._colour(name, position) if role == _Role.ForegroundRole else self._tooltip(name, position)
 
     def _row(self, position: int) -> Any:
+        """While new settings have not come to an event, what the earlier ones gave."""
+        if (row := self._fresh_row(position)) is not None or (earlier := self._events.runner.earlier) is None:
+            return row
+        return None if earlier.rows["status"][position] == UNKNOWN else earlier.rows[position]
+
+    def _fresh_row(self, position: int) -> Any:
         results = self._events.runner.results
         if results is None or results.rows["status"][position] == UNKNOWN:
             return self._seen.get(position)
@@ -113,10 +142,10 @@ class TableModel(QAbstractTableModel):
             self._events.session.position,
             self._events.runner.results,
         )
-        if trace is None or position is None or results is None or self._row(position) is not None:
+        if trace is None or position is None or results is None or self._fresh_row(position) is not None:
             return
         if trace.settings == results.settings and trace.overrides == Overrides():
-            self._seen[position] = summarise(trace)
+            self._seen[position] = summarise(trace, diagnose=False)
             if (row := self._events.ordering.row(position)) is not None:
                 self.dataChanged.emit(self.index(row, 0), self.index(row, len(HEADINGS) - 1))
 
@@ -127,9 +156,13 @@ class TableModel(QAbstractTableModel):
     def _text(self, name: str, position: int) -> str:
         labelling = self._events.labelling
         if name == "event":
-            return "" if labelling.numbers is None else str(labelling.numbers[position])
+            return "" if labelling.numbers is None else labelling.names[position]
         if name == "label":
             return ("✎" if labelling.text(position, "note") else " ") + labelling.text(position, "label")
+        if name in ("our_p", "their_p"):
+            found = self._agreement(position)
+            side, p = (found.first, found.p_first) if name == "our_p" else (found.second, found.p_second)
+            return (_number(p[0], signed=False) or "✓") if side.count[0] else "✗" * bool(side.covered[0])
         if (row := self._row(position)) is None:
             return "…" if name == "nhit" else ""
         if name == "nhit":
@@ -144,7 +177,18 @@ class TableModel(QAbstractTableModel):
             return ("✗", step.label if len(step.label) <= _STEP_LETTERS else f"{step.label[:4]}.", status.label)[
                 self.detail
             ]
+        if name == "charge":
+            return ("−", "", "+")[np.sign(row["charge"]) + 1]
+        if name in ("accepted_tracks", "t0"):
+            return f"{row[name]:.0f}" if row[name] >= 0 else ""
         return _number(float(LIST_FIELDS[name].of_rows(row)), signed=name == "dp")  # type: ignore[misc, arg-type]
+
+    def _agreement(self, position: int) -> Agreement:
+        """As a run of that one event."""
+        pair, row = self._events.rivals.pair, self._row(position)
+        assert pair is not None
+        own = Pair(pair.first and pair.first.at(position), pair.second.at(position))
+        return own.over(blank_rows(1) if row is None else np.array([row]))
 
     def _colour(self, name: str, position: int) -> QColor | None:
         theme, labelling = self._events.session.theme, self._events.labelling
@@ -155,7 +199,9 @@ class TableModel(QAbstractTableModel):
             return QColor(theme.series_colour(labelling.labels.index(label))).darker(130 if theme is LIGHT else 100)
         if name == "event":
             return None
-        row = self._row(position)
+        if name in ("our_p", "their_p"):
+            return QColor(theme.bad if self._agreement(position).differs[0] else theme.muted)
+        row = self._fresh_row(position)
         if name == "status" and row is not None:
             return QColor(theme.good if row["accepted"] else theme.bad)
         return QColor(theme.muted) if name == "nhit" or row is None or not row["accepted"] else None
@@ -164,9 +210,19 @@ class TableModel(QAbstractTableModel):
         if name == "label":
             texts = (self._events.labelling.text(position, "label"), self._events.labelling.text(position, "note"))
             return plain_tooltip("\n".join(filter(None, texts)))
-        if name != "event" and (row := self._row(position)) is None:
-            return "Not yet reconstructed"
+        if name == "event":
+            return "" if self._events.labelling.numbers is None else self._events.labelling.names.in_full(position)
+        if name in ("our_p", "their_p"):
+            found = self._agreement(position)
+            return plain_tooltip("\n".join(text for kind, text in found.differences.items() if getattr(found, kind)[0]))
+        if (row := self._fresh_row(position)) is None:
+            return "Not yet reconstructed" + " with these settings" * (self._row(position) is not None)
         return Status(row["status"]).label if name == "status" else ""
+
+
+def _short(name: str) -> str:
+    """Versions differ at the end of their names."""
+    return name if len(name) <= _STEP_LETTERS else f"…{name[1 - _STEP_LETTERS :]}"
 
 
 def _number(value: float, signed: bool) -> str:

@@ -58,7 +58,7 @@ def attach(file: EventFile, tracks: Any, source: str | None) -> EventFile:
         source = f"{name} ({len(file.track_sources) + 1})" if source == name else f"{source}+"
     opening = replace(file.opening, tracks=(*file.opening.tracks, Given(tracks, source)))
     try:
-        found = _in_file(tracks, source) if is_file else _in_python(tracks, source, file)
+        found = tracks_in_file(tracks, source) if is_file else _in_python(tracks, source, file)
         if isinstance(found, TrackSet):
             return with_track_sets(file, [found], opening)
         if not found.track_sources:
@@ -71,7 +71,7 @@ def attach(file: EventFile, tracks: Any, source: str | None) -> EventFile:
         raise InputError(f"Cannot use the tracks{f' in {tracks}' * is_file}: {cause}") from error
 
 
-def _in_file(location: str, source: str) -> TrackSet | EventFile:
+def tracks_in_file(location: str, source: str) -> TrackSet | EventFile:
     (first, _), *more = expand(location)
     path, tree = split_location(first)
     found: TrackSet | None

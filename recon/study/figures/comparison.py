@@ -11,7 +11,7 @@ from recon.study.figures.cut_flow import THRESHOLD
 from recon.study.figures.performance import Figure, performance
 
 # A track has moved if its momentum changes by more than this, MeV/c: about twice the resolution.
-_MOVED = 0.25
+MOVED = 0.25
 
 
 class Comparison(NamedTuple):
@@ -32,6 +32,6 @@ def compare(before: Records, after: Records, threshold: float = THRESHOLD) -> Co
     if np.any(before["event"][both] != after["event"][both]):
         raise InputError("The runs have different event numbers, so they are not of one file")
     was, now = before["accepted"] & both, after["accepted"] & both
-    moved = was & now & (np.abs(after["p"] - before["p"]) > _MOVED)
+    moved = was & now & (np.abs(after["p"] - before["p"]) > MOVED)
     figures = (performance(rows[both], threshold) for rows in (before, after))
     return Comparison(both, now & ~was, was & ~now, moved, *figures)

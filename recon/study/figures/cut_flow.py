@@ -124,6 +124,13 @@ def losses(rows: Records) -> list[Loss]:
     return found
 
 
+def causes(rows: Records) -> dict[str, int]:
+    """By truth, how many events each cut lost, the most costly first."""
+    codes, names = QUANTITIES["cause"].values(rows)
+    counts = np.bincount(codes, minlength=len(names))
+    return dict(sorted(zip(names[1:], counts[1:].tolist(), strict=True), key=lambda cause: -cause[1]))
+
+
 def suppression(rows: Records) -> list[StageHits]:
     """The hits out of each step, over accepted events, so that every line counts the same events."""
     accepted, table = rows[rows["accepted"]], []

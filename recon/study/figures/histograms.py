@@ -1,5 +1,6 @@
 """The histograms of a run. Each is declared once, and can say which events lie in a part of its axis."""
 
+import math
 from dataclasses import dataclass
 
 import boost_histogram as bh
@@ -39,6 +40,17 @@ class Plot:
     def label(self) -> str:
         return f"{self.symbol} ({self.quantity.unit})" if self.quantity.unit else self.symbol
 
+    @property
+    def unit_suffix(self) -> str:
+        """Ready to follow a number."""
+        return self.quantity.unit if self.quantity.unit in ("", "°") else f" {self.quantity.unit}"
+
+    def per_bin(self, width: float) -> str:
+        """The label of the other axis."""
+        if self.counts_things:
+            return "events" if width < 1.5 else f"events / {width:g} {self.symbol}"
+        return f"events / {width:.3g}{' decades' if self.in_decades else self.unit_suffix}"
+
     def values(self, rows: Records) -> Floats:
         """By row; NaN for an event that does not enter."""
         enters = rows["accepted"] if self.accepted_only else rows["status"] != UNKNOWN
@@ -67,20 +79,54 @@ def declared_plots(settings: Settings | None = None) -> dict[str, Plot]:
         Plot("straw_centre_p", "Straw-centre helix", p),
         Plot("single_helix_p", "Single helix", p),
         Plot("true_p", "True momentum entering the tracker", p, accepted_only=False),
-        Plot("dp", "Reconstructed − true momentum", bh.axis.Regular(200, -3, 2)),
+        Plot("dp", "Reconstructed − true momentum", bh.axis.Regular(320, -4, 4)),
         Plot("pull", "Momentum pull", bh.axis.Regular(90, -10, 8)),
         Plot("chi2_ndf", "Fit quality", bh.axis.Regular(160, 0, 8)),
         Plot("pitch", "Pitch angle", bh.axis.Regular(180, 0, 90)),
-        Plot("nhit", "Hits in the event", _counts(6000, 20), accepted_only=False),
+        Plot("nhit", "Hits in the event", _counts(12_000, 20), accepted_only=False),
         Plot("track_hits", "Hits on the track", _counts(100)),
         Plot("real", "Real hits", _counts(100), accepted_only=False),
-        Plot("background", "Background hits", _counts(6000, 20), accepted_only=False),
+        Plot("background", "Background hits", _counts(12_000, 20), accepted_only=False),
+        Plot("accepted_tracks", "Accepted tracks in the event", _counts(20), accepted_only=False),
+        Plot("charge", "Charge of the best track", bh.axis.Regular(5, -2.5, 2.5)),
+        Plot("t0", "Its time of entering the tracker", bh.axis.Regular(400, 0, 2000)),
+        Plot("t0_err", "The error of that time", bh.axis.Regular(200, 0, 4)),
         Plot("real_lost", "Real hits lost", _counts(40)),
         Plot("background_left", "Background hits left", _counts(40)),
         Plot("four_hit_combinations", "Four-hit combinations", decades, accepted_only=False, in_decades=True),
         Plot("five_hit_combinations", "Five-hit combinations", decades, accepted_only=False, in_decades=True),
     )
     return {plot.name: plot for plot in plots}
+
+
+def plot_of(name: str, rows: Records, *, accepted_only: bool = False, most_bins: int = 100) -> Plot:
+    """A histogram of any quantity that is a number, with round bins that span all of its values but far outliers."""
+    quantity = QUANTITIES[name]
+    title = f"{name}: {quantity.help}"
+    values = Plot(name, title, _counts(1), accepted_only).values(rows)
+    values = values[np.isfinite(values)]
+    low, high = np.quantile(values, [0.01, 0.99]) if len(values) else (0.0, 1.0)
+    reach = (high - low) / 2 or math.inf
+    low, high = max(low - reach, values.min(initial=low)), min(high + reach, values.max(initial=high))
+    least = max((high - low) / most_bins, 1e-6 * abs(high), 1.0 if quantity.kind is int else 1e-9)
+    decade = 10.0 ** math.floor(math.log10(least))
+    width = next(step * decade for step in (1, 2, 5, 10) if step * decade >= least)
+    first, last, shift = math.floor(low / width), math.floor(high / width) + 1, 0.5 * (quantity.kind is int)
+    return Plot(name, title, bh.axis.Regular(last - first, first * width - shift, last * width - shift), accepted_only)
+
+
+def efficiency_by_bin(plot: Plot, rows: Records) -> Floats:
+    """(3, bins): the share of events that are accepted, and the ends of Wilson's 68% interval. NaN in an empty bin."""
+    passed, tried = (plot.fill(part).values() for part in (rows[rows["accepted"]], rows))
+    tried = np.where(tried > 0, tried, np.nan)
+    middle, half = (passed + 0.5) / (tried + 1), np.sqrt(passed * (1 - passed / tried) + 0.25) / (tried + 1)
+    return np.array([passed / tried, middle - half, middle + half])
+
+
+def beyond(histogram: bh.Histogram, first: int, last: int) -> tuple[int, int]:
+    """The entries below bin `first`, and those from bin `last` on."""
+    counts = histogram.values(flow=True)
+    return int(counts[: first + 1].sum()), int(counts[last + 1 :].sum())
 
 
 def occupied_range(histogram: bh.Histogram, outside: float = 0.0) -> tuple[float, float]:

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Records
-from recon.records.table import QUANTITIES, UNKNOWN
+from recon.records.table import QUANTITIES, UNKNOWN, WINDOW
 from recon.study.figures.core import fit_core
 from recon.study.figures.cut_flow import THRESHOLD, proportion
 
-_WINDOW = 100.0
 _HIGH_TAIL = 0.7
 _ONE_SIGMA = 0.8413
 _Estimate = tuple[float, float]
@@ -38,7 +37,7 @@ class Figure(NamedTuple):
 def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure]:
     """The figures by name. Those that need truth are NaN without it."""
     rows = rows[rows["status"] != UNKNOWN]
-    tracks, in_window = rows[rows["accepted"]], rows["true_p"] > _WINDOW
+    tracks, in_window = rows[rows["accepted"]], rows["true_p"] > WINDOW[-1]
     errors, pulls = (
         values[np.isfinite(values)] for values in (QUANTITIES[name].values(tracks) for name in ("dp", "pull"))
     )
@@ -46,10 +45,12 @@ def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure
     sigma, bias = ((core.sigma, core.sigma_err), (core.mean, core.mean_err)) if core else (_NONE, _NONE)
     audited = tracks[tracks["real_lost"] != UNKNOWN]
     left = audited["background_left"]
-    return {
-        "efficiency": Figure("Efficiency", *proportion(len(tracks), len(rows)), paper=0.75),
+    accepted = proportion(len(tracks), len(rows))
+    figures = {
+        "accepted": Figure("Events with an accepted track", *accepted, paper=0.75),
+        "efficiency": Figure("Efficiency", *accepted, paper=0.75),
         "efficiency_in_window": Figure(
-            f"Efficiency, true p above {_WINDOW:g} MeV/c",
+            f"Efficiency, true p above {WINDOW[-1]:g} MeV/c",
             *proportion(int(rows["accepted"][in_window].sum()), int(in_window.sum())),
         ),
         "signal_yield": Figure(
@@ -68,6 +69,42 @@ def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure
         ),
         "background_hits_left": Figure("Background hits on a track", *_ratio(left, np.ones(len(left))), paper=0.38),
         "suppression": Figure("Background suppression", *_ratio(audited["background"], left), paper=800),
+    }
+    if lacks_signal(rows):
+        figures["efficiency"] = Figure("Fake rate (no signal in the file)", *accepted)
+        return {name: figure._replace(paper=math.nan) for name, figure in figures.items()}
+    return figures | _by_particle(rows) if counts_particles(rows) else figures
+
+
+def lacks_signal(rows: Records) -> bool:
+    """By truth, no event holds a particle worth finding."""
+    return bool((rows["particles"] == 0).any() and not (rows["particles"] > 0).any())
+
+
+def counts_particles(rows: Records) -> bool:
+    """Some events hold several particles, or none, so that a share of events is no efficiency."""
+    known = rows["particles"][rows["found"] != UNKNOWN]
+    return bool((known != 1).any() and known.any())
+
+
+def shown_figures(figures: dict[str, Figure], with_truth: bool) -> dict[str, Figure]:
+    """Those that a reader is given. Without truth, nobody knows whether a share of events is an efficiency."""
+    if with_truth:
+        return {name: figure for name, figure in figures.items() if name != "accepted"}
+    return {name: figures[name]._replace(paper=math.nan) for name in ("accepted", "signal_yield")}
+
+
+def _by_particle(rows: Records) -> dict[str, Figure]:
+    rows = rows[rows["found"] != UNKNOWN]
+    fakes = rows["fakes"][rows["fakes"] != UNKNOWN]
+    found, found_in_window = (
+        proportion(int(rows[part].sum()), int(rows[whole].sum()))
+        for part, whole in (("found", "particles"), ("found_in_window", "in_window"))
+    )
+    return {
+        "efficiency": Figure("Efficiency, by particle", *found),
+        "efficiency_in_window": Figure(f"The same, above {WINDOW[-1]:g} (e⁺: {WINDOW[1]:g}) MeV/c", *found_in_window),
+        "fakes": Figure("Fake tracks an event", *_ratio(fakes, np.ones(len(fakes)))),
     }
 
 

@@ -12,8 +12,8 @@ from recon.base.errors import InputError
 from recon.base.version import __version__
 from recon.io.event_file import EventFile
 from recon.study.report import drawing, histogram_pages, table_pages
-from recon.study.report.run import Run, load_run
 from recon.study.sensitivity import decay_background, simulated
+from recon.study.stored_run import Run, load_run
 
 __all__ = ["write_report"]
 
@@ -47,6 +47,7 @@ def write_report(
                 table_pages.summary(run, decay_run),
                 histogram_pages.momentum(run),
                 histogram_pages.fit(run),
+                histogram_pages.timing(run),
                 histogram_pages.hits(run),
                 table_pages.stages(run),
                 histogram_pages.occupancy(run),

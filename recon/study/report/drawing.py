@@ -14,7 +14,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from recon.base.version import __version__
-from recon.study.figures import occupied_range
+from recon.study.figures import Plot, beyond, occupied_range
 
 # Okabe and Ito's hues, which the colour-blind can tell apart. The paper's figures are always PAPER.
 BLUE, GREEN, PINK, PAPER = "#0072b2", "#009e73", "#cc79a7", "#c75400"
@@ -75,6 +75,12 @@ def paragraph(page: Figure, x: float, y: float, text: str, width: int) -> None:
     page.text(x, y, textwrap.fill(text, width), size=8.5, color=MUTED, va="top", linespacing=1.45)
 
 
+def warning(page: Figure, text: str) -> None:
+    """At the foot of the page."""
+    frame = {"boxstyle": "round,pad=0.6", "facecolor": "#fdeee6", "edgecolor": PAPER}
+    page.text(LEFT + 0.007, 0.07, textwrap.fill(text, 150), weight="bold", size=8.5, va="bottom", bbox=frame)
+
+
 def tile(page: Figure, x: float, width: float, label: str, value: str, remark: str) -> None:
     """A headline figure, with the paper's under it."""
     page.add_artist(Rectangle((x, 0.73), width, 0.14, color=WASH, linewidth=0))
@@ -105,17 +111,24 @@ def table(
 
 
 def histogram(
-    axes: Axes, counts: bh.Histogram, title: str, label: str, *, log: bool = False, outside: float = 0.0
+    axes: Axes, counts: bh.Histogram, title: str, plot: Plot, *, log: bool = False, outside: float = 0.0
 ) -> None:
-    """Shows the occupied range, less the share `outside` at its low end, and says how many entries that is."""
+    """Shows the occupied range, less the share `outside` at its low end, and what lies beyond it as hatched bars."""
     edges, values = counts.axes[0].edges, counts.values()
     low, high = occupied_range(counts, outside)[0], occupied_range(counts)[1]
-    shown = values[(edges[:-1] >= low) & (edges[1:] <= high)].sum()
+    first, last = edges.searchsorted([low, high]).tolist()
+    flows, flow_width = beyond(counts, first, last), 0.025 * (high - low)
     total = int(counts.values(flow=True).sum())
-    axes.stairs(values, edges, fill=True, color=BLUE, alpha=0.22, linewidth=0)
-    axes.stairs(values, edges, color=BLUE, linewidth=1)
-    axes.set(title=title, xlabel=label, ylabel="events", xlim=(low, high))
-    axes.set_title(f"{total:,}" if shown == total else f"{shown:,.0f} of {total:,}", loc="right", **_SMALL)
+    axes.stairs(values[first:last], edges[first : last + 1], fill=True, color=BLUE, alpha=0.22, linewidth=0)
+    axes.stairs(values[first:last], edges[first : last + 1], color=BLUE, linewidth=1)
+    for count, start in zip(flows, (low - flow_width, high), strict=True):
+        if count:
+            height = min(count, max(values.max(), 1))
+            axes.bar(start, height, flow_width, align="edge", fill=False, hatch="/////", edgecolor=PINK, linewidth=0.8)
+    limits = low - flow_width * bool(flows[0]), high + flow_width * bool(flows[1])
+    axes.set(title=title, xlabel=plot.label, ylabel=plot.per_bin(edges[1] - edges[0]), xlim=limits)
+    outliers = [f"{count:,} {side}" for count, side in zip(flows, ("below", "above"), strict=True) if count]
+    axes.set_title(f"{total:,}" + f" ({', '.join(outliers)})" * bool(outliers), loc="right", **_SMALL)
     if np.allclose(np.diff(edges), 1):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     if log:

@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from recon.base.arrays import Records
+from recon.study import figures
 from recon.study.figures import CORE_RANGE, THRESHOLD, Plot, declared_plots, fit_core, occupied_range
 from recon.study.report import drawing
 from recon.study.report.drawing import BLUE, GREEN, INK, MUTED, PINK
-from recon.study.report.run import Run
+from recon.study.stored_run import Run
 
 _PAPER_MEANS = {
     "real": "29",
@@ -45,7 +46,7 @@ def momentum(run: Run) -> Figure:
         text = f"{label}: {_peak(plots[name], run.rows) or 'no peak, or not recorded'} (paper σ {paper})"
         fits.stairs(counts.values(), counts.axes[0].edges, color=colour, linestyle=style, linewidth=1.3, label=text)
     low, high = occupied_range(plots["p"].fill(run.rows), 0.02)
-    fits.set(title="Three fits", xlabel=plots["p"].label, ylabel="events")
+    fits.set(title="Three fits", xlabel=plots["p"].label, ylabel=plots["p"].per_bin(counts.axes[0].widths[0]))
     fits.set(xlim=(low, high + 1), ylim=(0, 1.4 * max(fits.get_ylim()[1], 1)))
     fits.legend(loc="upper left")
 
@@ -110,6 +111,31 @@ def hits(run: Run) -> Figure:
     return page
 
 
+def timing(run: Run) -> Figure | None:
+    """None for hits without times."""
+    if not np.isfinite(run.rows["t0"]).any():
+        return None
+    note = "A right drift model keeps the mean residual at 0. The track is the fit that includes the hit."
+    page = drawing.new_page("Times and drift", f"Accepted tracks. {note}")
+    residuals, spread, t0, tracks = drawing.panels(page, 2, 2)
+    counts, profile = np.ma.masked_equal(run.drift.T, 0), figures.drift_profile(run.drift)
+    if run.drift.any():
+        cells = residuals.pcolormesh(figures.TIME_EDGES, figures.RESIDUAL_EDGES, counts, cmap="Blues", vmin=0)
+        page.colorbar(cells, ax=residuals, label="hits / 2 ns / 0.025 mm", pad=0.02)
+    else:
+        drawing.remark(residuals, "these results do not record residuals")
+    residuals.axhline(0, color=MUTED, linewidth=0.6)
+    residuals.errorbar(profile.time, profile.mean, profile.error, fmt="o", color=INK, markersize=2.5, linewidth=0.8)
+    residuals.set(title="Residual against drift time, and its mean", ylabel="drift radius − distance (mm)")
+    spread.plot(profile.time, profile.spread, "o-", color=BLUE, markersize=3, linewidth=1)
+    spread.set(title="Its spread", ylabel="σ (mm)", ylim=(0, 1.3 * profile.spread.max(initial=0.1)))
+    for axes in (residuals, spread):
+        axes.set(xlabel="drift time (ns)", xlim=figures.TIME_EDGES[[0, -1]])
+    _draw(t0, figures.plot_of("t0", run.rows, accepted_only=True, most_bins=40), run.rows, title="t₀ of the best track")
+    _draw(tracks, declared_plots()["accepted_tracks"], run.rows)
+    return page
+
+
 def occupancy(run: Run) -> Figure:
     events, geometry = len(run.done), run.geometry
     dead = f" {geometry.dead.sum():,} straws are dead; a cell with none alive is blank." if geometry.dead.any() else ""
@@ -137,7 +163,7 @@ def occupancy(run: Run) -> Figure:
 
 
 def _draw(axes: Axes, plot: Plot, rows: Records, *, title: str = "", log: bool = False, outside: float = 0.0) -> None:
-    drawing.histogram(axes, plot.fill(rows), title or plot.title, plot.label, log=log, outside=outside)
+    drawing.histogram(axes, plot.fill(rows), title or plot.title, plot, log=log, outside=outside)
 
 
 def _mean(values: Records) -> str:

@@ -14,7 +14,7 @@ from recon.study import sensitivity as year
 from recon.study.figures import THRESHOLD
 from recon.study.report import drawing
 from recon.study.report.drawing import BLUE, GREEN, LEFT, MUTED, PAPER, RIGHT, number
-from recon.study.report.run import Run
+from recon.study.stored_run import Run
 
 _MIDDLE = 0.53
 _ROOMY = 0.042
@@ -25,26 +25,28 @@ def summary(run: Run, decays: Run | None) -> Figure:
     done, total = len(run.done), len(run.rows)
     counted = f"{done:,} events" if done == total else f"the first {done:,} of {total:,} events"
     preset = run.settings.nearest_preset()
-    changes = run.settings.changes_from(Settings.preset(preset))
     names = [step.name for step in run.settings.steps] + [step.name for step in run.settings.named_steps]
     own_steps = "".join(f", step {name}" for name in names)
+    changes = run.settings.changes_from(Settings.for_geometry(run.geometry, preset))
     page = drawing.new_page(
         drawing.shortened(run.events.path.name, 60),
         f"{counted}  ·  detector {run.geometry.name}  ·  preset {preset}{', changed' if changes else ''}"
         f"{own_steps}  ·  results in {run.results.name}",
     )
-    measured = figures.performance(run.rows)
+    measured = figures.shown_figures(figures.performance(run.rows), run.events.has_truth)
     _tiles(page, run, decays, measured)
 
     given = [figure for figure in measured.values() if math.isfinite(figure.value)]
     lines = [(figure.label, str(figure), number(figure.paper)) for figure in given]
-    below = drawing.table(page, 0.665, (LEFT, 0.425, 0.48), ("Performance", "Here", "Paper"), lines, _ROOMY)
+    below = drawing.table(
+        page, 0.665, (LEFT, 0.425, 0.48), ("Performance", "Here", "Paper"), lines, min(_ROOMY, 0.43 / (len(lines) + 1))
+    )
     flow = [
         (
             cut.label,
             f"{cut.events:,.0f}",
             number(cut.efficiency, ".3f"),
-            number(cut.paper, ".2f"),
+            number(math.nan if figures.lacks_signal(run.rows) else cut.paper, ".2f"),
             number(cut.cumulative, ".3f"),
         )
         for cut in figures.cut_flow(run.rows, run.events.metadata)
@@ -67,20 +69,22 @@ def summary(run: Run, decays: Run | None) -> Figure:
     if not steps_of(run.rows):
         notes.append("The results are text, or of format 1, and so do not count the hits out of each step.")
     drawing.paragraph(page, LEFT, min(below, 0.33), " ".join(notes), 170)
+    if warning := figures.run_warning(run.rows, run.occupancy, run.geometry):
+        drawing.warning(page, warning)
     return page
 
 
 def _tiles(page: Figure, run: Run, decays: Run | None, measured: dict[str, figures.Figure]) -> None:
-    shown = [measured["efficiency"], measured["core_sigma"]]
+    shown = [measured[name] for name in ("accepted", "efficiency", "core_sigma") if name in measured]
     reach = year.sensitivity(run.rows, run.events.metadata)
     shown.append(reach.acceptance if reach and not reach.assumed else measured["signal_yield"])
-    if decays is None:
+    if decays is None and "background_hits_left" in measured:
         shown.append(measured["background_hits_left"])
     tiles = [
         (
             figure.label + (f", {figure.unit}" if figure.unit else ""),
             str(figure._replace(unit="")),
-            f"paper: {figure.paper:g}",
+            f"paper: {figure.paper:g}" * math.isfinite(figure.paper),
         )
         for figure in shown
         if math.isfinite(figure.value)
@@ -172,7 +176,7 @@ def reach(run: Run, decays: Run | None) -> Figure | None:
         top = drawing.table(page, top, edges, ("Signal (Table 3)", "Here", "Paper"), lines) - 0.03
         notes.append(signal.assumed)
     if decays is None:
-        notes.append("For the background, make events with `simulate --signal dio` and give them to `report --dio`.")
+        notes.append("For the background, make events with “simulate --signal dio” and give them to “report --dio”.")
     else:
         sample = year.Decays(decays.rows, decays.events.metadata)
         named = [(part.span, part) for part in sample.by_slice()]
