@@ -64,7 +64,7 @@ def window(options: Namespace) -> int:
     _require_qt()
     from app.window.launch import run_window
 
-    return run_window(options.files, event=options.event, **viewing(options))
+    return run_window(options.files, event=options.event, results=options.results, **viewing(options))
 
 
 def _film_maker(options: Namespace) -> Callable[..., None]:
@@ -138,6 +138,14 @@ def reconstruct(options: Namespace) -> None:
     if failed := tally.statuses[Status.ERROR_IN_ADDED_STEP]:
         bad += f", {failed:,} ended by an error in a step"
     say(f"Wrote {options.output}: {total:,} events, {accepted:,} accepted ({accepted / max(total, 1):.1%}){bad}")
+    if tally.warning:
+        say(f"Warning: {tally.warning}")
+
+
+def compare(options: Namespace) -> None:
+    from app.cli.compare import compare
+
+    compare(options)
 
 
 def _report_faults(tally: "Tally") -> None:

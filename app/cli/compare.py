@@ -15,28 +15,24 @@ from recon.io.results import read_results
 from recon.io.tracks.attached import identities
 from recon.io.tracks.given import tracks_in_file
 from recon.io.tracks.track_set import TrackSet
-from recon.study.figures import OURS, Agreement, Reconstruction, agreement
+from recon.study.figures import MOVED, OURS, Agreement, Reconstruction, agreement
 from recon.study.two_runs import Side, events_of, full_name, write_list
 
 _LISTED = 12
 
 
 def compare(options: Namespace) -> None:
-    if not 0 <= options.tolerance < math.inf:
-        raise InputError(f"--tolerance must be 0 or more, not {options.tolerance:g}")
+    if not 0 <= (tolerance := MOVED if options.tolerance is None else options.tolerance) < math.inf:
+        raise InputError(f"--tolerance must be 0 or more, not {tolerance:g}")
     named = [_named(text) for text in (*options.files, *options.tracks)]
     if options.output:
-        others = filter(None, (options.settings, options.geometry, options.field))
+        others = filter(None, (options.settings, options.geometry, options.field, *options.steps))
         check_output(options.output, [*(split_location(location)[0] for _, location in named), *others])
     sides, file = _read(options, named)
     first, second = _chosen(options, sides, file)
-    if first is None or second is None:
-        assert file is not None
-        events: Keys = identities(file)
-    else:
-        events = events_of(first, second) if file is None else identities(file)
+    events = events_of(*filter(None, (first, second))) if file is None else identities(file)
     pair = [_ours(options, file) if side is None else side.among(events) for side in (first, second)]
-    found = agreement(pair[0], pair[1], options.tolerance)
+    found = agreement(pair[0], pair[1], tolerance)
     if not found.compared.any():
         raise InputError(f"{pair[0].name} and {pair[1].name} have no event in common. Are they of the same run?")
     for side in filter(None, (first, second)):

@@ -118,6 +118,7 @@ def _window(parser: _Parser) -> None:
     parser.add("files", nargs="*", metavar="FILE", help=f"{_FILE_HELP}; or a saved view (default: the bundled events)")
     parser.add("--event", type=_event, metavar="N", help=f"the event to show: {_EVENT_HELP}")
     _add_tracks(parser)
+    parser.add("--results", metavar="FILE", help="what `reconstruct` made of them, in place of the background run")
     parser.add("--version", action="version", version=f"strawscope {__version__}")
     _add_settings(parser)
     _add_reading(parser)
@@ -201,12 +202,26 @@ def _convert(parser: _Parser) -> None:
     _add_reading(parser)
 
 
+def _compare(parser: _Parser) -> None:
+    kinds = "results files, Mu2e ntuples, tables of tracks, events; one set of tracks with events is compared with ours"
+    parser.add("files", nargs="+", metavar="[NAME=]FILE", help=kinds)
+    _add_tracks(parser)
+    parser.add("--between", nargs=2, metavar="NAME", help="which two, if there are more; ours is `ours`")
+    apart = "momenta further apart than this disagree, MeV/c (default: 0.25)"
+    parser.add("--tolerance", type=float, metavar="P", help=apart)
+    parser.add("-o", "--output", metavar="LIST", help="write the events that differ: their names, or a table if .csv")
+    _add_workers(parser, cluster=False)
+    _add_settings(parser)
+    _add_reading(parser)
+
+
 _COMMANDS: dict[str, tuple[str, Callable[[_Parser], None], Callable[[argparse.Namespace], int | None]]] = {
     "reconstruct": ("Find and fit the track of every event", _reconstruct, commands.reconstruct),
     "render": ("Draw events to PNG, SVG or PDF, or film them, with no display needed", _render, commands.render),
     "explain": ("Say why an event or a hit was kept or lost", _explain, commands.explain),
     "simulate": ("Make events, with truth", _simulate, commands.simulate),
     "report": ("Write a run's figures as a PDF", _report, commands.report),
+    "compare": ("Set two reconstructions of a run side by side", _compare, commands.compare),
     "convert": ("Convert events to ROOT, CSV or Phoenix JSON", _convert, commands.convert),
     "doctor": ("Check Qt, OpenGL and the compile cache", lambda parser: None, doctor),
 }

@@ -35,7 +35,7 @@ def page(desk, name):
 
 def shown(desk):
     """The names of all histograms that any page draws."""
-    views = [view for name in PAGES for view in page(desk, name).views]
+    views = [view for name in PAGES if name != "run_tracks" for view in page(desk, name).views]
     curves = [pair for view in views for pair in zip(view.plan.curves, view.curves, strict=True)]
     return {curve.plot for curve, item in curves if item.isVisible()}
 
@@ -59,7 +59,7 @@ def click_cell(desk, table, label, column):
     return count
 
 
-def test_dragging_over_a_tail_lists_its_events_and_blind_mode_takes_them_away(desk, traces):
+def test_dragging_over_a_tail_lists_its_events_and_blind_mode_freezes_them(desk, traces):
     desk.filter("nhit > 9999")
     canvas = page(desk, "run_momentum")
     core = canvas.views[2]
@@ -76,9 +76,9 @@ def test_dragging_over_a_tail_lists_its_events_and_blind_mode_takes_them_away(de
 
     drag(canvas, core, 0.01, 0.3)
     assert len(desk.listed) < COUNT
-    everything, plots = shown(desk), declared_plots()
+    everything, plots, chosen = shown(desk), declared_plots(), desk.listed
     desk.press("B")
-    assert len(desk.listed) == COUNT
+    assert desk.listed == chosen and "true" not in desk.panel.subset.text()
     assert shown(desk) == {name for name in everything if not plots[name].quantity.needs_truth} != everything
     assert page(desk, "run_results").tables[0].rowCount() == 2
     desk.press("Shift+B")

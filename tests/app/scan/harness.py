@@ -11,7 +11,7 @@ from app.model.background.process import EngineProcess, reconstruct_chunk
 from app.model.session import Session
 
 COUNT = 60  # more than one chunk
-WAIT_MS = 300_000  # the engine may have to compile
+WAIT_MS = int(__import__("os").environ.get("W", 300_000))  # the engine may have to compile
 _chunks = {}
 
 

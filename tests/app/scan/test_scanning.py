@@ -2,10 +2,12 @@ import dataclasses
 import shutil
 
 import numpy as np
+import pytest
 from PyQt6.QtCore import QPoint, Qt
-from PyQt6.QtWidgets import QApplication, QMessageBox
+from PyQt6.QtWidgets import QApplication, QMessageBox, QToolButton
 
 import recon
+from app.model.labels.store import LabelStore
 from app.scan.panels.dialogs import NumbersDialog, SetupDialog
 from app.scan.panels.table_model import HEADINGS
 from app.scan.recent import RecentMenu
@@ -86,11 +88,59 @@ def test_number_keys_label_and_move_on_with_notes_undo_and_next_unlabelled(desk)
     assert desk.listed[:3] == [2, 0, 1]
 
 
-def test_a_key_pressed_before_its_event_is_seen_labels_nothing(desk):
+def test_keys_that_outrun_the_screen_are_all_kept_and_pointed_out(desk):
     desk.panel.table.setFocus()
-    desk.session.step(+1)
-    desk.panel.pad.keys[0].click()
-    assert desk.labels == {}
+    desk.type("1231")
+    assert desk.labels == {0: "good", 1: "bad fit", 2: "missed", 3: "good"}
+    badge = next(each for each in desk.shell.findChildren(QToolButton) if "unseen" in each.text())
+    assert badge.isVisible() and badge.text().startswith("3 events")
+    badge.click()
+    assert desk.listed == [1, 2, 3]
+
+
+def test_keys_pressed_while_the_file_is_identified_wait_for_it(desk):
+    desk.labelling.open_file()
+    desk.type("21")
+    assert "2 labels will be given" in desk.shell.status_bar.currentMessage()
+    desk.settle()
+    assert desk.labels == {0: "bad fit", 1: "good"}
+
+
+@pytest.mark.parametrize("word", ["density", "evidence", "unexplained", "number", "p_min 78", "chi2"])
+def test_a_word_typed_outside_any_field_stores_nothing(desk, word):
+    desk.press("1")
+    before = [mark._replace(time="") for mark in desk.labelling.book.marks()]
+    desk.type(word)
+    if word[0] != "e":  # E, words and Enter is how a note is written
+        desk.press("Return")
+    desk.session.go_to(5)
+    desk.settle()
+    store = LabelStore(desk.labelling.store.path)
+    desk.panel.pad.note.clearFocus()
+    book = desk.labelling.book.file
+    desk.shell.close()
+    assert [mark._replace(time="") for mark in store.marks(book)] == before
+    store.close()
+
+
+def test_a_note_opened_by_key_is_a_draft_until_enter(desk):
+    desk.press("E")
+    desk.type("kink")
+    desk.session.go_to(1)
+    desk.settle()
+    assert not desk.labelling.book.marks() and "draft" in desk.shell.status_bar.currentMessage()
+    desk.type("oops")
+    desk.press("Escape", "Left", "E", "Return")
+    assert [(mark.position, mark.note) for mark in desk.labelling.book.marks()] == [(0, "kink")]
+
+
+def test_a_click_on_what_takes_no_focus_ends_typing_and_else_leaves_the_keyboard_alone(desk):
+    for key in ("/", "Down"):
+        desk.press(key)
+        before = QApplication.focusWidget()
+        desk.click(desk.panel.count, QPoint(3, 3))
+        assert before.hasFocus() == (before is desk.panel.table)
+        desk.panel.table.setFocus()
 
 
 def test_labelling_skips_nothing_when_the_label_takes_the_event_off_the_list(desk):
@@ -99,8 +149,8 @@ def test_labelling_skips_nothing_when_the_label_takes_the_event_off_the_list(des
     assert desk.labels == {0: "good", 1: "bad fit", 2: "good"} and desk.listed[0] == desk.session.position == 3
 
 
-def test_a_note_being_typed_stays_with_its_event_and_survives_closing(desk, make_desk):
-    desk.press("E")
+def test_a_note_typed_after_a_click_stays_with_its_event_and_survives_closing(desk, make_desk):
+    desk.click(desk.panel.pad.note, QPoint(20, 8))
     desk.type("first")
     desk.session.go_to(1)
     desk.settle()
@@ -143,11 +193,13 @@ def test_pasted_or_loaded_numbers_become_the_list(desk, sample_events, tmp_path,
 def test_blind_mode_leaks_nothing_through_columns_order_or_filter_and_lasts(desk, make_desk):
     desk.filter("dp > 0")
     click_heading(desk, "p")
+    chosen = desk.listed
     desk.press("B")
-    assert len(desk.listed) == COUNT and desk.panel.filter.text() == "" and desk.listed != sorted(desk.listed)
+    assert desk.listed == chosen != sorted(chosen) and len(chosen) < COUNT and desk.panel.filter.text() == ""
+    assert desk.panel.subset.text() == f"{len(chosen)} events chosen before blind mode"
     assert cell(desk, 0, "dp") is None and cell(desk, 0, "p")
     desk.press("Shift+B")
-    assert desk.listed == list(range(COUNT))
+    assert desk.listed == sorted(chosen)
     assert [name for index, name in enumerate(COLUMNS) if not desk.panel.table.isColumnHidden(index)] == [
         "event",
         "nhit",
@@ -158,7 +210,8 @@ def test_blind_mode_leaks_nothing_through_columns_order_or_filter_and_lasts(desk
     desk.filter("accepted")
     assert "hidden in blind mode" in desk.panel.problem.text()
     desk.shell.close()
-    assert make_desk().session.fit_hidden
+    again = make_desk()
+    assert again.session.fit_hidden and again.listed == sorted(chosen)
 
 
 def test_labels_and_place_follow_a_renamed_read_only_file(make_desk, short_path, tmp_path, sample_events):
@@ -229,6 +282,7 @@ def test_an_event_on_screen_fills_its_row_before_the_run_comes_but_not_when_mask
     desk.session.set_overrides(recon.Overrides(masked=frozenset(traces[1].track.hits[:3].tolist())), 1)
     desk.session.set_settings(desk.session.settings.replace(p_max=119))
     desk.wait(lambda: not desk.runner.results.done and not desk.session.busy)
+    desk.runner.earlier = None
     momentum = f"{desk.session.trace.track.p:.2f}"
     desk.press("Right")
     assert cell(desk, 0, "p") == momentum

@@ -1,8 +1,11 @@
+import csv
+
 import numpy as np
 import pytest
 from PyQt6.QtWidgets import QMessageBox
 
 import recon
+from app.model.labels.exchange import read_labels
 from app.scan import transfers
 from app.scan.panels.dialogs import DisagreementsDialog
 
@@ -51,3 +54,20 @@ def test_the_listed_events_are_saved_but_never_over_their_source(desk, choose, t
     desk.press("Ctrl+Shift+S")
     desk.wait(lambda: desk.shell.findChild(QMessageBox))
     assert "it is an input" in desk.shell.findChild(QMessageBox).text()
+
+
+def test_exported_labels_carry_what_was_on_screen_and_whether_the_scan_was_blind(desk, choose, tmp_path, traces):
+    desk.press("1", "B", "2", "Shift+B", "3", "B", "Left", "4", "U")
+    desk.session.set_settings(desk.session.settings.replace(track_hits_min=99))
+    desk.wait(lambda: desk.runner.results.settings == desk.session.settings)
+    desk.settle()
+    choose(tmp_path / "labels.csv")
+    desk.press("Ctrl+Shift+E")
+    rows = list(csv.DictReader((tmp_path / "labels.csv").read_text("utf-8-sig").splitlines()))
+    assert [row["blind"] for row in rows] == ["no", "yes", "yes (fit too)"]
+    assert [row["status"] for row in rows] == [trace.status.name.lower() for trace in traces[:3]]
+    assert float(rows[0]["p"]) == pytest.approx(traces[0].track.p, abs=1e-4)
+    book, names = desk.labelling.book, desk.labelling.names
+    assert (
+        read_labels(tmp_path / "labels.csv", book.file, book.numbers, names.runs, names.subruns).marks == book.marks()
+    )
