@@ -58,7 +58,7 @@ def test_a_run_has_not_ended_until_its_last_rows_are_announced(desk):
     runner, announced = desk.runner, []
     runner.progressed.connect(lambda: announced.append(runner.progress))
     runner.compare_with(Settings().replace(track_hits_min=28))
-    desk.wait(lambda: announced)
+    desk.wait(lambda: any(done > COUNT for done, _ in announced))
     while not runner.reference.complete:  # without the event loop, which would bring the announcement
         time.sleep(0.01)
     assert runner.running or announced[-1] == runner.progress
