@@ -25,12 +25,12 @@ _CHANGES = {
 
 
 class TablePanel(QScrollArea):
-    hint = ""
+    hint, table_count = "", 3
 
     def __init__(self, model: RunModel) -> None:
         super().__init__()
         self._model = model
-        self.tables, self.remark = [CountTable() for _ in range(4)], plain_label(wrap=True)
+        self.tables, self.remark = [CountTable() for _ in range(self.table_count)], plain_label(wrap=True)
         self.remark.setFont(smaller(self.font()))
         content = QWidget()
         self._box = box = QVBoxLayout(content)
@@ -71,6 +71,7 @@ class TablePanel(QScrollArea):
 
 class CutFlowPanel(TablePanel):
     hint = "Click a count or drag over a plot to list its events."
+    table_count = 4
 
     def __init__(self, model: RunModel) -> None:
         super().__init__(model)

@@ -9,7 +9,7 @@ import numpy as np
 from recon.base.errors import InputError
 from recon.base.version import __version__
 from recon.detector.geometry import Geometry
-from recon.detector.geometry_file import load_geometry, parse_geometry
+from recon.detector.geometry_file import built_in_geometries, load_geometry, parse_geometry
 
 NAME = "about"
 FORMAT = 2
@@ -68,5 +68,7 @@ def merged(records: Iterable[About]) -> About:
 
 
 def recorded_geometry(about: About) -> Geometry:
-    """A file that names no geometry is MECO's."""
-    return parse_geometry(about["geometry_source"]) if about.get("geometry_source") else load_geometry()
+    """A file that names no geometry is MECO's. One that gives only a built-in name follows that as it is refined."""
+    if about.get("geometry_source"):
+        return parse_geometry(about["geometry_source"])
+    return load_geometry(about["geometry"]) if about.get("geometry") in built_in_geometries() else load_geometry()

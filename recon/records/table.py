@@ -101,7 +101,7 @@ def _statuses(rows: Records) -> Words:
 
 
 def _causes(rows: Records) -> Words:
-    lost, codes = np.flatnonzero(rows["cause"] != b""), np.zeros(len(rows), np.int32)
+    lost, codes = np.flatnonzero(rows["cause"] != b""), np.zeros(len(rows["cause"]), np.int32)
     names, index = np.unique(rows["cause"][lost], return_inverse=True)
     codes[lost] = index + 1
     return Words(codes, ["", *(name.decode(errors="replace") for name in names.tolist())])

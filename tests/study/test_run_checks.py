@@ -24,7 +24,6 @@ def pulses():
 
 
 def test_the_bundled_pulses_record_the_built_in_detector(pulses):
-    """If not: strawscope convert resources/pulses.root --geometry mu2e-v7 -o new.root, and put that in its place."""
     assert pulses[0].geometry.source == recon.load_geometry("mu2e-v7").source
     assert [len(trace.event.truth.particles) for trace in pulses].count(2) == 4 and len(pulses) == 20
 

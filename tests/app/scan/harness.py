@@ -11,13 +11,17 @@ from app.model.background.process import EngineProcess, reconstruct_chunk
 from app.model.session import Session
 
 COUNT = 60  # more than one chunk
-WAIT_MS = int(__import__("os").environ.get("W", 300_000))  # the engine may have to compile
+WAIT_MS = 300_000  # the engine may have to compile
 _chunks = {}
 
 
 def _reconstruct_here(_, blocks, geometry, settings):
     """In place of the background process, which takes seconds to start and has tests of its own."""
-    key = settings, tuple((event.number, len(event), event.truth is None) for block in blocks for event in block)
+    key = (
+        geometry,
+        settings,
+        tuple((event.number, len(event), event.truth is None) for block in blocks for event in block),
+    )
     if key not in _chunks:
         _chunks[key] = reconstruct_chunk(blocks, geometry, settings)
     return _chunks[key]

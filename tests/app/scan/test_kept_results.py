@@ -14,6 +14,7 @@ from app.model.background.run_table import CHUNK_EVENTS
 from app.window.resume import Resume
 from recon import Settings
 from recon.base.user_folders import results_folder
+from recon.steps.user.loading import as_steps
 from recon.study.runs import reconstruct_files
 from tests.app.scan.harness import COUNT
 
@@ -66,7 +67,7 @@ def test_the_key_holds_all_that_results_depend_on(short_path, sample_events, mec
     def with_step(limit):
         source = f"import recon\n@recon.step(after='raw')\ndef inner(hits):\n    return hits.straw < {limit}\n"
         (tmp_path / "step.py").write_text(source)
-        return STRICT.with_steps(recon.load_steps(tmp_path / "step.py"))
+        return STRICT.with_steps(as_steps(tmp_path / "step.py"))
 
     recon.write_events(tmp_path / "other.root", sample_events[COUNT : 2 * COUNT], meco)
     (tmp_path / "tracks.csv").write_text(f"event,track,hit\n{sample_events[0].number},0,1\n")
@@ -130,7 +131,7 @@ def test_after_a_kill_and_only_then_a_plain_start_offers_to_resume(make_desk, sa
     Resume(desk.shell)
     desk.session.set_settings(STRICT)
     desk.press("1", "2")
-    desk.wait(lambda: "2 labels" in desk.shell.preferences.get("left_open", ""))
+    desk.wait(lambda: "event 3. Its 2 labels" in desk.shell.preferences.get("left_open", ""))
 
     after_kill = make_desk(sample_path)
     (resume := Resume(after_kill.shell)).offer()

@@ -121,9 +121,9 @@ def test_a_write_that_fails_changes_nothing_and_says_why(open_book, tmp_path, mo
 def test_a_newer_or_damaged_database_is_refused_and_left_alone(tmp_path):
     newer, damaged = tmp_path / "newer.sqlite", tmp_path / "damaged.sqlite"
     with closing(sqlite3.connect(newer)) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
     damaged.write_bytes(b"not a database" * 100)
-    for path, words in ((newer, "format version 2"), (damaged, "not a database")):
+    for path, words in ((newer, "format version 3"), (damaged, "not a database")):
         before = path.read_bytes()
         with pytest.raises(StoreError, match=words):
             LabelStore(path)
@@ -213,7 +213,7 @@ def test_a_bare_table_from_a_spreadsheet_is_read(tmp_path):
         ("", "no column “event”"),
         ("event,p\n7,104", "no column “label”"),
         ("event,label\n7,good\nx,good", "line 3: event “x”"),
-        ("event,label,version\n7,good,2", "format version 2"),
+        ("event,label,version\n7,good,3", "format version 3"),
         ('event,label\n7,"go', "line 2"),
     ],
 )
@@ -241,3 +241,14 @@ def test_a_backup_is_restored_but_a_namesake_overwrites_nothing(open_book):
     book.merge([Mark(0, "ada", 7, "missed", "", LATE), Mark(3, "ada", 9, "good", "", LATE)])
     assert book.tally() == {"good": 1, "fake": 1}
     assert [pair.theirs.scanner for pair in book.disagreements()] == ["ada (imported)"]
+
+
+def test_version_2_keeps_what_was_seen_and_a_migrated_database_takes_it(tmp_path):
+    expected = [Mark(0, "model", 7, "good", "", EARLY, 104.25, "accepted", "yes")]
+    assert read_labels(DATA / "labels_v2.csv", "f1", NUMBERS, RUNS, 0 * RUNS).marks == expected
+    with closing(LabelStore(Path(shutil.copy(DATA / "labels_v2.sqlite", tmp_path)))) as store:
+        assert store.marks("f1") == expected
+    with closing(LabelStore(Path(shutil.copy(DATA / "labels_v1.sqlite", tmp_path)))) as store:
+        store.add("f1", expected)
+        store.write("f1", 0, "model", 7, "note", "later")
+        assert [mark.seen for mark in store.marks("f1")] == [expected[0].seen, (None, "", "")]

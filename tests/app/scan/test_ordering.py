@@ -42,7 +42,8 @@ def test_every_quantity_declares_the_truth_and_fit_that_it_reads():
             return self.setdefault(name, blank_rows(1)[name])
 
     truth = {"true_p", "initial_p", "real", "background", "real_out", "background_out", "real_lost", "background_left"}
-    without_fit = {"event", "run", "subrun", "nhit", "true_p", "initial_p", "real", "background"}
+    truth |= {"particles", "found", "fakes", "cause"}
+    without_fit = {"particles", "event", "run", "subrun", "nhit", "true_p", "initial_p", "real", "background"}
     for quantity in LIST_FIELDS.values():
         if quantity.of_rows:
             quantity.of_rows(read := Spy())
