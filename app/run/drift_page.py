@@ -59,6 +59,8 @@ class DriftPage(RunCanvas):
         ):
             plot.setRange(xRange=tuple(TIME_EDGES[[0, -1]]), yRange=tuple(heights), padding=0)
             titled(plot, title, theme)
-        words = f"{counted(int(counts.sum()), 'hit')} on accepted tracks; the fullest bin has {counts.max():,}"
+        words = f"{counted(int(counts.sum()), 'hit')} on accepted tracks"
         words = "Blind mode hides the residuals." if self.session.fit_hidden else words
-        self._caption.show_lines([(words, theme.muted), ("● mean", theme.track)], theme, right=True)
+        self._caption.show_lines(
+            [(words, theme.muted), (f"■ {counts.max():,} in a bin", theme.restored), ("● mean", theme.track)], theme
+        )

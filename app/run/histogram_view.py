@@ -19,6 +19,7 @@ from app.views.plots import PlotCanvas
 from recon.study.figures import THRESHOLD, CoreFit, Figure, Plot, beyond
 
 _LOG_FLOOR = math.log10(0.5)
+_FLOW_SHARE = 0.03  # of the axis, for the bar at each end
 _DOT = Qt.PenStyle.DotLine
 
 
@@ -68,8 +69,8 @@ class HistogramView(SpanPlot):
         highest = max(float(each.max()) for each in heights)
         lines.insert(0, (counted(int(histograms[0].sum(flow=True)), "event"), theme.muted))
         lines += self._show_flows(histograms[0], window, highest)
-        peak_is_left = np.argmax(heights[0]) < 0.45 * len(heights[0])
-        self.caption.show_lines(lines, theme, right=bool(peak_is_left))
+        peak_is_left = bool(np.argmax(heights[0]) < 0.45 * len(heights[0]))
+        self.caption.show_lines(lines, theme, right=peak_is_left, indent=_FLOW_SHARE * bool(self.flows[peak_is_left]))
         self._show_axes(digest, window, highest)
         self.show_pick()
 
@@ -146,4 +147,4 @@ class HistogramView(SpanPlot):
 
 
 def _flow_width(window: BinRange) -> float:
-    return 0.03 * float(window.edges[-1] - window.edges[0])
+    return _FLOW_SHARE * float(window.edges[-1] - window.edges[0])

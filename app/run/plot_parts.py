@@ -69,12 +69,17 @@ class Caption(QGraphicsItem):
         super().__init__(box)
         self.lines: Sequence[tuple[str, str]] = ()  # each a text and its colour
         self._box, self._right, self._font, self._rect = box, False, QFont(), QRectF()
+        self._indent = 0.0
         self.setZValue(10)
         self.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
         box.sigResized.connect(self._place)
 
-    def show_lines(self, lines: Sequence[tuple[str, str]], theme: Theme, *, right: bool = False) -> None:
+    def show_lines(
+        self, lines: Sequence[tuple[str, str]], theme: Theme, *, right: bool = False, indent: float = 0.0
+    ) -> None:
+        """`indent` is a share of the plot's width."""
         self.prepareGeometryChange()
+        self._indent = indent
         self.lines, self._right, self._font = lines, right, font_of(theme)
         metrics = QFontMetricsF(self._font)
         width = max(metrics.horizontalAdvance(text) for text, _ in lines)
@@ -92,4 +97,5 @@ class Caption(QGraphicsItem):
             painter.drawText(QPointF(0, metrics.ascent() + index * metrics.height()), text)
 
     def _place(self, *_: object) -> None:
-        self.setPos(self._box.width() - self._rect.width() - 4 if self._right else 7, 0)
+        indent = self._indent * self._box.width()
+        self.setPos(self._box.width() - self._rect.width() - 4 - indent if self._right else 7 + indent, 0)

@@ -37,7 +37,7 @@ class RivalsPanel(TablePanel):
         if (rivalry := digest.rivalry) is None:
             self.hint = self._rivals.problem or "Reading the other tracks…"
             return
-        self.hint = "Click a count to list its events, or an event to see it."
+        self.hint = "Click a count to list its events, or an event to see it. +1 is one more track."
         rows = [
             [Cell(words), self._link(count, kind, partial(self._model.pick_rivalry, kind, words))]
             for kind, (words, count) in rivalry.counts.items()

@@ -138,6 +138,7 @@ class Workspace(QWidget):
             tabs.hide()  # so that no panel is built merely by coming to the front on the way
             for index in range(tabs.count()):
                 tabs.setTabVisible(index, tabs.widget(index) in shown.values())
+            tabs.setIconSize(tabs.iconSize())  # Qt lays the bar out again only if the last tab's visibility changed
             if shown:
                 front = next((name for name in shown if name in self._stored("front", list)), next(iter(shown)))
                 tabs.setCurrentWidget(shown[front])

@@ -146,6 +146,8 @@ class Opener(QObject):
             control.setEnabled(on_disk(file) is not None)
         self._detach.setVisible(bool((stored := on_disk(file)) and stored.track_files))
         self._mark_geometry()
+        if self._notes_told:  # those of the last file
+            self._shell.status_bar.clearMessage()
         self._notes_told = 0
         self._tell_notes()
         self._offer_sample()

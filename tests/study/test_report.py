@@ -8,6 +8,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.text import Text
 
 import recon
+import resources
 from recon import InputError, Settings
 from recon.sim import Simulation
 from recon.study.report import write_report
@@ -87,7 +88,7 @@ def test_without_truth_and_from_text_results_it_gives_what_it_can(sample_events,
     recon.write_events(path, [dataclasses.replace(event, truth=None) for event in sample_events[:12]], meco)
     reconstruct_files([recon.open_events(path)], tmp_path / "results.csv", Settings(p_max=110), limit=8, jobs=1)
     write_report(recon.open_events(path), tmp_path / "results.csv", tmp_path / "run.pdf")
-    for words in (path.name, "the first 8 of 12 events", "p_max = 110", "no truth", "Efficiency"):
+    for words in (path.name, "the first 8 of 12 events", "p_max = 110", "no truth", "Events with an accepted track"):
         assert words in pages[0]
     assert "Core resolution" not in pages[0]
 
@@ -118,3 +119,19 @@ def test_decays_must_be_decays_under_the_same_cuts(pair, tmp_path):
         write_report(*run, tmp_path / "run.pdf", decays=run)
     with pytest.raises(InputError, match="different settings: p_max"):
         write_report(*run, tmp_path / "run.pdf", decays=pair("cut", 5, Settings(p_max=110), signal="dio"))
+
+
+def test_pulses_get_a_page_on_drift_and_histograms_give_their_bins(pages, tmp_path):
+    events = recon.open_events(resources.sample_pulses())
+    reconstruct_files([events], tmp_path / "r.root", limit=4, jobs=1)
+    write_report(events, tmp_path / "r.root", tmp_path / "run.pdf")
+    whole = "\n".join(pages)
+    assert "Residual against drift time" in whole and "do not record" not in whole
+    assert "events / 0.05 MeV/c" in whole and "`" not in whole and "fits are bad" not in whole
+
+
+def test_the_first_page_warns_of_a_wrong_geometry(pages, sample_path, tmp_path):
+    events = recon.open_events(sample_path, geometry="mu2e")
+    reconstruct_files([events], tmp_path / "r.root", limit=15, jobs=1)
+    write_report(events, tmp_path / "r.root", tmp_path / "run.pdf")
+    assert "fits are bad throughout" in pages[0]

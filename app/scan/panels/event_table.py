@@ -10,6 +10,7 @@ from app.scan.panels.table_model import DISPENSABLE, HEADINGS, STATUS_WIDEST, De
 from app.widgets.text import smaller
 
 _PADDING = 7
+_USUAL_COLUMNS = 7
 
 
 class _WithoutFocusFrame(QStyledItemDelegate):
@@ -189,8 +190,9 @@ class EventTable(QTableView):
             widths = self._least_widths()
             if (spare := self._viewport.width() - sum(widths.values())) >= 0:
                 break
+        slack = widths["label"] // (3 if len(widths) <= _USUAL_COLUMNS else 10)
         for name in DISPENSABLE:
-            if spare < -widths["label"] // 3 and name in widths and not (sort and sort.name == name):
+            if spare < -slack and name in widths and not (sort and sort.name == name):
                 spare += widths.pop(name)
         air = min(max(spare, 0) // (2 * len(widths)), 2 * _PADDING)
         widths = {name: width + air for name, width in widths.items()}

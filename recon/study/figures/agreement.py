@@ -76,9 +76,12 @@ class Agreement(NamedTuple):
         return self.only_first | self.only_second | self.disagree | self.counts_differ
 
     def outcomes(self, position: int) -> tuple[str, ...]:
-        """For each side: its momentum, or a word."""
-        sides = ((self.first, self.p_first[position]), (self.second, self.p_second[position]))
-        return tuple("lost" if not side.count[position] else f"{p:.2f}" if p > 0 else "found" for side, p in sides)
+        """For each side: its momentum or a word, and how many more tracks it has."""
+        words = []
+        for side, p in ((self.first, self.p_first[position]), (self.second, self.p_second[position])):
+            found = (f"{p:.2f}" if p > 0 else "found") + f" +{side.count[position] - 1}" * int(side.count[position] > 1)
+            words.append(found if side.count[position] else "lost")
+        return tuple(words)
 
     def gap_summary(self) -> tuple[float, float] | None:
         """The median, and half the range from 16% to 84%."""
@@ -92,6 +95,7 @@ class Agreement(NamedTuple):
         widest = np.flatnonzero(self.disagree)
         kinds = [np.flatnonzero(self.only_first), np.flatnonzero(self.only_second)]
         kinds.append(widest[np.argsort(-np.abs(self.gap[widest]), kind="stable")])
+        kinds.append(np.flatnonzero(self.counts_differ & ~self.disagree))
         turns = np.concatenate([np.arange(len(kind[:count])) for kind in kinds])
         chosen = np.sort(np.argsort(turns, kind="stable")[:count])
         return np.concatenate([kind[:count] for kind in kinds])[chosen]

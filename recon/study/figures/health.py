@@ -28,7 +28,7 @@ def run_warning(rows: Records, occupancy: Ints, geometry: Geometry) -> str:
     symptoms = [_high_chi2(rows), _bias(rows), _silent_straws(rows, occupancy, geometry), _missed_particles(rows)]
     if not any(symptoms):
         return ""
-    return f"The fits are bad throughout this run: {'; '.join(filter(None, symptoms))}. {_advice(geometry)}"
+    return f"The fits are bad throughout this run: {'; '.join(filter(None, symptoms))}. {_advice(rows, geometry)}"
 
 
 def _mostly(flags: np.ndarray) -> bool:
@@ -73,10 +73,10 @@ def _missed_particles(rows: Records) -> str:
     return ""
 
 
-def _advice(geometry: Geometry) -> str:
-    versions = ", ".join(name for name in ("meco", "mu2e-v6", "mu2e-v7") if name != geometry.name)
-    measure = "the drift model and the offset of the times" if geometry.drift else "the drift resolution"
+def _advice(rows: Records, geometry: Geometry) -> str:
+    others = " or ".join(name for name in ("meco", "mu2e-v6", "mu2e-v7") if name != geometry.name)
+    measure = "the drift model" if np.isfinite(rows["t0"]).any() else "the drift resolution"
     return (
-        f"Check that these hits are from {geometry.name} (--geometry or File › Geometry: {versions}), "
+        f"Check that these hits are from {geometry.name} and not {others} (--geometry, or File › Geometry); "
         f"then the field (--field), the units of the hits, and {measure}."
     )
