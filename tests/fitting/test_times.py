@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 from recon import Overrides, Settings, Stage, load_geometry, reconstruct
@@ -213,3 +215,19 @@ def test_each_kernel_of_the_fit_has_one_signature(mu2e, accepted, sample_events)
     counts = {k.__name__: len(k.signatures) for k, cache in KERNELS if cache.module.startswith("recon.kernels.fitting")}
     assert len(counts) > 10
     assert counts == dict.fromkeys(counts, 1)
+
+
+@given(st.data(), st.sampled_from(["tuned", "paper"]), st.sampled_from([0.0, 8.0, 60.0]))
+def test_no_setting_of_the_fit_and_no_smear_of_times_gives_an_exception_or_a_nan(mu2e, accepted, data, preset, smear):
+    groups = ("DAF", "Kalman", "Material")
+    ours = [item for item in Settings.declarations() if item.group in groups and item.name != "branches_max"]
+    fit_only = {item.name: getattr(Settings.preset(preset), item.name) for item in ours}
+    for item in data.draw(st.lists(st.sampled_from(ours), max_size=4)):
+        fit_only[item.name] = data.draw(st.sampled_from(item.choices or item.limits or (False, True)))
+    plain = data.draw(st.sampled_from(accepted[:20]))
+    event = replace(plain.event, time=np.random.default_rng(0).normal(plain.event.time, smear))
+    overrides = Overrides(forced=frozenset(plain.track.hits[:2].tolist()))
+    trace = reconstruct(event, mu2e, plain.settings.replace(**fit_only), overrides=overrides)
+    assert all(verdict.reason for hit in range(0, len(event), 3) for verdict in trace.story(hit))
+    track = trace.track
+    assert not trace.accepted or np.isfinite([track.p, track.p_err, track.t0, track.t0_err, *track.radii]).all()

@@ -14,7 +14,7 @@ from recon.kernels.fitting.drift import LATE, is_late
 from recon.kernels.fitting.edges import edge_factor
 from recon.kernels.fitting.kalman import update
 from recon.kernels.fitting.propagation import T0, momentum
-from recon.kernels.simd import load, matrix, record, store
+from recon.kernels.simd import Matrix, load, matrix, record, store
 
 # The filter of one living branch. `cost` is −2 ln likelihood.
 BRANCH = record("cost chi2", vectors="x HC", matrices="C")
@@ -41,10 +41,10 @@ def _unused_cost(link: Record, model: Record) -> float:
 
 @inline
 def _branch_out(
-    link: Record, branch: Record, place: int, exhaustive: bool, model: Record, children: Records, count: int
+    link: Record, Q: Matrix, branch: Record, place: int, exhaustive: bool, model: Record, children: Records, count: int
 ) -> int:
     """Append the children of one branch that use the link's hit. Returns the new count."""
-    node, x, C, H = link.node, load(branch.x), load(branch.C), load(link.H)
+    node, x, C, H = link.node, load(branch.x), load(branch.C) + Q, load(link.H)
     HC = H @ C
     store(branch.HC, HC)
     distance, HCH, cost = link.distance + H @ x, HC @ H, branch.cost + node.cost
@@ -103,7 +103,7 @@ def _grow(
     store(branches[0].x, load(chain[0].start))
     store(branches[0].C, matrix())
     branches[0].cost = branches[0].chi2 = 0.0
-    Q = matrix()
+    Q = matrix()  # gathered since the last hit
     for n in range(len(chain)):
         link = chain[n]
         Q = Q + load(link.Q)
@@ -112,25 +112,25 @@ def _grow(
         count, unused_cost, hits_seen = 0, _unused_cost(link, model), hits_seen + 1
         for b in range(alive):
             branch = branches[first + b]
-            store(branch.C, load(branch.C) + Q)
             if unused_cost < math.inf:
                 child, count = children[count], count + 1
                 child.cost, child.chi2, child.parent, child.choice = branch.cost + unused_cost, branch.chi2, b, UNUSED
                 child.r = child.weight = child.by_t0 = 0.0
-            count = _branch_out(link, branch, b, hits_seen <= model.start_hits, model, children, count)
+            count = _branch_out(link, Q, branch, b, hits_seen <= model.start_hits, model, children, count)
         limit, is_cut = _cost_limit(children, count, width, model)
-        parents, first, alive, is_bounded, Q = first, width - first, 0, is_bounded or is_cut, matrix()
+        parents, first, alive, is_bounded = first, width - first, 0, is_bounded or is_cut
         for c in range(count):
             child = children[c]
             if child.cost <= limit and alive < width:
                 parent, branch = branches[parents + child.parent], branches[first + alive]
-                C = load(parent.C)
+                C = load(parent.C) + Q
                 x, C = update(load(parent.x), C, load(parent.HC) + child.by_t0 * C[T0], child.r, child.weight)
                 store(branch.x, x)
                 store(branch.C, C)
                 branch.cost, branch.chi2 = child.cost, child.chi2
                 ancestry[n, alive].parent, ancestry[n, alive].choice = child.parent, child.choice
                 alive += 1
+        Q = matrix()
     return first, alive, is_bounded
 
 

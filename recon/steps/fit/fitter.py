@@ -29,6 +29,11 @@ class _WorkSpace(threading.local):
 _WORK_SPACE = _WorkSpace()
 
 
+def blank(layout: np.dtype, count: int) -> Records:
+    """Like np.empty, which for a layout with many fields takes four times as long."""
+    return np.frombuffer(np.empty(count * layout.itemsize, np.uint8), layout)
+
+
 def scratch(layout: np.dtype, count: int) -> Records:
     """Records that hold anything, and are this thread's until it next asks for that layout."""
     array = _WORK_SPACE.arrays.get(layout)
@@ -83,7 +88,7 @@ class Fitter:
     def _lay(self, z: Floats, states: Floats, t0: float, is_fitted: bool, offer: Offer) -> Records:
         room = _FIRST_ROOM
         while len(z):
-            nodes = np.empty(room, NODE)
+            nodes = blank(NODE, room)
             count = lay_nodes(z, states, t0, is_fitted, self._readout, offer, self.field, self.model, nodes)
             if count < room:
                 return nodes[:count]
@@ -91,12 +96,12 @@ class Fitter:
         return np.empty(0, NODE)
 
     def chain(self, nodes: Records, backward: bool = False, kink: Kink = NO_KINK, timing: Timing = UNTIMED) -> Records:
-        chain = np.empty(len(nodes), LINK)
+        chain = blank(LINK, len(nodes))
         linearise(nodes, backward, kink, timing, self.field, self.model, chain)
         return chain
 
     def run_pass(self, chain: Records, choices: Ints, backward: bool = False) -> Pass:
-        fit, states = np.empty(len(chain), ESTIMATE), np.empty((len(chain), 5))
+        fit, states = blank(ESTIMATE, len(chain)), np.empty((len(chain), 5))
         chi2, _, t0_shift, t0_variance = fit_choices(chain, backward, choices, self.model, fit, states)
         return Pass(chain, choices, fit, states, chi2, t0_shift, t0_variance)
 

@@ -14,7 +14,7 @@ from recon.records.reasons import Bound, Check
 from recon.records.status import Status
 from recon.records.track import Track
 from recon.steps.context import Context
-from recon.steps.fit.fitter import Fitter
+from recon.steps.fit.fitter import Fitter, blank
 from recon.steps.fit.quality import evidence, quality_cuts
 from recon.steps.fit.timing import NO_CLOCK, drift_times
 from recon.steps.fit.track_fit import TrackFit, fit_track
@@ -82,7 +82,7 @@ def track_of(fitter: Fitter, fit: TrackFit) -> Track:
 
 def _single_helix_momentum(context: Context, fit: TrackFit, track: Track, helix: Parameters) -> float:
     """From one helix through the chosen drift points, with no scattering."""
-    rows, radii = np.empty(fit.tally.hits, context.rows.dtype), _NO_RADII if track.radii is None else track.radii
+    rows, radii = blank(context.rows.dtype, fit.tally.hits), _NO_RADII if track.radii is None else track.radii
     move_to_drift_points(fit.nodes, fit.forward.choices, fit.forward.states, radii, context.rows, rows)
     reach = 4 * context.settings.fit_reach
     return context.helix(fit_helix(helix, rows, np.ones(len(rows)), (reach, reach), context.settings_table)).p
