@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -231,3 +232,14 @@ def test_vanes_and_disks_replace_each_other_on_a_base_also_at_negative_z():
     moved = "modules.first_z = -5000\nupstream_field = []\nabsorbers = []\ntarget.z = [-8000, -7000]"
     geometry = parse_geometry(f'format = 2\nbase = "meco"\n{moved}\ncalorimeter = {{disks = [-1500], depth = 200}}')
     assert (geometry.calorimeter.z_range, geometry.calorimeter.azimuths) == ((-1500, -1300), ())
+
+
+def test_a_detector_moved_to_negative_z_gives_the_same_tracks(tmp_path, sample_events):
+    moved = "modules.first_z = -6000\nupstream_field = []\nabsorbers = []\ntarget.z = [-9700, -8900]"
+    geometry = parse_geometry(f'format = 2\nbase = "meco"\n{moved}\ncalorimeter.z = [-2500, -1000]')
+    hits = [event.calorimeter._replace(z=event.calorimeter.z - 6000) for event in sample_events[:8]]
+    events = [replace(event, calorimeter=hit) for event, hit in zip(sample_events, hits, strict=False)]
+    recon.write_events(tmp_path / "moved.root", events, geometry)
+    with recon.open_events(tmp_path / "moved.root") as file:
+        found = [recon.reconstruct(event, file.geometry, record=False).track.p for event in file]
+    assert found == pytest.approx([recon.reconstruct(event).track.p for event in sample_events[:8]], abs=0.03)
