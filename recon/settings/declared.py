@@ -182,7 +182,9 @@ class Settings:
     doubtful_hits: int = _kalman(
         21, "A track with fewer hits is doubtful, as is one that kinks or fits badly.", (0, 200)
     )
-    doubtful_effort: int = _kalman(8, "The refit of a doubtful track follows so many times as many choices.", (1, 20))
+    doubtful_effort: int = _kalman(
+        4, "The refit of a doubtful track follows so many times as many choices.", (1, 20), paper=8, first=8
+    )
     near_wire: float = _kalman(0.15, "No side is chosen for a hit with a smaller radius.", (0, 2), "mm", paper=0.0)
     drop_outliers: bool = _kalman(True, "Let the fit explain a hit as background.", paper=False)
     background_occupancy: float = _kalman(0.02, "Chance that background fires a straw.", (1e-4, 1))

@@ -23,6 +23,8 @@ _NEIGHBOURHOOD = 45.0
 _FINER, _FINEST, _DROPPED_WORTH = 0.6, 0.4, 0.75
 # A challenger must score within this of the search's best, and pass through so many hits that no fit has used.
 _SCORE_MARGIN, _NEW_HITS = 1.0, 2
+# A fit that left out so many hits near its helix is repeated, with a wider pick-up and more choices of sides.
+_LEFT_OUT, _WIDER, _MORE_BRANCHES = 2, 3.0, 16
 
 
 def _finer(context: Context) -> Context:
@@ -37,6 +39,17 @@ def _finer(context: Context) -> Context:
         convincing_score=1000,
         score_min=-1000,
         both_charges=False,
+    )
+
+
+def _thorough(context: Context) -> Context:
+    """For a fit that keeps every hit in play for longer."""
+    settings = context.settings
+    return context.with_settings(
+        background_density=0,
+        pickup_road=min(_WIDER * settings.pickup_road, 50),
+        branches_max=min(_MORE_BRANCHES * settings.branches_max, 4096),
+        doubtful_effort=1,
     )
 
 
@@ -83,6 +96,10 @@ def challenge(start: Attempt, outcome: Outcome, ends: list[Attempt], follow: Cal
         f"all hits near it, dropped ones too. It found {len(helices) or 'no'} other helices worth fitting.",
     )
     ends += [follow(start.fork(helix=helix, context=context)) for helix in helices]
+    best = best_of(ends)
+    if best.evidence < limit and np.count_nonzero(best.near_helix & ~best.kept) >= _LEFT_OUT:
+        outcome.notes += ("The best fit left out hits near its helix, so it was repeated with more choices in play.",)
+        ends.append(follow(start.fork(helix=best.helix, context=_thorough(best.context))))
     best = best_of(ends)
     if best.track is not None and len(ends) > 1:
         check = best.context.at_most(
