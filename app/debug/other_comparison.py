@@ -89,7 +89,7 @@ def figure_columns(ours: Trace, other: OtherTrack, truth: Truth | None) -> list[
 
 def hit_columns(session: Session, ours: Trace, other: OtherTrack) -> tuple[list[int], list[Column]]:
     """The hits of either track, those on which they differ first."""
-    compared, last_drop = compare_hits(ours, other), {}
+    compared, last_drop = compare_hits(ours, other), dict[int, str]()
     groups = (compared.only_theirs, compared.only_ours, compared.other_side)
     groups += (np.setdiff1d(compared.shared, compared.other_side),)  # type: ignore[assignment]
     hits = np.concatenate(groups).tolist()

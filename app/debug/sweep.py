@@ -87,7 +87,7 @@ class SweepPanel(SessionPanel):
         ends = usual_range(item, getattr(self.session.settings, item.name)) if is_number else (None, None)
         for field, end in zip((self.low, self.high), ends, strict=True):
             field.setEnabled(is_number)
-            field.setText("" if end is None else number_text(item, end))
+            field.setText("" if end is None else number_text(item, item.checked(end)))  # type: ignore[arg-type]
 
     def _toggle(self) -> None:
         self.run.stop() if self.run.running else self._start()

@@ -34,7 +34,7 @@ def usual_range(item: Declaration, value: float) -> tuple[float, float]:
         ends = sorted(centre + step * (-1 if item.name.endswith("_min") else 1) * n for n in (-1, _POINTS - 2))
     else:
         ends = sorted((centre / 3, 3 * centre)) if centre else [0.0, 1.0]
-    return float(rounded(item, max(ends[0], low))), float(rounded(item, min(ends[1], high)))
+    return max(rounded(item, ends[0]), low), min(rounded(item, ends[1]), high)
 
 
 def values_of(item: Declaration, settings: Settings, low: float, high: float) -> list[Value]:
@@ -43,7 +43,7 @@ def values_of(item: Declaration, settings: Settings, low: float, high: float) ->
     if not values:
         spaced = np.geomspace if low > 0 and high > 5 * low else np.linspace
         now, inner = getattr(settings, item.name), (rounded(item, each) for each in spaced(low, high, _POINTS)[1:-1])
-        ends = (type(item.tuned)(end) for end in (low, high))  # type: ignore[call-arg]
+        ends = (type(item.tuned)(end) for end in (low, high))
         values = sorted({*ends, *(each for each in inner if low < each < high), *[now] * (low <= now <= high)})
     return [value for value in values if applied(settings, {item.name: value})]
 

@@ -99,6 +99,8 @@ def follow_truth(trace: Trace, truth: Truth | None = None, *, to_the_end: bool =
     if is_followed and own.accepted:
         return Fate("", place)
     ending = Fate(_named(own), place, own.last_step, own.failed_check)
+    if own.status is Status.ERROR_IN_ADDED_STEP:
+        return ending
     if is_followed and own.track is not None and held.sum() >= _NEARLY_ALL * real.sum():
         return ending
     with np.errstate(all="ignore"):
@@ -149,7 +151,7 @@ def _first_death(own: Trace, passages: tuple[Passage, ...], is_followed: bool) -
             if not is_followed or not passage.is_search or check.setting in WINDOWS:
                 return Fate(check.setting or HITS_DROPPED, 0, passage.step, check)
             return None
-        if passage.step == own.last_step and (not passage.is_search or own.status is Status.ERROR_IN_ADDED_STEP):
+        if passage.step == own.last_step and not passage.is_search:
             return None
         if (
             not is_followed

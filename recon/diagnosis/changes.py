@@ -56,14 +56,18 @@ def variations(item: Declaration, value: Value) -> Iterator[Value]:
     elif item.choices or isinstance(value, str):
         yield from (choice for choice in item.choices if choice != value)
     else:
-        low, high = item.limits or (-math.inf, math.inf)
         step = abs(value) or abs(float(item.tuned)) or 1
         lower, higher = value - 0.5 * step, value + step
         ways = [lower] if item.name.endswith("_min") else [higher] if item.name.endswith("_max") else [higher, lower]
-        yield from (each for way in ways if (each := rounded(item, min(max(way, low), high))) != value)
+        yield from (each for way in ways if (each := _within(item, rounded(item, way))) != value)
 
 
-def rounded(item: Declaration, value: float) -> Value:
+def _within(item: Declaration, value: float) -> Value:
+    low, high = item.limits or (-math.inf, math.inf)
+    return item.checked(min(max(value, low), high))
+
+
+def rounded(item: Declaration, value: float) -> float:
     """To the digits that one would type."""
     if isinstance(item.tuned, int):
         return round(value)

@@ -171,8 +171,8 @@ class _Search:
     @cached_property
     def _asked(self) -> Changes:
         """What the scouts' track needs to pass the searches' cuts."""
-        finding, changes = self._outcome({}), {}
-        for passage in follow_track(finding or self._trace, self._seen[0].track.hits):
+        changes: Changes = {}
+        for passage in follow_track(self._outcome({}) or self._trace, self._seen[0].track.hits):
             for check in passage.checks if passage.is_fatal and passage.is_search else ():
                 changes |= {} if check.passed else with_room(self._settings, check)
         return changes

@@ -8,16 +8,20 @@ from typing import Any, NamedTuple
 from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 from recon.detector.geometry_file import load_geometry
+from recon.io.block import Block
 from recon.io.columns import ColumnMap
 from recon.io.event_file import EventFile, Opening
 from recon.io.gather.arrays import ArrayTable
+from recon.io.gather.source import MemorySource
 from recon.io.locations import Location, expand, is_root, joined, reading, split_location
 from recon.io.one_file import open_table, table_events
 from recon.io.several import as_one, open_parts
 from recon.io.tracks.given import attach, each_given
+from recon.records.event import Event
 
 __all__ = [
     "Preview",
+    "events_as_file",
     "events_from_arrays",
     "is_root",
     "open_events",
@@ -81,6 +85,13 @@ def events_from_arrays(
         return table_events(ArrayTable(arrays, mapping), Opening("arrays", (Path("arrays"),), mapping), geometry)
     except InputError as error:
         raise type(error)(f"Cannot use the arrays: {error}") from error
+
+
+def events_as_file(events: Sequence[Event], geometry: Geometry) -> EventFile:
+    """Copies of the events, in single precision, for what only a file can do."""
+    source = MemorySource(Block.of(events), {}, [], "event")
+    source.is_checked = True
+    return EventFile(source, geometry, Opening("the events", (Path("the events"),), ColumnMap.of()))
 
 
 def preview(path: Location, count: int = 11) -> Preview:

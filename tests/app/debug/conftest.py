@@ -5,6 +5,7 @@ from functools import cache
 import pytest
 from PyQt6.QtCore import QPoint, QPointF, Qt
 from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QApplication
 
 import recon
 
@@ -12,8 +13,8 @@ import recon
 class User:
     """Sends real key and mouse events to a window."""
 
-    def __init__(self, shell, settle):
-        self.shell, self.session, self._settle = shell, shell.session, settle
+    def __init__(self, shell, settle, qtbot):
+        self.shell, self.session, self._settle, self._qtbot = shell, shell.session, settle, qtbot
 
     def wait(self):
         self._settle(self.session)
@@ -47,6 +48,23 @@ class User:
         page.setTextCursor(found)
         self.click(page.viewport(), page.cursorRect(found).center() + QPoint(3, 0))
 
+    def type(self, text):
+        for letter in text:
+            QTest.keyClick(self.shell.focusWidget() or self.shell, letter)
+
+    def choose_from_menu(self, text):
+        menu = QApplication.activePopupWidget()
+        action = next(action for action in menu.actions() if action.text().startswith(text))
+        self.click(menu, menu.actionGeometry(action).center())
+
+    def until(self, condition):
+        """Unlike QTest.qWait, this lets the threads run."""
+        self._qtbot.waitUntil(lambda: bool(condition()), timeout=300_000)
+
+    def story(self):
+        inspector = self.shell.panel("inspector")
+        return " ".join(f"{inspector.event_story.page.toPlainText()} {inspector.hit_story.page.toPlainText()}".split())
+
     def click_row(self, table, row):
         index = table.model().index(table.rows().index(row), 0)
         table.scrollTo(index)
@@ -72,11 +90,16 @@ class User:
 
 
 @pytest.fixture
-def user(make_shell, settle, monkeypatch):
+def make_user(make_shell, settle, qtbot, monkeypatch):
     monkeypatch.setenv("STRAWSCOPE_NO_OPENGL", "1")
-    shell = make_shell("app.debug")
-    shell.set_layout("Debug")
-    return User(shell, settle)
+    return lambda *features: User(make_shell(*features), settle, qtbot)
+
+
+@pytest.fixture
+def user(make_user):
+    user = make_user("app.debug")
+    user.shell.set_layout("Debug")
+    return user
 
 
 @pytest.fixture

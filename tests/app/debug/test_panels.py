@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QColor
+from PyQt6.QtCore import QPoint, QPointF, Qt
+from PyQt6.QtGui import QColor, QContextMenuEvent
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication
 
+import recon
 from app.debug import annealing
 from app.model.session import AnnealingStep
 from recon import Stage
@@ -46,6 +47,58 @@ def test_hit_table_narrows_to_what_a_stage_dropped(user, trace_of):
     assert panel.count.text() == f"{len(panel.table.rows())} of {len(trace_of(1).event)} shown"
 
 
+def test_hit_table_opens_at_the_selected_hit(user, trace_of):
+    user.session.show_trace(trace_of(1))
+    for hit in (len(trace_of(1).event) - 20, 40):
+        user.open("candidates")
+        user.session.select(hit)
+        user.press("X")
+        table = user.open("hit_table").table
+        assert table.viewport().rect().contains(table.visualRect(table.model().index(hit, 0)))
+
+
+def test_a_right_click_on_a_hit_offers_its_rulings(browsing):
+    user, session = browsing, browsing.session
+    plots, hit = user.open("kalman_fit").plots, int(session.trace.track.hits[4])
+    QTest.mouseClick(plots.viewport(), Qt.MouseButton.RightButton, pos=user.point(plots, plots.by_hit, 5, 1))
+    user.choose_from_menu("Mask")
+    assert session.trace.overrides.masked == {hit}
+
+    maps = user.shell.page.maps
+    pixels = (QPoint(x, y) for y in range(20, maps.height(), 9) for x in range(60, maps.width(), 9))
+    pixel = next(pixel for pixel in pixels if (found := maps.hits_at(QPointF(pixel))) and hit not in found)
+    QTest.mouseClick(maps, Qt.MouseButton.RightButton, pos=pixel)
+    user.choose_from_menu("Force on")
+    assert session.trace.overrides.forced == {maps.hits_at(QPointF(pixel))[0]}
+
+    table = user.open("hit_table").table
+    user.click_row(table, 2)
+    user.press("Shift+Down")
+    point = table.visualRect(table.model().index(3, 0)).center()
+    click = QContextMenuEvent(QContextMenuEvent.Reason.Mouse, point, table.viewport().mapToGlobal(point))
+    QApplication.sendEvent(table.viewport(), click)
+    user.choose_from_menu("Force the down")
+    assert session.trace.overrides.down == {2, 3}
+
+
+def test_the_kalman_plots_show_where_the_playback_stands(user, trace_of):
+    session, count = user.session, len(trace_of(1).track.hits)
+    session.show_trace(trace_of(1))
+    line = user.open("kalman_fit").plots.playheads[0]
+    assert not line.isVisible()
+    for step, direction, place in ((3, "forward", 4), (3, "backward", count - 3), (count + 1, "forward", count - 1)):
+        session.set_playback(step, direction)
+        assert line.isVisible() and line.value() == place
+
+
+def test_helices_that_a_window_refused_are_listed_with_their_seeds(user, sample_events):
+    trace = recon.reconstruct(sample_events[34], settings=recon.Settings.first_release("tuned"))
+    user.session.show_trace(trace)
+    table, candidates = user.open("candidates").table, trace.stages[Stage.TRACKER].search.candidates
+    assert any("momentum" in verdict for verdict in user.column(table, "verdict"))
+    assert user.column(table, "seed")[0].startswith(f"{candidates[0].seed_hits[0]}, ")
+
+
 def test_a_sorted_candidate_is_the_one_drawn(user, trace_of):
     trace, session = trace_of(3, "paper"), user.session
     session.show_trace(trace)
@@ -56,7 +109,7 @@ def test_a_sorted_candidate_is_the_one_drawn(user, trace_of):
     user.click_title(panel.table, "p (MeV/c)")
     user.click_row(panel.table, panel.table.rows()[0])
     assert session.candidate is min(search.candidates, key=lambda candidate: candidate.helix.p)
-    assert user.column(panel.table, "of N")[0] == str(session.candidate.crossed)
+    assert user.column(panel.table, "of")[0] == str(session.candidate.crossed)
     user.press("C")
     assert session.candidate is search.candidates[panel.table.rows()[1]]
 

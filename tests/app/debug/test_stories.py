@@ -10,7 +10,7 @@ from recon import Stage
 from recon.diagnosis.audit import audit
 from recon.records.reasons import Action
 
-PANELS = ("inspector", "what_if", "candidates", "annealing", "kalman_fit", "hit_table", "comparison")
+PANELS = ("inspector", "what_if", "candidates", "annealing", "kalman_fit", "hit_table", "comparison", "sweep")
 
 
 def test_a_hit_is_told_in_the_engines_words_and_a_verdict_lights_up_its_grounds(user, trace_of):
@@ -47,23 +47,16 @@ def test_a_count_leads_to_each_of_its_hits_in_turn(user, trace_of):
     assert (session.stage, list(session.highlight.hits)) == (Stage.TRACKER, kept)
 
 
-def test_a_lost_event_links_to_its_cut_and_offers_a_value_that_passes(browsing):
-    user, session = browsing, browsing.session
-    session.set_settings(session.settings.replace(track_hits_min=90))
-    user.wait()
-    page, count = user.open("inspector").event_story.page, len(session.trace.track.hits)
-    assert f"Short by {90 - count} " in page.toPlainText()
-    user.follow_link(page, "track_hits_min")
-    assert user.shell.focusWidget().objectName() == "track_hits_min"
+def test_cuts_are_a_table_with_failures_first_that_links_to_the_settings(user, trace_of):
+    trace = trace_of(1, p_err_max=0.01)
+    user.session.show_trace(trace)
+    page, error, hits = user.open("inspector").event_story.page, trace.track.p_err, len(trace.track.hits)
+    failed = f"momentum error (MeV/c) p_err_max {error:.3g} ≤ 0.01 −{error - 0.01:.2g} ✗"
+    least = trace.settings.track_hits_min
+    assert f"value limit margin {failed} hits on the track {hits} ≥ {least} +{hits - least} ✓" in user.story()
+    user.follow_link(page, "p_err_max")
+    assert user.shell.focusWidget().objectName() == "p_err_max"
     assert not user.shell.focusWidget().visibleRegion().isEmpty()
-    user.open("inspector")
-    user.follow_link(page, "try")
-    assert session.settings.track_hits_min == count and session.trace.accepted
-
-
-def test_a_particle_outside_the_window_is_pointed_out(user, trace_of):
-    user.session.show_trace(trace_of(1, p_min=110.0))
-    assert "enters below p_min" in user.open("inspector").event_story.page.toPlainText()
 
 
 @pytest.mark.parametrize("hide", [lambda s: s.set_truth_shown(False), lambda s: s.set_blind(True)])
@@ -98,7 +91,7 @@ def test_a_hidden_fit_shows_nowhere(user, trace_of):
     for name in ("candidates", "annealing", "kalman_fit", "comparison"):
         assert user.open(name).notice.isVisible() and "Blind" in panels[name].notice.text()
     assert "dropped at" not in user.titles(user.open("hit_table").table)
-    assert "MeV" not in user.open("what_if").outcome.text()
+    assert "MeV" not in user.story()
     assert " at Raw" not in user.open("inspector").hit_story.page.toPlainText()
 
 
@@ -106,7 +99,7 @@ def test_a_hidden_panel_does_no_work_and_catches_up(user, trace_of, monkeypatch)
     audited = []
     monkeypatch.setattr(event_story, "audit", lambda trace: audited.append(trace) or audit(trace))
     page = user.open("inspector").event_story.page
-    user.open("what_if")
+    user.shell.set_layout("Scan")
     for number in (1, 2):
         user.session.show_trace(trace_of(number))
     assert audited == []

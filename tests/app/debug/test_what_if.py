@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from PyQt6.QtCore import QPoint, QPointF, Qt, QTimer
+from PyQt6.QtCore import QPoint, QPointF, QSize, Qt, QTimer
 from PyQt6.QtGui import QWheelEvent
 from PyQt6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMessageBox, QWidget
 
@@ -61,8 +61,24 @@ def test_scrolling_and_passing_through_change_no_setting(user):
     user.press("Return")
     user.press("Tab")
     assert user.session.settings == Settings()
-    user.press("I")  # a letter is no part of a number, so it is still the window's key
-    assert user.shell.panel("inspector").isVisible()
+
+
+def test_w_brings_the_search_box_beside_the_inspector_and_typing_fires_no_command(user):
+    fired = []
+    user.press("W")
+    for action in user.shell.actions():
+        action.triggered.connect(lambda _, action=action: fired.append(action.text()))
+    editor, inspector = user.shell.panel("what_if").editor, user.shell.panel("inspector")
+    user.type("density")
+    assert editor.search.text() == "density" and editor.isVisible() and inspector.isVisible()
+    editor.search.clear()
+    for name in ("p_min", "refits", "drop_outliers", "seeding"):
+        field(user, name).setFocus()
+        user.type("imx")
+    assert fired == [] and user.session.settings == Settings() and user.shell.size() == QSize(1366, 768)
+    user.press("Esc")
+    user.press("X")
+    assert fired == ["Hits panel"]
 
 
 def test_mask_force_and_side_reach_the_fit_and_the_comparison(browsing):
