@@ -60,8 +60,8 @@ class DiagnosisText:
         if fate.step is None or fate.check is None:
             return styled(str(fate), theme.text)
         where = self._link(fate.step.label, partial(session.set_stage, fate.step))
-        setting = self.setting_link(fate.check.setting, fate.check.setting) if fate.check.setting else ""
-        told = styled(f": {sentence(fate.check)}.", theme.text)
+        setting = self.setting_link(fate.cause, fate.cause) if fate.cause in trace.settings.as_dict() else ""
+        told = styled(f": {sentence(fate.check)}. {fate.remark}".rstrip(), theme.text)
         return f"{styled('The true track dies at', theme.text)} {where}{told} {setting}"
 
     def _cure(self, trace: Trace) -> str:

@@ -37,6 +37,17 @@ _BOUNDED = (Status.CALORIMETER_SEARCH_BOUND, Status.TRACKER_SEARCH_BOUND)
 _MOSTLY, _NEARLY_ALL = 0.6, 0.8
 
 
+class Dropped(NamedTuple):
+    """Real hits that one step dropped."""
+
+    hits: int
+    step: StepName
+    setting: str  # the one behind most of them
+
+    def __str__(self) -> str:
+        return f"It would pass with the real hits that were dropped, {self.hits} of them at {self.step.label}."
+
+
 class Passage(NamedTuple):
     """The true track at one step."""
 
@@ -44,6 +55,7 @@ class Passage(NamedTuple):
     checks: tuple[Check, ...]
     is_fatal: bool = True  # failing here ends it
     is_search: bool = False
+    culprit: Dropped | None = None  # the true helix would pass here with those hits
 
     @property
     def failure(self) -> Check | None:
@@ -59,12 +71,13 @@ class Fate(NamedTuple):
     check: Check | None = None
     helix: Helix | None = None  # through the straw centres of the real hits
     passages: tuple[Passage, ...] = ()  # only if the reconstruction did not itself carry it to its end
+    remark: str = ""
 
     def __str__(self) -> str:
         if self.step is None:
             return _HELP[NO_SIGNAL] if self.cause else "The true track is accepted."
         why = f"{self.check}." if self.check else cause_help(self.cause) or f"{self.cause}."
-        return f"The true track dies at {self.step.label}: {why[0].lower()}{why[1:]}"
+        return f"The true track dies at {self.step.label}: {why[0].lower()}{why[1:]} {self.remark}".rstrip()
 
 
 def cause_help(cause: str) -> str:
@@ -149,7 +162,8 @@ def _first_death(own: Trace, passages: tuple[Passage, ...], is_followed: bool) -
         if (check := passage.failure) is not None:
             # Where part of the true track was found, its road has done no harm; a window can still have cut it short.
             if not is_followed or not passage.is_search or check.setting in WINDOWS:
-                return Fate(check.setting or HITS_DROPPED, 0, passage.step, check)
+                cause = (passage.culprit or check).setting or HITS_DROPPED
+                return Fate(cause, 0, passage.step, check, remark=str(passage.culprit or ""))
             return None
         if passage.step == own.last_step and not passage.is_search:
             return None
@@ -172,6 +186,7 @@ class _Replay:
         self._attempt = Attempt(context)
         self.helix: Helix | None = None
         self._parameters: Parameters | None = None
+        self._dropped: list[Dropped] = []
 
     @property
     def _real(self) -> Mask:
@@ -181,7 +196,7 @@ class _Replay:
         steps = {step.name: step for step in STEPS}
         finders = [step.name for step in self._trace.settings.steps if step.is_finder]
         for name in self._trace.steps:
-            attempt, outcome = self._attempt, None
+            attempt, outcome, before = self._attempt, None, self._attempt.kept
             if name in _SEARCHES or name in finders:
                 yield self._judged(name)
                 if self._parameters is None or (name != Stage.CALORIMETER and not to_the_end):
@@ -195,7 +210,9 @@ class _Replay:
             elif attempt.helix is None:
                 return
             checks = [check for check, _ in outcome.cuts if not attempt.context.is_off(check)] if outcome else []
-            yield Passage(name, (*(() if attempt.helix else (self._real_hits_left(outcome),)), *checks))
+            if attempt.helix is None:
+                checks.insert(0, self._real_hits_left(name, before if self._attempt is attempt else None, outcome))
+            yield Passage(name, tuple(checks))
             if outcome is not None and outcome.failure:
                 return
 
@@ -207,19 +224,26 @@ class _Replay:
         _, self._attempt = max(outcome.parts, key=lambda part: np.count_nonzero(part[0].kept & real))
         return Outcome(kept=self._attempt.kept, reasons=tuple)
 
-    def _real_hits_left(self, outcome: Outcome | None) -> Check:
+    def _real_hits_left(self, step: StepName, before: Mask | None, outcome: Outcome | None) -> Check:
         """If they are too few, it names the setting that dropped most of the others."""
-        real, context = self._real, self._attempt.context
+        real, context, blame = self._real, self._attempt.context, Counter[str]()
+        if before is not None and (dropped := real & before & ~self._attempt.kept).any():
+            count = int(dropped.sum())
+            for reason in outcome.reasons() if outcome else ():
+                blame[reason.setting] += int(dropped[reason.hits].sum())
+                dropped[reason.hits] = False
+            self._dropped.append(Dropped(count, step, max(blame, key=blame.__getitem__, default="")))
         check = context.at_least("real hits left", np.count_nonzero(real & self._attempt.kept), "matches_min")
         if check.passed or self._is_real.sum() < check.limit:
             return check
         if context.is_timed and real.sum() < check.limit:
             return check._replace(quantity="real hits in any time slice", setting="slice_significance_min")
-        dropped, blame = real & ~self._attempt.kept, Counter[str]()
-        for reason in outcome.reasons() if outcome else ():
-            blame[reason.setting] += int(dropped[reason.hits].sum())
-            dropped[reason.hits] = False
-        return check._replace(setting=max(blame, key=blame.__getitem__, default=""))
+        return check._replace(setting=max(self._dropped).setting if self._dropped else "")
+
+    def _culprit(self, helix: Parameters, from_calorimeter: bool) -> Dropped | None:
+        attempt, real = self._attempt, self._real
+        search = GivenHelices(attempt.context, [helix], attempt.kept | real, attempt.admitted | real, from_calorimeter)
+        return max(self._dropped) if self._dropped and len(search.valid) else None
 
     def _judged(self, step: StepName) -> Passage:
         attempt, context, from_calorimeter = self._attempt, self._attempt.context, step == Stage.CALORIMETER
@@ -232,9 +256,11 @@ class _Replay:
             return Passage(step, (), is_fatal=False, is_search=True)
         search = GivenHelices(context, [helix], attempt.kept, attempt.admitted, from_calorimeter)
         road = [check for each in search.candidates for check in search.checks(each).values()]
+        windows = window_checks(settings, self.helix)
+        is_road_alone = all(check.passed for check in windows) and not len(search.valid)
+        culprit = self._culprit(helix, from_calorimeter) if is_road_alone else None
         if not from_calorimeter:
             attempt.helix, attempt.context = helix, context.for_helix(helix)
             attempt.kept = attempt.kept & (context.offsets(helix, settings.tracker_road) < settings.tracker_road)
-        checks = (*window_checks(settings, self.helix), *road)
-        shown = tuple(check for check in checks if not (check.passed and context.is_off(check)))
-        return Passage(step, shown, is_fatal=settings.calorimeter_required or not from_calorimeter, is_search=True)
+        shown = tuple(check for check in (*windows, *road) if not (check.passed and context.is_off(check)))
+        return Passage(step, shown, settings.calorimeter_required or not from_calorimeter, True, culprit)

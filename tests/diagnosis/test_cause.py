@@ -42,7 +42,7 @@ def test_a_setting_that_is_broken_on_purpose_is_named(sample_events, preset, nam
 
 def test_a_rule_that_drops_the_real_hits_is_named(sample_events):
     fate = follow_truth(reconstruct(sample_events[22], None, Settings(lane_width=100, dropped_hit_worth=0)))
-    assert fate.step is Stage.COMPTON and fate.check.value < fate.check.limit
+    assert "at Compton" in str(fate) and not fate.check.passed
     assert fate.cause == "lane_modules_max"
 
 
