@@ -82,7 +82,8 @@ def make_digest(
 ) -> Digest:
     with results.lock:
         done = results.rows["status"] != UNKNOWN
-        rows, occupancy = results.rows[done], results.occupancy.copy()
+        rows = results.rows if results.complete else results.rows[done]  # a full table no longer changes
+        occupancy = results.occupancy.copy()
         drift, found = results.drift.copy(), pair.over(results.rows) if pair else None
         # Of all rows, since the counts of a preselection are the whole file's.
         cuts = figures.cut_flow(results.rows, metadata)

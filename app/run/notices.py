@@ -1,8 +1,12 @@
 """What the run has to say in any layout: that its fits are bad throughout, and what became of a results file."""
 
+from pathlib import Path
+
 from PyQt6.QtCore import QObject
 
+from app.model.background.results_file import OtherGeometry
 from app.model.background.run_table import RunTable
+from app.model.source import on_disk
 from app.model.task import timer
 from app.window.shell import Shell
 from recon import InputError
@@ -18,6 +22,7 @@ class RunNotices(QObject):
         super().__init__(shell)
         self._shell, self._session, self._runner = shell, shell.session, shell.events.runner
         self._is_dismissed = False
+        self._chosen: Path | None = None  # the results file that the menu is waiting for
         self._judged: tuple[RunTable | None, int] = None, 0
         self.banner = shell.add_banner("bad", "Show the fits", lambda: shell.show_panel("run_fit"))
         self.banner.dismissed.connect(lambda: setattr(self, "_is_dismissed", True))
@@ -32,10 +37,14 @@ class RunNotices(QObject):
     def ask_results(self) -> None:
         if path := self._shell.ask_path("Use a results file", "Results (*.root *.csv *.gz);;All files (*)", "folder"):
             self._shell.notify(f"Reading {path.name}…")
+            self._chosen = path
             self._runner.adopt(path)
 
     def _on_adopted(self, outcome: RunTable | InputError) -> None:
-        if isinstance(outcome, InputError):
+        chosen, self._chosen = self._chosen, None
+        if isinstance(outcome, OtherGeometry) and chosen and (file := on_disk(self._session.file)) is not None:
+            self._session.open(file.location, results=chosen, tracks=file.track_files, **file.mapping._asdict())
+        elif isinstance(outcome, InputError):
             self._shell.show_error(str(outcome))
         else:
             self._shell.notify(f"Took {outcome.done:,} results {outcome.origin}, and its settings: {outcome.name}", 12)

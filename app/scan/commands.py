@@ -29,7 +29,10 @@ class Commands:
         self._unseen: list[int] = []  # positions that were labelled before they were drawn
         self._undone: list[tuple[LabelBook, Change]] = []  # since the last pause in typing
         self.unseen_badge = shell.add_badge("Click to list them", self._list_unseen)
-        self.unseen_badge.hide()
+        self._ignored = 0
+        self.ignored_badge = shell.add_badge("They followed letters, and so gave no label", lambda: self._ignore(0))
+        for badge in (self.unseen_badge, self.ignored_badge):
+            badge.hide()
         self.typing.word_began.connect(self._undone.clear)
         self.typing.word_noticed.connect(self._redo)
         self.labelling.opened.connect(self._give_early)
@@ -50,8 +53,15 @@ class Commands:
     def press_label(self, index: int | None) -> None:
         if self.typing.is_typing:
             self.shell.notify(_TYPING)
+            self._ignore(self._ignored + 1)
         else:
             self.give_label(index)
+
+    def _ignore(self, count: int) -> None:
+        """A badge, since the next key's remark would cover one in the status line."""
+        self._ignored = count
+        self.ignored_badge.setText(f"{counted(count, 'digit')} taken for typing")
+        self.ignored_badge.setVisible(count > 0)
 
     def give_label(self, index: int | None) -> None:
         """Give the label at this index of the set, and move on. None removes the label, and stays.

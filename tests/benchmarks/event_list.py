@@ -32,6 +32,7 @@ from tests.benchmarks.window import drain, open_window, pump, resident_megabytes
 class Repeated:
     def __init__(self, file, count):
         self._file, self.numbers = file, np.arange(1, count + 1)
+        self.runs = self.subruns = np.zeros(count, np.int64)
 
     def __getattr__(self, name):
         return getattr(self._file, name)

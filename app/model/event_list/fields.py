@@ -50,7 +50,7 @@ def _compared(name: str, kind: Kind, text: str, column: Callable[[Agreement], Co
 
 
 def _count(side: Reconstruction) -> Column:
-    return np.where(side.covered, side.count, np.nan)
+    return np.where(side.covered, side.tracks, np.nan)
 
 
 # Where two other reconstructions are compared, the first takes the place of ours.

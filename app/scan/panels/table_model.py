@@ -162,7 +162,7 @@ class TableModel(QAbstractTableModel):
         if name in ("our_p", "their_p"):
             found = self._agreement(position)
             side, p = (found.first, found.p_first) if name == "our_p" else (found.second, found.p_second)
-            return (_number(p[0], signed=False) or "✓") if side.count[0] else "✗" * bool(side.covered[0])
+            return (_number(p[0], signed=False) or "✓") if side.tracks[0] else "✗" * bool(side.covered[0])
         if (row := self._row(position)) is None:
             return "…" if name == "nhit" else ""
         if name == "nhit":

@@ -17,7 +17,7 @@ class Reconstruction(NamedTuple):
 
     name: str
     covered: Mask  # by event: the program looked at it
-    count: Ints  # by event
+    tracks: Ints  # by event
     entry: Ints  # by track whose momentum is known, rising: the position of its event
     p: Floats
 
@@ -39,7 +39,7 @@ class Reconstruction(NamedTuple):
     def at(self, position: int) -> "Reconstruction":
         """As a run of that one event."""
         event, own = slice(position, position + 1), slice(*self.entry.searchsorted([position, position + 1]))
-        return Reconstruction(self.name, self.covered[event], self.count[event], self.entry[own] * 0, self.p[own])
+        return Reconstruction(self.name, self.covered[event], self.tracks[event], self.entry[own] * 0, self.p[own])
 
 
 class Agreement(NamedTuple):
@@ -79,8 +79,10 @@ class Agreement(NamedTuple):
         """For each side: its momentum or a word, and how many more tracks it has."""
         words = []
         for side, p in ((self.first, self.p_first[position]), (self.second, self.p_second[position])):
-            found = (f"{p:.2f}" if p > 0 else "found") + f" +{side.count[position] - 1}" * int(side.count[position] > 1)
-            words.append(found if side.count[position] else "lost")
+            found = (f"{p:.2f}" if p > 0 else "found") + f" +{side.tracks[position] - 1}" * int(
+                side.tracks[position] > 1
+            )
+            words.append(found if side.tracks[position] else "lost")
         return tuple(words)
 
     def gap_summary(self) -> tuple[float, float] | None:
@@ -104,7 +106,7 @@ class Agreement(NamedTuple):
 def agreement(first: Reconstruction, second: Reconstruction, tolerance: float = MOVED) -> Agreement:
     """Each track of the side with fewer is paired with the other's nearest in momentum, and the worst pair counts."""
     compared = first.covered & second.covered
-    has_first, has_second = compared & (first.count > 0), compared & (second.count > 0)
+    has_first, has_second = compared & (first.tracks > 0), compared & (second.tracks > 0)
     listed = [np.bincount(side.entry, minlength=len(compared)) for side in (first, second)]
     forward, backward = _worst_pairs(first, second), _worst_pairs(second, first)[::-1]
     is_wider = np.abs(forward[0] - forward[1]) >= np.abs(backward[0] - backward[1])
@@ -121,7 +123,7 @@ def agreement(first: Reconstruction, second: Reconstruction, tolerance: float = 
         has_first & ~has_second,
         has_second & ~has_first,
         both & (np.abs(p_first - p_second) > tolerance),
-        both & (first.count != second.count),
+        both & (first.tracks != second.tracks),
         p_first,
         p_second,
         tolerance,

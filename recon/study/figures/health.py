@@ -55,7 +55,7 @@ def _bias(rows: Records) -> str:
 
 
 def _silent_straws(rows: Records, occupancy: Ints, geometry: Geometry) -> str:
-    hits, is_live = occupancy.sum(axis=(0, 1)), ~geometry.dead.all(axis=(0, 1))
+    hits, is_live = occupancy.sum(axis=(0, 1)), np.asarray(~geometry.dead.all(axis=(0, 1)))
     if hits.sum() < _BUSY_RUN or np.median(rows["nhit"]) < _BUSY_EVENT or not _mostly(~rows["accepted"]):
         return ""
     last = int(np.flatnonzero(hits)[-1])

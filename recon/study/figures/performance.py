@@ -36,7 +36,8 @@ class Figure(NamedTuple):
 
 def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure]:
     """The figures by name. Those that need truth are NaN without it."""
-    rows = rows[rows["status"] != UNKNOWN]
+    if not (done := rows["status"] != UNKNOWN).all():  # else a long run would be copied for nothing
+        rows = rows[done]
     tracks, in_window = rows[rows["accepted"]], rows["true_p"] > WINDOW[-1]
     errors, pulls = (
         values[np.isfinite(values)] for values in (QUANTITIES[name].values(tracks) for name in ("dp", "pull"))

@@ -145,3 +145,15 @@ def test_after_a_kill_and_only_then_a_plain_start_offers_to_resume(make_desk, sa
 
     (resume := Resume(make_desk().shell)).offer()
     assert not resume.banner.isVisible()
+
+
+def test_the_menu_opens_the_events_again_in_the_geometry_of_their_results(
+    make_desk, short_path, meco, tmp_path, monkeypatch
+):
+    (tmp_path / "own.toml").write_text(meco.source + "\n# mine\n")
+    reconstruct_files([recon.open_events(short_path, geometry=tmp_path / "own.toml")], tmp_path / "r.root", jobs=1)
+    desk = make_desk(short_path, "app.run")
+    monkeypatch.setattr(desk.shell, "ask_path", lambda *_: tmp_path / "r.root")
+    next(action for action in desk.shell.actions() if action.text().startswith("Use a results")).trigger()
+    desk.settle()
+    assert desk.session.geometry.source.endswith("# mine\n") and desk.runner.results.origin == "from r.root"

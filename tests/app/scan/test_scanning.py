@@ -293,3 +293,13 @@ def test_asking_for_the_first_event_of_a_copied_file_wins_over_the_last_place(de
     desk.press("Right", "Right")
     desk.open(shutil.copy(short_path, tmp_path / "copy.root"), number=traces[0].event.number)
     assert desk.session.position == 0
+
+
+def test_a_digit_taken_for_typing_leaves_a_sign_and_labelling_goes_on_after_a_pause(desk):
+    desk.type("chi2")
+    desk.qtbot.wait(300)
+    desk.type("1")
+    assert desk.labels == {0: "good"}
+    assert any(
+        each.isVisible() and each.text() == "1 digit taken for typing" for each in desk.shell.findChildren(QToolButton)
+    )
