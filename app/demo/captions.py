@@ -37,7 +37,7 @@ def in_slice(trace: Trace) -> Mask:
 def why(trace: Trace) -> str:
     if particle(trace) == "positron":
         return (
-            "A muon stopped in the target has never been seen to turn into a positron: "
+            "A negative muon in the target has never been seen to turn into a positron: "
             "that would be matter becoming antimatter, and a new law of nature."
         )
     return (

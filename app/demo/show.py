@@ -40,6 +40,7 @@ _ARRANGEMENTS = {
 }
 _WHOLE_PULSE = (Motion.ARRIVE, Motion.FILM, Motion.SLICE, Motion.TOGETHER)
 _CLOSER = 1.25  # than the window's own close-up, for the back row
+_ROOM = 0.92  # for a track that swings wide of the target
 _PASSES = 2
 _SWING = 16.0  # degrees
 _gently = QEasingCurve(QEasingCurve.Type.InOutSine).valueForProgress
@@ -155,7 +156,7 @@ class Show(Slide):
     def _arrive(self, progress: float) -> str:
         self.space.travelled = progress if self.trace.accepted else None
         swing = 0 if self.trace.accepted else _SWING  # something must move
-        self.space.set_camera(azimuth=Camera().azimuth - swing * (1 - _gently(progress)))
+        self.space.set_camera(azimuth=Camera().azimuth - swing * (1 - _gently(progress)), magnification=_ROOM)
         return ""
 
     def _turn_side_on(self, progress: float) -> str:
@@ -217,7 +218,7 @@ class Show(Slide):
     def _turn(self, progress: float) -> str:
         assert self.trace.track is not None
         self.space.travelled = _PASSES * progress % 1 if progress < 1 else 1.0
-        self.space.set_camera(azimuth=Camera().azimuth + 360 * _gently(progress))
+        self.space.set_camera(azimuth=Camera().azimuth + 360 * _gently(progress), magnification=_ROOM)
         return f"{self.trace.track.p:.2f} MeV/c"
 
     def _together(self, progress: float) -> str:

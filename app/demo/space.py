@@ -23,6 +23,10 @@ class Stage3D(SpaceView):
         self.instead: Callable[[Sketch], None] | None = None
         self.travelled: float | None = None  # the share of the way from the target to the track's end
 
+    def draw_backdrop(self, sketch: Sketch) -> None:
+        if self.layers:
+            super().draw_backdrop(sketch)
+
     def draw(self, sketch: Sketch) -> None:
         if self.instead is not None:
             self.instead(sketch)

@@ -66,7 +66,8 @@ def save_picture(picture: Picture, path: str | Path, inputs: Iterable[str | Path
         device = (_svg if suffix == ".svg" else _pdf)(picture, buffer)
         with QPainter(device) as painter:
             if suffix == ".pdf":
-                painter.scale(*2 * [_page_inches(picture) * dots_per_inch() * picture.scale / picture.size.width()])
+                page = _page(picture) * (picture.scale * dots_per_inch() / 72)
+                painter.scale(page.width() / picture.size.width(), page.height() / picture.size.height())
             with flattened(painter, logical_size(picture.size, picture.scale)) as flat:
                 picture.paint(flat)
     data = buffer.data().data()
@@ -93,15 +94,16 @@ def _svg(picture: Picture, buffer: QBuffer) -> QSvgGenerator:
     return svg
 
 
-def _page_inches(picture: Picture) -> float:
-    return picture.inches or picture.size.width() / picture.scale / dots_per_inch()
+def _page(picture: Picture) -> QSizeF:
+    """In whole points, as Qt's pages are. The picture is stretched to fill it, or a white sliver would be left."""
+    inches = picture.inches or picture.size.width() / picture.scale / dots_per_inch()
+    return QSizeF((picture.size * (72 * inches / picture.size.width())).expandedTo(QSize(1, 1)))
 
 
 def _pdf(picture: Picture, buffer: QBuffer) -> QPdfWriter:
     pdf = QPdfWriter(buffer)
     pdf.setResolution(dots_per_inch())
-    points = QSizeF(picture.size) * (72 * _page_inches(picture) / picture.size.width())
-    pdf.setPageSize(QPageSize(points, QPageSize.Unit.Point, "", QPageSize.SizeMatchPolicy.ExactMatch))
+    pdf.setPageSize(QPageSize(_page(picture), QPageSize.Unit.Point, "", QPageSize.SizeMatchPolicy.ExactMatch))
     pdf.setPageMargins(QMarginsF())
     pdf.setTitle(picture.title)
     pdf.setCreator(f"Strawscope {__version__}")
