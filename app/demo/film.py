@@ -1,5 +1,6 @@
 """One event's demo as an MP4 or a GIF."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -89,8 +90,20 @@ def film_event(session: Session, path: Path, film: Film) -> None:
     """From start to end, where there is no window to keep alive."""
     trace = featured(session)
     assert trace is not None
-    show = hidden_show(trace, session.theme, film)
+    show, hook = hidden_show(trace, session.theme, film), sys.excepthook
+    raised: list[BaseException] = []
+
+    def frames() -> Iterator[Frame]:
+        for moment in frames_of(show.acts, film.rate):
+            frame = shoot(show, moment)
+            if raised:
+                raise raised[0]
+            yield frame
+
+    # What is raised while Qt paints, as by Ctrl-C, comes only to this hook.
+    sys.excepthook = lambda kind, error, traceback: raised.append(error)
     try:
-        write_film(path, (shoot(show, moment) for moment in frames_of(show.acts, film.rate)), film, session.theme)
+        write_film(path, frames(), film, session.theme)
     finally:
+        sys.excepthook = hook
         show.close()

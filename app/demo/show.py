@@ -28,6 +28,7 @@ Places = dict[str, tuple[float, float, float, float]]
 _SPACE: Places = {"3d": (0, 0, 1, 1)}
 _HITS: Places = {"map": (0, 0, 0.64, 1), "xy": (0.64, 0, 0.36, 1)}
 _PULSE: Places = {"3d": (0, 0, 0.64, 0.68), "xy": (0.64, 0, 0.36, 0.68), "time": (0, 0.68, 1, 0.32)}
+_TRACKS: Places = {"3d": _HITS["map"], "xy": _HITS["xy"]}
 _FIT: Places = {"3d": (0, 0, 0.6, 1), "momentum": (0.6, 0.04, 0.4, 0.94)}
 _ARRANGEMENTS = {
     Motion.FILM: _PULSE,
@@ -118,7 +119,7 @@ class Show(Slide):
         trace, session, motion = self.trace, self.session, act.motion
         self._curtain.hide()
         if motion is Motion.TOGETHER:
-            self._arrange(_PULSE if has_times(trace.event) else {"3d": _HITS["map"], "xy": _HITS["xy"]})
+            self._arrange(_PULSE if has_times(trace.event) else _TRACKS)
         else:
             self._arrange(_ARRANGEMENTS.get(motion, _SPACE))
         self._set_space(motion)

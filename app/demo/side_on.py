@@ -46,7 +46,8 @@ class SideOn:
         start, end, share = Camera(flat=True), self._facing(self._angles[0]), _ramp(progress, 0.05, 0.75)
         end = end._replace(roll=math.remainder(end.roll, 360))
         self._angle, self._flatness, self._passed = float(self._angles[0]), _ramp(progress, 0.6, 1), 0
-        self._go(Camera(*(a + share * (b - a) for a, b in zip(start[:7], end[:7], strict=True)), flat=True))
+        between = np.add(start[:-1], share * np.subtract(end[:-1], start[:-1]))
+        self._go(Camera._make([*between.tolist(), True]))
 
     def go_round(self, progress: float) -> int:
         """Once about the beam. Returns how many views have been seen."""

@@ -9,11 +9,12 @@ from PyQt6.QtGui import QImageReader
 from PyQt6.QtWidgets import QMessageBox
 
 from app.cli import main
-from app.demo.film import Film
+from app.demo.film import Film, film_event
 from app.demo.gif import GifWriter
 from app.demo.mp4 import write_mp4
 from app.demo.recording import Recording
 from app.demo.script import write_script
+from app.demo.space import Stage3D
 from app.model.task import Cancelled
 from app.theme import DARK
 from recon import InputError
@@ -82,6 +83,16 @@ def test_the_command_line_films_the_whole_demo(session, sample_path, tmp_path, m
     assert main(command) == 0
     seconds = sum(act.seconds for act in write_script(session.trace))
     assert len(read_mp4(tmp_path / "a.mp4")[1]) == pytest.approx(0.5 * seconds, abs=1)
+
+
+def test_ctrl_c_while_a_view_paints_stops_the_film(session, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Stage3D, "draw_arrival", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        film_event(session, tmp_path / "a.mp4", Film((480, 270), rate=0.5))
+    assert not list(tmp_path.glob("*.mp4"))
 
 
 @pytest.mark.parametrize("name", ["demo.gif", "demo.mp4"])
