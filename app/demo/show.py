@@ -30,7 +30,7 @@ _HITS: Places = {"map": (0, 0, 0.64, 1), "xy": (0.64, 0, 0.36, 1)}
 _PULSE: Places = {"3d": (0, 0, 0.64, 0.68), "xy": (0.64, 0, 0.36, 0.68), "time": (0, 0.68, 1, 0.32)}
 _TRACKS: Places = {"3d": _HITS["map"], "xy": _HITS["xy"]}
 _FIT: Places = {"3d": (0, 0, 0.6, 1), "momentum": (0.6, 0.04, 0.4, 0.94)}
-_ARRANGEMENTS = {
+_ARRANGEMENTS: dict[Motion, Places] = {
     Motion.FILM: _PULSE,
     Motion.SLICE: _PULSE,
     Motion.STILL: _HITS,
