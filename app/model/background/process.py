@@ -99,6 +99,14 @@ def _interrupt(number: int, frame: object) -> None:
     raise Interrupted(f"it ran for more than {STEP_SECONDS} s")
 
 
+def _answer(blocks: Iterable[Iterable[Event]], geometry: Geometry, settings: Settings) -> tuple[object, ...]:
+    from numba.core import entrypoints
+
+    # numba would load Awkward's extension, and Arrow with it: 45 MB that only a user's step can want.
+    entrypoints._already_initialized = not settings.steps
+    return tuple(reconstruct_chunk(blocks, geometry, settings))
+
+
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C in the terminal is for the window
     if hasattr(os, "nice"):
@@ -106,7 +114,7 @@ def _serve() -> None:
     if has_alarm := hasattr(signal, "SIGALRM"):
         signal.signal(signal.SIGALRM, _interrupt)
     with called_by(_call_in_time if has_alarm else call_here):
-        child.serve(lambda *asked: tuple(reconstruct_chunk(*asked)))
+        child.serve(_answer)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from recon.base.arrays import Floats
 
 # Of p − true p. Energy loss makes the low side a tail; a few events beyond the high end would steer a likelihood.
 CORE_RANGE = (-0.3, 0.4)
-_FEWEST = 20
+_FEWEST, _MOST_STEPS = 20, 50
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(256)
 
 
@@ -32,8 +32,6 @@ class CoreFit(NamedTuple):
 
 def fit_core(values: ArrayLike, limits: tuple[float, float] = CORE_RANGE) -> CoreFit | None:
     """The Gaussian that best fits the values inside `limits`; None if they are too few or have no peak there."""
-    from scipy.optimize import minimize
-
     low, high = limits
     inside = np.asarray(values, float)
     inside = inside[(inside >= low) & (inside < high)]
@@ -58,8 +56,15 @@ def fit_core(values: ArrayLike, limits: tuple[float, float] = CORE_RANGE) -> Cor
     def information(natural: Floats) -> Floats:
         return np.cov(powers, aweights=density(natural)[0], bias=True)
 
-    start = np.array([x.mean(), -0.5]) / x.var()
-    a, b = best = minimize(cost, start, jac=True, hess=information, method="trust-exact", options={"gtol": 1e-7}).x
+    # Newton's method, with each step halved until it gains. SciPy's optimisers would cost the window 15 MB.
+    best = np.array([x.mean(), -0.5]) / x.var()
+    for _ in range(_MOST_STEPS):
+        value, gradient = cost(best)
+        step = np.linalg.lstsq(information(best), gradient, rcond=None)[0]
+        if gradient @ step < 1e-14:
+            break
+        best = next((best - step / 2**n for n in range(30) if cost(best - step / 2**n)[0] <= value), best)
+    a, b = best
     if b >= 0 or abs(a / (2 * b)) > 1:
         return None
     mean, sigma = -a / (2 * b), math.sqrt(-1 / (2 * b))
