@@ -1,6 +1,10 @@
 """Keeps the tests out of the user's own folders, and offers the bundled events."""
 
+import atexit
 import os
+import shutil
+import subprocess
+import sys
 
 import platformdirs
 import pytest
@@ -18,6 +22,20 @@ settings.register_profile("thorough", max_examples=3000, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 _FOLDER_VARIABLES = ("STRAWSCOPE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME")
+
+
+def pytest_configure(config):
+    """Each of pytest-xdist's workers gets a display, since a window that opens takes the focus from all others."""
+    if not (hasattr(config, "workerinput") and sys.platform == "linux" and shutil.which("Xvfb")):
+        return
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1920x1200x24", "-noreset", "-nolisten", "tcp"]
+    server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+    with server.stdout:
+        number = server.stdout.readline().strip()
+    assert number, "Xvfb did not start"
+    os.environ["DISPLAY"] = f":{number}"
+    # Not before the exit: Qt ends the process if its display goes.
+    atexit.register(server.terminate)
 
 
 def _redirect_user_folders(patch, folder):
@@ -52,6 +70,12 @@ def sample_file(sample_path):
 @pytest.fixture(scope="session")
 def sample_events(sample_file):
     return list(sample_file)
+
+
+@pytest.fixture(scope="session")
+def sample_pulses():
+    with recon.open_events(resources.sample_pulses()) as file:
+        return list(file)
 
 
 @pytest.fixture(scope="session")

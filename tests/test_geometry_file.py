@@ -41,6 +41,15 @@ def test_a_file_of_format_1_opens():
     assert geometry.dead.sum() == 1 + 41 + 6 * 41
 
 
+def test_a_file_of_format_2_opens():
+    geometry = load_geometry(Path(__file__).parent / "data" / "geometry_2.toml")
+    assert (geometry.name, geometry.shape, geometry.entrance_z) == ("timed-prototype", (8, 6, 41), -150)
+    assert geometry.field_map.on_axis(np.array([0.0, 1000.0])) == pytest.approx([1.22, 1.20], abs=1e-3)
+    assert (geometry.drift.time_of(np.array([1.0]))[0], geometry.drift.dead_time) == (pytest.approx(18), 300)
+    assert (geometry.calorimeter.disks, geometry.calorimeter.depth) == ((2600, 3200), 150)
+    assert dict(geometry.settings) == {"both_charges": True}
+
+
 def test_the_example_lists_single_straws_and_whole_chambers(meco):
     geometry = load_geometry(Path(resources.__file__).parent / "meco_dead_straws.toml")
     assert geometry.dead[2, 0, 4:8].tolist() == [False, True, True, False]

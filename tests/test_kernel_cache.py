@@ -209,3 +209,11 @@ def test_a_child_is_started_only_if_it_can_help_and_ends_with_the_block(tiny, mo
         tiny.run()
     assert [process.poll() is not None for process in started] == [True] * children
     assert (reports, compiling.kernels_ready("recon.kernels.tiny")) == ([] if is_cached else [(0, 1)], (1, 1))
+
+
+def test_the_program_gives_each_kernel_one_signature():
+    """A second would be compiled in the middle of someone's work. In a new process, as other tests call kernels too."""
+    command = [sys.executable, "-m", "tests.every_kernel"]
+    told = subprocess.run(command, cwd=Path(__file__).parents[1], stdout=subprocess.PIPE, text=True, check=True).stdout
+    counts = dict(map(str.split, told.splitlines()))
+    assert len(counts) > 15 and {name: count for name, count in counts.items() if count != "1"} == {}

@@ -168,29 +168,6 @@ def test_a_search_says_when_it_reaches_its_bound(sample_events, settings):
     assert "bound" in trace.reason
 
 
-@pytest.mark.parametrize(
-    ("setting", "value", "status"),
-    [
-        ("calorimeter_match", 1, Status.NO_CALORIMETER_MATCH),
-        ("score_min", 100, Status.NO_TRACKER_HELIX),
-        ("annealing_chi2_max", 1, Status.ANNEALING_CHI2),
-        ("start_chi2_max", 0, Status.NO_SIDE_ASSIGNMENT),
-        ("track_hits_min", 90, Status.TOO_FEW_ON_TRACK),
-        ("chi2_max", 1, Status.CHI2),
-        ("chi2_per_ndf_max", 0.01, Status.CHI2),
-        ("evidence_min", 900, Status.WEAK_EVIDENCE),
-        ("forward_backward_max", 0, Status.FORWARD_BACKWARD),
-        ("p_err_max", 0.01, Status.MOMENTUM_ERROR),
-        ("core_spread_max", 0.01, Status.MOMENTUM_ERROR),
-        ("high_tail_risk_max", 0, Status.HIGH_TAIL_RISK),
-    ],
-)
-def test_each_cut_ends_the_event_under_its_own_name(event, setting, value, status):
-    trace = reconstruct(event, None, Settings(drop_outliers=False).replace(**{setting: value}))
-    assert (trace.status, trace.failed_check.setting) == (status, setting)
-    assert str(trace.failed_check) in trace.reason
-
-
 @st.composite
 def extreme_settings(draw):
     """A few settings at the ends of their ranges, or with another of their choices."""

@@ -7,12 +7,10 @@ import numpy as np
 import pytest
 
 import recon
-import resources
-from recon import Event, Settings, Stage, Status, reconstruct
+from recon import Settings, Stage, Status, reconstruct
 from recon.records.event import Cluster
 from recon.sim import Simulation, simulate
-
-BY_HIT = ("module", "view", "straw", "radius", "time", "along", "amplitude")
+from tests.events import joined, with_hits
 
 
 @pytest.fixture(scope="module")
@@ -21,25 +19,13 @@ def v7():
 
 
 @pytest.fixture(scope="module")
-def pulses():
-    with recon.open_events(resources.sample_pulses()) as file:
-        return list(file)
+def pulses(sample_pulses):
+    return sample_pulses
 
 
 @pytest.fixture(scope="module")
 def traces(pulses, v7):
     return [reconstruct(event, v7, record=False) for event in pulses]
-
-
-def with_hits(event, hits, **changes):
-    arrays = {name: values[hits] for name in BY_HIT if (values := getattr(event, name)) is not None}
-    return replace(event, truth=None, **arrays | changes)
-
-
-def joined(first, second, delay=0.0):
-    second = replace(second, time=second.time + delay) if second.is_timed else second
-    names = [name for name in BY_HIT if getattr(first, name) is not None]
-    return Event(**{name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in names})
 
 
 def owner(event, track):

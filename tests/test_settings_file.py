@@ -54,6 +54,16 @@ def test_the_examples_and_a_file_of_format_1_open():
     assert load_settings(Path(__file__).parent / "io/data/settings_1.toml").p_min == 90
 
 
+def test_a_file_of_format_2_opens_with_every_value_and_the_name_of_its_step():
+    path = Path(__file__).parent / "io/data/settings_2.toml"
+    settings, stored = load_settings(path), tomllib.loads(path.read_text(encoding="utf-8"))
+    assert (stored.pop("format"), stored.pop("preset"), len(stored.pop("steps"))) == (2, "tuned", 1)
+    assert {name: getattr(settings, name) for name in stored} == stored and settings.tracks_max == 3
+    assert settings.steps == () and [(step.name, step.values) for step in settings.named_steps] == [
+        ("inner", (("most", 40),))
+    ]
+
+
 def test_a_file_saved_by_the_first_release_leaves_later_steps_off():
     old = load_settings(Path(__file__).parent / "io/data/settings_1.toml", geometry=load_geometry("mu2e-v7"))
     assert (old.approach_max, old.crowded_share, old.both_charges, old.tracks_max) == (2000, 1, False, 1)

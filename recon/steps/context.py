@@ -111,7 +111,7 @@ class Context:
     def offsets(self, helix: Parameters, margin: float) -> Floats:
         """Distance in u from each wire to the helix; infinite where the helix misses the wire's length."""
         offsets = np.empty(len(self.rows))
-        fill_offsets(helix, self.rows, margin, self.settings_table, offsets)
+        fill_offsets(helix, self.rows, float(margin), self.settings_table, offsets)
         return offsets
 
     def helix(self, parameters: Parameters) -> Helix:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from recon import load_geometry
+from app.cli import main
+from recon import load_geometry, open_events
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry_file import parse_geometry
 from recon.sim import Simulation, simulate
@@ -23,12 +24,12 @@ def ideal(calorimeter=None):
     return parse_geometry(re.sub(r"disks = .*\ndepth = .*\n", calorimeter, source) if calorimeter else source)
 
 
-def path_of(particle, geometry):
+def path_of(particle, field_at):
     """x, y, the direction and the time, against z."""
 
     def motion(z, state):
         direction = state[2:5]
-        force = particle.charge * MOMENTUM_PER_MM_TESLA * np.cross(direction, geometry.field_map.at([*state[:2], z]))
+        force = particle.charge * MOMENTUM_PER_MM_TESLA * np.cross(direction, field_at(np.array([*state[:2], z])))
         return np.array([*direction[:2], *(force / particle.p), 1 / LIGHT]) / direction[2]
 
     start = [*particle.position[:2], *(particle.momentum / particle.p), particle.time]
@@ -48,7 +49,7 @@ def test_hits_and_clusters_lie_on_the_true_path_in_space_and_time(signal, calori
     for event in simulate(Simulation(signal=signal, background=0), 0, 3, geometry).events:
         (particle,), (cluster,), real = event.truth.particles, event.clusters, event.truth.is_signal
         assert (particle.position[2], particle.charge) == (pytest.approx(-1631.12), 1 if signal == "positron" else -1)
-        path, points = path_of(particle, geometry), event.truth.hit_position[real]
+        path, points = path_of(particle, geometry.field_map.at), event.truth.hit_position[real]
         assert pytest.approx(points[:, :2], abs=0.1) == path(points[:, 2])[:2].T
 
         x, y, dx, dy, dz, time = path(geometry.wire_z.ravel()).reshape(6, *geometry.shape)
@@ -73,3 +74,28 @@ def test_hits_and_clusters_lie_on_the_true_path_in_space_and_time(signal, calori
         face = z[first] if calorimeter else 1720 if z[first] < 2000 else 2420
         assert cluster[:3] == pytest.approx((x[first], y[first], face), abs=0.5 if calorimeter else 5)
         assert cluster.time == pytest.approx(time[first], abs=0.06)
+
+
+def test_a_grid_is_followed_off_the_axis(tmp_path):
+    """The grid's field is stronger on one side of the beam, which no table on the axis can say."""
+
+    def lopsided(points):
+        x, _, z = np.moveaxis(points, -1, 0)
+        return np.stack([2e-5 * z, 0 * z, 1.05 + 2e-5 * x], -1)
+
+    points = np.stack(np.meshgrid(*[np.arange(-800, 801, 400)] * 2, np.arange(-2000, 3201, 400), indexing="ij"), -1)
+    rows = np.concatenate([points + np.array([0, 0, 10171]), lopsided(points)], -1).reshape(-1, 6)
+    header = (
+        "grid X0=-800 Y0=-800 Z0=8171 nX=5 nY=5 nZ=14 dX=400 dY=400 dZ=400\n# Origin shift for Mu2e: 3904 0 0\ndata"
+    )
+    np.savetxt(tmp_path / "map.txt", rows, header=header, comments="")
+    (tmp_path / "ideal.toml").write_text(ideal().source)
+    gun = ["--signal", "electron", "--pitch", "50", "55", "--background", "0", "-n", "3", "--jobs", "1"]
+    files = ["--geometry", tmp_path / "ideal.toml", "--field", tmp_path / "map.txt", "-o", tmp_path / "e.root"]
+    assert main(["simulate", *gun, *map(str, files)]) == 0
+    with open_events(tmp_path / "e.root") as file:
+        for event in file:
+            (particle,), points = event.truth.particles, event.truth.hit_position[event.truth.is_signal]
+            assert pytest.approx(points[:, :2], abs=0.2) == path_of(particle, lopsided)(points[:, 2])[:2].T
+            on_axis = path_of(particle, lambda point: lopsided(point * [0, 0, 1]) * [0, 0, 1])
+            assert np.abs(points[:, :2] - on_axis(points[:, 2])[:2].T).max() > 3
