@@ -132,3 +132,11 @@ def test_a_wrong_uniform_field_shows_against_truth(sample_events, meco):
     rows = summarise_all(recon.reconstruct(event, meco, record=False) for event in sample_events[:20])
     rows["p"] *= 1.02
     assert "above the true ones" in figures.run_warning(rows, occupancy([], meco), meco)
+
+
+def test_high_chi2_is_no_warning_where_background_explains_it(meco):
+    rows = blank_rows(100)
+    rows["status"], rows["accepted"], rows["chi2"], rows["ndf"] = 0, True, 40, 20
+    for hits, is_warned in ((300, True), (1500, False)):
+        rows["nhit"] = hits
+        assert bool(figures.run_warning(rows, occupancy([], meco), meco)) == is_warned

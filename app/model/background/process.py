@@ -5,10 +5,12 @@ would wait for the GIL. Nor would `multiprocessing`, which runs again the script
 """
 
 import os
+import pickle
 import signal
 import subprocess
 import threading
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +75,7 @@ class EngineProcess:
         with self._lock:
             process = self._process = self._process or child.start(__name__)
         try:
-            return Chunk(*child.ask(process, blocks, geometry, settings))
+            return Chunk(*child.ask(process, blocks, pickle.dumps(geometry), settings))
         except child.LOST as error:
             child.end(process)
             raise InputError(f"The background process ended unexpectedly, with status {process.returncode}") from error
@@ -99,12 +101,18 @@ def _interrupt(number: int, frame: object) -> None:
     raise Interrupted(f"it ran for more than {STEP_SECONDS} s")
 
 
-def _answer(blocks: Iterable[Iterable[Event]], geometry: Geometry, settings: Settings) -> tuple[object, ...]:
+@lru_cache(maxsize=2)
+def _same_geometry(pickled: bytes) -> Geometry:
+    """The engine keeps tables for each Geometry object, so a new copy with every chunk would fill its caches."""
+    return pickle.loads(pickled)
+
+
+def _answer(blocks: Iterable[Iterable[Event]], geometry: bytes, settings: Settings) -> tuple[object, ...]:
     from numba.core import entrypoints
 
     # numba would load Awkward's extension, and Arrow with it: 45 MB that only a user's step can want.
     entrypoints._already_initialized = not settings.steps
-    return tuple(reconstruct_chunk(blocks, geometry, settings))
+    return tuple(reconstruct_chunk(blocks, _same_geometry(geometry), settings))
 
 
 def _serve() -> None:

@@ -93,8 +93,12 @@ class EventTable(QTableView):
         self.opened.emit()
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
+        row = self._current_row()
+        was_in_view = event and row is not None and 0 <= self.rowViewportPosition(row) < event.oldSize().height()
         super().resizeEvent(event)
         self._fit_columns()
+        if was_in_view:
+            self._follow()
 
     def showEvent(self, event: QShowEvent | None) -> None:
         super().showEvent(event)

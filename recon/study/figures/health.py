@@ -13,6 +13,10 @@ _FEWEST_TRACKS = 10
 _CLEAR_HITS, _CLEAR_EVIDENCE = 15, 1.0
 # The right detector gives a median χ²/ndf of 0.8 to 1.1, and wires that are 2.6 mm out give 1.35 or more.
 _HIGH_CHI2, _USUAL_CHI2 = 1.25, 1.1
+# With times the errors allow for the late tail: 0.6 is then usual, and such wires give 1.2.
+_TIMED_SCALE = 0.85
+# In a slice with more hits, background that the paper's cuts leave on a track raises its χ².
+_CROWDED = 400
 _LARGE_BIAS = 0.5  # MeV/c
 # A count must be this many σ from its half before it is believed.
 _SURE = 3.0
@@ -38,10 +42,11 @@ def _mostly(flags: np.ndarray) -> bool:
 def _high_chi2(rows: Records) -> str:
     """Not of accepted tracks alone, whose χ² has been cut. Results of format 1 have no evidence."""
     is_clear = (rows["track_hits"] >= _CLEAR_HITS) & (rows["evidence"] > _CLEAR_EVIDENCE * rows["track_hits"])
-    clear = rows[(is_clear | rows["accepted"]) & (rows["ndf"] > 0)]
-    quality = clear["chi2"] / clear["ndf"]
-    if _mostly(quality > _USUAL_CHI2) and (median := np.median(quality)) > _HIGH_CHI2:
-        return f"the median χ²/ndf of {len(clear):,} clear tracks is {median:.2f}, where about 1 is right"
+    is_timed = np.isfinite(rows["t0"])
+    clear = rows[(is_clear | rows["accepted"]) & (rows["ndf"] > 0) & (is_timed | (rows["nhit"] < _CROWDED))]
+    quality, scale = clear["chi2"] / clear["ndf"], _TIMED_SCALE if is_timed.any() else 1.0
+    if _mostly(quality > scale * _USUAL_CHI2) and (median := np.median(quality)) > scale * _HIGH_CHI2:
+        return f"the median χ²/ndf of {len(clear):,} clear tracks is {median:.2f}, where 1 or less is right"
     return ""
 
 
