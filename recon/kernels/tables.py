@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon.base.arrays import Floats, Ints, Mask, Record, Records
+from recon.base.arrays import Floats, Ints, Mask, Records
 from recon.base.jit import kernel
 from recon.base.units import MOMENTUM_PER_MM_TESLA
-from recon.detector.geometry import Geometry, Material
+from recon.detector.geometry import Geometry
 from recon.records.event import Event
 from recon.records.helix import graded
 from recon.settings import Settings
@@ -25,17 +25,15 @@ WIRE = layout("u z turn_z spread half_length", "dead")
 HIT = layout(
     "u z turn_z spread cos sin radius time half_length along", "index chamber module projection straw side forced"
 )
-# `bend` is momentum per mm of radius. Materials come as radiation lengths, and as g/cm² × 2Z/A, per mm.
-CONSTANTS = layout(
-    "bend straw_radius wall_thickness wire_radius drift_sigma "
-    "wall_radiation gas_radiation wire_radiation wall_mass gas_mass"
-)
 
 
 class Detector(NamedTuple):
     chambers: Records  # in order of z
     wires: Records  # (chamber, straw)
-    constants: Record
+    bend: float  # momentum per mm of radius
+
+    def up_to(self, z: float) -> "Detector":
+        return self._replace(chambers=self.chambers[: np.searchsorted(self.chambers["z"], z)])
 
 
 class HitTable(NamedTuple):
@@ -53,10 +51,6 @@ def _chamber_order(geometry: Geometry) -> Ints:
 @lru_cache(maxsize=8)
 def _chamber_by_address(geometry: Geometry) -> Ints:
     return np.argsort(_chamber_order(geometry)).reshape(geometry.shape[:2])
-
-
-def _mass(material: Material) -> float:
-    return material.density / 10 * 2 * material.z_over_a
 
 
 @lru_cache(maxsize=8)
@@ -84,17 +78,7 @@ def detector_tables(geometry: Geometry) -> Detector:
     chambers["u_min"], chambers["u_max"] = wires["u"][:, 0] - straw.radius, wires["u"][:, -1] + straw.radius
     chambers["spacing"] = np.diff(wires["u"]).mean(axis=1) if wires.shape[1] > 1 else 2 * straw.radius
     chambers["module"], chambers["view"], chambers["projection"] = module, view, geometry.projection[module, view]
-    constants = (
-        MOMENTUM_PER_MM_TESLA * geometry.field,
-        straw.radius,
-        straw.wall_thickness,
-        straw.wire_radius,
-        straw.drift_sigma,
-        *(1 / material.radiation_length for material in (straw.wall, straw.gas, straw.wire)),
-        _mass(straw.wall),
-        _mass(straw.gas),
-    )
-    return Detector(chambers, wires, np.array([constants], CONSTANTS)[0])
+    return Detector(chambers, wires, MOMENTUM_PER_MM_TESLA * geometry.field)
 
 
 @lru_cache(maxsize=8)
@@ -151,7 +135,3 @@ def _settings_layout(names: tuple[str, ...], kinds: tuple[type, ...]) -> np.dtyp
     return np.dtype(
         [(name, "f8" if kind is float else "i8") for name, kind in zip(names, kinds, strict=True)], align=True
     )
-
-
-def settings_record(settings: Settings) -> Settings:
-    return settings_table(settings)[0]

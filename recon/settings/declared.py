@@ -41,8 +41,9 @@ class Settings:
     proton_amplitude: float = _slices(4.5, "A hit with a larger deposit is flagged as a proton's.", (0, 1000), "keV")
     slice_core: float = _slices(55.0, "Hits are counted in a sliding window this long.", (10, 500), "ns")
     slice_significance_min: float = _slices(
-        1.7, "With no cluster, that window must stand out from the pile-up around it by so many σ.", (0, 1000)
+        2.4, "With no cluster, that window must stand out from the pile-up around it by so many σ.", (0, 1000)
     )
+    unaided_significance_min: float = _slices(1.6, "The same in an event that has no clusters at all.", (0, 1000))
     slice_energy_min: float = _slices(45.0, "A calorimeter cluster with this energy starts a slice.", (0, 500), "MeV")
     slice_length: float = _slices(90.0, "Length of a slice.", (20, 2000), "ns")
     slices_max: int = _slices(16, "Bound on the slices of one event.", (1, 200))
@@ -87,6 +88,14 @@ class Settings:
         paper="one_view",
         choices=("stereo", "one_view"),
     )
+    search_length: float = _search(
+        5000.0,
+        "Of a longer tracker only this much is searched, and the fit follows the rest.",
+        (500, 1e6),
+        "mm",
+        paper=1e6,
+        first=1e6,
+    )
     phase_step: float = _search(
         0.13,
         "Step of the grid in 1/R_L, as a phase over the tracker's length.",
@@ -111,6 +120,7 @@ class Settings:
     spare_combinations_max: int = _search(
         250, "`stereo`: bound on the seeds of a slice with no cluster, or of the hits a track leaves.", (10, 1_000_000)
     )
+    spare_score_min: float = _search(6.0, "`stereo`: lowest score of a valid helix there.", (-1000, 100))
     seed_road: float = _search(
         15.0, "`stereo`: half-width of the road in which a seed counts clusters.", (1, 100), "mm"
     )
@@ -201,6 +211,14 @@ class Settings:
     )
     weigh_explanations: bool = _kalman(
         True, "Take the momentum from all good choices of sides and kinks, not just the best.", paper=False
+    )
+    peak_width: float = _kalman(
+        0.15,
+        "Their peak is taken, smoothed over this width; 0 takes their median.",
+        (0, 2),
+        "MeV/c",
+        paper=0.0,
+        first=0.0,
     )
 
     own_path_length: bool = _material(True, "Use the track's own path through each straw, not the mean.")

@@ -44,7 +44,10 @@ class Context:
             self.forced = self._among(overrides.forced) & ~self.masked & np.isfinite(self.measured)
             self.rows["forced"] = self.forced
             self.rows["side"] = self._among(overrides.up).astype(int) - self._among(overrides.down)
-        clusters = event.clusters if settings.use_calorimeter else ()
+        first_z, last_z = geometry.z_range
+        # The searches stop here, in a tracker so long that scattering and energy loss spoil any one helix.
+        self.last_z = first_z + settings.search_length if last_z - first_z > settings.search_length else math.inf
+        clusters = event.clusters if settings.use_calorimeter and self.last_z == math.inf else ()
         self._use_clusters([cluster for cluster in clusters if math.isfinite(cluster.x + cluster.y + cluster.z)])
 
     def _use_hits(self, hits: HitTable) -> None:
@@ -108,10 +111,16 @@ class Context:
         """What each hit counts for in a road or a helix fit. `admitted` are those that passed the raw stage."""
         return np.where(usable, 1.0, admitted * self.settings.dropped_hit_worth)
 
+    def searched(self, hits: Mask) -> Mask:
+        """Those of them that the searches see."""
+        return hits if self.last_z == math.inf else hits & (self.rows["z"] < self.last_z)
+
     def offsets(self, helix: Parameters, margin: float) -> Floats:
         """Distance in u from each wire to the helix; infinite where the helix misses the wire's length."""
         offsets = np.empty(len(self.rows))
         fill_offsets(helix, self.rows, float(margin), self.settings_table, offsets)
+        if self.last_z < math.inf:
+            offsets[self.rows["z"] >= self.last_z] = math.inf
         return offsets
 
     def helix(self, parameters: Parameters) -> Helix:

@@ -82,7 +82,7 @@ class Runner:
 
         ends = [follow(rival) for rival in done.outcome.rivals]
         if done.outcome.review:
-            done.outcome.review(ends, follow)
+            done.outcome.notes += done.outcome.review(ends, follow)
         best = best_of(ends)
         if len(ends) > 1:
             results = ", ".join(

@@ -51,6 +51,8 @@ class _Pulse:
         self.trusted = self.usable & ~context.masked
         if settings.compton_rule == "lanes":
             self.trusted &= lane_marks(context, self.trusted, settings.lane_width, whole=False)["rule"] == UNMARKED
+        self.clusters = [cluster for cluster in context.clusters if not cluster.energy < settings.slice_energy_min]
+        self.threshold = "slice_significance_min" if context.clusters else "unaided_significance_min"
         self.weights = np.zeros(len(rows))
         weigh_crossings(rows, self.trusted, context.settings_table, self.weights)
 
@@ -84,13 +86,13 @@ class _Pulse:
         settings, (times, heights) = self.context.settings, self.significance()
         peaks: list[_Peak] = []
         apart, left = _APART * settings.slice_core, heights.copy()
-        for cluster in self.context.clusters:
+        for cluster in self.clusters:
             time = self.cluster_time(cluster)
-            if cluster.energy >= settings.slice_energy_min and math.isfinite(time):
+            if math.isfinite(time):
                 if all(abs(time - peak.time) > 0.25 * apart for peak in peaks):
                     peaks.append(_Peak(time, float(np.interp(time, times, heights, 0, 0)), cluster))
                 left[np.abs(times - time) < apart] = -np.inf
-        while len(peaks) <= settings.slices_max and left[n := np.argmax(left)] >= settings.slice_significance_min:
+        while len(peaks) <= settings.slices_max and left[n := np.argmax(left)] >= getattr(settings, self.threshold):
             # The top is flat where the window holds all of a track, so take its middle.
             top = (np.abs(times - times[n]) < apart) & (left >= left[n] - 0.15)
             time = float(times[top].mean())
@@ -108,12 +110,8 @@ class _Pulse:
         recovering = ((late < -half) & (late > -drift.dead_time - 0.25 * half)).nonzero()[0]
         deaf = context.hits.deaf.copy()
         deaf[context.rows["chamber"][recovering], context.rows["straw"][recovering]] = True
-        clusters = [
-            cluster
-            for cluster in context.clusters
-            if not abs(self.cluster_time(cluster) - peak.time) > 0.5 * context.settings.slice_core
-            and not cluster.energy < context.settings.slice_energy_min
-        ]
+        reach = 0.5 * context.settings.slice_core
+        clusters = [cluster for cluster in self.clusters if not abs(self.cluster_time(cluster) - peak.time) > reach]
         start, end = peak.time - half, peak.time + half
         time_slice = TimeSlice(start, end, self.slope, context.index[kept], peak.significance, peak.cluster)
         part = Attempt(context.narrowed(rows, deaf, clusters))
@@ -148,7 +146,7 @@ def cut_into_slices(attempt: Attempt) -> Outcome:
     pulse = _Pulse(attempt)
     peaks, highest = pulse.peaks()
     if not peaks:
-        check = context.at_least("highest peak above the pile-up", highest, "slice_significance_min", "σ")
+        check = context.at_least("highest peak above the pile-up", highest, pulse.threshold, "σ")
         return Outcome(
             kept=pulse.usable,
             reasons=lambda: [pulse.proton_reason(), because(kept, "no slice was found")],

@@ -42,8 +42,8 @@ class Outcome:
     error: Fault | None = None  # in a user's step. It ends the whole event.
     seconds_away: float = 0.0  # that a user's step took in another process
     rivals: Sequence["Attempt"] = ()  # each goes through the later steps, and the best is kept
-    # Given the rivals' ends and a way to follow another, it may add to them and cut on the best.
-    review: Callable[[list["Attempt"], Callable[["Attempt"], "Attempt"]], None] | None = None
+    # Given the rivals' ends and a way to follow another, it may add to them and cut on the best. Returns notes.
+    review: Callable[[list["Attempt"], Callable[["Attempt"], "Attempt"]], tuple[str, ...]] | None = None
     parts: Sequence[tuple["Outcome", "Attempt"]] = ()  # each goes through them as an event of its own
 
     @property

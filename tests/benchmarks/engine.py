@@ -1,137 +1,148 @@
-"""How fast the engine is, with FilterPy timed in the same run as a yardstick for the machine.
+"""How fast the engine is, against the first release timed in the same run.
 
-    python -m tests.benchmarks.engine [FILE] [--skip PART ...]
+    python -m tests.benchmarks.engine [FILE] [--pulses FILE] [--only PART ...] [--events N]
 
-Without FILE it takes the bundled events. Times are on the clock, so keep the machine quiet.
+Without files it takes the bundled events. T is the processor time that `tuned` took an event at the first release,
+which is checked out from git. The two take turns, a few events at a time, so a busy machine slows both alike.
 """
 
 import argparse
+import io
+import json
 import os
-import statistics
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
-from functools import partial
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from filterpy.kalman import KalmanFilter
 
 import recon
 import resources
-from recon.kernels.fitting.straws import Offer
 from recon.sim import Simulation, simulate
-from recon.steps.context import Context
-from recon.steps.fit.fitter import Fitter
 from recon.study.figures import performance
-from recon.study.summary import summarise_all
+from recon.study.summary import summarise
 from scripts.simulated_runs import print_table
 
-PRESETS = {name: recon.Settings.preset(name) for name in ("tuned", "paper")}
-PAPER_EVENTS = 300
+FIRST_RELEASE = "2689554"
+ROOT = Path(__file__).parents[2]
+TURN = 20  # events
+# Runs in the first release's tree. For each line of input, the milliseconds that the next few events took.
+BASELINE = """
+import itertools, sys, time, recon
+events = itertools.cycle(recon.open_events(sys.argv[1])[: int(sys.argv[2])])
+for event in itertools.islice(events, 20):
+    recon.reconstruct(event, record=False)
+for line in sys.stdin:
+    chosen, start = list(itertools.islice(events, int(line))), time.process_time()
+    for event in chosen:
+        recon.reconstruct(event, record=False)
+    print(1e3 * (time.process_time() - start), flush=True)
+"""
 
 
-def seconds(work):
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+class FirstRelease:
+    def __init__(self, folder, path, count):
+        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
+        self.tree = Path(folder)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        arguments = [sys.executable, "-c", BASELINE, str(Path(path).resolve()), str(count)]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        self.process = subprocess.Popen(arguments, cwd=folder, env=os.environ | {"PYTHONPATH": folder}, **pipes)
+
+    def milliseconds(self, count):
+        print(count, file=self.process.stdin, flush=True)
+        return json.loads(self.process.stdout.readline())
 
 
-def timed_run(events, settings):
-    """Milliseconds by event, and the traces."""
-    recon.reconstruct(events[0], None, settings)
-    times, traces = [], []
-    for event in events:
-        start = time.perf_counter()
-        traces.append(recon.reconstruct(event, None, settings, record=False))
-        times.append(1e3 * (time.perf_counter() - start))
-    return np.array(times), traces
+def timed_run(baseline, events, geometry, settings, kept):
+    """Milliseconds by event, T, and what is `kept` of each trace. Keeping it all would slow the collector."""
+    for event in events[:5]:
+        recon.reconstruct(event, geometry, settings, record=False)
+    times, theirs, results = [], [], []
+    for first in range(0, len(events), TURN):
+        theirs.append(baseline.milliseconds(TURN) / TURN)
+        for event in events[first : first + TURN]:
+            start = time.process_time()
+            trace = recon.reconstruct(event, geometry, settings, record=False)
+            times.append(1e3 * (time.process_time() - start))
+            results.append(kept(trace))
+    return np.array(times), np.mean(theirs), results
 
 
-def chain(path):
-    events, lines = list(islice(recon.open_events(path), 5000)), []
-    for name, settings in PRESETS.items():
-        times, traces = timed_run(events[: PAPER_EVENTS if name == "paper" else None], settings)
-        by_stage = (1e3 * np.mean([trace.seconds.get(stage, 0) for trace in traces]) for stage in recon.Stage)
-        figures = (times.mean(), np.median(times), np.percentile(times, 99), *by_stage)
-        lines.append([f"`{name}`", *(f"{value:.2f}" if value < 10 else f"{value:.0f}" for value in figures)])
-    print_table(["ms an event", "Mean", "Median", "99%", *(stage.label for stage in recon.Stage)], lines)
+def _figures(times, unit):
+    return [f"{value:.3g}" for value in (times.mean() / unit, times.mean(), np.median(times), np.percentile(times, 99))]
 
 
-def kalman(path):
-    """A whole fit of 30 hits: linearising, filtering and smoothing."""
-    traces = (recon.reconstruct(event) for event in recon.open_events(path))
-    trace = next(trace for trace in traces if trace.accepted and len(trace.track.hits) == 30)
-    context = Context(
-        trace.event, trace.geometry, trace.settings.replace(use_straw_edges=False), recon.Overrides(), False
+def chain(options, baseline):
+    meco, pulses, lines = recon.open_events(options.file), recon.open_events(options.pulses, geometry="mu2e-v7"), []
+    runs = (
+        ("MECO, `tuned`", meco, "tuned", 1),
+        ("MECO, `paper`", meco, "paper", 20),
+        ("Mu2e pulse", pulses, "tuned", 5),
     )
-    on_track = trace.on_track[context.index]
-    fitter, path = Fitter(context), trace.track.trajectory
-    nodes = fitter.nodes_on_path(path.z, path.states, Offer(on_track, on_track, ~on_track))
-    links, size = fitter.chain(nodes), len(nodes)
-    sides = np.sign(links["reference_distance"]).astype(np.int64)
-
-    def ours():
-        fitter.run_pass(fitter.chain(nodes), sides)
-
-    def filterpy():
-        other = KalmanFilter(dim_x=5, dim_z=1)
-        other.F, other.H = links["Phi"][1, :5, :5], links["H"][:1, :5]
-        other.rts_smoother(*other.batch_filter(nodes["radius"][:30])[:2])
-
-    ours()
-    pairs = [(seconds(lambda: [ours() for _ in range(50)]) / 50, seconds(filterpy)) for _ in range(200)]
-    own, other = (1e6 * statistics.median(times) for times in zip(*pairs, strict=True))
-    print(f"Kalman fit of {size} hits: {own:.1f} µs. FilterPy: {other:.0f} µs. Ratio: {other / own:.0f}.")
+    for name, file, preset, fewer in runs:
+        settings = recon.Settings.for_geometry(file.geometry, preset)
+        events = list(file[: options.events // fewer])
+        times, unit, seconds = timed_run(baseline, events, file.geometry, settings, lambda trace: trace.seconds)
+        by_step = {step.label: np.mean([each.get(step, 0) for each in seconds]) for step in max(seconds, key=len)}
+        shares = ", ".join(f"{label} {1e3 * value / times.mean():.0%}" for label, value in by_step.items())
+        lines.append([name, *_figures(times, unit), f"{unit:.2f}", shares])
+    print_table(["An event", "Mean, T", "Mean, ms", "Median", "99%", "T, ms", "Shares"], lines)
 
 
-def background(path):
+def background(options, baseline):
     lines = []
     for scale in (0, 1, 2, 5, 10):
-        events = simulate(Simulation(seed=1, background=scale), 0, 500).events
-        times, traces = timed_run(events, PRESETS["tuned"])
-        efficiency = performance(summarise_all(traces))["efficiency_in_window"]
-        hits = np.mean([len(event) for event in events])
-        lines.append([scale, f"{hits:.0f}", f"{times.mean():.1f}", f"{np.percentile(times, 99):.0f}", efficiency])
-    print_table(["Background", "HitTable", "Mean, ms", "99%, ms", "Efficiency in the window"], lines)
+        events = simulate(Simulation(seed=1, background=scale), 0, options.events // 4).events
+        times, unit, rows = timed_run(baseline, events, None, recon.Settings(), summarise)
+        efficiency = performance(np.array(rows))["efficiency_in_window"]
+        lines.append([scale, f"{np.mean([len(event) for event in events]):.0f}", *_figures(times, unit), efficiency])
+    print_table(["Background", "Hits", "Mean, T", "Mean, ms", "Median", "99%", "Efficiency in the window"], lines)
 
 
-def saturated(path):
+def saturated(options, baseline):
     module, view, straw = np.indices(recon.load_geometry().shape).reshape(3, -1)
     event = recon.Event(module=module, view=view, straw=straw, radius=np.ones(len(module)))
-    for name, settings in PRESETS.items():
-        for hits_max in (settings.hits_max, len(event)):
-            (time_taken,), (trace,) = timed_run([event], settings.replace(hits_max=hits_max))
-            print(f"Every straw fired, {name}, hits_max {hits_max}: {trace.status.label} after {time_taken:.0f} ms.")
+    for name in ("tuned", "paper"):
+        for hits_max in (recon.Settings().hits_max, len(event)):
+            settings = recon.Settings.preset(name).replace(hits_max=hits_max)
+            (taken,), unit, (status,) = timed_run(baseline, [event], None, settings, lambda trace: trace.status)
+            print(f"Every straw fired, {name}, hits_max {hits_max}: {status.label} after {taken / unit:.1f} T.")
 
 
-def command(path, *options, **environment):
-    with tempfile.TemporaryDirectory() as folder:
-        arguments = [sys.executable, "-m", "app", "reconstruct", path, "-o", Path(folder, "out.root"), *options]
-        return seconds(
-            partial(subprocess.run, arguments, check=True, capture_output=True, env=os.environ | environment)
-        )
-
-
-def compiling(path):
-    for name in PRESETS:
-        with tempfile.TemporaryDirectory() as cache:
-            first = command(path, "--limit", "5", "--preset", name, STRAWSCOPE_CACHE=cache)
-        print(f"First run of {name}, compiling: {first:.0f} s.")
+def compiling(options, baseline):
+    """On the clock, so keep the machine quiet."""
+    seconds = []
+    for tree in (ROOT, baseline.tree):
+        with tempfile.TemporaryDirectory() as folder:
+            arguments = ["explain", str(Path(options.file).resolve()), "--event", "1"]
+            environment = os.environ | {"STRAWSCOPE_CACHE": folder, "PYTHONPATH": str(tree)}
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-m", "app", *arguments], cwd=tree, env=environment, check=True, capture_output=True
+            )
+            seconds.append(time.perf_counter() - start)
+    print(f"The first track, compiling: {seconds[0]:.1f} s, {seconds[0] / seconds[1]:.2f} of the first release's.")
 
 
 def main():
-    parts = {part.__name__: part for part in (chain, kalman, background, saturated, compiling)}
+    parts = {part.__name__: part for part in (chain, background, saturated, compiling)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("file", nargs="?", default=resources.sample_events())
-    parser.add_argument("--skip", nargs="+", choices=parts, default=[])
-    arguments = parser.parse_args()
-    for name, part in parts.items():
-        if name not in arguments.skip:
-            part(arguments.file)
-            print()
+    parser.add_argument("--pulses", default=resources.sample_pulses())
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--events", type=int, default=2000)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        baseline = FirstRelease(folder, options.file, options.events)
+        with baseline.process:
+            for name in options.only:
+                parts[name](options, baseline)
+                print()
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from recon import Helix, Settings, Stage, Status, load_geometry, reconstruct
+from recon.detector.geometry_file import parse_geometry
 from recon.sim import Simulation, simulate
 
 
@@ -23,6 +24,16 @@ def test_a_helix_outside_a_window_is_listed_with_that_cut(sample_events):
     assert (trace.status, trace.failed_check.setting) == (Status.NO_TRACKER_HELIX, "p_max")
     best = trace.stages[Stage.TRACKER].search.candidates[0]
     assert "momentum" in best.rejection and best.helix.p == pytest.approx(event.truth.p, abs=1.5)
+
+
+def test_a_tracker_of_150_modules():
+    long = parse_geometry('format = 1\nbase = "meco"\nmodules.count = 150\ncalorimeter.z = [26000, 27500]')
+    events = simulate(Simulation(seed=1, background=0), 0, 10, long).events
+    traces = [trace for trace in (reconstruct(event, long) for event in events) if trace.accepted]
+    assert len(traces) >= 7
+    assert np.median([len(trace.track.hits) / trace.event.truth.is_signal.sum() for trace in traces]) > 0.95
+    assert np.median([abs(trace.track.p - trace.event.truth.p) for trace in traces]) < 0.15
+    assert [bound.name for bound in traces[0].stages[Stage.TRACKER].bounds] == ["search_length"]
 
 
 def test_slower_electrons_are_reported_with_their_own_momentum():

@@ -46,7 +46,10 @@ def test_the_summary_matches_a_sample_of_the_mixture(size):
     low, median, high = np.quantile(sample, stats.norm.cdf([-1, 0, 1]))
     spread = np.sqrt(np.mean((sample[np.abs(sample - median) < 0.35] - median) ** 2))
     expected = (median, (high - low) / 2, spread, np.mean(sample < median - 0.7))
-    assert summarise(found, 2, 0.7, np.zeros(MOST_GAUSSIANS, GAUSSIAN)) == pytest.approx(expected, abs=0.005)
+    assert summarise(found, 2, 0.7, 0.0, np.zeros(MOST_GAUSSIANS, GAUSSIAN)) == pytest.approx(expected, abs=0.005)
+    grid = np.arange(102, 105, 0.002)[:, None]
+    peak = grid[np.argmax(stats.norm.pdf(grid, found["p"], np.sqrt(found["variance"] + 0.3**2)) @ found["share"]), 0]
+    assert summarise(found, 2, 0.7, 0.3, np.zeros(MOST_GAUSSIANS, GAUSSIAN))[0] == pytest.approx(peak, abs=0.01)
 
 
 @pytest.mark.parametrize(("is_used", "distance"), [(True, 2.4), (True, -2.55), (False, 2.6), (False, -2.7)])

@@ -199,7 +199,7 @@ def _try_four_points(
         search.counts.solved += 1
         curve = sine_through(u, z, (rates[g], value[g], rates[g + 1], value[g + 1]))
         radius_squared = curve[1] * curve[1] + curve[2] * curve[2]
-        if not has_momentum(radius_squared, curve[3], search.detector.constants.bend, settings):
+        if not has_momentum(radius_squared, curve[3], search.detector.bend, settings):
             continue
         search.counts.momentum += 1
         if has_pitch(radius_squared, curve[3], settings):

@@ -25,7 +25,7 @@ _TRAVEL_PER_Z = 2.0
 _PAIRS_APART = 150.0
 # Stepping through the seeds by a prime spreads a partial search evenly over them.
 _STRIDE = 1_000_003
-_ALWAYS_TRIED = 30
+_ALWAYS_TRIED = 12
 _VECTOR = 16
 # The weight of a cluster. Closeness is summed in integers, since those vectorise.
 _WHOLE = 1024
@@ -253,7 +253,7 @@ def find_seeds(
     for g in range(len(tables.rates)):
         tables.rates[g] = search.turn_rates[g]
     fill_phases(tables, size)
-    bend, counts, found, total = search.detector.constants.bend, search.counts, 0, early * late
+    bend, counts, found, total = search.detector.bend, search.counts, 0, early * late
     limits = (
         _f((settings.p_min / bend) ** 2),
         _f((settings.p_max / bend) ** 2),

@@ -91,7 +91,7 @@ def fit_seeds(
         radius_squared = helix[2] ** 2 + helix[3] ** 2
         if helix[4] * seed.k > 0 and not _is_repeat(helix, search.candidates, count):
             is_in_windows = (
-                has_momentum(radius_squared, helix[4], search.detector.constants.bend, settings)
+                has_momentum(radius_squared, helix[4], search.detector.bend, settings)
                 and has_pitch(radius_squared, helix[4], settings)
                 and has_centre(helix[0], helix[1], settings)
                 and comes_near_axis(helix[0], helix[1], radius_squared, settings)

@@ -12,6 +12,7 @@ _BIN, _BINS = 0.05, 201
 _CLASSES = (1.3, 2.0, 4.0, 10.0)
 MOST_GAUSSIANS = _BINS * (len(_CLASSES) + 1)
 _STEP_MIN, _STEP_MAX = 0.01, 0.4  # MeV/c
+_PEAK_STEPS = 5
 
 
 @inline
@@ -82,15 +83,37 @@ def _spread_within(merged: Records, count: int, centre: float, reach: float) -> 
     return math.sqrt(squares / total)
 
 
+@inline
+def _peak(merged: Records, count: int, start: float, width: float) -> float:
+    """The nearest maximum of the distribution once it is smoothed over `width`, by mean shift."""
+    peak = start
+    for _ in range(_PEAK_STEPS):
+        total = moment = 0.0
+        for i in range(count):
+            inverse = 1 / (merged[i].variance + width * width)
+            weight = (
+                merged[i].share * math.exp(-0.5 * (merged[i].p - peak) ** 2 * inverse) * inverse * math.sqrt(inverse)
+            )
+            total, moment = total + weight, moment + weight * merged[i].p
+        peak = moment / total if total > 0 else peak
+    return peak
+
+
 @kernel
-def summarise(found: Records, drawn: int, high_tail: float, merged: Records) -> tuple[float, float, float, float]:
-    """The median momentum; half its central 68% interval; the spread of its core, which reaches half as far as
-    `high_tail`; and the chance that the median is `high_tail` too high. `merged` is MOST_GAUSSIANS zeros."""
+def summarise(
+    found: Records, drawn: int, high_tail: float, peak_width: float, merged: Records
+) -> tuple[float, float, float, float]:
+    """The momentum, which is the peak or, with no `peak_width`, the median; half the central 68% interval; the spread
+    of the core, which reaches half as far as `high_tail`; and the chance that the momentum is `high_tail` too high.
+
+    `merged` is MOST_GAUSSIANS zeros.
+    """
     count, sigma = _merge(found, found[drawn], merged), math.sqrt(found[drawn].variance)
     median = _quantile(merged, count, 0.5, found[drawn].p)
     upper, lower = (
         _quantile(merged, count, 0.841345, median + sigma),
         _quantile(merged, count, 0.158655, median - sigma),
     )
-    spread = _spread_within(merged, count, median, 0.5 * high_tail)
-    return median, 0.5 * (upper - lower), spread, _chance_below(merged, count, median - high_tail)[0]
+    p = _peak(merged, count, median, peak_width) if peak_width > 0 and count > 1 else median
+    spread = _spread_within(merged, count, p, 0.5 * high_tail)
+    return p, 0.5 * (upper - lower), spread, _chance_below(merged, count, p - high_tail)[0]

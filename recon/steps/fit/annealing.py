@@ -9,11 +9,12 @@ from recon.base.arrays import Floats, Mask, Records
 from recon.kernels.fitting.annealing import CHI2_TOO_LARGE, ITERATION, MOMENTUM_OUTSIDE, WEIGHING, anneal
 from recon.kernels.fitting.chain import Timing
 from recon.kernels.fitting.kalman import ESTIMATE
+from recon.kernels.work_space import scratch
 from recon.records.helix import Trajectory
 from recon.records.reasons import Reason
 from recon.records.status import Status
 from recon.records.track import AnnealingRun
-from recon.steps.fit.fitter import Fitter, scratch
+from recon.steps.fit.fitter import Fitter
 from recon.steps.fit.timing import HOW_RADIUS_CAME, NO_CLOCK, OUT_OF_TIME, clock_from_times, drift_times
 from recon.steps.step import Attempt, Outcome, because
 

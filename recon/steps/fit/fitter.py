@@ -1,6 +1,6 @@
 """The fit's kernels, bound to the tables of one context."""
 
-import threading
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,36 +13,12 @@ from recon.kernels.fitting.kalman import ESTIMATE
 from recon.kernels.fitting.model import fit_model
 from recon.kernels.fitting.path import trajectory_through
 from recon.kernels.fitting.straws import Offer, Readout, lay_nodes
+from recon.kernels.work_space import blank
 from recon.records.helix import Helix, Trajectory
 from recon.steps.context import Context
 
 _FIRST_ROOM = 128  # nodes
-_CACHE_LINE = 64
 _NO_SIGMAS, _ORIGIN = np.zeros(0), np.zeros(1)
-
-
-class _WorkSpace(threading.local):
-    def __init__(self) -> None:
-        self.arrays: dict[np.dtype, Records] = {}
-
-
-_WORK_SPACE = _WorkSpace()
-
-
-def blank(layout: np.dtype, count: int) -> Records:
-    """Like np.empty, which for a layout with many fields takes four times as long."""
-    return np.frombuffer(np.empty(count * layout.itemsize, np.uint8), layout)
-
-
-def scratch(layout: np.dtype, count: int) -> Records:
-    """Records that hold anything, and are this thread's until it next asks for that layout."""
-    array = _WORK_SPACE.arrays.get(layout)
-    if array is None or len(array) < count:
-        size = 2 * count * layout.itemsize
-        raw = np.empty(size + _CACHE_LINE, np.uint8)
-        start = -raw.ctypes.data % _CACHE_LINE
-        array = _WORK_SPACE.arrays[layout] = raw[start : start + size].view(layout)
-    return array[:count]
 
 
 class Pass(NamedTuple):
@@ -71,6 +47,13 @@ class Fitter:
             along_sigma = geometry.drift.along_sigma(amplitude)
         detector, hits = context.detector, context.hits
         self._readout = Readout(detector.chambers, detector.wires, hits.rows, hits.first, hits.deaf, along_sigma)
+        self.last_z = math.inf
+        if context.last_z < math.inf:
+            self.reach_to(context.last_z)
+
+    def reach_to(self, z: float) -> None:
+        """From now on, see only the chambers up to this z."""
+        self.last_z, self._readout = z, self._readout._replace(chambers=self.context.detector.up_to(z).chambers)
 
     def nodes_on_helix(self, helix: Helix, offered: Mask) -> Records:
         """One for each offered hit."""

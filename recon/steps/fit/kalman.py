@@ -10,14 +10,15 @@ from recon.kernels.fitting.choices import UNUSED, move_to_drift_points
 from recon.kernels.fitting.drift import radii_after
 from recon.kernels.fitting.propagation import momentum
 from recon.kernels.fitting.straws import Offer
+from recon.kernels.work_space import blank
 from recon.records.reasons import Bound, Check
 from recon.records.status import Status
 from recon.records.track import Track
 from recon.steps.context import Context
-from recon.steps.fit.fitter import Fitter, blank
+from recon.steps.fit.fitter import Fitter
 from recon.steps.fit.quality import evidence, quality_cuts
 from recon.steps.fit.timing import NO_CLOCK, drift_times
-from recon.steps.fit.track_fit import TrackFit, fit_track
+from recon.steps.fit.track_fit import TrackFit, extend_track, fit_track
 from recon.steps.fit.track_record import with_details
 from recon.steps.fit.wording import notes_on, reasons_for
 from recon.steps.step import Attempt, Outcome, because
@@ -40,6 +41,7 @@ def fit_kalman(attempt: Attempt) -> Outcome:
     fit = fit_track(fitter, start, attempt.clock or NO_CLOCK, offer)
     if fit is None or not fit.is_sound:
         return _no_track(attempt, has_diverged=fit is not None)
+    fit = extend_track(fitter, fit, offer)
     attempt.track = track = track_of(fitter, fit)
     attempt.evidence = evidence(context, fit, track, attempt.helix)
     attempt.single_helix_p = _single_helix_momentum(context, fit, track, attempt.helix)

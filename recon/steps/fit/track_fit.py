@@ -15,14 +15,16 @@ from recon.kernels.fitting.kinks import EXPLANATION, KINDS_OF_KINK
 from recon.kernels.fitting.mixture import GAUSSIAN, MOST_GAUSSIANS, summarise
 from recon.kernels.fitting.posterior import explain_choices
 from recon.kernels.fitting.straws import Offer
+from recon.kernels.work_space import scratch
 from recon.records.helix import Trajectory
-from recon.steps.fit.fitter import Fitter, Pass, scratch
+from recon.steps.fit.fitter import Fitter, Pass
 from recon.steps.fit.timing import Clock, with_cluster
 
 # A track that moves by less than this, in mm and in ns, is not fitted again.
 _SETTLED, _SETTLED_T0 = 1.0, 1.0
 # A track is doubtful above this χ² a hit, or with unexplained straws above this share of its hits.
 _DOUBTFUL_CHI2, _DOUBTFUL_SHARE = 1.3, 0.1
+_EXTENSION = 700.0  # mm
 
 
 class Choices(NamedTuple):
@@ -112,7 +114,15 @@ def _fit_once(fitter: Fitter, nodes: Records, clock: Clock, guide: Kink, effort:
         nodes=nodes,
         choices=choices,
         explanations=found.copy() if context.recording else None,
-        momentum=Momentum(*summarise(weighed, drawn, context.settings.high_tail, np.zeros(MOST_GAUSSIANS, GAUSSIAN))),
+        momentum=Momentum(
+            *summarise(
+                weighed,
+                drawn,
+                context.settings.high_tail,
+                context.settings.peak_width,
+                np.zeros(MOST_GAUSSIANS, GAUSSIAN),
+            )
+        ),
         cost=cost,
         kink=kink,
         forward=chosen,
@@ -153,6 +163,8 @@ def fit_track(fitter: Fitter, start: Trajectory, clock: Clock, offer: Offer) -> 
     settings, z, states = fitter.context.settings, start.z, start.states
     clock = with_cluster(fitter, clock, start) if fitter.is_timed else clock
     result, guide, effort = None, NO_KINK, 1
+    if settings.refits > 0 and np.count_nonzero(offer.offered) <= settings.doubtful_hits:
+        effort = settings.doubtful_effort  # it would come to that anyway
     for rounds in range(1, settings.refits + 2):
         nodes = fitter.nodes_on_path(z, states, offer, clock.t0)
         if len(nodes) == 0:
@@ -173,3 +185,17 @@ def fit_track(fitter: Fitter, start: Trajectory, clock: Clock, offer: Offer) -> 
         result, guide, effort = latest, NO_KINK, max(effort, needed)
         offer = offer._replace(offered=latest.used)
     return result
+
+
+def extend_track(fitter: Fitter, fit: TrackFit, offer: Offer) -> TrackFit:
+    """Carry a track from the stretch that was searched to the end of the tracker, a part of a turn at a time."""
+    end = fitter.context.geometry.z_range[1]
+    while fitter.last_z < end:
+        fitter.reach_to(fitter.last_z + _EXTENSION)
+        clock = fit.read_at._replace(t0=fit.t0, t0_variance=fit.t0_variance)
+        path = fitter.trajectory(fit.nodes["z"], fit.forward.states)
+        longer = fit_track(fitter, path, clock, offer._replace(offered=fit.used))
+        if longer is None or not longer.is_sound:
+            break
+        fit = longer
+    return fit

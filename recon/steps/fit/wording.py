@@ -95,8 +95,9 @@ def notes_on(fitter: Fitter, fit: TrackFit) -> tuple[str, ...]:
         )
     if settings.weigh_explanations:
         kinked = fit.explanations["share"] @ (fit.explanations["node"] >= 0)
+        estimate = "peak" if settings.peak_width else "median"
         notes.append(
-            f"p is the median over {len(fit.choices.rows)} choices of sides; {kinked:.0%} of their weight has a kink."
+            f"p is the {estimate} over {len(fit.choices.rows)} choices of sides; {kinked:.0%} of the weight has a kink."
         )
     if fit.kink is not NO_KINK:
         what = "a large energy loss" if fit.kink.loss else "a hard scatter"

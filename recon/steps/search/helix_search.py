@@ -43,7 +43,8 @@ def turn_rates(geometry: Geometry, settings: Settings) -> tuple[Floats, tuple[Bo
     bend, most = MOMENTUM_PER_MM_TESLA * geometry.field, settings.turn_rates_max
     low = bend / (settings.p_max * math.cos(settings.pitch_min))
     high = bend / (settings.p_min * math.cos(settings.pitch_max))
-    steps = math.ceil((high - low) * (geometry.z_range[1] - geometry.z_range[0]) / settings.phase_step)
+    length = min(geometry.z_range[1] - geometry.z_range[0], settings.search_length)
+    steps = math.ceil((high - low) * length / settings.phase_step)
     rates = -settings.charge * np.linspace(low, high, min(max(steps, 8), most))
     bounds = (Bound("turn_rates_max", most, "turn rates"),) if steps > most else ()
     return (np.concatenate([-rates[::-1], rates]) if settings.both_charges else rates), bounds
@@ -53,19 +54,23 @@ class HelixSearch(ABC):
     """One search for helices, seeded from the `usable` hits. A finder is a subclass, and searches as it is made."""
 
     shows_score: ClassVar[bool]
+    score_setting = "score_min"
 
     def __init__(self, context: Context, usable: Mask, worth: Floats, from_calorimeter: bool, room: int) -> None:
-        settings, chambers = context.settings, len(context.detector.chambers)
+        detector = context.detector if context.last_z == math.inf else context.detector.up_to(context.last_z)
+        settings, chambers = context.settings, len(detector.chambers)
         if from_calorimeter:
             width, efficiency, window = settings.calorimeter_road, settings.calorimeter_efficiency, math.inf
         else:
             width, efficiency, window = settings.tracker_road, settings.tracker_efficiency, settings.calorimeter_match
-        self.context, self.usable = context, usable
+        self.context, self.usable = context, context.searched(usable)
         self.road_setting = "calorimeter_road" if from_calorimeter else "tracker_road"
         self.notes: tuple[str, ...] = ()
         rates, self.bounds = turn_rates(context.geometry, settings)
+        if context.last_z < math.inf:
+            self.bounds += (Bound("search_length", round(settings.search_length), "mm from the first wire"),)
         self.space = SearchSpace(
-            context.detector,
+            detector,
             context.hits,
             Road(width, efficiency, worth, np.empty(chambers, np.int64), np.empty((2, chambers))),
             context.calorimeter,
@@ -133,7 +138,7 @@ class HelixSearch(ABC):
             quantity = f"{whose}probability of {matched} matches in {crossed} crossings"
             checks[flaws.IMPROBABLE] = context.at_least(quantity, candidate["probability"], "probability_min")
         if self.shows_score or candidate["flaw"] == flaws.LOW_SCORE:
-            checks[flaws.LOW_SCORE] = context.at_least(f"{whose}score", candidate["score"], "score_min")
+            checks[flaws.LOW_SCORE] = context.at_least(f"{whose}score", candidate["score"], self.score_setting)
         if candidate["flaw"] == flaws.OUTSIDE_WINDOWS:
             checks[flaws.OUTSIDE_WINDOWS] = self._window_missed(candidate, whose)
         if self.matches_calorimeter:

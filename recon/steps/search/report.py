@@ -29,7 +29,7 @@ def _cuts(search: HelixSearch, status: Status) -> tuple[Cut, ...]:
 def _candidate(search: HelixSearch, candidate: Record) -> Candidate:
     context, road = search.context, search.space.road
     helix, seed = context.helix(parameters(candidate)), seed_rows(candidate)
-    fill_matches(parameters(candidate), context.detector, context.hits, road, context.settings_table)
+    fill_matches(parameters(candidate), search.space.detector, context.hits, road, context.settings_table)
     crossed = np.flatnonzero(road.matches != NOT_CROSSED)
     chambers, rows = context.detector.chambers.take(crossed), road.matches[crossed]
     position, hits = helix.position(chambers["z"]), np.where(rows < 0, -1, context.index[rows])
@@ -59,6 +59,8 @@ def search_record(search: HelixSearch) -> Search:
 
 def search_outcome(search: HelixSearch, failed: Status, bounded: Status) -> Outcome:
     """The statuses are for a search with no valid helix, which went through all combinations or stopped at a bound."""
+    if len(search.valid) and not search.context.recording:
+        return Outcome(kept=search.kept(), reasons=tuple, bounds=search.bounds)
     return Outcome(
         kept=search.kept(),
         reasons=search.reasons,

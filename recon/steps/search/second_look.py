@@ -15,7 +15,7 @@ from recon.records.status import Status
 from recon.steps.context import Context
 from recon.steps.search.helix_search import parameters
 from recon.steps.search.stereo import StereoSearch
-from recon.steps.step import Attempt, Outcome, best_of
+from recon.steps.step import Attempt, best_of
 
 # Hits this near the weak track's helix seed the finer search, mm.
 _NEIGHBOURHOOD = 45.0
@@ -25,6 +25,8 @@ _FINER, _FINEST, _DROPPED_WORTH = 0.6, 0.4, 0.75
 _SCORE_MARGIN, _NEW_HITS = 1.0, 2
 # A fit that left out so many hits near its helix is repeated, with a wider pick-up and more choices of sides.
 _LEFT_OUT, _WIDER, _MORE_BRANCHES = 2, 3.0, 16
+# As a share of `second_look_evidence`.
+_VERY_WEAK = 0.75
 
 
 def _finer(context: Context) -> Context:
@@ -78,33 +80,39 @@ def _chance_of_slower(best: Attempt, ends: list[Attempt]) -> float:
     return odds / (1 + odds)
 
 
-def challenge(start: Attempt, outcome: Outcome, ends: list[Attempt], follow: Callable[[Attempt], Attempt]) -> None:
-    """Add the challengers' ends to `ends`, and hold the best to its rivals."""
-    best = best_of(ends)
-    limit = best.context.settings.second_look_evidence
-    if best.helix is None or best.track is None:
-        return
-    is_whole = best.failure is None or best.failure[1] is not Status.UNEXPLAINED_STRAWS
-    if best.context.is_off(best.context.at_least("", 0, "second_look_evidence")) or (
-        best.evidence >= limit and is_whole
-    ):
-        return
-    context = _finer(best.context)
-    helices = _challengers(start, context, best.helix, best.kept)
-    outcome.notes += (
-        f"The first track was in doubt (evidence {best.evidence:.0f}), so a search with narrower roads looked at "
-        f"all hits near it, dropped ones too. It found {len(helices) or 'no'} other helices worth fitting.",
-    )
-    ends += [follow(start.fork(helix=helix, context=context)) for helix in helices]
-    best = best_of(ends)
-    if best.evidence < limit and np.count_nonzero(best.near_helix & ~best.kept) >= _LEFT_OUT:
-        outcome.notes += ("The best fit left out hits near its helix, so it was repeated with more choices in play.",)
-        ends.append(follow(start.fork(helix=best.helix, context=_thorough(best.context))))
-    best = best_of(ends)
-    if best.track is not None and len(ends) > 1:
-        check = best.context.at_most(
-            "chance that a slower rival is right", _chance_of_slower(best, ends), "high_tail_risk_max"
+def _left_out(end: Attempt) -> int:
+    return int(np.count_nonzero(end.near_helix & ~end.kept))
+
+
+def _is_in_doubt(end: Attempt) -> bool:
+    limit = end.context.settings.second_look_evidence
+    if limit <= 0 or end.track is None:
+        return False
+    if end.failure is not None and end.failure[1] is Status.UNEXPLAINED_STRAWS:
+        return True
+    # A track that took every hit near its helix leaves a challenger little to go on.
+    return end.evidence < limit and (_left_out(end) > 0 or end.evidence < _VERY_WEAK * limit)
+
+
+def challenge(start: Attempt, ends: list[Attempt], follow: Callable[[Attempt], Attempt]) -> tuple[str, ...]:
+    """Add the challengers' ends to `ends`, and hold the best to its rivals. Returns notes on what was done."""
+    best, notes = best_of(ends), []
+    if best.helix is not None and _is_in_doubt(best):
+        context = _finer(best.context)
+        helices = _challengers(start, context, best.helix, best.kept)
+        notes.append(
+            f"The first track was in doubt (evidence {best.evidence:.0f}), so a search with narrower roads looked at "
+            f"all hits near it, dropped ones too. It found {len(helices) or 'no'} other helices worth fitting."
         )
-        last = best.done[-1].outcome
+        ends += [follow(start.fork(helix=helix, context=context)) for helix in helices]
+        best = best_of(ends)
+        if _is_in_doubt(best) and _left_out(best) >= _LEFT_OUT:
+            notes.append("The best fit left out hits near its helix, so it was repeated with more choices in play.")
+            ends.append(follow(start.fork(helix=best.helix, context=_thorough(best.context))))
+            best = best_of(ends)
+    if notes and best.track is not None and len(ends) > 1:
+        chance, last = _chance_of_slower(best, ends), best.done[-1].outcome
+        check = best.context.at_most("chance that a slower rival is right", chance, "high_tail_risk_max")
         last.cuts += ((check, Status.HIGH_TAIL_RISK),)
         best.failure = last.failure
+    return tuple(notes)

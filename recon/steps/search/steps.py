@@ -1,5 +1,6 @@
 """The calorimeter and tracker steps: each searches for helices and keeps the hits of the valid ones."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -36,6 +37,8 @@ def search_from_calorimeter(attempt: Attempt) -> Outcome:
     context, settings = attempt.context, attempt.context.settings
     if is_all_forced(attempt):
         return _skipped(attempt.kept, "every hit is forced onto the track")
+    if context.last_z < math.inf:
+        return _skipped(attempt.kept, "the calorimeter lies beyond the length that is searched")
     if not context.has_calorimeter:
         why = "the event has no calorimeter hit" if settings.use_calorimeter else "the calorimeter is not used"
         return _skipped(attempt.kept, why)
@@ -85,7 +88,7 @@ def hand_on(attempt: Attempt, search: HelixSearch, outcome: Outcome) -> Outcome:
         helices, context = _helices_to_fit(search), search.context
         outcome.rivals = [attempt.fork(helix=helix, context=context.for_helix(helix)) for helix in helices]
         if isinstance(search, StereoSearch):
-            outcome.review = partial(challenge, attempt.fork(), outcome)  # before the runner adds this step to it
+            outcome.review = partial(challenge, attempt.fork())  # before the runner adds this step to it
     return outcome
 
 

@@ -10,6 +10,7 @@ from recon.base.arrays import Floats, Mask, Records
 from recon.kernels.finding.candidates import CANDIDATE
 from recon.kernels.finding.seeds import find_seeds, seed_tables
 from recon.kernels.finding.stereo import fit_seeds
+from recon.kernels.work_space import blank
 from recon.records.reasons import Bound, Reason
 from recon.steps.context import Context
 from recon.steps.search.helix_search import Count, HelixSearch, parameters, seed_rows
@@ -17,6 +18,8 @@ from recon.steps.step import Attempt, because, by_distance, each_with
 
 # Below this share of `convincing_score`, a sample of the seeds may well have missed the track.
 _DOUBTFUL = 0.65
+# Above this share, a helix that is handed in needs only the few seeds that are always tried to check it.
+_CLEAR = 1.3
 
 
 class StereoSearch(HelixSearch):
@@ -42,10 +45,12 @@ class StereoSearch(HelixSearch):
         space, given = self.space, 0 if starts is None else len(starts)
         tables = seed_tables(int(np.count_nonzero(usable)), len(space.turn_rates), settings.pairs_max)
         most = getattr(settings, bound)
-        seeds = np.empty(given + (min(most, settings.pairs_max + 1) if from_calorimeter else most), CANDIDATE)
+        seeds = blank(CANDIDATE, given + (min(most, settings.pairs_max + 1) if from_calorimeter else most))
         share = 1.0 if is_thorough else settings.seed_share
+        if share < 1 and starts is not None and given and starts["score"][0] >= _CLEAR * settings.convincing_score:
+            share = 0.0
         self._clusters, self._pairs, found = find_seeds(
-            space, usable, from_calorimeter, share, tables, record, seeds[given:]
+            space, self.usable, from_calorimeter, share, tables, record, seeds[given:]
         )
         if self._pairs > settings.pairs_max:
             self.bounds += (Bound("pairs_max", settings.pairs_max, "stereo pairs"),)
@@ -67,6 +72,8 @@ class StereoSearch(HelixSearch):
         # Most second searches, and most slices that no cluster points to, hold no track.
         is_likely = earlier is not None or (attempt.is_first and (context.has_calorimeter or not attempt.time_slice))
         bound = "combinations_max" if is_likely else "spare_combinations_max"
+        if not is_likely and settings.spare_score_min > settings.score_min:
+            context = context.with_settings(score_min=settings.spare_score_min, second_look_evidence=-1000)
         search = cls(context, attempt.kept, worth, False, earlier.rivals() if earlier else None, bound=bound)
         if earlier is not None and search.best_score < settings.convincing_score:
             search = search._again(attempt.trusted, settings.convincing_score, "all hits that passed Compton")
@@ -83,6 +90,7 @@ class StereoSearch(HelixSearch):
             seeding = attempt.kept if context.has_calorimeter else attempt.admitted
             search = search._again(seeding, doubtful, "seeds from the dropped hits too", starts=starts)
         search.usable = attempt.trusted
+        search.score_setting = "score_min" if context is attempt.context else "spare_score_min"
         return search
 
     def _again(
