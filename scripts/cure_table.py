@@ -31,7 +31,7 @@ def is_right(event: Event, cured: Trace) -> bool:
 
 def simulated(start: int, geometry: Geometry) -> Iterator[Event]:
     for first in itertools.count(start, _CHUNK):
-        yield from simulate(Simulation(seed=15), first, _CHUNK, geometry).events
+        yield from simulate(Simulation(seed=15), first, first + _CHUNK, geometry).events
 
 
 def line(events: Iterable[Event], geometry: Geometry, preset: str, most: int, each: bool) -> str:

@@ -1,23 +1,16 @@
-"""Takes the screenshots of docs/tutorial.md and docs/debugging.md: python -m scripts.tutorial_pictures"""
+"""Takes the screenshots of docs/tutorial.md by following its steps: python -m scripts.tutorial_pictures"""
 
 from app.window.main_window import MainWindow
 from recon import Settings, Stage
 from scripts.screenshots import open_window, pause, take, wait_until
 
 EVENT, CULPRIT = 3, 120
-SLOW_EVENT = 147
 FLIGHT_MS = 1200
 
 
 def wait_for_the_price(window: MainWindow) -> None:
     page = window.panel("inspector").event_story.page
     wait_until(lambda: "gained" in page.toPlainText() and "so far" not in page.toPlainText())
-
-
-def sweep(window: MainWindow, name: str) -> None:
-    window.show_panel("sweep")
-    window.panel("sweep").sweep(name)
-    wait_until(lambda: not window.panel("sweep").run.running)
 
 
 def follow_the_steps(window: MainWindow) -> None:
@@ -44,20 +37,7 @@ def follow_the_steps(window: MainWindow) -> None:
     editor.search.setText("density")
     take(window, "tutorial-cured")
 
-    window.workspace.toggle("left")
-    sweep(window, "background_density")
-    take(window.panel("sweep"), "tutorial-sweep")
-
-
-def show_a_cure(window: MainWindow) -> None:
-    window.show_panel("inspector")
-    wait_for_the_price(window)
-    sweep(window, "p_min")
-    take(window, "debug-cure")
-
 
 if __name__ == "__main__":
     with open_window(event=EVENT, settings=Settings.preset("paper")) as opened:
         follow_the_steps(opened)
-    with open_window(event=SLOW_EVENT, settings=Settings(p_min=94.0)) as opened:
-        show_a_cure(opened)

@@ -17,7 +17,8 @@ from recon.diagnosis.changes import applied, rounded
 from recon.settings.declaration import Declaration, Value
 
 _POINTS = 7
-_CHUNK = 100  # events that every value gets in its turn, so that the plots fill evenly
+# Events that every value gets in its turn, so that the plots fill evenly: few at first, for an early picture.
+_FIRST_CHUNK, _CHUNK = 20, 400
 
 
 class Point(NamedTuple):
@@ -80,8 +81,10 @@ class SweepRun(QObject):
         if (file := self._session.file) is not None:
             self.wanted = min(events, len(file))
             variants = [self.settings.replace(**{name: value}) for value in values]
-            for start in range(0, self.wanted, _CHUNK):
-                work = partial(self._reconstruct, file, variants, start, min(start + _CHUNK, self.wanted))
+            stop = 0
+            while stop < self.wanted:
+                start, stop = stop, min(stop + min(max(stop, _FIRST_CHUNK), _CHUNK), self.wanted)
+                work = partial(self._reconstruct, file, variants, start, stop)
                 self._task.add(work, partial(self._take, values), self._fail)
         self.changed.emit()
 

@@ -27,10 +27,11 @@ _WAYS: tuple[Changes, ...] = (
     {"slice_significance_min": 0.5, "slice_energy_min": 20.0, "slices_max": 40},
 )
 # Background alone seldom gives this much evidence.
-_EVIDENCE = 25.0
+EVIDENCE = 25.0
 _FEWEST_HITS = 10
+_CHI2_PER_NDF = 3.0
 # The fit must put this much of its probability within so many MeV/c of its momentum.
-_SURE, _NEAR = 0.75, 1.0
+_SURE, _NEAR = 0.82, 1.0
 # So many silent straws before the first hit mean that the track was another before it kinked.
 _SILENT_AT_ENTRY = 2
 # A track with so many silent straws is believed only if two ways of searching find it.
@@ -60,8 +61,10 @@ class Sighting(NamedTuple):
         track, helix = self.track, self.finding.helix
         is_alone = not any(self.is_same(other.finding) for other in others if other is not self)
         is_patchy = is_alone and self._silent >= _SILENT
-        if self.finding.evidence < _EVIDENCE or len(track.hits) < _FEWEST_HITS or is_patchy:
+        if self.finding.evidence < EVIDENCE or len(track.hits) < _FEWEST_HITS or is_patchy:
             return "it could well be made of background"
+        if track.chi2 > _CHI2_PER_NDF * max(track.ndf, 1):
+            return "it fits its hits badly"
         if _silent_at_entry(self.finding) >= _SILENT_AT_ENTRY:
             return "straws before its first hit are silent, so it may have entered with another momentum"
         if track.kinks and helix and abs(math.hypot(helix.x0, helix.y0) - helix.radius) > _OFF_TARGET:
@@ -78,7 +81,7 @@ class Sighting(NamedTuple):
     @property
     def is_whole(self) -> bool:
         """No other way of searching is likely to do better."""
-        return not self.doubt() and self._silent <= 2 and self.finding.evidence > 2 * _EVIDENCE
+        return not self.doubt() and self._silent <= 2 and self.finding.evidence > 2 * EVIDENCE
 
 
 def _silent_at_entry(finding: Trace) -> int:
