@@ -23,7 +23,7 @@ def main(paths):
     with open_window(paths, size=(1920, 1080)) as window:
         window.show()
         runner, count = window.events.runner, len(window.session.file)
-        for share in (0.1, 0.5, 1.0):
+        for share in (0.1, 0.4, 0.7, 1.0):
             wait_until(lambda share=share: runner.progress[0] >= share * count)
             own = megabytes(os.getpid())
             children = [megabytes(lane.process.pid) for lane in runner._lanes if lane.process.pid]
