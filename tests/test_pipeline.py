@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from recon import CalorimeterHit, Event, Overrides, Settings, Stage, Status, reconstruct
+from recon.detector.geometry_file import parse_geometry
 from recon.records.reasons import Action
 
 PRESETS = pytest.mark.parametrize("settings", [Settings(), Settings.preset("paper")], ids=["tuned", "paper"])
@@ -113,6 +114,25 @@ def test_a_forced_hit_stays_on_the_track_however_bad(event):
     event = replace(event, radius=radius)
     free, forced = reconstruct(event), reconstruct(event, overrides=Overrides(forced=frozenset({moved})))
     assert (moved in free.track.hits, moved in forced.track.hits) == (False, True)
+
+
+@PRESETS
+def test_the_schedule_with_the_lower_chi2_gives_the_annealing_its_hits(sample_events, settings):
+    records = [reconstruct(event, None, settings).stages.get(Stage.DAF) for event in sample_events[:6]]
+    records = [record for record in records if record and all(check.passed for check in record.checks)]
+    assert len(records) >= 3
+    for record in records:
+        chosen, other = record.annealing
+        assert chosen.chi2[-1] <= other.chi2[-1]
+        assert sorted(chosen.hits[chosen.weights[-1].sum(axis=1) >= 0.5]) == np.flatnonzero(record.hits_out).tolist()
+
+
+def test_a_hit_in_a_dead_straw_is_dropped_and_costs_the_track_nothing(event):
+    hit = int(reconstruct(event).track.hits[10])
+    address = [int(getattr(event, name)[hit]) for name in HIT_ARRAYS[:3]]
+    trace = reconstruct(event, parse_geometry(f'format = 1\nbase = "meco"\ndead = [{address}]'))
+    assert str(trace.story(hit)[0]) == "dropped at Raw: its straw is listed as dead"
+    assert trace.accepted and hit not in trace.track.hits and address not in trace.track.silent_straws.tolist()
 
 
 def test_unusable_hits_are_dropped_with_their_reasons(event):

@@ -132,6 +132,18 @@ def test_the_figures_have_their_definitions(rows):
     assert str(figures.Figure("", 0.11842, 0.00153, "MeV/c")) == "0.1184 ± 0.0015 MeV/c"
 
 
+def test_the_resolution_and_the_pull_are_those_of_the_core_and_not_of_the_low_tail():
+    rng, rows = np.random.default_rng(3), blank_rows(20_000)
+    rows["status"], rows["accepted"], rows["true_p"], rows["p_err"] = 0, True, 104, 0.08
+    rows["p"] = 104 + rng.normal(0.03, 0.1, len(rows))
+    rows["p"][:2000] = 102
+    measured = figures.performance(rows)
+    # The tail pushes the median and the 84th percentile down to these of the Gaussian.
+    width = np.diff(stats.norm.ppf((np.array([0.5, 0.8413]) - 0.1) / 0.9))[0] * 0.1 / 0.08
+    for name, expected in {"core_sigma": 0.1, "core_bias": 0.03, "pull_width": width}.items():
+        assert abs(measured[name].value - expected) < 3 * measured[name].error < 0.1 * expected, name
+
+
 def test_suppression_ends_at_the_background_left_on_tracks(traces):
     rows = summarise_all(traces)
     table = figures.suppression(rows)
