@@ -14,7 +14,7 @@ from recon.steps.step import best_of
 
 def with_one_look(event):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("recon.steps.search.steps.challenge", lambda *_: None)
+        patch.setattr("recon.steps.search.steps.challenge", lambda *_: ())
         return reconstruct(event)
 
 
@@ -60,11 +60,11 @@ def test_a_track_is_refused_if_a_slower_rival_is_nearly_as_likely(
 ):
     """The rival is made up, so that its odds are known."""
 
-    def with_rival(start, outcome, ends, follow):
+    def with_rival(start, ends, follow):
         best = best_of(ends)
         rival = best.fork(track=replace(best.track, p=best.track.p - lower_by), evidence=best.evidence - behind_by)
         ends.append(rival)
-        challenge(start, outcome, ends, follow)
+        return challenge(start, ends, follow)
 
     monkeypatch.setattr("recon.steps.search.steps.challenge", with_rival)
     trace = reconstruct(sample_events[22], None, Settings(second_look_evidence=1000))

@@ -161,6 +161,7 @@ def test_kalman_plots_follow_their_controls_and_pick_hits(user, trace_of):
     panel.relative.click()
     for component in range(5):
         assert plots.smoothed.high.yData == pytest.approx((fit.smoothed.mean + fit.smoothed.sigma)[:, component])
+        assert plots.smoothed.low.yData == pytest.approx((fit.smoothed.mean - fit.smoothed.sigma)[:, component])
         QTest.keyClick(panel.component, Qt.Key.Key_Down)
     user.click(plots.viewport(), user.point(plots, plots.by_hit, 12, 2))
     assert session.selected == fit.hits[11]

@@ -10,6 +10,7 @@ import resources
 from app.scan.panels.table_model import HEADINGS
 from recon import Settings
 from recon.diagnosis.cause import cause_of
+from recon.records.table import blank_rows
 from recon.sim import Simulation, simulate
 from tests.app.run.test_workspace import click_cell, drag, page, pixel
 from tests.app.scan.harness import COUNT
@@ -128,7 +129,7 @@ def test_pulses_have_full_names_tracks_charges_times_and_residuals(open_run):
     assert "Efficiency, by particle" in texts(page(desk, "run_results").tables[0])
 
     desk.runner.stop()
-    desk.runner.earlier, rows["status"] = None, -1
+    desk.runner.earlier, rows[:] = None, blank_rows(len(rows))
     desk.filter("subrun == 1")
     assert desk.listed == list(range(10, 20))
     desk.shell.opener.other_sample.click()

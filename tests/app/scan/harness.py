@@ -101,7 +101,8 @@ def make_desk(qtbot, make_shell, monkeypatch, short_path):
         return desk
 
     yield make
-    assert not crashes
+    if crashes:
+        raise crashes[0]
 
 
 @pytest.fixture
