@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from recon import Settings, load_geometry, reconstruct
 from recon.sim import Simulation, simulate
@@ -95,6 +96,11 @@ def risk(trace):
     return sum(check.value for check in trace.stages["kalman"].checks if check.setting == "high_tail_risk_max")
 
 
+def smoothed_density(track):
+    found = track.explanations
+    return found.probability @ norm.pdf(track.p, found.p, np.hypot(found.p_err, 0.15))
+
+
 seeds, pairs = counted("Seeds of two pairs"), counted("Stereo pairs")
 candidates = of_search(lambda search: len(search.candidates))
 iterations, heat = of_annealing(lambda run: len(run.chi2)), of_annealing(lambda run: run.temperature[:3].sum())
@@ -120,6 +126,7 @@ EFFECTS = {
     # A cluster marks the start of the window, so a longer one has its middle later.
     "slice_core": Effect(lambda trace: trace.slices[0].start, 30, 80, "pulse", {"slice_significance_min": 1000}),
     "slice_significance_min": Effect(slices, 1000, 1, "pulse"),
+    "unaided_significance_min": Effect(slices, 1000, 1, "pulse", {"use_calorimeter": False}),
     "slice_energy_min": Effect(slices, 500, 45, "pulse", {"slice_significance_min": 1000}),
     "slice_length": Effect(kept("slices"), 70, 140, "pulse"),
     "slices_max": Effect(slices, 1, 3, "pulse", {"slice_significance_min": 0}),
@@ -141,6 +148,7 @@ EFFECTS = {
     "stereo_lanes": Effect(kept("compton"), True, False),
     "cluster_width_max": Effect(kept("compton"), 0, 500),
     "seeding": Effect(counted("Sets of four points in one view"), "stereo", "one_view"),
+    "search_length": Effect(of_best("crossed"), 2000, 5000, "no calorimeter"),
     "phase_step": Effect(unbounded("turn_rates_max"), 0.02, 0.5, others={"turn_rates_max": 128}),
     "combinations_max": Effect(seeds, 10, 20_000, "no calorimeter"),
     "turn_rates_max": Effect(unbounded("turn_rates_max"), 8, 1024),
@@ -148,6 +156,7 @@ EFFECTS = {
     "pair_gap": Effect(pairs, 30, 120, "no calorimeter", ONCE),
     "seed_share": Effect(seeds, 0.01, 1, "no calorimeter", ONCE | {"compton_rule": "off"}),
     "spare_combinations_max": Effect(tried, 10, 20_000, "two tracks", {"tracks_max": 2}),
+    "spare_score_min": Effect(fitted, 100, 6, "two tracks", {"tracks_max": 2, "spare_combinations_max": 20_000}),
     "seed_road": Effect(candidates, 1, 30, "background", ONCE),
     "seed_fits": Effect(candidates, 1, 24, "background", ONCE | {"seed_share": 1}),
     "crowded_seed_fits": Effect(candidates, 1, 150, "background", ONCE | CROWDED),
@@ -198,6 +207,7 @@ EFFECTS = {
     # Each edge that is grazed multiplies the likelihood by a chance.
     "use_straw_edges": Effect(evidence, True, False),
     "weigh_explanations": Effect(p_err, False, True),
+    "peak_width": Effect(of_track(smoothed_density), 0, 0.15),
     "own_path_length": Effect(of_track(lambda t: np.std(np.diff(t.forward.smoothed.p))), False, True, others=NO_KINKS),
     "scattering_scale": Effect(p_err, 0.7, 2),
     "stopping_power": Effect(loss, 0.5, 3),
