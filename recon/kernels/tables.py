@@ -9,6 +9,7 @@ from recon.base.arrays import Floats, Ints, Mask, Records
 from recon.base.jit import kernel
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
+from recon.kernels.work_space import blank
 from recon.records.event import Event
 from recon.records.helix import graded
 from recon.settings import Settings
@@ -115,7 +116,7 @@ def hit_table(event: Event, geometry: Geometry, use_along: bool) -> HitTable:
     # One key sorts several times as fast as two. The arctangent keeps the order within a straw, with NaN last.
     order = np.argsort(4.0 * address + np.fmin(np.arctan(numbers[int(is_timed)] / (1000 if is_timed else 1)), 2.0))
     deaf = dead_straws(geometry) if event.has_all_hits else np.ones(wires.shape, bool)
-    hits = HitTable(np.empty(len(order), HIT), np.zeros(len(chambers) + 1, np.int64), deaf)
+    hits = HitTable(blank(HIT, len(order)), np.zeros(len(chambers) + 1, np.int64), deaf)
     _fill_hits(order, address, numbers, chambers, wires, hits)
     return hits
 

@@ -22,6 +22,11 @@ def blank(layout: np.dtype, count: int) -> Records:
     return np.frombuffer(np.empty(count * layout.itemsize, np.uint8), layout)
 
 
+def zeroed(layout: np.dtype, count: int) -> Records:
+    """Likewise for np.zeros."""
+    return np.frombuffer(bytearray(count * layout.itemsize), layout)
+
+
 def scratch(layout: np.dtype, count: int) -> Records:
     """Records that hold anything, and are this thread's until it next asks for that layout."""
     array = _WORK_SPACE.arrays.get(layout)

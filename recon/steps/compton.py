@@ -18,6 +18,7 @@ from recon.kernels.finding.compton import (
     mark_wide_clusters,
 )
 from recon.kernels.tables import detector_tables
+from recon.kernels.work_space import zeroed
 from recon.records.reasons import Reason
 from recon.records.status import Status
 from recon.steps.context import Context
@@ -38,7 +39,7 @@ def _lane_width(context: Context) -> float:
 
 
 def lane_marks(context: Context, usable: Mask, width: float, whole: bool) -> Records:
-    marks = np.zeros(len(usable), MARK)
+    marks = zeroed(MARK, len(usable))
     mark_lanes(context.hits, usable, _neighbours(context.geometry), width, whole, context.settings_table, marks)
     return marks
 
@@ -49,7 +50,7 @@ def reject_compton(attempt: Attempt) -> Outcome:
         marks = lane_marks(context, usable, _lane_width(context), whole=context.recording)
         mark_wide_clusters(context.rows, usable, context.settings.cluster_width_max, marks)
     else:
-        marks = np.zeros(len(usable), MARK)
+        marks = zeroed(MARK, len(usable))
     if rule == "straws":
         mark_repeated_straws(context.hits, usable, _neighbours(context.geometry), context.settings_table, marks)
     unmarked, trusted_before = marks["rule"] == UNMARKED, attempt.trusted

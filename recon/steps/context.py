@@ -52,7 +52,7 @@ class Context:
 
     def _use_hits(self, hits: HitTable) -> None:
         self.hits, self.rows = hits, hits.rows
-        self.index: Ints = self.rows["index"]
+        self.index: Ints = self.rows["index"].copy()
         self.amplitude = None if self.event.amplitude is None else self.event.amplitude[self.index]
         self.is_crowded = len(self.rows) > self.settings.crowded_share * hits.deaf.size
 
@@ -100,7 +100,9 @@ class Context:
 
     def by_hit(self, by_row: np.ndarray, elsewhere: object = False) -> np.ndarray:
         """Over all the event's hits."""
-        values = np.full(len(self.event), elsewhere, by_row.dtype)
+        values = (
+            np.full(len(self.event), elsewhere, by_row.dtype) if elsewhere else np.zeros(len(self.event), by_row.dtype)
+        )
         values[self.index] = by_row
         return values
 

@@ -67,12 +67,12 @@ class Runner:
             outcome = step.run(attempt)
             self.seconds[step.name] += time.thread_time() - start + outcome.seconds_away
             done = Done(step.name, context, outcome)
+            if outcome.rivals:
+                return self._best_rival(steps[n + 1 :], done)
             if not _advance(attempt, done) or outcome.parts:
                 if outcome.error:
                     raise _Aborted(attempt)
                 break
-            if outcome.rivals:
-                return self._best_rival(steps[n + 1 :], done)
         return attempt
 
     def _best_rival(self, steps: Sequence[Step], done: Done) -> Attempt:
@@ -83,8 +83,10 @@ class Runner:
         ends = [follow(rival) for rival in done.outcome.rivals]
         if done.outcome.review:
             done.outcome.notes += done.outcome.review(ends, follow)
+        # They refer back to this outcome. Without such cycles, an event's arrays are freed at once and used again.
+        done.outcome.rivals, done.outcome.review = (), None
         best = best_of(ends)
-        if len(ends) > 1:
+        if len(ends) > 1 and done.context.recording:
             results = ", ".join(
                 f"{end.evidence:.1f} at {end.track.p:.1f} MeV/c" if end.track else "no track" for end in ends
             )

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon.base.arrays import Ints, Record, Records
-from recon.base.jit import helper, inline
-from recon.kernels.finding.helices import Parameters, Point, calorimeter_distance
+from recon.base.arrays import Floats, Mask, Record, Records
+from recon.base.jit import helper, inline, kernel
+from recon.kernels.finding.helices import Parameters, Point, calorimeter_distance, offset_of
 from recon.kernels.finding.roads import Road, follow_road, road_probability
 from recon.kernels.tables import Detector, HitTable, layout
 from recon.settings import Settings
@@ -22,6 +22,8 @@ NO_HIT, CALORIMETER_HIT = -1, -2
 # The first cut that a candidate failed. A later one ranks higher.
 FEW_MATCHES, IMPROBABLE, LOW_SCORE, OUTSIDE_WINDOWS, OFF_CALORIMETER, VALID = range(6)
 _RANK_STEP = 1e4
+# The rivals of the best helix reach down to this share of its score.
+_RIVAL_SHARE = 0.6
 
 # How many combinations were tried, and were left after each cut.
 COUNTS = layout("", "tried solved momentum pitch five_hits centre followed road valid bounded")
@@ -40,10 +42,13 @@ class SearchSpace(NamedTuple):
     counts: Record
 
 
+_EMPTY_PLACE = np.array(
+    [tuple(-np.inf if name == "rank" else 0 for name in CANDIDATE.names or ())], CANDIDATE
+).tobytes()
+
+
 def blank_candidates(count: int) -> Records:
-    candidates = np.zeros(count, CANDIDATE)
-    candidates["rank"] = -np.inf
-    return candidates
+    return np.frombuffer(bytearray(_EMPTY_PLACE * count), CANDIDATE)
 
 
 @inline
@@ -89,7 +94,27 @@ def worst_place(candidates: Records) -> int:
     return worst
 
 
-def ranked(candidates: Records) -> Records:
-    """The places that were filled, best first."""
-    order: Ints = np.argsort(-candidates["rank"], kind="stable")
-    return candidates.take(order[: np.count_nonzero(candidates["rank"] > -np.inf)])
+@kernel
+def rank_candidates(
+    found: Records, rows: Records, road: float, settings_table: Records, ranked: Records, offsets: Floats, near: Mask
+) -> tuple[int, int, int]:
+    """Fill `ranked` with those found, best first; `offsets` with each row's distance from each rival, which are the
+    best valid ones; and `near` with the rows in any rival's road. Returns how many are found, valid and rivals."""
+    settings, count, valid, rivals = settings_table[0], 0, 0, 0
+    for n in range(len(found)):
+        if found[n].rank > -math.inf:
+            place = count
+            while place > 0 and ranked[place - 1].rank < found[n].rank:
+                ranked[place] = ranked[place - 1]
+                place -= 1
+            ranked[place] = found[n]
+            count, valid = count + 1, valid + (found[n].flaw == VALID)
+    while rivals < min(valid, len(offsets)):
+        if ranked[rivals].score < ranked[0].score - (1 - _RIVAL_SHARE) * abs(ranked[0].score):
+            break
+        helix = parameters_of(ranked[rivals])
+        for i in range(len(rows)):
+            offsets[rivals, i] = abs(offset_of(rows[i], helix, road, settings))
+            near[i] |= offsets[rivals, i] < road
+        rivals += 1
+    return count, valid, rivals

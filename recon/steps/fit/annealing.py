@@ -94,7 +94,7 @@ def _notes(fitter: Fitter, run: _Schedule, first_t0: float) -> Iterator[str]:
 def anneal_hits(attempt: Attempt) -> Outcome:
     context, settings, fitter = attempt.context, attempt.context.settings, Fitter(attempt.context)
     assert attempt.helix is not None, "a search comes first"
-    nodes = fitter.nodes_on_helix(context.helix(attempt.helix), attempt.kept)
+    nodes = fitter.nodes_on_helix(attempt.fitted_helix or context.helix(attempt.helix), attempt.kept)
     kept = np.zeros(len(attempt.kept), bool)
     if not len(nodes):
         cut = context.at_least("hits left", 0, "matches_min"), Status.TOO_FEW_AFTER_ANNEALING

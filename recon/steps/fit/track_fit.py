@@ -1,7 +1,7 @@
 """Fits a track to offered hits: chooses their sides, picks up more along the result, and fits again."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from recon.kernels.fitting.kinks import EXPLANATION, KINDS_OF_KINK
 from recon.kernels.fitting.mixture import GAUSSIAN, MOST_GAUSSIANS, summarise
 from recon.kernels.fitting.posterior import explain_choices
 from recon.kernels.fitting.straws import Offer
-from recon.kernels.work_space import scratch
+from recon.kernels.work_space import scratch, zeroed
 from recon.records.helix import Trajectory
 from recon.steps.fit.fitter import Fitter, Pass
 from recon.steps.fit.timing import Clock, with_cluster
@@ -68,10 +68,10 @@ class TrackFit:
     t0: float
     t0_variance: float
     rounds: int = 1
+    is_sound: bool = field(init=False)
 
-    @property
-    def is_sound(self) -> bool:
-        return self.tally.hits > 0 and math.isfinite(self.cost + self.forward.states.sum())
+    def __post_init__(self) -> None:
+        self.is_sound = self.tally.hits > 0 and math.isfinite(self.cost + self.forward.states.sum())
 
 
 def _choose_sides(fitter: Fitter, forward: Records, backward: Records, effort: int) -> Choices | None:
@@ -120,7 +120,7 @@ def _fit_once(fitter: Fitter, nodes: Records, clock: Clock, guide: Kink, effort:
                 drawn,
                 context.settings.high_tail,
                 context.settings.peak_width,
-                np.zeros(MOST_GAUSSIANS, GAUSSIAN),
+                zeroed(GAUSSIAN, MOST_GAUSSIANS),
             )
         ),
         cost=cost,

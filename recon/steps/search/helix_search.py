@@ -8,22 +8,29 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from recon.base.arrays import Floats, Mask, Record, Records
+from recon.base.arrays import Floats, Mask, Record
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
 from recon.kernels.finding import candidates as flaws
-from recon.kernels.finding.candidates import COUNTS, SEED_FIELDS, VALID, SearchSpace, blank_candidates, ranked
+from recon.kernels.finding.candidates import (
+    CANDIDATE,
+    COUNTS,
+    SEED_FIELDS,
+    SearchSpace,
+    blank_candidates,
+    rank_candidates,
+)
 from recon.kernels.finding.helices import Parameters
 from recon.kernels.finding.roads import Road
+from recon.kernels.work_space import blank, zeroed
 from recon.records.reasons import Bound, Check, Reason
 from recon.settings import Settings
 from recon.steps.context import Context
 from recon.steps.search.windows import window_checks
 from recon.steps.step import Attempt
 
-# The rivals of the best helix reach down to this share of its score.
-_RIVAL_SHARE = 0.6
 _RIVALS_MAX = 6
+_SCORE = (CANDIDATE.names or ()).index("score")
 
 # How many combinations were left after a cut: its label, the count and the setting behind it.
 Count = tuple[str, int, str]
@@ -77,12 +84,19 @@ class HelixSearch(ABC):
             window,
             rates,
             blank_candidates(room),
-            np.zeros(1, COUNTS)[0],
+            zeroed(COUNTS, 1)[0],
         )
 
     def _finish(self, bound: str = "combinations_max") -> None:
-        self.candidates: Records = ranked(self.space.candidates)
-        self.valid = self.candidates[: np.count_nonzero(self.candidates["flaw"] == VALID)]
+        context, found = self.context, self.space.candidates
+        ranked, offsets = blank(CANDIDATE, len(found)), np.empty((_RIVALS_MAX, len(context.rows)))
+        self.in_roads: Mask = np.zeros(len(context.rows), bool)  # of the rivals
+        count, valid, rivals = rank_candidates(
+            found, context.rows, self.space.road.half_width, context.settings_table, ranked, offsets, self.in_roads
+        )
+        self.candidates, self.valid, self.rivals = ranked[:count], ranked[:valid], ranked[:rivals]
+        self.offsets: Floats = offsets[:rivals]  # (rival, row)
+        self.best_score: float = ranked.item(0)[_SCORE] if valid else -math.inf
         if self.space.counts["bounded"]:
             self.bounds += (Bound(bound, getattr(self.context.settings, bound), "combinations"),)
 
@@ -109,17 +123,8 @@ class HelixSearch(ABC):
         """Up to the helices whose road was followed."""
 
     @property
-    def best_score(self) -> float:
-        return float(self.valid["score"][0]) if len(self.valid) else -math.inf
-
-    @property
     def matches_calorimeter(self) -> bool:
         return self.context.has_calorimeter and math.isfinite(self.space.calorimeter_window)
-
-    def rivals(self) -> Records:
-        """The best valid helices."""
-        valid, best = self.valid[:_RIVALS_MAX], self.best_score
-        return valid[: np.count_nonzero(valid["score"] >= best - (1 - _RIVAL_SHARE) * abs(best))]
 
     def counts(self) -> list[Count]:
         counts = self.space.counts

@@ -24,7 +24,7 @@ _FINER, _FINEST, _DROPPED_WORTH = 0.6, 0.4, 0.75
 # A challenger must score within this of the search's best, and pass through so many hits that no fit has used.
 _SCORE_MARGIN, _NEW_HITS = 1.0, 2
 # A fit that left out so many hits near its helix is repeated, with a wider pick-up and more choices of sides.
-_LEFT_OUT, _WIDER, _MORE_BRANCHES = 2, 3.0, 16
+_LEFT_OUT, _WIDER, _MORE_BRANCHES = 2, 3.0, 8
 # As a share of `second_look_evidence`.
 _VERY_WEAK = 0.75
 

@@ -88,7 +88,7 @@ def hand_on(attempt: Attempt, search: HelixSearch, outcome: Outcome) -> Outcome:
         helices, context = _helices_to_fit(search), search.context
         outcome.rivals = [attempt.fork(helix=helix, context=context.for_helix(helix)) for helix in helices]
         if isinstance(search, StereoSearch):
-            outcome.review = partial(challenge, attempt.fork())  # before the runner adds this step to it
+            outcome.review = partial(challenge, attempt)
     return outcome
 
 
@@ -114,7 +114,7 @@ def _helices_to_fit(search: HelixSearch) -> list[Parameters]:
     """The best helix, then rivals that pass through other hits."""
     context = search.context
     helices = [average_helix(search)[0] if context.settings.repeat_search else parameters(search.valid[0])]
-    rivals, road = search.rivals()[1:], context.settings.restore_road
+    rivals, road = search.rivals[1:], context.settings.restore_road
     if context.settings.candidates_fitted == 1 or len(rivals) == 0:
         return helices
     seen = [context.offsets(helices[0], road) < road]

@@ -1,7 +1,6 @@
 """The finder that seeds from two stereo pairs. It keeps the hits in the roads of its best helices."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,7 +9,7 @@ from recon.base.arrays import Floats, Mask, Records
 from recon.kernels.finding.candidates import CANDIDATE
 from recon.kernels.finding.seeds import find_seeds, seed_tables
 from recon.kernels.finding.stereo import fit_seeds
-from recon.kernels.work_space import blank
+from recon.kernels.work_space import scratch
 from recon.records.reasons import Bound, Reason
 from recon.steps.context import Context
 from recon.steps.search.helix_search import Count, HelixSearch, parameters, seed_rows
@@ -45,7 +44,7 @@ class StereoSearch(HelixSearch):
         space, given = self.space, 0 if starts is None else len(starts)
         tables = seed_tables(int(np.count_nonzero(usable)), len(space.turn_rates), settings.pairs_max)
         most = getattr(settings, bound)
-        seeds = blank(CANDIDATE, given + (min(most, settings.pairs_max + 1) if from_calorimeter else most))
+        seeds = scratch(CANDIDATE, given + (min(most, settings.pairs_max + 1) if from_calorimeter else most))
         share = 1.0 if is_thorough else settings.seed_share
         if share < 1 and starts is not None and given and starts["score"][0] >= _CLEAR * settings.convincing_score:
             share = 0.0
@@ -74,7 +73,7 @@ class StereoSearch(HelixSearch):
         bound = "combinations_max" if is_likely else "spare_combinations_max"
         if not is_likely and settings.spare_score_min > settings.score_min:
             context = context.with_settings(score_min=settings.spare_score_min, second_look_evidence=-1000)
-        search = cls(context, attempt.kept, worth, False, earlier.rivals() if earlier else None, bound=bound)
+        search = cls(context, attempt.kept, worth, False, earlier.rivals if earlier else None, bound=bound)
         if earlier is not None and search.best_score < settings.convincing_score:
             search = search._again(attempt.trusted, settings.convincing_score, "all hits that passed Compton")
         doubtful = _DOUBTFUL * settings.convincing_score
@@ -82,7 +81,7 @@ class StereoSearch(HelixSearch):
             search = search._again(attempt.trusted, doubtful, "every seed", is_thorough=True)
         looks_twice = is_likely and settings.second_look_evidence > 0 and settings.dropped_hit_worth > 0
         if looks_twice and search.best_score < doubtful:
-            starts = search.rivals()
+            starts = search.rivals
             if context.has_calorimeter:
                 starts = np.concatenate(
                     [starts, cls(context, attempt.admitted, worth, True, is_thorough=True).valid], dtype=CANDIDATE
@@ -96,7 +95,7 @@ class StereoSearch(HelixSearch):
     def _again(
         self, usable: Mask, wanted: float, what: str, is_thorough: bool = False, starts: Records | None = None
     ) -> Self:
-        starts = self.rivals() if starts is None else starts
+        starts = self.rivals if starts is None else starts
         search = type(self)(self.context, usable, self.space.road.worth, False, starts, is_thorough)
         score = f"The best helix scored {self.best_score:.1f}" if len(self.valid) else "No helix was valid"
         search.notes = (
@@ -105,23 +104,15 @@ class StereoSearch(HelixSearch):
         )
         return search
 
-    @cached_property
-    def _offsets(self) -> Floats:
-        """(rival, row)"""
-        road = self.space.road.half_width
-        return np.array([self.context.offsets(parameters(rival), road) for rival in self.rivals()])
-
     def kept(self) -> Mask:
-        if len(self.valid) == 0:
-            return self.context.forced
-        return self.usable & (self._offsets.min(axis=0) < self.space.road.half_width) | self.context.forced
+        return self.context.searched(self.usable & self.in_roads) | self.context.forced
 
     def reasons(self) -> Iterator[Reason]:
-        rivals, road = self.rivals(), self.space.road.half_width
+        rivals, road = self.rivals, self.space.road.half_width
         if len(rivals) == 0:
             yield because(np.ones(len(self.usable), bool), "the search found no valid helix")
             return
-        offsets = self._offsets
+        offsets = self.offsets
         is_inside = (offsets < road).any(axis=0)
         nearest = np.where(is_inside, np.argmax(offsets < road, axis=0), np.argmin(offsets, axis=0))
         for n, rival in enumerate(rivals):
