@@ -157,7 +157,7 @@ class Settings:
     )
     candidates_fitted: int = _tracker(3, "Most helices carried into the fit.", (1, 10), paper=1)
     second_look_evidence: float = _tracker(
-        55.0,
+        56.0,
         "`stereo`: a track with less evidence is challenged by a finer search.",
         (-1000, 1000),
         paper=-1000.0,
@@ -193,7 +193,7 @@ class Settings:
         21, "A track with fewer hits is doubtful, as is one that kinks or fits badly.", (0, 200)
     )
     doubtful_effort: int = _kalman(
-        4, "The refit of a doubtful track follows so many times as many choices.", (1, 20), paper=8, first=8
+        3, "The refit of a doubtful track follows so many times as many choices.", (1, 20), paper=8, first=8
     )
     near_wire: float = _kalman(0.15, "No side is chosen for a hit with a smaller radius.", (0, 2), "mm", paper=0.0)
     drop_outliers: bool = _kalman(True, "Let the fit explain a hit as background.", paper=False)

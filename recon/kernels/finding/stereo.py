@@ -75,9 +75,12 @@ def _fitted(
 
 @kernel
 def fit_seeds(
-    seeds: Records, order: Ints, search: SearchSpace, width: float, near: Ints, settings_table: Records
+    seeds: Records, order: Ints, given: int, search: SearchSpace, width: float, near: Ints, settings_table: Records
 ) -> None:
-    """Fit and judge the seeds in order, passing over repeats, until the weak ones or until there is no more room."""
+    """Fit and judge the seeds in order, passing over repeats, until the weak ones or until there is no more room.
+
+    The first `given` seeds are helices that an earlier search has fitted already.
+    """
     settings = settings_table[0]
     count, fits, floor = 0, 0, _FEW_CLUSTERS * settings.matches_min
     for s in range(len(order)):
@@ -87,7 +90,9 @@ def fit_seeds(
         if _is_explained(seed, search, count, settings):
             continue
         fits += 1
-        helix = _fitted(parameters_of(seed), search, (width, settings.fit_reach), near, settings)
+        helix = parameters_of(seed)
+        if order[s] >= given:
+            helix = _fitted(helix, search, (width, settings.fit_reach), near, settings)
         radius_squared = helix[2] ** 2 + helix[3] ** 2
         if helix[4] * seed.k > 0 and not _is_repeat(helix, search.candidates, count):
             is_in_windows = (

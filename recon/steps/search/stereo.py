@@ -57,7 +57,7 @@ class StereoSearch(HelixSearch):
             seeds[:given] = starts
         order = np.argsort(-seeds["rank"][: given + found], kind="stable")
         width = settings.calorimeter_road if from_calorimeter else settings.seed_road
-        fit_seeds(seeds, order, space, 2 * width, np.empty(len(usable) + 1, np.int64), record)
+        fit_seeds(seeds, order, given, space, 2 * width, np.empty(len(usable) + 1, np.int64), record)
         self._finish(bound)
 
     @classmethod
