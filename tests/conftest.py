@@ -3,6 +3,7 @@
 import atexit
 import os
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -25,9 +26,15 @@ _FOLDER_VARIABLES = ("STRAWSCOPE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG
 
 
 def pytest_configure(config):
-    """Each of pytest-xdist's workers gets a display, since a window that opens takes the focus from all others."""
-    if not (hasattr(config, "workerinput") and sys.platform == "linux" and shutil.which("Xvfb")):
-        return
+    # A run in the background inherits an ignored SIGINT, and would hand that on to the commands that it interrupts.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if hasattr(config, "workerinput") and sys.platform == "linux" and shutil.which("Xvfb"):
+        _start_display()
+
+
+def _start_display():
+    """One for each of pytest-xdist's workers, since a window that opens takes the focus from all others."""
     command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1920x1200x24", "-noreset", "-nolisten", "tcp"]
     server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
     with server.stdout:

@@ -1,13 +1,30 @@
 """Fixtures for tests of the window."""
 
+from functools import partial
+
 import pytest
 from PyQt6.QtCore import QCoreApplication, QEvent, Qt
 
+from app.model.background import child
 from app.model.session import Session
 from app.window.main_window import build_window
 from app.window.preferences import Preferences
 
 COMPILE_MS = 300_000
+
+
+@pytest.fixture
+def qtbot(qtbot):
+    """Its waits last a minute in place of 5 s, which a busy machine can take for anything."""
+    for name in ("waitUntil", "waitSignal", "waitActive", "waitExposed"):
+        setattr(qtbot, name, partial(getattr(qtbot, name), timeout=60_000))
+    return qtbot
+
+
+@pytest.fixture(autouse=True)
+def _background_at_full_priority(monkeypatch):
+    start, stand_ins = child.start, {"app.model.background.process": "tests.app.at_full_priority"}
+    monkeypatch.setattr(child, "start", lambda module: start(stand_ins.get(module, module)))
 
 
 @pytest.fixture

@@ -146,9 +146,7 @@ def test_two_processes_give_the_same_file_as_one_without_qt(run, sample_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_the_earlier_output_and_no_workers(number, run):
     earlier = Path("e.root").read_bytes()
-    # A test run in the background inherits an ignored SIGINT.
-    before = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    process = start("simulate", "-n", "1e8", "-o", "e.root", "--jobs", 2, before=before)
+    process = start("simulate", "-n", "1e8", "-o", "e.root", "--jobs", 2)
     process.stderr.read(10)  # the progress bar has appeared
     os.killpg(process.pid, number)
     errors = process.communicate(timeout=60)[1]  # it returns only when no worker holds the pipe

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="POSIX signals, 
 
 # `stuck` is like a call of the compiler: it is deaf to signals, and lets other threads run.
 PROGRAM = """
-import hashlib, signal, sys
+import hashlib, sys
 from app.cli import commands, main
 from recon.base.atomic import atomic_output
 from recon.study.batch import ordered_map
@@ -31,7 +31,6 @@ def command(options):
     with atomic_output("out.root"):
         list(ordered_map(lambda task: task(), tasks(), jobs=2))
 
-signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.modules["app.cli.parser"]._COMMANDS["wait"] = ("", lambda parser: None, command)
 sys.exit(main())
 """

@@ -60,7 +60,7 @@ def _challengers(start: Attempt, context: Context, helix: Parameters, used: Mask
     worth: Floats = np.where(start.trusted, 1.0, start.admitted * max(_DROPPED_WORTH, settings.dropped_hit_worth))
     near = start.admitted & (context.offsets(helix, _NEIGHBOURHOOD) < _NEIGHBOURHOOD)
     search = StereoSearch(context, near, worth, False, is_thorough=True, bound="spare_combinations_max")
-    helices = []
+    helices: list[Parameters] = []
     for candidate in search.valid[search.valid["score"] >= search.best_score - _SCORE_MARGIN]:
         on_helix = near & (context.offsets(parameters(candidate), 0) < settings.tracker_road)
         if np.count_nonzero(on_helix & ~used) >= _NEW_HITS and len(helices) < settings.candidates_fitted:

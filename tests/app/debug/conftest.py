@@ -3,9 +3,9 @@
 from functools import cache
 
 import pytest
-from PyQt6.QtCore import QPoint, QPointF, Qt
+from PyQt6.QtCore import QPoint, QPointF, Qt, QTimer
 from PyQt6.QtTest import QTest
-from PyQt6.QtWidgets import QApplication
+from PyQt6.QtWidgets import QApplication, QFileDialog, QLineEdit
 
 import recon
 
@@ -47,6 +47,22 @@ class User:
         found.setPosition(found.selectionStart())
         page.setTextCursor(found)
         self.click(page.viewport(), page.cursorRect(found).center() + QPoint(3, 0))
+
+    def choose_file(self, keys, path):
+        """In the dialog that these keys open."""
+
+        def answer():
+            dialog = next((each for each in self.shell.findChildren(QFileDialog) if each.isVisible()), None)
+            if dialog is None:
+                QTimer.singleShot(10, answer)
+            else:
+                dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+                dialog.accept()
+
+        QTimer.singleShot(0, answer)
+        self.press(keys)
+        self.shell.activateWindow()
+        self.until(self.shell.isActiveWindow)
 
     def type(self, text):
         for letter in text:

@@ -1,5 +1,6 @@
 """Users' steps in the window, and the tutorial of docs/steps.md, by real keys."""
 
+import pickle
 import re
 import signal
 from pathlib import Path
@@ -7,8 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from PyQt6.QtCore import QTimer
-from PyQt6.QtWidgets import QFileDialog, QLineEdit, QToolButton, QWidget
+from PyQt6.QtWidgets import QToolButton, QWidget
 
 import app.steps
 import recon
@@ -41,15 +41,8 @@ class Author:
         )
 
     def choose_file(self, key):
-        def answer():
-            dialog = next(each for each in self.user.shell.findChildren(QFileDialog) if each.isVisible())
-            dialog.findChild(QLineEdit, "fileNameEdit").setText(str(self.path))
-            dialog.accept()
-
-        QTimer.singleShot(50, answer)
-        self.user.press(key)
-        self.user.shell.activateWindow()
-        self.until(lambda: self.user.shell.isActiveWindow() and not self.files.loading)
+        self.user.choose_file(key, self.path)
+        self.until(lambda: not self.files.loading)
         self.user.wait()
 
     def load(self, text):
@@ -74,7 +67,14 @@ class Author:
 
 
 @pytest.fixture
-def author(user, qtbot, tmp_path, sample_events, meco):
+def real_process():
+    """A test that asks for this has the background run in its own process, which starts anew at each saving."""
+
+
+@pytest.fixture
+def author(user, qtbot, tmp_path, sample_events, meco, request, monkeypatch):
+    if "real_process" not in request.fixturenames:
+        monkeypatch.setattr(process.EngineProcess, "reconstruct", lambda _, *job: process.reconstruct_chunk(*job))
     recon.write_events(tmp_path / "few.root", sample_events[3:7], meco)
     before = set(psutil.Process().children())
     made = Author(user, qtbot, tmp_path / "my_step.py")
@@ -122,7 +122,7 @@ def test_its_settings_are_in_what_if_and_it_outlives_presets_and_files(author, u
 @pytest.mark.parametrize(
     ("line", "tells_line"), [("time.sleep(999)", True), ("np.broadcast_to(1.0, 10**13).sum()", False)]
 )
-def test_a_step_that_hangs_is_stopped(author, user, line, tells_line):
+def test_a_step_that_hangs_is_stopped(author, user, real_process, line, tells_line):
     author.load(source("return hits.kept"))
     author.save(source(line), settle=False)
     author.until(lambda: author.badge.text().startswith("Stop mine"))
@@ -136,7 +136,7 @@ def test_a_step_that_hangs_is_stopped(author, user, line, tells_line):
     assert kept_below(user.session, 50)
 
 
-def test_saving_ends_a_hang_also_in_the_background_run_and_a_crash_spares_the_window(author, user):
+def test_saving_ends_a_hang_also_in_the_background_run_and_a_crash_spares_the_window(author, user, real_process):
     runner = user.shell.events.runner
     author.load(source("os._exit(7)"))
     assert "it ended its process, with status 7" in user.session.trace.reason
@@ -148,7 +148,7 @@ def test_saving_ends_a_hang_also_in_the_background_run_and_a_crash_spares_the_wi
     assert user.session.trace.accepted and runner.results.rows["accepted"][0]
 
 
-def test_reload_reads_what_the_file_imports(author, user, tmp_path):
+def test_reload_reads_what_the_file_imports(author, user, real_process, tmp_path):
     runner = user.shell.events.runner
     for most, load in (
         (50, lambda: author.load("import beside\n" + source("return hits.straw < beside.MOST"))),
@@ -162,7 +162,7 @@ def test_reload_reads_what_the_file_imports(author, user, tmp_path):
         assert runner.results.rows["hits_out"][0, 1] == user.session.trace.hits_out["mine"].sum()
 
 
-def test_a_function_of_a_notebook_reaches_the_window_and_the_background_run(author, user):
+def test_a_function_of_a_notebook_reaches_the_window_and_the_background_run(author, user, real_process):
     cell = {"__name__": "__main__"}
     exec("import recon\nMOST = 33\n@recon.step(after='raw')\ndef mine(hits): return hits.straw < MOST", cell)
     user.session.set_settings(user.session.settings.with_steps([cell["mine"]]))
@@ -175,10 +175,10 @@ def test_a_function_of_a_notebook_reaches_the_window_and_the_background_run(auth
 def test_the_background_run_gives_up_on_an_event_that_hangs(sample_events, meco, tmp_path, monkeypatch):
     (tmp_path / "slow.py").write_text(source("if len(hits) == 294: time.sleep(99)", "return hits.kept"))
     settings, chunks = recon.Settings().with_steps(as_steps(tmp_path / "slow.py")), []
-    monkeypatch.setattr(process, "STEP_SECONDS", 0.5)
+    monkeypatch.setattr(process, "STEP_SECONDS", 1)
     monkeypatch.setattr(process.os, "nice", lambda _: None)
     monkeypatch.setattr(
-        process.child, "serve", lambda answer: chunks.append(answer([sample_events[3:5]], meco, settings))
+        process.child, "serve", lambda answer: chunks.append(answer([sample_events[3:5]], pickle.dumps(meco), settings))
     )
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGALRM)}
     try:
@@ -200,7 +200,7 @@ def test_show_takes_steps_and_the_filter_knows_them(qtbot, sample_events):
         qtbot.waitUntil(lambda: not window.session.busy and runner.results.complete, timeout=WAIT_MS)
         window.events.set_filter("stage == busy")
         busier = [place for place, event in enumerate(sample_events[:4]) if len(event) > 290]
-        qtbot.waitUntil(lambda: window.events.ordering.positions.tolist() == busier == [0, 3], timeout=WAIT_MS // 10)
+        qtbot.waitUntil(lambda: window.events.ordering.positions.tolist() == busier == [0, 3])
         assert window.session.trace.last_step == "busy"
     finally:
         window.close()

@@ -1,9 +1,9 @@
 import math
 
 import pytest
-from PyQt6.QtCore import QPoint, QPointF, QSize, Qt, QTimer
+from PyQt6.QtCore import QPoint, QPointF, QSize, Qt
 from PyQt6.QtGui import QWheelEvent
-from PyQt6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMessageBox, QWidget
+from PyQt6.QtWidgets import QApplication, QMessageBox, QWidget
 
 from recon import Overrides, Settings
 from recon.settings.file import load_settings
@@ -132,29 +132,17 @@ def test_keys_rule_on_all_rows_selected(browsing):
         assert browsing.session.trace.overrides.masked == masked
 
 
-def test_settings_are_saved_and_loaded_and_a_wrong_file_is_refused(user, tmp_path, qtbot):
-    def choose_file(key, path):
-        user.shell.activateWindow()
-        qtbot.waitUntil(user.shell.isActiveWindow)
-
-        def answer():
-            dialog = next(each for each in user.shell.findChildren(QFileDialog) if each.isVisible())
-            dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
-            dialog.accept()
-
-        QTimer.singleShot(50, answer)
-        user.press(key)
-
+def test_settings_are_saved_and_loaded_and_a_wrong_file_is_refused(user, tmp_path):
     session, path = user.session, tmp_path / "mine.toml"
     mine = Settings.preset("paper").replace(p_min=91.0)
     session.set_settings(mine)
-    choose_file("Shift+S", tmp_path / "mine")
+    user.choose_file("Shift+S", tmp_path / "mine")
     assert load_settings(path) == mine
     session.set_settings(Settings())
-    choose_file("Shift+I", path)
+    user.choose_file("Shift+I", path)
     assert session.settings == mine
     path.write_text("p_max = 110\np_mni = 3\n")
-    choose_file("Shift+I", path)
+    user.choose_file("Shift+I", path)
     assert "p_mni" in user.shell.findChild(QMessageBox).text()
     assert session.settings == mine
 
