@@ -1,8 +1,7 @@
 """The Kalman filter and its smoother on a chain (the paper's appendix A). Equations are those of docs/fitting.md.
 
 The filter is that of R. Frühwirth, Nucl. Instrum. Meth. A 262 (1987) 444, with F = 1. The smoother is the modified
-Bryson-Frazier form of G. J. Bierman, Factorization Methods for Discrete Sequential Estimation (1977), with λ of the
-other sign. It gives the states of the paper's Rauch-Tung-Striebel form and inverts no matrix.
+Bryson-Frazier form. It gives the states of the paper's Rauch-Tung-Striebel form and inverts no matrix.
 """
 
 import math
