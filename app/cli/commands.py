@@ -64,7 +64,8 @@ def window(options: Namespace) -> int:
     _require_qt()
     from app.window.launch import run_window
 
-    return run_window(options.files, event=options.event, results=options.results, **viewing(options))
+    given = {"event": options.event, "results": options.results, "holds_settings": options.settings is not None}
+    return run_window(options.files, **given, **viewing(options))
 
 
 def _film_maker(options: Namespace) -> Callable[..., None]:

@@ -81,6 +81,7 @@ class WhatIfPanel(SessionPanel):
 
     def _load(self, path: Path) -> None:
         self.session.adopt_settings(load_settings(path, geometry=self.session.geometry))
+        self.session.hold_settings()
         self._shell.notify(f"Loaded the settings in {path.name}.")
 
     def _save(self, path: Path) -> None:

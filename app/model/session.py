@@ -52,6 +52,7 @@ class Session(OnScreen):
         self.wanted_position: int | None = None  # runs ahead of `position` while an event loads
         self.start_was_named = False  # the file was opened at an event that the user asked for
         self.settings = settings or Settings()
+        self._held: Settings | None = None
         self.opening: Path | None = None
         self.loading = False
         self._overrides: dict[int, Overrides] = {}
@@ -136,7 +137,8 @@ class Session(OnScreen):
     def set_file(self, file: EventSource, position: int | None = None) -> None:
         """Show a file that is already open. A preset that the user has left alone takes its geometry's defaults."""
         before, (preset, changes) = self.settings, nearest_preset(self.settings.plain, self.geometry)
-        self.settings = before if changes else Settings.for_geometry(file.geometry, preset).with_steps_of(before)
+        if not changes and before.plain != self._held:
+            self.settings = Settings.for_geometry(file.geometry, preset).with_steps_of(before)
         self._opener.cancel()
         self.file, self.geometry, self.opening, self.loading = file, file.geometry, None, False
         self.wanted_position, self.names, self._early, self._order = None, None, None, None
@@ -202,7 +204,12 @@ class Session(OnScreen):
 
     # Reconstruction
 
+    def hold_settings(self) -> None:
+        """They are the user's own, from a file, and so stay in another geometry even if they equal a preset."""
+        self._held = self.settings.plain
+
     def choose_preset(self, name: str) -> None:
+        self._held = None
         self.set_settings(Settings.for_geometry(self.geometry, name).with_steps_of(self.settings))
 
     def adopt_settings(self, settings: Settings) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QObject
 
-from app.model.background.results_file import OtherGeometry
+from app.model.background.results_file import MissingSteps, OtherGeometry
 from app.model.background.run_table import RunTable
 from app.model.source import on_disk
 from app.model.task import timer
@@ -26,6 +26,11 @@ class RunNotices(QObject):
         self._judged: tuple[RunTable | None, int] = None, 0
         self.banner = shell.add_banner("bad", "Show the fits", lambda: shell.show_panel("run_fit"))
         self.banner.dismissed.connect(lambda: setattr(self, "_is_dismissed", True))
+        self._waiting: MissingSteps | None = None  # a results file that is taken once its steps are loaded
+        self.offer = shell.add_banner("accent", "Load the step…", lambda: shell.show_panel("steps"))
+        self.offer.dismissed.connect(self._wait_for)
+        self._session.file_changed.connect(self._wait_for)
+        self._session.settings_changed.connect(self._on_settings)
         self._rest = timer(self, _REST_MS, self._judge)
         self._runner.progressed.connect(self._on_progress)
         self._runner.results_replaced.connect(self._judge)
@@ -42,12 +47,27 @@ class RunNotices(QObject):
 
     def _on_adopted(self, outcome: RunTable | InputError) -> None:
         chosen, self._chosen = self._chosen, None
+        self._wait_for()
         if isinstance(outcome, OtherGeometry) and chosen and (file := on_disk(self._session.file)) is not None:
             self._session.open(file.location, results=chosen, tracks=file.track_files, **file.mapping._asdict())
+        elif isinstance(outcome, MissingSteps):
+            self._session.adopt_settings(outcome.settings)
+            self._wait_for(outcome)
         elif isinstance(outcome, InputError):
             self._shell.show_error(str(outcome))
         else:
             self._shell.notify(f"Took {outcome.done:,} results {outcome.origin}, and its settings: {outcome.name}", 12)
+
+    def _wait_for(self, missing: MissingSteps | None = None) -> None:
+        self._waiting = missing
+        self.offer.say("" if missing is None else f"{missing} Its results are taken as soon as you load that.")
+
+    def _on_settings(self) -> None:
+        settings = self._session.settings
+        if (waiting := self._waiting) is not None and not settings.named_steps:
+            self._wait_for()
+            if {step.name for step in waiting.settings.named_steps} <= {step.name for step in settings.steps}:
+                self._runner.adopt(waiting.path)
 
     def _on_progress(self) -> None:
         if not self._runner.running:

@@ -1,6 +1,7 @@
 """What the scanning keys do. Each command tells the user how it went."""
 
 import math
+import textwrap
 from functools import partial
 
 import numpy as np
@@ -33,6 +34,8 @@ class Commands:
         self.ignored_badge = shell.add_badge("They followed letters, and so gave no label", lambda: self._ignore(0))
         for badge in (self.unseen_badge, self.ignored_badge):
             badge.hide()
+        self.note_banner = shell.add_banner("accent", "Take it back", self.undo)
+        self.labelling.changed.connect(self.note_banner.hide)  # undo would then take back something else
         self.typing.word_began.connect(self._undone.clear)
         self.typing.word_noticed.connect(self._redo)
         self.labelling.opened.connect(self._give_early)
@@ -129,6 +132,14 @@ class Commands:
             return False
         self.labelling.changed.emit()
         return True
+
+    def announce_note(self, book: LabelBook, position: int, *, may_be_stray: bool) -> None:
+        """Typed in one go with its E, it may be the rest of a word that was meant for another place."""
+        text, name = book.text(position, "note"), self.labelling.names[position]
+        said = f"The note of event {name} is saved: “{textwrap.shorten(text, 120, placeholder='…')}”."
+        self.shell.notify(f"{said if text else 'The note is removed.'} U takes it back.")
+        if may_be_stray and text:
+            self.note_banner.say(f"E opened a note, and what you typed went into it. {said}")
 
     def press_undo(self) -> None:
         book = self.labelling.book

@@ -126,7 +126,9 @@ class TrackLayer:
     def _add_siblings(self) -> None:
         trace, whole = self.session.trace, self.session.whole_trace
         assert trace is not None and whole is not None
-        for track in [track for track in whole.tracks if track is not trace.track][:_MOST_TRACKS]:
+        # A rejected fit is mostly a few background hits. It is drawn only once it is chosen, and then as the lead.
+        accepted = [each.track for each in whole.findings if each.accepted and each.track is not trace.track]
+        for track in filter(None, accepted[:_MOST_TRACKS]):
             self.on_siblings[track.hits] = True
             cluster = track.cluster and track.cluster[:3]
             self._fitted(track, Stroke(self.theme.sibling, 1.3, 0.6), "another track", body=0.5, cluster=cluster)

@@ -28,6 +28,7 @@ def run_window(
     *,
     event: int | EventName | None = None,
     settings: Settings | None = None,
+    holds_settings: bool = False,
     steps: Sequence[UserStep] = (),
     geometry: Geometry | None = None,
     columns: Mapping[str, str] | None = None,
@@ -40,6 +41,8 @@ def run_window(
     sys.setswitchinterval(_SWITCH_SECONDS)
     session = Session(settings)
     session.set_settings(session.settings.with_steps(steps or session.settings.steps))
+    if holds_settings:
+        session.hold_settings()
     shell = build_window(session, Preferences.of_user())
     shell.crash_reporter.catch_everything()
     resume = Resume(shell)

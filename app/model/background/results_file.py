@@ -13,6 +13,15 @@ class OtherGeometry(InputError):
     """The results are those of these events, which are open in another geometry than theirs."""
 
 
+class MissingSteps(InputError):
+    """The results were made with steps of a user's that are not loaded. Their `settings` name those."""
+
+    def __init__(self, path: Path, settings: Settings) -> None:
+        names = ", ".join(step.name for step in settings.named_steps)
+        super().__init__(f"{path.name} was made with a step that is not loaded: {names}.")
+        self.path, self.settings = path, settings
+
+
 def table_from(source: EventSource, path: Path, now: Settings, progress: Callable[[int], object]) -> RunTable:
     """Raises InputError unless they are the results of these events, in this geometry, by steps that are in use."""
     from recon.study.stored_run import load_run
@@ -27,8 +36,8 @@ def table_from(source: EventSource, path: Path, now: Settings, progress: Callabl
         )
     named = {step.name for step in run.settings.named_steps}
     settings = run.settings.with_steps(step for step in now.steps if step.name in named)
-    if missing := ", ".join(map(str, settings.named_steps)):
-        raise InputError(f"{path.name} was made with a step that is not in use here: {missing}. Add it first.")
+    if settings.named_steps:
+        raise MissingSteps(path, settings)
     table = RunTable(len(source), source.geometry, settings)
     table.fill_from_start(run.rows, run.occupancy, run.drift)
     table.is_recalled, table.origin = True, f"from {path.name}"

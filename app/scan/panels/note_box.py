@@ -1,5 +1,7 @@
 """The line in which the current event's note is written."""
 
+import time
+
 from PyQt6.QtCore import QEvent, Qt, pyqtSignal
 from PyQt6.QtGui import QFocusEvent, QKeyEvent, QMouseEvent
 from PyQt6.QtWidgets import QLineEdit
@@ -10,6 +12,7 @@ from app.scan.commands import Commands
 from app.widgets.text import plain_tooltip
 
 _PAUSE_MS = 400
+_SAME_WORD_SECONDS = 0.5  # between the key that opens it and the first letter
 _ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 _AWAY_AND_BACK = (Qt.FocusReason.ActiveWindowFocusReason, Qt.FocusReason.PopupFocusReason)
 _HINT = "Enter saves the note, and Esc drops it"
@@ -26,6 +29,7 @@ class NoteBox(QLineEdit):
         self._drafts: dict[tuple[LabelBook, int], str] = {}
         self._edited: tuple[LabelBook, int] | None = None  # the event on which the typing began
         self._was_clicked = False
+        self._opened_at, self._may_be_stray = 0.0, False
         self._continues = False  # the same edit, for undo
         self._pause = timer(self, _PAUSE_MS, self._save_if_meant)
         self.setPlaceholderText("Note ( E )")
@@ -42,8 +46,8 @@ class NoteBox(QLineEdit):
             return super().event(event)
         event.accept()
         if event.type() is QEvent.Type.KeyPress:
-            if event.key() in _ENTER and self._save(self._here):
-                self._commands.shell.notify("The note is saved. U takes it back.")
+            if event.key() in _ENTER and (here := self._here) is not None and self._save(here):
+                self._commands.announce_note(*here, may_be_stray=self._may_be_stray and not self._was_clicked)
             elif event.key() not in _ENTER and not self._was_clicked and self._here in self._drafts:
                 del self._drafts[self._here]
                 self._commands.shell.notify("The note was dropped")
@@ -54,6 +58,10 @@ class NoteBox(QLineEdit):
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         self._was_clicked = True
         super().mousePressEvent(event)
+
+    def focusInEvent(self, event: QFocusEvent | None) -> None:
+        super().focusInEvent(event)
+        self._opened_at = time.monotonic()
 
     def focusOutEvent(self, event: QFocusEvent | None) -> None:
         super().focusOutEvent(event)
@@ -68,6 +76,8 @@ class NoteBox(QLineEdit):
 
     def _on_edited(self) -> None:
         if (here := self._here) is not None:
+            if self._edited is None:
+                self._may_be_stray = time.monotonic() - self._opened_at < _SAME_WORD_SECONDS
             self._edited, self._drafts[here] = here, self.text()
             self._pause.start()
             self._mark_draft()

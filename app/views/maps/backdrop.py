@@ -6,11 +6,14 @@ from functools import lru_cache
 import numpy as np
 from PyQt6.QtCore import QRectF
 
+from app.theme import Theme
 from app.views.maps.straws import draw_dead_straws, is_close
 from app.views.sketch import Mark, Sketch, Stroke, text_width
 from app.views.viewport import Viewport
 from recon import Geometry
 from recon.base.arrays import Floats
+
+_KEY_ROW = 14
 
 
 def draw_chambers(sketch: Sketch, viewport: Viewport, geometry: Geometry, projection: int | None) -> None:
@@ -53,9 +56,19 @@ def draw_title(sketch: Sketch, cell: QRectF, geometry: Geometry, projection: int
         name = next((name for name in names if text_width(theme, name, 10) <= cell.width() - 12), names[-1])
         sketch.text(x, y, name, theme.text if is_lit else theme.muted, pixels=10)
         return
-    for each, angle in enumerate(geometry.projection_angles.tolist()):
-        name = map_names(geometry, each)[-1]
-        if x + text_width(theme, name, 10) + 12 * scale > cell.right():
-            x, y = cell.left() + 6, y + 14 * scale
-        sketch.marks(np.array([[x + 3 * scale, y]]), Mark("dot", theme.angle_colour(angle), 3))
-        x += 18 * scale + sketch.text(x + 9 * scale, y, name, theme.muted, pixels=10)
+    for each, (right, down) in enumerate(key_places(geometry, theme, cell.width())):
+        colour = theme.angle_colour(geometry.projection_angles[each])
+        sketch.marks(np.array([[x + right + 3 * scale, y + down]]), Mark("dot", colour, 3))
+        sketch.text(x + right + 9 * scale, y + down, map_names(geometry, each)[-1], theme.muted, pixels=10)
+
+
+def key_places(geometry: Geometry, theme: Theme, width: float) -> list[tuple[float, float]]:
+    """Of each angle in the joined map's key, how far it stands to the right of the first, and below it."""
+    scale, places, x, y = theme.text_scale, [], 0.0, 0.0
+    for projection in range(len(geometry.projection_angles)):
+        room = text_width(theme, map_names(geometry, projection)[-1], 10)
+        if x and x + room + 12 * scale > width - 6:
+            x, y = 0.0, y + _KEY_ROW * scale
+        places.append((x, y))
+        x += room + 18 * scale
+    return places

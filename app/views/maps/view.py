@@ -10,7 +10,7 @@ from PyQt6.QtCore import QPointF, QRectF
 
 from app.model.session import Session
 from app.views import wires
-from app.views.maps.backdrop import draw_chambers, draw_title
+from app.views.maps.backdrop import draw_chambers, draw_title, key_places
 from app.views.maps.painter import MapPainter, Pane, draw_whereabouts
 from app.views.maps.straws import around_straw, inset_rect, is_close
 from app.views.picking import distance_to_points
@@ -221,7 +221,9 @@ class MapsView(View):
 
     @property
     def _title_height(self) -> float:
-        return round(_TITLE * self.session.theme.text_scale)
+        geometry, theme = self.session.geometry, self.session.theme
+        more_rows = key_places(geometry, theme, self._plot_area().width())[-1][1] if self.joined else 0
+        return round(_TITLE * theme.text_scale + more_rows)
 
     def _first_viewport(self) -> Viewport:
         return self.panes()[0][1]

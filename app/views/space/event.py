@@ -11,6 +11,7 @@ from app.views.scene import Path, Scene
 from app.views.sketch import Sketch, Stroke
 from app.views.space.camera import Projection
 from app.views.space.solids import behind_calorimeter
+from recon import Geometry
 from recon.base.arrays import Floats
 from recon.diagnosis.curves import way_from_target
 
@@ -37,6 +38,17 @@ def draw_struck_crystals(sketch: Sketch, scene: Scene, project: Projection) -> N
         points[..., :2] *= radius.clip(inner, outer) / radius
         for outline, (_, alpha) in zip(project(points), _GLOW, strict=True):
             sketch.area(outline, sketch.theme.calorimeter, alpha)
+
+
+def past_calorimeter(project: Projection, geometry: Geometry) -> wires.Project:
+    """Like `project`, but NaN for a point in the tracker that the calorimeter hides."""
+    front = geometry.calorimeter.z_range[0]
+
+    def locate(points: Floats) -> Floats:
+        hidden = (points[:, 2] < front) & behind_calorimeter(points, geometry, project.eye)
+        return np.where(hidden[:, None], np.nan, project(points))
+
+    return locate if project.eye[2] > front else project
 
 
 def course(path: Path, scene: Scene, project: Projection, *, is_small: bool) -> tuple[Floats, int]:

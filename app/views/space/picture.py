@@ -11,7 +11,7 @@ from app.views.labels import Labeller
 from app.views.scene import Scene
 from app.views.sketch import Sketch, Stroke, polygon_of, text_width
 from app.views.space.camera import FRAME_WIDTH, Projection
-from app.views.space.event import draw_struck_crystals, draw_tracks
+from app.views.space.event import draw_struck_crystals, draw_tracks, past_calorimeter
 from app.views.space.solids import Facets
 from app.views.space.tubes import Tubes
 from app.views.touches import CLOSE_PIXELS, DETAIL_PIXELS, LABEL_PIXELS, describe_hit, draw_touches, worth_a_label
@@ -77,7 +77,8 @@ def paint_event(
         tubes.draw_in_front()
     if tubes is not None and pixels > DETAIL_PIXELS:
         draw_touches(sketch, scene, lambda points, _: project(points), tubes.seen)
-    wires.draw_points(sketch, scene, groups if pixels < 2 * CLOSE_PIXELS else [], project, close=pixels > DETAIL_PIXELS)
+    locate = past_calorimeter(project, geometry) if has_calorimeter else project
+    wires.draw_points(sketch, scene, groups if pixels < 2 * CLOSE_PIXELS else [], locate, close=pixels > DETAIL_PIXELS)
     if tubes is not None and pixels > LABEL_PIXELS * sketch.scale:
         labeller, seen = Labeller(sketch), tubes.seen & sketch.sees(project(tubes.centres))
         for line in lines:
