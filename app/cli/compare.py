@@ -10,11 +10,11 @@ from app.cli.terminal import compile_progress, progress_bar, say
 from recon import EventFile, InputError
 from recon.base.atomic import check_output
 from recon.io.gather.matching import Keys
+from recon.io.given_tracks import tracks_in_file
 from recon.io.locations import joined, split_location
 from recon.io.results import read_results
+from recon.io.track_set import TrackSet
 from recon.io.tracks.attached import identities
-from recon.io.tracks.given import tracks_in_file
-from recon.io.tracks.track_set import TrackSet
 from recon.study.figures import MOVED, OURS, Agreement, Reconstruction, agreement
 from recon.study.two_runs import Side, events_of, full_name, write_list
 

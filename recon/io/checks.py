@@ -122,29 +122,30 @@ def _check_counting(sample: Block, geometry: Geometry) -> None:
         faults = [sample.faults[event] for event in sorted(sample.faults)]
         first = next((fault for fault in faults if "allowed range" in fault), faults[0])
         options = " ".join(f"--unit {word}=from1" for word in from_one)
-        raise ColumnError(f"{first}. Counting starts at 0. If this file counts from 1, say so with {options}.")
+        raise ColumnError(f"{first}. Counting starts at 0.", f"If this file counts from 1, say so with {options}.")
 
 
 def _check_radii(sample: Block, geometry: Geometry) -> None:
     radii = np.abs(single(sample.columns["hit_radius"]))
     known = np.isfinite(radii)
     if len(radii) >= _ENOUGH_HITS and not known.any() and "hit_time" not in sample.columns:
-        raise ColumnError("none of its radii is a number. If they are in another column, use --column radius=NAME.")
+        raise ColumnError("none of its radii is a number.", "If they are in another column, use --column radius=NAME.")
     straw = geometry.straw.radius
     # By event, so that one large bad event cannot outvote the rest.
     typical = [np.median(part) for event in np.split(radii, sample.offsets[1:-1]) if len(part := event[event >= 0])]
     if 2 * np.count_nonzero(np.array(typical) > _WILD_TYPICAL * straw) > len(typical):
         could_be_microns = np.quantile(radii[known], 0.99) > 1e3 * _SMALLEST_SPAN * straw
         raise ColumnError(
-            f"its radii, typically {np.median(typical):g} mm, are far above the straw's radius of {straw:g} mm. "
-            + (_UNIT_HINT.format("um") + " If they are times" if could_be_microns else "They may be drift times. If so")
+            f"its radii, typically {np.median(typical):g} mm, are far above the straw's radius of {straw:g} mm."
+            + " They may be drift times." * (not could_be_microns),
+            (_UNIT_HINT.format("um") + " If they are times" if could_be_microns else "If so")
             + ", read them as times in ns with --column time=NAME, where NAME is their column (as in --column "
-            "time=radius), in a geometry that has a drift, such as --geometry mu2e-v7."
+            "time=radius), in a geometry that has a drift, such as --geometry mu2e-v7.",
         )
     if len(np.unique(radii[known])) >= _ENOUGH_HITS:
         largest = np.quantile(radii[known], 0.99)
         if largest < _SMALLEST_SPAN * straw:
             raise ColumnError(
-                f"its radii, up to {largest:.3g} mm, are far below the straw's radius of {straw:g} mm. "
-                + _UNIT_HINT.format("cm" if largest > 0.01 * straw else "m")
+                f"its radii, up to {largest:.3g} mm, are far below the straw's radius of {straw:g} mm.",
+                _UNIT_HINT.format("cm" if largest > 0.01 * straw else "m"),
             )

@@ -25,14 +25,21 @@ KEY_NAMES = {"event": f"(event|evt|ev|ievt|ievent){_NUMBER}", "run": f"run{_NUMB
 class ColumnError(InputError):
     """A file that might be read if its columns or units were mapped."""
 
-    @property
-    def problem(self) -> str:
-        """The message without its advice on the command line, for a dialog that offers the same."""
-        return " ".join(part for part in re.split(r"(?<=\.) (?=[A-Z])", str(self)) if " --" not in part)
+    def __init__(self, problem: str, advice: str = "") -> None:
+        """The `advice` speaks of the command line, and so is left out by a dialog that offers the same."""
+        super().__init__(f"{problem} {advice}" if advice else problem)
+        self.problem, self.advice = problem, advice
 
 
 class NoAddressError(ColumnError):
     """A table that names no straw, and so may be of something else than hits."""
+
+
+def prefixed(words: str, error: InputError) -> InputError:
+    """The same kind of error, with these words in front."""
+    if isinstance(error, ColumnError):
+        return type(error)(f"{words}: {error.problem}", error.advice)
+    return type(error)(f"{words}: {error}")
 
 
 class Binding(NamedTuple):
@@ -200,10 +207,9 @@ class ColumnMap(NamedTuple):
                 raise ColumnError(f"it has no column {wanted!r}. Its columns are {listed(names)}.")
         if missing := [FIELDS[name].short_name for name in needed(found) if name not in found]:
             raise (ColumnError if found.keys() & set(ADDRESS) else NoAddressError)(
-                f"it has no column for {' or '.join(missing)}. Its columns are {listed(names)}. "
+                f"it has no column for {' or '.join(missing)}. Its columns are {listed(names)}.",
                 f"If one of them is the {missing[0]}, say so with --column {missing[0]}=NAME."
-                + " If its hits have times in place of radii, use --column time=NAME."
-                * ("radius" in missing)
+                + " If its hits have times in place of radii, use --column time=NAME." * ("radius" in missing),
             )
         if "hit_radius" in found and "hit_time" in found and "hit_time" not in self.columns:
             # Beside radii, a `time` may be any time, and nothing rests on it.
@@ -218,9 +224,9 @@ class ColumnMap(NamedTuple):
     def binding(self, field: Field, columns: list[str]) -> Binding:
         if len(columns) > 1:
             raise ColumnError(
-                f"it is ambiguous: {len(columns)} columns could be {field.short_name}: {listed(columns)}. "
+                f"it is ambiguous: {len(columns)} columns could be {field.short_name}: {listed(columns)}.",
                 f"Rename one, or choose with --column {field.short_name}=NAME, as in "
-                f"--column {field.short_name}={clipped(columns[0])}"
+                f"--column {field.short_name}={clipped(columns[0])}",
             )
         column = columns[0]
         stated = split_unit(column)[1]
@@ -233,7 +239,7 @@ class ColumnMap(NamedTuple):
             and _BRACKETED.fullmatch(column.strip())
         ):
             raise ColumnError(
-                f"the unit of column {clipped(column)!r} is not one of {', '.join(field.units)}. "
-                f"State it with --unit {field.short_name}=UNIT."
+                f"the unit of column {clipped(column)!r} is not one of {', '.join(field.units)}.",
+                f"State it with --unit {field.short_name}=UNIT.",
             )
         return Binding(column, unit or "")

@@ -24,7 +24,7 @@ from recon.io.columns import ColumnMap
 from recon.io.fields import FIELDS
 from recon.io.gather.source import Source
 from recon.io.marks import without_impossible
-from recon.io.tracks.track_set import summaries
+from recon.io.track_set import summaries
 from recon.records.event import Event
 
 _CACHED_CHUNKS = 8
@@ -197,7 +197,7 @@ class EventFile:
         `tracks` is a results file, a Mu2e ntuple or a table of tracks; or the table's columns as named arrays; or a
         dict that gives, by event name, a list of `OtherTrack`s or of lists of hits. Raises InputError.
         """
-        from recon.io.tracks.given import attach  # which opens files, and so needs this module
+        from recon.io.given_tracks import attach  # which opens files, and so needs this module
 
         return attach(self, tracks, source)
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from recon.base.errors import InputError
+from recon.io.columns import prefixed
 
 Location = str | PathLike[str]
 _AND = " + "
@@ -78,7 +79,7 @@ def reading(path: Location) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"Cannot read {path}: {error}") from error
+        raise prefixed(f"Cannot read {path}", error) from error
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}") from error
     except csv.Error as error:

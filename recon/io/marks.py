@@ -47,8 +47,9 @@ def check_units(sample: Block, geometry: Geometry, stated: set[str], notes: Note
                 low, high = geometry.calorimeter.z_range
                 raise ColumnError(
                     f"its calorimeter hits, at z = {np.median(positions[:, 2]):.4g} mm, are far from the calorimeter "
-                    f"({low:g} to {high:g} mm). State their unit in the header, as in 'calo_z [{unit}]', or with "
-                    + " ".join(f"--unit calo_{axis}={unit}" for axis in "xyz")
+                    f"({low:g} to {high:g} mm).",
+                    f"State their unit in the header, as in 'calo_z [{unit}]', or with "
+                    + " ".join(f"--unit calo_{axis}={unit}" for axis in "xyz"),
                 )
     energies = single(sample.filled("calo_energy"))[_is_possible(_positions(sample), geometry)]
     energies = energies[energies > 0]
@@ -57,8 +58,8 @@ def check_units(sample: Block, geometry: Geometry, stated: set[str], notes: Note
     if energies.max() < _LIKELY_ENERGY[0] or energies.min() > _LIKELY_ENERGY[1]:
         unit = "GeV" if energies.max() < _LIKELY_ENERGY[0] else "keV"
         raise ColumnError(
-            f"its calorimeter energies, typically {np.median(energies):.4g}, cannot be in MeV. State their unit in "
-            f"the header, as in 'calo_energy [{unit}]', or with --unit calo_energy={unit}"
+            f"its calorimeter energies, typically {np.median(energies):.4g}, cannot be in MeV.",
+            f"State their unit in the header, as in 'calo_energy [{unit}]', or with --unit calo_energy={unit}",
         )
 
 

@@ -17,10 +17,10 @@ from recon.io.locations import is_root, reading, split_location
 from recon.io.mu2e.trees import mu2e_sources, mu2e_trees
 from recon.io.root.branches import find_tree, tree_fit
 from recon.io.root.file import RootFile
+from recon.io.root.stored_tracks import read_stored
 from recon.io.root.table import RootTable
 from recon.io.text.table import TextTable
 from recon.io.tracks.attached import with_track_sets
-from recon.io.tracks.stored import read_stored
 
 
 def open_one(location: str, mapping: ColumnMap, geometry: Geometry | None, *, recall: bool) -> list[EventFile]:

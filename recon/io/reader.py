@@ -9,14 +9,14 @@ from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 from recon.detector.geometry_file import load_geometry
 from recon.io.block import Block
-from recon.io.columns import ColumnMap
+from recon.io.columns import ColumnMap, prefixed
 from recon.io.event_file import EventFile, Opening
 from recon.io.gather.arrays import ArrayTable
 from recon.io.gather.source import MemorySource
+from recon.io.given_tracks import attach, each_given
 from recon.io.locations import Location, expand, is_root, joined, reading, split_location
 from recon.io.one_file import open_table, table_events
 from recon.io.several import as_one, open_parts
-from recon.io.tracks.given import attach, each_given
 from recon.records.event import Event
 
 __all__ = [
@@ -84,7 +84,7 @@ def events_from_arrays(
     try:
         return table_events(ArrayTable(arrays, mapping), Opening("arrays", (Path("arrays"),), mapping), geometry)
     except InputError as error:
-        raise type(error)(f"Cannot use the arrays: {error}") from error
+        raise prefixed("Cannot use the arrays", error) from error
 
 
 def events_as_file(events: Sequence[Event], geometry: Geometry) -> EventFile:

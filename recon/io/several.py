@@ -17,7 +17,7 @@ from recon.io.mu2e.joined import joined_source
 from recon.io.mu2e.ntuple import Ntuple
 from recon.io.mu2e.shdiag import Shdiag
 from recon.io.one_file import open_one
-from recon.io.tracks.track_set import summaries
+from recon.io.track_set import summaries
 
 _MOST_OPEN = 4
 

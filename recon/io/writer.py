@@ -24,7 +24,7 @@ from recon.io.checks import with_faults
 from recon.io.fields import ADDRESS, FIELDS, LISTS
 from recon.io.gather.rows import whole_numbers
 from recon.io.gather.source import Source
-from recon.io.tracks.stored import TrackWriter
+from recon.io.root.stored_tracks import TrackWriter
 from recon.records.event import Event
 
 _BASKET = 100

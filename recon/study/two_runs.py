@@ -14,8 +14,8 @@ from recon.base.event_name import EventName
 from recon.io.event_file import EventFile
 from recon.io.fields import IDENTITY
 from recon.io.gather.matching import ABSENT, AMBIGUOUS, Keys, positions_of
+from recon.io.track_set import TrackSet
 from recon.io.tracks.attached import identities, name_at
-from recon.io.tracks.track_set import TrackSet
 from recon.study.figures import Agreement, Reconstruction
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import recon
 import resources
 from recon.io.results import read_results, write_results
-from recon.io.tracks.track_set import summary_rows
+from recon.io.track_set import summary_rows
 from recon.records.table import blank_hits, blank_rows
 from recon.sim import Simulation, simulate
 from recon.study import figures

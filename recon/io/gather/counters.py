@@ -45,8 +45,8 @@ def find_counter(group: str, arrays: list[Column], numbers: Mapping[str, Column]
     likely = [name for name, own in counts.items() if np.median(own) >= _FEWEST_HITS]
     if len({counts[name].tobytes() for name in likely}) > 1:
         raise ColumnError(
-            f"its hits are arrays of fixed size, and any of {listed(likely)} could say how far they are filled. "
-            "Choose with --column nhit=NAME."
+            f"its hits are arrays of fixed size, and any of {listed(likely)} could say how far they are filled.",
+            "Choose with --column nhit=NAME.",
         )
     return likely[0] if likely else None
 

@@ -46,8 +46,9 @@ def bind_event_column(names: Sequence[str], bindings: Bindings, mapping: ColumnM
         bindings["event_index"] = Binding(outer[0], "")
     elif unused_columns(names, bindings):
         raise ColumnError(
-            f"it has no column for event. Its columns are {listed(names)}. If one of them is the event number, "
-            "say so with --column event=NAME; if all rows are one event, use --column event="
+            f"it has no column for event. Its columns are {listed(names)}.",
+            "If one of them is the event number, say so with --column event=NAME; "
+            "if all rows are one event, use --column event=",
         )
 
 

@@ -12,7 +12,7 @@ from recon.detector.geometry import Geometry
 from recon.io.about import About
 from recon.io.block import Block
 from recon.io.columns import Bindings
-from recon.io.tracks.track_set import summaries
+from recon.io.track_set import summaries
 
 
 class EmptyError(InputError):

@@ -10,7 +10,7 @@ from recon.io.block import offsets_from
 from recon.io.gather.jagged import is_list, list_lengths
 from recon.io.mu2e import conventions
 from recon.io.mu2e.branches import Branches, ByFit
-from recon.io.tracks.track_set import NUMBERS, charge_of, summary_rows
+from recon.io.track_set import NUMBERS, charge_of, summary_rows
 from recon.records.event import Particle
 from recon.records.other_track import OtherTrack
 

@@ -17,7 +17,7 @@ from recon.io.gather.jagged import default_keys
 from recon.io.gather.source import basket_bounds
 from recon.io.mu2e import conventions
 from recon.io.mu2e.branches import Branches, Mu2eSource
-from recon.io.tracks.track_set import charge_of
+from recon.io.track_set import charge_of
 from recon.records.event import Origin
 
 _KEYS = {"run": "runid", "subrun": "subrunid", "event": "eventid"}

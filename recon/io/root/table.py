@@ -11,8 +11,8 @@ from recon.io.gather.side_tables import with_side_table
 from recon.io.gather.source import Source
 from recon.io.root.branches import column_names
 from recon.io.root.file import RootFile
+from recon.io.root.stored_tracks import TREE
 from recon.io.root.tree import Tree, bare
-from recon.io.tracks.stored import TREE
 
 _CALORIMETER = re.compile(r"calo|clus|ecal", re.IGNORECASE)
 

@@ -14,7 +14,7 @@ from recon.io.event_file import EventFile, Opening
 from recon.io.fields import IDENTITY
 from recon.io.gather.matching import AMBIGUOUS, Keys, positions_of
 from recon.io.gather.source import Source
-from recon.io.tracks.track_set import TrackSet
+from recon.io.track_set import TrackSet
 from recon.records.other_track import OtherTrack
 
 _CHECKED_EVENTS = 100

@@ -20,7 +20,7 @@ from recon.io.text.lines import read_lines
 from recon.io.text.lists import is_list_cell, list_items
 from recon.io.text.numbers import check_digits, decimal_mark, parse_keys, parse_measures
 from recon.io.text.records import by_names, meanings_of, read_records
-from recon.io.tracks.track_set import NUMBERS, TrackSet, summary_rows
+from recon.io.track_set import NUMBERS, TrackSet, summary_rows
 
 meaning = by_names(
     KEY_NAMES

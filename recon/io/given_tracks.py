@@ -24,10 +24,10 @@ from recon.io.root.file import RootFile
 from recon.io.root.table import RootTable
 from recon.io.several import as_one, open_parts
 from recon.io.text.lines import read_lines
+from recon.io.track_set import TrackSet, summary_rows
 from recon.io.tracks.attached import with_track_sets
 from recon.io.tracks.borrowed import borrowing
 from recon.io.tracks.table import meaning, tracks_in_arrays, tracks_in_text
-from recon.io.tracks.track_set import TrackSet, summary_rows
 from recon.records.other_track import OtherTrack
 
 

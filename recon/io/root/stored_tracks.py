@@ -10,7 +10,7 @@ from recon.io import limits
 from recon.io.block import Block, offsets_from
 from recon.io.fields import IDENTITY
 from recon.io.root.file import RootFile
-from recon.io.tracks.track_set import LISTS, NUMBERS, TrackSet, summary_rows
+from recon.io.track_set import LISTS, NUMBERS, TrackSet, summary_rows
 
 TREE = "other_tracks"
 _VECTORS = ("points", "momenta")  # stored as x, y, z, x, y, z…
