@@ -14,7 +14,7 @@ import numpy as np
 
 from recon.diagnosis.cause import WINDOWS, follow_track
 from recon.diagnosis.changes import Changes, applied, declaration_of, just_passing, rounded, variations, with_room
-from recon.diagnosis.scout import EVIDENCE, Sighting, sightings
+from recon.diagnosis.scout import EVIDENCE, Sighting, best_first, sightings
 from recon.records.status import Status
 from recon.records.trace import Trace
 from recon.settings import Settings
@@ -77,7 +77,7 @@ class _Search:
     def cure(self) -> Cure:
         with suppress(_OutOfTime):
             for sighting in sightings(self._trace, lambda settings: self._run(settings, True), self._is_sought):
-                self._seen = sorted([*self._seen, sighting], key=lambda each: -each.finding.evidence)
+                self._seen = best_first([*self._seen, sighting])
                 if self._seen[0].is_whole:
                     break
             if self._seen and not self._seen[0].doubt(self._seen):

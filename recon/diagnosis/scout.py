@@ -30,8 +30,10 @@ _WAYS: tuple[Changes, ...] = (
 EVIDENCE = 25.0
 _FEWEST_HITS = 10
 _CHI2_PER_NDF = 3.0
-# The fit must put this much of its probability within so many MeV/c of its momentum.
-_SURE, _NEAR = 0.82, 1.0
+# The fit must put this much of its probability within so many MeV/c of its momentum. With a kink it is overconfident.
+_SURE, _SURE_WITH_KINK, _NEAR = 0.72, 0.84, 1.0
+# With less evidence a background hit or two can move the momentum, so most ways of searching must agree on it.
+_FIRM_EVIDENCE = 40.0
 # So many silent straws before the first hit mean that the track was another before it kinked.
 _SILENT_AT_ENTRY = 2
 # A track with so many silent straws is believed only if two ways of searching find it.
@@ -59,18 +61,32 @@ class Sighting(NamedTuple):
     def doubt(self, others: Sequence["Sighting"] = ()) -> str:
         """Why it is not to be believed; empty if it is."""
         track, helix = self.track, self.finding.helix
+        if flaw := self.flaw(others):
+            return flaw
+        if track.kinks and helix and abs(math.hypot(helix.x0, helix.y0) - helix.radius) > _OFF_TARGET:
+            return "it kinks and does not point back to the target, so it may have entered with another momentum"
+        if _chance_near(track) < (_SURE_WITH_KINK if track.kinks else _SURE):
+            return f"its momentum is not known to {_NEAR:g} MeV/c"
+        rivals = [other.track.p for other in others if other is not self and not other.flaw(others)]
+        differing = sum(abs(p - track.p) > _SAME_MOMENTUM for p in rivals)
+        if self.finding.evidence < _FIRM_EVIDENCE and 2 * differing > len(rivals) + 1:
+            return "other ways of searching give it another momentum"
+        return ""
+
+    def flaw(self, others: Sequence["Sighting"] = ()) -> str:
+        """A doubt that another choice of hits might lift."""
+        track = self.track
         is_alone = not any(self.is_same(other.finding) for other in others if other is not self)
         is_patchy = is_alone and self._silent >= _SILENT
         if self.finding.evidence < EVIDENCE or len(track.hits) < _FEWEST_HITS or is_patchy:
             return "it could well be made of background"
         if track.chi2 > _CHI2_PER_NDF * max(track.ndf, 1):
             return "it fits its hits badly"
-        if _silent_at_entry(self.finding) >= _SILENT_AT_ENTRY:
+        # A weaker fit of the same momentum does not explain those straws either; it only misses them.
+        alike = [each for each in others if abs(each.track.p - track.p) <= _SAME_MOMENTUM]
+        witnesses = [self, *(each for each in alike if each.finding.evidence > self.finding.evidence)]
+        if any(_silent_at_entry(each.finding) >= _SILENT_AT_ENTRY for each in witnesses):
             return "straws before its first hit are silent, so it may have entered with another momentum"
-        if track.kinks and helix and abs(math.hypot(helix.x0, helix.y0) - helix.radius) > _OFF_TARGET:
-            return "it kinks and does not point back to the target, so it may have entered with another momentum"
-        if _chance_near(track) < _SURE:
-            return f"its momentum is not known to {_NEAR:g} MeV/c"
         return ""
 
     @property
@@ -82,6 +98,11 @@ class Sighting(NamedTuple):
     def is_whole(self) -> bool:
         """No other way of searching is likely to do better."""
         return not self.doubt() and self._silent <= 2 and self.finding.evidence > 2 * EVIDENCE
+
+
+def best_first(seen: Sequence[Sighting]) -> list[Sighting]:
+    """By evidence, but one with a flaw gives way: it is often the part of a track that follows a loss of energy."""
+    return sorted(seen, key=lambda each: (bool(each.flaw(seen)), -each.finding.evidence))
 
 
 def _silent_at_entry(finding: Trace) -> int:
