@@ -24,8 +24,9 @@ class HelpSheet(QDialog):
         box.setContentsMargins(0, 0, 0, 0)
         box.addWidget(self.page)
         width = min(1280, shell.width() - 40)
-        self.page.document().setTextWidth(width)
-        self.resize(width, min(round(self.page.document().size().height()) + 24, shell.height() - 40))
+        measured = self.page.document().clone(self)  # the browser keeps its own at the width that it has so far
+        measured.setTextWidth(width)
+        self.resize(width, min(round(measured.size().height()) + 24, shell.height() - 40))
 
 
 def _sheet(lines: Iterable[KeyHelp], theme: Theme) -> str:
