@@ -211,6 +211,8 @@ class EventTable(QTableView):
     def _least_widths(self) -> dict[str, int]:
         widths = {}
         widest = {"event": self._widest_number, "status": STATUS_WIDEST[self._model.detail]}
+        if self._model.detail is Detail.REASON:  # a count of hits is then written in full
+            widest["nhit"] = "0000"
         for section, heading in enumerate(HEADINGS):
             if self._model.is_shown(heading.name):
                 title = self._model.headerData(section, Qt.Orientation.Horizontal)
