@@ -140,3 +140,12 @@ def test_high_chi2_is_no_warning_where_background_explains_it(meco):
     for hits, is_warned in ((300, True), (1500, False)):
         rows["nhit"] = hits
         assert bool(figures.run_warning(rows, occupancy([], meco), meco)) == is_warned
+
+
+def test_events_that_a_users_step_ended_do_not_blame_the_detector(meco):
+    rows = blank_rows(30)
+    rows["real"], rows["background"], rows["true_p"] = 35, 300, 104
+    for status in (recon.Status.NO_TRACKER_HELIX, recon.Status.ENDED_BY_ADDED_STEP, recon.Status.ERROR_IN_ADDED_STEP):
+        rows["status"] = status
+        warned = bool(figures.run_warning(rows, occupancy([], meco), meco))
+        assert warned == (status is recon.Status.NO_TRACKER_HELIX)

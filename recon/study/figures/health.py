@@ -6,6 +6,7 @@ import numpy as np
 
 from recon.base.arrays import Ints, Records
 from recon.detector.geometry import Geometry
+from recon.records.status import Status
 from recon.records.table import UNKNOWN
 
 _FEWEST_TRACKS = 10
@@ -26,7 +27,8 @@ _BUSY_EVENT, _BUSY_RUN, _SILENT_SHARE = 100, 2000, 0.25
 
 def run_warning(rows: Records, occupancy: Ints, geometry: Geometry) -> str:
     """Empty for a run that looks sound. `occupancy` may count only some of the events."""
-    rows = rows[rows["status"] != UNKNOWN]
+    # What a user's own step ended says nothing of the detector.
+    rows = rows[~np.isin(rows["status"], (UNKNOWN, Status.ENDED_BY_ADDED_STEP, Status.ERROR_IN_ADDED_STEP))]
     if not len(rows):
         return ""
     symptoms = [_high_chi2(rows), _bias(rows), _silent_straws(rows, occupancy, geometry), _missed_particles(rows)]
