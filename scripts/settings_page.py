@@ -24,6 +24,8 @@ p_min = 82.0
 p_max = 102.0
 ```
 
+A [detector](geometry.md) may bring its own values for `tuned`, as `mu2e-v6` and `mu2e-v7` do. Those below are MECO's.
+
 A wrong name or value is refused by name. Angles are radians in files and in Python, and degrees on screen. An
 empty `paper` cell means the same as `tuned`. A cut that the paper lacks stands at the loose end of its range.
 `python -m scripts.settings_page` writes this page from `recon/settings/declared.py`.
