@@ -64,7 +64,7 @@ class EventStory(SessionPanel):
             self.page.write(*self._ending(trace))
         else:
             tables = self._cuts(trace, record), self._stages(trace), self._opened_hits()
-            self.page.write(*self._ending(trace), *tables, *self._true_track(), *self._notes(record))
+            self.page.write(*self._ending(trace), *tables, *self._true_track(), *self._notes(trace, record))
 
     def _ending(self, trace: Trace) -> list[str]:
         session, theme, whole = self.session, self.session.theme, self.session.whole_trace
@@ -111,9 +111,9 @@ class EventStory(SessionPanel):
             blocks.append(cut_table(title, passage.checks, theme, self._text.setting_link))
         return blocks
 
-    def _notes(self, record: StageRecord) -> list[str]:
-        """A bound that was reached is never folded away."""
-        theme, bounds = self.session.theme, [str(bound) for bound in record.bounds]
+    def _notes(self, trace: Trace, record: StageRecord) -> list[str]:
+        """A bound that was reached may be why a track is lost, and is then not folded away."""
+        theme, bounds = self.session.theme, [] if trace.accepted else [str(bound) for bound in record.bounds]
         notes = [note for note in record.notes if note not in bounds]
         blocks = [paragraph(styled(bound, theme.text)) for bound in bounds]
         blocks += [self._folder("notes", f"What {record.stage.label} did")] if notes else []

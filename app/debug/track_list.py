@@ -7,9 +7,10 @@ from PyQt6.QtCore import Qt
 from app.debug.experiment import Experiment
 from app.widgets.table import Column, Table
 from recon import OtherTrack, Trace
-from recon.diagnosis.tracks import finding_name, other_name
+from recon.diagnosis.tracks import finding_name, in_listing_order, other_name
 
 _ROWS_SEEN = 5
+_OTHER_LETTERS = 42  # the room that the columns after the name take
 _CHARGES = {-1: " −", 1: " +"}
 _PARTICLES = {11: " e⁻", -11: " e⁺", 13: " μ⁻", -13: " μ⁺"}
 _Row = tuple[str, float, float, int, str]
@@ -41,15 +42,13 @@ class TrackList(Table):
         self.light(() if theirs is None else (ours,))
 
     def _list(self, whole: Trace | None) -> None:
-        if whole is None:
+        if whole is None or len(whole.findings) + len(whole.event.other_tracks) < 2:
             self._places = []
             return
-        # Tracks come before the slices that gave none, which are many.
-        fitted = [place for place, each in enumerate(whole.findings) if each.track is not None or place == 0]
-        failed = [place for place in range(len(whole.findings)) if place not in fitted]
-        failed.sort(key=lambda place: getattr(whole.findings[place].time_slice, "start", 0))
+        fitted, failed = in_listing_order(whole)
         self._places = [*fitted, *whole.event.other_tracks, *failed]
-        rows = [_our_row(whole, at) if isinstance(at, int) else _their_row(whole, at) for at in self._places]
+        letters = max(10, self.parentWidget().width() // self.fontMetrics().averageCharWidth() - _OTHER_LETTERS)
+        rows = [_our_row(whole, at) if isinstance(at, int) else _their_row(whole, at, letters) for at in self._places]
         names, momenta, times, hits, outcomes = zip(*rows, strict=True)
         columns = [
             Column(
@@ -88,8 +87,8 @@ def _our_row(whole: Trace, place: int) -> _Row:
     return name, math.nan, math.nan, 0, fate
 
 
-def _their_row(whole: Trace, other: OtherTrack) -> _Row:
+def _their_row(whole: Trace, other: OtherTrack, letters: int) -> _Row:
     name = other_name(whole.event, other)
-    name = name if len(name) < 11 else f"{name[:5]}…{name[-2:]}"
+    name = name if len(name) <= letters else f"{name[: letters - 5]}…{name[-2:]}"
     kind = _PARTICLES.get(other.pdg) or _CHARGES.get(other.charge, "")
     return name + kind, float(other.p), float(other.t0), len(other.hits), "✓" if other.accepted else "✗"

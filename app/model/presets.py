@@ -1,9 +1,12 @@
 """The presets as they stand for a geometry, which may bring defaults of its own."""
 
+from functools import lru_cache
+
 from recon import Geometry, Settings
 from recon.settings import PRESETS
 
 
+@lru_cache(maxsize=4)  # panels ask at every event
 def nearest_preset(settings: Settings, geometry: Geometry) -> tuple[str, dict[str, object]]:
     """Its name, and the settings that differ from it."""
     changes = (

@@ -14,6 +14,7 @@ class LinkedText(QTextBrowser):
         super().__init__()
         self._targets: list[Callable[[], object]] = []
         self._coming: list[Callable[[], object]] = []
+        self._html = ""
         self.setOpenLinks(False)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setMinimumSize(200, 70)
@@ -31,10 +32,12 @@ class LinkedText(QTextBrowser):
 
     def write(self, *blocks: str) -> None:
         self._targets, self._coming = self._coming, []
-        bar = self.verticalScrollBar()
+        if (html := "".join(blocks)) == self._html:
+            return
+        self._html, bar = html, self.verticalScrollBar()
         assert bar is not None
         scrolled = bar.value()
-        self.setHtml("".join(blocks))
+        self.setHtml(html)
         bar.setValue(scrolled)
 
     def _follow_link(self, url: QUrl) -> None:

@@ -11,6 +11,7 @@ from recon.diagnosis.tracks import (
     compare_hits,
     finding_name,
     holders,
+    in_listing_order,
     other_name,
     slice_number,
     slices_of_hit,
@@ -167,7 +168,7 @@ def describe_event(trace: Trace, diagnosis: Sequence[str] = ()) -> str:
     """The outcome with these further lines, every track, then each stage of the best with its hits, notes and cuts."""
     lines = [f"Event {EventName.of(trace.event).shortened()}, {len(trace.event)} hits. {trace.reason}", *diagnosis]
     if len(trace.findings) > 1 or trace.time_slice:
-        lines += ["", *(_finding_line(trace, place) for place in range(len(trace.findings)))]
+        lines += ["", *(_finding_line(trace, place) for places in in_listing_order(trace) for place in places)]
     lines += [_other_line(trace, other) for other in trace.event.other_tracks]
     if len(trace.findings) > 1:
         lines += ["", f"The steps of {finding_name(trace, 0)}:"]

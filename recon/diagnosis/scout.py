@@ -30,8 +30,8 @@ _WAYS: tuple[Changes, ...] = (
 EVIDENCE = 25.0
 _FEWEST_HITS = 10
 _CHI2_PER_NDF = 3.0
-# The fit must put this much of its probability within so many MeV/c of its momentum. With a kink it is overconfident.
-_SURE, _SURE_WITH_KINK, _NEAR = 0.72, 0.84, 1.0
+# The fit must put this much of its probability within so many MeV/c of its momentum.
+_SURE, _NEAR = 0.78, 1.0
 # With less evidence a background hit or two can move the momentum, so most ways of searching must agree on it.
 _FIRM_EVIDENCE = 40.0
 # So many silent straws before the first hit mean that the track was another before it kinked.
@@ -65,7 +65,7 @@ class Sighting(NamedTuple):
             return flaw
         if track.kinks and helix and abs(math.hypot(helix.x0, helix.y0) - helix.radius) > _OFF_TARGET:
             return "it kinks and does not point back to the target, so it may have entered with another momentum"
-        if _chance_near(track) < (_SURE_WITH_KINK if track.kinks else _SURE):
+        if _chance_near(track) < _SURE:
             return f"its momentum is not known to {_NEAR:g} MeV/c"
         rivals = [other.track.p for other in others if other is not self and not other.flaw(others)]
         differing = sum(abs(p - track.p) > _SAME_MOMENTUM for p in rivals)

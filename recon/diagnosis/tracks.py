@@ -31,6 +31,13 @@ def slices_of_hit(whole: Trace, hit: int) -> list[TimeSlice]:
     return [each for each in whole.slices if hit in each.hits]
 
 
+def in_listing_order(whole: Trace) -> tuple[list[int], list[int]]:
+    """Places in `findings`: of the tracks, best first; and of the slices that gave none, in order of time."""
+    fitted = [place for place, each in enumerate(whole.findings) if each.track is not None or place == 0]
+    failed = [place for place in range(len(whole.findings)) if place not in fitted]
+    return fitted, sorted(failed, key=lambda place: getattr(whole.findings[place].time_slice, "start", 0))
+
+
 def finding_name(whole: Trace, place: int) -> str:
     """Tracks count from 1, the best first. A slice that gave none goes by its own number."""
     finding = whole.findings[place]

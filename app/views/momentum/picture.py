@@ -70,7 +70,8 @@ def draw_key(sketch: Sketch, rect: QRectF, entries: list[tuple[str, Mark | Strok
         x += 26 * scale + sketch.text(x + 16 * scale, y, words, theme.muted)
 
 
-def draw_threshold(sketch: Sketch, axes: Axes, *, named: bool) -> None:
+def draw_threshold(sketch: Sketch, axes: Axes, *, named: bool, is_passed: bool = False) -> None:
+    """The curves fall to the right, so its name is clear of them at the lower left or else at the upper right."""
     rect, theme, y = axes.rect, sketch.theme, float(axes.pixels([0, THRESHOLD])[1])
     is_inside = rect.top() < y < rect.bottom()
     if is_inside:
@@ -78,8 +79,9 @@ def draw_threshold(sketch: Sketch, axes: Axes, *, named: bool) -> None:
         sketch.segments(np.array([[(rect.left(), y), (rect.right(), y)]]), Stroke(theme.bad, 1, 0.85, dashed=True))
     if named:
         words = f"threshold {THRESHOLD:g}" + ("" if is_inside else " ↓" if y > rect.top() else " ↑")
-        y = min(max(y - 8 * sketch.scale, rect.top() + 8 * sketch.scale), rect.bottom() - 8 * sketch.scale)
-        sketch.tag(rect.right() - 6, y, words, theme.bad, theme.detector, anchor=1)
+        gap, x = 8 * sketch.scale, rect.left() + 14 * sketch.scale if is_passed else rect.right() - 6
+        y = min(max(y + gap if is_passed else y - gap, rect.top() + gap), rect.bottom() - gap)
+        sketch.tag(x, y, words, theme.bad, theme.detector, anchor=0 if is_passed else 1)
 
 
 def draw_reported(sketch: Sketch, axes: Axes, track: Track, x: float) -> None:

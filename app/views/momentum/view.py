@@ -189,9 +189,10 @@ class MomentumView(View):
             flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
             sketch.painter.drawText(sketch.rect.adjusted(20, 0, -20, 0), flags, self.message())
             return
+        is_passed = trace.track is not None and trace.track.p > THRESHOLD
         for index, (axes, directions) in enumerate(zip(every, self.plots, strict=False)):
             with sketch.within(axes.rect) as pane:
-                plots.draw_threshold(pane, axes, named=index == len(self.plots) - 1)
+                plots.draw_threshold(pane, axes, named=index == len(self.plots) - 1, is_passed=is_passed)
                 self._draw_plot(pane, axes, directions)
             draw_ticks(sketch, axes, left=index == 0, whole=True)
         for axes in every[len(self.plots) :]:
