@@ -58,6 +58,7 @@ class EventFile:
         self.unused_columns = source.unused
         self.notes = source.notes  # how the file was understood, where that is not obvious; reading may add to them
         self.track_sources = source.track_sources  # the names of the other programs whose tracks its events have
+        self.cached_chunks = _CACHED_CHUNKS
         self._lock = threading.RLock()
         self._chunks: OrderedDict[int, Block] = OrderedDict()
         self._known_keys: dict[str, Ints] = {}
@@ -228,7 +229,7 @@ class EventFile:
                 self._chunks[index] = block if is_checked else without_impossible(block, self.geometry, self.notes)
             self._chunks.move_to_end(index)
             # Two are always kept, so that browsing and a background run do not evict each other's chunk.
-            while len(self._chunks) > _CACHED_CHUNKS or (
+            while len(self._chunks) > self.cached_chunks or (
                 len(self._chunks) > 2 and sum(block.nbytes for block in self._chunks.values()) > _CACHED_BYTES
             ):
                 self._chunks.popitem(last=False)

@@ -89,6 +89,7 @@ class _Chain(Source):
         self.unused = list(dict.fromkeys(name for part in parts for name in part.unused_columns))
         self.track_sources = tuple(dict.fromkeys(name for part in parts for name in part.track_sources))
         for part in parts:
+            part.cached_chunks = 1  # the whole run has a cache of its own
             for note in part.notes:
                 self._note(part, note)
             part.notes.listeners.append(lambda note, part=part: self._note(part, note))  # type: ignore[misc]

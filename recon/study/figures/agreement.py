@@ -76,13 +76,12 @@ class Agreement(NamedTuple):
         return self.only_first | self.only_second | self.disagree | self.counts_differ
 
     def outcomes(self, position: int) -> tuple[str, ...]:
-        """For each side: its momentum or a word, and how many more tracks it has."""
+        """For each side: its momentum or a word, and how many tracks it has if there are several."""
         words = []
         for side, p in ((self.first, self.p_first[position]), (self.second, self.p_second[position])):
-            found = (f"{p:.2f}" if p > 0 else "found") + f" +{side.tracks[position] - 1}" * int(
-                side.tracks[position] > 1
-            )
-            words.append(found if side.tracks[position] else "lost")
+            count = int(side.tracks[position])
+            found = (f"{p:.2f}" if p > 0 else "found") + f" ({count} tracks)" * (count > 1)
+            words.append(found if count else "lost")
         return tuple(words)
 
     def gap_summary(self) -> tuple[float, float] | None:
