@@ -69,7 +69,7 @@ class Caption(QGraphicsItem):
         super().__init__(box)
         self.lines: Sequence[tuple[str, str]] = ()  # each a text and its colour
         self._box, self._right, self._font, self._rect = box, False, QFont(), QRectF()
-        self._indent = 0.0
+        self._indent, self._ground = 0.0, QColor()
         self.setZValue(10)
         self.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
         box.sigResized.connect(self._place)
@@ -79,7 +79,7 @@ class Caption(QGraphicsItem):
     ) -> None:
         """`indent` is a share of the plot's width."""
         self.prepareGeometryChange()
-        self._indent = indent
+        self._indent, self._ground = indent, tint(theme.canvas, 0.8)
         self.lines, self._right, self._font = lines, right, font_of(theme)
         metrics = QFontMetricsF(self._font)
         width = max(metrics.horizontalAdvance(text) for text, _ in lines)
@@ -93,6 +93,9 @@ class Caption(QGraphicsItem):
         metrics = QFontMetricsF(self._font)
         painter.setFont(self._font)
         for index, (text, colour) in enumerate(self.lines):
+            # On a plate, since the threshold's line may run through it.
+            plate = QRectF(0, index * metrics.height(), metrics.horizontalAdvance(text), metrics.height())
+            painter.fillRect(plate, self._ground)
             painter.setPen(QColor(colour))
             painter.drawText(QPointF(0, metrics.ascent() + index * metrics.height()), text)
 

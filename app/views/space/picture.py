@@ -28,6 +28,7 @@ LAYERS = {
     "names": "Names and scale",
 }
 _NAMES_WIDTH = 640  # pixels, below which there is no room for the names of the parts
+_LABELS_WIDTH = 420  # and below which only the hit in the middle has room for its label
 
 
 def solidity(project: Projection, geometry: Geometry) -> float:
@@ -84,7 +85,10 @@ def paint_event(
         for line in lines:
             labeller.avoid_line(line)
         labeller.avoid_discs(project(tubes.centres[seen]), pixels)
-        for hit in worth_a_label(scene, seen, selected):
+        labelled = worth_a_label(scene, seen, selected)
+        if sketch.rect.width() < _LABELS_WIDTH * sketch.scale:
+            labelled = sorted(labelled, key=lambda hit: np.linalg.norm(project.seen(tubes.centres[hit])[:2]))[:1]
+        for hit in labelled:
             labeller.write(
                 project(tubes.centres[hit]), min(1.15 * pixels + 8, 300), describe_hit(scene, hit, sketch.theme)
             )
@@ -133,4 +137,4 @@ def paint_scale(sketch: Sketch, project: Projection) -> None:
     )
     sketch.fill(bar, theme.muted)
     words = f"{length / 1000:g} m" if length >= 1000 else f"{length:g} mm"
-    sketch.text(bar.center().x(), bar.top() - 8 * scale, words, theme.muted, anchor=0.5, pixels=10)
+    sketch.tag(bar.center().x(), bar.top() - 8 * scale, words, theme.muted, theme.canvas)
