@@ -165,7 +165,7 @@ def explain(options: Namespace) -> None:
 
     file = open_file(options, options.file)
     settings = settings_to_run(options, file.geometry)
-    event = file[_position(file, options.event)]
+    event = file[position := _position(file, options.event)]
     if options.hit is not None and options.hit >= len(event):
         why = f"it is bad: {event.fault}" if event.fault else f"it has {len(event)}, counted from 0"
         raise InputError(f"Event {event.number} has no hit {options.hit}: {why}")
@@ -176,7 +176,7 @@ def explain(options: Namespace) -> None:
         story = explain_event(trace) | (cure_entries(cure) if cure else {})
         print(json.dumps(story if options.hit is None else {**story, "hit": story["hits"][options.hit]}, indent=1))
     elif options.hit is None:
-        print(describe_event(trace, [*cause_lines(trace), *cure_lines(trace, cure)]))
+        print(describe_event(trace, [*cause_lines(trace), *cure_lines(trace, cure)], file.name(position)))
     else:
         print(describe_hit(trace, options.hit), *cure_lines(trace, cure), sep="\n")
 

@@ -5,7 +5,7 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from app.cli.inputs import open_file, settings_to_run
+from app.cli.inputs import open_file, say_notes, settings_to_run
 from app.cli.terminal import compile_progress, progress_bar, say
 from recon import EventFile, InputError
 from recon.base.atomic import check_output
@@ -66,12 +66,17 @@ def _read(options: Namespace, named: list[tuple[str, str]]) -> tuple[list[Side],
         sides = [side._replace(name=f"{side.name} ({place})") for place, side in enumerate(sides, 1)]
     plain, with_tracks = ([file for file in files if bool(file.track_sources) is kind] for kind in (False, True))
     if len(plain) > 1 or (plain and with_tracks and len(sides) == 1):  # several files of a run, or ntuple and shdiag
-        return sides, _opened(options, joined([file.location for file in (*with_tracks[:1], *plain)]))
+        whole = _opened(options, joined([file.location for file in (*with_tracks[:1], *plain)]))
+        for file in (whole, *with_tracks[1:]):
+            say_notes(file)
+        return sides, whole
+    for file in files:
+        say_notes(file)
     return sides, next(iter([*plain, *with_tracks]), None)
 
 
 def _opened(options: Namespace, location: str) -> EventFile:
-    return open_file(Namespace(**vars(options) | {"tracks": (), "file": location}), location)
+    return open_file(Namespace(**vars(options) | {"tracks": (), "file": location}), location, quietly=True)
 
 
 def _tracks_or_events(options: Namespace, location: str, name: str) -> TrackSet | EventFile:

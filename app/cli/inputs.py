@@ -81,13 +81,16 @@ def open_parts(options: Namespace, location: str, geometry: Geometry | None = No
     return parts
 
 
-def open_file(options: Namespace, location: str, geometry: Geometry | None = None) -> "EventFile":
+def open_file(
+    options: Namespace, location: str, geometry: Geometry | None = None, *, quietly: bool = False
+) -> "EventFile":
     from recon.io.several import as_one
 
     file = as_one(open_parts(options, location, geometry), location)
     for tracks in getattr(options, "tracks", ()):
         file = file.with_tracks(tracks)
-    say_notes(file)
+    if not quietly:
+        say_notes(file)
     return file
 
 

@@ -20,6 +20,7 @@ from recon.base.arrays import Floats, Mask
 
 TEXT_PIXELS = 11
 _MARGIN = 12.0
+_FAR = 2e4  # pixels, beyond which Qt's arithmetic is not trusted
 _FEW_MARKS = 12  # more than this are stamped from one small picture, to the nearest pixel
 _LARGEST_ELLIPSE = 150.0  # Qt's Bézier circles are off by 0.03% of the radius
 
@@ -150,11 +151,16 @@ class Sketch:
 
     def polyline(self, points: Floats, stroke: Stroke) -> None:
         self.painter.setPen(_pen(stroke, self.scale))
-        if self.holds(points):
+        if self.holds(points) or self._is_cut_by_qt(points, stroke):
             self.painter.drawPolyline(polygon_of(points))
         elif len(points) > 1:
             for _, run in runs_within(points, self._low, self._high):
                 self.painter.drawPolyline(polygon_of(run))
+
+    def _is_cut_by_qt(self, points: Floats, stroke: Stroke) -> bool:
+        """On pixels it cuts a solid hairline faster than we can. A vector file would keep the whole."""
+        is_raster = self.painter.paintEngine().type() == QPaintEngine.Type.Raster
+        return is_raster and stroke.width <= 1 and not stroke.dashed and bool(np.abs(points).max() < _FAR)
 
     def uncut(self, points: Floats, stroke: Stroke) -> None:
         """A polyline that is known to lie in the picture."""
@@ -165,7 +171,7 @@ class Sketch:
         """A filled outline. Far points are pulled in, which is exact only if they lie close together."""
         if np.isfinite(points).all():
             self._use(None, tint(colour, alpha))
-            self.painter.drawPolygon(polygon_of(np.minimum(np.maximum(points, self._low - 2e4), self._high + 2e4)))
+            self.painter.drawPolygon(polygon_of(np.minimum(np.maximum(points, self._low - _FAR), self._high + _FAR)))
 
     def ellipses(self, centres: Floats, radii: Floats, stroke: Stroke | None, fill: QColor | None = None) -> None:
         """`radii` is (ellipses, 2), or one pair for all."""

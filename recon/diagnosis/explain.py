@@ -164,9 +164,10 @@ def _other_line(whole: Trace, other: OtherTrack) -> str:
     return f"{line}."
 
 
-def describe_event(trace: Trace, diagnosis: Sequence[str] = ()) -> str:
+def describe_event(trace: Trace, diagnosis: Sequence[str] = (), name: EventName | None = None) -> str:
     """The outcome with these further lines, every track, then each stage of the best with its hits, notes and cuts."""
-    lines = [f"Event {EventName.of(trace.event).shortened()}, {len(trace.event)} hits. {trace.reason}", *diagnosis]
+    name = name or EventName.of(trace.event).shortened()
+    lines = [f"Event {name}, {len(trace.event)} hits. {trace.reason}", *diagnosis]
     if len(trace.findings) > 1 or trace.time_slice:
         lines += ["", *(_finding_line(trace, place) for places in in_listing_order(trace) for place in places)]
     lines += [_other_line(trace, other) for other in trace.event.other_tracks]

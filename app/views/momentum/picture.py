@@ -32,11 +32,12 @@ def explanations_of(trace: Trace) -> Explanations:
 
 def density(explanations: Explanations, p: Floats) -> Floats:
     """Per MeV/c. Rows: of all the explanations, and of those with a kink."""
-    counts = explanations.probability > _NEGLIGIBLE
+    counts = (explanations.probability > _NEGLIGIBLE) & (explanations.p_err > 0) & np.isfinite(explanations.p)
     mean, sigma, share = explanations.p[counts], explanations.p_err[counts], explanations.probability[counts]
-    with np.errstate(all="ignore"):
-        each = np.nan_to_num(share * np.exp(-0.5 * ((p[:, None] - mean) / sigma) ** 2) / (np.sqrt(2 * np.pi) * sigma))
-    return np.array([each.sum(-1), each @ explanations.has_kink[counts]])
+    # Far in a tail the exponential would underflow, which is slow.
+    shapes = np.exp(-0.5 * np.minimum(np.square((p[:, None] - mean) / sigma), 200.0))
+    heights = share / (np.sqrt(2 * np.pi) * sigma)
+    return np.array([shapes @ heights, shapes @ (heights * explanations.has_kink[counts])])
 
 
 def draw_series(sketch: Sketch, axes: Axes, states: States, part: slice, colour: str) -> None:
