@@ -7,6 +7,7 @@ import pytest
 
 import recon
 import resources
+from app.run.notices import RunNotices
 from app.scan.panels.table_model import HEADINGS
 from recon import Settings
 from recon.diagnosis.cause import cause_of
@@ -106,7 +107,7 @@ def test_a_comparison_says_how_many_events_it_covers(open_run, short_path):
 
 def test_a_wrong_geometry_is_told_of_in_any_layout(make_desk, short_path):
     desk = make_desk(short_path, "app.run", geometry=recon.load_geometry("mu2e"))
-    banner = desk.shell.workspace.banners.itemAt(0).widget()
+    banner = desk.shell.findChild(RunNotices).banner
     assert banner.isVisible() and "--geometry" in banner.text.text()
     desk.open(short_path)
     assert not banner.isVisible()
