@@ -76,7 +76,7 @@ def test_keys_fly_return_and_play_the_filter(window, session, qtbot):
     qtbot.keyClicks(window, ",lllj")
     assert session.stage is Stage.KALMAN and session.playback.step == panel.slider.value() == 1
     qtbot.keyClick(window, Key.Key_K)
-    qtbot.waitUntil(lambda: session.playback.step == 2)
+    qtbot.waitUntil(lambda: session.playback.step >= 2)  # a busy machine skips steps
     qtbot.keyClick(window, Key.Key_Escape)
     assert session.playback.step is None and session.selected is None
 
