@@ -10,7 +10,7 @@ from recon import OtherTrack, Trace
 from recon.diagnosis.tracks import finding_name, in_listing_order, other_name
 
 _ROWS_SEEN = 5
-_OTHER_LETTERS = 42  # the room that the columns after the name take
+_OTHER_LETTERS = 48  # the room that the columns after the name take
 _CHARGES = {-1: " −", 1: " +"}
 _PARTICLES = {11: " e⁻", -11: " e⁺", 13: " μ⁻", -13: " μ⁺"}
 _Row = tuple[str, float, float, int, str]

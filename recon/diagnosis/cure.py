@@ -14,7 +14,7 @@ import numpy as np
 
 from recon.diagnosis.cause import WINDOWS, follow_track
 from recon.diagnosis.changes import Changes, applied, declaration_of, just_passing, rounded, variations, with_room
-from recon.diagnosis.scout import EVIDENCE, NEAR, Sighting, best_first, sightings
+from recon.diagnosis.scout import EVIDENCE, Sighting, best_first, sightings
 from recon.records.status import Status
 from recon.records.trace import Trace
 from recon.settings import Settings
@@ -130,8 +130,6 @@ class _Search:
         if finding is None or not finding.accepted or not self._is_right(finding):
             return False
         if "evidence_min" in changes and finding.evidence < EVIDENCE:  # background would pass such a cut too
-            return False
-        if "p_err_max" in changes and finding.track is not None and finding.track.p_err > NEAR:  # as for the scouts
             return False
         self._best = Cure(changes, finding, 0)
         return True

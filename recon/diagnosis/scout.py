@@ -31,7 +31,7 @@ EVIDENCE = 25.0
 _FEWEST_HITS = 10
 _CHI2_PER_NDF = 3.0
 # The fit must put this much of its probability within so many MeV/c of its momentum.
-_SURE, NEAR = 0.78, 1.0
+_SURE, _NEAR = 0.78, 1.0
 # With less evidence a background hit or two can move the momentum, so most ways of searching must agree on it.
 _FIRM_EVIDENCE = 40.0
 # So many silent straws before the first hit mean that the track was another before it kinked.
@@ -65,8 +65,8 @@ class Sighting(NamedTuple):
             return flaw
         if track.kinks and helix and abs(math.hypot(helix.x0, helix.y0) - helix.radius) > _OFF_TARGET:
             return "it kinks and does not point back to the target, so it may have entered with another momentum"
-        if _chance_near(track) < _SURE:
-            return f"its momentum is not known to {NEAR:g} MeV/c"
+        if _chance_near(track) < _SURE or track.p_err > _NEAR:
+            return f"its momentum is not known to {_NEAR:g} MeV/c"
         rivals = [other.track.p for other in others if other is not self and not other.flaw(others)]
         differing = sum(abs(p - track.p) > _SAME_MOMENTUM for p in rivals)
         if self.finding.evidence < _FIRM_EVIDENCE and 2 * differing > len(rivals) + 1:
@@ -115,9 +115,9 @@ def _silent_at_entry(finding: Trace) -> int:
 
 def _chance_near(track: Track) -> float:
     if (each := track.explanations) is None or not len(each.p):
-        return math.erf(NEAR / (math.sqrt(2) * max(track.p_err, 1e-9)))
+        return math.erf(_NEAR / (math.sqrt(2) * max(track.p_err, 1e-9)))
     erf, width = np.vectorize(math.erf), math.sqrt(2) * np.maximum(each.p_err, 1e-9)
-    inside = erf((track.p + NEAR - each.p) / width) - erf((track.p - NEAR - each.p) / width)
+    inside = erf((track.p + _NEAR - each.p) / width) - erf((track.p - _NEAR - each.p) / width)
     return float(each.probability @ inside / 2)
 
 

@@ -218,7 +218,7 @@ class MomentumView(View):
         for source, colour in list(source_colours(others, theme).items())[:_MOST_SOURCES]:
             alike = [each for each in others if each.source == source and np.isin(track.hits, each.hits).mean() > 0.5]
             figures += [
-                (each.p, source[:10], colour)
+                (each.p, source[:12], colour)
                 for each in sorted(alike, key=lambda each: each is not session.other_track)[:1]
             ]
         return [(p, f"{p:.2f} {words}", colour) for p, words, colour in figures if math.isfinite(p)]
