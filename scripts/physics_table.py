@@ -1,6 +1,6 @@
 """Prints the figures of docs/performance.md for an event file with truth, and where each preset loses events.
 
-python -m scripts.physics_table FILE [--presets tuned paper] [--start N] [--no-calorimeter]
+python -m scripts.physics_table FILE [--presets tuned paper] [--geometry NAME] [--start N] [--no-calorimeter]
 """
 
 import argparse
@@ -20,8 +20,8 @@ from scripts.simulated_runs import CHUNK, print_table
 
 
 def _rows(geometry: recon.Geometry, preset: str, calorimeter: bool, events: Iterable[recon.Event]) -> np.ndarray:
-    chosen = (event if calorimeter else replace(event, calorimeter=None) for event in events)
-    settings = recon.Settings.preset(preset)
+    chosen = (event if calorimeter else replace(event, calorimeter=None, cluster_list=()) for event in events)
+    settings = recon.Settings.for_geometry(geometry, preset)
     return summarise_all(recon.reconstruct(event, geometry, settings, record=False) for event in chosen)
 
 
@@ -29,10 +29,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("file")
     parser.add_argument("--presets", nargs="+", choices=PRESETS, default=["paper", "tuned"])
+    parser.add_argument("--geometry")
     parser.add_argument("--start", type=int, default=0, help="skip this many events")
     parser.add_argument("--no-calorimeter", action="store_true")
     arguments = parser.parse_args()
-    file, runs = recon.open_events(arguments.file), []
+    file, runs = recon.open_events(arguments.file, geometry=arguments.geometry), []
     for preset in arguments.presets:
         work = partial(_rows, file.geometry, preset, not arguments.no_calorimeter)
         runs.append(np.concatenate(list(ordered_map(work, file.blocks(CHUNK, arguments.start, len(file))))))
