@@ -15,7 +15,6 @@ _PLAIN = {
     "share of crossed straws without a track hit": "share of crossed straws missed",
     "risk of too high a momentum": "chance that p is too high",
     "spread of the momentum's core": "spread of the likeliest p",
-    "fitted helices inside those cuts": "helices with p, pitch and axis in range",
     "χ²/ndf": "χ² per degree of freedom",
 }
 

@@ -41,11 +41,6 @@ class Drift:
         """The standard deviation about `mean_time`."""
         return np.interp(np.asarray(distance, float), self._moments[0], self._moments[2])
 
-    def radius_error(self, distance: ArrayLike) -> Floats:
-        """`time_error` as a length."""
-        distance = np.asarray(distance, float)
-        return self.time_error(distance) * 0.2 / (self.time_of(distance + 0.1) - self.time_of(distance - 0.1))
-
     def along_sigma(self, amplitude: ArrayLike) -> Floats:
         """The resolution along the wire; the middle one of the table for an amplitude of NaN."""
         sigma = np.interp(np.asarray(amplitude, float), self.amplitudes, self.along_sigmas)

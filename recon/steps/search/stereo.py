@@ -131,7 +131,7 @@ class StereoSearch(HelixSearch):
             ("Seeds in the momentum window", "momentum", "p_min"),
             ("Seeds in the pitch window", "pitch", "pitch_min"),
             ("Seeds centred near the beam", "centre", "centre_max"),
-            ("Fitted helices inside those cuts", "followed", "seed_fits"),
+            ("Fitted helices with p, pitch and axis in range", "followed", "seed_fits"),
         )
         seeds = [(label, int(self.space.counts[name]), setting) for label, name, setting in lines]
         return [("Clusters", self._clusters, ""), ("Stereo pairs", self._pairs, "pair_gap"), *seeds]
