@@ -5,6 +5,7 @@ numbers its files without a lock, so that machines which share a folder can load
 name says all that its code depends on, and whatever fails to load or save is only a miss.
 """
 
+import gc
 import hashlib
 import os
 import pickle
@@ -152,6 +153,10 @@ class KernelCache(NullCache):
 
                 with suppress(OSError, NotImplementedError):
                     held.enter_context(FileLock(path.with_suffix(".lock"), timeout=_PATIENCE))
+                # The compiler makes millions of objects, which the collector would search again and again.
+                if gc.isenabled():
+                    gc.disable()
+                    held.callback(gc.enable)
             yield
 
 
