@@ -77,7 +77,9 @@ class StereoSearch(HelixSearch):
         if earlier is not None and search.best_score < settings.convincing_score:
             search = search._again(attempt.trusted, settings.convincing_score, "all hits that passed Compton")
         doubtful = _DOUBTFUL * settings.convincing_score
-        if is_likely and settings.seed_share < 1 and search.best_score < doubtful:
+        # In a crowded event, a sample that reached the bound was as thorough as a search may be.
+        has_more = settings.seed_share < 1 and not (context.is_crowded and search.space.counts["bounded"])
+        if is_likely and has_more and search.best_score < doubtful:
             search = search._again(attempt.trusted, doubtful, "every seed", is_thorough=True)
         looks_twice = is_likely and settings.second_look_evidence > 0 and settings.dropped_hit_worth > 0
         if looks_twice and search.best_score < doubtful:
