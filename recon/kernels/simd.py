@@ -12,10 +12,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from recon.base.arrays import Floats, Record
+from recon.kernels.lowering import INDEX, address, define, typed
 
 Vector = Any
 Matrix = Any
@@ -71,7 +71,6 @@ class _MatrixType(types.Type):
 
 
 _V, _M, _NUMBER = _VectorType("Vector"), _MatrixType("Matrix"), types.float64
-_INDEX = ir.IntType(32)
 _ROW = ir.VectorType(ir.DoubleType(), LANES)
 _ROWS = ir.ArrayType(_ROW, SIZE)
 _ZEROS = _ROW([0.0] * LANES)
@@ -79,34 +78,15 @@ register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager,
 register_model(_MatrixType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _ROWS))
 
 
-def _typed(function: Any, signature_for: Callable[..., Any]) -> None:
-    def generic(self: object, arguments: tuple[Any, ...], keywords: object) -> Any:
-        return signature_for(*arguments)
-
-    infer_global(function)(type("Template", (AbstractTemplate,), {"generic": generic}))
-
-
-def _define(function: Any, *forms: tuple[Any, Callable[..., Any]]) -> None:
-    """Each form is a signature, and a function from LLVM's builder and the arguments to the result."""
-
-    def signature_for(*given: Any) -> Any:
-        given = tuple(_NUMBER if isinstance(kind, types.Number) else kind for kind in given)
-        return next((signature for signature, _ in forms if signature.args == given), None)
-
-    _typed(function, signature_for)
-    for signature, emit in forms:
-        lower_builtin(function, *signature.args)(lambda _, code, __, values, emit=emit: emit(code, *values))
-
-
 def _shuffled(code: Any, row: Any, lanes: list[int]) -> Any:
     """Lanes from LANES on are 0."""
-    return code.shuffle_vector(row, _ZEROS, ir.VectorType(_INDEX, LANES)(lanes))
+    return code.shuffle_vector(row, _ZEROS, ir.VectorType(INDEX, LANES)(lanes))
 
 
 def _vector(code: Any, *numbers: Any) -> Any:
     row = _ZEROS
     for i, number in enumerate(numbers):
-        row = code.insert_element(row, number, _INDEX(i))
+        row = code.insert_element(row, number, INDEX(i))
     return row
 
 
@@ -136,7 +116,7 @@ def _dot(code: Any, a: Any, b: Any) -> Any:
     terms = code.fmul(a, b)
     for partners in ([4, 5, LANES, LANES], [2, 3], [1]):
         terms = code.fadd(terms, _shuffled(code, terms, partners + [LANES] * (LANES - len(partners))))
-    return code.extract_element(terms, _INDEX(0))
+    return code.extract_element(terms, INDEX(0))
 
 
 def _each_lane_times(code: Any, a: Any, rows: list[Any]) -> list[Any]:
@@ -149,22 +129,22 @@ def _row_times(code: Any, row: Any, rows: Any) -> Any:
 
 
 for _operator, _emit in ((operator.add, ir.IRBuilder.fadd), (operator.sub, ir.IRBuilder.fsub)):
-    _define(_operator, (_V(_V, _V), _emit), (_M(_M, _M), _by_row(_emit)))
-_define(operator.mul, (_V(_NUMBER, _V), _scaled), (_M(_NUMBER, _M), _scaled_rows))
-_define(
+    define(_operator, (_V(_V, _V), _emit), (_M(_M, _M), _by_row(_emit)))
+define(operator.mul, (_V(_NUMBER, _V), _scaled), (_M(_NUMBER, _M), _scaled_rows))
+define(
     operator.matmul,
     (_NUMBER(_V, _V), _dot),
     (_V(_V, _M), _row_times),
     (_V(_M, _V), lambda code, m, v: _vector(code, *(_dot(code, row, v) for row in _rows(code, m)))),
     (_M(_M, _M), lambda code, a, b: _matrix(code, *(_row_times(code, row, b) for row in _rows(code, a)))),
 )
-_define(outer, (_M(_V, _V), lambda code, a, b: _matrix(code, *_each_lane_times(code, a, [b] * SIZE))))
-_define(vector, *((_V(*[_NUMBER] * count), _vector) for count in range(SIZE + 1)))
-_define(matrix, *((_M(*[_V] * count), _matrix) for count in range(SIZE + 1)))
-_typed(operator.getitem, lambda kind, index: {_V: _NUMBER(_V, types.intp), _M: _V(_M, types.intp)}.get(kind))
-_typed(load, lambda stored: (_V if stored.ndim == 1 else _M)(stored))
-_typed(store, lambda stored, value: types.none(stored, value) if value == (_V, _M)[stored.ndim - 1] else None)
-_typed(copy_record, lambda target, source: types.none(target, source) if target == source else None)
+define(outer, (_M(_V, _V), lambda code, a, b: _matrix(code, *_each_lane_times(code, a, [b] * SIZE))))
+define(vector, *((_V(*[_NUMBER] * count), _vector) for count in range(SIZE + 1)))
+define(matrix, *((_M(*[_V] * count), _matrix) for count in range(SIZE + 1)))
+typed(operator.getitem, lambda kind, index: {_V: _NUMBER(_V, types.intp), _M: _V(_M, types.intp)}.get(kind))
+typed(load, lambda stored: (_V if stored.ndim == 1 else _M)(stored))
+typed(store, lambda stored, value: types.none(stored, value) if value == (_V, _M)[stored.ndim - 1] else None)
+typed(copy_record, lambda target, source: types.none(target, source) if target == source else None)
 
 
 @lower_builtin(operator.getitem, _V, types.intp)
@@ -181,21 +161,21 @@ def _row(context: Any, code: Any, signature: Any, values: Any) -> Any:
 
 
 def _addresses(context: Any, code: Any, kind: Any, stored: Any) -> list[Any]:
-    first = code.bitcast(context.make_array(kind)(context, code, stored).data, _ROW.as_pointer())
-    return [code.gep(first, [_INDEX(i)]) for i in range(1 if kind.ndim == 1 else SIZE)]
+    first = address(context, code, kind, stored, _ROW)
+    return [code.gep(first, [INDEX(i)]) for i in range(1 if kind.ndim == 1 else SIZE)]
 
 
 @lower_builtin(load, types.Array)
 def _load(context: Any, code: Any, signature: Any, values: Any) -> Any:
-    rows = [code.load(address, align=8) for address in _addresses(context, code, signature.args[0], values[0])]
+    rows = [code.load(place, align=8) for place in _addresses(context, code, signature.args[0], values[0])]
     return rows[0] if signature.return_type == _V else _matrix(code, *rows)
 
 
 @lower_builtin(store, types.Array, types.Any)
 def _store(context: Any, code: Any, signature: Any, values: Any) -> Any:
     rows = [values[1]] if signature.args[1] == _V else _rows(code, values[1])
-    for row, address in zip(rows, _addresses(context, code, signature.args[0], values[0]), strict=True):
-        code.store(row, address, align=8)
+    for row, place in zip(rows, _addresses(context, code, signature.args[0], values[0]), strict=True):
+        code.store(row, place, align=8)
     return context.get_dummy_value()
 
 

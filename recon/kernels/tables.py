@@ -1,12 +1,13 @@
 """The geometry, the hits and the settings as the structured arrays that kernels read."""
 
+import math
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask, Records
-from recon.base.jit import kernel
+from recon.base.jit import inline, kernel
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
 from recon.kernels.work_space import blank
@@ -26,6 +27,8 @@ WIRE = layout("u z turn_z spread half_length", "dead")
 HIT = layout(
     "u z turn_z spread cos sin radius time half_length along", "index chamber module projection straw side forced"
 )
+# With more hits, a file that put them all in one chamber would take seconds.
+_SORTED_BY_INSERTION = 10_000
 
 
 class Detector(NamedTuple):
@@ -87,37 +90,58 @@ def dead_straws(geometry: Geometry) -> Mask:
     return detector_tables(geometry).wires["dead"] != 0
 
 
+@inline
+def _is_before(straw: int, measured: float, other_straw: int, other: float) -> bool:
+    """NaN comes last in its straw."""
+    return straw < other_straw or (straw == other_straw and not math.isnan(measured) and not measured >= other)
+
+
 @kernel
-def _fill_hits(order: Ints, address: Ints, numbers: Floats, chambers: Records, wires: Records, hits: HitTable) -> None:
-    for i in range(len(order)):
-        hit, index = hits.rows[i], order[i]
-        hit.index, hit.side, hit.forced = index, 0, 0
-        hit.chamber, hit.straw = divmod(address[index], wires.shape[1])
-        chamber, wire = chambers[hit.chamber], wires[hit.chamber, hit.straw]
-        hit.u, hit.z, hit.half_length = wire.u, wire.z, wire.half_length
-        hit.turn_z, hit.spread = wire.turn_z, wire.spread
-        hit.cos, hit.sin, hit.module, hit.projection = chamber.cos, chamber.sin, chamber.module, chamber.projection
-        hit.radius, hit.time, hit.along = numbers[0, index], numbers[1, index], numbers[2, index]
-        hits.first[hit.chamber + 1] += 1
-    for c in range(len(chambers)):
-        hits.first[c + 1] += hits.first[c]
+def _fill_hits(
+    addresses: Ints, numbers: Floats, is_timed: bool, order: Ints, chamber_of: Ints, detector: Detector, hits: HitTable
+) -> None:
+    """Count the hits into their chambers, taking them in this `order`, and sort each chamber's by insertion."""
+    rows, first, key = hits.rows, hits.first, int(is_timed)
+    for index in range(len(rows)):
+        first[chamber_of[addresses[0, index], addresses[1, index]]] += 1
+    for c in range(1, len(first)):
+        first[c] += first[c - 1]
+    for n in range(len(rows) - 1, -1, -1):
+        c = chamber_of[addresses[0, order[n]], addresses[1, order[n]]]
+        first[c] -= 1
+        rows[first[c]].index = order[n]
+    for c in range(len(detector.chambers)):
+        for n in range(first[c] + 1, first[c + 1]):
+            index, place = rows[n].index, n
+            while place > first[c]:
+                other = rows[place - 1].index
+                if not _is_before(addresses[2, index], numbers[key, index], addresses[2, other], numbers[key, other]):
+                    break
+                rows[place].index, place = other, place - 1
+            rows[place].index = index
+        for n in range(first[c], first[c + 1]):
+            hit, index = rows[n], rows[n].index
+            chamber, wire = detector.chambers[c], detector.wires[c, addresses[2, index]]
+            hit.chamber, hit.straw, hit.side, hit.forced = c, addresses[2, index], 0, 0
+            hit.u, hit.z, hit.half_length = wire.u, wire.z, wire.half_length
+            hit.turn_z, hit.spread, hit.cos, hit.sin = wire.turn_z, wire.spread, chamber.cos, chamber.sin
+            hit.module, hit.projection = chamber.module, chamber.projection
+            hit.radius, hit.time, hit.along = numbers[0, index], numbers[1, index], numbers[2, index]
 
 
 def hit_table(event: Event, geometry: Geometry, use_along: bool) -> HitTable:
     """Every hit of the event. Its addresses must be in range."""
-    detector, is_timed = detector_tables(geometry), event.is_timed
-    chambers, wires = detector.chambers, detector.wires
-    address = _chamber_by_address(geometry)[event.module, event.view] * wires.shape[1] + event.straw
-    numbers = np.empty((3, len(event)))
+    detector, is_timed, count = detector_tables(geometry), event.is_timed, len(event)
+    numbers = np.empty((3, count))
     # A measured radius can be a little below 0; its sign says nothing about the side.
     np.abs(event.radius, out=numbers[0])
     numbers[1] = event.time if is_timed else np.nan
     numbers[2] = event.along if use_along and event.along is not None else np.nan
-    # One key sorts several times as fast as two. The arctangent keeps the order within a straw, with NaN last.
-    order = np.argsort(4.0 * address + np.fmin(np.arctan(numbers[int(is_timed)] / (1000 if is_timed else 1)), 2.0))
-    deaf = dead_straws(geometry) if event.has_all_hits else np.ones(wires.shape, bool)
-    hits = HitTable(blank(HIT, len(order)), np.zeros(len(chambers) + 1, np.int64), deaf)
-    _fill_hits(order, address, numbers, chambers, wires, hits)
+    order = np.arange(count) if count <= _SORTED_BY_INSERTION else np.lexsort((numbers[int(is_timed)], event.straw))
+    deaf = dead_straws(geometry) if event.has_all_hits else np.ones(detector.wires.shape, bool)
+    hits = HitTable(blank(HIT, count), np.zeros(len(detector.chambers) + 1, np.int64), deaf)
+    addresses = np.array((event.module, event.view, event.straw))
+    _fill_hits(addresses, numbers, is_timed, order, _chamber_by_address(geometry), detector, hits)
     return hits
 
 

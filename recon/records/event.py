@@ -189,7 +189,8 @@ class Event(ShownInNotebook):
             values = getattr(self, name)
             if values.dtype.kind not in "iu":
                 return f"{name} holds {values.dtype} values, not whole numbers"
-            if len(values) and values.view(np.uint64).max() >= count:  # a negative one is then huge
+            unsigned = values.view(np.uint64)  # a negative one is then huge
+            if len(values) and unsigned.item(unsigned.argmax()) >= count:
                 hit = int(np.argmax((values < 0) | (values >= count)))
                 return f"hit {hit} has {name} {values[hit]}, but {geometry.name} has 0 to {count - 1}"
         return None

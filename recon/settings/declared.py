@@ -74,12 +74,14 @@ class Settings:
     )
     lane_time: float = _compton(50.0, "`lanes`: largest difference in time within a lane or a pair.", (0, 2000), "ns")
     crowded_share: float = _compton(
-        0.06, "An event is crowded if more than this share of the straws fired.", (0, 1), paper=1.0, first=1.0
+        0.04, "An event is crowded if more than this share of the straws fired.", (0, 1), paper=1.0, first=1.0
     )
     crowded_lane_width: float = _compton(
         6.0, "`lanes`: the width in a crowded event, where wide lanes would cover the track.", (0, 100), "mm"
     )
-    stereo_lanes: bool = _compton(True, "`lanes`: drop a lane at the limit too, if one in another view crosses it.")
+    stereo_lanes: bool = _compton(
+        True, "`lanes`: drop a lane at the limit too, if one in another view crosses it. Not in a crowded event."
+    )
     cluster_width_max: float = _compton(12.0, "`lanes`: widest run of neighbouring wires kept.", (0, 500), "mm")
 
     seeding: str = _search(
@@ -125,8 +127,9 @@ class Settings:
         15.0, "`stereo`: half-width of the road in which a seed counts clusters.", (1, 100), "mm"
     )
     seed_fits: int = _search(24, "`stereo`: how many of the best seeds are fitted and judged.", (1, 500))
+    thorough_seed_fits: int = _search(150, "`stereo`: the same when no helix convinces.", (1, 2000))
     crowded_seed_fits: int = _search(
-        150, "`stereo`: the same in a crowded event, or when no helix convinces.", (1, 2000)
+        12, "`stereo`: the same in a crowded event, whose seeds are first put in order by their roads.", (1, 2000)
     )
     dropped_hit_worth: float = _search(
         0.4, "What a hit dropped earlier counts for in a road, against 1 for any other.", (0, 1), paper=0.0

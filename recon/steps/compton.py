@@ -38,16 +38,17 @@ def _lane_width(context: Context) -> float:
     return context.settings.crowded_lane_width if context.is_crowded else context.settings.lane_width
 
 
-def lane_marks(context: Context, usable: Mask, width: float, whole: bool) -> Records:
-    marks = zeroed(MARK, len(usable))
-    mark_lanes(context.hits, usable, _neighbours(context.geometry), width, whole, context.settings_table, marks)
+def lane_marks(context: Context, usable: Mask, width: float, whole: bool, crossing: bool) -> Records:
+    marks, neighbours = zeroed(MARK, len(usable)), _neighbours(context.geometry)
+    mark_lanes(context.hits, usable, neighbours, width, whole, crossing, context.settings_table, marks)
     return marks
 
 
 def reject_compton(attempt: Attempt) -> Outcome:
     context, usable, rule = attempt.context, attempt.kept, attempt.context.settings.compton_rule
     if rule == "lanes":
-        marks = lane_marks(context, usable, _lane_width(context), whole=context.recording)
+        crossing = context.settings.stereo_lanes and not context.is_crowded  # there they cross by chance
+        marks = lane_marks(context, usable, _lane_width(context), context.recording, crossing)
         mark_wide_clusters(context.rows, usable, context.settings.cluster_width_max, marks)
     else:
         marks = zeroed(MARK, len(usable))
@@ -64,8 +65,11 @@ def reject_compton(attempt: Attempt) -> Outcome:
             yield from (_straw_reasons if rule == "straws" else _lane_reasons)(context, usable, marks)
 
     check = context.at_least("hits left", np.count_nonzero(kept), "matches_min")
-    is_narrowed = rule == "lanes" and context.is_crowded
-    notes = (f"The event is crowded, so lanes are {_lane_width(context):g} mm wide.",) if is_narrowed else ()
+    notes: tuple[str, ...] = ()
+    if rule == "lanes" and context.is_crowded:
+        notes = (
+            f"The event is crowded, so lanes are {_lane_width(context):g} mm wide, and crossing ones do not count.",
+        )
     return Outcome(kept=kept, reasons=reasons, cuts=((check, Status.TOO_FEW_AFTER_COMPTON),), notes=notes)
 
 

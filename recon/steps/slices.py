@@ -50,7 +50,8 @@ class _Pulse:
         self.usable = attempt.kept & np.isfinite(self.times) & ~self.is_proton
         self.trusted = self.usable & ~context.masked
         if settings.compton_rule == "lanes":
-            self.trusted &= lane_marks(context, self.trusted, settings.lane_width, whole=False)["rule"] == UNMARKED
+            marks = lane_marks(context, self.trusted, settings.lane_width, whole=False, crossing=settings.stereo_lanes)
+            self.trusted &= marks["rule"] == UNMARKED
         self.clusters = [cluster for cluster in context.clusters if not cluster.energy < settings.slice_energy_min]
         self.threshold = "slice_significance_min" if context.clusters else "unaided_significance_min"
         self.weights = np.zeros(len(rows))

@@ -21,7 +21,6 @@ from recon.io.reader import reading
 from recon.io.results import Results, write_results
 from recon.io.writer import write_blocks
 from recon.records.status import Status
-from recon.records.trace import Trace
 from recon.settings import Settings
 from recon.sim import Preselection, Simulation, simulate
 from recon.study.batch import ordered_map
@@ -132,16 +131,10 @@ def _chunks(file: EventFile, stop: int, size: int) -> Iterator[Block]:
 
 
 def _reconstruct_block(geometry: Geometry, settings: Settings, block: Block) -> tuple[Results, _StepErrors]:
-    errors: _StepErrors = []
-
-    def traces() -> Iterator[Trace]:
-        for event in block:
-            trace = recon.reconstruct(event, geometry, settings, record=False)
-            if trace.status is Status.ERROR_IN_ADDED_STEP:
-                errors.append((EventName.of(event).shortened(), trace.reason))
-            yield trace
-
-    return results_of(traces()), errors
+    # One kind of work at a time keeps its code in the processor's caches.
+    traces = [recon.reconstruct(event, geometry, settings, record=False) for event in list(block)]
+    failed = [trace for trace in traces if trace.status is Status.ERROR_IN_ADDED_STEP]
+    return results_of(traces), [(EventName.of(trace.event).shortened(), trace.reason) for trace in failed]
 
 
 def simulate_file(

@@ -51,10 +51,12 @@ def test_two_stereo_pairs_give_the_helix_through_them(seed):
     rng, rates = np.random.default_rng(seed), np.array([0.004, 0.005])
     z, angle = np.array([100.0, 125.0, 900.0, 925.0]), rng.uniform(0, 6, 2).repeat(2) + np.array([0, 0.52, 0, 0.52])
     u, tables, four = rng.uniform(380, 680, 4), seeds.seed_tables(4, 2, 1), (0, 1, 2, 3)
-    tables.points[:4, :4], tables.rates[:] = (u, z, np.cos(angle), np.sin(angle)), rates
-    seeds.fill_phases(tables, 4)
-    for g, k in enumerate(rates):
-        solution = np.array(seeds.solution(tables.by_point, four, seeds.elimination(tables.points, four), g))
+    for name, values in {"u": u, "z": z, "cos": np.cos(angle), "sin": np.sin(angle)}.items():
+        tables.points[name][:4] = values
+    seeds.fill_levers(tables, rates, 4)
+    solutions = np.array(seeds.solution(tables.levers, 0, four, seeds.elimination(tables.points, four))).T
+    assert np.isnan(solutions[len(rates) :]).all()
+    for k, solution in zip(rates, solutions, strict=False):
         design = np.column_stack([np.cos(angle), np.sin(angle), np.cos(k * z - angle), -np.sin(k * z - angle)])
         assert design @ solution == pytest.approx(u, abs=1e-4 * float(np.abs(solution).max()))
 

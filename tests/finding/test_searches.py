@@ -77,3 +77,9 @@ def test_the_slope_of_a_graded_helix_is_its_derivative():
     helix, z = Helix(120, -200, 260, 0.7, 1 / 210, 1.0, gradient=-1.3e-5), np.linspace(-1500, 1500, 7)
     expected = (helix.position(z + 0.01) - helix.position(z - 0.01))[:, :2] / 0.02
     assert helix.slope(z) == pytest.approx(expected, abs=1e-6)
+
+
+def test_tracks_are_found_among_five_times_the_background():
+    events = [event for event in simulate(Simulation(seed=5, background=5), 0, 100).events if event.truth.p > 100]
+    traces = [reconstruct(event, record=False) for event in events]
+    assert np.mean([trace.accepted and abs(trace.track.p - trace.event.truth.p) < 2 for trace in traces]) >= 0.87

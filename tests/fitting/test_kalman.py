@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from recon import Settings
-from recon.kernels.fitting.ambiguity import ANCESTRY, BRANCH, CHILD, add_best_choices
+from recon.kernels.fitting.ambiguity import ANCESTRY, BRANCH, CHILD, FAMILY, add_best_choices
 from recon.kernels.fitting.annealing import ITERATION, SETTLED, WEIGHING, anneal
 from recon.kernels.fitting.chain import Timing
 from recon.kernels.fitting.choices import UNUSED
@@ -105,7 +105,8 @@ def test_the_prediction_without_a_hit_is_that_of_a_fit_without_it(toy):
 
 def best_branch(track, width, backward=False):
     choices = np.empty((4, len(track.nodes)), np.int64)
-    room = np.empty(2 * width, BRANCH), np.empty(3 * width, CHILD), np.empty((len(track.nodes), width), ANCESTRY)
+    ancestry = np.empty((len(track.nodes), width), ANCESTRY)
+    room = np.empty(2 * width, BRANCH), np.empty(2 * width, FAMILY), np.empty(3 * width, CHILD), ancestry
     _, best, is_bounded = add_best_choices(track.chain(backward), backward, track.model, *room, choices, 0)
     return choices[best], is_bounded
 
@@ -121,6 +122,25 @@ def test_the_combinatorial_filter_finds_the_best_of_all_sides(toy, seed, speed, 
     assert choices.tolist() == every[np.argmin(costs)].tolist()
     assert not is_bounded
     assert best_branch(track, 2, backward)[1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_branches_that_share_a_covariance_get_the_chi2_of_their_own_fits(toy, seed):
+    """Hits that are likely background are often left out, which makes many families."""
+    track, width = toy(seed, hits=12, settings=Settings(near_wire=0)), 64
+    choices, branches = np.empty((1, 12), np.int64), np.empty(2 * width, BRANCH)
+    ancestry, chain = np.empty((12, width), ANCESTRY), track.chain()
+    track.nodes["occupancy"] = chain["node"]["occupancy"] = 1.0
+    room = branches, np.empty(2 * width, FAMILY), np.empty(3 * width, CHILD), ancestry
+    add_best_choices(chain, False, track.model, *room, choices, 0)
+    left_out = set()
+    for last in range(40):
+        sides, place = np.empty(12, np.int64), last
+        for n in range(11, -1, -1):
+            sides[n], place = ancestry[n, place]["choice"], ancestry[n, place]["parent"]
+        left_out.add(tuple(sides == UNUSED))
+        assert branches["chi2"][last] == pytest.approx(track.fit(sides)[0].chi2, rel=1e-6)
+    assert 3 < len(left_out) < 40
 
 
 def test_an_outlier_is_left_out_unless_it_is_forced(toy):

@@ -159,6 +159,9 @@ EFFECTS = {
     "spare_score_min": Effect(fitted, 100, 6, "two tracks", {"tracks_max": 2, "spare_combinations_max": 20_000}),
     "seed_road": Effect(candidates, 1, 30, "background", ONCE),
     "seed_fits": Effect(candidates, 1, 24, "background", ONCE | {"seed_share": 1}),
+    "thorough_seed_fits": Effect(
+        candidates, 1, 150, "background", {"second_look_evidence": -1000, "convincing_score": 1000}
+    ),
     "crowded_seed_fits": Effect(candidates, 1, 150, "background", ONCE | CROWDED),
     "dropped_hit_worth": Effect(of_best("score"), 0, 1),
     "miss_penalty": Effect(of_best("score"), 3, 0, "missing hits"),

@@ -91,14 +91,15 @@ def mark_lanes(
     neighbours: Neighbours,
     width: float,
     whole: bool,
+    crossing: bool,
     settings_table: Records,
     marks: Records,
 ) -> None:
     """Mark hits that stay at one u through successive modules, which a stiff track cannot do.
 
     A track does so for two modules at the top of its sine curve, but then moves fast in the neighbouring
-    views. So a lane one module too short counts only if a lane in another view crosses it. Unless its `whole`
-    length is wanted, a lane is followed only until it is too long.
+    views. So a lane one module too short counts only if a lane in another view crosses it, and only with `crossing`.
+    Unless its `whole` length is wanted, a lane is followed only until it is too long.
     """
     settings = settings_table[0]
     rows, modules = hits.rows, neighbours.first.shape[0]
@@ -117,7 +118,7 @@ def mark_lanes(
                     break
                 start, length, module = min(start, module), length + 1, module + direction
         _mark(marks[i], LANE if length > limit else UNMARKED, length, start)
-    if settings.stereo_lanes:
+    if crossing:
         _mark_crossing_lanes(rows, settings, marks)
 
 

@@ -3,7 +3,7 @@
 from recon.base.arrays import Floats, Mask, Records
 from recon.base.jit import kernel
 from recon.kernels.finding.compton import are_together
-from recon.kernels.finding.seeds import is_pair
+from recon.kernels.finding.pairs import is_pair
 
 # A track nearly always has a stereo partner for a hit, and most of the pile-up that is left has none.
 _LONE = 0.3

@@ -7,7 +7,9 @@ from recon.base.jit import helper, inline, kernel
 from recon.kernels.finding.candidates import OFF_CALORIMETER, VALID, SearchSpace, judge, parameters_of
 from recon.kernels.finding.helices import Parameters, comes_near_axis, has_centre, has_momentum, has_pitch, offset_of
 from recon.kernels.finding.helix_fit import improve, narrower, step_count
-from recon.kernels.finding.roads import fill_radius_vectors, position_in_chamber
+from recon.kernels.finding.roads import fill_radius_vectors
+from recon.kernels.finding.sweeps import gather
+from recon.kernels.heap import pop, push
 from recon.settings import Settings
 
 # Once a helix convinces, seeds that pass near less than this share of its clusters are not fitted.
@@ -44,30 +46,21 @@ def _is_repeat(helix: Parameters, candidates: Records, count: int) -> bool:
     return False
 
 
-@inline
-def _gather(helix: Parameters, search: SearchSpace, reach: float, near: Ints) -> int:
-    chambers, hits, count = search.detector.chambers, search.hits, 0
-    fill_radius_vectors(helix, chambers, search.road)
-    for c in range(len(chambers)):
-        x, y = position_in_chamber(helix, c, chambers, search.road)
-        u = x * chambers[c].cos + y * chambers[c].sin
-        if u > chambers[c].u_min - reach:
-            for i in range(hits.first[c], hits.first[c + 1]):
-                near[count] = i
-                count += abs(hits.rows[i].u - u) < reach and search.road.worth[i] > 0
-    return count
-
-
 @helper
 def _fitted(
-    helix: Parameters, search: SearchSpace, widths: tuple[float, float], near: Ints, settings: Settings
+    helix: Parameters,
+    search: SearchSpace,
+    batches: Records,
+    widths: tuple[float, float],
+    near: Ints,
+    settings: Settings,
 ) -> Parameters:
     width, count = max(widths[0], widths[1]), 0
     for step in range(step_count(widths)):
         if math.isnan(helix[4]):
             break
         if step % _STEPS_A_GATHERING == 0:
-            count = _gather(helix, search, width + _MARGIN, near)
+            count = gather(helix, search, batches, width + _MARGIN, near)
         helix = improve(helix, search.hits.rows, search.road.worth, near, count, width, settings)
         width = narrower(width, widths)
     return helix
@@ -75,24 +68,34 @@ def _fitted(
 
 @kernel
 def fit_seeds(
-    seeds: Records, order: Ints, given: int, search: SearchSpace, width: float, near: Ints, settings_table: Records
+    seeds: Records,
+    given: int,
+    search: SearchSpace,
+    batches: Records,
+    road: float,
+    queue: Records,
+    near: Ints,
+    settings_table: Records,
 ) -> None:
-    """Fit and judge the seeds in order, passing over repeats, until the weak ones or until there is no more room.
+    """Fit and judge the seeds, the best first, passing over repeats and weak ones, until there is no more room.
 
-    The first `given` seeds are helices that an earlier search has fitted already.
+    The first `given` seeds are helices that an earlier search has fitted already. The others were found with this
+    `road`, and go in order of their scores.
     """
     settings = settings_table[0]
-    count, fits, floor = 0, 0, _FEW_CLUSTERS * settings.matches_min
-    for s in range(len(order)):
-        seed = seeds[order[s]]
-        if fits == len(search.candidates) or seed.rank < floor:
-            return
-        if _is_explained(seed, search, count, settings):
+    waiting, count, fits, floor = 0, 0, 0, _FEW_CLUSTERS * settings.matches_min
+    for s in range(len(seeds)):
+        if seeds[s].rank >= floor:
+            waiting = push(queue, waiting, seeds[s].rank if s < given else seeds[s].score, s)
+    while waiting and fits < len(search.candidates):
+        s, waiting = pop(queue, waiting), waiting - 1
+        seed = seeds[s]
+        if seed.rank < floor or _is_explained(seed, search, count, settings):
             continue
         fits += 1
         helix = parameters_of(seed)
-        if order[s] >= given:
-            helix = _fitted(helix, search, (width, settings.fit_reach), near, settings)
+        if s >= given:
+            helix = _fitted(helix, search, batches, (2 * road, settings.fit_reach), near, settings)
         radius_squared = helix[2] ** 2 + helix[3] ** 2
         if helix[4] * seed.k > 0 and not _is_repeat(helix, search.candidates, count):
             is_in_windows = (

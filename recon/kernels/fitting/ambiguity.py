@@ -17,7 +17,10 @@ from recon.kernels.fitting.propagation import T0, momentum
 from recon.kernels.simd import Matrix, load, matrix, record, store
 
 # The filter of one living branch. `cost` is −2 ln likelihood.
-BRANCH = record("cost chi2", vectors="x HC", matrices="C")
+BRANCH = record("cost chi2", "family", vectors="x")
+# A covariance depends on which hits were used and, without times, not on their sides. So most branches share one.
+# `normalisation` is that of the last S met. The last two are the families that its branches go on to, or −1.
+FAMILY = record("HCH S normalisation", "with_hit without_hit", vectors="HC", matrices="C")
 # One way for a branch to go on, with what its update needs.
 CHILD = record("cost chi2 r weight by_t0", "parent choice")
 # What a branch remembers of each link, so that its choices can be read back.
@@ -40,21 +43,34 @@ def _unused_cost(link: Record, model: Record) -> float:
 
 
 @inline
+def _predict(link: Record, Q: Matrix, family: Record) -> None:
+    C, H = load(family.C) + Q, load(link.H)
+    HC = H @ C
+    store(family.C, C)
+    store(family.HC, HC)
+    family.HCH, family.S, family.with_hit, family.without_hit = HC @ H, 0.0, -1, -1
+
+
+@inline
 def _branch_out(
-    link: Record, Q: Matrix, branch: Record, place: int, exhaustive: bool, model: Record, children: Records, count: int
+    link: Record,
+    family: Record,
+    branch: Record,
+    place: int,
+    exhaustive: bool,
+    model: Record,
+    children: Records,
+    count: int,
 ) -> int:
     """Append the children of one branch that use the link's hit. Returns the new count."""
-    node, x, C, H = link.node, load(branch.x), load(branch.C) + Q, load(link.H)
-    HC = H @ C
-    store(branch.HC, HC)
-    distance, HCH, cost = link.distance + H @ x, HC @ H, branch.cost + node.cost
+    node, x, HC, C, HCH = link.node, load(branch.x), load(family.HC), load(family.C), family.HCH
+    distance, cost = link.distance + load(link.H) @ x, branch.cost + node.cost
     if node.side != 0:
         choice, options = node.side, 1
     elif node.is_central:
         choice, options, cost = CENTRE, 1, cost - 2 * math.log(2.0)
     else:
         choice, options = UP if distance >= 0 else DOWN, 2
-    last_S = normalisation = 0.0
     for option in range(options):
         by_t0 = choice * node.speed
         predicted, variance = distance + by_t0 * x[T0], HCH + by_t0 * (2 * HC[T0] + by_t0 * C[T0][T0])
@@ -63,10 +79,11 @@ def _branch_out(
         r, S = m - predicted, variance + V
         chi2 = r * r / S
         if branch.chi2 + chi2 < model.start_chi2_max if exhaustive else option == 0 or chi2 < model.branch_chi2_max:
-            if last_S != S:  # only with times do the sides differ in this
-                last_S, normalisation = S, math.log(2 * math.pi * S / (node.shares[LATE] ** 2 if late else 1.0))
+            if family.S != S:  # only with times do the sides differ in this
+                family.S = S
+                family.normalisation = math.log(2 * math.pi * S / (node.shares[LATE] ** 2 if late else 1.0))
             child = children[count]
-            child.cost = cost + chi2 + normalisation
+            child.cost = cost + chi2 + family.normalisation
             child.chi2, child.r, child.weight, child.by_t0 = branch.chi2 + chi2, r, 1 / S, by_t0
             child.parent, child.choice = place, choice
             count += 1
@@ -95,39 +112,58 @@ def _cost_limit(children: Records, count: int, width: int, model: Record) -> tup
 
 
 @inline
+def _update(child: Record, parent: Record, model: Record, families: Records, free: int, branch: Record) -> int:
+    """Make the child a branch. It founds a family at `free` unless it can join one. Returns the next free place."""
+    family, is_used = families[parent.family], child.choice != UNUSED
+    C = load(family.C)
+    x, C = update(load(parent.x), C, load(family.HC) + child.by_t0 * C[T0], child.r, child.weight)
+    store(branch.x, x)
+    branch.cost, branch.chi2, branch.family = child.cost, child.chi2, family.with_hit if is_used else family.without_hit
+    if branch.family >= 0:
+        return free
+    store(families[free].C, C)
+    branch.family = free
+    if not is_used:
+        family.without_hit = free
+    elif child.by_t0 == 0 and not model.is_timed:
+        family.with_hit = free
+    return free + 1
+
+
+@inline
 def _grow(
-    chain: Records, model: Record, branches: Records, children: Records, ancestry: Records
+    chain: Records, model: Record, branches: Records, families: Records, children: Records, ancestry: Records
 ) -> tuple[int, int, bool]:
-    """Returns where the branches that reached the end begin, their number, and whether the bound dropped any."""
-    width, first, alive, hits_seen, is_bounded = ancestry.shape[1], 0, 1, 0, False
+    """Returns where the branches that reached the end begin, their number, and whether the bound dropped any.
+
+    Each generation of branches, and of families, takes the half of its array that the last one left free.
+    """
+    width, first, alive, free, hits_seen, is_bounded = ancestry.shape[1], 0, 1, 1, 0, False
     store(branches[0].x, load(chain[0].start))
-    store(branches[0].C, matrix())
-    branches[0].cost = branches[0].chi2 = 0.0
+    store(families[0].C, matrix())
+    branches[0].cost = branches[0].chi2 = branches[0].family = 0
     Q = matrix()  # gathered since the last hit
     for n in range(len(chain)):
         link = chain[n]
         Q = Q + load(link.Q)
         if link.node.row < 0:
             continue
+        for f in range(first, free):
+            _predict(link, Q, families[f])
         count, unused_cost, hits_seen = 0, _unused_cost(link, model), hits_seen + 1
         for b in range(alive):
-            branch = branches[first + b]
+            branch, exhaustive = branches[first + b], hits_seen <= model.start_hits
             if unused_cost < math.inf:
                 child, count = children[count], count + 1
                 child.cost, child.chi2, child.parent, child.choice = branch.cost + unused_cost, branch.chi2, b, UNUSED
                 child.r = child.weight = child.by_t0 = 0.0
-            count = _branch_out(link, Q, branch, b, hits_seen <= model.start_hits, model, children, count)
+            count = _branch_out(link, families[branch.family], branch, b, exhaustive, model, children, count)
         limit, is_cut = _cost_limit(children, count, width, model)
-        parents, first, alive, is_bounded = first, width - first, 0, is_bounded or is_cut
+        parents, first, free, alive, is_bounded = first, width - first, width - first, 0, is_bounded or is_cut
         for c in range(count):
             child = children[c]
             if child.cost <= limit and alive < width:
-                parent, branch = branches[parents + child.parent], branches[first + alive]
-                C = load(parent.C) + Q
-                x, C = update(load(parent.x), C, load(parent.HC) + child.by_t0 * C[T0], child.r, child.weight)
-                store(branch.x, x)
-                store(branch.C, C)
-                branch.cost, branch.chi2 = child.cost, child.chi2
+                free = _update(child, branches[parents + child.parent], model, families, free, branches[first + alive])
                 ancestry[n, alive].parent, ancestry[n, alive].choice = child.parent, child.choice
                 alive += 1
         Q = matrix()
@@ -168,6 +204,7 @@ def add_best_choices(
     backward: bool,
     models: Records,
     branches: Records,
+    families: Records,
     children: Records,
     ancestry: Records,
     choices: Ints,
@@ -175,12 +212,12 @@ def add_best_choices(
 ) -> tuple[int, int, bool]:
     """Append the best branches to choices[:count], in order of z and without repeats, while there is room.
 
-    `ancestry` is (links, width), and there must be twice `width` branches and three times as many children.
+    `ancestry` is (links, width). There must be 2 `width` branches and families, and 3 `width` children.
     Half the room is kept for rivals with another momentum, which close variants of the best would crowd out.
     Returns the new count, the row of the best (−1 if none survives), and whether the bound dropped any.
     """
     model = models[0]
-    first, alive, is_bounded = _grow(chain, model, branches, children, ancestry)
+    first, alive, is_bounded = _grow(chain, model, branches, families, children, ancestry)
     last, best_row, lowest = len(chain) - 1, -1, math.inf
     plain_end, best_p = (count + len(choices) + 1) // 2, math.nan
     for _ in range(alive):

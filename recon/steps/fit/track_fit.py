@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask, Records
-from recon.kernels.fitting.ambiguity import ANCESTRY, BRANCH, CHILD, add_best_choices, add_nearest_choices
+from recon.kernels.fitting.ambiguity import ANCESTRY, BRANCH, CHILD, FAMILY, add_best_choices, add_nearest_choices
 from recon.kernels.fitting.chain import NO_KINK, Kink
 from recon.kernels.fitting.choices import tally
 from recon.kernels.fitting.kalman import ESTIMATE
@@ -77,7 +77,8 @@ class TrackFit:
 def _choose_sides(fitter: Fitter, forward: Records, backward: Records, effort: int) -> Choices | None:
     settings, model, size = fitter.context.settings, fitter.model, len(forward)
     width, each_way = settings.branches_max * effort, settings.choices_weighed * min(effort, 2)
-    room = scratch(BRANCH, 2 * width), scratch(CHILD, 3 * width), scratch(ANCESTRY, size * width).reshape(size, width)
+    ancestry = scratch(ANCESTRY, size * width).reshape(size, width)
+    room = scratch(BRANCH, 2 * width), scratch(FAMILY, 2 * width), scratch(CHILD, 3 * width), ancestry
     rows = np.empty((2 * each_way + 1, size), np.int64)
     count, _, is_bounded = add_best_choices(forward, False, model, *room, rows[:each_way], 0)
     both, best_behind, is_bounded_behind = add_best_choices(backward, True, model, *room, rows[:-1], count)

@@ -27,6 +27,8 @@ _SCORE_MARGIN, _NEW_HITS = 1.0, 2
 _LEFT_OUT, _WIDER, _MORE_BRANCHES = 2, 3.0, 8
 # As a share of `second_look_evidence`.
 _VERY_WEAK = 0.75
+# Below this evidence, more choices of sides do not make a track.
+_HOPELESS = 10.0
 
 
 def _finer(context: Context) -> Context:
@@ -37,7 +39,7 @@ def _finer(context: Context) -> Context:
         restore_road=_FINER * settings.restore_road,
         seed_road=max(_FINEST * settings.seed_road, 1),
         phase_step=max(_FINEST * settings.phase_step, 0.02),
-        crowded_seed_fits=settings.seed_fits,
+        thorough_seed_fits=settings.seed_fits,
         convincing_score=1000,
         score_min=-1000,
         both_charges=False,
@@ -106,7 +108,7 @@ def challenge(start: Attempt, ends: list[Attempt], follow: Callable[[Attempt], A
         )
         ends += [follow(start.fork(helix=helix, context=context)) for helix in helices]
         best = best_of(ends)
-        if _is_in_doubt(best) and _left_out(best) >= _LEFT_OUT:
+        if _is_in_doubt(best) and _left_out(best) >= _LEFT_OUT and best.evidence > _HOPELESS:
             notes.append("The best fit left out hits near its helix, so it was repeated with more choices in play.")
             ends.append(follow(start.fork(helix=best.helix, context=_thorough(best.context))))
             best = best_of(ends)

@@ -61,7 +61,8 @@ def search_from_calorimeter(attempt: Attempt) -> Outcome:
 
 def is_all_forced(attempt: Attempt) -> bool:
     """The user has chosen the hits, as when another program's track is fitted again. Nothing is left to search for."""
-    return bool(attempt.context.forced.any() and not (attempt.admitted & ~attempt.context.forced).any())
+    context = attempt.context
+    return bool(context.has_forced and context.forced.any() and not (attempt.admitted & ~context.forced).any())
 
 
 def _through_forced(attempt: Attempt) -> Outcome | None:

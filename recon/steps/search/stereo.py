@@ -9,6 +9,8 @@ from recon.base.arrays import Floats, Mask, Records
 from recon.kernels.finding.candidates import CANDIDATE
 from recon.kernels.finding.seeds import find_seeds, seed_tables
 from recon.kernels.finding.stereo import fit_seeds
+from recon.kernels.finding.sweeps import GAIN_BINS, chamber_batches, score_seeds
+from recon.kernels.heap import ENTRY
 from recon.kernels.work_space import scratch
 from recon.records.reasons import Bound, Reason
 from recon.steps.context import Context
@@ -39,7 +41,8 @@ class StereoSearch(HelixSearch):
         `bound` names the setting that limits the seeds.
         """
         settings, record = context.settings, context.settings_table
-        room = settings.crowded_seed_fits if context.is_crowded or is_thorough else settings.seed_fits
+        room = settings.thorough_seed_fits if is_thorough else settings.seed_fits
+        room = settings.crowded_seed_fits if context.is_crowded else room
         super().__init__(context, usable, worth, from_calorimeter, room)
         space, given = self.space, 0 if starts is None else len(starts)
         tables = seed_tables(int(np.count_nonzero(usable)), len(space.turn_rates), settings.pairs_max)
@@ -49,15 +52,19 @@ class StereoSearch(HelixSearch):
         if share < 1 and starts is not None and given and starts["score"][0] >= _CLEAR * settings.convincing_score:
             share = 0.0
         self._clusters, self._pairs, found = find_seeds(
-            space, self.usable, from_calorimeter, share, tables, record, seeds[given:]
+            space, self.usable, from_calorimeter, context.is_crowded, share, tables, record, seeds[given:]
         )
         if self._pairs > settings.pairs_max:
             self.bounds += (Bound("pairs_max", settings.pairs_max, "stereo pairs"),)
         if starts is not None:
             seeds[:given] = starts
-        order = np.argsort(-seeds["rank"][: given + found], kind="stable")
-        width = settings.calorimeter_road if from_calorimeter else settings.seed_road
-        fit_seeds(seeds, order, given, space, 2 * width, np.empty(len(usable) + 1, np.int64), record)
+        seeds, chambers = seeds[: given + found], len(space.detector.chambers)
+        road = settings.calorimeter_road if from_calorimeter else settings.seed_road
+        batches = chamber_batches(context.geometry, chambers)
+        if context.is_crowded:
+            score_seeds(seeds[given:], space, batches, road, np.empty((chambers, GAIN_BINS + 1), np.float32))
+        queue, near = scratch(ENTRY, len(seeds)), np.empty(len(usable) + 1, np.int64)
+        fit_seeds(seeds, given, space, batches, road, queue, near, record)
         self._finish(bound)
 
     @classmethod
@@ -74,12 +81,12 @@ class StereoSearch(HelixSearch):
         if not is_likely and settings.spare_score_min > settings.score_min:
             context = context.with_settings(score_min=settings.spare_score_min, second_look_evidence=-1000)
         search = cls(context, attempt.kept, worth, False, earlier.rivals if earlier else None, bound=bound)
-        if earlier is not None and search.best_score < settings.convincing_score:
+        # Among a crowd's 100,000 seeds of two pairs, a bounded search seldom finds what the calorimeter hit missed.
+        is_worth_widening = not (context.is_crowded and len(search.valid))
+        if earlier is not None and is_worth_widening and search.best_score < settings.convincing_score:
             search = search._again(attempt.trusted, settings.convincing_score, "all hits that passed Compton")
         doubtful = _DOUBTFUL * settings.convincing_score
-        # In a crowded event, a sample that reached the bound was as thorough as a search may be.
-        has_more = settings.seed_share < 1 and not (context.is_crowded and search.space.counts["bounded"])
-        if is_likely and has_more and search.best_score < doubtful:
+        if is_likely and settings.seed_share < 1 and not context.is_crowded and search.best_score < doubtful:
             search = search._again(attempt.trusted, doubtful, "every seed", is_thorough=True)
         looks_twice = is_likely and settings.second_look_evidence > 0 and settings.dropped_hit_worth > 0
         if looks_twice and search.best_score < doubtful:
