@@ -250,7 +250,7 @@ class Settings:
         True, "Count the calorimeter hit and the way back to the target in the evidence.", paper=False, first=False
     )
     evidence_min: float = _quality(
-        32.0, "Lowest ln of the likelihood of the track over that of background alone.", (-1000, 1000), paper=-1000.0
+        34.0, "Lowest ln of the likelihood of the track over that of background alone.", (-1000, 1000), paper=-1000.0
     )
     high_tail: float = _quality(0.7, "A momentum this much too high is in the high tail.", (0.01, 10), "MeV/c")
     high_tail_risk_max: float = _quality(
