@@ -55,7 +55,7 @@ def sentence(check: Check) -> str:
 def html_row(cells: Iterable[str], ground: str | None = None) -> str:
     """The first cell stands left and may wrap; the others are numbers."""
     first, *numbers = cells
-    rest = "".join(f'<td align="right" style="white-space:nowrap">&nbsp;&nbsp;{cell}</td>' for cell in numbers)
+    rest = "".join(f'<td align="right" style="white-space:nowrap; padding-left:7px">{cell}</td>' for cell in numbers)
     colour = f' bgcolor="{ground}"' if ground else ""
     return f"<tr{colour}><td>{first}</td>{rest}</tr>"
 
