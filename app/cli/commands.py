@@ -5,6 +5,7 @@ import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, redirect_stdout
 from functools import partial
 from importlib import import_module
@@ -62,8 +63,13 @@ def _compiling(options: Namespace, *engine: Any) -> Iterator[None]:
 
 def window(options: Namespace) -> int:
     _require_qt()
-    from app.window.launch import run_window
+    from app.window.application import require_display
 
+    with ThreadPoolExecutor(1) as pool:  # another process tries the display while this one imports
+        probe = pool.submit(require_display)
+        from app.window.launch import run_window
+
+        probe.result()
     given = {"event": options.event, "results": options.results, "holds_settings": options.settings is not None}
     return run_window(options.files, **given, **viewing(options))
 

@@ -36,6 +36,11 @@ def require_display() -> None:
         return
     if not (display := os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         raise InputError(f"There is no display to open the window on. Over ssh, connect with -X. {_WITHOUT}")
+    _probe(display)
+
+
+@cache
+def _probe(display: str) -> None:
     try:
         subprocess.run([sys.executable, "-P", "-c", _PROBE], capture_output=True, timeout=_PROBE_SECONDS, check=True)
     except subprocess.SubprocessError:

@@ -28,6 +28,8 @@ def kernel(function: Function) -> Function:
             return compile_unlocked(signature)
 
     dispatcher.compile = compile_locked
+    # It would load other packages' extensions, such as Awkward's with Arrow: 45 MB for types that no kernel takes.
+    dispatcher._compilation_chain_init_hook = lambda: None
     KERNELS.append((dispatcher, cache))
     return cast(Function, dispatcher)
 

@@ -24,6 +24,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from recon.base.version import __version__
@@ -118,7 +119,8 @@ class KernelCache(NullCache):
         return [_read(path) is not None for path in self.files()]
 
     def load_overload(self, signature: object, context: Any) -> Any:
-        context.refresh()
+        # numba's own cache refreshes the context here, which imports all that only the compiler needs.
+        rtsys.initialize(context)
         if (data := _read(self._path(signature))) is not None:
             with suppress(Exception):
                 return CompileResult._rebuild(context, *pickle.loads(data))

@@ -3,18 +3,18 @@
     python -m tests.benchmarks.engine [FILE] [--pulses FILE] [--only PART ...] [--events N]
 
 Without files it takes the bundled events. T is the processor time that `tuned` took an event at the first release,
-which is checked out from git. The two take turns, a few events at a time, so a busy machine slows both alike.
+which is checked out from git. The two take turns on one core, a few events at a time, so that a busy machine slows
+both alike.
 """
 
 import argparse
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -25,9 +25,8 @@ from recon.sim import Simulation, simulate
 from recon.study.figures import performance
 from recon.study.summary import summarise
 from scripts.simulated_runs import print_table
+from tests.benchmarks.first_release import ROOT, first_release, inside
 
-FIRST_RELEASE = "2689554"
-ROOT = Path(__file__).parents[2]
 TURN = 20  # events
 # Runs in the first release's tree. For each line of input, the milliseconds that the next few events took.
 BASELINE = """
@@ -43,19 +42,26 @@ for line in sys.stdin:
 """
 
 
-class FirstRelease:
-    def __init__(self, folder, path, count):
-        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
-        self.tree = Path(folder)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
+class Baseline:
+    def __init__(self, tree, path, count):
         arguments = [sys.executable, "-c", BASELINE, str(Path(path).resolve()), str(count)]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        self.process = subprocess.Popen(arguments, cwd=folder, env=os.environ | {"PYTHONPATH": folder}, **pipes)
+        self.tree, self.process = tree, subprocess.Popen(arguments, **inside(tree), **pipes)
 
     def milliseconds(self, count):
         print(count, file=self.process.stdin, flush=True)
         return json.loads(self.process.stdout.readline())
+
+
+@contextmanager
+def on_one_core(other):
+    """This process and the other. The cores of a virtual machine seldom run at the same pace."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    for pid in (0, other) if cores else ():
+        os.sched_setaffinity(pid, {max(cores)})
+    yield
+    if cores:
+        os.sched_setaffinity(0, cores)
 
 
 def timed_run(baseline, events, geometry, settings, kept):
@@ -63,13 +69,14 @@ def timed_run(baseline, events, geometry, settings, kept):
     for event in events[:5]:
         recon.reconstruct(event, geometry, settings, record=False)
     times, theirs, results = [], [], []
-    for first in range(0, len(events), TURN):
-        theirs.append(baseline.milliseconds(TURN) / TURN)
-        for event in events[first : first + TURN]:
-            start = time.process_time()
-            trace = recon.reconstruct(event, geometry, settings, record=False)
-            times.append(1e3 * (time.process_time() - start))
-            results.append(kept(trace))
+    with on_one_core(baseline.process.pid):
+        for first in range(0, len(events), TURN):
+            theirs.append(baseline.milliseconds(TURN) / TURN)
+            for event in events[first : first + TURN]:
+                start = time.process_time()
+                trace = recon.reconstruct(event, geometry, settings, record=False)
+                times.append(1e3 * (time.process_time() - start))
+                results.append(kept(trace))
     return np.array(times), np.mean(theirs), results
 
 
@@ -95,13 +102,17 @@ def chain(options, baseline):
 
 
 def background(options, baseline):
-    lines = []
-    for scale in (0, 1, 2, 5, 10):
-        events = simulate(Simulation(seed=1, background=scale), 0, options.events // 4).events
+    lines, usual = [], None
+    for scale in (1, 0, 2, 5, 10):
+        events = simulate(Simulation(seed=1, background=scale), 0, options.events // 2).events
         times, unit, rows = timed_run(baseline, events, None, recon.Settings(), summarise)
         efficiency = performance(np.array(rows))["efficiency_in_window"]
-        lines.append([scale, f"{np.mean([len(event) for event in events]):.0f}", *_figures(times, unit), efficiency])
-    print_table(["Background", "Hits", "Mean, T", "Mean, ms", "Median", "99%", "Efficiency in the window"], lines)
+        hits = np.mean([len(event) for event in events])
+        usual = usual or times.mean() / unit / hits
+        by_hit = f"{times.mean() / unit / hits / usual:.2f}"
+        lines.append([scale, f"{hits:.0f}", *_figures(times, unit), by_hit, efficiency])
+    titles = ["Background", "Hits", "Mean, T", "Mean, ms", "Median", "99%", "A hit, over that at 1"]
+    print_table([*titles, "Efficiency in the window"], sorted(lines))
 
 
 def saturated(options, baseline):
@@ -120,11 +131,8 @@ def compiling(options, baseline):
     for tree in (ROOT, baseline.tree):
         with tempfile.TemporaryDirectory() as folder:
             arguments = ["explain", str(Path(options.file).resolve()), "--event", "1"]
-            environment = os.environ | {"STRAWSCOPE_CACHE": folder, "PYTHONPATH": str(tree)}
-            start = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-m", "app", *arguments], cwd=tree, env=environment, check=True, capture_output=True
-            )
+            start, place = time.perf_counter(), inside(tree, STRAWSCOPE_CACHE=folder)
+            subprocess.run([sys.executable, "-m", "app", *arguments], **place, check=True, capture_output=True)
             seconds.append(time.perf_counter() - start)
     print(f"The first track, compiling: {seconds[0]:.1f} s, {seconds[0] / seconds[1]:.2f} of the first release's.")
 
@@ -137,8 +145,8 @@ def main():
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--events", type=int, default=2000)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        baseline = FirstRelease(folder, options.file, options.events)
+    with first_release() as tree:
+        baseline = Baseline(tree, options.file, options.events)
         with baseline.process:
             for name in options.only:
                 parts[name](options, baseline)

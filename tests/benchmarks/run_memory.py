@@ -22,8 +22,10 @@ def main(paths):
     application(on_screen=True)
     with open_window(paths, size=(1920, 1080)) as window:
         window.show()
+        wait_until(lambda: not window.session.busy)
+        window.set_layout("Run")
         runner, count = window.events.runner, len(window.session.file)
-        for share in (0.1, 0.4, 0.7, 1.0):
+        for share in (0.1, 0.2, 0.4, 0.6, 0.8, 1.0):
             wait_until(lambda share=share: runner.progress[0] >= share * count)
             own = megabytes(os.getpid())
             children = [megabytes(lane.process.pid) for lane in runner._lanes if lane.process.pid]
@@ -33,7 +35,6 @@ def main(paths):
                 f"{total[0]:.0f} MB resident, {total[1]:.0f} MB with shared pages divided",
                 flush=True,
             )
-            window.set_layout("Run")
         wait_until(lambda: not runner.running)
         stored, start = runner.results.kept.path.stat().st_size, time.monotonic()
         window.session.open(paths)

@@ -19,6 +19,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from tests.benchmarks.first_release import ROOT, first_release, inside
+
 REPEATS = 42
 
 
@@ -197,18 +199,26 @@ def watch_start(started):
             QTimer.singleShot(0, view.window().close)
 
     MapsView.draw = noting
-    main([])
+    del sys.argv[1:]
+    main()
 
 
-def start(label, repeats, **environment):
-    runs = []
-    for _ in range(repeats):
-        command = [sys.executable, "-m", __spec__.name, "--watch-start", str(time.time())]
-        runs.append(json.loads(subprocess.check_output(command, env=os.environ | environment)))
-    hits, track, processor, stall = (
-        statistics.median(run[key] for run in runs) for key in ("hits", "track", "processor", "stall")
+def start(label, repeats, is_cached):
+    """Beside the first release, by turns. The starts that find all cached follow one that is not counted."""
+    with first_release() as first, tempfile.TemporaryDirectory() as folder:
+        runs = {ROOT: [], first: []}
+        for repeat in range(repeats + is_cached):
+            for tree, times in runs.items():
+                home = Path(folder, f"{tree.name}-{repeat}")
+                cache = os.environ["STRAWSCOPE_CACHE"] if is_cached else str(home / "cache")
+                place = inside(tree, STRAWSCOPE_HOME=str(home), STRAWSCOPE_CACHE=cache)
+                command = [sys.executable, "-m", __spec__.name, "--watch-start", str(time.time())]
+                times.append(json.loads(subprocess.check_output(command, **place)))
+    ours, theirs = (
+        {key: statistics.median(run[key] for run in times[is_cached:]) for key in times[0]} for times in runs.values()
     )
-    print(f"{label}: hits {hits:.1f} s, track {track:.1f} s (processor {processor:.1f} s), longest stall {stall:.2f} s")
+    figures = (f"{key} {ours[key]:.2f} s ({ours[key] / theirs[key]:.2f})" for key in ("hits", "track", "processor"))
+    print(f"{label}, with ratios to the first release: {', '.join(figures)}; longest stall {ours['stall']:.2f} s")
 
 
 def main():
@@ -216,6 +226,7 @@ def main():
     parser.add_argument("file", nargs="?", help="default: the bundled events")
     parser.add_argument("--pulses", metavar="FILE", help="whole Mu2e events (default: the bundled ones)")
     parser.add_argument("--no-start", action="store_true", help="do not time the start")
+    parser.add_argument("--start", action="store_true", help="only time the start")
     parser.add_argument("--size", type=int, nargs=2, default=(1920, 1080))
     parser.add_argument("--first-start", action="store_true", help="only time a start that must compile")
     parser.add_argument("--browse", type=int, metavar="COUNT", help="only follow memory over so many events")
@@ -233,7 +244,9 @@ def main():
         os.environ["STRAWSCOPE_HOME"] = home
         print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
         if options.first_start:
-            return start("first start", 1, STRAWSCOPE_CACHE=str(Path(home, "cache")))
+            return start("first start", 1, is_cached=False)
+        if options.start:
+            return start("start", 7, is_cached=True)
         application(on_screen=True)
         if options.browse:
             return browse(options.file or sample_events(), options.browse)
@@ -249,7 +262,7 @@ def main():
         print(f"memory: {resident_megabytes():.0f} MB")
         window.close()
         if not options.no_start:
-            start("start", 3)
+            start("start", 7, is_cached=True)
 
 
 if __name__ == "__main__":

@@ -4,15 +4,12 @@ A thread would not do: between its kernels the engine runs Python, and each of t
 would wait for the GIL. Nor would `multiprocessing`, which runs again the script that opened the window.
 """
 
-import importlib
 import os
 import pickle
 import signal
 import subprocess
-import sys
 import threading
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -111,20 +108,7 @@ def _same_geometry(pickled: bytes) -> Geometry:
 
 
 def _answer(blocks: Iterable[Iterable[Event]], geometry: bytes, settings: Settings) -> tuple[object, ...]:
-    from numba.core import entrypoints
-
-    # numba would load Awkward's extension, and Arrow with it: 45 MB that only a user's step can want.
-    entrypoints._already_initialized = not settings.steps
     return tuple(reconstruct_chunk(blocks, _same_geometry(geometry), settings))
-
-
-def _load_numba_without_blas() -> None:
-    """numba would load SciPy's, 16 MB, only to see that it is there. Whatever needs it later still gets it."""
-    if (name := "scipy.linalg") not in sys.modules:
-        sys.modules[name] = None  # type: ignore[assignment]
-        with suppress(ImportError):
-            importlib.import_module("numba.np.arraymath")
-        del sys.modules[name]
 
 
 def _serve() -> None:
@@ -133,7 +117,6 @@ def _serve() -> None:
         os.nice(15)
     if has_alarm := hasattr(signal, "SIGALRM"):
         signal.signal(signal.SIGALRM, _interrupt)
-    _load_numba_without_blas()
     with called_by(_call_in_time if has_alarm else call_here):
         child.serve(_answer)
 
