@@ -7,15 +7,15 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from PyQt6 import sip
 from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt6.QtGui import QBrush, QColor, QFont, QFontMetricsF, QPaintEngine, QPainter, QPen, QPixmap, QPolygonF
 
 from app.theme import Theme
 from app.views.clipping import cut, runs_within
+from app.views.qt_arrays import array_of
 from recon.base.arrays import Floats, Mask
 
 TEXT_PIXELS = 11
@@ -147,7 +147,7 @@ class Sketch:
             ends = cut(ends, self._low, self._high)[0]
         if len(ends):
             self._use(stroke)
-            self.painter.drawLines(_array_of(QLineF, ends))
+            self.painter.drawLines(array_of(QLineF, ends))
 
     def polyline(self, points: Floats, stroke: Stroke) -> None:
         self.painter.setPen(_pen(stroke, self.scale))
@@ -206,7 +206,7 @@ class Sketch:
         fragments = np.empty((len(points), 10))
         fragments[:, :2] = (np.floor(points * ratio + origin) + 0.5 - origin) / ratio
         fragments[:, 2:] = 0, 0, stamp.width(), stamp.height(), 1 / ratio, 1 / ratio, 0, 1
-        self.painter.drawPixmapFragments(_array_of(QPainter.PixmapFragment, fragments), stamp)
+        self.painter.drawPixmapFragments(array_of(QPainter.PixmapFragment, fragments), stamp)
 
     def _trace(self, points: Floats, mark: Mark) -> None:
         size, stroke = mark.size * self.scale, mark.stroke
@@ -252,13 +252,6 @@ def _stamp_of(mark: Mark, theme: Theme, ratio: float) -> QPixmap:
         painter.scale(ratio, ratio)
         Sketch(painter, theme, QRectF(0, 0, side, side)).marks(np.full((1, 2), side / 2 / ratio), mark)
     return stamp
-
-
-def _array_of(kind: Any, numbers: Floats) -> Any:
-    """Qt's own array, filled in one go."""
-    array = sip.array(kind, len(numbers))
-    np.frombuffer(sip.voidptr(array, 8 * numbers.size), np.float64)[:] = numbers.ravel()
-    return array
 
 
 def polygon_of(points: Floats) -> QPolygonF:
