@@ -21,6 +21,7 @@ class Legend(Painted):
         self.far = True  # a view shows hits as marks
         self.by_view = False  # hits in play have the colour of their view
         self.maps_only = False  # so the calorimeter is out of sight
+        self._shown: object = None
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.redraw()
 
@@ -89,7 +90,6 @@ class Legend(Painted):
     def redraw(self) -> None:
         # The keeper's signal comes in the middle of a change, so the scene is asked for later.
         QTimer.singleShot(0, self._fit)
-        self.update()
 
     def resizeEvent(self, event: object) -> None:
         self._fit()
@@ -97,6 +97,9 @@ class Legend(Painted):
     @pyqtSlot()
     def _fit(self) -> None:
         self.setFixedHeight(self.height_for(self.width()))
+        if (shown := (self.entries(), self.session.theme)) != self._shown:  # most events have the same
+            self._shown = shown
+            self.update()
 
     def draw(self, sketch: Sketch) -> None:
         scale = sketch.scale

@@ -64,10 +64,12 @@ class StatusLine(QWidget):
         metrics, left = self.fontMetrics(), 6 + QFontMetrics(bold).horizontalAdvance(word) + _GAP
         room = self.width() - left - 6
         # A notice passes, so it may cover the result; the hit under the pointer takes what is left.
-        reserved = min(metrics.horizontalAdvance(details), room // 3 if self._bar.currentMessage() else room * 2 // 3)
+        wanted = metrics.horizontalAdvance(details)
+        reserved = min(wanted, room // 3 if self._bar.currentMessage() else room * 2 // 3)
         remark = metrics.elidedText(remark, Qt.TextElideMode.ElideRight, room - reserved - _GAP)
         room -= metrics.horizontalAdvance(remark) + _GAP if remark else 0
-        details = metrics.elidedText(details, Qt.TextElideMode.ElideRight, room + 2)
+        if wanted > room:
+            details = metrics.elidedText(details, Qt.TextElideMode.ElideRight, room + 2)
         rect, middle = QRectF(self.rect()), Qt.AlignmentFlag.AlignVCenter
         with QPainter(self) as painter:
             painter.setPen(QColor(theme.text))

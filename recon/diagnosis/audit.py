@@ -70,7 +70,10 @@ def _turn_rate(start: complex, end: complex, dz: float, p: float, guess: float, 
         half = k * dz / 2
         radius = chord / (2 * np.sin(half))
         slope = -(radius**2) * dz / np.tan(half) - 2 / k**3
-        k -= (radius**2 + 1 / k**2 - (p / bend) ** 2) / slope
+        step = (radius**2 + 1 / k**2 - (p / bend) ** 2) / slope
+        k -= step
+        if abs(step) < 1e-7 * abs(k):  # the next would be its square
+            break
     return k if abs(k / guess - 1) < 0.2 else np.nan
 
 

@@ -25,6 +25,14 @@ class LabelKey(QAbstractButton):
         self._session = session
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setAttribute(Qt.WidgetAttribute.WA_Hover)
+        session.theme_changed.connect(self.update)
+
+    def show_label(self, name: str, count: int, *, lit: bool) -> None:
+        if (name, count, lit) != (self.name, self.count, self.lit):
+            self.name, self.count, self.lit = name, count, lit
+            self.setAccessibleName(name)
+            self.setToolTip(plain_tooltip(name))
+            self.update()
 
     def sizeHint(self) -> QSize:
         return QSize(100, self.fontMetrics().height() + 9)
@@ -82,7 +90,7 @@ class LabelPad(QWidget):
         box.addLayout(grid)
         box.addWidget(self.note)
         box.addLayout(foot)
-        for signal in (self._labelling.changed, self._session.event_changed, self._session.theme_changed):
+        for signal in (self._labelling.changed, self._session.event_changed):
             signal.connect(self._refresh)
         self._refresh()
 
@@ -94,11 +102,8 @@ class LabelPad(QWidget):
             key.setVisible(key.index < len(labelling.labels))
             key.setEnabled(usable)
             if key.index < len(labelling.labels):
-                key.name = labelling.labels[key.index]
-                key.count, key.lit = tally[key.name], key.name == current
-                key.setAccessibleName(key.name)
-                key.setToolTip(plain_tooltip(key.name))
-                key.update()
+                name = labelling.labels[key.index]
+                key.show_label(name, tally[name], lit=name == current)
         self.note.setEnabled(usable)
         self.problem.setText(labelling.problem)
         self.problem.setVisible(bool(labelling.problem))
