@@ -133,8 +133,13 @@ def made_up_track(geometry: Geometry, charge: int) -> tuple[Event, Helix]:
 
 
 def fit_made_up_track(geometry: Geometry | None, settings: Settings | None) -> None:
-    """Hands a track to each fitting step, the last one first, with no search before it."""
+    """Calls the fit's kernels with no search before them, those that an event needs last as early as can be."""
+    from recon.kernels.fitting.choices import CENTRE, UNUSED
+    from recon.kernels.fitting.straws import Offer
     from recon.steps.context import Context
+    from recon.steps.fit.fitter import Fitter
+    from recon.steps.fit.timing import NO_CLOCK
+    from recon.steps.fit.track_fit import Choices, chains_of, weigh_choices
     from recon.steps.pipeline import STEPS
     from recon.steps.step import Attempt
 
@@ -147,6 +152,11 @@ def fit_made_up_track(geometry: Geometry | None, settings: Settings | None) -> N
         trajectory=Trajectory(z, helix.states(z), settings.charge, geometry.field),
     )
     with np.errstate(all="ignore"):
+        fitter = Fitter(context)
+        nodes = fitter.nodes_on_path(z, helix.states(z), Offer(found.kept, found.kept, found.kept))
+        sides = np.where(nodes["row"] < 0, UNUSED, CENTRE)[None]
+        if len(nodes):
+            weigh_choices(fitter, nodes, NO_CLOCK, chains_of(fitter, nodes, NO_CLOCK), Choices(sides, sides[0], 0))
         for step in reversed(STEPS):
             if step.name in (Stage.DAF, Stage.KALMAN):
                 step.run(found.fork())

@@ -27,6 +27,13 @@ _DOUBTFUL_CHI2, _DOUBTFUL_SHARE = 1.3, 0.1
 _EXTENSION = 700.0  # mm
 
 
+class Chains(NamedTuple):
+    guide: Kink  # it helps the search for sides
+    forward: Records
+    backward: Records
+    plain_backward: Records  # without the guide
+
+
 class Choices(NamedTuple):
     """What the search for sides found."""
 
@@ -90,13 +97,16 @@ def _choose_sides(fitter: Fitter, forward: Records, backward: Records, effort: i
     return Choices(rows[:count], behind, width * (is_bounded or is_bounded_behind))
 
 
-def _fit_once(fitter: Fitter, nodes: Records, clock: Clock, guide: Kink, effort: int) -> TrackFit | None:
-    """The kink `guide` helps the search for sides. The explanations then decide afresh whether there is one."""
-    context, model, timing = fitter.context, fitter.model, clock.timing
+def chains_of(fitter: Fitter, nodes: Records, clock: Clock, guide: Kink = NO_KINK) -> Chains:
+    timing = clock.timing
     forward, plain_backward = fitter.chain(nodes, False, guide, timing), fitter.chain(nodes, True, NO_KINK, timing)
     backward = plain_backward if guide is NO_KINK else fitter.chain(nodes, True, guide, timing)
-    if (choices := _choose_sides(fitter, forward, backward, effort)) is None:
-        return None
+    return Chains(guide, forward, backward, plain_backward)
+
+
+def weigh_choices(fitter: Fitter, nodes: Records, clock: Clock, chains: Chains, choices: Choices) -> TrackFit:
+    """The explanations decide afresh whether there is a kink."""
+    context, model, (guide, forward, backward, plain_backward) = fitter.context, fitter.model, chains
     found = scratch(EXPLANATION, len(choices.rows) * (1 + len(nodes) * KINDS_OF_KINK) + 1)
     t0_shifts = np.empty((len(choices.rows), 2))
     count, drawn, cost = explain_choices(
@@ -106,6 +116,7 @@ def _fit_once(fitter: Fitter, nodes: Records, clock: Clock, guide: Kink, effort:
     *_, angle_variance, loss, loss_variance, assignment, node = found[drawn].item()
     kink = Kink(node, angle_variance, loss, loss_variance) if node >= 0 else NO_KINK
     if kink != guide:
+        timing = clock.timing
         forward = fitter.chain(nodes, False, kink, timing)
         backward = plain_backward if kink is NO_KINK else fitter.chain(nodes, True, kink, timing)
     chosen, used = fitter.run_pass(forward, choices.rows[assignment]), np.zeros(len(context.rows), bool)
@@ -172,7 +183,9 @@ def fit_track(fitter: Fitter, start: Trajectory, clock: Clock, offer: Offer) -> 
             break
         if result is not None and result.kink is not NO_KINK:
             guide = result.kink._replace(node=int(np.abs(nodes["z"] - z[result.kink.node]).argmin()))
-        latest = _fit_once(fitter, nodes, clock, guide, effort)
+        chains = chains_of(fitter, nodes, clock, guide)
+        choices = _choose_sides(fitter, chains.forward, chains.backward, effort)
+        latest = None if choices is None else weigh_choices(fitter, nodes, clock, chains, choices)
         if latest is None or not latest.is_sound:
             return result or latest
         latest.rounds, z, states = rounds, nodes["z"].copy(), latest.forward.states
