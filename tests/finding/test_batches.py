@@ -61,9 +61,10 @@ def test_the_rough_series_match_the_library(angle):
     assert (cos[0], sin[0]) == pytest.approx((np.cos(angle), np.sin(angle)), abs=1e-4)
 
 
-@pytest.mark.parametrize("count", [1, 2, 3, 10, 257])
-def test_the_heap_gives_the_highest_first(count):
-    priorities = np.random.default_rng(count).integers(40, size=count).astype(float)
+@pytest.mark.parametrize("seed", range(30))
+def test_the_heap_gives_the_highest_first(seed):
+    count = 1 + seed * seed // 4
+    priorities = np.random.default_rng(seed).integers(2 * count, size=count).astype(float)
     order = in_order(priorities, np.empty(count, ENTRY))
     assert sorted(order) == list(range(count))
     assert priorities[order].tolist() == sorted(priorities, reverse=True)
