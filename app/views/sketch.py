@@ -157,10 +157,13 @@ class Sketch:
             for _, run in runs_within(points, self._low, self._high):
                 self.painter.drawPolyline(polygon_of(run))
 
+    @property
+    def _is_raster(self) -> bool:
+        return self.painter.paintEngine().type() == QPaintEngine.Type.Raster
+
     def _is_cut_by_qt(self, points: Floats, stroke: Stroke) -> bool:
         """On pixels it cuts a solid hairline faster than we can. A vector file would keep the whole."""
-        is_raster = self.painter.paintEngine().type() == QPaintEngine.Type.Raster
-        return is_raster and stroke.width <= 1 and not stroke.dashed and bool(np.abs(points).max() < _FAR)
+        return self._is_raster and stroke.width <= 1 and not stroke.dashed and bool(np.abs(points).max() < _FAR)
 
     def uncut(self, points: Floats, stroke: Stroke) -> None:
         """A polyline that is known to lie in the picture."""
@@ -193,8 +196,7 @@ class Sketch:
         if not len(points) or not len(points := points[self.sees(points, mark.size)]):
             return
         transform = self.painter.deviceTransform()
-        is_raster = self.painter.paintEngine().type() == QPaintEngine.Type.Raster
-        if len(points) > _FEW_MARKS and is_raster and mark.size < 12 and not transform.isRotating():
+        if len(points) > _FEW_MARKS and self._is_raster and mark.size < 12 and not transform.isRotating():
             self._stamp(points, mark)
         else:
             self._trace(points, mark)

@@ -39,7 +39,7 @@ class Context:
         self.detector, self.gradient = detector_tables(geometry), field_gradient(geometry)
         self._use_hits(hit_table(event, geometry, settings.use_along))
         self.masked = self.forced = np.zeros(len(self.rows), bool)
-        self.has_forced = bool(overrides.forced)
+        self.has_forced = bool(overrides.forced)  # in the whole event; it spares most a look at `forced`
         if overrides:
             self.masked = self._among(overrides.masked)
             self.forced = self._among(overrides.forced) & ~self.masked & np.isfinite(self.measured)

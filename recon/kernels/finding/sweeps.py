@@ -83,11 +83,8 @@ def _rough_score(helix: Parameters, batches: Records, gains: Floats) -> float:
     """The gains along the helix, less a toll for each chamber that it crosses."""
     score = 0.0
     for b in range(len(batches)):
-        (u, w), u_min, u_max = (
-            _across_and_along(helix, batches[b]),
-            load_batch(batches[b].u_min),
-            load_batch(batches[b].u_max),
-        )
+        u, w = _across_and_along(helix, batches[b])
+        u_min, u_max = load_batch(batches[b].u_min), load_batch(batches[b].u_max)
         crossed = at_most(u_min, u) & at_most(u, u_max) & at_most(abs(w), load_batch(batches[b].half_length))
         bins = GAIN_BINS * (u - u_min) / (u_max - u_min)
         while crossed:

@@ -151,8 +151,9 @@ def _grow(
         for f in range(first, free):
             _predict(link, Q, families[f])
         count, unused_cost, hits_seen = 0, _unused_cost(link, model), hits_seen + 1
+        exhaustive = hits_seen <= model.start_hits
         for b in range(alive):
-            branch, exhaustive = branches[first + b], hits_seen <= model.start_hits
+            branch = branches[first + b]
             if unused_cost < math.inf:
                 child, count = children[count], count + 1
                 child.cost, child.chi2, child.parent, child.choice = branch.cost + unused_cost, branch.chi2, b, UNUSED

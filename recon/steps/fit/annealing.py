@@ -31,23 +31,20 @@ class _Schedule(NamedTuple):
     weighings: Records
     states: Floats
     stop: int
-    last: tuple[float, ...]  # of the iterations
 
     def rank(self) -> tuple[bool, float]:
-        return self.stop in (CHI2_TOO_LARGE, MOMENTUM_OUTSIDE), self.last[1]
+        return self.stop in (CHI2_TOO_LARGE, MOMENTUM_OUTSIDE), self.iterations["chi2"][-1]
 
 
-def _run(fitter: Fitter, chain: Records, timing: Timing) -> list[_Schedule]:
-    """Both schedules, the better first."""
-    settings, size, runs = fitter.context.settings, len(chain), []
-    most, fit = settings.annealing_iterations, scratch(ESTIMATE, size)
-    iterations, weighings = np.empty((2, most), ITERATION), np.empty((2, most, size), WEIGHING)
-    states = np.empty((2, most, size, 5))
-    for n, factor in enumerate((settings.first_factor, settings.second_factor)):
-        count, stop = anneal(chain, factor, timing, fitter.model, fit, iterations[n], weighings[n], states[n])
-        last = iterations.item(n, count - 1)
-        runs.append(_Schedule(factor, iterations[n, :count], weighings[n, :count], states[n, :count], stop, last))
-    return sorted(runs, key=_Schedule.rank)
+def _run(fitter: Fitter, chain: Records, timing: Timing, factor: float) -> _Schedule:
+    most, size = fitter.context.settings.annealing_iterations, len(chain)
+    iterations, weighings, states = (
+        np.empty(most, ITERATION),
+        np.empty((most, size), WEIGHING),
+        np.empty((most, size, 5)),
+    )
+    count, stop = anneal(chain, factor, timing, fitter.model, scratch(ESTIMATE, size), iterations, weighings, states)
+    return _Schedule(factor, iterations[:count], weighings[:count], states[:count], stop)
 
 
 def _record(fitter: Fitter, nodes: Records, run: _Schedule) -> AnnealingRun:
@@ -95,7 +92,7 @@ def _notes(fitter: Fitter, run: _Schedule, first_t0: float) -> Iterator[str]:
 
 
 def anneal_hits(attempt: Attempt) -> Outcome:
-    context, fitter = attempt.context, Fitter(attempt.context)
+    context, settings, fitter = attempt.context, attempt.context.settings, Fitter(attempt.context)
     assert attempt.helix is not None, "a search comes first"
     nodes = fitter.nodes_on_helix(attempt.fitted_helix or context.helix(attempt.helix), attempt.kept)
     kept = np.zeros(len(attempt.kept), bool)
@@ -103,10 +100,13 @@ def anneal_hits(attempt: Attempt) -> Outcome:
         cut = context.at_least("hits left", 0, "matches_min"), Status.TOO_FEW_AFTER_ANNEALING
         return Outcome(kept=kept, reasons=tuple, cuts=(cut,))
     clock = clock_from_times(fitter, nodes) if fitter.is_timed else NO_CLOCK
-    runs = _run(fitter, fitter.chain(nodes, timing=clock.timing), clock.timing)
+    timing = clock.timing
+    chain = fitter.chain(nodes, timing=timing)
+    runs = [_run(fitter, chain, timing, factor) for factor in (settings.first_factor, settings.second_factor)]
+    runs.sort(key=_Schedule.rank)
     best, last = runs[0], runs[0].weighings[-1]
     kept[nodes["row"]] = last["up"] + last["down"] >= _WEIGHT_MIN
-    _, chi2, p, t0, t0_variance = best.last
+    _, chi2, p, t0, t0_variance = best.iterations[-1].item()
     attempt.trajectory = curve = fitter.trajectory(nodes["z"], best.states[-1])
     attempt.clock = clock._replace(t0=t0, t0_variance=t0_variance) if fitter.is_timed else None
     cuts = (
