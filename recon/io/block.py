@@ -153,7 +153,7 @@ class Block:
     def _truth(self, index: int, hits: Any) -> Truth:
         rows = self._listed(PARTICLE, index)[: limits.PARTICLES_IN_EVENT]
         first = rows[0] if len(rows) else np.full(len(PARTICLE), np.nan)
-        is_listed = len(rows) > 1 or bool(self.columns.keys() & {"mc_charge", "mc_time", "hit_mc_track"})
+        is_listed = len(rows) > 1 or bool(self.columns.keys() & {"mc_charge", "mc_time", "mc_pdg", "hit_mc_track"})
         if "mc" not in self.lists and np.isnan(first[:7]).all():
             rows = rows[:0]
         origin, owners = known_origin(self._of_hits("hit_origin", hits)), None
@@ -209,7 +209,10 @@ _OPTIONAL_BY_HIT = {"hit_time", "hit_amplitude", "hit_along"}
 
 
 def _particle(row: Floats) -> Particle:
-    return Particle(row[:3], row[3:6], float(row[6]), int(np.sign(np.nan_to_num(row[7]))), float(row[8]))
+    charge, pdg = int(np.sign(np.nan_to_num(row[7]))), int(row[9]) if abs(row[9]) < 2**31 else 0
+    if not charge and abs(pdg) in (11, 13):
+        charge = -1 if pdg > 0 else 1
+    return Particle(row[:3], row[3:6], float(row[6]), charge, float(row[8]), pdg or -11 * charge)
 
 
 def _block_of(event: Event) -> Block:
@@ -231,7 +234,7 @@ def _block_of(event: Event) -> Block:
         values.update(hit_origin=truth.origin, hit_mc_p=truth.hit_momentum)
         values.update(zip(_HIT_POSITION, truth.hit_position.T, strict=True))
         if is_whole or truth.particle_list or truth.hit_particle is not None:
-            rows = [[*p.position, *p.momentum, p.initial_momentum, p.charge, p.time] for p in truth.particles]
+            rows = [[*p.position, *p.momentum, p.initial_momentum, p.charge, p.time, p.pdg] for p in truth.particles]
             lists["mc"], values["hit_mc_track"] = offsets_from([len(rows)]), truth.owners
             values.update(zip(PARTICLE, np.reshape(rows, (-1, len(PARTICLE))).T, strict=True))
         else:

@@ -65,6 +65,7 @@ FIELDS = {
         Field("mc_p0", "truth: momentum when made", _ENERGY),
         Field("mc_charge", "truth: charge", {}),
         Field("mc_time", "truth: time of entering the tracker", _TIME),
+        Field("mc_pdg", "truth: the particle's kind, as its PDG code", {}),
         Field("has_all_hits", "0 if only some of the event's hits are stored", {}, "int16", 1),
         Field("nhit", "how far arrays of fixed size are filled", {}, "int64", 0),
         Field("event_index", "tells apart events that share a number, where a row is a hit", {}, "int64", 0),
@@ -74,7 +75,7 @@ ADDRESS = ("hit_module", "hit_view", "hit_straw")
 REQUIRED = (*ADDRESS, "hit_radius")  # though times can take the place of radii
 CALORIMETER = ("calo_x", "calo_y", "calo_z", "calo_energy")
 CLUSTER = (*CALORIMETER, "calo_time")
-PARTICLE = ("mc_x", "mc_y", "mc_z", "mc_px", "mc_py", "mc_pz", "mc_p0", "mc_charge", "mc_time")
+PARTICLE = ("mc_x", "mc_y", "mc_z", "mc_px", "mc_py", "mc_pz", "mc_p0", "mc_charge", "mc_time", "mc_pdg")
 IDENTITY = ("run", "subrun", "event")
 # Together these say which event a row belongs to.
 KEYS = ("event_index", *IDENTITY)

@@ -54,6 +54,7 @@ class Particle(NamedTuple):
     initial_momentum: float = math.nan  # when it was made
     charge: int = 0  # 0 if the file does not say
     time: float = math.nan
+    pdg: int = 0  # its kind. A file that gives only a charge means an electron or positron; 0 if it gives neither.
 
     @property
     def p(self) -> float:

@@ -45,6 +45,7 @@ def check_pulses(events):
     assert first.clusters == (Cluster(500, 500, 1800, 20, 510), Cluster(400, 400, 1900, 90, 1210))
     assert first.calorimeter.energy == 90
     assert [(p.charge, p.time, p.momentum[0]) for p in first.truth.particles] == [(-1, 1190, 1), (1, 490, 2)]
+    assert [p.pdg for p in first.truth.particles] == [11, -11]
     assert first.truth.owners.tolist() == [1, 0, -1]
     assert (len(second), second.clusters, second.truth.particles) == (0, (Cluster(450, 450, 1850, 50, 800),), ())
     assert (third.time.tolist(), third.clusters, third.calorimeter) == ([900], (), None)
@@ -58,6 +59,14 @@ def test_arrays(pulses):
 def test_written_and_read_again(pulses, tmp_path, name):
     recon.write_events(tmp_path / name, list(pulses), pulses.geometry)
     check_pulses(recon.open_events(tmp_path / name))
+
+
+@pytest.mark.parametrize("name", ["muons.root", "muons.csv"])
+def test_a_particles_kind_is_kept_and_gives_its_charge(tmp_path, name):
+    given = {key: values for key, values in PULSES.items() if key != "mc_charge"} | {"mc_pdg": [[-13, 13], [], []]}
+    events = recon.events_from_arrays({key: ak.Array(values) for key, values in given.items()}, geometry="mu2e-v7")
+    recon.write_events(tmp_path / name, list(events), events.geometry)
+    assert [(p.pdg, p.charge) for p in recon.open_events(tmp_path / name)[0].truth.particles] == [(-13, 1), (13, -1)]
 
 
 @pytest.mark.parametrize("suffix", ["root", "csv"])

@@ -193,7 +193,9 @@ class Fits:
             if front >= 0:
                 particle = Particle(steps.position[front], steps.momentum[front], time=float(steps.time[front]))
             for main in own[rank[own] == 0][:1]:
-                particle = particle._replace(initial_momentum=float(born[main]), charge=int(charge_of(pdg[main])))
+                particle = particle._replace(
+                    initial_momentum=float(born[main]), charge=int(charge_of(pdg[main])), pdg=int(pdg[main])
+                )
                 identity = int(number[main]) if number[main] >= 0 else None
             is_known = front >= 0 or particle.initial_momentum >= conventions.LOWEST_SIGNAL
             found.append((identity, particle) if is_known else None)

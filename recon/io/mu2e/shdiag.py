@@ -88,7 +88,7 @@ class Shdiag(Mu2eSource):
 
 
 def _add_truth(columns: dict[str, Column], offsets: Ints, column: Callable[..., Any], points: Floats) -> Ints:
-    """Returns the offsets of the particles, of which only the charge and the momentum at birth are known."""
+    """Returns the offsets of the particles, of which only the kind and the momentum at birth are known."""
     pdg, process, born = column("mcpdg"), column("mcproc", -1), column("mcom")
     origin = conventions.background_origin(pdg, process, born, column("mcppdg", 0))
     lowest = np.where(np.isin(process, conventions.DECAYS), conventions.LOWEST_DECAY, conventions.LOWEST_SIGNAL)
@@ -101,6 +101,7 @@ def _add_truth(columns: dict[str, Column], offsets: Ints, column: Callable[..., 
     owners[is_signal] = index.ravel() - starts[event[is_signal]]
     columns |= {name: np.full(len(particles), np.nan, np.float32) for name in PARTICLE}
     columns |= {"mc_p0": born[is_signal][first_hits], "mc_charge": charge_of(pdg[is_signal][first_hits]).astype(float)}
+    columns["mc_pdg"] = pdg[is_signal][first_hits].astype(float)
     columns |= {"hit_origin": np.where(is_signal, Origin.SIGNAL, origin), "hit_mc_track": owners}
     columns |= {f"hit_mc_{axis}": np.where(is_signal, own, np.nan) for axis, own in zip("xyz", points.T, strict=True)}
     return starts
