@@ -9,6 +9,7 @@ from recon.detector.geometry import Geometry
 from recon.detector.geometry_file import load_geometry
 from recon.records.event import CalorimeterHit, Event, Origin, Truth
 from recon.records.helix import Helix, Trajectory
+from recon.records.hypothesis import Hypothesis
 from recon.records.other_track import OtherTrack
 from recon.records.overrides import Overrides
 from recon.records.status import Stage, Status
@@ -48,6 +49,7 @@ __all__ = [
     "Geometry",
     "Helix",
     "Hits",
+    "Hypothesis",
     "InputError",
     "Origin",
     "OtherTrack",

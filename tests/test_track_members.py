@@ -115,6 +115,42 @@ def check_charge(fits):
     assert all(fit.track.charge == (fit.truth.particles[0].charge or -1) for fit in fits)
 
 
+def check_pdg(fits):
+    assert np.mean([fit.track.pdg == -11 * (fit.truth.particles[0].charge or -1) for fit in fits]) > 0.95
+
+
+def check_particle(fits):
+    assert all(fit.track.particle == abs(fit.track.pdg) for fit in fits)
+
+
+def check_downstream(fits):
+    assert all(fit.track.downstream for fit in fits)
+
+
+def check_hypothesis(fits):
+    assert all(fit.track.hypothesis == (fit.track.pdg, True) for fit in fits)
+    assert all(fit.track.hypothesis.charge == fit.track.charge for fit in fits)
+
+
+def check_decision(fits):
+    assert all(fit.track.decision == "assumed" for fit in fits)
+
+
+def check_position(fits):
+    for fit in fits:
+        assert fit.track.position == pytest.approx(fit.track.trajectory.position(fit.geometry.entrance_z), abs=0.02)
+
+
+def check_direction(fits):
+    for track, _, _, geometry in fits:
+        before, after = track.trajectory.position(geometry.entrance_z + np.array([-0.01, 0.01]))
+        assert track.direction == pytest.approx((after - before) / np.linalg.norm(after - before), abs=1e-3)
+
+
+def check_partner(fits):
+    assert all(fit.track.partner == -1 for fit in fits)
+
+
 def check_hits(fits):
     real = sum(fit.real.sum() for fit in fits)
     assert real > 0.97 * sum(len(fit.track.hits) for fit in fits)

@@ -12,7 +12,7 @@ from recon.detector.geometry import Geometry
 from recon.detector.geometry_file import built_in_geometries, load_geometry, parse_geometry
 
 NAME = "about"
-FORMAT = 2
+FORMATS = {"events": 2, "results": 3}
 
 About = dict[str, Any]
 
@@ -22,7 +22,7 @@ def dump_about(kind: str, geometry: Geometry, **more: Any) -> str:
         "program": "strawscope",
         "version": __version__,
         "kind": kind,
-        "format": FORMAT,
+        "format": FORMATS[kind],
         **more,
         "geometry": geometry.name,
         "geometry_source": geometry.source,
@@ -41,9 +41,10 @@ def parse_about(text: str) -> About:
         return {}
     if not isinstance(record, dict) or record.get("program") != "strawscope":
         return {}
-    if record.get("format") not in range(1, FORMAT + 1):
+    newest = FORMATS["results" if record.get("kind") == "results" else "events"]
+    if record.get("format") not in range(1, newest + 1):
         raise InputError(
-            f"it has format {record.get('format')!r}, and Strawscope {__version__} reads up to format {FORMAT}. "
+            f"it has format {record.get('format')!r}, and Strawscope {__version__} reads up to format {newest}. "
             "Update Strawscope."
         )
     kinds = {

@@ -223,6 +223,9 @@ def _rows(columns: dict[str, Any]) -> Records:
     rows["subrun"], rows["tracks"], rows["accepted_tracks"] = 0, ~np.isnan(columns["p"]), columns["accepted"]
     for name, values in columns.items():
         rows[name] = np.ascontiguousarray(values).view(ROW[name])[:, 0] if ROW[name].kind == "S" else values
+    if "pdg" not in columns:  # Before format 3, every track was assumed to be a downstream electron or positron.
+        is_fitted = ~np.isnan(rows["p"])
+        rows["pdg"][is_fitted], rows["decision"][is_fitted] = np.where(rows["charge"][is_fitted] > 0, -11, 11), 0
     for code in np.setdiff1d(rows["status"], list(Status))[:1]:
         raise InputError(f"it has status {code}, which this version of Strawscope does not know")
     return rows

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Records
+from recon.records.hypothesis import Decision
 from recon.records.status import SLICES, AddedStage, Stage, Status, StepName
 
 # Marks a count that is not known, and the status of an event that is not yet reconstructed.
@@ -16,6 +17,7 @@ UNKNOWN = -1
 COUNTED_STEPS = 12
 # By charge: the efficiency "in the window" counts particles that enter the tracker above this momentum, MeV/c.
 WINDOW = {-1: 100.0, 1: 87.0}
+DIRECTIONS = ("downstream", "upstream")
 
 Steps = tuple[StepName, ...]
 _STEP_LISTS: dict[int, Steps] = {}
@@ -131,6 +133,18 @@ def _charge(rows: Records) -> Floats:
     return np.where(rows["charge"] == 0, np.nan, rows["charge"])
 
 
+def _if_fitted(name: str) -> Callable[[Records], Floats]:
+    return lambda rows: np.where(np.isnan(rows["chi2"]), np.nan, rows[name])
+
+
+def _directions(rows: Records) -> Words:
+    return Words(np.where(rows["pdg"] == 0, 0, 1 + (rows["dir_z"] < 0)), ["", *DIRECTIONS])
+
+
+def _decisions(rows: Records) -> Words:
+    return Words(rows["decision"] + 1, ["", *map(str, Decision)])
+
+
 _BY_STEP = ("i2", (COUNTED_STEPS,))
 _MEV = "MeV/c"
 _READ: dict[str, Any] = {"needs_fit": False}
@@ -154,6 +168,12 @@ _DECLARED = (
     Quantity("charge", int, "i2", "charge of the track", derive=_charge),
     Quantity("t0", float, "f8", "when the track enters the tracker", "ns", "t₀"),
     Quantity("t0_err", float, "f4", "error of t₀", "ns", "error of t₀"),
+    Quantity("pdg", int, "i2", "the particle fitted: 11 e⁻, −11 e⁺, 13 μ⁻, −13 μ⁺", derive=_if_fitted("pdg")),
+    Quantity("direction", str, None, "downstream or upstream", derive=_directions),
+    Quantity("decision", str, "i1", "whether those two were assumed, decided or undecided", derive=_decisions),
+    *(Quantity(axis, float, "f4", f"{axis} where the track enters the tracker", "mm", axis) for axis in "xyz"),
+    *(Quantity(f"dir_{axis}", float, "f4", f"{axis} of its unit direction of flight there") for axis in "xyz"),
+    Quantity("partner", int, "i2", "the other leg of a reflected particle, or −1", derive=_if_fitted("partner")),
     Quantity("evidence", float, "f4", "log-likelihood of the track against background alone"),
     Quantity("nhit", int, "i4", "hits in the event", "", "hits", **_READ),
     Quantity("track_hits", int, "i4", "hits on the track", "", "hits"),
@@ -193,7 +213,7 @@ ROW = np.dtype([(quantity.name, quantity.stored) for quantity in _DECLARED if qu
 HIT = np.dtype([("hit_index", "i4"), ("hit_side", "i1"), ("hit_drift_time", "f4"), ("hit_residual", "f4")])
 # What a row holds where nothing is known. A charge of −1 is known, and the released files give ndf 0 without a fit.
 BLANK = {name: {"f": math.nan, "i": UNKNOWN, "b": False, "S": b""}[ROW[name].base.kind] for name in ROW.names or ()}
-BLANK |= {"charge": 0, "ndf": 0}
+BLANK |= {"charge": 0, "pdg": 0, "ndf": 0}
 
 steps_code(Stage)
 steps_code((SLICES, *Stage))

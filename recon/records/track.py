@@ -1,7 +1,7 @@
 """The records of the two fits: the annealing filter's iterations and the Kalman track."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from recon.base.arrays import Floats, Ints, Mask
 from recon.records.event import Cluster
 from recon.records.helix import Trajectory
+from recon.records.hypothesis import Decision, Hypothesis
 
 STATE_COMPONENTS = (("x", "mm"), ("y", "mm"), ("dx/dz", ""), ("dy/dz", ""), ("1/p_z", "c/MeV"))
 
@@ -94,6 +95,12 @@ class Track:
     t0_err: float = math.nan
     radii: Floats | None = None  # by hit on the track: the drift radii, where they follow from times
     cluster: Cluster | None = None  # the calorimeter hit that it made
+    particle: int = 11  # the PDG code of its kind, without a sign: 11 or 13
+    downstream: bool = True
+    decision: Decision = Decision.ASSUMED
+    position: Floats = field(default_factory=lambda: np.full(3, math.nan))  # entering the tracker, from either end
+    direction: Floats = field(default_factory=lambda: np.full(3, math.nan))  # of flight there, a unit vector
+    partner: int = -1  # the place in `Trace.tracks` of the other leg of a reflected particle
     # The rest is filled only when recording.
     forward: FilterPass | None = None
     backward: FilterPass | None = None
@@ -105,7 +112,16 @@ class Track:
 
     @property
     def charge(self) -> int:
-        return self.trajectory.charge
+        """A trajectory is a shape, and its own charge is that of a downstream particle."""
+        return self.trajectory.charge if self.downstream else -self.trajectory.charge
+
+    @property
+    def pdg(self) -> int:
+        return -self.charge * self.particle
+
+    @property
+    def hypothesis(self) -> Hypothesis:
+        return Hypothesis(self.pdg, self.downstream)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

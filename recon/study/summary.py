@@ -8,6 +8,7 @@ import numpy as np
 from recon.base.arrays import Ints, Mask, Record, Records
 from recon.detector.geometry import Geometry
 from recon.records.event import Event, Truth
+from recon.records.hypothesis import Decision
 from recon.records.table import BLANK, COUNTED_STEPS, ROW, UNKNOWN, WINDOW, blank_hits, blank_rows, steps_code
 from recon.records.trace import Trace
 
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 
 __all__ = ["ROW", "UNKNOWN", "blank_rows", "matched_truth", "occupancy", "results_of", "summarise", "summarise_all"]
 
-_FIT = ("p", "p_err", "p_forward", "p_backward", "pitch", "chi2", "ndf", "charge", "t0", "t0_err")
+_FIT = ("p", "p_err", "p_forward", "p_backward", "pitch", "chi2", "ndf", "charge", "t0", "t0_err", "pdg", "partner")
+_ENTERING = ("x", "y", "z", "dir_x", "dir_y", "dir_z")
 _MOST_SHORT, _MOST_LONG = 2**15 - 1, 2**31 - 1  # so that an absurd event cannot wrap a count round
 
 
@@ -103,6 +105,8 @@ def _row(trace: Trace, diagnose: bool) -> tuple[Any, ...]:
         row["straw_centre_p"] = trace.helix.p
     if track is not None:
         row |= {name: getattr(track, name) for name in _FIT} | {"track_hits": len(track.hits)}
+        row |= zip(_ENTERING, (*track.position, *track.direction), strict=True)
+        row["decision"] = list(Decision).index(track.decision)
     row |= truth_values(matched_truth(event, own_hits(trace)), None if track is None else track.hits, survivors)
     accepted = [(each.track.hits, each.track.charge) for each in trace.findings if each.accepted and each.track]
     row |= particle_values(event.truth, accepted)

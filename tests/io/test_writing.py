@@ -100,8 +100,8 @@ def test_files_of_format_1_open(suffix):
 
 @pytest.mark.parametrize(("name", "read"), [("events_1.csv", recon.open_events), ("results_1.csv", recon.read_results)])
 def test_a_newer_format_is_refused(name, read, tmp_path):
-    (tmp_path / name).write_text((DATA / name).read_text().replace('""format"": 1', '""format"": 3'))
-    with pytest.raises(InputError, match=r"format 3.*Update"):
+    (tmp_path / name).write_text((DATA / name).read_text().replace('""format"": 1', '""format"": 4'))
+    with pytest.raises(InputError, match=r"format 4.*Update"):
         read(tmp_path / name)
 
 

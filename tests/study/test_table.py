@@ -91,11 +91,14 @@ def test_an_added_step_is_counted_and_named_also_in_another_process(traces, meco
         assert (added.stage, added.hits) == ("even_events", before.hits)
 
 
+@pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize("suffix", ["root", "csv"])
-def test_results_of_format_2_open(suffix):
-    results = recon.read_results(Path(__file__).with_name("data") / f"results_2.{suffix}")
+def test_results_of_each_format_open(suffix, version):
+    results = recon.read_results(Path(__file__).with_name("data") / f"results_{version}.{suffix}")
     assert results.rows[["event", "subrun", "accepted", "charge", "tracks"]].tolist() == [(1, 0, True, -1, 1)]
-    assert results.about["format"] == 2
+    assert results.rows[["pdg", "decision", "partner"]].tolist() == [(11, 0, -1)]
+    assert np.isnan(results.rows["dir_z"][0]) == (version == 2)
+    assert results.about["format"] == version
 
 
 def test_an_unknown_status_is_refused(traces, meco, tmp_path):

@@ -9,6 +9,7 @@ import numpy as np
 from app.model.filter import Column, Field, Kind
 from recon import Stage, Status
 from recon.records import table
+from recon.records.hypothesis import Decision
 from recon.study.figures import MOVED, Agreement, Reconstruction
 
 
@@ -87,6 +88,8 @@ def filter_fields(
     choices = {
         "status": tuple(status.name.lower() for status in Status),
         "stage": tuple(dict.fromkeys(map(str, (*steps, *Stage)))),
+        "direction": table.DIRECTIONS,
+        "decision": tuple(map(str, Decision)),
         "label": labels,
     }
 

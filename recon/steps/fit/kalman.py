@@ -63,6 +63,8 @@ def track_of(fitter: Fitter, fit: TrackFit) -> Track:
     sides = forward.choices if context.settings.weigh_explanations else fit.choices.backward
     backward = fitter.run_pass(fit.backward_chain, sides, backward=True)
     entering, used = forward.states[0].tolist(), forward.choices != UNUSED
+    trajectory = fitter.trajectory(nodes["z"], forward.states, to_target=True)
+    heading = np.append(trajectory.slope(context.geometry.entrance_z), 1.0)
     track = Track(
         p=fit.momentum.p,
         p_err=fit.momentum.error,
@@ -73,7 +75,9 @@ def track_of(fitter: Fitter, fit: TrackFit) -> Track:
         ndf=fit.tally.hits - _PARAMETERS,  # t₀ takes one, and its prior gives one
         hits=context.index[nodes["row"][used]],
         sides=forward.choices[used],
-        trajectory=fitter.trajectory(nodes["z"], forward.states, to_target=True),
+        trajectory=trajectory,
+        position=trajectory.position(context.geometry.entrance_z),
+        direction=heading / np.linalg.norm(heading),
         t0=fit.t0 if is_timed else math.nan,
         t0_err=math.sqrt(max(fit.t0_variance, 0)) if is_timed else math.nan,
         radii=radii_after(fitter.model["drift"][0], nodes["time"][used] - fit.t0) if is_timed else None,

@@ -1,0 +1,60 @@
+"""What a track is taken to be. One helix serves either mass, and the other charge in the other direction."""
+
+import math
+from enum import StrEnum
+from typing import NamedTuple
+
+from recon.base.units import ELECTRON_MASS
+from recon.detector.geometry import Geometry
+
+MUON_MASS = 105.6583755
+# By the PDG code of the negative particle.
+_PARTICLES = {11: ("e", ELECTRON_MASS), 13: ("μ", MUON_MASS)}
+
+
+class Hypothesis(NamedTuple):
+    """A particle and its direction along z."""
+
+    pdg: int = 11  # 11 e⁻, −11 e⁺, 13 μ⁻, −13 μ⁺; 0 for a straight track, of which nothing is known
+    downstream: bool = True
+
+    @property
+    def charge(self) -> int:
+        return (self.pdg < 0) - (self.pdg > 0)
+
+    @property
+    def mass(self) -> float:
+        return _PARTICLES.get(abs(self.pdg), ("", math.nan))[1]
+
+    @property
+    def heading(self) -> int:
+        """The sign of p_z."""
+        return 1 if self.downstream else -1
+
+    @property
+    def turning(self) -> int:
+        """The charge of a downstream particle on the same helix."""
+        return self.charge * self.heading
+
+    @property
+    def particle(self) -> str:
+        return _PARTICLES[abs(self.pdg)][0] + ("⁻" if self.pdg > 0 else "⁺") if self.pdg else ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.particle} {'downstream' if self.downstream else 'upstream'}" if self.pdg else "straight track"
+
+    def beta(self, p: float) -> float:
+        return p / math.hypot(p, self.mass)
+
+    def entrance_z(self, geometry: Geometry) -> float:
+        """Where it enters the tracker. The plane at the back mirrors the one at the front."""
+        return geometry.entrance_z if self.downstream else sum(geometry.z_range) - geometry.entrance_z
+
+
+class Decision(StrEnum):
+    """How a track came by its hypothesis. Tables hold the place in this list."""
+
+    ASSUMED = "assumed"  # the settings name it, and nothing was measured
+    DECIDED = "decided"  # times and cluster make it far the likeliest
+    UNDECIDED = "undecided"  # it is the likeliest, but another is nearly as likely
