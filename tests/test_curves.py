@@ -3,10 +3,12 @@ import dataclasses
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.optimize import minimize
 
 import recon
 from recon.diagnosis.audit import true_trajectory
 from recon.diagnosis.curves import other_curve, way_from_target
+from recon.records.helix import Helix, Line
 from recon.records.other_track import OtherTrack
 from recon.sim import Simulation, simulate
 
@@ -82,3 +84,38 @@ def test_the_way_from_the_target_follows_the_lorentz_force(traces, meco):
 
 def test_a_helix_that_never_nears_the_target_is_not_led_back_to_it(traces, meco):
     assert not len(way_from_target(dataclasses.replace(traces[0].helix, x0=0, y0=0, radius=450), -40, meco))
+
+
+@pytest.fixture(params=["line", "helix", "trajectory"])
+def curve(request, traces):
+    line = Line(np.array([30.0, 200.0, 900.0]), np.array([0.36, -0.8, 0.48]))
+    helix = Helix(100.0, -50.0, 280.0, 0.4, 1 / 210, 1.0, -1e-5)
+    return {"line": line, "helix": helix, "trajectory": traces[0].track.trajectory}[request.param]
+
+
+def test_a_curve_moves_a_mm_for_each_mm_of_its_path(curve):
+    path = curve.path_at(Z)
+    assert curve.point(path) == pytest.approx(curve.position(Z))
+    step = (curve.point(path + 1e-3) - curve.point(path - 1e-3)) / 2e-3
+    assert np.median(np.abs(step - curve.direction(path))) < 1e-3
+    assert curve.time(path + 299.792458) - curve.time(path) == pytest.approx(1)
+
+
+def test_the_approach_to_a_wire_is_the_shortest_way(curve):
+    axis, start = np.array([0.6, 0.8, 0.05]), float(curve.path_at(1000.0))
+    middle = curve.point(start) + [2.0, -1.0, 1.5] + 40 * axis
+    ends = np.array([[middle - 300 * axis, middle + 300 * axis]])
+    best = minimize(lambda at: np.sum((curve.point(at[0]) - middle - at[1] * axis) ** 2), [start, 0.0])
+    near, reverse = curve.approach(ends), curve.approach(ends[:, ::-1])
+    assert abs(near.distance[0]) == pytest.approx(np.sqrt(best.fun), abs=1e-4)
+    assert (near.path[0], near.along[0]) == pytest.approx(best.x * [1, np.linalg.norm(axis)], abs=0.01)
+    assert near.on_wire + near.distance * near.normal == pytest.approx(near.on_curve, abs=1e-4)
+    assert reverse.distance == pytest.approx(-near.distance)
+
+
+def test_a_helix_passes_a_wire_at_a_positive_distance_on_the_side_of_larger_u(traces, meco):
+    event, track = traces[0].event, traces[0].track
+    near = track.trajectory.approach(
+        meco.wire_ends(*(part[track.hits] for part in (event.module, event.view, event.straw)))
+    )
+    assert np.median(np.abs(near.distance - track.sides * event.radius[track.hits])) < 0.25

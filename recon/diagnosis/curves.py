@@ -13,7 +13,7 @@ from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
 from recon.kernels.finding.helix_scan import ALONG_WEIGHT, scan_helix
 from recon.records.event import Event
-from recon.records.helix import Helix, Trajectory, _Curve
+from recon.records.helix import Curve, Helix, Trajectory
 from recon.records.other_track import OtherTrack
 
 _STEP = 24.0  # mm of path
@@ -22,7 +22,7 @@ _TARGET_MARGIN = 70.0  # mm by which the way back may miss the foils
 
 
 @dataclass(frozen=True, eq=False)
-class GuidedCurve(_Curve):
+class GuidedCurve(Curve):
     """Fades from each helix into the next, and is then pulled onto the points that it must pass through."""
 
     helices: tuple[Helix, ...]

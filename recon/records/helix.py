@@ -1,4 +1,4 @@
-"""A helix about the z axis, and a trajectory made of helix pieces."""
+"""The curves that a track can follow: a line, a helix about the z axis, and a trajectory made of helix pieces."""
 
 import math
 from dataclasses import dataclass
@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from recon.base.arrays import Floats
-from recon.base.units import MOMENTUM_PER_MM_TESLA
+from recon.base.units import LIGHT_SPEED, MOMENTUM_PER_MM_TESLA
 
 # The turn rate goes as B / p_z, and p_z grows as B falls. At a pitch of 52°, with the energy lost in the straws,
 # the rate changes by 1.6 times the field's share, and the phase by half that times z².
 _SLOWING = 0.8
+# Where a helix's path length is tabulated, mm.
+_PATH_Z = np.linspace(-20_000, 20_000, 1001)
 
 
 def graded(z: Any, gradient: float) -> tuple[Any, Any]:
@@ -24,8 +26,58 @@ def graded(z: Any, gradient: float) -> tuple[Any, Any]:
     return z + _SLOWING * gradient * z * z, 1 - 0.5 * gradient * z
 
 
-class _Curve:
-    """A path along z. What follows from its position and slope."""
+class Approach(NamedTuple):
+    """Where a curve comes nearest to each of some wires, which are taken to run on beyond their ends."""
+
+    distance: Floats  # positive if the curve passes on the side that `normal` points to
+    path: Floats  # along the curve
+    on_curve: Floats  # (wires, 3)
+    on_wire: Floats
+    normal: Floats  # the wire's direction × the curve's, of length 1. For a helix it points to larger u.
+    along: Floats  # from the wire's middle, towards its second end
+
+
+class Curve:
+    """A path in space, by its length in mm. Each kind also gives its `position` and `slope` by z."""
+
+    def point(self, path: ArrayLike) -> Floats:
+        """(..., 3): x, y and z."""
+        return self.position(self._z_at(path))
+
+    def direction(self, path: ArrayLike) -> Floats:
+        """(..., 3): the unit vector towards a longer path."""
+        slope = self.slope(self._z_at(path))
+        return _unit(np.concatenate([slope, np.ones_like(slope[..., :1])], -1))
+
+    def time(self, path: ArrayLike) -> Floats:
+        """When the particle is there, in ns. A curve that has no clock counts from path 0, at the speed of light."""
+        return np.asarray(path, float) / LIGHT_SPEED
+
+    def approach(self, ends: Floats) -> Approach:
+        """To wires with these ends, (wires, 2, 3). A helix is searched near the z of each wire's middle."""
+        middle, axis = ends.mean(axis=-2), _unit(ends[..., 1, :] - ends[..., 0, :])
+        path = self.path_at(middle[..., 2])
+        for _ in range(4):
+            path = path + _way_to_wire(self.point(path), self.direction(path), middle, axis)
+        return self._approach_at(path, middle, axis)
+
+    def _approach_at(self, path: Floats, middle: Floats, axis: Floats) -> Approach:
+        point, normal = self.point(path), _unit(np.cross(axis, self.direction(path)))
+        along, distance = (((point - middle) * vector).sum(axis=-1) for vector in (axis, normal))
+        return Approach(distance, path, point, middle + along[..., None] * axis, normal, along)
+
+    def path_at(self, z: ArrayLike) -> Floats:
+        """A helix's or a trajectory's path grows with z, whichever way the particle flies, and is 0 at z = 0."""
+        return np.asarray(np.interp(np.asarray(z, float), _PATH_Z, self._paths))
+
+    def _z_at(self, path: ArrayLike) -> Floats:
+        return np.asarray(np.interp(np.asarray(path, float), self._paths, _PATH_Z))
+
+    @cached_property
+    def _paths(self) -> Floats:
+        slopes = self.slope((_PATH_Z[1:] + _PATH_Z[:-1]) / 2)
+        paths = np.cumsum(np.r_[0, np.sqrt(1 + (slopes**2).sum(axis=1)) * np.diff(_PATH_Z)])
+        return np.asarray(paths - paths[len(paths) // 2])
 
     def position(self, z: ArrayLike) -> Floats:
         raise NotImplementedError
@@ -44,8 +96,73 @@ class _Curve:
         return np.arctan(slope[..., 0] * np.cos(angle) + slope[..., 1] * np.sin(angle))
 
 
+def _unit(vectors: Floats) -> Floats:
+    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300))
+
+
+def _way_to_wire(point: Floats, direction: Floats, middle: Floats, axis: Floats) -> Floats:
+    """How far a straight flight goes until it is nearest each wire."""
+    gap, cosine = middle - point, (direction * axis).sum(axis=-1)
+    across = (gap * direction).sum(axis=-1) - (gap * axis).sum(axis=-1) * cosine
+    return np.asarray(across / np.maximum(1 - cosine**2, 1e-12))
+
+
+@dataclass(frozen=True, eq=False)
+class Line(Curve):
+    """A straight flight at the speed of light. Its hits lie between path 0 and `length`.
+
+    Where the wires measure only a projection, `unmeasured` is their direction. The true line can then be anywhere in
+    the plane that this one spans with it.
+    """
+
+    start: Floats  # x, y and z, near the first hit
+    heading: Floats  # the unit direction of flight
+    length: float = 0.0
+    t0: float = math.nan  # at `start`
+    unmeasured: Floats | None = None  # a unit vector
+
+    charge = 0
+
+    @property
+    def angle(self) -> float:
+        """From straight down. A projection's is taken about its wires and has a sign; about upright ones, from +z."""
+        if self.unmeasured is None:
+            return math.acos(min(max(-self.heading[1], -1.0), 1.0))
+        zero = usual_heading(self.unmeasured)
+        return math.atan2(np.cross(zero, self.heading) @ self.unmeasured, zero @ self.heading)
+
+    def point(self, path: ArrayLike) -> Floats:
+        return self.start + np.asarray(path, float)[..., None] * self.heading
+
+    def direction(self, path: ArrayLike) -> Floats:
+        return np.broadcast_to(self.heading, (*np.shape(path), 3))
+
+    def time(self, path: ArrayLike) -> Floats:
+        return (0.0 if math.isnan(self.t0) else self.t0) + super().time(path)
+
+    def approach(self, ends: Floats) -> Approach:
+        middle, axis = ends.mean(axis=-2), _unit(ends[..., 1, :] - ends[..., 0, :])
+        return self._approach_at(_way_to_wire(self.start, self.heading, middle, axis), middle, axis)
+
+    def path_at(self, z: ArrayLike) -> Floats:
+        return np.asarray((np.asarray(z, float) - self.start[2]) / (self.heading[2] or 1e-12))
+
+    def position(self, z: ArrayLike) -> Floats:
+        """Of little use for a line that runs across z."""
+        return self.point(self.path_at(z))
+
+    def slope(self, z: ArrayLike) -> Floats:
+        return np.broadcast_to(self.heading[:2] / (self.heading[2] or 1e-12), (*np.shape(z), 2))
+
+
+def usual_heading(unmeasured: Floats) -> Floats:
+    """The way that a projection along these wires is taken to go: down, or if they stand upright, towards +z."""
+    usual = np.array([0.0, 0.0, 1.0] if abs(unmeasured[1]) > 0.99 else [0.0, -1.0, 0.0])
+    return _unit(usual - (usual @ unmeasured) * unmeasured)
+
+
 @dataclass(frozen=True)
-class Helix(_Curve):
+class Helix(Curve):
     """x = x0 + radius cos(phase + turn_rate z), y = y0 + radius sin(phase + turn_rate z).
 
     Where the field falls along z, it turns more slowly and widens, as `graded` says.
@@ -102,7 +219,7 @@ class Helix(_Curve):
 
 
 @dataclass(frozen=True, eq=False)
-class Trajectory(_Curve):
+class Trajectory(Curve):
     """A chain of helix pieces, bent at each straw. The first and last piece run on beyond the ends."""
 
     z: Floats  # ascending
@@ -112,6 +229,12 @@ class Trajectory(_Curve):
     # Where the field is not uniform, shorter pieces that follow it: the z at which each ends, x, y, dx/dz and dy/dz
     # there, and the rates at which the slope turns and grows on the way.
     pieces: Floats | None = None
+    # A z, the time at which the particle is there, and its speed in mm/ns, which is below 0 if it flies upstream.
+    clock: tuple[float, float, float] = (0.0, 0.0, LIGHT_SPEED)
+
+    def time(self, path: ArrayLike) -> Floats:
+        z, time, speed = self.clock
+        return time + (np.asarray(path, float) - self.path_at(z)) / speed
 
     def _carried(self, z: ArrayLike) -> tuple[Floats, Floats]:
         """Position and slope as complex numbers, carried back from the end of the piece that holds z."""
@@ -132,7 +255,7 @@ class Trajectory(_Curve):
         return np.ascontiguousarray(ends), x + 1j * y, slope_x + 1j * slope_y, growth + 1j * turn_rate
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Trajectory, (self.z, self.states, self.charge, self.field, self.pieces)
+        return Trajectory, (self.z, self.states, self.charge, self.field, self.pieces, self.clock)
 
     def position(self, z: ArrayLike) -> Floats:
         """(..., 3): x, y and z."""
