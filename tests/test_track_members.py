@@ -14,6 +14,10 @@ from tests.events import with_hits
 
 MEMBERS = [field.name for field in dataclasses.fields(Track)]
 MEMBERS += [name for name, member in vars(Track).items() if isinstance(member, property)]
+# Those of straight tracks are checked in test_lines.py.
+MEMBERS = [
+    name for name in MEMBERS if name not in ("line", "angle_err", "other_sides", "other_sides_chance", "residuals")
+]
 
 
 class Fit(NamedTuple):

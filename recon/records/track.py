@@ -8,15 +8,17 @@ import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask
 from recon.records.event import Cluster
-from recon.records.helix import Trajectory
+from recon.records.helix import Curve, Line, Trajectory
 from recon.records.hypothesis import Decision, Hypothesis
 
 STATE_COMPONENTS = (("x", "mm"), ("y", "mm"), ("dx/dz", ""), ("dy/dz", ""), ("1/p_z", "c/MeV"))
+# Of a straight track: from its fitted line, across the wires that most of its hits are on, and along them.
+LINE_COMPONENTS = (("across", "mm"), ("along", "mm"), ("slope across", ""), ("slope along", ""), ("t₀", "ns"))
 
 
 @dataclass(frozen=True, eq=False)
 class States:
-    """Track states by hit. STATE_COMPONENTS names the five components."""
+    """Track states by hit. STATE_COMPONENTS or LINE_COMPONENTS names the five components."""
 
     mean: Floats  # (hits, 5)
     covariance: Floats  # (hits, 5, 5)
@@ -43,7 +45,7 @@ class FilterPass:
 
     Arrays follow `hits`, which is in order of z for both directions: the backward filter meets the last first.
     A state is taken at the z of the hit's wire, before the track crosses that straw's material.
-    Distances are from the wire, in mm, positive on the up side.
+    Distances are from the wire, in mm, positive on the up side. On a line, `z` is the path along it, and `p` is NaN.
     """
 
     hits: Ints
@@ -57,6 +59,18 @@ class FilterPass:
     pull: Floats  # the residual over its own error
     chi2: float
     p: float  # entering the tracker
+
+
+class Residuals(NamedTuple):
+    """Arrays follow `Track.hits`. Lengths are in mm, and signed as `Curve.approach` signs them."""
+
+    distance: Floats  # of the track from the wire
+    unbiased: Floats  # the signed drift radius, less the distance of the track fitted without this hit
+    error: Floats  # of that
+    drift_time: Floats  # the hit's time, less t₀ and the flight; NaN without times
+    variance: Floats  # that the fit gave the hit
+    # Only on a line, (hits, 5): how the residual falls as each of LINE_COMPONENTS grows
+    derivatives: Floats | None = None
 
 
 class Assignment(NamedTuple):
@@ -88,9 +102,9 @@ class Track:
     pitch: float
     chi2: float
     ndf: int
-    hits: Ints  # in order of z
+    hits: Ints  # in order of z; on a line, of flight
     sides: Ints
-    trajectory: Trajectory
+    trajectory: Trajectory  # or, with no field, the `line`
     t0: float = math.nan  # when it enters the tracker, ns; NaN without times
     t0_err: float = math.nan
     radii: Floats | None = None  # by hit on the track: the drift radii, where they follow from times
@@ -101,6 +115,10 @@ class Track:
     position: Floats = field(default_factory=lambda: np.full(3, math.nan))  # entering the tracker, from either end
     direction: Floats = field(default_factory=lambda: np.full(3, math.nan))  # of flight there, a unit vector
     partner: int = -1  # the place in `Trace.tracks` of the other leg of a reflected particle
+    residuals: Residuals | None = None
+    angle_err: float = math.nan  # of a line's direction, in radians
+    other_sides: "Track | None" = None  # a line that fits about as well, and passes some wires on their other side
+    other_sides_chance: float = 0.0  # that the other one is right
     # The rest is filled only when recording.
     forward: FilterPass | None = None
     backward: FilterPass | None = None
@@ -109,6 +127,12 @@ class Track:
     kinks: tuple[float, ...] = ()  # z of each hard scatter or large energy loss that the fit allowed
     silent_straws: Ints | None = None  # (n, 3): addresses of straws that the track crosses and that hold no hit
     explanations: Explanations | None = None
+
+    @property
+    def line(self) -> Line | None:
+        """The trajectory of a straight track, which has no momentum, pitch or charge."""
+        curve: Curve = self.trajectory
+        return curve if isinstance(curve, Line) else None
 
     @property
     def charge(self) -> int:
