@@ -21,7 +21,7 @@ from app.widgets.file_dialog import ask_path
 from recon import Geometry, InputError, load_geometry
 from recon.detector.geometry_file import built_in_geometries
 from recon.sim import CONVERSION_MOMENTUM, GUNS, Simulation
-from recon.sim.options import LIMITS
+from recon.sim.options import IMITATORS, LIMITS
 
 _SIGNALS = {
     "conversion": "Conversion electron",
@@ -29,8 +29,12 @@ _SIGNALS = {
     "electron": "Electron gun",
     "positron": "Positron gun",
     "pair": "Two tracks: a conversion and another",
+    "muon": "Muon from the target",
+    "upstream": "Upstream electron or positron",
+    "reflected": "Reflected: upstream, then back down",
     "none": "None: background alone",
 }
+_WITH_MOMENTUM = (*GUNS, *IMITATORS)
 
 
 def row(*widgets: QWidget) -> QWidget:
@@ -81,11 +85,14 @@ class SimulationForm(QWidget):
         self.efficiency = _number("straw_efficiency", 100 * usual.straw_efficiency, "%", 1, 100)
         self.aimed = QCheckBox("Fire at the tracker's entrance, not in the target")
         self.preselect = QCheckBox("Keep only particles that pass the preselection")
-        self.preselect.setToolTip("Above 80 MeV in the calorimeter, a pitch above 45°, and at least 15 hits")
+        self.preselect.setToolTip(
+            "Above 80 MeV in the calorimeter (a muon: 27), a pitch above 45°, and at least 15 hits.\n"
+            "An upstream track needs only the hits."
+        )
         self.preselect.setChecked(True)
         self.generated = QCheckBox("Count generated particles, not events kept")
         self.radii = QCheckBox("One time slice with drift radii, not a whole pulse")
-        self._has_times = False
+        self._has_times, self._usual_momentum = False, (CONVERSION_MOMENTUM, CONVERSION_MOMENTUM)
         browse = QPushButton("From a file…")
         browse.setAutoDefault(False)
         browse.clicked.connect(self._ask_geometry)
@@ -126,6 +133,7 @@ class SimulationForm(QWidget):
         for changed in (self.signal.currentIndexChanged, self.aimed.toggled, self.preselect.toggled):
             changed.connect(self._show_relevant)
         self.radii.toggled.connect(self._show_relevant)
+        self.signal.currentIndexChanged.connect(self._suggest_momentum)
         self.detector.currentIndexChanged.connect(self._detector_changed)
         self._detector_changed()
 
@@ -138,7 +146,7 @@ class SimulationForm(QWidget):
             seed=self.seed.value(),
             signal=signal,
             background=self.background.value(),
-            momentum=(low, high) if signal in GUNS else None,
+            momentum=(low, high) if signal in _WITH_MOMENTUM else None,
             pitch=(shallow, steep) if signal in GUNS and self.aimed.isChecked() else None,
             dio_above=self.dio_above.value(),
             straw_efficiency=self.efficiency.value() / 100,
@@ -172,6 +180,14 @@ class SimulationForm(QWidget):
             self._has_times = self.chosen_geometry().drift is not None
         self._show_relevant()
 
+    def _suggest_momentum(self) -> None:
+        """The signal's usual range, unless the user has typed another."""
+        usual = IMITATORS.get(self.signal.currentData(), (CONVERSION_MOMENTUM, CONVERSION_MOMENTUM))
+        if tuple(box.value() for box in self.momentum) == self._usual_momentum:
+            for box, value in zip(self.momentum, usual, strict=True):
+                box.setValue(value)
+        self._usual_momentum = usual
+
     def _show_relevant(self) -> None:
         signal = self.signal.currentData()
         hits = "300" if not self._has_times else "160" if self.radii.isChecked() else "3,500"
@@ -179,7 +195,7 @@ class SimulationForm(QWidget):
         for field, shown in (
             (self.radii, self._has_times),
             (self.dio_above, signal == "dio"),
-            (self._momentum_row, signal in GUNS),
+            (self._momentum_row, signal in _WITH_MOMENTUM),
             (self.aimed, signal in GUNS),
             (self._pitch_row, signal in GUNS and self.aimed.isChecked()),
             (self.preselect, signal != "none"),

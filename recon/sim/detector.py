@@ -44,6 +44,7 @@ class Sizes(NamedTuple):
     gas_radius: float
     wire_radius: float
     entrance: float  # the z at which a particle enters the tracker
+    exit: float  # the same from the far end
     inner: float  # the radius inside which there are no straws or absorbers
     bore: float  # a particle that goes beyond this radius upstream is lost
     outer: float  # the same in the tracker
@@ -103,6 +104,7 @@ def detector_of(geometry: Geometry) -> Detector:
         for tube in geometry.absorbers
     ]
     disks = [(z, target.inner_radius, r, target.thickness) for z, r in zip(target.z, target.outer_radius, strict=True)]
+    entrance = min(geometry.entrance_z, geometry.z_range[0] - 4 * straw.radius)
     return Detector(
         Sizes(
             field=geometry.field,
@@ -111,7 +113,8 @@ def detector_of(geometry: Geometry) -> Detector:
             radius=straw.radius,
             gas_radius=straw.radius - straw.wall_thickness,
             wire_radius=straw.wire_radius,
-            entrance=min(geometry.entrance_z, geometry.z_range[0] - 4 * straw.radius),
+            entrance=entrance,
+            exit=sum(geometry.z_range) - entrance,
             inner=min([geometry.u_range[0], *(min(tube.radius) for tube in geometry.absorbers)]),
             bore=1.03 * geometry.u_range[1],
             outer=1.25 * float(np.hypot(geometry.wire_u, geometry.half_length).max()),

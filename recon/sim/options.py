@@ -10,7 +10,9 @@ from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 
 GUNS = ("electron", "positron")
-SIGNALS = ("conversion", "dio", *GUNS, "pair", "none")
+# Particles that can pass for a conversion, with their usual momenta in MeV/c.
+IMITATORS = {"muon": (100.0, 112.0), "upstream": (98.0, 108.0), "reflected": (98.0, 108.0)}
+SIGNALS = ("conversion", "dio", *GUNS, "pair", *IMITATORS, "none")
 CONVERSION_MOMENTUM = 104.97
 
 # The limits of each option, and the words for it in a message.
@@ -44,7 +46,7 @@ class Simulation:
     seed: int = 1
     signal: str = "conversion"  # one of SIGNALS
     background: float = 1.0  # 1 is 300 hits an event, or 3,500 in a whole pulse
-    momentum: tuple[float, float] | None = None  # of a gun, drawn flat; None is the conversion momentum
+    momentum: tuple[float, float] | None = None  # drawn flat; None is a conversion's, or that of IMITATORS
     pitch: tuple[float, float] | None = None  # a gun given these fires at the tracker's entrance, not in the target
     dio_above: float = 100.0
     straw_efficiency: float = 1.0
@@ -67,9 +69,10 @@ class Simulation:
             object.__setattr__(self, name, _checked(name, getattr(self, name)))
         for name in ("momentum", "pitch"):
             if getattr(self, name) is not None:
-                if self.signal not in GUNS:
+                if self.signal not in (*GUNS, *IMITATORS):
                     raise InputError(
-                        f"Only a gun ({' or '.join(GUNS)}) has a {name} to set; the signal is {self.signal}"
+                        f"Only a gun ({', '.join([*GUNS, *IMITATORS])}) has a {name} to set; "
+                        f"the signal is {self.signal}"
                     )
                 object.__setattr__(self, name, _checked_range(name, getattr(self, name)))
         if self.signal == "none" and (self.count_generated or not self.preselect):
@@ -90,7 +93,7 @@ class Simulation:
     def metadata(self, counts: Preselection) -> dict[str, Any]:
         """What an event file records of the run that made it."""
         recorded = {"simulation": dataclasses.asdict(self)}
-        if self.preselect and self.signal != "none":
+        if self.preselect and self.signal not in (*IMITATORS, "cosmic", "none"):  # The cuts are then the paper's.
             recorded["preselection"] = dataclasses.asdict(counts)
         return recorded
 

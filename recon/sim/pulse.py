@@ -95,8 +95,10 @@ def whole_pulse(
     """One event, with its hits in order of address and then of time. The signals have a random stream of their own."""
     drift, intensity = geometry.drift, _intensity(simulation, rng)
     assert drift is not None
-    starts = np.full(len(signals), _decay_times(*SIGNAL_TIMES, 1, signal_rng)[0])
-    starts[1:] += signal_rng.uniform(-_PAIR_GAP, _PAIR_GAP, len(starts[1:]))
+    delays = np.array([signal.delay for signal in signals])
+    starts = _decay_times(SIGNAL_TIMES[0], SIGNAL_TIMES[1] - delays.max(initial=0), 1, signal_rng)[0] + delays
+    if simulation.signal == "pair":
+        starts[1:] += signal_rng.uniform(-_PAIR_GAP, _PAIR_GAP, len(starts[1:]))
     clusters = []
     for signal, start in zip(signals, starts, strict=True):
         signal.hits["t"] += start

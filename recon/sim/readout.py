@@ -10,7 +10,7 @@ from recon.base.arrays import Floats, Ints, Records
 from recon.detector.geometry import Geometry
 from recon.records.event import CalorimeterHit, Cluster, Event, Origin, Particle, Truth
 from recon.sim.detector import HIT, HIT_BYTES
-from recon.sim.options import Simulation
+from recon.sim.options import IMITATORS, Simulation
 from recon.sim.signal import Signal
 
 # The spread of the gas gain, as that of the amplitude's logarithm.
@@ -28,6 +28,8 @@ def read_out(
     background_rng: Generator,
 ) -> Event:
     """One event, with its hits in order of address. Each part is smeared from its own random stream."""
+    is_pair = simulation.signal == "pair" and len(signals) > 1
+    is_listed = is_pair or simulation.signal in IMITATORS
     clusters = tuple(filter(None, [cluster_of(signal.calorimeter, geometry, signal_rng) for signal in signals]))
     if simulation.signal == "none":  # It only lends its calorimeter hit.
         signals = []
@@ -59,11 +61,11 @@ def read_out(
         view=view,
         straw=straw,
         radius=stored(radius[kept]),
-        calorimeter=CalorimeterHit(*clusters[0][:4]) if clusters and len(signals) < 2 else None,
-        cluster_list=clusters if len(signals) > 1 else (),
+        calorimeter=CalorimeterHit(*clusters[0][:4]) if clusters and not is_pair else None,
+        cluster_list=clusters if is_pair else (),
         amplitude=stored(amplitude),
         along=stored(along_wire(hits, geometry.angle[module, view]) + along_sigma * noise[:, 1]),
-        truth=truth_of(hits, signals, np.full(len(signals), np.nan) if len(signals) > 1 else None),
+        truth=truth_of(hits, signals, np.full(len(signals), np.nan) if is_listed else None),
     )
 
 
@@ -88,7 +90,9 @@ def truth_of(hits: Records, signals: list[Signal], times: Floats | None) -> Trut
     """With `times`, at which the signals enter the tracker, it lists its particles."""
     real = hits["origin"] == Origin.SIGNAL.value
     particles = tuple(
-        Particle(stored(it.entry[:3]), stored(it.entry[3:]), float(np.float32(it.initial_momentum)), it.charge, time)
+        Particle(
+            stored(it.entry[:3]), stored(it.entry[3:]), float(np.float32(it.initial_momentum)), it.charge, time, it.pdg
+        )
         for it, time in zip(signals, [math.nan] * len(signals) if times is None else stored(times), strict=True)
     )
     first = particles[0] if particles else Particle(np.full(3, np.nan), np.full(3, np.nan))

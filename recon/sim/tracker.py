@@ -23,7 +23,10 @@ _LONG_PASSAGE = 10.0
 
 @helper
 def through_tracker(detector: Detector, work: Workspace, rng: Generator) -> int:
-    """Follow `work.particles[0]` and its delta rays. Gives the number of straws fired, which head `work.hits`."""
+    """Follow `work.particles[0]` and its delta rays. Gives the number of straws fired, which head `work.hits`.
+
+    If it comes from beyond the last straws, it is left where it has none ahead, for the caller to carry on upstream.
+    """
     work.used[PARTICLES], work.used[HITS] = 1, 0
     index = 0
     while index < work.used[PARTICLES]:
@@ -38,12 +41,13 @@ def through_tracker(detector: Detector, work: Workspace, rng: Generator) -> int:
 def _follow(particle: Record, secondary: int, detector: Detector, work: Workspace, rng: Generator) -> None:
     """Until it stops, or has no straws ahead on its way downstream."""
     sizes, slabs, steps, index = detector.sizes, detector.slabs, 0, 0
+    is_from_behind = not secondary and particle.z >= sizes.exit
     while particle.p > 0:
         if steps > _MOST_STEPS or abs(particle.dz) < _HAIR or particle.x**2 + particle.y**2 > sizes.outer**2:
             particle.p = 0.0
             return
         index = _next_slab(particle, slabs, detector.sheets, sizes, index)
-        if index == len(slabs):
+        if index == len(slabs) or (index < 0 and is_from_behind):
             return
         if index < 0:
             _mirror(particle, sizes, detector.disks[-1].z, rng)

@@ -10,7 +10,7 @@ from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.sim.detector import FIRST_TUBE, TARGET, Detector
 from recon.sim.flight import curve, fly_to
 from recon.sim.matter import cross
-from recon.sim.particle import orbit, turn_rate
+from recon.sim.particle import orbit, speed, turn_rate
 
 _STEP_ANGLE = 0.15
 _LONGEST_STEP = 50.0
@@ -33,7 +33,7 @@ def field_on_axis(field_map: Floats, z: float) -> tuple[float, float]:
 
 @helper
 def to_tracker(particle: Record, detector: Detector, least_reach: float, rng: Generator) -> bool:
-    """Carry a particle to the tracker's entrance; False if it is lost.
+    """Carry a particle, which may first have to turn, to the tracker's entrance; False if it is lost.
 
     To save time it gives up on one that leaves the target bound to stay within `least_reach` of the axis.
     """
@@ -100,6 +100,7 @@ def _push(particle: Record, field_map: Floats, step: float) -> None:
     dx, dy, dz = dx + norm * (ay * tz - az * ty), dy + norm * (az * tx - ax * tz), dz + norm * (ax * ty - ay * tx)
     particle.x, particle.y, particle.z = x + half * dx, y + half * dy, z + half * dz
     particle.dx, particle.dy, particle.dz = dx, dy, dz
+    particle.t += step / speed(particle)
 
 
 @helper

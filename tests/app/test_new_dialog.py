@@ -105,3 +105,12 @@ def test_a_detector_with_a_drift_model_offers_a_pulse_or_one_slice(dialog, qtbot
     assert (form.simulation().radii, "3,500" in form.background.text()) == (True, False)
     qtbot.keyClick(form.detector, Qt.Key.Key_Home)
     assert (form.radii.isVisible(), form.simulation().radii) == (False, False)
+
+
+def test_the_momentum_follows_the_signal_until_the_user_sets_it(dialog, qtbot, enter):
+    form = dialog.form
+    qtbot.keyClicks(form.signal, "Mu")
+    assert (form.simulation().signal, form.simulation().momentum) == ("muon", (100, 112))
+    enter(form.momentum[1], 101)
+    qtbot.keyClick(form.signal, Qt.Key.Key_Down)
+    assert (form.simulation().signal, form.simulation().momentum) == ("upstream", (100, 101))

@@ -158,7 +158,7 @@ def test_a_detector_that_no_proton_reaches_still_simulates():
     [
         ({"seed": -1}, "seed"),
         ({"seed": 1.5}, "seed"),
-        ({"signal": "muon"}, "one of conversion"),
+        ({"signal": "tau"}, "one of conversion"),
         ({"background": math.nan}, "background scale must be from 0 to 100"),
         ({"background": "1"}, "must be a number"),
         ({"straw_efficiency": 97}, "from 0 to 1"),
