@@ -117,7 +117,7 @@ def test_an_impossible_geometry_is_refused_with_the_reason(text, reason):
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
-        (b"format = 3\nnew_key = 1", "has format 3"),
+        (b"format = 4\nnew_key = 1", "has format 4"),
         (b"", "format is missing"),
         (b'format = 1\nbase = "../meco"', "base must be one of meco, mu2e"),
         (b"root\0\xff\xfe", "not text"),

@@ -86,8 +86,12 @@ def _add_tracks(parser: _Parser) -> None:
 
 
 def _add_geometry(add: Callable[..., Any], default: str) -> None:
-    add("--geometry", metavar="NAME|FILE.toml", help=f"meco, mu2e-v6, mu2e-v7, mu2e or a file (default: {default})")
-    add("--field", metavar="MAP", help="a field for the geometry: a table on the axis, or a grid in Mu2e's text form")
+    add(
+        "--geometry",
+        metavar="NAME|FILE",
+        help=f"meco, mu2e-v6, mu2e-v7, mu2e, a .toml file or a .csv of wires (default: {default})",
+    )
+    add("--field", metavar="MAP|off", help="a table on the axis or a grid in Mu2e's text form; off for straight tracks")
 
 
 def _add_reading(parser: _Parser) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from recon.base.arrays import Floats
+from recon.base.arrays import Floats, Mask
 from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 
@@ -16,11 +16,62 @@ _FEWEST_PLANES = 6
 _MOST_ANGLES = 72
 # The searches look for helices.
 _MOST_FIELD_CHANGE = 0.25
+# What the searches put up with in a table of wires: a tilt, a wire's middle off w = 0, and a chamber's depth, in mm.
+_MOST_TILT, _MOST_OFF_CENTRE, _MOST_DEPTH = math.radians(1), 20.0, 50.0
 
 
 def check_buildable(geometry: Geometry) -> None:
-    for check in (_straws_fit, _measures_a_helix, _chambers_apart, _parts_in_order, _field_joins, _map_fits):
-        check(geometry)
+    if geometry.wires.is_masked.all():
+        raise InputError("every straw is dead")
+    if geometry.listed is None:
+        _straws_fit(geometry)
+    if geometry.has_field:
+        try:
+            _suits_the_search(geometry)
+            _measures_a_helix(geometry)
+        except InputError as error:
+            raise InputError(f"{error}. With no field, its straight tracks can still be found") from None
+    if geometry.listed is None:
+        _chambers_apart(geometry)
+    if geometry.has_field:
+        for check in (_parts_in_order, _field_joins, _map_fits):
+            check(geometry)
+
+
+def _suits_the_search(geometry: Geometry) -> None:
+    """The helix search and fit know flat chambers across the beam, each a row of like straws beside the axis."""
+    if geometry.listed is None:
+        return
+    wires, radius = geometry.wires, geometry.straw.radius
+    across, _, along = np.moveaxis(geometry.frames[geometry.wire_group], 1, 0)
+    u, z, first = (
+        np.sum(wires.middle * across, axis=1),
+        wires.middle[:, 2],
+        np.searchsorted(wires.chamber, wires.chamber),
+    )
+    last = np.searchsorted(wires.chamber, wires.chamber, "right") - 1
+
+    def need(holds: Mask, what: str) -> None:
+        if not holds.all():
+            wire = geometry.address(*(int(part[holds.argmin()]) for part in wires.address))
+            raise InputError(f"in a field, the helix search needs {what}, and {wire} is not so")
+
+    need(np.abs(wires.direction[:, 2]) < math.sin(_MOST_TILT), "wires that lie across the field, which is along z")
+    _has_stereo(geometry)
+    is_parallel = np.abs(np.sum(wires.direction * along, axis=1)) > math.cos(2 * _MOST_TILT)
+    need(is_parallel & (geometry.wire_group == geometry.wire_group[first]), "parallel wires in each chamber")
+    need(wires.radius > 0.98 * radius, "straws of one radius")
+    need(u > radius, "chambers that lie to one side of the z axis")
+    need(
+        np.abs(np.sum(wires.middle * along, axis=1)) < _MOST_OFF_CENTRE,
+        "each wire's middle to be its point nearest the z axis",
+    )
+    need(np.abs(z - z[first]) < _MOST_DEPTH, f"chambers less than {_MOST_DEPTH:g} mm deep in z")
+    spacing = np.where(
+        last > first, (u[last] - u[first]) / np.maximum(wires.straw[last] - wires.straw[first], 1), radius
+    )
+    is_in_line = np.abs(u - u[first] - spacing * (wires.straw - wires.straw[first])) < 0.5 * spacing
+    need(is_in_line, "straws that are evenly spaced, and numbered outwards from the z axis")
 
 
 def _straws_fit(geometry: Geometry) -> None:
@@ -44,16 +95,20 @@ def _straws_fit(geometry: Geometry) -> None:
 def _measures_a_helix(geometry: Geometry) -> None:
     if len(geometry.projection_angles) > _MOST_ANGLES:
         raise InputError(f"it has {len(geometry.projection_angles)} chamber angles, and the limit is {_MOST_ANGLES}")
-    if geometry.dead.all():
-        raise InputError("every straw is dead")
-    angles = np.unique(geometry.angle[~geometry.dead.all(axis=-1)])
+    _has_stereo(geometry)
+    wires = geometry.wires
+    if (planes := len(np.unique(wires.middle[~wires.is_masked, 2].round(3)))) < _FEWEST_PLANES:
+        raise InputError(f"its live wires lie in {planes} planes, and a helix fit needs at least {_FEWEST_PLANES}")
+
+
+def _has_stereo(geometry: Geometry) -> None:
+    wires = geometry.wires
+    angles = np.unique(geometry.angle[wires.module, wires.view][~wires.is_masked])
     if np.abs(np.sin(angles[:, None] - angles)).max() < math.sin(_LEAST_STEREO):
         raise InputError(
-            f"all live wires are parallel to within {math.degrees(_LEAST_STEREO):g}°, so there is no stereo; "
-            "angles are in degrees"
+            f"all live wires are parallel to within {math.degrees(_LEAST_STEREO):g}°, so there is no stereo to measure "
+            "a helix with" + "; angles are in degrees" * (geometry.listed is None)
         )
-    if (planes := len(np.unique(geometry.wire_z[~geometry.dead].round(3)))) < _FEWEST_PLANES:
-        raise InputError(f"its live wires lie in {planes} planes, and a helix fit needs at least {_FEWEST_PLANES}")
 
 
 def _chambers_apart(geometry: Geometry) -> None:
@@ -91,18 +146,18 @@ def _meet(one: Floats, other: Floats) -> bool:
 def _parts_in_order(geometry: Geometry) -> None:
     target, radius = geometry.target, geometry.straw.radius
     front, back = geometry.z_range[0] - radius, geometry.z_range[1] + radius
-    if target.inner_radius >= min(target.outer_radius):
+    if target and target.inner_radius >= min(target.outer_radius):
         raise InputError("target.inner_radius must be less than target.outer_radius")
-    if len(target.z) > 1 and target.z[1] - target.z[0] < target.thickness:
+    if target and len(target.z) > 1 and target.z[1] - target.z[0] < target.thickness:
         raise InputError(f"the target's disks overlap: they are {target.z[1] - target.z[0]:.4g} mm apart")
-    upstream = {"the target": target.z[-1] + target.thickness / 2}
+    upstream = {"the target": target.z[-1] + target.thickness / 2} if target else {}
     upstream |= {f"absorbers[{i}]": tube.z_range[1] for i, tube in enumerate(geometry.absorbers)}
     for name, end in upstream.items():
         if end > front:
             raise InputError(f"{name} reaches z = {end:g} mm, but must end before the tracker begins at {front:g} mm")
     if geometry.entrance_z > geometry.z_range[0]:
         raise InputError(f"modules.entrance_z must lie before the first wire (z = {geometry.z_range[0]:g} mm)")
-    if (start := geometry.calorimeter.z_range[0]) < back:
+    if geometry.calorimeter and (start := geometry.calorimeter.z_range[0]) < back:
         raise InputError(f"the calorimeter begins at z = {start:g} mm, before the tracker ends at {back:g} mm")
 
 

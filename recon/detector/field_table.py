@@ -1,11 +1,8 @@
 """The table `field_map` of a geometry file. A map is copied into it, so that the geometry's text says everything."""
 
-import base64
 import itertools
 import math
-import zlib
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +12,7 @@ from recon.base.toml_table import Table, checked_list, checked_number, checked_w
 from recon.detector.field import Field, Grid
 from recon.detector.field_file import MOST_AXIS_POINTS, MOST_TESLA, read_field_map
 from recon.detector.geometry import Geometry
+from recon.detector.packing import label_of, packed, unpacked
 
 KEYS = "name axis transverse origin grid"
 MOST_KEPT_POINTS = 200_000
@@ -25,6 +23,10 @@ _DEFAULT_ORIGIN = (-3904.0, 0.0, 10171.0)
 
 
 def read_field(file: Table, radius: float) -> Field:
+    if file.values.get("field", 0 if "wires" in file else None) in (0, "off"):
+        if "field_map" in file or file.values.get("upstream_field"):
+            raise InputError("field_map and upstream_field need a nominal field")
+        return Field(nominal=0.0, radius=radius)
     nominal, upstream = file.number("field", _FIELD), _points(file, "upstream_field", 100, _FIELD)
     table = file.table("field_map", KEYS) if "field_map" in file else Table({}, "field_map", KEYS)
     axis = _points(table, "axis", MOST_AXIS_POINTS, (0, MOST_TESLA))
@@ -55,7 +57,7 @@ def _points(table: Table, key: str, most: int, limits: tuple[float, float]) -> t
 def with_map(values: dict[str, Any], geometry: Geometry, path: str | PathLike[str]) -> dict[str, Any]:
     """The values of the geometry's file, with the map in them and the nominal field to match."""
     old, found = Table(values.get("field_map", {}), "field_map", KEYS), read_field_map(path)
-    name = "".join(filter(str.isprintable, Path(path).name))[:60] or "map"
+    name = label_of(path)
     z, values = np.linspace(*geometry.z_range, 101), dict(values)
     if isinstance(found, Grid):
         origin = old.numbers("origin", _POSITION, (3, 3)) if "origin" in old else _DEFAULT_ORIGIN
@@ -88,7 +90,9 @@ def _kept(grid: Grid, geometry: Geometry, path: str | PathLike[str]) -> Grid:
             f"Cannot use field map {path}: it does not cover the tracker. In the detector's frame it has {spans} mm; "
             "field_map.origin in a geometry file moves it"
         )
-    wanted = np.array([(-radius, -radius, geometry.target.z[0]), (radius, radius, geometry.calorimeter.z_range[1])])
+    start = geometry.target.z[0] if geometry.target else front - radius
+    end = geometry.calorimeter.z_range[1] if geometry.calorimeter else back + radius
+    wanted = np.array([(-radius, -radius, start), (radius, radius, end)])
     place, last = (wanted - grid.first) / grid.step, np.array(grid.values.shape[:3]) - 1
     low, high = np.maximum(np.floor(place[0]), 0).astype(int), np.minimum(np.ceil(place[1]), last).astype(int)
     count = high - low + 1
@@ -105,16 +109,14 @@ def _kept(grid: Grid, geometry: Geometry, path: str | PathLike[str]) -> Grid:
 
 
 def _packed(grid: Grid) -> dict[str, Any]:
-    """Differences along y and z of a smooth field are small numbers, whose like bytes compress well together."""
+    """Differences along y and z of a smooth field are small numbers."""
     counts = np.moveaxis(np.round(grid.values / _TESLA_PER_COUNT).astype(np.int64), -1, 0)
     changes = np.diff(np.diff(counts, axis=2, prepend=0), axis=3, prepend=0)
-    unsigned = np.where(changes < 0, -2 * changes - 1, 2 * changes).astype("<u4").ravel()
-    data = zlib.compress(unsigned.view(np.uint8).reshape(-1, 4).T.tobytes())
     return {
         "first": grid.first.tolist(),
         "step": grid.step.tolist(),
         "count": list(grid.values.shape[:3]),
-        "data": base64.b64encode(data).decode(),
+        "data": packed(changes, 4),
     }
 
 
@@ -122,15 +124,7 @@ def _unpacked(table: Table) -> Grid:
     count = [checked_whole(n, table.name("count"), (2, MOST_KEPT_POINTS)) for n in table.items("count", (3, 3))]
     if math.prod(count) > MOST_KEPT_POINTS:
         raise InputError(f"field_map.grid has more than {MOST_KEPT_POINTS:,} points")
-    size, text = 12 * math.prod(count), table.get("data")
-    try:
-        data = zlib.decompressobj().decompress(base64.b64decode(text, validate=True), size + 1)
-    except (ValueError, TypeError, zlib.error):
-        data = b""
-    if len(data) != size:
-        raise InputError("field_map.grid.data is damaged")
-    unsigned = np.frombuffer(data, np.uint8).reshape(4, -1).T.copy().view("<u4").astype(np.int64).reshape(3, *count)
-    changes = np.where(unsigned % 2, -(unsigned + 1) // 2, unsigned // 2)
+    changes = unpacked(table, 3 * math.prod(count), 4).reshape(3, *count)
     values = np.moveaxis(changes.cumsum(axis=3).cumsum(axis=2), 0, -1) * _TESLA_PER_COUNT
     if np.abs(values).max() > MOST_TESLA + _TESLA_PER_COUNT:
         raise InputError("field_map.grid.data is damaged")

@@ -2,6 +2,7 @@
 
 import itertools
 import tomllib
+from dataclasses import replace
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
@@ -17,9 +18,11 @@ from recon.base.toml_table import Table, checked_list, checked_whole, parse_toml
 from recon.detector.checks import check_buildable
 from recon.detector.drift import Drift
 from recon.detector.field_table import read_field, with_map
-from recon.detector.geometry import Absorber, Calorimeter, Geometry, Material, Straw, Target
+from recon.detector.geometry import Absorber, Calorimeter, Geometry, Material, Straw, Target, by_address
+from recon.detector.wires import WireStatus, angle_of, frames_along, grouped
+from recon.detector.wires_file import copied_wires, listed_wires
 
-FORMAT = 2
+FORMAT = 3
 
 _BUILT_IN = Path(__file__).parent / "built_in"
 _MOST_CHARACTERS = 4_000_000
@@ -27,65 +30,95 @@ _MOST_STRAWS = 1_000_000
 _POSITION, _LENGTH, _THIN, _ANGLE = (-1e5, 1e5), (0.1, 1e4), (1e-4, 100), (-720, 720)
 _KEYS = (
     "format name field upstream_field field_map dead modules layouts straws drift calorimeter target absorbers "
-    "materials settings"
+    "materials settings wires noisy chambers"
 )
 _MODULE_KEYS = "count first_z spacing entrance_z panels_per_plane"
 _DRIFT_KEYS = "radii times time_sigma ionisation_length dead_time amplitudes along_sigmas saturation"
 _CALORIMETER_KEYS = (
     "azimuths z disks depth radius position_sigma energy_sigma time_sigma response relative_energy_sigma"
 )
+# No late tail, no dead time, and no knowledge of where along the wire.
+_PLAIN_DRIFT = {"ionisation_length": 0, "dead_time": 0, "amplitudes": [1], "along_sigmas": [1e4], "saturation": 1e4}
 # A key on one side of a pair displaces the base's keys on the other.
 _EITHER = {"straws": ("half_length", "outer_radius"), "calorimeter": ("azimuths z", "disks depth")}
-_STRAW_KEYS = (
-    "count first_u spacing layer_z half_length outer_radius radius wall_thickness wire_radius drift_sigma wall gas wire"
-)
+_MAKE_KEYS = "wall_thickness wire_radius drift_sigma wall gas wire"
+_STRAW_KEYS = f"count first_u spacing layer_z half_length outer_radius radius {_MAKE_KEYS}"
+# Each direction of wires is a hit map in the window.
+_MOST_MAPS, _MOST_MAPS_IN_FIELD = 18, 72
+_FIELD_KEYS = ("field_map", "upstream_field")
+
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat"}
+
+Location = str | PathLike[str]
 
 
 def built_in_geometries() -> list[str]:
     return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
 
 
-def load_geometry(name: str | PathLike[str] = "meco", field: str | PathLike[str] | None = None) -> Geometry:
-    """A built-in geometry by name, or the one in a TOML file; `field` names a map to use in place of its field.
+def load_geometry(name: Location = "meco", field: Location | None = None) -> Geometry:
+    """A built-in geometry by name, or the one in a TOML file or a table of wires.
 
-    An impossible one raises InputError.
+    `field` names a map to use in place of its field, or is "off". An impossible geometry raises InputError.
     """
     path = _BUILT_IN / f"{name}.toml" if name in built_in_geometries() else Path(name)
-    try:
-        source = read_text(path, 4 * _MOST_CHARACTERS)
-    except FileNotFoundError:
+    if not path.expanduser().exists():
         known = ", ".join(built_in_geometries())
-        raise InputError(f"There is no geometry file {name}; the built-in geometries are {known}") from None
+        raise InputError(f"There is no geometry file {name}; the built-in geometries are {known}")
+    if {suffix.lower() for suffix in path.suffixes[-2:]} & _TABLE_SUFFIXES:
+        wires = copied_wires(path)
+        source, own_field = tomli_w.dumps({"format": FORMAT, "name": wires["name"], "wires": wires}), None
+    else:
+        source, own_field = _with_files_copied(_text_of(path, name), path.parent, field == "off")
+    geometry = parse_geometry(source, f"geometry {name}")
+    field = own_field if field is None else field
+    return geometry if field is None else with_field(geometry, field)
+
+
+def _text_of(path: Path, name: Location) -> str:
+    try:
+        return read_text(path, 4 * _MOST_CHARACTERS)
     except OSError as error:
         raise InputError(f"Cannot read geometry {name}: {error.strerror}") from error
     except ValueError as error:
         raise InputError(f"Cannot read geometry {name}: {error}") from error
-    source, own_field = _without_map_file(source)
-    geometry = parse_geometry(source, f"geometry {name}")
-    if field is None and own_field is not None:
-        field = path.parent / own_field
-    return geometry if field is None else with_field(geometry, field)
 
 
-def with_field(geometry: Geometry, path: str | PathLike[str]) -> Geometry:
-    """The geometry with the field map of a file."""
-    values = with_map(tomllib.loads(geometry.source), geometry, path) | {"format": FORMAT}
-    return parse_geometry(tomli_w.dumps(values), f"field map {path} with geometry {geometry.name}")
+def with_field(geometry: Geometry, field: Location) -> Geometry:
+    """The geometry with the field map of a file, or with no field for "off"."""
+    values = tomllib.loads(geometry.source)
+    values = _without_field(values) if field == "off" else with_map(values, geometry, field)
+    return parse_geometry(
+        tomli_w.dumps(values | {"format": FORMAT}), f"field map {field} with geometry {geometry.name}"
+    )
 
 
-def _without_map_file(source: str) -> tuple[str, str | None]:
-    """Only a geometry file may name a map's file. The geometry that an event file records must open nothing."""
-    if "field_map" not in source or len(source) > _MOST_CHARACTERS:
-        return source, None
+def _without_field(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key not in _FIELD_KEYS} | {"field": 0}
+
+
+def _with_files_copied(source: str, folder: Path, is_field_off: bool) -> tuple[str, Path | None]:
+    """The text with the tables that it names copied in, and the field map that it names.
+
+    Only a geometry file may name other files. The geometry that an event file records must open nothing.
+    """
     try:
-        values = tomllib.loads(source)
+        values = tomllib.loads(source) if len(source) <= _MOST_CHARACTERS else {}
     except (ValueError, RecursionError):
         return source, None
-    table = values.get("field_map")
-    if not isinstance(table, dict) or not isinstance(name := table.get("file"), str) or not name.isprintable():
-        return source, None
-    del table["file"]
-    return tomli_w.dumps(values), name
+
+    def named(table: object, key: str) -> Path | None:
+        is_name = isinstance(table, dict) and isinstance(table.get(key), str) and table[key].isprintable()
+        return folder / table.pop(key) if isinstance(table, dict) and is_name else None
+
+    field, wires = named(values.get("field_map"), "file"), named(values, "wires")
+    if wires:
+        values["wires"] = copied_wires(wires)
+    if field and not values["field_map"]:
+        del values["field_map"]
+    # A detector that no helix search could serve must still open with its field off.
+    values = _without_field(values) if wires and is_field_off else values
+    return tomli_w.dumps(values) if field or wires else source, field
 
 
 def parse_geometry(source: str, described_as: str = "the geometry") -> Geometry:
@@ -125,6 +158,8 @@ def _on_base(changes: dict[str, Any]) -> dict[str, Any]:
                 merged[key] = {name: value for name, value in merged[key].items() if name not in other.split()}
     if isinstance(changes.get("field_map"), dict) and "axis" in changes["field_map"]:
         merged.pop("upstream_field", None)
+    if changes.get("field") in (0, "off"):
+        merged = _without_field(merged)
     for key, value in changes.items():
         if key != "base":
             both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
@@ -133,7 +168,37 @@ def _on_base(changes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _built(file: Table, source: str) -> Geometry:
-    materials, straws = _materials(file.table("materials", None)), file.table("straws", _STRAW_KEYS)
+    materials = _materials(file.table("materials", None)) if "materials" in file else {}
+    tracker = _from_table(file, materials) if "wires" in file else _from_layouts(file, materials)
+    modules = file.table("modules", _MODULE_KEYS) if "modules" in file else Table({}, "modules", None)
+    radius, target_keys = tracker["straw"].radius, "count z outer_radius inner_radius thickness material"
+    geometry = Geometry(
+        name=file.text("name"),
+        source=source,
+        field=tracker["field_map"].nominal,
+        calorimeter=_calorimeter(file.table("calorimeter", _CALORIMETER_KEYS)) if "calorimeter" in file else None,
+        target=_target(file.table("target", target_keys), materials) if "target" in file else None,
+        absorbers=tuple(
+            _absorber(tube, materials) for tube in file.tables("absorbers", "z radius thickness material", (0, 20))
+        ),
+        drift=_drift(file.table("drift", _DRIFT_KEYS), radius) if "drift" in file else None,
+        entrance_z=(
+            modules.number("entrance_z", _POSITION)
+            if "entrance_z" in modules
+            else float(np.nanmin(tracker["wire_z"])) - radius
+        ),
+        panels_per_plane=modules.count("panels_per_plane", (1, 64)) if "panels_per_plane" in modules else 0,
+        settings=dict(file.table("settings", None).values) if "settings" in file else {},
+        **tracker,
+    )
+    geometry = replace(geometry, dead=geometry.dead | _addressed(file, "dead", geometry))
+    check_buildable(geometry)
+    return _calibrated(file, geometry) if "noisy" in file or "chambers" in file else geometry
+
+
+def _from_layouts(file: Table, materials: dict[str, Material]) -> dict[str, Any]:
+    """The fields of a Geometry that describe its straws and its field."""
+    straws = file.table("straws", _STRAW_KEYS)
     angle, view_z, sides = _chambers(file)
     index = np.arange(straws.count("count", (2, 2000)))
     if (total := angle.size * len(index)) > _MOST_STRAWS:
@@ -141,40 +206,74 @@ def _built(file: Table, source: str) -> Geometry:
     u = straws.number("first_u", _LENGTH) + straws.number("spacing", _LENGTH) * index
     layer_z = np.array(straws.numbers("layer_z", (-1e3, 1e3), (1, min(8, len(index)))))
     wire_z = view_z[..., None] + sides[..., None] * layer_z[index % len(layer_z)]
-    half_length, modules = _half_lengths(straws, u), file.table("modules", _MODULE_KEYS)
-    field, radius = read_field(file, float(np.hypot(u, half_length).max())), straws.number("radius", (0.1, 100))
-    geometry = Geometry(
-        name=file.text("name"),
-        source=source,
-        field=field.nominal,
-        field_map=field,
-        angle=angle,
-        wire_u=np.broadcast_to(u, wire_z.shape).copy(),
-        wire_z=wire_z,
-        half_length=np.broadcast_to(half_length, wire_z.shape).copy(),
-        dead=_dead(file, wire_z.shape),
-        layer_count=len(layer_z),
-        straw=Straw(
-            radius=radius,
-            wall_thickness=straws.number("wall_thickness", _THIN),
-            wire_radius=straws.number("wire_radius", _THIN),
-            drift_sigma=straws.number("drift_sigma", (1e-3, 100)),
-            wall=_material(straws, "wall", materials),
-            gas=_material(straws, "gas", materials),
-            wire=_material(straws, "wire", materials),
+    half_length = _half_lengths(straws, u)
+    return {
+        "field_map": read_field(file, float(np.hypot(u, half_length).max())),
+        "angle": angle,
+        "wire_u": np.broadcast_to(u, wire_z.shape).copy(),
+        "wire_z": wire_z,
+        "half_length": np.broadcast_to(half_length, wire_z.shape).copy(),
+        "dead": np.zeros(wire_z.shape, bool),
+        "layer_count": len(layer_z),
+        "straw": Straw(
+            straws.number("radius", (0.1, 100)),
+            straws.number("wall_thickness", _THIN),
+            straws.number("wire_radius", _THIN),
+            straws.number("drift_sigma", (1e-3, 100)),
+            *(_material(straws, part, materials) for part in ("wall", "gas", "wire")),
         ),
-        calorimeter=_calorimeter(file.table("calorimeter", _CALORIMETER_KEYS)),
-        target=_target(file.table("target", "count z outer_radius inner_radius thickness material"), materials),
-        absorbers=tuple(
-            _absorber(tube, materials) for tube in file.tables("absorbers", "z radius thickness material", (0, 20))
-        ),
-        drift=_drift(file.table("drift", _DRIFT_KEYS), radius) if "drift" in file else None,
-        entrance_z=modules.number("entrance_z", _POSITION) if "entrance_z" in modules else float(wire_z.min()) - radius,
-        panels_per_plane=modules.count("panels_per_plane", (1, 64)) if "panels_per_plane" in modules else 0,
-        settings=dict(file.table("settings", None).values) if "settings" in file else {},
+    }
+
+
+def _from_table(file: Table, materials: dict[str, Material]) -> dict[str, Any]:
+    """The same from a table of wires. What the file does not say of their make is taken from Mu2e's straws."""
+    if "layouts" in file:
+        raise InputError("it needs one of wires and layouts, and not both")
+    wires, notes = listed_wires(file.table("wires", "name count data")), []
+    field = read_field(file, max(float(np.hypot(wires.ends[..., 0], wires.ends[..., 1]).max()), 1.0))
+    straws = file.table("straws", _MAKE_KEYS) if "straws" in file else Table({}, "straws", None)
+    make: dict[str, Any] = {key: straws.number(key, _THIN) for key in _MAKE_KEYS.split()[:3] if key in straws}
+    make |= {key: _material(straws, key, materials) for key in _MAKE_KEYS.split()[3:] if key in straws}
+    sigma = np.where(wires.sigma > 0, wires.sigma, np.minimum(np.maximum(0.2, wires.radius / 40), wires.radius / 2))
+    if "drift_sigma" in make:
+        sigma[:] = make["drift_sigma"]
+    elif not wires.sigma.all():
+        notes.append(f"Its table of wires gives no sigma, so a resolution of {np.median(sigma):.2g} mm is assumed.")
+    if field.nominal and (lacking := sorted(set(_MAKE_KEYS.split()) - {"drift_sigma", *make})):
+        notes.append(f"It gives no straws.{', straws.'.join(lacking)}, so those of Mu2e's straws are assumed.")
+    make |= {"radius": float(wires.radius.max()), "drift_sigma": float(np.median(sigma))}
+    wires, (modules, views, count) = replace(wires, sigma=sigma), (int(part.max()) + 1 for part in wires.address)
+    in_field = field.nominal != 0
+    directions, group = grouped(wires, _MOST_MAPS_IN_FIELD if in_field else _MOST_MAPS, by_side=in_field)
+    angle = np.full((modules, views), angle_of(directions)[0])
+    angle[wires.module, wires.view] = angle_of(directions)[group]
+    depths = np.sort(wires.middle[wires.chamber == 0, 2])
+    return by_address(wires, (modules, views, count), frames_along(directions)[group, 0]) | {
+        "field_map": field,
+        "angle": angle,
+        "layer_count": min(1 + int(np.count_nonzero(np.diff(depths) > make["radius"] / 2)), 8),
+        "straw": load_geometry("mu2e-v7").straw._replace(**make),
+        "listed": wires,
+        "groups": (directions, group),
+        "notes": tuple(notes),
+    }
+
+
+def _calibrated(file: Table, geometry: Geometry) -> Geometry:
+    """With the file's noisy wires, and its chambers' shifts and time offsets."""
+    wires, (modules, views, _) = geometry.wires, geometry.shape
+    offset, shift = np.zeros((modules, views)), np.zeros((modules, views, 3))
+    for chamber in file.tables("chambers", "module view time_offset shift", (0, _MOST_STRAWS)):
+        at = chamber.count("module", (0, modules - 1)), chamber.count("view", (0, views - 1))
+        offset[at] += chamber.number("time_offset", (-1e9, 1e9)) if "time_offset" in chamber else 0
+        shift[at] += chamber.numbers("shift", (-100, 100), (3, 3)) if "shift" in chamber else 0
+    changed = replace(
+        wires,
+        ends=wires.ends + shift[wires.module, wires.view, None],
+        time_offset=wires.time_offset + offset[wires.module, wires.view],
+        status=wires.status | _addressed(file, "noisy", geometry)[wires.address] * WireStatus.Noise,
     )
-    check_buildable(geometry)
-    return geometry
+    return geometry.with_wires(changed)
 
 
 def _chambers(file: Table) -> tuple[Floats, Floats, Floats]:
@@ -211,13 +310,14 @@ def _half_lengths(straws: Table, u: Floats) -> Floats:
     return np.sqrt(ring**2 - u**2)
 
 
-def _dead(file: Table, shape: tuple[int, ...]) -> Mask:
-    dead = np.zeros(shape, bool)
-    for position, entry in enumerate(file.items("dead", (0, _MOST_STRAWS))):
-        name = f"dead[{position}]"
-        parts = zip(checked_list(entry, name, (1, 3)), ("module", "view", "straw"), shape, strict=False)
-        dead[tuple(checked_whole(value, f"the {part} of {name}", (0, size - 1)) for value, part, size in parts)] = True
-    return dead
+def _addressed(file: Table, key: str, geometry: Geometry) -> Mask:
+    """By address: the wires of the modules, chambers and straws that the list names."""
+    named = np.zeros(geometry.shape, bool)
+    for position, entry in enumerate(file.items(key, (0, _MOST_STRAWS))):
+        name = f"{key}[{position}]"
+        parts = zip(checked_list(entry, name, (1, 3)), ("module", "view", "straw"), geometry.shape, strict=False)
+        named[tuple(checked_whole(value, f"the {part} of {name}", (0, size - 1)) for value, part, size in parts)] = True
+    return named & np.isfinite(geometry.wire_z)
 
 
 def _materials(listed: Table) -> dict[str, Material]:
@@ -255,12 +355,13 @@ def _calorimeter(table: Table) -> Calorimeter:
 
 
 def _drift(table: Table, straw_radius: float) -> Drift:
-    radii = np.array(table.numbers("radii", (0, 100), (2, 200)))
+    radii = np.array(table.numbers("radii", (0, 1100), (2, 200)))
     times = np.array(table.numbers("times", (0, 1e4), (len(radii), len(radii))))
     if radii[0] or times[0] or np.diff([radii, times]).min() < 1e-3:
         raise InputError("drift.radii and drift.times must both begin at 0 and rise")
     if not 0.9 <= radii[-1] / straw_radius <= 1.1:
         raise InputError(f"drift.radii must end at the straw's radius ({straw_radius:g} mm), not at {radii[-1]:g} mm")
+    table = Table(_PLAIN_DRIFT | table.values, "drift", None)
     amplitudes = np.array(table.numbers("amplitudes", (0, 1e4), (1, 200)))
     if np.any(np.diff(amplitudes) <= 0):
         raise InputError("drift.amplitudes must rise")

@@ -108,8 +108,8 @@ def _fitted_helix(measured: Floats, field: float) -> Helix | None:
 
 def way_from_target(curve: Helix | Trajectory | GuidedCurve, start: float, geometry: Geometry) -> Floats:
     """Points from the target up to z = `start`; none if the curve does not lead back to it. Material is left out."""
-    foils = geometry.target.z
-    if not foils or min(foils) >= start:
+    foils = geometry.target.z if geometry.target and geometry.has_field else ()
+    if geometry.target is None or not foils or min(foils) >= start:
         return np.zeros((0, 3))
     points = _followed_back(curve, start, min(foils), geometry)
     distance = np.where(points[:, 2] <= max(foils), np.hypot(points[:, 0], points[:, 1]), np.inf)
@@ -121,7 +121,7 @@ def _followed_back(curve: Helix | Trajectory | GuidedCurve, start: float, end: f
     """Leapfrog steps along the path, in the field on the axis and its B_r = −r B′/2, until `end` or a mirror."""
     x, y, z = curve.position(start).tolist()
     slope, later = (curve.slope(start + np.array([0, 0.01])) @ (1, 1j)).tolist()
-    points, (first, step, fields, gradients) = [(x, y, z)], _axis_table(geometry)
+    points, (first, step, fields, gradients) = [(x, y, z)], _axis_table(geometry, end)
     if not (abs(slope) > 0 and cmath.isfinite(slope + later + x + y)):
         return np.array(points)
     along = 1 / math.hypot(1, abs(slope))
@@ -141,8 +141,8 @@ def _followed_back(curve: Helix | Trajectory | GuidedCurve, start: float, end: f
 
 
 @lru_cache(maxsize=4)
-def _axis_table(geometry: Geometry) -> tuple[float, float, list[float], list[float]]:
+def _axis_table(geometry: Geometry, start: float) -> tuple[float, float, list[float], list[float]]:
     """The first z and the step, with B and B′ at each."""
-    z, step = np.linspace(min(geometry.target.z) - _STEP, geometry.z_range[0], 4000, retstep=True)
+    z, step = np.linspace(start - _STEP, geometry.z_range[0], 4000, retstep=True)
     field = geometry.field_map.on_axis(z)
     return float(z[0]), float(step), field.tolist(), np.gradient(field, step).tolist()

@@ -54,6 +54,10 @@ def with_faults(block: Block, geometry: Geometry, start: int, row_word: str) -> 
         if values.dtype.kind == "f":
             blame(values != np.floor(values), values, f"{word} {{}} is not a whole number")
         blame((values < 0) | (values >= count), values, f"{word} {{}} is outside the allowed range 0 to {count - 1}")
+    if geometry.wire_u.size > len(geometry.wires):
+        address = (np.nan_to_num(block.columns[name].astype(float)).clip(-1, 1e9) for name in ADDRESS)
+        problem = f"{geometry.name} has no straw {{}} in that module and view"
+        blame(geometry.wire_index(*address) < 0, block.columns[ADDRESS[2]], problem)
     radius = block.columns.get("hit_radius", np.zeros(0))
     wild = np.abs(radius) > _WILD_RADIUS * geometry.straw.radius
     blame(wild, radius, f"radius {{}} mm is far outside the straw's {geometry.straw.radius:g} mm")
@@ -79,10 +83,13 @@ def check_file(source: Source, first: Block, chunk: Callable[[int], Block], geom
             fault += f" (in geometry {geometry.name}; --geometry names another). {better}"
         check_share(len(sample.faults), len(sample), fault.rstrip(". "))
     if measurement(sample.columns) == "hit_time" and geometry.drift is None:
-        raise InputError(
-            f"its hits have times and no radii, and geometry {geometry.name} has no drift to turn one into the other. "
-            + (better or "Name one that has with --geometry: mu2e-v6, mu2e-v7, or a file with a [drift] table.")
+        problem = (
+            f"hits have times and no radii, and geometry {geometry.name} has no drift to turn one into the other. "
         )
+        if geometry.has_field:
+            remedy = "Name one that has with --geometry: mu2e-v6, mu2e-v7, or a file with a [drift] table."
+            raise InputError(f"its {problem}{better or remedy}")
+        source.notes.add(f"Warning: its {problem}Tracks go by the wires alone until `strawscope calibrate` finds one.")
     check_units(sample, geometry, source.stated_units, source.notes)
     if better:
         source.notes.add(f"Warning: it is read in geometry {geometry.name}. {better}")

@@ -24,15 +24,14 @@ def _built_in() -> Iterator[Geometry]:
 
 
 def _is_known(geometry: Geometry, address: Column) -> Mask:
-    return np.logical_and.reduce((address >= 0) & (address < np.array(geometry.shape)[:, None]))
+    return geometry.wire_index(*np.nan_to_num(address.astype(float), nan=-1).clip(-1, 1e9)) >= 0
 
 
 def wire_distances(geometry: Geometry, address: Column, points: Floats) -> Floats:
     """Of each point from the wire of its hit; `address` is (3, hits). Hits that the geometry lacks are left out."""
     is_known = _is_known(geometry, address) & np.isfinite(points).all(axis=1) & points.any(axis=1)
-    (module, view, straw), (x, y, z) = address[:, is_known].astype(np.int64), points[is_known].T
-    u = x * np.cos(geometry.angle[module, view]) + y * np.sin(geometry.angle[module, view])
-    return np.hypot(u - geometry.wire_u[module, view, straw], z - geometry.wire_z[module, view, straw])
+    wires, row = geometry.wires, geometry.wire_index(*address[:, is_known])
+    return np.asarray(np.linalg.norm(np.cross(points[is_known] - wires.middle[row], wires.direction[row]), axis=1))
 
 
 def _first_residuals(sample: Block, address: Floats, geometry: Geometry) -> Floats:
@@ -64,15 +63,16 @@ def _first_residuals(sample: Block, address: Floats, geometry: Geometry) -> Floa
 
 
 def have_same_wires(first: Geometry, second: Geometry) -> bool:
-    return first.shape == second.shape and all(
-        np.allclose(getattr(first, name), getattr(second, name), atol=1e-3) for name in ("angle", "wire_u", "wire_z")
-    )
+    """By design, so apart from alignment."""
+    one, other = first.design.wires, second.design.wires
+    is_like = first.shape == second.shape and len(one) == len(other)
+    return is_like and np.allclose(one.middle, other.middle, atol=1e-3)
 
 
 def better_geometry(sample: Block, geometry: Geometry) -> tuple[str, str] | None:
     """The name of a built-in geometry that suits these events better, and what in them shows it."""
     address = np.stack([sample.columns[name] for name in ADDRESS]).astype(np.float64)
-    if not address.size:
+    if not address.size or geometry.design.listed is not None:
         return None
     points = np.stack([single(sample.filled(f"hit_mc_{axis}")) for axis in "xyz"], axis=1)
 

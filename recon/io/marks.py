@@ -6,7 +6,7 @@ import numpy as np
 
 from recon.base.arrays import Floats, Mask
 from recon.base.event_name import EventName
-from recon.detector.geometry import Geometry
+from recon.detector.geometry import Calorimeter, Geometry
 from recon.io.block import Block, single
 from recon.io.columns import ColumnError
 from recon.io.fields import CALORIMETER, FIELDS
@@ -22,8 +22,7 @@ def _positions(block: Block) -> Floats:
     return np.stack([single(block.filled(name)) for name in CALORIMETER[:3]], axis=1)
 
 
-def _is_possible(positions: Floats, geometry: Geometry) -> Mask:
-    calorimeter = geometry.calorimeter
+def _is_possible(positions: Floats, calorimeter: Calorimeter) -> Mask:
     margin = max(_MARGIN, 10 * calorimeter.position_sigma)
     (inner, outer), (front, back) = calorimeter.radius_range, calorimeter.z_range
     radius, z = np.hypot(positions[:, 0], positions[:, 1]), positions[:, 2]
@@ -37,21 +36,24 @@ def check_units(sample: Block, geometry: Geometry, stated: set[str], notes: Note
         notes.add(f"It lacks {' and '.join(missing)}, so its calorimeter hits are not used.")
     if missing:
         return
+    if (calorimeter := geometry.calorimeter) is None:
+        notes.add(f"Geometry {geometry.name} has no calorimeter, so its calorimeter hits are not used.")
+        return
     positions = _positions(sample)
     positions = np.unique(positions[np.isfinite(positions).all(axis=1)], axis=0)
     positions = positions[np.ptp(positions, axis=1) > 0]  # one number three times is a mark
-    if "calo_z" not in stated and not _is_possible(positions, geometry).any():
+    if "calo_z" not in stated and not _is_possible(positions, calorimeter).any():
         for unit, factor in FIELDS["calo_z"].units.items():
-            fits = _is_possible(positions * factor, geometry) | _is_possible(positions * (1, 1, factor), geometry)
+            fits = _is_possible(positions * factor, calorimeter) | _is_possible(positions * (1, 1, factor), calorimeter)
             if 2 * np.count_nonzero(fits) > len(positions):
-                low, high = geometry.calorimeter.z_range
+                low, high = calorimeter.z_range
                 raise ColumnError(
                     f"its calorimeter hits, at z = {np.median(positions[:, 2]):.4g} mm, are far from the calorimeter "
                     f"({low:g} to {high:g} mm).",
                     f"State their unit in the header, as in 'calo_z [{unit}]', or with "
                     + " ".join(f"--unit calo_{axis}={unit}" for axis in "xyz"),
                 )
-    energies = single(sample.filled("calo_energy"))[_is_possible(_positions(sample), geometry)]
+    energies = single(sample.filled("calo_energy"))[_is_possible(_positions(sample), calorimeter)]
     energies = energies[energies > 0]
     if "calo_energy" in stated or not len(energies):
         return
@@ -79,10 +81,10 @@ def without_impossible(block: Block, geometry: Geometry, notes: Notes) -> Block:
 
 def _without_impossible_clusters(block: Block, geometry: Geometry, notes: Notes) -> Block:
     """With NaN for positions far from the calorimeter, and for energies that are not above 0."""
-    if not block.columns.keys() >= set(CALORIMETER[:3]):
+    if geometry.calorimeter is None or not block.columns.keys() >= set(CALORIMETER[:3]):
         return block
     positions, columns = _positions(block), dict(block.columns)
-    is_possible = _is_possible(positions, geometry)
+    is_possible = _is_possible(positions, geometry.calorimeter)
 
     def event_of(wrong: Mask) -> EventName:
         event = np.searchsorted(block.offsets_of("calo"), np.argmax(wrong), side="right") - 1

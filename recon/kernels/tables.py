@@ -23,9 +23,10 @@ def layout(floats: str, integers: str = "") -> np.dtype:
 
 
 CHAMBER = layout("z turn_z spread cos sin u_min u_max spacing", "module view projection")
-WIRE = layout("u z turn_z spread half_length", "dead")
+# A wire as built lies at u + u_slope w and z + z_slope w in its chamber's frame. Its `along` is `sense` times w.
+WIRE = layout("u z turn_z spread half_length u_slope z_slope sense time_offset sigma", "dead absent row")
 HIT = layout(
-    "u z turn_z spread cos sin radius time half_length along", "index chamber module projection straw side forced"
+    "u z turn_z spread cos sin radius time half_length along", "index chamber module projection straw wire side forced"
 )
 # With more hits, a file that put them all in one chamber would take seconds.
 _SORTED_BY_INSERTION = 10_000
@@ -49,12 +50,17 @@ class HitTable(NamedTuple):
 
 
 def _chamber_order(geometry: Geometry) -> Ints:
-    return np.argsort(geometry.wire_z.mean(axis=2).ravel(), kind="stable")
+    """Of those that have wires, as flat indices of (module, view)."""
+    wires = geometry.wires
+    flat, z = np.unique(wires.module * geometry.shape[1] + wires.view), geometry.wire_z.reshape(-1, geometry.shape[2])
+    return np.asarray(flat[np.argsort(np.nanmean(z[flat], axis=1), kind="stable")])
 
 
 @lru_cache(maxsize=8)
 def _chamber_by_address(geometry: Geometry) -> Ints:
-    return np.argsort(_chamber_order(geometry)).reshape(geometry.shape[:2])
+    order, place = _chamber_order(geometry), np.zeros(geometry.shape[:2], np.int64)
+    place.flat[order] = np.arange(len(order))
+    return place
 
 
 @lru_cache(maxsize=8)
@@ -70,19 +76,41 @@ def field_gradient(geometry: Geometry) -> float:
 @lru_cache(maxsize=8)
 def detector_tables(geometry: Geometry) -> Detector:
     module, view = np.unravel_index(_chamber_order(geometry), geometry.shape[:2])
-    straw = geometry.straw
-    wires = np.zeros((len(module), geometry.shape[2]), WIRE)
-    wires["u"], wires["z"] = geometry.wire_u[module, view], geometry.wire_z[module, view]
-    wires["half_length"], wires["dead"] = geometry.half_length[module, view], geometry.dead[module, view]
-    chambers = np.zeros(len(module), CHAMBER)
+    straw, chambers = geometry.straw, np.zeros(len(module), CHAMBER)
+    chambers["cos"], chambers["sin"] = np.cos(geometry.angle[module, view]), np.sin(geometry.angle[module, view])
+    wires, chambers["spacing"] = _wire_table(geometry, module, view)
     chambers["z"] = wires["z"].mean(axis=1)
     for table in (wires, chambers):
         table["turn_z"], table["spread"] = graded(table["z"], field_gradient(geometry))
-    chambers["cos"], chambers["sin"] = np.cos(geometry.angle[module, view]), np.sin(geometry.angle[module, view])
-    chambers["u_min"], chambers["u_max"] = wires["u"][:, 0] - straw.radius, wires["u"][:, -1] + straw.radius
-    chambers["spacing"] = np.diff(wires["u"]).mean(axis=1) if wires.shape[1] > 1 else 2 * straw.radius
+    u = geometry.wire_u[module, view]
+    chambers["u_min"], chambers["u_max"] = np.nanmin(u, axis=1) - straw.radius, np.nanmax(u, axis=1) + straw.radius
     chambers["module"], chambers["view"], chambers["projection"] = module, view, geometry.projection[module, view]
     return Detector(chambers, wires, MOMENTUM_PER_MM_TESLA * geometry.field)
+
+
+def _wire_table(geometry: Geometry, module: Ints, view: Ints) -> tuple[Records, Floats]:
+    """(chamber, straw), and each chamber's spacing. A chamber with fewer wires is filled up with absent ones."""
+    listed, straws = geometry.wires, np.arange(geometry.shape[2])
+    row = geometry.wire_index(module[:, None], view[:, None], straws)
+    wires, exists, angle = np.zeros(row.shape, WIRE), row >= 0, geometry.angle[module, view][:, None]
+    wires["u"], wires["z"] = geometry.wire_u[module, view], geometry.wire_z[module, view]
+    wires["half_length"], wires["sense"] = np.nan_to_num(geometry.half_length[module, view]), 1.0
+    wires["dead"], wires["absent"] = listed.is_masked[row] | ~exists, listed.is_absent[row] | ~exists
+    wires["time_offset"], wires["sigma"], wires["row"] = listed.time_offset[row], listed.sigma[row], row
+    if geometry.listed is not None and geometry.has_field:
+        (dx, dy, dz), (x, y, _) = np.moveaxis(listed.direction[row], -1, 0), np.moveaxis(listed.middle[row], -1, 0)
+        dw, w = dy * np.cos(angle) - dx * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+        dw[~exists] = 1.0
+        wires["u_slope"], wires["z_slope"] = exists * (dx * np.cos(angle) + dy * np.sin(angle)) / dw, exists * dz / dw
+        wires["sense"] = np.sign(dw)
+        wires["u"] -= wires["u_slope"] * w
+        wires["z"] -= wires["z_slope"] * w
+    chamber, first, last = np.arange(len(row)), exists.argmax(axis=1), straws[-1] - exists[:, ::-1].argmax(axis=1)
+    start, span = wires["u"][chamber, first], wires["u"][chamber, last] - wires["u"][chamber, first]
+    spacing = np.where(span != 0, span / np.maximum(last - first, 1), 2 * geometry.straw.radius)
+    wires["u"] = np.where(exists, wires["u"], start[:, None] + spacing[:, None] * (straws - first[:, None]))
+    wires["z"] = np.where(exists, wires["z"], np.nanmean(wires["z"], axis=1, keepdims=True))
+    return wires, spacing
 
 
 @lru_cache(maxsize=8)
@@ -123,14 +151,17 @@ def _fill_hits(
             hit, index = rows[n], rows[n].index
             chamber, wire = detector.chambers[c], detector.wires[c, addresses[2, index]]
             hit.chamber, hit.straw, hit.side, hit.forced = c, addresses[2, index], 0, 0
-            hit.u, hit.z, hit.half_length = wire.u, wire.z, wire.half_length
+            hit.u, hit.z, hit.half_length, hit.wire = wire.u, wire.z, wire.half_length, wire.row
             hit.turn_z, hit.spread, hit.cos, hit.sin = wire.turn_z, wire.spread, chamber.cos, chamber.sin
             hit.module, hit.projection = chamber.module, chamber.projection
-            hit.radius, hit.time, hit.along = numbers[0, index], numbers[1, index], numbers[2, index]
+            hit.radius, hit.time = numbers[0, index], numbers[1, index] + wire.time_offset
+            hit.along = wire.sense * numbers[2, index]
+            if abs(hit.along) < 2 * wire.half_length:
+                hit.u += wire.u_slope * hit.along
 
 
 def hit_table(event: Event, geometry: Geometry, use_along: bool) -> HitTable:
-    """Every hit of the event. Its addresses must be in range."""
+    """Every hit of the event. Its addresses must be the geometry's. Times get their wires' offsets."""
     detector, is_timed, count = detector_tables(geometry), event.is_timed, len(event)
     numbers = np.empty((3, count))
     # A measured radius can be a little below 0; its sign says nothing about the side.

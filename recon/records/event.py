@@ -172,6 +172,16 @@ class Event(ShownInNotebook):
         """Whether the hits give times in place of radii, so that the radii must follow from a fit."""
         return self.time is not None and len(self) > 0 and bool(np.isnan(self.radius).all())
 
+    def wires_in(self, geometry: Geometry) -> Ints:
+        """By hit: its row of `geometry.wires`, or −1."""
+        return geometry.wire_index(self.module, self.view, self.straw)
+
+    def times_in(self, geometry: Geometry) -> Floats:
+        """By hit: its time with its wire's offset added, as reconstruction takes it; NaN if there are no times."""
+        if self.time is None:
+            return np.full(len(self), np.nan)
+        return self.time + geometry.for_run(self.run, self.subrun).wires.time_offset[self.wires_in(geometry)]
+
     def as_measured(self) -> "Event":
         """Without truth and without other programs' tracks: all that reconstruction may see."""
         bare = object.__new__(Event)
@@ -194,4 +204,8 @@ class Event(ShownInNotebook):
             if len(values) and unsigned.item(unsigned.argmax()) >= count:
                 hit = int(np.argmax((values < 0) | (values >= count)))
                 return f"hit {hit} has {name} {values[hit]}, but {geometry.name} has 0 to {count - 1}"
+        if geometry.wire_u.size > len(geometry.wires) and (lacking := self.wires_in(geometry) < 0).any():
+            hit = int(lacking.argmax())
+            address = geometry.address(self.module[hit], self.view[hit], self.straw[hit])
+            return f"hit {hit} is on {address}, and {geometry.name} has no such wire"
         return None

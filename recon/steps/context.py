@@ -48,7 +48,8 @@ class Context:
         first_z, last_z = geometry.z_range
         # The searches stop here, in a tracker so long that scattering and energy loss spoil any one helix.
         self.last_z = first_z + settings.search_length if last_z - first_z > settings.search_length else math.inf
-        clusters = event.clusters if settings.use_calorimeter and self.last_z == math.inf else ()
+        uses_clusters = settings.use_calorimeter and geometry.calorimeter is not None and self.last_z == math.inf
+        clusters = event.clusters if uses_clusters else ()
         self._use_clusters([cluster for cluster in clusters if math.isfinite(cluster.x + cluster.y + cluster.z)])
 
     def _use_hits(self, hits: HitTable) -> None:

@@ -62,7 +62,7 @@ def reconstruct(
     same, but the trace leaves out what each stage did. `steps` are functions under `recon.step`, or files of them,
     and take the place of any that the settings have.
     """
-    geometry = geometry or _default_geometry()
+    geometry = (geometry or _default_geometry()).for_run(event.run, event.subrun)
     settings = settings or Settings.for_geometry(geometry)
     settings = settings if steps is None else settings.with_steps(as_steps(steps))
     fault, pipeline = event.fault_in(geometry), steps_for(event, settings)

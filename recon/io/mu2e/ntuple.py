@@ -51,7 +51,9 @@ class Ntuple(Mu2eSource):
         self._last: tuple[tuple[int, int], list[Fits]] | None = None
         version, is_shown = conventions.tracker_version(self._track_points())
         self.take_version(version, is_shown, geometry)
-        self._faces = np.array((geometry and geometry.calorimeter.disks) or version.calorimeter.disks)
+        self._faces = np.array(
+            next(g.calorimeter.disks for g in (geometry, version) if g and g.calorimeter and g.calorimeter.disks)
+        )
         if "caloclusters" in tree.paths:
             faces = " and ".join(f"{z:g}" for z in self._faces)
             self.notes.add(f"Its clusters do not say where their disks are, and are put at z = {faces} mm.")
