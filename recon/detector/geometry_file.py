@@ -1,6 +1,7 @@
 """Reads geometry files (TOML), built in or the user's. docs/geometry.md describes the format."""
 
 import itertools
+import re
 import tomllib
 from dataclasses import replace
 from functools import lru_cache
@@ -21,6 +22,8 @@ from recon.detector.field_table import read_field, with_map
 from recon.detector.geometry import Absorber, Calorimeter, Geometry, Material, Straw, Target, by_address
 from recon.detector.wires import WireStatus, angle_of, frames_along, grouped
 from recon.detector.wires_file import copied_wires, listed_wires
+from recon.tables.errors import reading
+from recon.tables.lines import read_lines
 
 FORMAT = 3
 
@@ -47,7 +50,6 @@ _STRAW_KEYS = f"count first_u spacing layer_z half_length outer_radius radius {_
 _MOST_MAPS, _MOST_MAPS_IN_FIELD = 18, 72
 _FIELD_KEYS = ("field_map", "upstream_field")
 
-_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat"}
 
 Location = str | PathLike[str]
 
@@ -65,7 +67,7 @@ def load_geometry(name: Location = "meco", field: Location | None = None) -> Geo
     if not path.expanduser().exists():
         known = ", ".join(built_in_geometries())
         raise InputError(f"There is no geometry file {name}; the built-in geometries are {known}")
-    if {suffix.lower() for suffix in path.suffixes[-2:]} & _TABLE_SUFFIXES:
+    if _is_table(path):
         wires = copied_wires(path)
         source, own_field = tomli_w.dumps({"format": FORMAT, "name": wires["name"], "wires": wires}), None
     else:
@@ -73,6 +75,14 @@ def load_geometry(name: Location = "meco", field: Location | None = None) -> Geo
     geometry = parse_geometry(source, f"geometry {name}")
     field = own_field if field is None else field
     return geometry if field is None else with_field(geometry, field)
+
+
+def _is_table(path: Path) -> bool:
+    """Whatever it is called, a geometry file states its format."""
+    if path.suffix.lower() == ".toml":
+        return False
+    with reading(path):
+        return not any(re.match(r"\s*format\s*=", line) for line in read_lines(path.expanduser()))
 
 
 def _text_of(path: Path, name: Location) -> str:

@@ -1,6 +1,7 @@
 """The table of wires that every detector comes down to, from layouts, a file or conditions."""
 
 import math
+import re
 from dataclasses import dataclass, fields
 from enum import IntFlag
 from functools import cached_property
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask
+from recon.base.errors import InputError
+from recon.base.toml_table import suggestion
 
 # The names and bits are those of Mu2e's status tables.
 WireStatus = IntFlag(
@@ -26,6 +29,20 @@ _SAME_DIRECTION = math.radians(1)
 def status_names(status: int) -> str:
     """As in Mu2e's tables: "NoHV:NoGas"."""
     return ":".join(str(flag.name) for flag in WireStatus if status & flag)
+
+
+def status_of(text: str) -> int:
+    """From names joined by ":", or from their bits in hexadecimal."""
+    bits, status = {str(flag.name).lower(): int(flag) for flag in WireStatus}, 0
+    for word in filter(None, map(str.strip, text.split(":"))):
+        if re.fullmatch("0[xX][0-9a-fA-F]{1,8}", word) and int(word, 16) < 1 << len(bits):
+            status |= int(word, 16)
+        elif word.lower() in bits:
+            status |= bits[word.lower()]
+        else:
+            hint = suggestion(word, WireStatus.__members__) or f"; they are {', '.join(WireStatus.__members__)}"
+            raise InputError(f"{word[:40]!r} is no status of a wire{hint}")
+    return status
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

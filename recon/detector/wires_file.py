@@ -1,6 +1,5 @@
 """A user's table of wires, and the copy of it that stands under `wires` in a geometry's text."""
 
-import csv
 import math
 from os import PathLike
 from typing import Any
@@ -9,39 +8,40 @@ import numpy as np
 
 from recon.base.arrays import Floats, Mask
 from recon.base.errors import InputError
-from recon.base.text import read_text
 from recon.base.toml_table import Table
 from recon.detector.packing import label_of, packed, unpacked
-from recon.detector.wires import Wires
+from recon.detector.wires import Wires, WireStatus, status_of
+from recon.tables.errors import reading
+from recon.tables.names import LENGTH, TEXT, TIME, WHOLE, Wanted
+from recon.tables.reader import read_table
 
 MOST_WIRES, MOST_ADDRESSES = 200_000, 4_000_000
-_NEEDED = ("module", "view", "straw", "x1", "y1", "z1", "x2", "y2", "z2", "radius")
-_COLUMNS = (*_NEEDED, "sigma", "time_offset", "status")
+_WANTED = [
+    *(Wanted(name, kind=WHOLE, is_needed=True) for name in ("module", "view")),
+    Wanted("straw", "wire|tube|cell", WHOLE, is_needed=True),
+    *(Wanted(name, units=LENGTH, is_needed=True) for name in ("x1", "y1", "z1", "x2", "y2", "z2", "radius")),
+    Wanted("sigma", units=LENGTH),
+    Wanted("time_offset", units=TIME),
+    Wanted("status", kind=TEXT),
+]
+_COLUMNS = [column.name for column in _WANTED]
+_PLAIN_STATUSES = {"": 0, "0": 0, "ok": 0, "good": 0, "dead": WireStatus.Disabled, "noisy": WireStatus.Noise}
 _COUNTS_PER_UNIT = 1e5
 _LARGEST = 1e6
 
 
 def copied_wires(path: str | PathLike[str]) -> dict[str, Any]:
     """The table `wires` of a geometry's text."""
-    try:
-        rows = _read(path)
+    with reading(path):
+        table = read_table(path, _WANTED, most_rows=MOST_WIRES)
+        columns, blank = dict(table.columns), np.zeros(len(table.lines))
+        words = [word.strip() for word in columns.get("status", [""] * len(blank))]
+        known = {word: _PLAIN_STATUSES.get(word.lower()) for word in set(words)}
+        columns["status"] = np.array([status_of(word) if known[word] is None else known[word] for word in words])
+        rows = np.column_stack([np.nan_to_num(columns.get(name, blank).astype(float)) for name in _COLUMNS])
         _checked(rows)
-    except InputError as error:
-        raise InputError(f"Cannot use the table of wires {path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"Cannot read the table of wires {path}: {error.strerror}") from error
     counts = np.round(rows[np.lexsort(rows[:, 2::-1].T)].T * _COUNTS_PER_UNIT).astype(np.int64)
     return {"name": label_of(path), "count": len(rows), "data": packed(np.diff(counts, prepend=0))}
-
-
-def _read(path: str | PathLike[str]) -> Floats:
-    found = list(csv.DictReader(read_text(path).splitlines()))
-    try:
-        return np.array(
-            [[float(row[name] if name in _NEEDED else row.get(name, 0)) for name in _COLUMNS] for row in found]
-        )
-    except (KeyError, ValueError, TypeError):
-        raise InputError(f"it needs the columns {', '.join(_NEEDED)}, with numbers") from None
 
 
 def listed_wires(table: Table) -> Wires:
@@ -76,7 +76,7 @@ def _checked(rows: Floats) -> None:
             raise InputError(f"the wire of module {module:g}, view {view:g}, straw {straw:g} has {problem}{others}")
 
     for name, values in zip(_COLUMNS, rows.T, strict=True):
-        refuse(~(np.abs(values) <= _LARGEST), f"no {name}, or one beyond {_LARGEST:,.0f}")
+        refuse(~(np.abs(values) <= _LARGEST), f"a {name} beyond {_LARGEST:,.0f}")
     refuse(((address < 0) | (address % 1 != 0)).any(axis=1), "an address that is not three whole numbers from 0")
     if math.prod(shape := [int(last) + 1 for last in address.max(axis=0)]) > MOST_ADDRESSES:
         raise InputError(
