@@ -17,7 +17,7 @@ import recon
 from recon import Event, Geometry, Settings, Trace
 from recon.diagnosis.cure import find_cure
 from recon.sim import Simulation, simulate
-from recon.study.summary import matched_truth
+from recon.study.summary import truths_of
 
 _CHUNK = 200
 
@@ -25,7 +25,7 @@ _CHUNK = 200
 def is_right(event: Event, cured: Trace) -> bool:
     """Mostly real hits, and a momentum within 1 MeV/c of the true one on entry."""
     assert cured.track is not None
-    truth = matched_truth(event, cured.track.hits)
+    truth = truths_of(event, [cured.track.hits], 1)[0]
     return truth is not None and truth.is_signal[cured.track.hits].mean() > 0.5 and abs(cured.track.p - truth.p) < 1
 
 

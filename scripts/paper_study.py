@@ -62,7 +62,7 @@ def study(options: argparse.Namespace) -> None:
     def line(name: str, part: DecayBackground, paper: object = "") -> tuple[object, ...]:
         return name, two_digits(part.in_run), f"{part.generated:,.0f}", part.found, part, paper
 
-    signal = (f"{flow[0].events:,.0f}", f"{flow[-1].events:,.0f}", reach.conversions, reach.conversions.paper)
+    signal = (f"{flow[0].left:,.0f}", f"{flow[-1].left:,.0f}", reach.conversions, reach.conversions.paper)
     print_table(
         ("Made with (MeV/c)", "Made in a run", "Simulated", f"Found above {THRESHOLD:g}", "Expected in a run", "Paper"),
         [
@@ -77,7 +77,7 @@ def study(options: argparse.Namespace) -> None:
     )
     print(f"The acceptance is {reach.acceptance}, and the paper's {reach.acceptance.paper}.\n{far_tail(even.rows)}")
     if options.details:
-        cuts = [(cut.label, f"{cut.events:,.0f}", f"{cut.efficiency:.3f}", cut.paper) for cut in flow]
+        cuts = [(cut.label, f"{cut.left:,.0f}", f"{cut.efficiency:.3f}", cut.paper) for cut in flow]
         print_table(("Cut", "Events", "Efficiency", "Paper"), cuts)
         print_table(("Figure", "Here", "Paper"), [(it.label, it, it.paper) for it in performance(rows).values()])
         list_wrong(f"even, seed {seed + 1}", even.rows)

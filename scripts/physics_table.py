@@ -44,7 +44,7 @@ def main() -> None:
     ]
     print_table([f"{len(runs[0]):,} events", "Published", *heads], lines)
     print()
-    shares = [{loss.status: loss.events / len(rows) for loss in losses(rows)} for rows in runs]
+    shares = [{loss.status: loss.rows.sum() / len(rows) for loss in losses(rows)} for rows in runs]
     lines = [
         [status.stage.label, status.label, *(f"{share[status]:.2%}" if status in share else "" for share in shares)]
         for status in sorted(set().union(*shares))

@@ -11,7 +11,7 @@ from recon.records.status import StepName
 from recon.records.table import step_named
 from recon.records.trace import StageRecord, TimeSlice
 from recon.records.track import FilterPass
-from recon.study.summary import matched_truth, own_hits
+from recon.study.summary import own_hits, truth_of, truths_of
 
 
 class OnScreen(Focus):
@@ -191,9 +191,9 @@ class OnScreen(Focus):
             self._pinned = None
         self.finding = (0 if is_new else self._closest_finding(trace)) if finding is None else finding
         self.position, self.current_event, self._trace = position, event, trace
-        hits = None if trace is None else own_hits(trace.findings[self.finding])
-        self._truth = None if event is None else matched_truth(event, hits)
+        self._truth = None if event is None else truths_of(event, [None], 0)[0]
         if trace is not None:
+            self._truth = truth_of(trace, trace.findings[self.finding])
             self.steps = trace.steps
             due += [] if self.stage in self.steps else [self.stage_changed]
             self.stage = self._own_step(self.stage) or self.steps[-1]

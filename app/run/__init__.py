@@ -33,7 +33,7 @@ def install(shell: Shell) -> RunModel:
         results = model.runner.results
         notable = results.notable if results else frozenset()
         if results is None or results.done or model.runner.earlier is None:  # else they go and come at each change
-            shell.offer_panel("run_tracks", bool(notable))
+            shell.offer_panel("run_tracks", bool(notable - {"track", "tracks"}))
             shell.offer_panel("run_drift", "t0" in notable)
         shell.offer_panel("run_rivals", shell.events.rivals.exist)
 

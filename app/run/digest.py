@@ -105,7 +105,7 @@ def make_digest(
         means={name: figures.known_mean(plot.values(rows)) for name, plot in plots.items()},
         core=figures.fit_core(plots["dp"].values(rows)),
         cuts=[(cut._replace(kept=nothing, lost=nothing), int(cut.lost.sum())) for cut in cuts],
-        losses={(loss.step, loss.status): loss.events for loss in figures.losses(rows)},
+        losses={(loss.step, loss.status): loss.rows.sum() for loss in figures.losses(rows)},
         suppression=figures.suppression(rows),
         performance=figures.performance(rows),
         occupancy=occupancy,

@@ -100,12 +100,12 @@ class CutFlowPanel(TablePanel):
     def _cut_flow(self, digest: Digest) -> Table:
         rows, pick = [], self._model.pick_cut
         for index, (cut, lost) in enumerate(digest.cuts):
-            in_file = cut.events <= digest.events + 0.5
-            absent = Cell(f"{cut.events:,.0f}", muted=True, tooltip="Counted by the simulator; not in the file")
+            in_file = cut.left <= digest.events + 0.5
+            absent = Cell(f"{cut.left:,.0f}", muted=True, tooltip="Counted by the simulator; not in the file")
             rows.append(
                 [
                     Cell(cut.label),
-                    self._link(cut.events, ("kept", index), partial(pick, index, "kept")) if in_file else absent,
+                    self._link(cut.left, ("kept", index), partial(pick, index, "kept")) if in_file else absent,
                     self._link(lost, ("lost", index), partial(pick, index, "lost")) if lost else Cell(""),
                     Cell(_number(cut.efficiency, 3), tooltip=f"± {cut.error:.3f}" * math.isfinite(cut.error)),
                     Cell(_number(cut.paper, 2), muted=True),

@@ -1,6 +1,7 @@
 """Results files: the table of a run, as ROOT or CSV.
 
 What needs truth stays out of `tracks` and `all_tracks`, so that a file without truth gives the same two trees.
+It is in `details` for each event's best track, and in `further_details` for the others.
 """
 
 import csv
@@ -25,7 +26,20 @@ from recon.io.root.file import DAMAGED, open_root, read_about
 from recon.io.text.lines import read_lines
 from recon.io.writer import new_csv_file, new_root_file, output_format
 from recon.records.status import Status
-from recon.records.table import QUANTITIES, ROW, UNKNOWN, Steps, blank_hits, blank_rows, step_lists, steps_code
+from recon.records.table import (
+    QUANTITIES,
+    ROW,
+    UNKNOWN,
+    Steps,
+    TrackTable,
+    blank_hits,
+    blank_rows,
+    entries,
+    is_first,
+    is_fitted,
+    step_lists,
+    steps_code,
+)
 from recon.settings import Settings
 from recon.settings.stored import restored, stored
 
@@ -33,6 +47,7 @@ FORMATS = ("root", "csv", "csv.gz")
 _DETAILS = tuple(name for name in ROW.names or () if QUANTITIES[name].needs_truth or QUANTITIES[name].kind is list)
 COLUMNS = tuple(name for name in ROW.names or () if name not in _DETAILS)
 _OF_A_TRACK = tuple(name for name in COLUMNS if name not in ("tracks", "accepted_tracks"))
+_OF_AN_EVENT = ("tracks", "accepted_tracks", "particles", "found", "fakes", "in_window", "found_in_window", "steps")
 _SINCE_FORMAT_1 = {
     "event",
     "run",
@@ -95,6 +110,22 @@ class Results:
     def settings(self) -> Settings:
         """A setting that is newer than the file has the value with which it does nothing."""
         return restored(Settings.first_release(self.about.get("preset", "tuned")), self.about.get("settings", {}))
+
+    @staticmethod
+    def of(rows: Records, hits: Records) -> "Results":
+        """From the table of a run, and the HITs of its rows."""
+        first, fitted = is_first(rows), is_fitted(rows)
+        best_hits = hits[np.repeat(first, np.maximum(rows["track_hits"], 0))]
+        return Results(rows[first], best_hits, Results(rows[fitted], hits, entry=entries(rows)[fitted]))
+
+    def table(self) -> TrackTable:
+        """With a row for each track. A CSV file has only each event's best."""
+        if (tracks := self.all_tracks) is None or tracks.entry is None or tracks.hits is None:
+            return TrackTable(self.rows, np.full(np.maximum(self.rows["track_hits"], 0).sum(), UNKNOWN))
+        further = ~is_first(tracks.rows)
+        return TrackTable(
+            np.insert(self.rows, tracks.entry[further] + 1, tracks.rows[further]), tracks.hits["hit_index"]
+        )
 
     @staticmethod
     def joined(parts: Sequence["Results"]) -> "Results":
@@ -164,14 +195,19 @@ def _write_root(path: Path, parts: Iterable[Results], geometry: Geometry, made: 
     with new_root_file(path) as file:
         tracks = file.mktree("tracks", {name: ROW[name] for name in COLUMNS} | arrays)
         every = file.mktree("all_tracks", {"entry": "int64"} | {name: ROW[name] for name in _OF_A_TRACK} | arrays)
-        details = file.mktree("details", {name: _as_numbers(ROW[name]) for name in _DETAILS})
+        kinds = {name: _as_numbers(ROW[name]) for name in _DETAILS}
+        details, further = file.mktree("details", kinds), file.mktree("further_details", kinds)
         for basket in _baskets(parts):
             assert basket.all_tracks is not None
             for tree, part in ((tracks, basket), (every, _moved(basket.all_tracks, written))):
                 if len(part):
                     tree.extend(part.columns | {name: part.by_track(name) for name in arrays})
-            rows = basket.rows.view([(name, _as_numbers(ROW[name])) for name in ROW.names or ()])
-            details.extend({name: np.ascontiguousarray(rows[name]) for name in _DETAILS})
+            for tree, rows in (
+                (details, basket.rows),
+                (further, basket.all_tracks.rows[~is_first(basket.all_tracks.rows)]),
+            ):
+                if len(rows := rows.view([(name, _as_numbers(ROW[name])) for name in ROW.names or ()])):
+                    tree.extend({name: np.ascontiguousarray(rows[name]) for name in _DETAILS})
             written, lists = written + len(basket), lists | step_lists(basket.rows)
         file[about.NAME] = about.dump_about("results", geometry, **made, steps=lists)
 
@@ -217,24 +253,30 @@ def results_geometry(path: str | PathLike[str]) -> Geometry:
             return about.recorded_geometry(read_about(directory))
 
 
+def _as_stored(name: str, values: Any) -> Any:
+    return np.ascontiguousarray(values).view(ROW[name])[:, 0] if ROW[name].kind == "S" else values
+
+
+def _known_branches(tree: Any) -> dict[str, Any]:
+    return tree.arrays([name for name in tree.keys() if name in (ROW.names or ())], library="np")  # noqa: SIM118
+
+
 def _rows(columns: dict[str, Any]) -> Records:
     rows = blank_rows(len(columns["event"]))
     # Format 1 knew neither subruns nor a second track.
     rows["subrun"], rows["tracks"], rows["accepted_tracks"] = 0, ~np.isnan(columns["p"]), columns["accepted"]
     for name, values in columns.items():
-        rows[name] = np.ascontiguousarray(values).view(ROW[name])[:, 0] if ROW[name].kind == "S" else values
+        rows[name] = _as_stored(name, values)
     if "pdg" not in columns:  # Before format 3, every track was assumed to be a downstream electron or positron.
-        is_fitted = ~np.isnan(rows["p"])
-        rows["pdg"][is_fitted], rows["decision"][is_fitted] = np.where(rows["charge"][is_fitted] > 0, -11, 11), 0
+        fitted = is_fitted(rows)
+        rows["pdg"][fitted], rows["decision"][fitted] = np.where(rows["charge"][fitted] > 0, -11, 11), 0
     for code in np.setdiff1d(rows["status"], list(Status))[:1]:
         raise InputError(f"it has status {code}, which this version of Strawscope does not know")
     return rows
 
 
 def _read_tree(tree: Any, details: Any = None) -> Results:
-    columns: dict[str, Any] = {}
-    for source in (tree, *([] if details is None else [details])):
-        columns |= source.arrays([name for name in source.keys() if name in (ROW.names or ())], library="np")  # noqa: SIM118
+    columns = _known_branches(tree) | ({} if details is None else _known_branches(details))
     rows, index = _rows(columns), tree["hit_index"].array()
     counts = ak.to_numpy(ak.num(index))
     rows["track_hits"], hits = np.where(counts > 0, counts, UNKNOWN), blank_hits(counts.sum())
@@ -243,6 +285,22 @@ def _read_tree(tree: Any, details: Any = None) -> Results:
         if name in tree:
             hits[name] = ak.to_numpy(ak.flatten(tree[name].array()))
     return Results(rows, hits, entry=tree["entry"].array(library="np") if "entry" in tree else None)
+
+
+def _read_all_tracks(file: Any, events: Records) -> Results:
+    """Before format 3, only the best track of an event had its details."""
+    tracks = _read_tree(file["all_tracks"])
+    rows, entry = tracks.rows, tracks.entry
+    assert entry is not None
+    rows["rank"] = np.arange(len(rows)) - np.searchsorted(entry, entry)
+    first = is_first(rows)
+    rows[first] = events[entry[first]]
+    for name in (*_OF_AN_EVENT, "cause"):
+        rows[name] = events[name][entry]
+    if "further_details" in file and not first.all():
+        for name, values in _known_branches(file["further_details"]).items():
+            rows[name][~first] = _as_stored(name, values)
+    return tracks
 
 
 def _read_root(path: Path) -> Results:
@@ -256,7 +314,7 @@ def _read_root(path: Path) -> Results:
             best = _read_tree(file["tracks"], file.get("details"))
             fitted = np.flatnonzero(best.rows["tracks"])
             every = (
-                _read_tree(file["all_tracks"])
+                _read_all_tracks(file, best.rows)
                 if "all_tracks" in file
                 else Results(best.rows[fitted], best.hits, entry=fitted)
             )

@@ -9,10 +9,10 @@ import numpy as np
 
 from recon.base.arrays import Floats, Records
 from recon.base.errors import InputError
+from recon.records.table import UNKNOWN, entries, event_rows, is_done
 from recon.sim import CONVERSION_MOMENTUM, decay_spectrum
 from recon.study.figures import THRESHOLD, Figure
 from recon.study.figures.cut_flow import preselection_counts, proportion
-from recon.study.summary import UNKNOWN
 
 SECONDS, PROTONS_A_SECOND, STOPS_A_PROTON, CAPTURED, IN_WINDOW = 1e7, 4e13, 0.0025, 0.6, 0.49
 CONVERSION_RATIO = 1e-16
@@ -69,14 +69,14 @@ def simulated(metadata: Metadata) -> Metadata:
 
 def sensitivity(rows: Records, metadata: Metadata, threshold: float = THRESHOLD) -> Sensitivity | None:
     """Table 3 with the acceptance measured on these events; None if they are known not to be conversions."""
-    done = rows[rows["status"] != UNKNOWN]
+    done = event_rows(rows[is_done(rows)])
     known = done["initial_p"][np.isfinite(done["initial_p"])]
     has_no_signal = np.any(done["real"] != UNKNOWN) and not np.any(done["real"] > 0)
     if simulated(metadata).get("signal", "conversion") != "conversion" or has_no_signal or not len(done):
         return None
     if np.any(np.abs(known - CONVERSION_MOMENTUM) > 0.1):
         return None
-    found, generated, assumed = _above(done, threshold), _generated(rows, metadata), []
+    found, generated, assumed = _above(rows, threshold), _generated(rows, metadata), []
     if generated:
         value, error = proportion(found, generated)
     else:
@@ -170,12 +170,14 @@ def _gamma_quantile(mean: float, variance: float, share: float) -> float:
 
 
 def _above(rows: Records, threshold: float) -> int:
-    return int(np.count_nonzero(rows["accepted"] & (rows["p"] > threshold)))
+    """Events with such a track, which need not be their best."""
+    return len(np.unique(entries(rows)[rows["accepted"] & (rows["p"] > threshold)]))
 
 
 def _generated(rows: Records, metadata: Metadata) -> float | None:
     """The particles generated to give the rows that are reconstructed."""
-    done = int(np.count_nonzero(rows["status"] != UNKNOWN))
-    if counts := preselection_counts(metadata, len(rows)):
+    events = event_rows(rows)
+    done = int(np.count_nonzero(is_done(events)))
+    if counts := preselection_counts(metadata, len(events)):
         return counts[0] * done / counts[-1]
     return done if simulated(metadata).get("preselect") is False else None

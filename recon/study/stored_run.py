@@ -1,6 +1,6 @@
 """Joins a file of events to its results, and refuses a pair that does not belong together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 
 import recon
-from recon.base.arrays import Ints, Record, Records
+from recon.base.arrays import Ints, Records
 from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 from recon.io.event_file import EventFile
 from recon.io.results import Results, read_results
 from recon.records.event import Event
-from recon.records.table import UNKNOWN, blank_hits, blank_rows
+from recon.records.table import UNKNOWN, blank_hits, blank_rows, event_rows, is_first
 from recon.settings import Settings
 from recon.study.figures import drift_counts
 from recon.study.figures.cut_flow import preselection_counts
-from recon.study.summary import matched_truth, occupancy, particle_values, truth_values
+from recon.study.summary import occupancy, particle_values, truth_values, truths_of
 
 _COMPARED, _READ_AT_ONCE = 40, 500
 _SAME_PITCH = 0.005
@@ -30,14 +30,16 @@ class Run:
     results: Path
     geometry: Geometry
     settings: Settings
-    rows: Records  # one for every event of the file; blank beyond the end of the results
+    rows: Records  # of every event of the file; blank beyond the end of the results
+    hits: Ints  # as in a TrackTable
     occupancy: Ints
     drift: Ints  # see `drift_counts`
     version: str  # of the program that made the results
 
     @property
     def done(self) -> Records:
-        return self.rows[self.rows["status"] != UNKNOWN]
+        """A row for each event that has results."""
+        return event_rows(self.rows[self.rows["status"] != UNKNOWN])
 
     @property
     def is_whole(self) -> bool:
@@ -45,7 +47,7 @@ class Run:
         from recon.study.sensitivity import simulated  # with the simulator, which the window does not need
 
         metadata = self.events.metadata
-        return bool(preselection_counts(metadata, len(self.rows))) or simulated(metadata).get("preselect") is False
+        return bool(preselection_counts(metadata, len(self.events))) or simulated(metadata).get("preselect") is False
 
 
 class _Mismatch(Exception):
@@ -60,32 +62,41 @@ def load_run(
     The events add what an older or a text file lacks.
     """
     results = read_results(path)
-    geometry, rows = results.geometry, blank_rows(len(events))
+    geometry, (rows, hits) = results.geometry, results.table()
     hits_by_straw, start = np.zeros(geometry.shape, np.int64), 0
+    # By event, where its rows begin; by row, where its hits do.
+    starts, offsets = (
+        np.r_[np.flatnonzero(is_first(rows)), len(rows)],
+        np.r_[0, np.maximum(rows["track_hits"], 0).cumsum()],
+    )
     try:
         if not 0 < len(results) <= len(events):
             raise _Mismatch(f"it has {len(results):,} entries for {len(events):,} events")
-        rows[: len(results)], tracks = results.rows, _track_hits(results)
         count = len(results) if len(results) == len(events) else len(results) // unit * unit
+        is_counted = results.rows["nhit"][0] != UNKNOWN
         for block in events.blocks(_READ_AT_ONCE, 0, len(results)):
             read = list(block)
             for entry, event in enumerate(read, start):
-                _complete(rows[entry], entry, event, tracks[entry])
+                own = range(starts[entry], starts[entry + 1])
+                tracks = [hits[offsets[at] : offsets[at + 1]] for at in own]
+                _complete(
+                    rows[own.start : own.stop], entry, event, [None] * len(own) if results.hits is None else tracks
+                )
             hits_by_straw += occupancy(read[: max(count - start, 0)], geometry)
             start += len(read)
             if progress:
                 progress(len(read))
-        if results.rows["nhit"][0] == UNKNOWN:
+        if not is_counted:
             _check_tracks(events, results)
     except _Mismatch as reason:
         raise InputError(f"{path} does not hold the results of {events.location}: {reason}") from None
-    rows[count:] = blank_rows(1)
     return Run(
         events=events,
         results=Path(path),
         geometry=geometry,
         settings=results.settings,
-        rows=rows,
+        rows=np.concatenate([rows[: starts[count]], blank_rows(len(events) - count)]),
+        hits=hits[: offsets[starts[count]]],
         occupancy=hits_by_straw,
         drift=drift_counts(_accepted_hits(results, count)),
         version=str(results.about.get("version", "")),
@@ -100,33 +111,31 @@ def _accepted_hits(results: Results, events: int) -> Records:
     return tracks.hits[np.repeat(counted, np.maximum(tracks.rows["track_hits"], 0))]
 
 
-def _track_hits(results: Results) -> list[Ints | None]:
-    if results.hits is None:
-        return [None] * len(results)
-    ends = np.cumsum(np.maximum(results.rows["track_hits"], 0))
-    return [hits if len(hits) else None for hits in np.split(results.hits["hit_index"], ends[:-1])]
-
-
-def _complete(row: Record, entry: int, event: Event, hits: Ints | None) -> None:
+def _complete(rows: Records, entry: int, event: Event, named: Sequence[Ints | None]) -> None:
+    """Check the rows of one event, and add the truth that they lack. `named` has the hits of each."""
+    first, tracks = rows[0], [hits if hits is not None and len(hits) else None for hits in named]
     for name, own in (("event", event.number), ("run", event.run)):
-        if row[name] != own:
-            raise _Mismatch(f"its entry {entry} is for {name} {row[name]}, not {own}")
+        if first[name] != own:
+            raise _Mismatch(f"its entry {entry} is for {name} {first[name]}, not {own}")
     # Simulated files all number their events alike, so the hits must tell.
-    if row["nhit"] not in (UNKNOWN, len(event)):
-        raise _Mismatch(f"event {event.number} had {row['nhit']} hits, and here has {len(event)}")
-    if hits is not None and not 0 <= hits.min() <= hits.max() < len(event):
-        raise _Mismatch(f"event {event.number} has another track: it lacks hit {hits.max()}")
-    row["nhit"] = len(event)
-    if row["real"] == UNKNOWN:
-        for name, value in truth_values(matched_truth(event, hits), hits).items():
-            row[name] = value
-    # The best track alone cannot tell which particles were found where there are more.
-    if row["particles"] == UNKNOWN and row["accepted_tracks"] <= 1 and (hits is not None or not row["accepted"]):
-        accepted = [(hits, int(row["charge"]))] if row["accepted"] and hits is not None else []
-        for name, value in particle_values(event.truth, accepted).items():
-            row[name] = value
-    elif row["particles"] == UNKNOWN and event.truth is not None:
-        row["particles"] = particle_values(event.truth, [])["particles"]
+    if first["nhit"] not in (UNKNOWN, len(event)):
+        raise _Mismatch(f"event {event.number} had {first['nhit']} hits, and here has {len(event)}")
+    for hits in tracks:
+        if hits is not None and not 0 <= hits.min() <= hits.max() < len(event):
+            raise _Mismatch(f"event {event.number} has another track: it lacks hit {hits.max()}")
+    rows["nhit"] = len(event)
+    if event.truth is None:
+        return
+    if (rows["real"] == UNKNOWN).any():
+        for row, hits, truth in zip(rows, tracks, truths_of(event, tracks, len(tracks)), strict=True):
+            for name, value in truth_values(truth, hits).items() if row["real"] == UNKNOWN else ():
+                row[name] = value
+    if first["particles"] == UNKNOWN:
+        accepted = [(hits, int(row["charge"])) for row, hits in zip(rows, tracks, strict=True) if row["accepted"]]
+        found = particle_values(event.truth, [(hits, charge) for hits, charge in accepted if hits is not None])
+        # Without its hits, a track cannot tell which particle it found.
+        for name in found if all(hits is not None for hits, _ in accepted) else ["particles"]:
+            rows[name] = found[name]
 
 
 def _check_tracks(events: EventFile, results: Results) -> None:

@@ -5,30 +5,64 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from recon.base.arrays import Ints, Mask, Record, Records
+from recon.base.arrays import Ints, Mask, Records
 from recon.detector.geometry import Geometry
-from recon.records.event import Event, Truth
+from recon.records.event import Event, Origin, Truth
 from recon.records.hypothesis import Decision
-from recon.records.table import BLANK, COUNTED_STEPS, ROW, UNKNOWN, WINDOW, blank_hits, blank_rows, steps_code
+from recon.records.table import (
+    BLANK,
+    COUNTED_STEPS,
+    ROW,
+    UNKNOWN,
+    WINDOW,
+    TrackTable,
+    blank_hits,
+    blank_rows,
+    steps_code,
+)
 from recon.records.trace import Trace
 
 if TYPE_CHECKING:
     from recon.io.results import Results
 
-__all__ = ["ROW", "UNKNOWN", "blank_rows", "matched_truth", "occupancy", "results_of", "summarise", "summarise_all"]
+__all__ = ["ROW", "UNKNOWN", "blank_rows", "occupancy", "results_of", "summarise", "summarise_all", "truths_of"]
 
 _FIT = ("p", "p_err", "p_forward", "p_backward", "pitch", "chi2", "ndf", "charge", "t0", "t0_err", "pdg", "partner")
 _ENTERING = ("x", "y", "z", "dir_x", "dir_y", "dir_z")
+_OF_THE_SIGNAL = ("hit_position", "hit_momentum", "entry_position", "entry_momentum")
 _MOST_SHORT, _MOST_LONG = 2**15 - 1, 2**31 - 1  # so that an absurd event cannot wrap a count round
 
 
-def matched_truth(event: Event, hits: Ints | None) -> Truth | None:
-    """The truth of the particle that made most of these hits; of the first particle if none made any."""
-    if (truth := event.truth) is None or len(truth.particle_list) < 2:
-        return truth
-    owners = truth.owners[[] if hits is None else hits]
-    owners = owners[(owners >= 0) & (owners < len(truth.particle_list))]
-    return truth.of_particle(int(np.bincount(owners, minlength=1).argmax()))
+def truths_of(event: Event, hit_lists: Sequence[Ints | None], tracks: int) -> list[Truth | None]:
+    """For each of an event's findings, given by its hits, the truth that it is held against. The tracks come first.
+
+    A track is held against the particle that made half of it or more. A particle with no such track falls to the
+    finding that holds most of its hits, or else to the first. A finding that is left over has no true particle.
+    """
+    if (truth := event.truth) is None or not (count := len(truth.particles)):
+        return [truth] * len(hit_lists)
+    owners = np.where(truth.owners < count, np.maximum(truth.owners, -1), -1) + 1
+    made = np.array([np.bincount(owners[[] if hits is None else hits], minlength=count + 1) for hits in hit_lists])
+    sizes, made = made.sum(axis=1), made[:, 1:]
+    chosen = {at: int(made[at].argmax()) for at in range(tracks) if 2 * made[at].max() >= sizes[at] > 0}
+    for particle in np.argsort(-made.max(axis=0), kind="stable").tolist():
+        if particle not in chosen.values():
+            chosen.setdefault(int(made[:, particle].argmax()), particle)
+    return [truth.of_particle(chosen[at]) if at in chosen else _without_signal(truth) for at in range(len(hit_lists))]
+
+
+def truth_of(whole: Trace, finding: Trace) -> Truth | None:
+    """What one of a trace's findings is held against."""
+    findings = sorted(whole.findings, key=lambda each: each.track is None)
+    truths = truths_of(whole.event, [own_hits(each) for each in findings], len(whole.tracks))
+    return truths[findings.index(finding) if finding in findings else 0]
+
+
+def _without_signal(truth: Truth) -> Truth:
+    """As in `Truth.of_particle`, the hits of other findings' particles are neither real nor background."""
+    unknown = {name: np.full_like(getattr(truth, name), np.nan) for name in _OF_THE_SIGNAL}
+    origin = np.where(truth.is_signal, Origin.UNKNOWN, truth.origin)
+    return Truth(origin=origin, initial_momentum=np.nan, **unknown)
 
 
 def own_hits(trace: Trace) -> Ints | None:
@@ -82,37 +116,52 @@ def _by_step(masks: Iterable[Mask]) -> list[int]:
     return (counts + [UNKNOWN] * COUNTED_STEPS)[:COUNTED_STEPS]
 
 
-def _row(trace: Trace, diagnose: bool) -> tuple[Any, ...]:
-    event, track, survivors = trace.event, trace.track, list(trace.hits_out.values())
-    row: dict[str, Any] = BLANK | {
+def listed_findings(trace: Trace) -> list[Trace]:
+    """Those that have a row in the table."""
+    return [finding for finding in trace.findings if finding.track is not None] or [trace]
+
+
+def _rows(trace: Trace, diagnose: bool) -> list[tuple[Any, ...]]:
+    event, findings = trace.event, listed_findings(trace)
+    accepted = [(each.track.hits, each.track.charge) for each in findings if each.accepted and each.track]
+    shared: dict[str, Any] = BLANK | {
         "event": event.number,
         "run": event.run,
         "subrun": event.subrun,
         "nhit": len(event),
-        "status": trace.status,
-        "accepted": trace.accepted,
-        "evidence": trace.evidence,
         "tracks": len(trace.tracks),
-        "accepted_tracks": sum(finding.accepted for finding in trace.findings),
-        "single_helix_p": trace.single_helix_p,
-        "four_hit_combinations": min(trace.combinations[0], _MOST_LONG),
-        "five_hit_combinations": min(trace.combinations[1], _MOST_LONG),
+        "accepted_tracks": len(accepted),
         "steps": steps_code(trace.steps),
+    }
+    shared |= particle_values(event.truth, accepted)
+    if diagnose and event.truth is not None and not trace.accepted:
+        shared["cause"] = _cause(trace).encode("ascii", "replace")
+    truths = truths_of(event, [own_hits(each) for each in findings], len(trace.tracks))
+    return [
+        tuple((shared | _own_values(finding, truth) | {"rank": rank}).values())
+        for rank, (finding, truth) in enumerate(zip(findings, truths, strict=True))
+    ]
+
+
+def _own_values(finding: Trace, truth: Truth | None) -> dict[str, Any]:
+    track, survivors = finding.track, list(finding.hits_out.values())
+    row: dict[str, Any] = {
+        "status": finding.status,
+        "accepted": finding.accepted,
+        "evidence": finding.evidence,
+        "single_helix_p": finding.single_helix_p,
+        "four_hit_combinations": min(finding.combinations[0], _MOST_LONG),
+        "five_hit_combinations": min(finding.combinations[1], _MOST_LONG),
         "last_step": len(survivors) - 1,
         "hits_out": _by_step(survivors),
     }
-    if trace.helix is not None:
-        row["straw_centre_p"] = trace.helix.p
+    if finding.helix is not None:
+        row["straw_centre_p"] = finding.helix.p
     if track is not None:
         row |= {name: getattr(track, name) for name in _FIT} | {"track_hits": len(track.hits)}
         row |= zip(_ENTERING, (*track.position, *track.direction), strict=True)
         row["decision"] = list(Decision).index(track.decision)
-    row |= truth_values(matched_truth(event, own_hits(trace)), None if track is None else track.hits, survivors)
-    accepted = [(each.track.hits, each.track.charge) for each in trace.findings if each.accepted and each.track]
-    row |= particle_values(event.truth, accepted)
-    if diagnose and event.truth is not None and not trace.accepted:
-        row["cause"] = _cause(trace).encode("ascii", "replace")
-    return tuple(row.values())
+    return row | truth_values(truth, None if track is None else track.hits, survivors)
 
 
 def _cause(trace: Trace) -> str:
@@ -124,37 +173,28 @@ def _cause(trace: Trace) -> str:
         return "not understood"
 
 
-def summarise(trace: Trace, *, diagnose: bool = True) -> Record:
-    """The row of one event, or of one of its findings. The trace need not have been recorded.
+def summarise(trace: Trace, *, diagnose: bool = True) -> TrackTable:
+    """The rows of one event. The trace need not have been recorded.
 
     To `diagnose` is to find the `cause` of a loss, which runs parts of the engine again.
     """
-    return np.array([_row(trace, diagnose)], ROW)[0]
+    hits = np.concatenate([np.zeros(0, np.int64), *(track.hits for track in trace.tracks)])
+    return TrackTable(np.array(_rows(trace, diagnose), ROW), hits)
 
 
 def summarise_all(traces: Iterable[Trace]) -> Records:
-    return np.array([_row(trace, True) for trace in traces], ROW)
+    return np.array([row for trace in traces for row in _rows(trace, True)], ROW)
 
 
 def results_of(traces: Iterable[Trace]) -> "Results":
-    """The rows of consecutive events, with the hits of their tracks, and a row for every fitted track."""
+    """The rows of consecutive events, with all that a results file holds of their hits."""
     from recon.io.results import Results  # with uproot, which the window must not wait for
 
-    rows, best, track_rows, tracks, entries = [], [], [], [], []
-    for entry, trace in enumerate(traces):
-        rows.append(_row(trace, True))
-        best.append(track_hits(trace))
-        for finding in trace.findings:
-            if finding.track is not None:
-                track_rows.append(rows[-1] if finding is trace else _row(finding, False))
-                tracks.append(best[-1] if finding.track is trace.track else track_hits(finding))
-                entries.append(entry)
-    all_tracks = Results(np.array(track_rows, ROW), _end_to_end(tracks), entry=np.array(entries, np.int64))
-    return Results(np.array(rows, ROW), _end_to_end(best), all_tracks)
-
-
-def _end_to_end(hits: Sequence[Records]) -> Records:
-    return np.concatenate([blank_hits(0), *hits])
+    rows, hits = [], [blank_hits(0)]
+    for trace in traces:
+        rows += _rows(trace, True)
+        hits += map(track_hits, listed_findings(trace))
+    return Results.of(np.array(rows, ROW), np.concatenate(hits))
 
 
 def track_hits(trace: Trace) -> Records:

@@ -106,7 +106,7 @@ def background(options, baseline):
     for scale in (1, 0, 2, 5, 10):
         events = simulate(Simulation(seed=1, background=scale), 0, options.events // 2).events
         times, unit, rows = timed_run(baseline, events, None, recon.Settings(), summarise)
-        efficiency = performance(np.array(rows))["efficiency_in_window"]
+        efficiency = performance(np.concatenate([table.rows for table in rows]))["efficiency_in_window"]
         hits = np.mean([len(event) for event in events])
         usual = usual or times.mean() / unit / hits
         by_hit = f"{times.mean() / unit / hits / usual:.2f}"

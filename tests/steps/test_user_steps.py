@@ -122,7 +122,7 @@ def test_a_cut_on_the_event_ends_it_and_stands_in_the_cut_flow(sample_events):
     assert [trace.status is Status.ENDED_BY_ADDED_STEP for trace in traces] == busy and 0 < sum(busy) < 12
     ended = traces[busy.index(True)]
     assert ended.reason == f"Ended at Mine: hits = {len(ended.event)} (must be ≤ 320)."
-    assert {cut.label: cut.events for cut in cut_flow(summarise_all(traces))}["Step “Mine”"] == 12 - sum(busy)
+    assert {cut.label: cut.left for cut in cut_flow(summarise_all(traces))}["Step “Mine”"] == 12 - sum(busy)
 
 
 @pytest.mark.parametrize("replaces", ["tracker", ("calorimeter", "tracker")])

@@ -47,7 +47,7 @@ def test_a_row_counts_what_the_trace_holds(traces):
 def test_without_truth_or_a_track_a_row_says_unknown(traces):
     event = traces[0].event
     few = recon.Event(module=event.module[:3], view=event.view[:3], straw=event.straw[:3], radius=event.radius[:3])
-    row = summarise(recon.reconstruct(few, record=False))
+    row = summarise(recon.reconstruct(few, record=False)).rows[0]
     assert row["real"] == row["real_lost"] == row["hits_out"][-1] == UNKNOWN
     assert np.isnan([row["p"], row["true_p"]]).all()
 
@@ -110,16 +110,16 @@ def test_a_drag_to_the_end_of_an_axis_takes_in_the_overflow(rows):
 
 def test_the_cut_flow_starts_from_the_generated_particles(rows):
     flow = figures.cut_flow(rows, COUNTS)
-    assert [cut.events for cut in flow] == [40, 20, 16, 10, 8, 6, 4]
+    assert [cut.left for cut in flow] == [40, 20, 16, 10, 8, 6, 4]
     assert [cut.efficiency for cut in flow[1:]] == pytest.approx([0.5, 0.8, 0.625, 0.8, 0.75, 4 / 6])
     assert flow[-1].cumulative == 0.1
     assert [np.flatnonzero(cut.lost).tolist() for cut in flow[-3:]] == [[6, 7], [8, 9], [4, 5]]
-    assert [(loss.status, loss.events) for loss in figures.losses(rows)][-1] == (Status.CHI2, 2)
+    assert [(loss.status, loss.rows.sum()) for loss in figures.losses(rows)][-1] == (Status.CHI2, 2)
 
 
 @pytest.mark.parametrize("metadata", [None, {"preselection": "yes"}, {"preselection": {"generated": 1}}, COUNTS])
 def test_counts_that_do_not_fit_the_file_are_passed_over(rows, metadata):
-    assert [cut.events for cut in figures.cut_flow(rows[:9], metadata)] == [9, 7, 6, 4]
+    assert [cut.left for cut in figures.cut_flow(rows[:9], metadata)] == [9, 7, 6, 4]
 
 
 def test_the_figures_have_their_definitions(rows):

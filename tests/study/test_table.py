@@ -33,7 +33,8 @@ def test_all_tracks_has_every_fitted_track_across_parts_and_baskets(traces, meco
     monkeypatch.setattr(results_file, "_BASKET", 3)
     first = traces[0]
     lost = dataclasses.replace(first, track=None, status=Status.NO_TRACKER_HELIX)
-    second = dataclasses.replace(traces[1], track=dataclasses.replace(traces[1].track, t0=712.5), status=Status.CHI2)
+    track = dataclasses.replace(first.track, hits=first.track.hits[2:], sides=first.track.sides[2:], p=90.0, t0=712.5)
+    second = dataclasses.replace(first, track=track, status=Status.CHI2)
     both = dataclasses.replace(first, finding_list=(first, second, lost))
     parts = [results_of(part) for part in ([lost], [traces[2], both], [lost], [both])]
     write_results(tmp_path / "r.root", parts, meco, Settings())
@@ -67,7 +68,7 @@ def test_a_row_is_held_against_the_particle_that_made_most_of_its_track(traces):
     owners[[hit for hit in trace.track.hits if truth.is_signal[hit]][:3]] = 0
     particles = tuple(Particle(np.zeros(3), np.array([0, 0, p])) for p in (60.0, 90.0))
     truth = dataclasses.replace(truth, particle_list=particles, hit_particle=owners)
-    row = summarise(dataclasses.replace(trace, event=dataclasses.replace(trace.event, truth=truth)))
+    row = summarise(dataclasses.replace(trace, event=dataclasses.replace(trace.event, truth=truth))).rows[0]
     assert (row["true_p"], row["real"]) == (90, np.sum(owners == 1))
 
 
@@ -84,7 +85,7 @@ def test_an_added_step_is_counted_and_named_also_in_another_process(traces, meco
     for receive in (lambda: pickle.loads(sent), lambda: recon.read_results(tmp_path / "r.root")):
         monkeypatch.setattr(table, "_STEP_LISTS", {})
         rows = receive().rows
-        assert [(loss.step, loss.events) for loss in figures.losses(rows)] == [("even_events", odd)]
+        assert [(loss.step, loss.rows.sum()) for loss in figures.losses(rows)] == [("even_events", odd)]
         cut = figures.cut_flow(rows)[1]
         assert (cut.label, cut.lost.sum()) == ("Step “Even events”", odd)
         before, added = figures.suppression(rows)[2:4]

@@ -28,7 +28,7 @@ from recon.records.table import ROW, blank_hits, step_named
 from recon.settings.user_step import FileCode
 from recon.study.figures import drift_counts
 
-FORMAT = 1
+FORMAT = 2
 MOST_BYTES = 500 * 2**20  # of all files; those used longest ago give way
 _TIDY_BYTES = 4 * 2**20
 _LENGTH = struct.Struct("<I")
@@ -111,7 +111,7 @@ class KeptRun:
         if np.isin(chunk.rows["status"], _MAY_PASS).any():
             return
         steps = [[(str(step), step.purpose) for step in steps] for steps in chunk.step_lists]
-        arrays = (chunk.rows, chunk.occupancy.astype(_COUNT), chunk.drift.astype(_COUNT))
+        arrays = (chunk.rows, *(each.astype(_COUNT) for each in (chunk.occupancy, chunk.drift, chunk.hits)))
         head = json.dumps([index, len(chunk.rows), steps]).encode()
         record = zlib.compress(b"".join([head, b"\n", *(array.tobytes() for array in arrays)]), 1)
         self._since_tidying += len(record)
@@ -141,9 +141,9 @@ class KeptRun:
         head, _, body = record.partition(b"\n")
         index, count, lists = json.loads(head)
         rows, counts = np.frombuffer(body, ROW, count), np.frombuffer(body, _COUNT, offset=count * ROW.itemsize)
-        occupancy, drift = np.split(counts, [np.prod(self._shape)])
+        occupancy, drift, hits = np.split(counts, np.cumsum([np.prod(self._shape), np.prod(_drift_shape())]))
         steps = tuple(tuple(_step(*step) for step in steps) for steps in lists)
-        return index, Chunk(rows, occupancy.reshape(self._shape), drift.reshape(_drift_shape()), "", steps)
+        return index, Chunk(rows, hits, occupancy.reshape(self._shape), drift.reshape(_drift_shape()), "", steps)
 
 
 def _step(name: str, purpose: str) -> StepName:

@@ -18,7 +18,7 @@ import numpy as np
 import recon
 from app.model.background import child
 from recon import Event, Geometry, InputError, Settings, Status
-from recon.records.table import Steps, blank_hits, step_lists
+from recon.records.table import Steps, TrackTable, blank_hits, step_lists
 from recon.settings.declaration import Value
 from recon.settings.user_step import FileCode, UserStep
 from recon.steps.user.calling import Answer, call_here, called_by
@@ -31,7 +31,8 @@ STEP_SECONDS = 20
 
 
 class Chunk(NamedTuple):
-    rows: np.ndarray
+    rows: np.ndarray  # these two make a TrackTable
+    hits: np.ndarray
     occupancy: np.ndarray
     drift: np.ndarray  # see `drift_counts`
     problem: str  # the last event on which the engine itself failed
@@ -40,19 +41,20 @@ class Chunk(NamedTuple):
 
 def reconstruct_chunk(blocks: Iterable[Iterable[Event]], geometry: Geometry, settings: Settings) -> Chunk:
     events = [event for block in blocks for event in block]
-    rows, hits, problem = blank_rows(len(events)), [blank_hits(0)], ""
-    for index, event in enumerate(events):
+    tables, timed, problem = [], [blank_hits(0)], ""
+    for event in events:
         try:
             trace = recon.reconstruct(event, geometry, settings, record=False)
-            rows[index] = summarise(trace)
-            hits += [track_hits(finding) for finding in trace.findings if finding.accepted and geometry.drift]
+            timed += [track_hits(finding) for finding in trace.findings if finding.accepted and geometry.drift]
+            tables.append(summarise(trace))
         except Exception as error:  # one event must not cost the run
-            identity = event.number, event.run, event.subrun
-            rows[["event", "run", "subrun", "nhit", "status"]][index] = *identity, len(event), Status.BAD_EVENT
+            row, identity = blank_rows(1), (event.number, event.run, event.subrun)
+            row[["event", "run", "subrun", "nhit", "status"]] = *identity, len(event), Status.BAD_EVENT
+            tables.append(TrackTable(row, np.zeros(0, np.int64)))
             problem = f"Event {event.number} counts as bad, since the engine failed on it: {error!r}"
-    return Chunk(
-        rows, occupancy(events, geometry), drift_counts(np.concatenate(hits)), problem, tuple(step_lists(rows).values())
-    )
+    rows, hits = map(np.concatenate, zip(*tables, strict=True))
+    counts = occupancy(events, geometry), drift_counts(np.concatenate(timed))
+    return Chunk(rows, hits, *counts, problem, tuple(step_lists(rows).values()))
 
 
 class EngineProcess:

@@ -1,6 +1,7 @@
 """What one set of settings gives on one file, so far."""
 
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,18 +9,37 @@ from app.model.background.kept import KeptRun
 from app.model.background.process import Chunk
 from app.model.presets import preset_label
 from recon import Geometry, Settings
-from recon.records.table import UNKNOWN, Steps, blank_hits, blank_rows, steps_code, steps_of
+from recon.records.table import (
+    Steps,
+    TrackTable,
+    blank_hits,
+    blank_rows,
+    entries,
+    is_done,
+    is_first,
+    notable,
+    steps_code,
+    steps_of,
+)
 from recon.study.figures import drift_counts
 
 CHUNK_EVENTS = 50
 
 
+class _Rest(NamedTuple):
+    """What a chunk holds besides the first row of each event."""
+
+    rows: np.ndarray
+    entries: np.ndarray  # of those rows
+    hits: np.ndarray  # of all its tracks
+
+
 class RunTable:
-    """Background threads write here. Hold `lock` to read more than one event's row."""
+    """Background threads write here, under `lock`. Other threads read a `table`."""
 
     def __init__(self, count: int, geometry: Geometry, settings: Settings) -> None:
         self.geometry, self.settings = geometry, settings
-        self.rows = blank_rows(count)
+        self.rows = blank_rows(count)  # the first of each event
         self.occupancy = np.zeros(geometry.shape, np.int64)
         self.drift = drift_counts(blank_hits(0))
         self.steps: Steps = ()  # those met so far
@@ -30,6 +50,8 @@ class RunTable:
         self.done = 0  # events
         self.lock = threading.Lock()
         self.waiting = np.ones(-(-count // CHUNK_EVENTS), bool)  # by chunk
+        self._rest: dict[int, _Rest] = {}  # by chunk
+        self._whole: TrackTable | None = None  # once it is complete
 
     @property
     def complete(self) -> bool:
@@ -43,6 +65,34 @@ class RunTable:
     def span(self, chunk: int) -> tuple[int, int]:
         return chunk * CHUNK_EVENTS, min((chunk + 1) * CHUNK_EVENTS, len(self.rows))
 
+    def table(self, stand_in: "RunTable | None" = None) -> TrackTable:
+        """Every track so far, in rows that no longer change. Those of `stand_in` serve for the events that wait."""
+        if self._whole is not None:
+            return self._whole
+        with self.lock:
+            is_whole, rest = self.complete, dict(self._rest)
+            rows = self.rows if is_whole else self.rows.copy()
+        if stand_in is not None and not is_whole:
+            with stand_in.lock:
+                np.copyto(rows, stand_in.rows, where=~is_done(rows))
+                rest = stand_in._rest | rest
+        parts = [rest[index] for index in sorted(rest)]
+        if further := [part for part in parts if len(part.rows)]:
+            places = np.concatenate([part.entries for part in further]) + 1
+            rows = np.insert(rows, places, np.concatenate([part.rows for part in further]))
+        table = TrackTable(rows, np.concatenate([np.zeros(0, np.int8), *(part.hits for part in parts)]))
+        self._whole = table if is_whole else None
+        return table
+
+    def event(self, position: int) -> TrackTable | None:
+        """None while it waits."""
+        if (rest := self._rest.get(position // CHUNK_EVENTS)) is None:
+            return None
+        rows = np.concatenate([self.rows[position : position + 1], rest.rows[rest.entries == position]])
+        earlier = self.rows[position - position % CHUNK_EVENTS : position], rest.rows[rest.entries < position]
+        start = sum(map(_hit_count, earlier))
+        return TrackTable(rows, rest.hits[start : start + _hit_count(rows)])
+
     def fill(self, index: int, chunk: Chunk) -> bool:
         """False if it is filled already: a cancelled chunk may yet have finished, and been asked for again."""
         with self.lock:
@@ -50,24 +100,29 @@ class RunTable:
                 for steps in chunk.step_lists:
                     steps_code(steps)
                     self.steps = tuple(dict.fromkeys((*self.steps, *steps)))
-                self._add(index * CHUNK_EVENTS, chunk.rows, chunk.occupancy, chunk.drift)
+                self._add(index, chunk.rows, chunk.hits)
+                self.occupancy += chunk.occupancy
+                self.drift += chunk.drift
             return is_new
 
-    def fill_from_start(self, rows: np.ndarray, occupancy: np.ndarray, drift: np.ndarray) -> None:
+    def fill_from_start(self, table: TrackTable, occupancy: np.ndarray, drift: np.ndarray) -> None:
         """Of an empty table, with whole chunks."""
+        rows = table.rows[: np.count_nonzero(is_done(table.rows))]
+        starts = np.flatnonzero(is_first(rows))[::CHUNK_EVENTS]
         with self.lock:
-            self.steps = steps_of(rows)
-            self._add(0, rows[: np.count_nonzero(rows["status"] != UNKNOWN)], occupancy, drift)
+            self.steps, self.occupancy, self.drift, used = steps_of(rows), occupancy, drift, 0
+            for index, part in enumerate(np.split(rows, starts)[1:]):
+                self._add(index, part, table.hits[used : used + _hit_count(part)])
+                used += _hit_count(part)
 
-    def _add(self, start: int, rows: np.ndarray, occupancy: np.ndarray, drift: np.ndarray) -> None:
-        self.rows[start : start + len(rows)] = rows
-        self.occupancy += occupancy
-        self.drift += drift
-        signs = {
-            "accepted_tracks": rows["accepted_tracks"] > 1,
-            "charge": rows["accepted"] & (rows["charge"] > 0),
-            "t0": np.isfinite(rows["t0"]),
-        }
-        self.notable |= {name for name, shows in signs.items() if shows.any()}
-        self.waiting[start // CHUNK_EVENTS : -(-(start + len(rows)) // CHUNK_EVENTS)] = False
-        self.done += len(rows)
+    def _add(self, index: int, rows: np.ndarray, hits: np.ndarray) -> None:
+        (start, stop), first = self.span(index), is_first(rows)
+        self.rows[start:stop] = rows[first]
+        narrow = hits.astype(np.int16 if hits.max(initial=0) < 2**15 else np.int32)
+        self._rest[index] = _Rest(rows[~first], start + entries(rows)[~first], narrow)
+        self.notable, self.waiting[index] = notable(rows, self.notable), False
+        self.done += stop - start
+
+
+def _hit_count(rows: np.ndarray) -> int:
+    return int(np.maximum(rows["track_hits"], 0).sum())

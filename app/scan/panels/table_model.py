@@ -145,7 +145,7 @@ class TableModel(QAbstractTableModel):
         if trace is None or position is None or results is None or self._fresh_row(position) is not None:
             return
         if trace.settings == results.settings and trace.overrides == Overrides():
-            self._seen[position] = summarise(trace, diagnose=False)
+            self._seen[position] = summarise(trace, diagnose=False).rows[0]
             if (row := self._events.ordering.row(position)) is not None:
                 self.dataChanged.emit(self.index(row, 0), self.index(row, len(HEADINGS) - 1))
 

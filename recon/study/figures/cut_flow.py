@@ -1,4 +1,4 @@
-"""Where events and hits are lost: the paper's Table 2, the count of each status, and the hits out of each stage."""
+"""Where tracks and hits are lost: the paper's Table 2, the count of each status, and the hits out of each stage."""
 
 import math
 from collections.abc import Mapping
@@ -8,7 +8,17 @@ import numpy as np
 
 from recon.base.arrays import Floats, Mask, Records
 from recon.records.status import Stage, Status, StepName
-from recon.records.table import QUANTITIES, UNKNOWN, by_step, ending_steps, step_named, steps_of
+from recon.records.table import (
+    QUANTITIES,
+    by_step,
+    ending_steps,
+    entries,
+    event_rows,
+    is_done,
+    is_first,
+    step_named,
+    steps_of,
+)
 
 # The momentum above which a track counts as a conversion, MeV/c.
 THRESHOLD = 103.6
@@ -28,24 +38,24 @@ class Cut(NamedTuple):
     """One line of the cut flow. Events that failed the preselection are not in the file: `lost` is empty there."""
 
     label: str
-    events: float  # left after it; the preselection's are scaled to the rows reconstructed so far
+    left: float  # after it; the preselection's are scaled to the events reconstructed so far
+    noun: str  # what it counts: events, and from the fit on, tracks
     efficiency: float  # of this cut alone
     error: float
     cumulative: float  # from the first line
     paper: float  # the efficiency in Table 2, or NaN
-    kept: Mask
+    kept: Mask  # by row
     lost: Mask
 
 
 class Loss(NamedTuple):
     step: StepName
     status: Status
-    events: int
     rows: Mask
 
 
 class StageHits(NamedTuple):
-    """Mean hits out of a stage in accepted events. All but `hits` are NaN without truth."""
+    """Mean hits out of a stage for accepted tracks. All but `hits` are NaN without truth."""
 
     stage: StepName
     hits: float
@@ -80,59 +90,69 @@ def cut_flow(rows: Records, metadata: Mapping[str, Any] | None = None, threshold
     """Table 2. It starts from the generated particles if `metadata` counts them, else from the events read.
 
     A step that is not one of the paper's has a line of its own.
-    `rows` has a row for every event of the file, reconstructed yet or not.
+    `rows` cover every event of the file, reconstructed yet or not.
     """
-    done, nothing = rows["status"] != UNKNOWN, np.zeros(len(rows), bool)
-    total = int(done.sum())
-    if counts := preselection_counts(metadata, len(rows)):
+    done, first, nothing = is_done(rows), is_first(rows), np.zeros(len(rows), bool)
+    total = int((done & first).sum())
+    if counts := preselection_counts(metadata, int(first.sum())):
         scale = total / counts[-1]
-        flow = [Cut("Generated", counts[0] * scale, math.nan, math.nan, 1.0, math.nan, done, nothing)]
+        flow = [Cut("Generated", counts[0] * scale, "event", math.nan, math.nan, 1.0, math.nan, done, nothing)]
         for (_, label, paper), before, after in zip(_PRESELECTION, counts, counts[1:], strict=False):
-            flow.append(Cut(label, after * scale, *proportion(after, before), after / counts[0], paper, done, nothing))
+            shares = *proportion(after, before), after / counts[0], paper
+            flow.append(Cut(label, after * scale, "event", *shares, done, nothing))
     else:
-        flow = [Cut("Events read", total, math.nan, math.nan, 1.0, math.nan, done, nothing)]
+        flow = [Cut("Events read", total, "event", math.nan, math.nan, 1.0, math.nan, done, nothing)]
+
+    def add(label: str, noun: str, passed: Mask, paper: float = math.nan, *, is_cut: bool = True) -> None:
+        before, counted = flow[-1].kept, first | (noun == "track")
+        kept = before & (passed if noun == "track" else passed[first][entries(rows)])
+        left, tried = int((kept & counted).sum()), int((before & counted).sum())
+        cumulative = left / flow[0].left if total else math.nan
+        flow.append(Cut(label, left, noun, *proportion(left, tried * is_cut), cumulative, paper, kept, before & ~kept))
 
     steps, ended = steps_of(rows), ending_steps(rows)
-    early = steps[: steps.index(_SEARCHES[-1])] if _SEARCHES[-1] in steps else steps
 
     def passing(*names: StepName) -> Mask:
         return ~np.isin(ended.codes, [ended.names.index(name) for name in names])
 
-    added = {step: (f"Step “{step.label}”", math.nan, passing(step)) for step in steps if not isinstance(step, Stage)}
-    for label, paper, passed in (
-        *(line for step, line in added.items() if step in early),
-        ("Helix found, with calorimeter match", 0.95, passing(*_SEARCHES)),
-        *(line for step, line in added.items() if step not in early),
-        ("Fit quality", 0.79, rows["accepted"]),
-        (f"Momentum above {threshold:g} MeV/c", 0.74, rows["p"] > threshold),
-    ):
-        kept = flow[-1].kept & passed
-        before_mask, count = flow[-1].kept, int(kept.sum())
-        cumulative = count / flow[0].events if total else math.nan
-        efficiency = proportion(count, int(before_mask.sum()))
-        flow.append(Cut(label, count, *efficiency, cumulative, paper, kept, before_mask & ~kept))
+    # Results in CSV name no steps. Straight tracks have none of the paper's searches, and their last step is the fit.
+    is_curved = _SEARCHES[-1] in steps or not steps
+    early = steps[: steps.index(_SEARCHES[-1]) if _SEARCHES[-1] in steps else -1]
+    for step in early:
+        if not (is_curved and isinstance(step, Stage)):
+            add(f"Step “{step.label}”", "event", passing(step))
+    if is_curved:
+        add("Helix found, with calorimeter match", "event", passing(*_SEARCHES), 0.95)
+    if not first.all():
+        add("With their further tracks", "track", done, is_cut=False)
+    for step in steps[len(early) :] if is_curved else ():
+        if not isinstance(step, Stage):
+            add(f"Step “{step.label}”", "track", passing(step))
+    add("Fit quality", "track", rows["accepted"], 0.79)
+    if is_curved and not (rows["accepted"].any() and np.isnan(rows["p"]).all()):
+        add(f"Momentum above {threshold:g} MeV/c", "track", rows["p"] > threshold, 0.74)
     return flow
 
 
 def losses(rows: Records) -> list[Loss]:
-    """The events that each step ended with each status, in the order of the steps."""
+    """The rows that each step ended with each status, in the order of the steps."""
     ended, found = ending_steps(rows), []
     for code in np.unique(ended.codes[ended.codes > 0]):
         for status in np.unique(rows["status"][ended.codes == code]):
             mask = (ended.codes == code) & (rows["status"] == status)
-            found.append(Loss(step_named(ended.names[code]), Status(status), int(mask.sum()), mask))
+            found.append(Loss(step_named(ended.names[code]), Status(status), mask))
     return found
 
 
 def causes(rows: Records) -> dict[str, int]:
     """By truth, how many events each cut lost, the most costly first."""
-    codes, names = QUANTITIES["cause"].values(rows)
+    codes, names = QUANTITIES["cause"].values(event_rows(rows))
     counts = np.bincount(codes, minlength=len(names))
     return dict(sorted(zip(names[1:], counts[1:].tolist(), strict=True), key=lambda cause: -cause[1]))
 
 
 def suppression(rows: Records) -> list[StageHits]:
-    """The hits out of each step, over accepted events, so that every line counts the same events."""
+    """The hits out of each step, over accepted tracks, so that every line counts the same ones."""
     accepted, table = rows[rows["accepted"]], []
     before = known_mean(QUANTITIES["background"].values(accepted))
     for step in steps_of(rows):

@@ -7,7 +7,7 @@ import numpy as np
 from recon.base.arrays import Ints, Records
 from recon.detector.geometry import Geometry
 from recon.records.status import Status
-from recon.records.table import UNKNOWN
+from recon.records.table import UNKNOWN, event_rows, is_fitted
 
 _FEWEST_TRACKS = 10
 # Background alone gives no fit with this many hits and this much evidence for each.
@@ -31,7 +31,12 @@ def run_warning(rows: Records, occupancy: Ints, geometry: Geometry) -> str:
     rows = rows[~np.isin(rows["status"], (UNKNOWN, Status.ENDED_BY_ADDED_STEP, Status.ERROR_IN_ADDED_STEP))]
     if not len(rows):
         return ""
-    symptoms = [_high_chi2(rows), _bias(rows), _silent_straws(rows, occupancy, geometry), _missed_particles(rows)]
+    symptoms = [
+        _high_chi2(rows),
+        _bias(rows),
+        _silent_straws(event_rows(rows), occupancy, geometry),
+        _missed_particles(rows),
+    ]
     if not any(symptoms):
         return ""
     return f"The fits are bad throughout this run: {'; '.join(filter(None, symptoms))}. {_advice(rows, geometry)}"
@@ -63,7 +68,7 @@ def _bias(rows: Records) -> str:
 
 def _silent_straws(rows: Records, occupancy: Ints, geometry: Geometry) -> str:
     hits, is_live = occupancy.sum(axis=(0, 1)), np.asarray(~geometry.dead.all(axis=(0, 1)))
-    if hits.sum() < _BUSY_RUN or np.median(rows["nhit"]) < _BUSY_EVENT or not _mostly(~rows["accepted"]):
+    if hits.sum() < _BUSY_RUN or not _mostly(~rows["accepted"]) or np.median(rows["nhit"]) < _BUSY_EVENT:
         return ""
     last = int(np.flatnonzero(hits)[-1])
     # Occupancy that fades outward ends with a few hits; that of a smaller detector ends at once.
@@ -75,8 +80,8 @@ def _silent_straws(rows: Records, occupancy: Ints, geometry: Geometry) -> str:
 def _missed_particles(rows: Records) -> str:
     """By truth, and in events that are not crowded."""
     plain = rows[(rows["real"] >= 2 * _CLEAR_HITS) & (rows["true_p"] > 100) & (rows["background"] < 20 * rows["real"])]
-    if len(plain) >= 2 * _FEWEST_TRACKS and np.isfinite(plain["p"]).mean() < 0.2:
-        return f"only {np.isfinite(plain['p']).sum():,} of {len(plain):,} long true tracks were fitted"
+    if len(plain) >= 2 * _FEWEST_TRACKS and is_fitted(plain).mean() < 0.2:
+        return f"only {is_fitted(plain).sum():,} of {len(plain):,} long true tracks were fitted"
     return ""
 
 

@@ -1,4 +1,4 @@
-"""The histograms of a run. Each is declared once, and can say which events lie in a part of its axis."""
+"""The histograms of a run. Each is declared once, and can say which rows lie in a part of its axis."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import boost_histogram as bh
 import numpy as np
 
 from recon.base.arrays import Floats, Mask, Records
-from recon.records.table import QUANTITIES, UNKNOWN, Quantity
+from recon.records.table import QUANTITIES, Quantity, entries, is_done, is_first, is_fitted
 from recon.settings import Settings
 
 _MOMENTUM_BIN = 0.05
@@ -33,6 +33,11 @@ class Plot:
         return self.quantity.kind is int and not self.in_decades
 
     @property
+    def noun(self) -> str:
+        """What it counts."""
+        return self.quantity.of
+
+    @property
     def symbol(self) -> str:
         return "log₁₀ " * self.in_decades + (self.quantity.symbol or self.name)
 
@@ -48,12 +53,14 @@ class Plot:
     def per_bin(self, width: float) -> str:
         """The label of the other axis."""
         if self.counts_things:
-            return "events" if width < 1.5 else f"events / {width:g} {self.symbol}"
-        return f"events / {width:.3g}{' decades' if self.in_decades else self.unit_suffix}"
+            return f"{self.noun}s" if width < 1.5 else f"{self.noun}s / {width:g} {self.symbol}"
+        return f"{self.noun}s / {width:.3g}{' decades' if self.in_decades else self.unit_suffix}"
 
     def values(self, rows: Records) -> Floats:
-        """By row; NaN for an event that does not enter."""
-        enters = rows["accepted"] if self.accepted_only else rows["status"] != UNKNOWN
+        """By row; NaN for one that does not enter."""
+        enters = rows["accepted"] if self.accepted_only else is_done(rows)
+        if self.noun != "particle":
+            enters = enters & (is_first(rows) if self.noun == "event" else rows["accepted"] | is_fitted(rows))
         values = np.where(enters, self.quantity.values(rows), np.nan).astype(float)
         return np.log10(np.where(values > 0, values, np.nan)) if self.in_decades else values
 
@@ -66,6 +73,8 @@ class Plot:
         values, edges = self.values(rows), self.axis.edges
         if low >= high:
             return np.zeros(len(rows), bool)
+        if self.noun == "event":
+            values = values[is_first(rows)][entries(rows)]
         return (values >= (low if low > edges[0] else -np.inf)) & (values < (high if high < edges[-1] else np.inf))
 
 
@@ -88,8 +97,8 @@ def declared_plots(settings: Settings | None = None) -> dict[str, Plot]:
         Plot("real", "Real hits", _counts(100), accepted_only=False),
         Plot("background", "Background hits", _counts(12_000, 20), accepted_only=False),
         Plot("accepted_tracks", "Accepted tracks in the event", _counts(20), accepted_only=False),
-        Plot("charge", "Charge of the best track", bh.axis.Regular(5, -2.5, 2.5)),
-        Plot("t0", "Its time of entering the tracker", bh.axis.Regular(400, 0, 2000)),
+        Plot("charge", "Charge", bh.axis.Regular(5, -2.5, 2.5)),
+        Plot("t0", "Time of entering the tracker", bh.axis.Regular(400, 0, 2000)),
         Plot("t0_err", "The error of that time", bh.axis.Regular(200, 0, 4)),
         Plot("real_lost", "Real hits lost", _counts(40)),
         Plot("background_left", "Background hits left", _counts(40)),
@@ -116,7 +125,7 @@ def plot_of(name: str, rows: Records, *, accepted_only: bool = False, most_bins:
 
 
 def efficiency_by_bin(plot: Plot, rows: Records) -> Floats:
-    """(3, bins): the share of events that are accepted, and the ends of Wilson's 68% interval. NaN in an empty bin."""
+    """(3, bins): the share that is accepted, and the ends of Wilson's 68% interval. NaN in an empty bin."""
     passed, tried = (plot.fill(part).values() for part in (rows[rows["accepted"]], rows))
     tried = np.where(tried > 0, tried, np.nan)
     middle, half = (passed + 0.5) / (tried + 1), np.sqrt(passed * (1 - passed / tried) + 0.25) / (tried + 1)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Records
-from recon.records.table import QUANTITIES, UNKNOWN, WINDOW
+from recon.records.table import QUANTITIES, UNKNOWN, WINDOW, entries, event_rows, is_done
 from recon.study.figures.core import fit_core
 from recon.study.figures.cut_flow import THRESHOLD, proportion
 
-_HIGH_TAIL = 0.7
+_TAIL = 0.7  # MeV/c
 _ONE_SIGMA = 0.8413
 _Estimate = tuple[float, float]
 _NONE = (math.nan, math.nan)
@@ -36,9 +36,13 @@ class Figure(NamedTuple):
 
 def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure]:
     """The figures by name. Those that need truth are NaN without it."""
-    if not (done := rows["status"] != UNKNOWN).all():  # else a long run would be copied for nothing
+    if not (done := is_done(rows)).all():  # else a long run would be copied for nothing
         rows = rows[done]
-    tracks, in_window = rows[rows["accepted"]], rows["true_p"] > WINDOW[-1]
+    tracks, events = rows[rows["accepted"]], event_rows(rows)
+    in_window, above = (
+        events["true_p"] > WINDOW[-1],
+        np.bincount(entries(rows), rows["accepted"] & (rows["p"] > threshold)),
+    )
     errors, pulls = (
         values[np.isfinite(values)] for values in (QUANTITIES[name].values(tracks) for name in ("dp", "pull"))
     )
@@ -46,24 +50,23 @@ def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure
     sigma, bias = ((core.sigma, core.sigma_err), (core.mean, core.mean_err)) if core else (_NONE, _NONE)
     audited = tracks[tracks["real_lost"] != UNKNOWN]
     left = audited["background_left"]
-    accepted = proportion(len(tracks), len(rows))
+    accepted = proportion(int(events["accepted"].sum()), len(events))
     figures = {
         "accepted": Figure("Events with an accepted track", *accepted, paper=0.75),
         "efficiency": Figure("Efficiency", *accepted, paper=0.75),
         "efficiency_in_window": Figure(
             f"Efficiency, true p above {WINDOW[-1]:g} MeV/c",
-            *proportion(int(rows["accepted"][in_window].sum()), int(in_window.sum())),
+            *proportion(int(events["accepted"][in_window].sum()), int(in_window.sum())),
         ),
         "signal_yield": Figure(
-            f"Accepted above {threshold:g} MeV/c",
-            *proportion(int((tracks["p"] > threshold).sum()), len(rows)),
+            f"Tracks above {threshold:g} MeV/c, an event",
+            *(_ratio(above, np.ones(len(above))) if (above > 1).any() else proportion(above.sum(), len(above))),
             paper=0.555,
         ),
         "core_sigma": Figure("Core resolution", *sigma, "MeV/c", 0.12),
         "core_bias": Figure("Core bias", *bias, "MeV/c"),
-        "high_tail": Figure(
-            f"More than {_HIGH_TAIL:g} MeV/c too high", *proportion(int((errors > _HIGH_TAIL).sum()), len(errors))
-        ),
+        "high_tail": Figure(f"Tracks over {_TAIL:g} MeV/c too high", *proportion((errors > _TAIL).sum(), len(errors))),
+        "low_tail": Figure(f"Tracks over {_TAIL:g} MeV/c too low", *proportion((errors < -_TAIL).sum(), len(errors))),
         "pull_width": Figure("Upper half-width of the pull", *_upper_half_width(pulls)),
         "real_hits_lost": Figure(
             "Share of real hits lost", *_ratio(audited["real_lost"], audited["real"]), paper=0.027
@@ -74,7 +77,7 @@ def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure
     if lacks_signal(rows):
         figures["efficiency"] = Figure("Fake rate (no signal in the file)", *accepted)
         return {name: figure._replace(paper=math.nan) for name, figure in figures.items()}
-    return figures | _by_particle(rows) if counts_particles(rows) else figures
+    return figures | _by_particle(events) if counts_particles(events) else figures
 
 
 def lacks_signal(rows: Records) -> bool:

@@ -22,7 +22,7 @@ _CHANGES_LISTED = 12
 
 
 def summary(run: Run, decays: Run | None) -> Figure:
-    done, total = len(run.done), len(run.rows)
+    done, total = len(run.done), len(run.events)
     counted = f"{done:,} events" if done == total else f"the first {done:,} of {total:,} events"
     preset = run.settings.nearest_preset()
     names = [step.name for step in run.settings.steps] + [step.name for step in run.settings.named_steps]
@@ -44,7 +44,7 @@ def summary(run: Run, decays: Run | None) -> Figure:
     flow = [
         (
             cut.label,
-            f"{cut.events:,.0f}",
+            f"{cut.left:,.0f}",
             number(cut.efficiency, ".3f"),
             number(math.nan if figures.lacks_signal(run.rows) else cut.paper, ".2f"),
             number(cut.cumulative, ".3f"),
@@ -140,15 +140,19 @@ def _hits_by_stage(axes: Axes, table: list[figures.StageHits]) -> None:
 
 def _losses(page: Figure, run: Run) -> None:
     losses, events = figures.losses(run.rows), len(run.done)
-    page.text(_MIDDLE, 0.83, f"What ended {sum(loss.events for loss in losses):,} of {events:,} events", weight="bold")
+    page.text(
+        _MIDDLE, 0.83, f"What ended {sum(loss.rows.sum() for loss in losses):,} of {events:,} events", weight="bold"
+    )
     if not losses:
         return
     height = min(0.045 * len(losses), 0.7)
     axes = page.add_axes((0.745, 0.81 - height, RIGHT - 0.745, height))
     names = [f"{loss.step.label}: {loss.status.label}" for loss in losses]
-    bars = axes.barh(names, [loss.events for loss in losses], color=BLUE, height=0.6)
-    axes.bar_label(bars, [f"{loss.events:,} ({loss.events / events:.1%})" for loss in losses], padding=3, size=8)
-    axes.set(xticks=[], xlim=(0, 1.6 * max(loss.events for loss in losses)), ylim=(len(losses) - 0.5, -0.5))
+    bars = axes.barh(names, [loss.rows.sum() for loss in losses], color=BLUE, height=0.6)
+    axes.bar_label(
+        bars, [f"{loss.rows.sum():,} ({loss.rows.sum() / events:.1%})" for loss in losses], padding=3, size=8
+    )
+    axes.set(xticks=[], xlim=(0, 1.6 * max(loss.rows.sum() for loss in losses)), ylim=(len(losses) - 0.5, -0.5))
     axes.spines["bottom"].set_visible(False)
     axes.tick_params(axis="y", length=0, labelcolor=drawing.INK)
 
@@ -202,7 +206,7 @@ def _spectra(axes: Axes, run: Run, signal: year.Sensitivity | None, decays: Run 
         weights = sample.weight(decays.done["initial_p"])
         series.append((f"decays above {sample.lowest:g} MeV/c", decays.done, weights, GREEN, "--"))
     if signal is not None and signal.conversions.value > 0:
-        weight = signal.conversions.value / figures.cut_flow(run.rows)[-1].events
+        weight = signal.conversions.value / figures.cut_flow(run.rows)[-1].left
         series.append((f"conversions, R = {_power(year.CONVERSION_RATIO)}", run.done, weight, BLUE, "-"))
     edges, highest = np.linspace(100, 106, 61), 1.0
     for label, rows, scale, colour, style in series:
