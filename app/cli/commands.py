@@ -201,8 +201,8 @@ def simulate(options: Namespace) -> None:
     from recon.study.runs import simulate_file
 
     checked_output(options, _TABLES)
-    names = ("seed", "signal", "background", "dio_above", "straw_efficiency", "along_sigma")
-    chosen = {name: getattr(options, name) for name in names}
+    names = ("seed", "signal", "background", "dio_above", "straw_efficiency", "along_sigma", "muons")
+    chosen = {name: getattr(options, name) for name in names} | {"run": options.run_number}
     chosen["momentum"] = _span("--momentum", options.momentum)
     chosen["pitch"] = _span("--pitch", options.pitch and [math.radians(angle) for angle in options.pitch])
     simulation = Simulation(
@@ -213,7 +213,7 @@ def simulate(options: Namespace) -> None:
     )
     geometry = given_geometry(options) or recon.load_geometry()
     with compile_progress("simulator") as shown, progress_bar(options.count) as progress:
-        if not options.scheduler:
+        if not options.scheduler and simulation.signal != "cosmic":  # That needs no kernels.
             prepare_simulator(simulation, geometry, jobs=options.jobs, progress=shown)
         workers = {"jobs": options.jobs, "scheduler": options.scheduler}
         written, _ = simulate_file(options.output, simulation, options.count, geometry, progress=progress, **workers)

@@ -13,9 +13,9 @@ from recon import InputError, Stage, __version__
 from recon.base.event_name import EventName
 from recon.io.locations import joined
 from recon.settings import PRESETS
+from recon.sim import SIGNALS
 
 VIEWS = ("window", "maps", "joined", "xy", "3d", "kalman", "time")
-SIGNALS = ("conversion", "dio", "electron", "positron", "pair", "none")
 _FILE_HELP = (
     "events: ROOT (or FILE.root:TREE), text, Parquet or NumPy; several files, a folder or a pattern are one run"
 )
@@ -174,11 +174,27 @@ def _simulate(parser: _Parser) -> None:
     parser.add("-n", "--count", type=_whole(1), required=True, metavar="COUNT", help="events to write, as in 1e5")
     _add_output(parser, ".root or .csv")
     parser.add("--seed", type=_whole(0), metavar="S", help="the same seed gives the same events (default: 1)")
-    parser.add("--signal", choices=SIGNALS, help="dio is decay in orbit; pair, two tracks (default: conversion)")
-    parser.add("--background", type=float, metavar="SCALE", help="1 is 300 hits, or 3,500 in a pulse (default: 1)")
+    parser.add(
+        "--signal",
+        choices=SIGNALS,
+        help="dio is decay in orbit; pair, two tracks; cosmic, straight muons with no field (default: conversion)",
+    )
+    parser.add("--muons", type=_whole(0), metavar="N", help="in a cosmic event (default: 1)")
+    parser.add(
+        "--run", dest="run_number", type=_whole(0), metavar="N", help="the events' run, for --conditions (default: 0)"
+    )
+    parser.add(
+        "--background", type=float, metavar="SCALE", help="1 is 300 hits, 3,500 in a pulse, or usual noise (default: 1)"
+    )
     parser.add("--radii", action="store_true", help="with mu2e-v6 or mu2e-v7: one time slice with radii, not a pulse")
     parser.add("--dio-above", type=float, metavar="P", help="lowest momentum of a decay, MeV/c (default: 100)")
-    parser.add("--momentum", type=float, nargs="+", metavar="P", help="of a gun, MeV/c: one value or a range")
+    parser.add(
+        "--momentum",
+        type=float,
+        nargs="+",
+        metavar="P",
+        help="of a gun, muon or upstream particle, MeV/c: one value or a range",
+    )
     parser.add("--pitch", type=float, nargs="+", metavar="DEG", help="fire the gun at the tracker, at this pitch")
     parser.add("--straw-efficiency", type=float, metavar="E", help="from 0 to 1 (default: 1)")
     parser.add("--along-sigma", type=float, metavar="MM", help="resolution along the wire (default: 20)")

@@ -37,7 +37,9 @@ def _simulate(task: Task, path: Path, simulation: Simulation, count: int, geomet
     from recon.study.runs import simulate_file
 
     # Compile before the output is begun, so that closing the window meanwhile leaves no part of it behind.
-    simulate(Simulation(background=simulation.background, preselect=False), 0, 1, geometry)
+    if simulation.signal != "cosmic":
+        simulation.check(geometry)
+        simulate(Simulation(background=simulation.background, preselect=False, run=simulation.run), 0, 1, geometry)
     task.advance(0)
     simulate_file(path, simulation, count, geometry, jobs=1, progress=task.advance)
 

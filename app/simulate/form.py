@@ -21,7 +21,7 @@ from app.widgets.file_dialog import ask_path
 from recon import Geometry, InputError, load_geometry
 from recon.detector.geometry_file import built_in_geometries
 from recon.sim import CONVERSION_MOMENTUM, GUNS, Simulation
-from recon.sim.options import IMITATORS, LIMITS
+from recon.sim.options import IMITATORS, LIMITS, MOST_MUONS
 
 _SIGNALS = {
     "conversion": "Conversion electron",
@@ -32,9 +32,10 @@ _SIGNALS = {
     "muon": "Muon from the target",
     "upstream": "Upstream electron or positron",
     "reflected": "Reflected: upstream, then back down",
+    "cosmic": "Cosmic muons, with the field off",
     "none": "None: background alone",
 }
-_WITH_MOMENTUM = (*GUNS, *IMITATORS)
+_WITH_MOMENTUM, _NOT_PRESELECTED = (*GUNS, *IMITATORS), ("cosmic", "none")
 
 
 def row(*widgets: QWidget) -> QWidget:
@@ -57,9 +58,9 @@ def _number(option: str, value: float, suffix: str, step: float, scale: float = 
     return box
 
 
-def _whole(lowest: int, value: int) -> QSpinBox:
+def _whole(lowest: int, value: int, highest: int = 2_000_000_000) -> QSpinBox:
     box = QSpinBox()
-    box.setRange(lowest, 2_000_000_000)
+    box.setRange(lowest, highest)
     box.setGroupSeparatorShown(True)
     box.setValue(value)
     return box
@@ -78,6 +79,7 @@ class SimulationForm(QWidget):
             self.detector.addItem(name, name)
         self._offer_geometry(geometry)
         self.count, self.seed = _whole(1, 1000), _whole(0, usual.seed)
+        self.muons = _whole(0, usual.muons, MOST_MUONS)
         self.momentum = [_number("momentum", CONVERSION_MOMENTUM, " MeV/c", 1) for _ in range(2)]
         self.pitch = [_number("pitch", angle, "°", 1, math.degrees(1)) for angle in (46, 60)]
         self.dio_above = _number("dio_above", usual.dio_above, " MeV/c", 0.5)
@@ -91,7 +93,7 @@ class SimulationForm(QWidget):
         )
         self.preselect.setChecked(True)
         self.generated = QCheckBox("Count generated particles, not events kept")
-        self.radii = QCheckBox("One time slice with drift radii, not a whole pulse")
+        self.radii = QCheckBox()
         self._has_times, self._usual_momentum = False, (CONVERSION_MOMENTUM, CONVERSION_MOMENTUM)
         browse = QPushButton("From a file…")
         browse.setAutoDefault(False)
@@ -109,6 +111,7 @@ class SimulationForm(QWidget):
             ("", self.aimed),
             ("Pitch", self._pitch_row),
             ("Events", self.count),
+            ("Muons in each", self.muons),
             ("", self.preselect),
             ("", self.generated),
             ("Background", self.background),
@@ -125,6 +128,7 @@ class SimulationForm(QWidget):
             self.aimed,
             *self.pitch,
             self.count,
+            self.muons,
             self.preselect,
         )
         order += (self.generated, self.background, self.efficiency, self.detector, browse, self.radii, self.seed)
@@ -150,8 +154,11 @@ class SimulationForm(QWidget):
             pitch=(shallow, steep) if signal in GUNS and self.aimed.isChecked() else None,
             dio_above=self.dio_above.value(),
             straw_efficiency=self.efficiency.value() / 100,
-            preselect=signal == "none" or self.preselect.isChecked(),
-            count_generated=signal != "none" and self.preselect.isChecked() and self.generated.isChecked(),
+            muons=self.muons.value() if signal == "cosmic" else 1,
+            preselect=signal in _NOT_PRESELECTED or self.preselect.isChecked(),
+            count_generated=signal not in _NOT_PRESELECTED
+            and self.preselect.isChecked()
+            and self.generated.isChecked(),
             radii=self._has_times and self.radii.isChecked(),
         )
 
@@ -171,13 +178,16 @@ class SimulationForm(QWidget):
         self.detector.setCurrentIndex(self.detector.count() - 1)
 
     def _ask_geometry(self) -> None:
-        if path := ask_path(self, "Geometry", Path.cwd(), "TOML (*.toml)"):
+        if path := ask_path(self, "Geometry", Path.cwd(), "Geometries and tables of wires (*.toml *.csv *.csv.gz)"):
             self._add_geometry(path.name, str(path))
 
     def _detector_changed(self) -> None:
         self._has_times = False
         with suppress(InputError):  # Simulate says what is wrong with it.
-            self._has_times = self.chosen_geometry().drift is not None
+            geometry = self.chosen_geometry()
+            self._has_times = geometry.drift is not None
+            if not geometry.has_field:  # Nothing else can be simulated there.
+                self.signal.setCurrentIndex(self.signal.findData("cosmic"))
         self._show_relevant()
 
     def _suggest_momentum(self) -> None:
@@ -191,14 +201,18 @@ class SimulationForm(QWidget):
     def _show_relevant(self) -> None:
         signal = self.signal.currentData()
         hits = "300" if not self._has_times else "160" if self.radii.isChecked() else "3,500"
-        self.background.setSuffix(f" × {hits} hits")
+        self.background.setSuffix(" × noise on 1 wire in 1,000" if signal == "cosmic" else f" × {hits} hits")
+        self.radii.setText(
+            "Drift radii, not times" if signal == "cosmic" else "One time slice with drift radii, not a whole pulse"
+        )
         for field, shown in (
             (self.radii, self._has_times),
             (self.dio_above, signal == "dio"),
             (self._momentum_row, signal in _WITH_MOMENTUM),
             (self.aimed, signal in GUNS),
             (self._pitch_row, signal in GUNS and self.aimed.isChecked()),
-            (self.preselect, signal != "none"),
-            (self.generated, signal != "none" and self.preselect.isChecked()),
+            (self.muons, signal == "cosmic"),
+            (self.preselect, signal not in _NOT_PRESELECTED),
+            (self.generated, signal not in _NOT_PRESELECTED and self.preselect.isChecked()),
         ):
             self.fields.setRowVisible(field, shown)

@@ -82,7 +82,7 @@ def overlay(geometry: Geometry, scale: float, work: Workspace, rng: Generator) -
 
 def sources_of(geometry: Geometry, threads: int = 1) -> tuple[Source, ...]:
     """A class that all but never reaches this tracker is left out."""
-    if geometry not in _sources:
+    if (geometry := geometry.design) not in _sources:
         with ThreadPoolExecutor(threads) as pool:
             made = (pool.map if threads > 1 else map)(
                 partial(_source, geometry), PILE_UP if geometry.drift else TABLE_1

@@ -38,15 +38,19 @@ def prepare(simulation: Simulation, geometry: Geometry, *, signal: bool = True, 
 def simulate(simulation: Simulation, start: int, stop: int, geometry: Geometry | None = None) -> Chunk:
     """The events with indices from `start` up to `stop`. An event's number is its index plus 1."""
     from recon.sim.background import overlay
-    from recon.sim.detector import detector_of, new_workspace
+    from recon.sim.cosmic import cosmic_event
+    from recon.sim.detector import detector_of, new_workspace, without_absent
     from recon.sim.pulse import time_slice, whole_pulse
-    from recon.sim.readout import read_out
+    from recon.sim.readout import displace, read_out
     from recon.sim.signal import Signal, generate
 
     if not 0 <= start <= stop:
         raise InputError(f"Cannot simulate events from index {start} up to {stop}")
     geometry = geometry or load_geometry()
     simulation.check(geometry)
+    if simulation.signal == "cosmic":
+        built = simulation.as_built(geometry, start)
+        return Chunk([cosmic_event(index, simulation, built) for index in range(start, stop)], Preselection())
     detector, is_whole = detector_of(geometry), simulation.makes_pulses(geometry)
     work = new_workspace(detector)
     events: list[Event] = []
@@ -58,9 +62,15 @@ def simulate(simulation: Simulation, start: int, stop: int, geometry: Geometry |
         if is_whole and simulation.signal == "none":
             signals: dict[int, list[Signal]] = {index: [] for index in indices}
         else:
-            tried = {index: generate(simulation, detector, work, rng) for index, rng in signal_rngs.items()}
-            signals = {index: made for index, (made, _) in tried.items() if made}
-            counts = sum((count for _, count in tried.values()), counts)
+            signals = {}
+            for index, rng in signal_rngs.items():
+                built = simulation.as_built(geometry, index)
+                made, tried = generate(simulation, without_absent(detector, built), work, rng)
+                counts += tried
+                if made:
+                    signals[index] = made
+                for signal in made if built is not geometry.design else ():
+                    displace(signal.hits, built)
         rngs = {index: np.random.default_rng([simulation.seed, 1, index]) for index in signals}
         if geometry.drift:
             make = whole_pulse if is_whole else time_slice

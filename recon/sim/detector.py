@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Records
-from recon.detector.geometry import Geometry
+from recon.detector.geometry import Geometry, Target
 from recon.kernels.field import FieldTable, field_table
 from recon.sim.matter import MEDIUM, medium
 from recon.sim.particle import PARTICLE
@@ -95,9 +95,12 @@ def new_workspace(detector: Detector) -> Workspace:
 
 @lru_cache(maxsize=4)
 def detector_of(geometry: Geometry) -> Detector:
+    """As designed. What differs in the detector as built is applied to the hits."""
+    geometry = geometry.design
     straw, target, calorimeter = geometry.straw, geometry.target, geometry.calorimeter
+    assert target and calorimeter
     sheets = _sheets(geometry)
-    field_map = _on_axis(geometry)
+    field_map = _on_axis(geometry, target)
     materials = (straw.wall, straw.gas, straw.wire, target.material, *(tube.material for tube in geometry.absorbers))
     tubes = [
         (*tube.z_range, tube.radius[0], np.diff(tube.radius)[0] / np.diff(tube.z_range)[0], tube.thickness)
@@ -138,11 +141,20 @@ def detector_of(geometry: Geometry) -> Detector:
     )
 
 
-def _on_axis(geometry: Geometry) -> Floats:
+def without_absent(detector: Detector, built: Geometry) -> Detector:
+    """Straws that are not installed have no material."""
+    if not (absent := built.wires.is_absent).any():
+        return detector
+    half_length = detector.half_length.copy()
+    half_length[np.ravel_multi_index(built.wires.address, built.shape)[absent]] = -1.0
+    return detector._replace(half_length=half_length)
+
+
+def _on_axis(geometry: Geometry, target: Target) -> Floats:
     if geometry.field_map.is_uniform:
         # A last point far downstream makes two at least, whatever the geometry lists.
         return np.array([*(geometry.upstream_field or [(-1e6, geometry.field)]), (1e6, geometry.field)])
-    z = np.linspace(min(geometry.target.z) - _MIRROR_LENGTH, geometry.z_range[1], 24)
+    z = np.linspace(min(target.z) - _MIRROR_LENGTH, geometry.z_range[1], 24)
     return np.column_stack([z, geometry.field_map.on_axis(z)])
 
 

@@ -8,12 +8,15 @@ from typing import Any
 
 from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
+from recon.detector.geometry_file import with_field
 
 GUNS = ("electron", "positron")
 # Particles that can pass for a conversion, with their usual momenta in MeV/c.
 IMITATORS = {"muon": (100.0, 112.0), "upstream": (98.0, 108.0), "reflected": (98.0, 108.0)}
-SIGNALS = ("conversion", "dio", *GUNS, "pair", *IMITATORS, "none")
+SIGNALS = ("conversion", "dio", *GUNS, "pair", *IMITATORS, "cosmic", "none")
 CONVERSION_MOMENTUM = 104.97
+MOST_MUONS = 20
+_PULSES_IN_SUBRUN = 100
 
 # The limits of each option, and the words for it in a message.
 LIMITS = {
@@ -45,7 +48,7 @@ class Simulation:
 
     seed: int = 1
     signal: str = "conversion"  # one of SIGNALS
-    background: float = 1.0  # 1 is 300 hits an event, or 3,500 in a whole pulse
+    background: float = 1.0  # 1 is 300 hits an event, 3,500 in a whole pulse, or noise on a wire in 1,000
     momentum: tuple[float, float] | None = None  # drawn flat; None is a conversion's, or that of IMITATORS
     pitch: tuple[float, float] | None = None  # a gun given these fires at the tracker's entrance, not in the target
     dio_above: float = 100.0
@@ -54,15 +57,19 @@ class Simulation:
     preselect: bool = True
     count_generated: bool = False  # each index is one generated particle, which may leave no event
     radii: bool = False  # one time slice with drift radii, even where the geometry has a drift model
+    muons: int = 1  # cosmic ones in an event
+    run: int = 0  # the events' run, which chooses among conditions
 
     def __post_init__(self) -> None:
-        if (
-            isinstance(self.seed, bool)
-            or not isinstance(self.seed, numbers.Integral)
-            or not 0 <= int(self.seed) < 2**63
+        for name, words, highest, limit in (
+            ("seed", "The seed", 2**63 - 1, "2^63 − 1"),
+            ("run", "The run", 2**31 - 1, "2^31 − 1"),
+            ("muons", "The number of muons", MOST_MUONS, MOST_MUONS),
         ):
-            raise InputError(f"The seed must be a whole number from 0 to 2^63 − 1, not {self.seed!r}")
-        object.__setattr__(self, "seed", int(self.seed))
+            value = getattr(self, name)
+            if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not 0 <= int(value) <= highest:
+                raise InputError(f"{words} must be a whole number from 0 to {limit}, not {value!r}")
+            object.__setattr__(self, name, int(value))
         if self.signal not in SIGNALS:
             raise InputError(f"The signal must be one of {', '.join(SIGNALS)}, not {self.signal!r}")
         for name in ("background", "dio_above", "straw_efficiency", "along_sigma"):
@@ -77,13 +84,37 @@ class Simulation:
                 object.__setattr__(self, name, _checked_range(name, getattr(self, name)))
         if self.signal == "none" and (self.count_generated or not self.preselect):
             raise InputError("With no signal there are no generated particles to count or to preselect")
+        if self.signal == "cosmic" and (self.count_generated or not self.preselect):
+            raise InputError("Cosmic muons have no preselection to count or to switch off")
+        if self.signal != "cosmic" and self.muons != 1:
+            raise InputError(f"Only cosmic events have a number of muons to set; the signal is {self.signal}")
+
+    def has_times(self, geometry: Geometry) -> bool:
+        return geometry.drift is not None and not self.radii
 
     def makes_pulses(self, geometry: Geometry) -> bool:
         """Whether its events are whole pulses, with times."""
-        return geometry.drift is not None and not self.radii
+        return self.has_times(geometry) and self.signal != "cosmic"
+
+    def subrun(self, geometry: Geometry, index: int) -> int:
+        return index // _PULSES_IN_SUBRUN if self.makes_pulses(geometry) else 0
+
+    def as_built(self, geometry: Geometry, index: int) -> Geometry:
+        """The detector under the conditions of that event."""
+        return geometry.for_run(self.run, self.subrun(geometry, index))
+
+    def recorded(self, geometry: Geometry) -> Geometry:
+        """What its file names as the detector. Cosmic muons fly straight, so for them the field is off."""
+        return with_field(geometry, "off") if self.signal == "cosmic" and geometry.has_field else geometry
 
     def check(self, geometry: Geometry) -> None:
         """Refuses what this geometry would have to ignore."""
+        parts = {"field": geometry.has_field, "target": geometry.target, "calorimeter": geometry.calorimeter}
+        if self.signal != "cosmic" and (lacking := [name for name, part in parts.items() if not part]):
+            raise InputError(
+                f"{geometry.name} has no {' or '.join(lacking)}, which the signal {self.signal} needs. "
+                "The signal cosmic suits any detector."
+            )
         if geometry.drift and self.along_sigma != Simulation.along_sigma:
             raise InputError(
                 f"In {geometry.name} the resolution along the wire follows the amplitude. "

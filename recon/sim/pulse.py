@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from recon.base.arrays import Floats, Ints, Mask, Records
 from recon.detector.drift import Drift
-from recon.detector.geometry import Geometry
+from recon.detector.geometry import Calorimeter, Geometry
 from recon.records.event import Cluster, Event, Origin
 from recon.sim.background import overlay
 from recon.sim.detector import Workspace, detector_of, new_workspace
@@ -19,7 +19,6 @@ from recon.sim.signal import Signal
 
 # In ns after the protons struck. Nearly everything follows a stopped muon, and so dies away with its lifetime.
 LIVE, SIGNAL_TIMES, LIFETIME = (450.0, 1705.0), (650.0, 1600.0), 864.0
-EVENTS_IN_SUBRUN = 100
 # Pile-up starts this long before the straws are read, so that some are dead and some particles under way by then.
 _LEAD_IN = 100.0
 # Particles made for each that the table of the pile-up counts: the rest are too early, or lost in the readout.
@@ -54,14 +53,15 @@ def time_slice(
     """The part of a pulse about its signal, with radii, less the pile-up whose amplitude gives it away as a proton."""
     drift, time, intensity = geometry.drift, _decay_times(*SIGNAL_TIMES, 1, rng)[0], _intensity(simulation, rng)
     assert drift is not None
+    gas_radius = detector_of(geometry).sizes.gas_radius
     pile_up = overlay(geometry, _SURPLUS * intensity * _share(time, time + _SLICE), work, rng)
-    amplitude, _, fires = _ionisation(pile_up, geometry, drift, rng)
+    amplitude, _, fires = _ionisation(pile_up, gas_radius, drift, rng)
     pile_up = pile_up[fires & (amplitude < _PROTON_CUT * drift.saturation)]
     # Earlier pile-up is not followed, but it leaves some straws dead.
     earlier = intensity * _share(time - drift.dead_time, time) * _occupancy(geometry) if intensity else None
     seen = []
     for signal in signals:
-        fires = _ionisation(signal.hits, geometry, drift, signal_rng)[2]
+        fires = _ionisation(signal.hits, gas_radius, drift, signal_rng)[2]
         if earlier is not None:
             fires &= rng.poisson(earlier[signal.hits["address"] % len(earlier)]) == 0
         seen.append(signal._replace(hits=signal.hits[fires]))
@@ -94,7 +94,7 @@ def whole_pulse(
 ) -> Event:
     """One event, with its hits in order of address and then of time. The signals have a random stream of their own."""
     drift, intensity = geometry.drift, _intensity(simulation, rng)
-    assert drift is not None
+    assert drift and geometry.calorimeter
     delays = np.array([signal.delay for signal in signals])
     starts = _decay_times(SIGNAL_TIMES[0], SIGNAL_TIMES[1] - delays.max(initial=0), 1, signal_rng)[0] + delays
     if simulation.signal == "pair":
@@ -105,15 +105,18 @@ def whole_pulse(
         if cluster := cluster_of(signal.calorimeter, geometry, signal_rng):
             time = signal_rng.normal(start + signal.calorimeter[4], geometry.calorimeter.time_sigma)
             clusters.append(cluster._replace(time=float(np.float32(time))))
-    clusters += _pile_up_clusters(geometry, intensity, rng)
+    clusters += _pile_up_clusters(geometry.calorimeter, intensity, rng)
     pile_up = overlay(geometry, _SURPLUS * intensity, work, rng)
     particles, owner = np.unique(pile_up["owner"], return_inverse=True)
     pile_up["t"] += _decay_times(LIVE[0] - _LEAD_IN, LIVE[1], len(particles), rng)[owner]
 
     parts = [*((signal.hits, signal_rng) for signal in signals), (pile_up, rng)]
     hits = joined_hits([part for part, _ in parts])
-    time, amplitude, offset, fires = np.hstack([_measured(part, simulation, geometry, drift, r) for part, r in parts])
-    kept = np.flatnonzero((fires > 0) & ~geometry.dead.ravel()[hits["address"]])
+    gas_radius, wires = detector_of(geometry).sizes.gas_radius, simulation.as_built(geometry, index).wires
+    time, amplitude, offset, fires = np.hstack([measured(part, simulation, gas_radius, drift, r) for part, r in parts])
+    row = geometry.wire_index(*addresses(hits, geometry))
+    time -= wires.time_offset[row]
+    kept = np.flatnonzero((fires > 0) & (row >= 0) & ~wires.is_silent[row])
     kept = kept[np.lexsort((time[kept], hits["address"][kept]))]
     kept = kept[outside_dead_time(hits["address"][kept], time[kept], drift.dead_time)]
     kept = kept[(time[kept] > LIVE[0]) & (time[kept] < LIVE[1])]
@@ -121,7 +124,8 @@ def whole_pulse(
     module, view, straw = addresses(hits, geometry)
     return Event(
         number=index + 1,
-        subrun=index // EVENTS_IN_SUBRUN,
+        run=simulation.run,
+        subrun=simulation.subrun(geometry, index),
         module=module,
         view=view,
         straw=straw,
@@ -133,19 +137,18 @@ def whole_pulse(
     )
 
 
-def _ionisation(hits: Records, geometry: Geometry, drift: Drift, rng: Generator) -> tuple[Floats, Floats, Mask]:
+def _ionisation(hits: Records, gas_radius: Floats | float, drift: Drift, rng: Generator) -> tuple[Floats, Floats, Mask]:
     """Each hit's amplitude, the radius of the ionisation that fires the straw, and whether any does."""
     amplitude = np.minimum(amplitudes(hits["deposit"], rng.standard_normal(len(hits))), drift.saturation)
     # A slow proton ionises more densely, by 1/β², and so leaves no gap to speak of.
     beta2 = np.where(hits["origin"] == Origin.PROTON.value, hits["p"] ** 2 / (hits["p"] ** 2 + PROTON_MASS**2), 1.0)
     radius = np.hypot(hits["distance"], drift.ionisation_length * beta2 * rng.standard_exponential(len(hits)))
-    gas_radius = geometry.straw.radius - geometry.straw.wall_thickness
     return amplitude, radius, (radius < gas_radius) & (amplitude > _THRESHOLD)
 
 
-def _measured(hits: Records, simulation: Simulation, geometry: Geometry, drift: Drift, rng: Generator) -> Floats:
+def measured(hits: Records, simulation: Simulation, gas_radius: Floats | float, drift: Drift, rng: Generator) -> Floats:
     """Rows of time, amplitude, error along the wire, and 1 where the straw fires."""
-    amplitude, radius, fires = _ionisation(hits, geometry, drift, rng)
+    amplitude, radius, fires = _ionisation(hits, gas_radius, drift, rng)
     jitter, offset = rng.standard_normal((2, len(hits)))
     time = hits["t"] + drift.time_of(radius) + drift.time_sigma * jitter
     fires &= rng.random(len(hits)) < simulation.straw_efficiency
@@ -164,9 +167,9 @@ def outside_dead_time(address: Ints, time: Floats, dead_time: float) -> Mask:
         live[left[1:][too_soon[1:] & ~too_soon[:-1]]] = False
 
 
-def _pile_up_clusters(geometry: Geometry, intensity: float, rng: Generator) -> list[Cluster]:
+def _pile_up_clusters(calorimeter: Calorimeter, intensity: float, rng: Generator) -> list[Cluster]:
     """These are drawn directly: most come from photons and neutrons, which are not followed."""
-    calorimeter, count = geometry.calorimeter, rng.poisson(_CLUSTERS * intensity)
+    count = rng.poisson(_CLUSTERS * intensity)
     inner, outer = calorimeter.radius_range
     radius = inner + rng.exponential(_RADIAL_SLOPE, count) % (outer - inner)
     if calorimeter.disks:

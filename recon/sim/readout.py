@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from recon.base.arrays import Floats, Ints, Records
 from recon.detector.geometry import Geometry
+from recon.detector.wires import Wires
 from recon.records.event import CalorimeterHit, Cluster, Event, Origin, Particle, Truth
 from recon.sim.detector import HIT, HIT_BYTES
 from recon.sim.options import IMITATORS, Simulation
@@ -46,7 +47,8 @@ def read_out(
     starts = np.flatnonzero(np.diff(hits["address"][order], prepend=-1))
     deposit = np.add.reduceat(hits["deposit"][order], starts) if len(hits) else np.zeros(0)
     first = order[starts]
-    live = fires[first] & ~geometry.dead.ravel()[hits["address"][first]]
+    row = geometry.wire_index(*addresses(hits, geometry))[first]
+    live = fires[first] & (row >= 0) & ~simulation.as_built(geometry, number - 1).wires.is_silent[row]
     kept = first[live]
     hits, noise = hits.take(kept), noise[kept]
 
@@ -57,6 +59,7 @@ def read_out(
         along_sigma = geometry.drift.along_sigma(amplitude)
     return Event(
         number=number,
+        run=simulation.run,
         module=module,
         view=view,
         straw=straw,
@@ -67,6 +70,18 @@ def read_out(
         along=stored(along_wire(hits, geometry.angle[module, view]) + along_sigma * noise[:, 1]),
         truth=truth_of(hits, signals, np.full(len(signals), np.nan) if is_listed else None),
     )
+
+
+def displace(hits: Records, built: Geometry) -> None:
+    """Correct the distances for the wires' shifts, to first order. A straw that moved into the path is not added."""
+    row, point = built.wire_index(*addresses(hits, built)), np.stack([hits[axis] for axis in "xyz"], axis=1)
+
+    def from_wire(wires: Wires) -> Floats:
+        gap, along = point - wires.middle[row], wires.direction[row]
+        return np.asarray(gap - np.sum(gap * along, axis=1, keepdims=True) * along)
+
+    outward = from_wire(built.design.wires)
+    hits["distance"] = np.abs(np.sum(from_wire(built.wires) * outward, axis=1)) / np.linalg.norm(outward, axis=1)
 
 
 def joined_hits(parts: Sequence[Records]) -> Records:
@@ -114,6 +129,7 @@ def cluster_of(true: Floats, geometry: Geometry, rng: Generator) -> Cluster | No
     if math.isnan(energy):
         return None
     calorimeter = geometry.calorimeter
+    assert calorimeter
     a, b = rng.normal(0, calorimeter.position_sigma, 2)
     scale, energy = 1 + a / math.hypot(x, y), calorimeter.response * energy
     place = (x + a, y + b, z) if calorimeter.disks else (x * scale, y * scale, z + b)

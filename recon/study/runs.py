@@ -167,7 +167,7 @@ def simulate_file(
 
     work = partial(_simulate_block, simulation, geometry)
     with closing(ordered_map(work, spans, jobs=jobs, scheduler=scheduler, threads=threads)) as chunks:
-        written = write_blocks(output, blocks(chunks), geometry, metadata)
+        written = write_blocks(output, blocks(chunks), simulation.recorded(geometry), metadata)
     return written, counts
 
 
