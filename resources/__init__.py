@@ -16,6 +16,19 @@ def sample_pulses() -> Path:
     return Path(__file__).with_name("pulses.root")
 
 
+def sample_cosmics() -> Path:
+    """200 straight cosmic muons in mu2e-v7 with its field off, with times and truth. They are simulated:
+
+    strawscope simulate -n 200 --signal cosmic --geometry mu2e-v7 --seed 3142 -o cosmics.root
+    """
+    return Path(__file__).with_name("cosmics.root")
+
+
+def sample_conditions() -> Path:
+    """Invented conditions tables for Mu2e's tracker, with a late panel, a hot wire and a dead panel."""
+    return Path(__file__).with_name("faulty_tracker.txt")
+
+
 def example_steps() -> dict[str, Path]:
     """By name, files of steps to run or to start from: `hough` is a finder, and `lonely_hits` a filter."""
     return {path.stem: path for path in sorted(Path(__file__).with_name("steps").glob("*.py"))}

@@ -11,7 +11,10 @@ import recon
 from recon import Event, Geometry, InputError
 from recon.base.arrays import Ints
 from recon.base.event_name import EventName
-from resources import sample_events, sample_pulses
+from resources import sample_cosmics, sample_events, sample_pulses
+
+# By the flag that stands for each in a saved view.
+BUNDLED = {"bundled": sample_events(), "bundled_pulses": sample_pulses(), "bundled_cosmics": sample_cosmics()}
 
 
 class EventSource(Protocol):
@@ -82,7 +85,7 @@ def on_disk(source: EventSource | None) -> "recon.EventFile | None":
 
 
 def is_bundled(source: EventSource | None) -> bool:
-    return (file := on_disk(source)) is not None and file.paths in ((sample_events(),), (sample_pulses(),))
+    return (file := on_disk(source)) is not None and file.paths in [(path,) for path in BUNDLED.values()]
 
 
 def paths_of(source: EventSource | None) -> tuple[Path, ...]:

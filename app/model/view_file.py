@@ -9,6 +9,7 @@ from typing import Any
 import tomli_w
 
 from app.model.saved_view import VIEWS, SavedView
+from app.model.source import BUNDLED
 from app.theme import THEMES
 from recon import InputError, Overrides, Settings
 from recon.base.atomic import atomic_output
@@ -17,7 +18,6 @@ from recon.base.text import read_text
 from recon.base.toml_table import Table, checked_whole, parse_toml
 from recon.detector.geometry_file import built_in_geometries, load_geometry, parse_geometry
 from recon.settings.stored import restored, stored
-from resources import sample_events, sample_pulses
 
 FORMAT = 1
 _LARGEST_FILE = 4_000_000  # it may hold a geometry with a field map
@@ -26,10 +26,9 @@ _RULINGS = ("masked", "forced", "up", "down")
 
 
 def _place(events: Path, view: str | Path) -> dict[str, Any]:
-    if events.resolve() == sample_events().resolve():
-        return {"bundled": True}
-    if events.resolve() == sample_pulses().resolve():
-        return {"bundled_pulses": True}
+    for flag, path in BUNDLED.items():
+        if events.resolve() == path.resolve():
+            return {flag: True}
     place = {"path": str(events)}
     with contextlib.suppress(ValueError):  # another drive has no relative path
         place["relative"] = Path(os.path.relpath(events, Path(view).absolute().parent)).as_posix()
@@ -121,7 +120,7 @@ def _parse(top: Table, folder: Path) -> SavedView:
         file=_find_events(file, folder),
         more_files=tuple(
             _find_events(each, folder)
-            for each in file.tables("more", "path relative bundled bundled_pulses", (0, 10**5))
+            for each in file.tables("more", " ".join(["path", "relative", *BUNDLED]), (0, 10**5))
         ),
         tracks=tuple(map(str, file.items("tracks", (0, 100)))),
         event=EventName(**_present(top, Table.count, "event run subrun", _WHOLE)) if "event" in top else None,
@@ -156,10 +155,9 @@ def _parse(top: Table, folder: Path) -> SavedView:
 
 def _find_events(file: Table, folder: Path) -> Path:
     """A colleague may have the events at the same place beside the view, at the same path, or just beside it."""
-    if "bundled" in file and file.flag("bundled"):
-        return sample_events()
-    if "bundled_pulses" in file and file.flag("bundled_pulses"):
-        return sample_pulses()
+    for flag, bundled in BUNDLED.items():
+        if flag in file and file.flag(flag):
+            return bundled
     path, relative = (file.string(key) if key in file else "" for key in ("path", "relative"))
     places = (folder / relative, folder / path, folder / PureWindowsPath(path or relative).name)
     if found := next((place for place in places if place.is_file()), None):

@@ -24,8 +24,14 @@ from recon.base.event_name import EventName
 from recon.detector.geometry_file import built_in_geometries
 from recon.io.columns import ColumnError
 from recon.io.locations import joined
-from resources import sample_events, sample_pulses
+from resources import sample_cosmics, sample_events, sample_pulses
 
+# By file: its button and its command.
+_SAMPLES = {
+    sample_events(): ("MECO events", "Open the bundled events"),
+    sample_pulses(): ("Mu2e pulses", "Open the bundled Mu2e pulses"),
+    sample_cosmics(): ("Cosmic rays", "Open the bundled cosmic rays (simulated)"),
+}
 _KINDS = f"Events and saved views (*.root *.csv *.tsv *.txt *.dat *.gz *.parquet *.npz *{SUFFIX});;All files (*)"
 _TRACKS = "Results, Mu2e ntuples and tables (*.root *.csv *.tsv *.txt *.gz *.parquet *.npz);;All files (*)"
 
@@ -48,12 +54,12 @@ class Opener(QObject):
         self._awaited: tuple[SavedView, int] | None = None
         action = shell.add_action("File", "Open…", self._ask_file, "Ctrl+O")
         shell.toolbar.addAction(action)
-        self._samples = (
-            shell.add_action("File", "Open the bundled events", lambda: self.open(sample_events())),
-            shell.add_action("File", "Open the bundled Mu2e pulses", lambda: self.open(sample_pulses())),
-        )
-        self.other_sample = button("", "", lambda: self._samples[self._sample_offered].trigger())
-        self._sample_offered, self._sample_place = 1, shell.toolbar.addWidget(self.other_sample)
+        for path, (_, command) in _SAMPLES.items():
+            shell.add_action("File", command, partial(self.open, path))
+        self._offered: list[Path] = []
+        self.other_sample = button("", "", lambda: self.open(self._offered[0]))
+        self.third_sample = button("", "", lambda: self.open(self._offered[1]))
+        self._sample_places = [shell.toolbar.addWidget(offer) for offer in (self.other_sample, self.third_sample)]
         self._offer_sample()
         shell.toolbar.addSeparator()
         self._add_geometry_menu()
@@ -153,13 +159,14 @@ class Opener(QObject):
         self._offer_sample()
 
     def _offer_sample(self) -> None:
-        """While one bundled file is open, the other is a click away."""
+        """While one bundled file is open, the others are a click away."""
         file = on_disk(self._session.file)
-        self._sample_offered = int(file is None or file.path != sample_pulses())
-        self.other_sample.setText(("MECO events", "Mu2e pulses")[self._sample_offered])
-        self.other_sample.setToolTip(self._samples[self._sample_offered].text())
-        if self._sample_place is not None:
-            self._sample_place.setVisible(file is None or is_bundled(file))
+        self._offered = [path for path in _SAMPLES if path != (sample_events() if file is None else file.path)]
+        for offer, path in zip((self.other_sample, self.third_sample), self._offered, strict=False):
+            offer.setText(_SAMPLES[path][0])
+            offer.setToolTip(_SAMPLES[path][1])
+        for place in filter(None, self._sample_places):
+            place.setVisible(file is None or is_bundled(file))
 
     def _tell_notes(self) -> None:
         """Reading can add to them."""
