@@ -50,17 +50,16 @@ def say_not_run(settings: Settings) -> None:
 
 
 def given_geometry(options: Namespace) -> Geometry | None:
-    """None leaves the choice to the file. A field alone goes with MECO, unless a file is there to name its own."""
-    if options.geometry is None and options.field is None:
+    """None leaves the choice to the file. A field or conditions alone go with the file's geometry, or else MECO."""
+    if options.geometry is None and options.field is None and not options.conditions:
         return None
-    if options.geometry is not None:
-        return recon.load_geometry(options.geometry, options.field)
-    from recon.detector.geometry_file import with_field
+    if options.geometry is not None or options.file is None:
+        return recon.load_geometry(options.geometry or "meco", options.field, options.conditions)
+    from recon.detector.geometry_file import with_conditions, with_field
 
-    if options.file is None:
-        return recon.load_geometry(field=options.field)
     with recon.open_events(options.file, columns=dict(options.column), units=dict(options.unit)) as file:
-        return with_field(file.geometry, options.field)
+        geometry = file.geometry if options.field is None else with_field(file.geometry, options.field)
+    return with_conditions(geometry, options.conditions) if options.conditions else geometry
 
 
 def open_parts(options: Namespace, location: str, geometry: Geometry | None = None) -> list["EventFile"]:
@@ -141,7 +140,7 @@ def checked_output(options: Namespace, formats: tuple[str, ...], *locations: str
     """The output's format. Refuses before any work is done a name that could not be written."""
     from recon.io.writer import output_format
 
-    others = filter(None, (getattr(options, "settings", None), options.geometry, options.field))
+    others = filter(None, (getattr(options, "settings", None), options.geometry, options.field, *options.conditions))
     tracks = getattr(options, "tracks", ())
     named = [*locations, *tracks, *(text.partition("=")[2] for text in tracks if "=" in text)]
     check_output(

@@ -92,6 +92,8 @@ def _add_geometry(add: Callable[..., Any], default: str) -> None:
         help=f"meco, mu2e-v6, mu2e-v7, mu2e, a .toml file or a .csv of wires (default: {default})",
     )
     add("--field", metavar="MAP|off", help="a table on the axis or a grid in Mu2e's text form; off for straight tracks")
+    what = "Mu2e's tables of alignment, delays and status; may be repeated"
+    add("--conditions", action="append", default=[], metavar="TABLES", help=what)
 
 
 def _add_reading(parser: _Parser) -> None:

@@ -1,14 +1,15 @@
 """A detector as data: its table of wires, look-ups over that table, and the field and material around it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from recon.base.arrays import Floats, Ints, Mask
+from recon.detector.conditions import DELAY, Run, Tables, as_built, coverage_notes, valid_in
 from recon.detector.drift import Drift
 from recon.detector.field import Field
 from recon.detector.wires import Wires, WireStatus, frames_along
@@ -95,6 +96,9 @@ class Geometry:
     listed: Wires | None = None  # its wires, unless the arrays above say all about them
     groups: tuple[Floats, Ints] | None = None  # directions and each wire's, unless `angle` says all about them
     nominal: "Geometry | None" = None  # if its wires were moved or calibrated; read `design`
+    conditions: Tables = ()  # for all runs
+    applied: Tables = ()  # those of them that its wires follow
+    unconditioned: "Geometry | None" = None  # as it was before they were applied
     notes: tuple[str, ...] = ()  # what had to be assumed or left out
 
     def __getstate__(self) -> dict[str, Any]:
@@ -149,13 +153,44 @@ class Geometry:
         return self.nominal or self
 
     @property
+    def summary(self) -> str:
+        """Its name, and what has been done to it that its name does not say."""
+        files = " and ".join(dict.fromkeys(table.file for table in self.conditions))
+        return self.name + ", no field" * (not self.has_field) + f", with {files}" * bool(files)
+
+    def notes_for(self, runs: Callable[[], Iterable[Run]], *, is_timed: bool, has_delays: bool) -> list[str]:
+        """What to tell of a file that is read in it. Refuses one whose runs its conditions do not cover.
+
+        `runs` is called only if need be. `has_delays` says that the file's times are calibrated already.
+        """
+        by_run = any(table.validity != "ALL" for table in self.conditions)
+        notes = [f"Geometry {self.name}: {note}" for note in self.notes]
+        notes += coverage_notes(self.conditions, runs() if by_run else [(0, 0)])
+        if delays := ", ".join(dict.fromkeys(table.name for table in self.conditions if table.kind.purpose == DELAY)):
+            if not is_timed:
+                notes.append(f"Its hits have radii, so the delays of {delays} change nothing.")
+            elif has_delays:
+                notes.append(
+                    f"Warning: the times in an EventNtuple or shdiag file already have their delays, and {delays} adds "
+                    "them again. That is a mistake, unless the table was found from these very times."
+                )
+        return notes
+
+    @property
+    def is_mu2e(self) -> bool:
+        """Whether it has the planes, panels and straws that Mu2e's conditions tables speak of."""
+        return self.shape == (18, 12, 96) and len(self.wires) == self.wire_u.size
+
+    @property
     def is_ring(self) -> bool:
         """Whether its chambers stand about the z axis, as those of layouts and of any detector in a field do."""
         return self.groups is None or self.has_field
 
     def for_run(self, run: int, subrun: int = 0) -> "Geometry":
         """The detector as it was built and as it worked in that run."""
-        return self
+        if not self.conditions or (tables := valid_in(self.conditions, run, subrun)) == self.applied:
+            return self
+        return _with_tables(self.unconditioned or self, tables)
 
     @cached_property
     def frames(self) -> Floats:
@@ -218,6 +253,12 @@ class Geometry:
     def u_range(self) -> tuple[float, float]:
         """From the inner wall of the innermost straw to the outer wall of the outermost."""
         return float(np.nanmin(self.wire_u)) - self.straw.radius, float(np.nanmax(self.wire_u)) + self.straw.radius
+
+
+@lru_cache(maxsize=8)
+def _with_tables(geometry: Geometry, tables: Tables) -> Geometry:
+    built = geometry.with_wires(as_built(geometry.wires, geometry.design.wires, tables))
+    return replace(built, applied=tables, unconditioned=geometry)
 
 
 def by_address(wires: Wires, shape: tuple[int, int, int], across: Floats) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import itertools
 import re
 import tomllib
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from os import PathLike
@@ -17,6 +18,7 @@ from recon.base.errors import InputError
 from recon.base.text import read_text
 from recon.base.toml_table import Table, checked_list, checked_whole, parse_toml, suggestion
 from recon.detector.checks import check_buildable
+from recon.detector.conditions_file import copied_conditions, listed_conditions
 from recon.detector.drift import Drift
 from recon.detector.field_table import read_field, with_map
 from recon.detector.geometry import Absorber, Calorimeter, Geometry, Material, Straw, Target, by_address
@@ -33,7 +35,7 @@ _MOST_STRAWS = 1_000_000
 _POSITION, _LENGTH, _THIN, _ANGLE = (-1e5, 1e5), (0.1, 1e4), (1e-4, 100), (-720, 720)
 _KEYS = (
     "format name field upstream_field field_map dead modules layouts straws drift calorimeter target absorbers "
-    "materials settings wires noisy chambers"
+    "materials settings wires noisy chambers conditions"
 )
 _MODULE_KEYS = "count first_z spacing entrance_z panels_per_plane"
 _DRIFT_KEYS = "radii times time_sigma ionisation_length dead_time amplitudes along_sigmas saturation"
@@ -58,10 +60,13 @@ def built_in_geometries() -> list[str]:
     return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
 
 
-def load_geometry(name: Location = "meco", field: Location | None = None) -> Geometry:
+def load_geometry(
+    name: Location = "meco", field: Location | None = None, conditions: Location | Iterable[Location] | None = None
+) -> Geometry:
     """A built-in geometry by name, or the one in a TOML file or a table of wires.
 
-    `field` names a map to use in place of its field, or is "off". An impossible geometry raises InputError.
+    `field` names a map to use in place of its field, or is "off". `conditions` are files of Mu2e's conditions tables,
+    in place of any that it has. An impossible geometry raises InputError.
     """
     path = _BUILT_IN / f"{name}.toml" if name in built_in_geometries() else Path(name)
     if not path.expanduser().exists():
@@ -74,7 +79,8 @@ def load_geometry(name: Location = "meco", field: Location | None = None) -> Geo
         source, own_field = _with_files_copied(_text_of(path, name), path.parent, field == "off")
     geometry = parse_geometry(source, f"geometry {name}")
     field = own_field if field is None else field
-    return geometry if field is None else with_field(geometry, field)
+    geometry = geometry if field is None else with_field(geometry, field)
+    return with_conditions(geometry, conditions) if conditions else geometry
 
 
 def _is_table(path: Path) -> bool:
@@ -103,6 +109,16 @@ def with_field(geometry: Geometry, field: Location) -> Geometry:
     )
 
 
+def with_conditions(geometry: Geometry, files: Location | Iterable[Location]) -> Geometry:
+    """The geometry with the conditions tables of these files in place of its own, or with none for no files."""
+    values, paths = tomllib.loads(geometry.source), [files] if isinstance(files, str | PathLike) else list(files)
+    values.pop("conditions", None)
+    values |= {"format": FORMAT, "conditions": copied_conditions(paths)} if paths else {}
+    return parse_geometry(
+        tomli_w.dumps(values), f"conditions {', '.join(map(str, paths))} with geometry {geometry.name}"
+    )
+
+
 def _without_field(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if key not in _FIELD_KEYS} | {"field": 0}
 
@@ -124,11 +140,16 @@ def _with_files_copied(source: str, folder: Path, is_field_off: bool) -> tuple[s
     field, wires = named(values.get("field_map"), "file"), named(values, "wires")
     if wires:
         values["wires"] = copied_wires(wires)
+    listed = [values["conditions"]] if isinstance(values.get("conditions"), str) else values.get("conditions")
+    if has_conditions := isinstance(listed, list) and all(
+        isinstance(name, str) and name.isprintable() for name in listed
+    ):
+        values["conditions"] = copied_conditions(folder / name for name in listed or ())
     if field and not values["field_map"]:
         del values["field_map"]
     # A detector that no helix search could serve must still open with its field off.
     values = _without_field(values) if wires and is_field_off else values
-    return tomli_w.dumps(values) if field or wires else source, field
+    return tomli_w.dumps(values) if field or wires or has_conditions else source, field
 
 
 def parse_geometry(source: str, described_as: str = "the geometry") -> Geometry:
@@ -203,7 +224,8 @@ def _built(file: Table, source: str) -> Geometry:
     )
     geometry = replace(geometry, dead=geometry.dead | _addressed(file, "dead", geometry))
     check_buildable(geometry)
-    return _calibrated(file, geometry) if "noisy" in file or "chambers" in file else geometry
+    geometry = _calibrated(file, geometry) if "noisy" in file or "chambers" in file else geometry
+    return _conditioned(file.table("conditions", "passed_over tables"), geometry) if "conditions" in file else geometry
 
 
 def _from_layouts(file: Table, materials: dict[str, Material]) -> dict[str, Any]:
@@ -248,9 +270,9 @@ def _from_table(file: Table, materials: dict[str, Material]) -> dict[str, Any]:
     if "drift_sigma" in make:
         sigma[:] = make["drift_sigma"]
     elif not wires.sigma.all():
-        notes.append(f"Its table of wires gives no sigma, so a resolution of {np.median(sigma):.2g} mm is assumed.")
+        notes.append(f"its table of wires gives no sigma, so a resolution of {np.median(sigma):.2g} mm is assumed.")
     if field.nominal and (lacking := sorted(set(_MAKE_KEYS.split()) - {"drift_sigma", *make})):
-        notes.append(f"It gives no straws.{', straws.'.join(lacking)}, so those of Mu2e's straws are assumed.")
+        notes.append(f"it gives no straws.{', straws.'.join(lacking)}, so those of Mu2e's straws are assumed.")
     make |= {"radius": float(wires.radius.max()), "drift_sigma": float(np.median(sigma))}
     wires, (modules, views, count) = replace(wires, sigma=sigma), (int(part.max()) + 1 for part in wires.address)
     in_field = field.nominal != 0
@@ -284,6 +306,18 @@ def _calibrated(file: Table, geometry: Geometry) -> Geometry:
         status=wires.status | _addressed(file, "noisy", geometry)[wires.address] * WireStatus.Noise,
     )
     return geometry.with_wires(changed)
+
+
+def _conditioned(copy: Table, geometry: Geometry) -> Geometry:
+    if not geometry.is_mu2e:
+        raise InputError(
+            "conditions tables describe Mu2e's tracker, of 36 planes of 6 panels of 96 straws, and this is another "
+            "detector. Use --geometry mu2e-v7 or mu2e-v6"
+        )
+    tables, notes = listed_conditions(copy)
+    geometry = replace(geometry, conditions=tables, notes=(*geometry.notes, *notes))
+    # Tables for all runs are applied at once, so that the detector is as built before any event is at hand.
+    return geometry.for_run(0) if all(table.validity == "ALL" for table in tables) else geometry
 
 
 def _chambers(file: Table) -> tuple[Floats, Floats, Floats]:

@@ -20,6 +20,7 @@ WireStatus = IntFlag(
     "Sparking Noise Pickup Suppress",
 )
 _SILENT = 0xFF | WireStatus.Disabled
+_MASKED = _SILENT | WireStatus.Suppress
 _NOISY = WireStatus.Sparking | WireStatus.Noise | WireStatus.Pickup
 
 # Wires within this angle of each other share a map. It widens until there are few enough maps.
@@ -29,6 +30,14 @@ _SAME_DIRECTION = math.radians(1)
 def status_names(status: int) -> str:
     """As in Mu2e's tables: "NoHV:NoGas"."""
     return ":".join(str(flag.name) for flag in WireStatus if status & flag)
+
+
+def status_in_words(status: int) -> str:
+    """For a hit's story; empty for a straw of which nothing is known."""
+    if status == WireStatus.Disabled:
+        return "its straw is listed as dead"
+    kind = "masked" if status & _MASKED else "listed as noisy" if status & _NOISY else "flagged"
+    return f"its straw is {kind} ({status_names(status)})" if status else ""
 
 
 def status_of(text: str) -> int:
@@ -100,7 +109,7 @@ class Wires:
     @cached_property
     def is_masked(self) -> Mask:
         """Silent or suppressed: its hits are dropped, and a track that leaves none there has missed nothing."""
-        return self.status & (_SILENT | WireStatus.Suppress) != 0
+        return self.status & _MASKED != 0
 
     @cached_property
     def is_noisy(self) -> Mask:

@@ -25,6 +25,7 @@ def dump_about(kind: str, geometry: Geometry, **more: Any) -> str:
         "format": FORMATS[kind],
         **more,
         "geometry": geometry.name,
+        **({"conditions": [str(table) for table in geometry.conditions]} if geometry.conditions else {}),
         "geometry_source": geometry.source,
     }
     # Readers of CSV that are told to skip comments would cut the line at a bare "#".

@@ -9,6 +9,7 @@ import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask
 from recon.base.event_name import EventName
+from recon.detector.conditions import uncovered
 from recon.detector.geometry import Geometry
 from recon.records.other_track import OtherTrack
 from recon.records.shown import ShownInNotebook
@@ -140,6 +141,7 @@ class Event(ShownInNotebook):
     other_tracks: tuple[OtherTrack, ...] = ()  # another program's. Reconstruction never sees them.
     has_all_hits: bool = True  # if not, a straw without a hit is not known to be silent
     fault: str | None = None  # why the event could not be read, and where; it then has no hits
+    has_delays: bool = False  # its times already have the channels' delays, as those of Mu2e's ntuples do
 
     def __post_init__(self) -> None:
         # Lists and narrow types are welcome. Addresses that are not whole numbers are left for `fault_in` to name.
@@ -208,4 +210,4 @@ class Event(ShownInNotebook):
             hit = int(lacking.argmax())
             address = geometry.address(self.module[hit], self.view[hit], self.straw[hit])
             return f"hit {hit} is on {address}, and {geometry.name} has no such wire"
-        return None
+        return uncovered(geometry.conditions, self.run, self.subrun)

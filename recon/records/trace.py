@@ -9,6 +9,7 @@ import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask
 from recon.detector.geometry import Geometry
+from recon.detector.wires import status_in_words
 from recon.records.event import Cluster, Event
 from recon.records.helix import Helix, Trajectory
 from recon.records.overrides import Overrides
@@ -164,4 +165,12 @@ class Trace(ShownInNotebook):
         """The verdict of each stage that ran on one hit."""
         if not 0 <= hit < len(self.event):
             raise IndexError(f"event {self.event.number} has no hit {hit}: it has {len(self.event)}, counted from 0")
-        return [record.judge(hit) for record in self.stages.values()]
+        story = [record.judge(hit) for record in self.stages.values()]
+        # Whichever step first sees the hit or drops it, the state of its straw may be the cause.
+        status = status_in_words(self.geometry.wires.status[self.event.wires_in(self.geometry)[hit]]) if story else ""
+        return [
+            verdict._replace(reason=f"{verdict.reason}; {status}")
+            if status not in verdict.reason and (verdict is story[0] or verdict.action is Action.DROPPED)
+            else verdict
+            for verdict in story
+        ]

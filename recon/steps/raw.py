@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from recon.detector.wires import status_in_words
 from recon.kernels.finding.admission import keep_sound_hits
 from recon.kernels.tables import dead_straws
 from recon.records.reasons import Reason
@@ -38,7 +39,9 @@ def admit_hits(attempt: Attempt) -> Outcome:
         yield because(np.isnan(context.measured), f"it has no {'time' if is_timed else 'drift radius'}")
         wording = "drift radius {value:.4g} mm, far outside the straw (limit {limit:.4g} mm)"
         yield because(radius > radius_max, wording, value=radius, limit=radius_max)
-        yield because(dead[rows["chamber"], rows["straw"]], "its straw is listed as dead")
+        wires = context.geometry.wires
+        for status in np.unique(wires.status[rows["wire"]][wires.is_masked[rows["wire"]]]):
+            yield because(wires.status[rows["wire"]] == status, status_in_words(status))
         wording = "amplitude {value:.1f} keV (limit {limit:g} keV)"
         yield because(heavy, wording, value=context.amplitude, limit=settings.amplitude_max, setting="amplitude_max")
         wording = "hit {other} is in the same straw, " + ("no later" if is_timed else "with no larger a radius")
@@ -46,6 +49,10 @@ def admit_hits(attempt: Attempt) -> Outcome:
         wording = (
             "a sound hit, at {measured:.1f} ns" if is_timed else "a sound hit, with drift radius {measured:.2f} mm"
         )
+        offset = wires.time_offset[rows["wire"]]
+        if is_timed and offset.any():
+            delayed = wording + " ({raw:.1f} as read, and {offset:+.1f} for its channel)"
+            yield because(kept, delayed, measured=context.measured, raw=context.measured - offset, offset=offset)
         yield because(kept, wording, measured=context.measured)
 
     notes = []
