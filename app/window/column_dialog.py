@@ -1,5 +1,6 @@
 """Asks which column of a file holds which field and in what unit, above the file's first rows."""
 
+from collections.abc import Callable
 from functools import partial
 from os import PathLike
 
@@ -17,6 +18,7 @@ from PyQt6.QtWidgets import (
 
 from app.model.task import Task
 from app.widgets.text import plain_label
+from app.window.detector_dialog import offer_detector
 from recon import EventFile, Geometry, InputError
 from recon.io.columns import ColumnError, ColumnMap, clipped, split_unit, unit_named
 from recon.io.fields import FIELDS, REQUIRED
@@ -28,10 +30,17 @@ _UNIT_LABELS = {"um": "µm", "from0": "from 0", "from1": "from 1"}
 
 
 def ask_columns(
-    path: str | PathLike[str], parent: QWidget | None = None, *, problem: str = "", geometry: Geometry | None = None
+    path: str | PathLike[str],
+    parent: QWidget | None = None,
+    *,
+    problem: str = "",
+    geometry: Geometry | None = None,
+    ask_detector: Callable[[], None] | None = None,
 ) -> bool:
     """True if the user gave a mapping that reads the file. It is remembered, so opening the path now works."""
     dialog = ColumnDialog(path, parent, problem=problem, geometry=geometry)
+    if ask_detector is not None:  # the columns may be right, and the detector wrong
+        offer_detector(dialog, ask_detector)
     accepted = dialog.exec() == QDialog.DialogCode.Accepted
     dialog.deleteLater()
     return accepted

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from PyQt6.QtCore import QEvent, QObject
 from PyQt6.QtGui import QAction, QActionGroup, QDropEvent
-from PyQt6.QtWidgets import QMenu
+from PyQt6.QtWidgets import QDialog, QMenu
 
 import recon
 from app.model.saved_view import SUFFIX, SavedView, is_saved_view
@@ -17,6 +17,7 @@ from app.model.view_file import load_view
 from app.model.wording import counted
 from app.widgets.buttons import button
 from app.widgets.file_dialog import ask_paths
+from app.window.detector_dialog import DETECTORS, DetectorDialog, offer_detector
 from app.window.event_page import EventPage
 from app.window.shell import Shell
 from recon import Geometry, InputError, Settings, load_geometry
@@ -63,6 +64,7 @@ class Opener(QObject):
         self._offer_sample()
         shell.toolbar.addSeparator()
         self._add_geometry_menu()
+        shell.add_action("File", "Detector, field and conditions…", self._edit_detector)
         self._columns = shell.add_action("File", "Columns and units…", self._edit_columns)
         self._attach = shell.add_action("File", "Attach another program's tracks…", self._ask_tracks)
         self._detach = shell.add_action("File", "Remove the attached tracks", self._remove_tracks)
@@ -147,7 +149,7 @@ class Opener(QObject):
         self._geometry = file.geometry if asked and asked.geometry is file.geometry else None
         name = name_of(file) or "Events from Python"
         name = f"Bundled {name}" if is_bundled(file) else name
-        self._shell.setWindowTitle(f"{name} ({file.geometry.name}) – Strawscope".replace("[*]", "[*][*]"))
+        self._shell.setWindowTitle(f"{name} ({file.geometry.summary}) – Strawscope".replace("[*]", "[*][*]"))
         for control in (self._columns, self._geometry_menu, self._attach):
             control.setEnabled(on_disk(file) is not None)
         self._detach.setVisible(bool((stored := on_disk(file)) and stored.track_files))
@@ -185,17 +187,37 @@ class Opener(QObject):
         asked, self._asked = self._asked or _Asked([path]), None
         self._mark_geometry()
         problem = error.problem if isinstance(error, ColumnError) and not is_saved_view(path) else None
-        if problem is not None and self._ask_columns(joined(asked.paths), asked.geometry, problem):
+        ask_detector = partial(self._ask_detector, path.name, asked.paths, asked.geometry)
+        if problem is not None and self._ask_columns(joined(asked.paths), asked.geometry, problem, ask_detector):
             self.open(**asked._asdict())
         elif asked.refuse is not None:
             asked.refuse(error)
         elif problem is None:
-            self._shell.show_error(str(error))
+            box = self._shell.show_error(str(error))
+            if ("geometry" in str(error) or "conditions" in str(error)) and not is_saved_view(path):
+                offer_detector(box, ask_detector)
 
-    def _ask_columns(self, path: str | Path, geometry: Geometry | None, problem: str = "") -> bool:
+    def _ask_columns(
+        self, path: str | Path, geometry: Geometry | None, problem: str = "", other: Callable[[], None] | None = None
+    ) -> bool:
         from app.window.column_dialog import ask_columns
 
-        return ask_columns(path, self._shell, problem=problem, geometry=geometry)
+        return ask_columns(path, self._shell, problem=problem, geometry=geometry, ask_detector=other)
+
+    def _edit_detector(self) -> None:
+        if (file := on_disk(self._session.file)) is None:
+            self._ask_detector("", [], None)
+        else:
+            same = {"tracks": file.track_files, **file.mapping._asdict()}
+            self._ask_detector(file.label, [file.location], file.geometry, **same)
+
+    def _ask_detector(self, label: str, paths: list[str | Path], present: Geometry | None, **same: Any) -> None:
+        """`same` says how to read these events again; others are read afresh."""
+        dialog = DetectorDialog(self._shell, label, paths, present)
+        if dialog.exec() == QDialog.DialogCode.Accepted:
+            events = dialog.events
+            self.open(events.currentData(), geometry=dialog.geometry_chosen, **({} if events.currentIndex() else same))
+        dialog.deleteLater()
 
     def _edit_columns(self) -> None:
         if (file := on_disk(self._session.file)) is not None and self._ask_columns(file.location, self._geometry):
@@ -219,7 +241,7 @@ class Opener(QObject):
 
     def _ask_geometry(self, name: str) -> None:
         self._mark_geometry()  # until the file has been read again
-        choice = self._shell.ask_path("Geometry", "TOML (*.toml)", "geometry_folder") if name == "file" else name
+        choice = self._shell.ask_path("Geometry", DETECTORS, "geometry_folder") if name == "file" else name
         if choice is not None and (file := on_disk(self._session.file)) is not None:
             reopen = partial(self.open, file.location, tracks=file.track_files, **file.mapping._asdict())
             self._shell.attempt(lambda: reopen(geometry=load_geometry(choice) if choice else None))
