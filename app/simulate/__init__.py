@@ -32,12 +32,17 @@ def install(shell: Shell) -> None:
 
 
 def _open(shell: Shell, path: Path, simulation: "Simulation") -> None:
+    from recon.sim.options import IMITATORS
+
     def show(file: "recon.EventFile") -> None:
         shell.session.set_file(file)
         settings, (low, high) = shell.session.settings, simulation.momentum or (0, 0)
         unsought = []
-        if not settings.both_charges and (simulation.signal == "positron") != (settings.charge > 0):
+        is_other_charge = simulation.signal != "cosmic" and (simulation.signal == "positron") != (settings.charge > 0)
+        if not settings.both_charges and is_other_charge:
             unsought.append("charge")
+        if simulation.signal in IMITATORS and not simulation.has_times(file.geometry):
+            unsought.append("hypothesis")
         if simulation.momentum and not settings.p_min <= low <= high <= settings.p_max:
             unsought.append("momentum window")
         if (

@@ -17,11 +17,12 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
-from app.widgets.file_dialog import ask_path
+from app.widgets.file_dialog import ask_path, ask_paths
 from recon import Geometry, InputError, load_geometry
-from recon.detector.geometry_file import built_in_geometries
+from recon.detector.geometry_file import built_in_geometries, with_conditions
 from recon.sim import CONVERSION_MOMENTUM, GUNS, Simulation
 from recon.sim.options import IMITATORS, LIMITS, MOST_MUONS
+from resources import sample_conditions
 
 _SIGNALS = {
     "conversion": "Conversion electron",
@@ -72,12 +73,16 @@ class SimulationForm(QWidget):
     def __init__(self, geometry: Geometry) -> None:
         super().__init__()
         usual = Simulation()
-        self.signal, self.detector = QComboBox(), QComboBox()
+        self.signal, self.detector, self.conditions = QComboBox(), QComboBox(), QComboBox()
         for name, text in _SIGNALS.items():
             self.signal.addItem(text, name)
         for name in built_in_geometries():
             self.detector.addItem(name, name)
         self._offer_geometry(geometry)
+        self.conditions.addItem("The detector's own", ())
+        self.conditions.addItem("A late panel, a hot wire and a dead panel", (sample_conditions(),))
+        self.run = _whole(0, usual.run)
+        self.run.setGroupSeparatorShown(False)
         self.count, self.seed = _whole(1, 1000), _whole(0, usual.seed)
         self.muons = _whole(0, usual.muons, MOST_MUONS)
         self.momentum = [_number("momentum", CONVERSION_MOMENTUM, " MeV/c", 1) for _ in range(2)]
@@ -95,9 +100,11 @@ class SimulationForm(QWidget):
         self.generated = QCheckBox("Count generated particles, not events kept")
         self.radii = QCheckBox()
         self._has_times, self._usual_momentum = False, (CONVERSION_MOMENTUM, CONVERSION_MOMENTUM)
-        browse = QPushButton("From a file…")
-        browse.setAutoDefault(False)
-        browse.clicked.connect(self._ask_geometry)
+        browse, tables = QPushButton("From a file…"), QPushButton("From files…")
+        for button, ask in ((browse, self._ask_geometry), (tables, self._ask_conditions)):
+            button.setAutoDefault(False)
+            button.clicked.connect(ask)
+        self._conditions_row = row(self.conditions, tables)
 
         self._momentum_row, self._pitch_row = (
             row(low, QLabel("to"), high) for low, high in (self.momentum, self.pitch)
@@ -118,6 +125,8 @@ class SimulationForm(QWidget):
             ("Straw efficiency", self.efficiency),
             ("Detector", row(self.detector, browse)),
             ("", self.radii),
+            ("Conditions", self._conditions_row),
+            ("Run", self.run),
             ("Seed", self.seed),
         ):
             self.fields.addRow(label, field)
@@ -131,14 +140,16 @@ class SimulationForm(QWidget):
             self.muons,
             self.preselect,
         )
-        order += (self.generated, self.background, self.efficiency, self.detector, browse, self.radii, self.seed)
+        order += (self.generated, self.background, self.efficiency, self.detector, browse, self.radii)
+        order += (self.conditions, tables, self.run, self.seed)
         for first, second in itertools.pairwise(order):
             QWidget.setTabOrder(first, second)
         for changed in (self.signal.currentIndexChanged, self.aimed.toggled, self.preselect.toggled):
             changed.connect(self._show_relevant)
         self.radii.toggled.connect(self._show_relevant)
         self.signal.currentIndexChanged.connect(self._suggest_momentum)
-        self.detector.currentIndexChanged.connect(self._detector_changed)
+        for choice in (self.detector, self.conditions):
+            choice.currentIndexChanged.connect(self._detector_changed)
         self._detector_changed()
 
     def simulation(self) -> Simulation:
@@ -148,6 +159,7 @@ class SimulationForm(QWidget):
         shallow, steep = sorted(math.radians(box.value()) for box in self.pitch)
         return Simulation(
             seed=self.seed.value(),
+            run=self.run.value() if self.fields.isRowVisible(self.run) else 0,
             signal=signal,
             background=self.background.value(),
             momentum=(low, high) if signal in _WITH_MOMENTUM else None,
@@ -165,13 +177,15 @@ class SimulationForm(QWidget):
     def chosen_geometry(self) -> Geometry:
         """Raises InputError."""
         choice = self.detector.currentData()
-        return choice if isinstance(choice, Geometry) else load_geometry(choice)
+        geometry = choice if isinstance(choice, Geometry) else load_geometry(choice)
+        tables = self.conditions.currentData()
+        return with_conditions(geometry, tables) if tables and geometry.is_mu2e else geometry
 
     def _offer_geometry(self, geometry: Geometry) -> None:
         if geometry.name in built_in_geometries() and geometry.source == load_geometry(geometry.name).source:
             self.detector.setCurrentIndex(self.detector.findData(geometry.name))
         else:
-            self._add_geometry(geometry.name, geometry)
+            self._add_geometry(f"{geometry.name}, as open now{'' if geometry.has_field else ' (no field)'}", geometry)
 
     def _add_geometry(self, text: str, choice: Geometry | str) -> None:
         self.detector.addItem(text, choice)
@@ -181,11 +195,18 @@ class SimulationForm(QWidget):
         if path := ask_path(self, "Geometry", Path.cwd(), "Geometries and tables of wires (*.toml *.csv *.csv.gz)"):
             self._add_geometry(path.name, str(path))
 
+    def _ask_conditions(self) -> None:
+        if paths := ask_paths(self, "Conditions tables", Path.cwd(), "All files (*)", several=True):
+            self.conditions.addItem(", ".join(path.name for path in paths), tuple(paths))
+            self.conditions.setCurrentIndex(self.conditions.count() - 1)
+
     def _detector_changed(self) -> None:
         self._has_times = False
         with suppress(InputError):  # Simulate says what is wrong with it.
             geometry = self.chosen_geometry()
             self._has_times = geometry.drift is not None
+            self.fields.setRowVisible(self._conditions_row, geometry.is_mu2e)
+            self.fields.setRowVisible(self.run, any(table.validity != "ALL" for table in geometry.conditions))
             if not geometry.has_field:  # Nothing else can be simulated there.
                 self.signal.setCurrentIndex(self.signal.findData("cosmic"))
         self._show_relevant()

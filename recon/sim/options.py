@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from recon.base.errors import InputError
+from recon.detector.conditions import in_words, uncovered
 from recon.detector.geometry import Geometry
-from recon.detector.geometry_file import with_field
+from recon.detector.geometry_file import with_conditions, with_field
 
 GUNS = ("electron", "positron")
 # Particles that can pass for a conversion, with their usual momenta in MeV/c.
@@ -101,18 +102,24 @@ class Simulation:
 
     def as_built(self, geometry: Geometry, index: int) -> Geometry:
         """The detector under the conditions of that event."""
-        return geometry.for_run(self.run, self.subrun(geometry, index))
+        subrun = self.subrun(geometry, index)
+        if fault := uncovered(geometry.conditions, self.run, subrun):
+            raise InputError(f"Cannot simulate: {fault}. Choose the run.")
+        return geometry.for_run(self.run, subrun)
 
     def recorded(self, geometry: Geometry) -> Geometry:
-        """What its file names as the detector. Cosmic muons fly straight, so for them the field is off."""
+        """The detector that its file names: like raw data, without conditions; for cosmic muons, with no field."""
+        geometry = with_conditions(geometry, ()) if geometry.conditions else geometry
         return with_field(geometry, "off") if self.signal == "cosmic" and geometry.has_field else geometry
 
     def check(self, geometry: Geometry) -> None:
         """Refuses what this geometry would have to ignore."""
+        self.as_built(geometry, 0)
         parts = {"field": geometry.has_field, "target": geometry.target, "calorimeter": geometry.calorimeter}
         if self.signal != "cosmic" and (lacking := [name for name, part in parts.items() if not part]):
+            named = " or ".join(filter(None, [", ".join(lacking[:-1]), lacking[-1]]))
             raise InputError(
-                f"{geometry.name} has no {' or '.join(lacking)}, which the signal {self.signal} needs. "
+                f"{geometry.name} has no {named}, which the signal {self.signal} needs. "
                 "The signal cosmic suits any detector."
             )
         if geometry.drift and self.along_sigma != Simulation.along_sigma:
@@ -121,9 +128,11 @@ class Simulation:
                 "Change drift.along_sigmas in a geometry file instead."
             )
 
-    def metadata(self, counts: Preselection) -> dict[str, Any]:
+    def metadata(self, counts: Preselection, geometry: Geometry | None = None) -> dict[str, Any]:
         """What an event file records of the run that made it."""
-        recorded = {"simulation": dataclasses.asdict(self)}
+        recorded: dict[str, Any] = {"simulation": dataclasses.asdict(self)}
+        if geometry and geometry.conditions:
+            recorded["conditions"] = in_words(geometry.conditions)
         if self.preselect and self.signal not in (*IMITATORS, "cosmic", "none"):  # The cuts are then the paper's.
             recorded["preselection"] = dataclasses.asdict(counts)
         return recorded

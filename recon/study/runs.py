@@ -163,7 +163,7 @@ def simulate_file(
             if progress:
                 progress(done)
             yield block
-        metadata.update(simulation.metadata(counts))
+        metadata.update(simulation.metadata(counts, geometry))
 
     work = partial(_simulate_block, simulation, geometry)
     with closing(ordered_map(work, spans, jobs=jobs, scheduler=scheduler, threads=threads)) as chunks:

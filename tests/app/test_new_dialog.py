@@ -114,3 +114,20 @@ def test_the_momentum_follows_the_signal_until_the_user_sets_it(dialog, qtbot, e
     enter(form.momentum[1], 101)
     qtbot.keyClick(form.signal, Qt.Key.Key_Down)
     assert (form.simulation().signal, form.simulation().momentum) == ("upstream", (100, 101))
+
+
+def test_cosmic_rays_in_a_faulty_tracker(shell, dialog, qtbot, enter, settle):
+    form = dialog.form
+    assert not form.conditions.isVisible() and not form.muons.isVisible()
+    qtbot.keyClicks(form.signal, "Cos")
+    qtbot.keyClicks(form.detector, "mu2e-v7")
+    qtbot.keyClick(form.conditions, Qt.Key.Key_Down)
+    assert form.conditions.isVisible() and not form.run.isVisible() and not form.preselect.isVisible()
+    enter(form.count, 3)
+    enter(form.muons, 2)
+    start(qtbot, dialog)
+    qtbot.waitUntil(lambda: shell.session.file is not None, timeout=COMPILE_MS)
+    file = shell.session.file
+    assert [len(event.truth.particles) for event in file] == [2, 2, 2]
+    assert not file.geometry.has_field and "TrkDelayPanel" in file.metadata["conditions"]
+    settle(shell.session)

@@ -66,3 +66,17 @@ def test_a_file_of_radii_keeps_their_kinds_and_claims_no_rate(tmp_path, signal, 
     with recon.open_events(tmp_path / "made.root") as file:
         assert [[abs(particle.pdg) for particle in event.truth.particles] for event in file] == [kinds] * 4
         assert "preselection" not in file.metadata
+
+
+@pytest.mark.parametrize(
+    ("geometry", "signal", "total"),
+    [
+        ("meco", "conversion", (134.01, -82.4, 566.04)),
+        ("meco", "dio", (121.12, -106.66, 440.87)),
+        ("mu2e-v7", "positron", (117.4, -40.83, 550.41)),
+    ],
+)
+def test_the_other_signals_keep_the_particles_of_their_released_seeds(geometry, signal, total):
+    simulation = Simulation(signal=signal, background=0, preselect=False)
+    events = simulate(simulation, 0, 10, recon.load_geometry(geometry)).events
+    assert np.nansum([event.truth.entry_momentum for event in events], axis=0) == pytest.approx(total, abs=0.02)
