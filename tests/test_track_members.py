@@ -15,9 +15,7 @@ from tests.events import with_hits
 MEMBERS = [field.name for field in dataclasses.fields(Track)]
 MEMBERS += [name for name, member in vars(Track).items() if isinstance(member, property)]
 # Those of straight tracks are checked in test_lines.py.
-MEMBERS = [
-    name for name in MEMBERS if name not in ("line", "angle_err", "other_sides", "other_sides_chance", "residuals")
-]
+MEMBERS = [name for name in MEMBERS if name not in ("line", "angle_err", "other_sides", "other_sides_chance")]
 
 
 class Fit(NamedTuple):
@@ -128,16 +126,36 @@ def check_particle(fits):
 
 
 def check_downstream(fits):
-    assert all(fit.track.downstream for fit in fits)
+    assert np.mean([fit.track.downstream for fit in fits]) > 0.95
 
 
 def check_hypothesis(fits):
-    assert all(fit.track.hypothesis == (fit.track.pdg, True) for fit in fits)
+    assert all(fit.track.hypothesis == (fit.track.pdg, fit.track.downstream) for fit in fits)
     assert all(fit.track.hypothesis.charge == fit.track.charge for fit in fits)
 
 
 def check_decision(fits):
-    assert all(fit.track.decision == "assumed" for fit in fits)
+    assert np.mean([fit.track.decision == ("decided" if is_timed(fits) else "assumed") for fit in fits]) > 0.9
+
+
+def check_likelihoods(fits):
+    for track, *_ in fits:
+        totals = [each.total for each in track.likelihoods]
+        assert len(totals) == 4 * is_timed(fits) and totals == sorted(totals, reverse=True)
+        assert track.decision != "decided" or track.likelihoods[0].hypothesis == track.hypothesis
+
+
+def check_residuals(fits):
+    distance, unbiased, error, drift_time, variance = np.hstack([fit.track.residuals[:5] for fit in fits])
+    real, sides = np.concatenate([(fit.real, fit.track.sides) for fit in fits], axis=1)
+    assert_near(distance[real != 0] - np.concatenate([fit.true_distances for fit in fits]), 0.02, 0.17)
+    assert_pulls((unbiased / error)[sides != 0])
+    assert (error**2 > variance).all()
+    assert np.median(variance) == pytest.approx(0.065 if is_timed(fits) else 0.04, abs=0.015)
+    if is_timed(fits):
+        assert_near(drift_time - fits[0].geometry.drift.mean_time(np.abs(distance)), 0.7, 3)
+    else:
+        assert np.isnan(drift_time).all()
 
 
 def check_position(fits):
@@ -272,7 +290,7 @@ def check_assignments(fits):
 
 def check_kinks(fits):
     """Most tracks have none, and one is found where a track is bent on purpose."""
-    assert np.mean([bool(fit.track.kinks) for fit in fits]) < 0.5
+    assert np.mean([bool(fit.track.kinks) for fit in fits]) < 0.18
     if is_timed(fits):
         return
     fit = max((fit for fit in fits if not fit.track.kinks), key=lambda fit: len(fit.track.hits))

@@ -11,7 +11,7 @@ import tomli_w
 from app.model.saved_view import VIEWS, SavedView
 from app.model.source import BUNDLED
 from app.theme import THEMES
-from recon import InputError, Overrides, Settings
+from recon import Hypothesis, InputError, Overrides, Settings
 from recon.base.atomic import atomic_output
 from recon.base.event_name import EventName
 from recon.base.text import read_text
@@ -53,7 +53,8 @@ def save_view(path: str | Path, view: SavedView) -> None:
         "file": events,
         "views": view.states,
         "focus": view.focus,
-        "overrides": {name: sorted(map(int, getattr(view.overrides, name))) for name in _RULINGS},
+        "overrides": {name: sorted(map(int, getattr(view.overrides, name))) for name in _RULINGS}
+        | {"fitted_as": [named._asdict() | {"hits": sorted(hits)} for named, hits in view.overrides.fitted_as]},
         "settings": {"preset": settings.nearest_preset(), **stored(settings)},
     }
     try:
@@ -95,6 +96,17 @@ def _indices(table: Table, key: str, length: tuple[int, int]) -> list[int]:
     return [checked_whole(item, f"each of {table.name(key)}", _INDEX) for item in table.items(key, length)]
 
 
+def _overrides(table: Table) -> Overrides:
+    def hits(table: Table, key: str) -> frozenset[int]:
+        return frozenset(_indices(table, key, (0, 10**6)))
+
+    fitted_as = tuple(
+        (Hypothesis(each.count("pdg", (-13, 13)), each.flag("downstream")), hits(each, "hits"))
+        for each in table.tables("fitted_as", "pdg downstream hits", (0, 1000))
+    )
+    return Overrides(fitted_as=fitted_as, **{name: hits(table, name) for name in _RULINGS})
+
+
 def _words(table: Table, key: str) -> list[str]:
     return [str(item) for item in table.items(key, (0, 100))]
 
@@ -126,7 +138,7 @@ def _parse(top: Table, folder: Path) -> SavedView:
         event=EventName(**_present(top, Table.count, "event run subrun", _WHOLE)) if "event" in top else None,
         geometry=geometry,
         settings=restored(preset, {name: value for name, value in settings.values.items() if name != "preset"}),
-        overrides=Overrides(**{name: frozenset(_indices(rulings, name, (0, 10**6))) for name in _RULINGS}),
+        overrides=_overrides(rulings),
         states={
             "maps": {"joined": False}
             | _present(maps, Table.flag, "joined")

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from recon.base.units import ELECTRON_MASS
 from recon.detector.geometry import Geometry
+from recon.records.event import Cluster
+from recon.settings import Settings
 
 MUON_MASS = 105.6583755
 # By the PDG code of the negative particle.
@@ -47,14 +49,44 @@ class Hypothesis(NamedTuple):
     def beta(self, p: float) -> float:
         return p / math.hypot(p, self.mass)
 
+    def kinetic_energy(self, p: float) -> float:
+        return math.hypot(p, self.mass) - self.mass
+
     def entrance_z(self, geometry: Geometry) -> float:
         """Where it enters the tracker. The plane at the back mirrors the one at the front."""
         return geometry.entrance_z if self.downstream else sum(geometry.z_range) - geometry.entrance_z
 
 
+def hypotheses_for(turning: int) -> tuple[Hypothesis, ...]:
+    """The four that share a helix, on which a downstream particle has this charge."""
+    return tuple(Hypothesis(-turning * heading * code, heading > 0) for heading in (1, -1) for code in _PARTICLES)
+
+
+def assumed_by(settings: Settings, turning: int) -> Hypothesis:
+    return hypotheses_for(turning)[2 * (settings.direction == "upstream") + (settings.particle == "muon")]
+
+
+class Likelihood(NamedTuple):
+    """How well one hypothesis explains a track. The three terms are logarithms, and only their differences count."""
+
+    hypothesis: Hypothesis
+    hits: float  # of the hits' times
+    t0: float  # from the hits alone
+    t0_variance: float
+    cluster_time: float = 0.0
+    cluster_energy: float = 0.0
+    cluster: Cluster | None = None  # the one that lies on the track, the same for every hypothesis
+    delay: float = math.nan  # of the cluster after the particle's arrival, ns; NaN if it flies the other way
+    energy: float = math.nan  # that its cluster would have, MeV
+
+    @property
+    def total(self) -> float:
+        return self.hits + self.cluster_time + self.cluster_energy
+
+
 class Decision(StrEnum):
     """How a track came by its hypothesis. Tables hold the place in this list."""
 
-    ASSUMED = "assumed"  # the settings name it, and nothing was measured
+    ASSUMED = "assumed"  # the settings or the user name it, and nothing was measured
     DECIDED = "decided"  # times and cluster make it far the likeliest
-    UNDECIDED = "undecided"  # it is the likeliest, but another is nearly as likely
+    UNDECIDED = "undecided"  # they leave it open, and at least one other

@@ -1,6 +1,9 @@
-"""A user's rulings on single hits of one event."""
+"""A user's rulings on the hits and tracks of one event."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+from recon.records.hypothesis import Hypothesis
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,6 +14,13 @@ class Overrides:
     forced: frozenset[int] = frozenset()  # on the track, whatever the cuts say
     up: frozenset[int] = frozenset()  # if on the track, it passes the wire at larger u
     down: frozenset[int] = frozenset()
+    # A track that has a third of its hits among these is fitted under that hypothesis, whatever is likeliest.
+    fitted_as: tuple[tuple[Hypothesis, frozenset[int]], ...] = ()
 
     def __bool__(self) -> bool:
-        return bool(self.masked or self.forced or self.up or self.down)
+        return bool(self.masked or self.forced or self.up or self.down or self.fitted_as)
+
+    def hypothesis_for(self, hits: Iterable[int]) -> Hypothesis | None:
+        """The last one that was named for a track with these hits."""
+        own = set(hits)
+        return next((named for named, its in self.fitted_as[::-1] if 3 * len(own & its) >= len(own)), None)

@@ -9,7 +9,7 @@ import numpy as np
 from recon.base.arrays import Floats, Ints, Mask
 from recon.records.event import Cluster
 from recon.records.helix import Curve, Line, Trajectory
-from recon.records.hypothesis import Decision, Hypothesis
+from recon.records.hypothesis import Decision, Hypothesis, Likelihood
 
 STATE_COMPONENTS = (("x", "mm"), ("y", "mm"), ("dx/dz", ""), ("dy/dz", ""), ("1/p_z", "c/MeV"))
 # Of a straight track: from its fitted line, across the wires that most of its hits are on, and along them.
@@ -115,6 +115,7 @@ class Track:
     position: Floats = field(default_factory=lambda: np.full(3, math.nan))  # entering the tracker, from either end
     direction: Floats = field(default_factory=lambda: np.full(3, math.nan))  # of flight there, a unit vector
     partner: int = -1  # the place in `Trace.tracks` of the other leg of a reflected particle
+    likelihoods: tuple[Likelihood, ...] = ()  # of each hypothesis, where times were weighed; the likeliest first
     residuals: Residuals | None = None
     angle_err: float = math.nan  # of a line's direction, in radians
     other_sides: "Track | None" = None  # a line that fits about as well, and passes some wires on their other side
@@ -124,7 +125,7 @@ class Track:
     backward: FilterPass | None = None
     considered: Ints | None = None  # the hits offered to the fit, in order of z
     assignments: tuple[Assignment, ...] = ()  # best first
-    kinks: tuple[float, ...] = ()  # z of each hard scatter or large energy loss that the fit allowed
+    kinks: tuple[float, ...] = ()  # z of each hard scatter or large energy loss that the track most likely has
     silent_straws: Ints | None = None  # (n, 3): addresses of straws that the track crosses and that hold no hit
     explanations: Explanations | None = None
 

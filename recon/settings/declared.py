@@ -28,6 +28,14 @@ class Settings:
 
     charge: int = _particle(-1, "Charge of the track: −1 for an electron, 1 for a positron.", choices=(-1, 1))
     both_charges: bool = _particle(False, "Seek tracks of the other charge too.")
+    particle: str = _particle(
+        "electron", "What a track is assumed to be, where times do not decide.", choices=("electron", "muon")
+    )
+    direction: str = _particle("downstream", "Which way it is assumed to fly.", choices=("downstream", "upstream"))
+    identify: bool = _particle(
+        True, "With times, weigh both particles in both directions, and fit the likeliest.", paper=False, first=False
+    )
+    deciding_odds: float = _particle(30.0, "A hypothesis is ruled out if another is so many times as likely.", (1, 1e9))
     tracks_max: int = _particle(1, "Most tracks sought in an event, or in each of its time slices.", (1, 20))
     p_min: float = _particle(72.0, "Lowest momentum sought.", (20, 500), "MeV/c", paper=94.0, first=94.0)
     p_max: float = _particle(114.0, "Highest momentum sought.", (20, 500), "MeV/c")
@@ -298,6 +306,11 @@ class Settings:
     def all_declarations(self) -> tuple[Declaration, ...]:
         """Those of the user's steps, named STEP.PARAMETER, and then the built-in ones."""
         return (*(item for step in self.steps for item in step.declarations), *self.declarations())
+
+    @property
+    def turning(self) -> int:
+        """The charge of a downstream particle that turns as the one sought does."""
+        return self.charge if self.direction == "downstream" else -self.charge
 
     @property
     def plain(self) -> "Settings":

@@ -35,6 +35,7 @@ class Context:
     ) -> None:
         self.is_timed, settings = event.is_timed, settings.plain
         self.event, self.geometry, self.settings, self.recording = event, geometry, settings, recording
+        self.overrides = overrides
         self.settings_table = settings_table(settings)
         self.detector, self.gradient = detector_tables(geometry), field_gradient(geometry)
         self._use_hits(hit_table(event, geometry, settings.use_along))

@@ -20,7 +20,9 @@ def are_one_track(first: Attempt, second: Attempt) -> bool:
     shared = len(set(ours.hits.tolist()) & set(theirs.hits.tolist()))
     if shared > _SHARED_HITS * min(len(ours.hits), len(theirs.hits)):
         return True
-    if ours.charge != theirs.charge or abs(ours.t0 - theirs.t0) > _NEAR_TIME:
+    if ours.line:
+        return False
+    if ours.hypothesis.turning != theirs.hypothesis.turning or abs(ours.t0 - theirs.t0) > _NEAR_TIME:
         return False
     z, one, other = np.linspace(*first.context.geometry.z_range, _PLACES_COMPARED), ours.trajectory, theirs.trajectory
     is_near = np.linalg.norm(one.position(z) - other.position(z), axis=1) < _NEAR_PLACE

@@ -24,6 +24,7 @@ from recon.detector.geometry import Geometry
 from recon.detector.geometry_file import load_geometry
 from recon.records.event import Event
 from recon.records.helix import Helix, Trajectory
+from recon.records.hypothesis import assumed_by
 from recon.records.overrides import Overrides
 from recon.records.status import Stage
 from recon.settings import Settings
@@ -144,15 +145,15 @@ def fit_made_up_track(geometry: Geometry | None, settings: Settings | None) -> N
     from recon.steps.step import Attempt
 
     geometry, settings = geometry or load_geometry(), settings or Settings.preset("tuned")
-    event, helix = made_up_track(geometry, settings.charge)
+    event, helix = made_up_track(geometry, settings.turning)
     context = Context(event, geometry, settings, Overrides(), True)
     z = np.unique(context.rows["z"])
     found = Attempt(context).fork(
         helix=(helix.x0, helix.y0, helix.radius, 0.0, helix.turn_rate),
-        trajectory=Trajectory(z, helix.states(z), settings.charge, geometry.field),
+        trajectory=Trajectory(z, helix.states(z), settings.turning, geometry.field),
     )
     with np.errstate(all="ignore"):
-        fitter = Fitter(context)
+        fitter = Fitter(context, assumed_by(settings, settings.turning))
         nodes = fitter.nodes_on_path(z, helix.states(z), Offer(found.kept, found.kept, found.kept))
         sides = np.where(nodes["row"] < 0, UNUSED, CENTRE)[None]
         if len(nodes):

@@ -201,16 +201,11 @@ def track_hits(trace: Trace) -> Records:
     """A HIT for each hit on the trace's track."""
     if (track := trace.track) is None:
         return blank_hits(0)
-    hits, event, geometry = blank_hits(len(track.hits)), trace.event, trace.geometry
+    hits = blank_hits(len(track.hits))
     hits["hit_index"], hits["hit_side"] = track.hits, track.sides
-    if track.radii is not None and event.time is not None:
-        from recon.steps.fit.timing import flight_times  # with numba, which the window must not wait for
-
-        straws = event.module[track.hits], event.view[track.hits], event.straw[track.hits]
-        z, angle, path = geometry.wire_z[straws], geometry.angle[straws[:2]], track.trajectory
-        distance = np.abs(path.project(z, angle)[0] - geometry.wire_u[straws]) * np.cos(path.inclination(z, angle))
-        hits["hit_drift_time"] = event.time[track.hits] - track.t0 - flight_times(path, geometry.entrance_z, z)
-        hits["hit_residual"] = track.radii - distance
+    if track.radii is not None and track.residuals is not None:
+        hits["hit_drift_time"] = track.residuals.drift_time
+        hits["hit_residual"] = track.radii - np.abs(track.residuals.distance)
     return hits
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from recon import Overrides, Settings, Stage, load_geometry, reconstruct
+from recon import Hypothesis, Overrides, Settings, Stage, load_geometry, reconstruct
 from recon.base.jit import KERNELS
 from recon.detector.geometry_file import parse_geometry
 from recon.diagnosis.audit import true_trajectory
@@ -70,7 +70,7 @@ def test_the_range_of_the_times_gives_t0_with_its_error(mu2e):
         times = drawn_times(mu2e.drift, rng.uniform(0, 2.5, 45), rng)
         nodes = np.zeros(np.isfinite(times).sum() + 1, NODE)
         nodes["time"] = 800 + np.append(times[np.isfinite(times)], rng.uniform(-60, 100))
-        t0, variance = t0_from_times(nodes, float(np.median(nodes["time"])), fit_model(mu2e, Settings(), True))
+        t0, variance, _ = t0_from_times(nodes, float(np.median(nodes["time"])), fit_model(mu2e, Settings(), True))
         pulls.append((t0 - 800) / np.sqrt(variance))
         errors.append(np.sqrt(variance))
     assert abs(np.mean(pulls)) < 0.2
@@ -161,14 +161,15 @@ def test_a_hit_out_of_time_or_place_is_left_out(mu2e, accepted, name, shift):
 
 def test_a_cluster_counts_only_on_the_track_in_place_and_time_even_by_the_rim(mu2e, pulses):
     state = np.array([[0.0, -300.0, 0.8, -0.9, 1 / 66]])
-    path = trajectory_through(mu2e, np.array([1720.0]), state, -1)
+    path = trajectory_through(mu2e, np.array([1720.0]), state, -1, clock=(mu2e.entrance_z, 0.0, 299.79))
     z = np.linspace(mu2e.entrance_z, 1850, 5000)
     flight = np.linalg.norm(np.diff(path.position(z), axis=0), axis=1).sum() / 299.79
     x, y, _ = path.position(1850.0)
     context = Context(pulses[0], mu2e, Settings(), Overrides(), False)
 
     def clock_with(*cluster):
-        return with_cluster(Fitter(context.with_clusters([Cluster(*cluster)])), Clock(800.5, 1.0, 801.0, 4.0), path)
+        fitter = Fitter(context.with_clusters([Cluster(*cluster)]), Hypothesis())
+        return with_cluster(fitter, Clock(Hypothesis(), 800.5, 1.0, 801.0, 4.0), path)
 
     assert clock_with(x, y, 1720.0, 90.0, 800 + flight).from_cluster == pytest.approx(800, abs=0.05)
     assert clock_with(x, y, 1720.0, 90.0, 800 + flight).timing[1:] == pytest.approx((800 + 1 / 17, 4 / 17), abs=0.05)

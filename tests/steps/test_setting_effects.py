@@ -115,6 +115,10 @@ NO_KINKS = {"hard_scatter_rate": 0, "hard_loss_rate": 0}
 EFFECTS = {
     "charge": Effect(with_charge(-1), 1, -1),
     "both_charges": Effect(with_charge(-1), False, True, others={"charge": 1}),
+    "particle": Effect(loss, "electron", "muon"),
+    "direction": Effect(loss, "upstream", "downstream", others={"both_charges": True}),
+    "identify": Effect(of_track(lambda track: track.decision == "decided"), False, True, "pulse"),
+    "deciding_odds": Effect(of_track(lambda t: t.decision == "decided"), 1e9, 1, "pulse", {"use_calorimeter": False}),
     "tracks_max": Effect(fitted, 1, 2, "two tracks"),
     "p_min": Effect(accepted, 110, 100),
     "p_max": Effect(accepted, 95, 110),

@@ -94,6 +94,7 @@ def linearise(
             if kink.node == lower:
                 angle_variance += kink.angle_variance
                 loss, loss_variance = loss + kink.loss, loss_variance + kink.loss_variance
+            loss *= model.heading  # towards higher z
             state, F = transport(before if backward else _after_loss(before, loss), last.z, dz, field, model, True)
             carried_back = Phi_inverse @ transport(state, node.z, -dz, field, model, True)[1]
             departure = F @ departure + ((_after_loss(state, -loss) if backward else state) - here)

@@ -86,15 +86,29 @@ def tally(
 
 
 @kernel
-def move_to_drift_points(
-    nodes: Records, choices: Ints, states: Floats, radii: Floats, rows: Records, moved: Records
+def read_off(
+    chain: Records,
+    choices: Ints,
+    fit: Records,
+    states: Floats,
+    t0_shift: float,
+    radii: Floats,
+    rows: Records,
+    moved: Records,
+    residuals: Floats,
 ) -> None:
-    """Fill `moved` with the rows of the hits used, each with the u at which its drift circle puts the track."""
+    """For the hits that a forward chain uses, fill `moved` with their rows, each with the u at which its drift circle
+    puts the track; and `residuals` with the track's distance, the unbiased residual, its error and the hit's variance.
+    """
     count = 0
-    for n in range(len(nodes)):
+    for n in range(len(chain)):
         if choices[n] != UNUSED:
-            node, hit = nodes[n], moved[count]
+            node, here, hit = chain[n].node, fit[n], moved[count]
+            radius = choices[n] * (radii[count] if len(radii) else node.radius)
             copy_record(hit, rows[node.row])
             slope = states[n, 2] * node.cos + states[n, 3] * node.sin
-            hit.u += choices[n] * (radii[count] if len(radii) else node.radius) * math.sqrt(1 + slope * slope)
+            hit.u += radius * math.sqrt(1 + slope * slope)
+            (others, variance), by_time = without_own_hit(here), here.by_t0 * t0_shift
+            residuals[0, count], residuals[1, count] = here.distance - by_time, radius - (others - by_time)
+            residuals[2, count], residuals[3, count] = math.sqrt(here.V + variance), here.V
             count += 1

@@ -11,6 +11,7 @@ import numpy as np
 from recon.base.arrays import Floats, Record, Records
 from recon.base.jit import helper, inline, kernel
 from recon.detector.drift import Drift
+from recon.kernels.fitting.propagation import T0
 from recon.kernels.simd import LANES, Vector, load, record, store
 
 _ROWS = 128
@@ -130,8 +131,19 @@ def time_factor(node: Record, side: int, distance: float, variance: float) -> tu
 
 
 @kernel
-def t0_from_times(nodes: Records, middle: float, models: Records) -> tuple[float, float]:
-    """Equation 16: the mean and variance of t₀, given only that drift times fill their range.
+def retime(chain: Records, times: Floats, t0: float, t0_variance: float, models: Records) -> None:
+    """Give the chain's hits other times, and its filter this prior for t₀."""
+    chain[0].start[T0], chain[0].Q[T0, T0] = 0.0, t0_variance
+    for n in range(len(chain)):
+        if chain[n].node.row >= 0:
+            chain[n].node.time = times[n]
+            read_time(chain[n].node, t0, models[0])
+
+
+@kernel
+def t0_from_times(nodes: Records, middle: float, models: Records) -> tuple[float, float, float]:
+    """Equation 16: the mean and variance of t₀, given only that drift times fill their range; and ln of how likely
+    they then are.
 
     `middle` is the median of the hits' times.
     """
@@ -152,4 +164,5 @@ def t0_from_times(nodes: Records, middle: float, models: Records) -> tuple[float
         weight = math.exp(log - best)
         total, first = fading * total + weight, fading * first + weight * drift_time
         second = fading * second + weight * drift_time * drift_time
-    return middle - first / total, second / total - (first / total) ** 2 + (span / _T0_TRIALS) ** 2
+    variance = second / total - (first / total) ** 2 + (span / _T0_TRIALS) ** 2
+    return middle - first / total, variance, best + math.log(total)

@@ -8,13 +8,15 @@ import math
 
 from recon.base.arrays import Record, Records
 from recon.base.jit import helper, inline
+from recon.base.units import ELECTRON_MASS
 from recon.kernels.fitting.kalman import measurement_row
-from recon.kernels.fitting.material import highland_variance
+from recon.kernels.fitting.material import highland_variance, inverse_beta
 from recon.kernels.simd import Vector, load, record
 
 # A choice of sides with at most one kink. `cost` is −2 ln of likelihood times prior, and `share` the
-# probability that follows. `node` is that of the kink in order of z, or −1.
-EXPLANATION = record("cost share p variance angle_variance loss loss_variance", "assignment node")
+# probability that follows. `node` is that of the kink in order of z, or −1. It `is_hard` unless it is of the first kind
+# below, which most tracks have somewhere.
+EXPLANATION = record("cost share p variance angle_variance loss loss_variance", "is_hard assignment node")
 # The chance of a single scatter above θ falls as 1/θ². Gaussians of these variances, in units of a straw's
 # own, with these chances a straw, stand in for that tail.
 _SCATTERS = ((16.0, 0.045), (160.0, 0.0045))
@@ -82,18 +84,23 @@ def _is_worth_keeping(new: Record, plain: Record, effect: Effect, chance: float,
 def add_kinks(
     chain: Records, fit: Records, lever: Vector, model: Record, found: Records, count: int, limit: float
 ) -> int:
-    """Append the kinked forms of found[count − 1] that cost less than `limit`. The chain runs backward.
+    """Append the kinked forms of found[count − 1] that cost less than `limit`. The chain ends at the entrance.
 
     `lever` is the entering momentum's gradient by the filter's last state.
     """
     plain, last = found[count - 1], len(chain) - 1
     in_wire = highland_variance(0.5 * math.pi * model.wire_radius * model.wire_radiation, plain.p, model)
-    margin = limit - plain.cost
+    margin, is_downstream = limit - plain.cost, model.heading > 0
+    # A muon does not radiate, and can give a delta ray only so much.
+    largest_loss = 2 * ELECTRON_MASS * (plain.p / model.mass) ** 2 * inverse_beta(plain.p, model)
+    loss_rate = model.hard_loss_rate * inverse_beta(plain.p, model) ** 2
     for n in range(last, 0, -1):
         link, here = chain[n], fit[n]
         # What an error of the state here, once the remaining hits have corrected it, leaves in that momentum.
         lever = lever - here.weight * (load(here.HC) @ lever) * measurement_row(link, here.by_t0)
-        if not link.node.crossed:
+        # A link's noise is that of the straw at lower z.
+        straw, place = (n, last - n) if is_downstream else (n - 1, n - 1)
+        if not chain[straw].node.crossed:
             continue
         lam, Lam = load(here.lam), load(here.Lam)
         a, b, lost = load(link.pitch_kick), load(link.across_kick), load(link.loss_kick)
@@ -103,17 +110,17 @@ def add_kinks(
             if kind < len(_SCATTERS):
                 size, chance = _SCATTERS[kind][0] * link.scattering, _SCATTERS[kind][1]
             else:
-                size, chance = in_wire, _wire_chance(here.distance, here.distance_variance, model)
+                size, chance = in_wire, _wire_chance(fit[straw].distance, fit[straw].distance_variance, model)
             new, chance = found[count], chance * model.hard_scatter_rate
             if chance > 0 and _is_worth_keeping(new, plain, scatter_effect(size, Lams, lams, levers), chance, margin):
-                new.node, new.angle_variance, new.loss, new.loss_variance = last - n, size, 0.0, 0.0
-                count += 1
-        # Going backward, a loss is a gain.
+                new.node, new.angle_variance, new.loss, new.loss_variance = place, size, 0.0, 0.0
+                new.is_hard, count = kind > 0, count + 1
+        # Going against the flight, a loss is a gain.
         loss_Lam, loss_lam, loss_lever = lost @ Lam @ lost, -(lost @ lam), -(lost @ lever)
         for loss, chance in _LOSSES:
             new, size = found[count], (_LOSS_SPREAD * loss) ** 2
             effect = loss_effect(loss, size, loss_Lam, loss_lam, loss_lever)
-            if _is_worth_keeping(new, plain, effect, chance * model.hard_loss_rate, margin):
-                new.node, new.angle_variance, new.loss, new.loss_variance = last - n, 0.0, loss, size
-                count += 1
+            if loss < largest_loss and _is_worth_keeping(new, plain, effect, chance * loss_rate, margin):
+                new.node, new.angle_variance, new.loss, new.loss_variance = place, 0.0, loss, size
+                new.is_hard, count = True, count + 1
     return count

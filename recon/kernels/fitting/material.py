@@ -9,12 +9,29 @@ from recon.kernels.simd import Vector, vector
 
 # A distance from the wire is known to about this, mm, which blunts the peak of the path through the wall.
 _GRAZING = 0.15
+# Above this βγ, β is 1 to 2 parts in 10,000.
+_AS_LIGHT = 50.0
+# The loss goes as a logarithm over β². That is about this on its plateau, and falls as 2 ln βγ below this βγ.
+_LOGARITHM, _PLATEAU = 21.0, 4.5
+
+
+@inline
+def inverse_beta(p: float, model: Record) -> float:
+    return 1.0 if p > _AS_LIGHT * model.mass else math.sqrt(1 + (model.mass / p) ** 2)
+
+
+@inline
+def loss_factor(p: float, model: Record) -> float:
+    """The momentum lost, over that of a particle on the plateau. Besides the 1/β² of the energy, dp = dE / β."""
+    if p > _AS_LIGHT * model.mass:
+        return 1.0
+    return inverse_beta(p, model) ** 3 * (1 + 2 / _LOGARITHM * math.log(min(abs(p) / (_PLATEAU * model.mass), 1.0)))
 
 
 @inline
 def highland_variance(thickness: float, p: float, model: Record) -> float:
     """Of one projected angle, after `thickness` radiation lengths. The logarithm is held at that of a straw."""
-    angle = model.scattering_scale * 13.6 / p * (1 + 0.038 * math.log(max(thickness, 1e-4)))
+    angle = model.scattering_scale * 13.6 / p * inverse_beta(p, model) * (1 + 0.038 * math.log(max(thickness, 1e-4)))
     return angle * angle * thickness
 
 
@@ -50,7 +67,8 @@ def straw_effects(state: Vector, node: Record, model: Record) -> tuple[float, fl
     stretch = math.sqrt((1 + state[2] * state[2] + state[3] * state[3]) / (1 + across * across))
     thickness = stretch * (wall * model.wall_radiation + gas * model.gas_radiation)
     mass = stretch * (wall * model.wall_mass + gas * model.gas_mass)
-    return highland_variance(thickness, momentum(state), model), model.stopping_power * mass
+    p = momentum(state)
+    return highland_variance(thickness, p, model), model.stopping_power * mass * loss_factor(p, model)
 
 
 @inline

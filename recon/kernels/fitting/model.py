@@ -10,6 +10,7 @@ from recon.detector.drift import Drift
 from recon.detector.geometry import Geometry, Material
 from recon.kernels.fitting.drift import DRIFT_TABLE, drift_table
 from recon.kernels.simd import record
+from recon.records.hypothesis import Hypothesis
 from recon.settings import Settings
 
 _FLOAT_SETTINGS = (
@@ -30,12 +31,13 @@ _OUTLIER_RULES = (
 # How well a straw's edge is known, mm.
 _EDGE_BLUR = 0.03
 _MOST_RECOVERING = 0.3
+_ELECTRON = Hypothesis()
 
-# A track turns by `force` B / p_z in a mm of z, which is `bend` / p_z in the nominal field; both have its sign.
-# Materials come as radiation lengths, and as g/cm² × 2Z/A, per mm. A track within `edge` of a wire fires the straw.
-# `recovering` is the share of straws that are in their dead time, where the event cannot say which.
+# `heading` is the sign of p_z. A track turns by `force` B / p_z in a mm of z, which is `bend` / p_z in the nominal
+# field. Materials come as radiation lengths, and as g/cm² × 2Z/A, per mm. A track within `edge` of a wire fires the
+# straw. `recovering` is the share of straws that are in their dead time, where the event cannot say which.
 MODEL = record(
-    "force bend entrance_z straw_radius wall_thickness wire_radius drift_sigma edge edge_blur recovering "
+    "mass heading force bend entrance_z straw_radius wall_thickness wire_radius drift_sigma edge edge_blur recovering "
     f"wall_radiation gas_radiation wire_radiation wall_mass gas_mass {_FLOAT_SETTINGS}",
     f"is_uniform is_timed {_WHOLE_SETTINGS} {' '.join(_OUTLIER_RULES)}",
     drift=DRIFT_TABLE,
@@ -47,13 +49,21 @@ def _mass(material: Material) -> float:
 
 
 @lru_cache(maxsize=64)
-def fit_model(geometry: Geometry, settings: Settings, is_timed: bool = False, fired: float = 0.0) -> Records:
+def fit_model(
+    geometry: Geometry,
+    settings: Settings,
+    is_timed: bool = False,
+    fired: float = 0.0,
+    hypothesis: Hypothesis = _ELECTRON,
+) -> Records:
     """A table of one row, which a kernel takes ten times as fast as a bare record. `fired` is a share of the straws."""
-    straw, force = geometry.straw, -settings.charge * MOMENTUM_PER_MM_TESLA
+    straw, force = geometry.straw, -hypothesis.turning * MOMENTUM_PER_MM_TESLA
     values = {
+        "mass": hypothesis.mass,
+        "heading": hypothesis.heading,
         "force": force,
         "bend": force * geometry.field,
-        "entrance_z": geometry.entrance_z,
+        "entrance_z": hypothesis.entrance_z(geometry),
         "straw_radius": straw.radius,
         "wall_thickness": straw.wall_thickness,
         "wire_radius": straw.wire_radius,

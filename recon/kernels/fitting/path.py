@@ -20,20 +20,26 @@ _MOST_PIECES = 100_000
 
 
 def trajectory_through(
-    geometry: Geometry, z: Floats, states: Floats, charge: int, to_target: bool = True
+    geometry: Geometry,
+    z: Floats,
+    states: Floats,
+    charge: int,
+    to_target: bool = True,
+    clock: tuple[float, float, float] = Trajectory.clock,
 ) -> Trajectory:
     """`states` are those on arrival at each ascending z. It follows the field from the target, or else from the
     tracker's entrance, to the back of the calorimeter."""
     z, states = np.array(z, float), np.array(states, float, order="C")
     if geometry.field_map.is_uniform or not len(z):
-        return Trajectory(z, states, charge, geometry.field)
-    ends = geometry.target.z[0] if to_target else geometry.entrance_z, geometry.calorimeter.z_range[1]
+        return Trajectory(z, states, charge, geometry.field, None, clock)
+    target, calorimeter, back = geometry.target, geometry.calorimeter, sum(geometry.z_range) - geometry.entrance_z
+    ends = target.z[0] if to_target and target else geometry.entrance_z, calorimeter.z_range[1] if calorimeter else back
     field, room = field_table(geometry.field_map), _ROOM + len(z)
     while True:
         pieces = np.empty((room, 7))
         count = fill_pieces(z, states, *ends, field, -charge * MOMENTUM_PER_MM_TESLA, pieces)
         if count < room or room > _MOST_PIECES:
-            return Trajectory(z, states, charge, geometry.field, pieces[:count][::-1].copy())
+            return Trajectory(z, states, charge, geometry.field, pieces[:count][::-1].copy(), clock)
         room *= 4
 
 

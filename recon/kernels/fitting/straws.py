@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from recon.base.arrays import Floats, Ints, Mask, Record, Records
 from recon.base.jit import helper, inline, kernel
-from recon.base.units import ELECTRON_MASS
+from recon.base.units import LIGHT_SPEED
 from recon.kernels.field import FieldTable
 from recon.kernels.fitting.choices import GRAZE
 from recon.kernels.fitting.drift import is_possible, is_too_early, read_time
+from recon.kernels.fitting.material import inverse_beta
 from recon.kernels.fitting.propagation import along_helix, momentum, path_per_z, state_in, transport, wire_distance
 from recon.kernels.simd import Vector, copy_record, store
 
-LIGHT_SPEED = 299.792458  # mm/ns
 # Background fires a straw this many times as often where Compton rejection dropped its hit.
 _CROWDING = 8.0
 # Straws on each side of a crossing that a steep track can reach.
@@ -41,8 +41,18 @@ class Readout(NamedTuple):
 
 
 @inline
-def _time_per_z(state: Vector) -> float:
-    return path_per_z(state) * math.sqrt(1 + (ELECTRON_MASS / momentum(state)) ** 2) / LIGHT_SPEED
+def _time_per_z(state: Vector, model: Record) -> float:
+    return model.heading * path_per_z(state) * inverse_beta(momentum(state), model) / LIGHT_SPEED
+
+
+@inline
+def _flight_to_first_knot(knots: Floats, states: Floats, model: Record) -> float:
+    """From the entrance, which for an upstream particle lies beyond the last."""
+    z, flight, pace = knots[0], 0.0, _time_per_z(state_in(states, 0), model)
+    for n in range(1, len(knots) if model.heading < 0 else 0):
+        before, pace = pace, _time_per_z(state_in(states, n), model)
+        z, flight = knots[n], flight - (knots[n] - z) * 0.5 * (before + pace)
+    return flight + (z - model.entrance_z) * pace
 
 
 @inline
@@ -51,15 +61,24 @@ def _nearby(state: Vector, dz: float, model: Record) -> Vector:
     return state if dz == 0 else along_helix(state, dz, model.bend)[0]
 
 
+@inline
+def _at_wire(state: Vector, wire: Record, chamber: Record, model: Record) -> tuple[Vector, float, float]:
+    """The state at a wire's z; and that wire's u and z where the path passes it, since it can be tilted."""
+    dz = wire.z - chamber.z
+    w = (state[1] + dz * state[3]) * chamber.cos - (state[0] + dz * state[2]) * chamber.sin
+    z = wire.z + wire.z_slope * w
+    return _nearby(state, z - chamber.z, model), wire.u + wire.u_slope * w, z
+
+
 @helper
-def _insert(nodes: Records, count: int, wire: Record, chamber: Record, state: Vector) -> Record:
+def _insert(nodes: Records, count: int, u: float, z: float, chamber: Record, state: Vector) -> Record:
     """Open a node at its place along the track."""
     heading, n = state[2] * chamber.cos + state[3] * chamber.sin, count
-    while n > 0 and (nodes[n - 1].z > wire.z or (nodes[n - 1].z == wire.z and (nodes[n - 1].u - wire.u) * heading > 0)):
+    while n > 0 and (nodes[n - 1].z > z or (nodes[n - 1].z == z and (nodes[n - 1].u - u) * heading > 0)):
         copy_record(nodes[n], nodes[n - 1])
         n -= 1
     node = nodes[n]
-    node.z, node.u, node.cos, node.sin, node.row = wire.z, wire.u, chamber.cos, chamber.sin, -1
+    node.z, node.u, node.cos, node.sin, node.row = z, u, chamber.cos, chamber.sin, -1
     node.side = node.forced = node.silent = node.is_central = 0
     node.radius = node.variance = node.occupancy = node.cost = node.along_cost = node.time = node.speed = 0.0
     store(node.reference, state)
@@ -116,24 +135,22 @@ def _add_hits(
     for i in range(readout.first[c], readout.first[c + 1]):
         hit = readout.rows[i]
         bit = 1 << (hit.straw - middle + _NEIGHBOURS) if abs(hit.straw - middle) <= _NEIGHBOURS else 0
-        time = hit.time - flight - (hit.z - chamber.z) * _time_per_z(state) if model.is_timed else 0.0
+        time = hit.time - flight - (hit.z - chamber.z) * _time_per_z(state, model) if model.is_timed else 0.0
         if model.is_timed and is_fitted and not (hit.forced or is_possible(model.drift, time - t0)):
             fired |= bit if is_too_early(model.drift, time - t0) else 0
             continue
         fired |= bit
         if count == len(nodes) or not (offer.offered[i] or (middle >= 0 and offer.spare[i])):
             continue
-        here, sigma = (
-            _nearby(state, hit.z - chamber.z, model),
-            readout.along_sigma[i] if len(readout.along_sigma) else 0.0,
-        )
-        w, depth = here[1] * hit.cos - here[0] * hit.sin, abs(wire_distance(here, hit.u, chamber)[0])
+        wire, sigma = readout.wires[c, hit.straw], readout.along_sigma[i] if len(readout.along_sigma) else 0.0
+        here, u, z = _at_wire(state, wire, chamber, model)
+        w, depth = here[1] * hit.cos - here[0] * hit.sin, abs(wire_distance(here, u, chamber)[0])
         if offer.offered[i] or _is_picked_up(hit, w, depth, sigma, model):
-            node = _insert(nodes, count, readout.wires[c, hit.straw], chamber, here)
+            node = _insert(nodes, count, u, z, chamber, here)
             node.row, node.chamber, node.straw, node.side, node.forced = i, c, hit.straw, hit.side, hit.forced
             node.occupancy = min(model.background_occupancy * (_CROWDING if offer.crowded[i] else 1.0), 1.0)
             node.cost = node.along_cost = _along_cost(hit, w, sigma)
-            node.time, node.radius, node.variance = time, hit.radius, model.drift_sigma**2
+            node.time, node.radius, node.variance = time, hit.radius, wire.sigma**2
             node.is_central = hit.radius < model.near_wire
             if model.is_timed and is_fitted:
                 read_time(node, t0, model)
@@ -161,12 +178,12 @@ def _add_straws(
     w, reach = state[1] * chamber.cos - state[0] * chamber.sin, radius + (2 if model.use_straw_edges else -1) * GRAZE
     for straw in range(max(middle - _NEIGHBOURS, 0), min(middle + _NEIGHBOURS + 1, readout.wires.shape[1])):
         wire, bit = readout.wires[c, straw], 1 << (straw - middle + _NEIGHBOURS)
-        if with_node & bit or abs(w) > wire.half_length or count == len(nodes):
+        if with_node & bit or wire.absent or abs(w) > wire.half_length or count == len(nodes):
             continue
-        here = _nearby(state, wire.z - chamber.z, model)
-        depth = abs(wire_distance(here, wire.u, chamber)[0])
+        here, u, z = _at_wire(state, wire, chamber, model)
+        depth = abs(wire_distance(here, u, chamber)[0])
         if depth < reach:
-            node = _insert(nodes, count, wire, chamber, here)
+            node = _insert(nodes, count, u, z, chamber, here)
             node.chamber, node.straw, node.depth = c, straw, depth
             node.silent = not (fired & bit or readout.deaf[c, straw])
             node.crossed = depth < (radius - GRAZE if node.silent else radius)
@@ -190,7 +207,7 @@ def lay_nodes(
     len(nodes) if there may be more. A path that is not yet fitted to drift radii is too rough to say more than where
     the offered hits lie along it."""
     model = models[0]
-    count, knot, z, flight = 0, 0, model.entrance_z, 0.0
+    count, knot, z, flight = 0, 0, knots[0], _flight_to_first_knot(knots, states, model)
     state, state_z = state_in(states, 0), knots[0]
     for c in range(len(readout.chambers)):
         chamber = readout.chambers[c]
@@ -200,7 +217,7 @@ def lay_nodes(
         if chamber.z != state_z:
             state, state_z = transport(state, state_z, chamber.z - state_z, field, model, False)[0], chamber.z
         if model.is_timed:
-            z, flight = chamber.z, flight + (chamber.z - z) * _time_per_z(state)
+            z, flight = chamber.z, flight + (chamber.z - z) * _time_per_z(state, model)
         u, margin = state[0] * chamber.cos + state[1] * chamber.sin, _NEIGHBOURS * chamber.spacing
         middle = -2 * _NEIGHBOURS
         if is_fitted and chamber.u_min - margin < u < chamber.u_max + margin:

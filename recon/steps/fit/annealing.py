@@ -1,5 +1,6 @@
 """The annealing step: runs both schedules and keeps the one with the lower χ²."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -10,17 +11,21 @@ from recon.kernels.fitting.annealing import CHI2_TOO_LARGE, ITERATION, MOMENTUM_
 from recon.kernels.fitting.chain import Timing
 from recon.kernels.fitting.kalman import ESTIMATE
 from recon.kernels.work_space import scratch
-from recon.records.helix import Trajectory
+from recon.records.helix import Helix, Trajectory
+from recon.records.hypothesis import Hypothesis
 from recon.records.reasons import Reason
 from recon.records.status import Status
 from recon.records.track import AnnealingRun
-from recon.steps.fit.fitter import Fitter
-from recon.steps.fit.timing import HOW_RADIUS_CAME, NO_CLOCK, OUT_OF_TIME, clock_from_times, drift_times
+from recon.steps.fit.fitter import Fitter, assumed_for
+from recon.steps.fit.timing import HOW_RADIUS_CAME, NO_CLOCK, OUT_OF_TIME, Clock, clock_from_times, drift_times
 from recon.steps.step import Attempt, Outcome, because
 
 _STOPS = ("χ² settled", "χ² passed its limit", "the momentum left its window", "the last one allowed")
 # Where background competes, a hit is rejected if it has less than this weight left.
 _WEIGHT_MIN = 0.5
+# A direction is not annealed if the range of the hits' times makes the other likelier by this logarithm.
+_OPEN = 5.0
+_LEAST_DENSITY = 1e-3  # per mm
 
 
 class _Schedule(NamedTuple):
@@ -88,22 +93,54 @@ def _notes(fitter: Fitter, run: _Schedule, first_t0: float) -> Iterator[str]:
     yield f"Chosen: f = {run.factor:g}, which stopped at iteration {len(run.iterations)}: {_STOPS[run.stop]}."
     if fitter.is_timed:
         t0 = run.iterations["t0"][-1]
-        yield f"The range of the hits' times gave t₀ = {first_t0:.1f} ns, and the drift circles {t0:.1f} ns."
+        yield (
+            f"Annealed as {fitter.hypothesis.label}. "
+            f"The range of the hits' times gave t₀ = {first_t0:.1f} ns, and the drift circles {t0:.1f} ns."
+        )
+
+
+class _Annealed(NamedTuple):
+    fitter: Fitter
+    nodes: Records
+    clock: Clock
+    runs: list[_Schedule]  # the better first
+
+    def likelihood(self) -> float:
+        """ln of the hits' densities, each about the track of the others or as background."""
+        floor = max(self.fitter.context.settings.background_density, _LEAST_DENSITY)
+        return float(np.nan_to_num(np.log(self.runs[0].weighings[-1]["density"] + floor), nan=-math.inf).sum())
+
+
+def _anneal(fitter: Fitter, nodes: Records, clock: Clock) -> _Annealed:
+    settings, timing = fitter.context.settings, clock.timing
+    chain = fitter.chain(nodes, timing=timing)
+    runs = [_run(fitter, chain, timing, factor) for factor in (settings.first_factor, settings.second_factor)]
+    return _Annealed(fitter, nodes, clock, sorted(runs, key=_Schedule.rank))
+
+
+def _anneal_in_time(fitter: Fitter, nodes: Records, helix: Helix, offered: Mask) -> _Annealed:
+    """In the direction that the range of the times allows. If it allows both, in the one that then fits better."""
+    starts = [(fitter, nodes, *clock_from_times(fitter, nodes))]
+    if fitter.context.settings.identify:
+        turned = fitter.under(Hypothesis(-fitter.hypothesis.pdg, not fitter.hypothesis.downstream))
+        nodes = turned.nodes_on_helix(helix, offered)
+        starts.append((turned, nodes, *clock_from_times(turned, nodes)))
+    best = max(start[-1] for start in starts)
+    annealed = [_anneal(*start[:-1]) for start in starts if not start[-1] < best - _OPEN]
+    return annealed[0] if len(annealed) == 1 else max(annealed, key=_Annealed.likelihood)
 
 
 def anneal_hits(attempt: Attempt) -> Outcome:
-    context, settings, fitter = attempt.context, attempt.context.settings, Fitter(attempt.context)
+    context = attempt.context
     assert attempt.helix is not None, "a search comes first"
-    nodes = fitter.nodes_on_helix(attempt.fitted_helix or context.helix(attempt.helix), attempt.kept)
-    kept = np.zeros(len(attempt.kept), bool)
-    if not len(nodes):
+    fitter = Fitter(context, assumed_for(context, attempt.helix))
+    helix, kept = attempt.fitted_helix or context.helix(attempt.helix), np.zeros(len(attempt.kept), bool)
+    if not len(nodes := fitter.nodes_on_helix(helix, attempt.kept)):
         cut = context.at_least("hits left", 0, "matches_min"), Status.TOO_FEW_AFTER_ANNEALING
         return Outcome(kept=kept, reasons=tuple, cuts=(cut,))
-    clock = clock_from_times(fitter, nodes) if fitter.is_timed else NO_CLOCK
-    timing = clock.timing
-    chain = fitter.chain(nodes, timing=timing)
-    runs = [_run(fitter, chain, timing, factor) for factor in (settings.first_factor, settings.second_factor)]
-    runs.sort(key=_Schedule.rank)
+    fitter, nodes, clock, runs = (
+        _anneal_in_time(fitter, nodes, helix, attempt.kept) if fitter.is_timed else _anneal(fitter, nodes, NO_CLOCK)
+    )
     best, last = runs[0], runs[0].weighings[-1]
     kept[nodes["row"]] = last["up"] + last["down"] >= _WEIGHT_MIN
     _, chi2, p, t0, t0_variance = best.iterations[-1].item()

@@ -1,4 +1,4 @@
-"""The fit's kernels, bound to the tables of one context."""
+"""The fit's kernels, bound to the tables of one context and to one hypothesis."""
 
 import math
 from typing import NamedTuple
@@ -6,15 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask, Records
+from recon.base.units import LIGHT_SPEED
 from recon.kernels.field import field_table
+from recon.kernels.finding.helices import Parameters
 from recon.kernels.fitting.chain import LINK, NO_KINK, NODE, UNTIMED, Kink, Timing, linearise
 from recon.kernels.fitting.choices import fit_choices
 from recon.kernels.fitting.kalman import ESTIMATE
 from recon.kernels.fitting.model import fit_model
 from recon.kernels.fitting.path import trajectory_through
+from recon.kernels.fitting.propagation import momentum
 from recon.kernels.fitting.straws import Offer, Readout, lay_nodes
 from recon.kernels.work_space import blank
 from recon.records.helix import Helix, Trajectory
+from recon.records.hypothesis import Hypothesis, assumed_by
 from recon.steps.context import Context
 
 _FIRST_ROOM = 128  # nodes
@@ -33,13 +37,18 @@ class Pass(NamedTuple):
     t0_variance: float
 
 
+def assumed_for(context: Context, helix: Parameters) -> Hypothesis:
+    """The settings' particle and direction, with the charge that then turns as this helix does."""
+    return assumed_by(context.settings, -1 if helix[4] > 0 else 1)
+
+
 class Fitter:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, hypothesis: Hypothesis) -> None:
         self.context, geometry, settings = context, context.geometry, context.settings
         self.is_timed = context.is_timed
         hides_dead_time = geometry.drift is not None and not self.is_timed
-        fired = round(len(context.rows) / context.hits.deaf.size, 3) if hides_dead_time else 0.0
-        self.model = fit_model(geometry, settings, self.is_timed, fired)
+        self._fired = round(len(context.rows) / context.hits.deaf.size, 3) if hides_dead_time else 0.0
+        self.hypothesis, self.model = hypothesis, fit_model(geometry, settings, self.is_timed, self._fired, hypothesis)
         self.field = field_table(geometry.field_map)
         along_sigma = _NO_SIGMAS
         if geometry.drift is not None and settings.use_along and context.event.along is not None:
@@ -50,6 +59,12 @@ class Fitter:
         self.last_z = math.inf
         if context.last_z < math.inf:
             self.reach_to(context.last_z)
+
+    def under(self, hypothesis: Hypothesis) -> "Fitter":
+        twin, context = object.__new__(Fitter), self.context
+        model = fit_model(context.geometry, context.settings, self.is_timed, self._fired, hypothesis)
+        vars(twin).update(vars(self), hypothesis=hypothesis, model=model)
+        return twin
 
     def reach_to(self, z: float) -> None:
         """From now on, see only the chambers up to this z."""
@@ -88,5 +103,9 @@ class Fitter:
         chi2, _, t0_shift, t0_variance = fit_choices(chain, backward, choices, self.model, fit, states)
         return Pass(chain, choices, fit, states, chi2, t0_shift, t0_variance)
 
-    def trajectory(self, z: Floats, states: Floats, to_target: bool = False) -> Trajectory:
-        return trajectory_through(self.context.geometry, z, states, self.context.settings.charge, to_target)
+    def trajectory(self, z: Floats, states: Floats, to_target: bool = False, t0: float = 0.0) -> Trajectory:
+        """Its clock reads t0 at the entrance, and runs at the speed that the particle has half-way."""
+        geometry, hypothesis = self.context.geometry, self.hypothesis
+        beta = hypothesis.beta(momentum(states[len(states) // 2].tolist()))
+        clock = hypothesis.entrance_z(geometry), t0, hypothesis.heading * beta * LIGHT_SPEED
+        return trajectory_through(geometry, z, states, hypothesis.turning, to_target, clock)

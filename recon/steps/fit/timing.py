@@ -1,17 +1,19 @@
 """What is known of t₀ as the fit goes on: from the hits' times, from their drift distances, and from a cluster."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from recon.base.arrays import Floats, Records
+from recon.base.units import LIGHT_SPEED
 from recon.detector.geometry import Calorimeter
 from recon.kernels.fitting.chain import Timing
 from recon.kernels.fitting.drift import radii_after, t0_from_times
-from recon.kernels.fitting.straws import LIGHT_SPEED
 from recon.records.event import Cluster
 from recon.records.helix import Trajectory
+from recon.records.hypothesis import Hypothesis
 from recon.steps.fit.fitter import Fitter
 
 # The range of the times alone leans on the drift model's ends, so its variance is taken this many times.
@@ -22,11 +24,14 @@ _PLACE_ERRORS, _TIME_ERRORS = 5.0, 3.5
 _LEAST_T0_ERROR = 0.8
 _DEPTHS = np.linspace(-0.15, 1, 24)
 _WAY = np.linspace(0, 1, 65)
+# No flight to the calorimeter takes longer than light would along z, times this.
+_SLOWEST = 6.0
 
 
 class Clock(NamedTuple):
-    """Times are those of entering the tracker."""
+    """Times are those of entering the tracker, for a particle of this hypothesis."""
 
+    hypothesis: Hypothesis | None = None
     t0: float = 0.0  # of the last fit
     t0_variance: float = 0.0
     from_times: float = 0.0
@@ -45,20 +50,24 @@ class Clock(NamedTuple):
 NO_CLOCK = Clock()
 
 
-def clock_from_times(fitter: Fitter, nodes: Records) -> Clock:
-    """For nodes that all hold hits."""
-    t0, variance = t0_from_times(nodes, float(np.sort(nodes["time"])[len(nodes) // 2]), fitter.model)
-    return Clock(t0, variance, t0, _PRIOR_CAUTION * variance)
+def clock_from_times(fitter: Fitter, nodes: Records) -> tuple[Clock, float]:
+    """For nodes that all hold hits. With it, ln of the likelihood of their times."""
+    middle = float(np.sort(nodes["time"])[len(nodes) // 2])
+    t0, variance, likelihood = t0_from_times(nodes, middle, fitter.model)
+    return Clock(fitter.hypothesis, t0, variance, t0, _PRIOR_CAUTION * variance), likelihood
 
 
-def flight_times(trajectory: Trajectory, start: float, z: Floats) -> Floats:
-    """From z = start. An electron that a tracker can measure is as fast as light to 2 parts in 10,000."""
-    way = start + _WAY * (z.max() - start)
+def flight_times(trajectory: Trajectory, z: Floats) -> Floats:
+    """From the entrance. It is the trajectory's own time less t₀, without the table of all its path."""
+    entrance, _, speed = trajectory.clock
+    low, high = min(z.min(), entrance), max(z.max(), entrance)
+    way = low + _WAY * (high - low)
     path_per_z = np.sqrt(1 + (trajectory.slope((way[1:] + way[:-1]) / 2) ** 2).sum(axis=1))
-    return np.interp(z, way[1:], np.cumsum(path_per_z) * (way[1] - way[0]), left=0.0) / LIGHT_SPEED
+    path = np.append(0.0, np.cumsum(path_per_z)) * (way[1] - way[0])
+    return np.asarray((np.interp(z, way, path) - np.interp(entrance, way, path)) / speed)
 
 
-def _arrival(calorimeter: Calorimeter, trajectory: Trajectory, cluster: Cluster) -> tuple[float, float]:
+def _nearest(calorimeter: Calorimeter, trajectory: Trajectory, cluster: Cluster) -> tuple[float, float]:
     """The z at which the track comes nearest the cluster, and how near. A disk can be entered by its rim, while
     the cluster's z is that of its face, so its whole depth is tried."""
     face = min(calorimeter.disks or (cluster.z,), key=lambda face: abs(face + calorimeter.depth / 2 - cluster.z))
@@ -67,20 +76,34 @@ def _arrival(calorimeter: Calorimeter, trajectory: Trajectory, cluster: Cluster)
     return float(points[apart.argmin(), 2]), float(apart.min())
 
 
+class Arrival(NamedTuple):
+    """Of a track at a cluster."""
+
+    cluster: Cluster
+    flight: float  # from the entrance
+    calorimeter: Calorimeter
+
+    def time_error(self, t0_variance: float) -> float:
+        """Of the cluster's time less the track's."""
+        return math.sqrt(self.calorimeter.time_sigma**2 + max(t0_variance, _LEAST_T0_ERROR**2))
+
+
+def arrivals(fitter: Fitter, trajectory: Trajectory, t0: float) -> Iterator[Arrival]:
+    """At the clusters on the track's way that are not out of time for every particle, the most energetic first."""
+    calorimeter, front = fitter.context.geometry.calorimeter, fitter.context.geometry.entrance_z
+    for cluster in fitter.context.clusters:
+        if calorimeter and 0 < (cluster.time - t0) * LIGHT_SPEED < _SLOWEST * (cluster.z - front):
+            reached, apart = _nearest(calorimeter, trajectory, cluster)
+            if apart < _PLACE_ERRORS * calorimeter.position_sigma:
+                yield Arrival(cluster, float(flight_times(trajectory, np.array([reached]))[0]), calorimeter)
+
+
 def with_cluster(fitter: Fitter, clock: Clock, trajectory: Trajectory) -> Clock:
     """The clock, with the most energetic cluster that lies on this track in both place and time, if any does."""
-    context, geometry = fitter.context, fitter.context.geometry
-    variance = geometry.calorimeter.time_sigma**2
-    window = _TIME_ERRORS * math.sqrt(variance + max(clock.t0_variance, _LEAST_T0_ERROR**2))
-    for cluster in context.clusters:
-        straight = (cluster.z - geometry.entrance_z) / LIGHT_SPEED
-        if not straight - window < cluster.time - clock.t0 < 4 * straight + window:
-            continue
-        reached, apart = _arrival(geometry.calorimeter, trajectory, cluster)
-        if apart < _PLACE_ERRORS * geometry.calorimeter.position_sigma:
-            t0 = cluster.time - float(flight_times(trajectory, geometry.entrance_z, np.array([reached]))[0])
-            if abs(t0 - clock.t0) < window:
-                return clock._replace(cluster=cluster, from_cluster=t0, from_cluster_variance=variance)
+    for arrival in arrivals(fitter, trajectory, clock.t0) if fitter.hypothesis.downstream else ():
+        t0, variance = arrival.cluster.time - arrival.flight, arrival.calorimeter.time_sigma**2
+        if abs(t0 - clock.t0) < _TIME_ERRORS * arrival.time_error(clock.t0_variance):
+            return clock._replace(cluster=arrival.cluster, from_cluster=t0, from_cluster_variance=variance)
     return clock
 
 
@@ -109,7 +132,7 @@ OUT_OF_TIME = (
 
 def drift_times(fitter: Fitter, trajectory: Trajectory, t0: float, nodes: Records) -> DriftTimes:
     rows, is_hit = fitter.context.rows, nodes["row"] >= 0
-    flight = flight_times(trajectory, fitter.context.geometry.entrance_z, rows["z"])
+    flight = flight_times(trajectory, rows["z"])
     own = nodes["row"][is_hit]
     flight[own] = rows["time"][own] - nodes["time"][is_hit]
     drift = rows["time"] - flight - t0

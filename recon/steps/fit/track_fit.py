@@ -8,7 +8,7 @@ import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask, Records
 from recon.kernels.fitting.ambiguity import ANCESTRY, BRANCH, CHILD, FAMILY, add_best_choices, add_nearest_choices
-from recon.kernels.fitting.chain import NO_KINK, Kink
+from recon.kernels.fitting.chain import NO_KINK, Kink, Timing
 from recon.kernels.fitting.choices import tally
 from recon.kernels.fitting.kalman import ESTIMATE
 from recon.kernels.fitting.kinks import EXPLANATION, KINDS_OF_KINK
@@ -31,7 +31,7 @@ class Chains(NamedTuple):
     guide: Kink  # it helps the search for sides
     forward: Records
     backward: Records
-    plain_backward: Records  # without the guide
+    plain: Records  # the one of the two that ends at the entrance, without the guide
 
 
 class Choices(NamedTuple):
@@ -66,9 +66,12 @@ class TrackFit:
     explanations: Records  # only if recording
     momentum: Momentum
     cost: float  # −2 ln of the likelihood of what the nodes show
+    shares: Floats | None  # of the assignments; only with times
     kink: Kink
+    is_hard: bool
     forward: Pass  # of the explanation that is drawn
     backward_chain: Records  # with that explanation's kink
+    plain_chain: Records
     used: Mask  # by row
     tally: Tally
     read_at: Clock  # by which the nodes' times were read
@@ -99,29 +102,57 @@ def _choose_sides(fitter: Fitter, forward: Records, backward: Records, effort: i
 
 def chains_of(fitter: Fitter, nodes: Records, clock: Clock, guide: Kink = NO_KINK) -> Chains:
     timing = clock.timing
-    forward, plain_backward = fitter.chain(nodes, False, guide, timing), fitter.chain(nodes, True, NO_KINK, timing)
-    backward = plain_backward if guide is NO_KINK else fitter.chain(nodes, True, guide, timing)
-    return Chains(guide, forward, backward, plain_backward)
+    return _with_kink(fitter, nodes, timing, fitter.chain(nodes, fitter.hypothesis.downstream, NO_KINK, timing), guide)
+
+
+def _with_kink(fitter: Fitter, nodes: Records, timing: Timing, plain: Records, kink: Kink) -> Chains:
+    is_downstream = fitter.hypothesis.downstream
+    against = plain if kink is NO_KINK else fitter.chain(nodes, is_downstream, kink, timing)
+    along = fitter.chain(nodes, not is_downstream, kink, timing)
+    return Chains(kink, along, against, plain) if is_downstream else Chains(kink, against, along, plain)
+
+
+class Weighing(NamedTuple):
+    explanations: Records  # valid until the next weighing
+    drawn: int
+    cost: float  # of all together
+    is_hard: bool  # the track most likely has a hard kink
+    t0_shifts: Floats  # by assignment: the mean and variance
+
+    def shares(self) -> Floats:
+        """By assignment."""
+        found = self.explanations
+        return np.asarray(np.bincount(found["assignment"], found["share"], len(self.t0_shifts)), float)
+
+    def t0_shift(self, shares: Floats) -> tuple[float, float]:
+        shifts, variances = self.t0_shifts.T
+        mean = float(shares @ shifts)
+        return mean, float(shares @ (variances + (shifts - mean) ** 2))
+
+
+def weigh(fitter: Fitter, chain: Records, assignments: Ints) -> Weighing:
+    """Each assignment, plain and with every kink, on a chain that ends at the entrance."""
+    found = scratch(EXPLANATION, len(assignments) * (1 + len(chain) * KINDS_OF_KINK) + 1)
+    t0_shifts, fit = np.empty((len(assignments), 2)), scratch(ESTIMATE, len(chain))
+    count, drawn, cost, is_hard = explain_choices(chain, assignments, fitter.model, fit, found, t0_shifts)
+    return Weighing(found[:count], drawn, cost, is_hard, t0_shifts)
 
 
 def weigh_choices(fitter: Fitter, nodes: Records, clock: Clock, chains: Chains, choices: Choices) -> TrackFit:
     """The explanations decide afresh whether there is a kink."""
-    context, model, (guide, forward, backward, plain_backward) = fitter.context, fitter.model, chains
-    found = scratch(EXPLANATION, len(choices.rows) * (1 + len(nodes) * KINDS_OF_KINK) + 1)
-    t0_shifts = np.empty((len(choices.rows), 2))
-    count, drawn, cost = explain_choices(
-        plain_backward, choices.rows, model, scratch(ESTIMATE, len(nodes)), found, t0_shifts
-    )
-    found = found[:count]
-    *_, angle_variance, loss, loss_variance, assignment, node = found[drawn].item()
+    context, model, weighing = fitter.context, fitter.model, weigh(fitter, chains.plain, choices.rows)
+    found, drawn, cost, is_hard, _ = weighing
+    *_, angle_variance, loss, loss_variance, _, assignment, node = found[drawn].item()
     kink = Kink(node, angle_variance, loss, loss_variance) if node >= 0 else NO_KINK
-    if kink != guide:
-        timing = clock.timing
-        forward = fitter.chain(nodes, False, kink, timing)
-        backward = plain_backward if kink is NO_KINK else fitter.chain(nodes, True, kink, timing)
+    _, forward, backward, _ = (
+        chains if kink == chains.guide else _with_kink(fitter, nodes, clock.timing, chains.plain, kink)
+    )
     chosen, used = fitter.run_pass(forward, choices.rows[assignment]), np.zeros(len(context.rows), bool)
     weighed, drawn = (found, drawn) if context.settings.weigh_explanations else (found[drawn : drawn + 1], 0)
-    t0_shift, t0_variance = _mean_t0(weighed, t0_shifts) if fitter.is_timed else (0.0, 0.0)
+    shares, t0_shift, t0_variance = None, 0.0, 0.0
+    if fitter.is_timed:
+        shares = weighing.shares() if context.settings.weigh_explanations else np.eye(len(choices.rows))[assignment]
+        t0_shift, t0_variance = weighing.t0_shift(shares)
     return TrackFit(
         nodes=nodes,
         choices=choices,
@@ -136,22 +167,18 @@ def weigh_choices(fitter: Fitter, nodes: Records, clock: Clock, chains: Chains, 
             )
         ),
         cost=cost,
+        shares=shares,
         kink=kink,
+        is_hard=is_hard,
         forward=chosen,
         backward_chain=backward,
+        plain_chain=chains.plain,
         used=used,
         tally=Tally(*tally(forward, chosen.choices, model, chosen.fit, used)),
         read_at=clock,
         t0=clock.t0 + t0_shift,
         t0_variance=t0_variance,
     )
-
-
-def _mean_t0(explanations: Records, t0_shifts: Floats) -> tuple[float, float]:
-    shares = np.bincount(explanations["assignment"], explanations["share"], len(t0_shifts))
-    shares, (shifts, variances) = shares / shares.sum(), t0_shifts.T
-    mean = float(shares @ shifts)
-    return mean, float(shares @ (variances + (shifts - mean) ** 2))
 
 
 def _is_doubtful(fit: TrackFit, hits_min: int) -> bool:

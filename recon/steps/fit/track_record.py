@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from recon.base.arrays import Floats
-from recon.kernels.fitting.chain import NO_KINK
 from recon.kernels.fitting.choices import UNUSED
 from recon.kernels.fitting.drift import radii_after
 from recon.kernels.fitting.propagation import momentum
@@ -63,7 +62,7 @@ def _filter_pass(fitter: Fitter, fit: TrackFit, run: Pass, backward: bool) -> Fi
         residual=residual[links],
         pull=pull[links],
         chi2=run.chi2,
-        p=momentum(run.states[-1 if backward else 0].tolist()),
+        p=momentum(run.states[-1 if backward == fitter.hypothesis.downstream else 0].tolist()),
     )
 
 
@@ -86,9 +85,9 @@ def with_details(fitter: Fitter, track: Track, fit: TrackFit, backward: Pass) ->
         backward=_filter_pass(fitter, fit, backward, True),
         considered=context.index[nodes["row"][nodes["row"] >= 0]],
         assignments=_assignments(fitter, fit),
-        kinks=() if fit.kink is NO_KINK else (float(nodes["z"][fit.kink.node]),),
+        kinks=(float(nodes["z"][fit.kink.node]),) if fit.is_hard else (),
         silent_straws=np.stack([chambers["module"], chambers["view"], nodes["straw"][is_silent]], axis=1),
         explanations=Explanations(
-            found["p"].copy(), np.sqrt(found["variance"]), found["share"].copy(), found["node"] >= 0
+            found["p"].copy(), np.sqrt(found["variance"]), found["share"].copy(), found["is_hard"] != 0
         ),
     )

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from recon.kernels.fitting.chain import NO_KINK
 from recon.kernels.fitting.choices import GRAZE
 from recon.records.helix import Trajectory
+from recon.records.hypothesis import Hypothesis
 from recon.records.reasons import Reason
 from recon.records.track import Track
 from recon.steps.context import Context
@@ -74,12 +74,14 @@ def _without_node(context: Context, trajectory: Trajectory) -> Iterator[Reason]:
     yield because(every, wording, **numbers)
 
 
-def notes_on(fitter: Fitter, fit: TrackFit) -> tuple[str, ...]:
+def notes_on(fitter: Fitter, fit: TrackFit, track: Track) -> tuple[str, ...]:
     notes, settings, nodes = [], fitter.context.settings, fit.nodes
     if settings.pick_up_hits:
         notes.append(f"{np.count_nonzero(nodes['row'] >= 0)} hits along the track were offered to the fit.")
     if fit.rounds > 1:
         notes.append(f"The track was fitted {fit.rounds} times, each time on the path of the last.")
+    if track.likelihoods or track.hypothesis != Hypothesis():
+        notes.append(f"Fitted as {track.hypothesis.label}: {track.decision}.")
     if fitter.is_timed:
         clock, t0 = fit.read_at, f"t₀ = {fit.t0:.2f} ± {math.sqrt(max(fit.t0_variance, 0)):.2f} ns"
         if clock.cluster is None:
@@ -94,12 +96,12 @@ def notes_on(fitter: Fitter, fit: TrackFit) -> tuple[str, ...]:
             f"It passes near the edge of {np.count_nonzero(near)} straws, which the momentum takes into account."
         )
     if settings.weigh_explanations:
-        kinked = fit.explanations["share"] @ (fit.explanations["node"] >= 0)
+        kinked = fit.explanations["share"] @ fit.explanations["is_hard"]
         estimate = "peak" if settings.peak_width else "median"
         notes.append(
             f"p is the {estimate} over {len(fit.choices.rows)} choices of sides; {kinked:.0%} of the weight has a kink."
         )
-    if fit.kink is not NO_KINK:
+    if fit.is_hard:
         what = "a large energy loss" if fit.kink.loss else "a hard scatter"
-        notes.append(f"The fit allows for {what} near z = {nodes['z'][fit.kink.node]:.0f} mm.")
+        notes.append(f"The track most likely has {what} near z = {nodes['z'][fit.kink.node]:.0f} mm.")
     return tuple(notes)

@@ -1,0 +1,137 @@
+"""Settles what a fitted track is: weighs each hypothesis on the same hits, and fits again under the one chosen."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from recon.base.arrays import Floats
+from recon.kernels.fitting.chain import LINK
+from recon.kernels.fitting.choices import UNUSED
+from recon.kernels.fitting.drift import retime
+from recon.kernels.fitting.propagation import momentum
+from recon.kernels.fitting.straws import Offer
+from recon.records.hypothesis import Decision, Hypothesis, Likelihood, assumed_by, hypotheses_for
+from recon.steps.fit.fitter import Fitter
+from recon.steps.fit.outside import MOST_TAKEN, cluster_energy, gaussian_term
+from recon.steps.fit.timing import NO_CLOCK, Clock, arrivals, flight_times
+from recon.steps.fit.track_fit import TrackFit, fit_track, weigh
+
+# Every hypothesis is weighed with this prior variance of t₀, ns², which leaves it to the hits.
+_OPEN_T0 = 25.0
+_ASSIGNMENTS = 6
+
+
+class Identity(NamedTuple):
+    fitter: Fitter
+    fit: TrackFit
+    decision: Decision = Decision.ASSUMED
+    likelihoods: tuple[Likelihood, ...] = ()
+
+
+def identify(fitter: Fitter, fit: TrackFit, offer: Offer) -> Identity | None:
+    """None if the user names a hypothesis under which there is no track."""
+    context = fitter.context
+    found = _likeliest(fitter, fit, offer) if fitter.is_timed and context.settings.identify else Identity(fitter, fit)
+    named = context.overrides.fitted_as and context.overrides.hypothesis_for(context.index[found.fit.used].tolist())
+    if not named or named.turning != fitter.hypothesis.turning or named == found.fitter.hypothesis:
+        return found
+    refit = _fit_again(_Path(found.fitter, found.fit), named, offer)
+    return refit and refit._replace(likelihoods=found.likelihoods)
+
+
+def _likeliest(fitter: Fitter, fit: TrackFit, offer: Offer) -> Identity:
+    """Most tracks are fitted once. A fit's hits and sides favour its own hypothesis, so one that is likelier even so
+    gets its own fit, on which all are weighed again."""
+    settings = fitter.context.settings
+    assumed, margin = assumed_by(settings, fitter.hypothesis.turning), math.log(settings.deciding_odds)
+    latest, fits = Identity(fitter, fit), {}
+    while True:
+        fits[latest.fitter.hypothesis], path = latest, _Path(latest.fitter, latest.fit)
+        ranked = tuple(sorted(_with_cluster(path, list(_from_hits(path))), key=lambda each: -each.total))
+        still_open = [each.hypothesis for each in ranked if not each.total < ranked[0].total - margin]
+        # The assumed particle stands until it is ruled out.
+        chosen = next((each for each in still_open if each.mass == assumed.mass), still_open[0])
+        unfitted = [each for each in (still_open[0], chosen) if each not in fits]
+        if not unfitted:
+            decision = Decision.DECIDED if len(still_open) == 1 else Decision.UNDECIDED
+            return fits[chosen]._replace(decision=decision, likelihoods=ranked)
+        if (refit := _fit_again(path, unfitted[0], offer)) is None:
+            return latest._replace(decision=Decision.UNDECIDED, likelihoods=ranked)
+        latest = refit
+
+
+class _Path:
+    """A fit, with the flight times along it for any hypothesis."""
+
+    def __init__(self, fitter: Fitter, fit: TrackFit) -> None:
+        self.fitter, self.fit, states = fitter, fit, fit.forward.states
+        self.trajectory, self._p = (
+            fitter.trajectory(fit.nodes["z"], states),
+            momentum(states[len(states) // 2].tolist()),
+        )
+        own, geometry = fitter.hypothesis, fitter.context.geometry
+        far_end = own._replace(downstream=not own.downstream).entrance_z(geometry)
+        flights = flight_times(self.trajectory, np.append(fit.nodes["z"], far_end))
+        self._flights, self._whole = flights[:-1], float(flights[-1])
+
+    def flight(self, hypothesis: Hypothesis, own_flight: Any) -> Any:
+        """To where the fit's own particle takes this long."""
+        own = self.fitter.hypothesis
+        way = own_flight if hypothesis.downstream == own.downstream else self._whole - own_flight
+        return way * (own.beta(self._p) / hypothesis.beta(self._p))
+
+    def retimed(self, hypothesis: Hypothesis) -> tuple[Floats, float]:
+        """The nodes' times less that flight, and the t₀ that leaves the mean drift time as it is."""
+        shifts = self._flights - self.flight(hypothesis, self._flights)
+        return self.fit.nodes["time"] + shifts, self.fit.t0 + float(shifts[self.fit.forward.choices != UNUSED].mean())
+
+
+def _fit_again(path: _Path, hypothesis: Hypothesis, offer: Offer) -> Identity | None:
+    other, fit, clock = path.fitter.under(hypothesis), path.fit, NO_CLOCK
+    if other.is_timed:
+        t0 = path.retimed(hypothesis)[1]
+        clock = Clock(hypothesis, t0, max(fit.t0_variance, 1.0), t0, _OPEN_T0)
+    start = other.trajectory(fit.nodes["z"], fit.forward.states)
+    refit = fit_track(other, start, clock, offer._replace(offered=fit.used))
+    return Identity(other, refit) if refit is not None and refit.is_sound else None
+
+
+def _from_hits(path: _Path) -> Iterator[Likelihood]:
+    """The likeliest assignments are weighed again with each hypothesis's flight times. The material stays the fit's,
+    or an electron that scatters twice would pass for a muon."""
+    fitter, fit, own = path.fitter, path.fit, path.fitter.hypothesis
+    assert fit.shares is not None
+    assignments = fit.choices.rows[np.argsort(-fit.shares, kind="stable")[:_ASSIGNMENTS]]
+    chain = fit.plain_chain.view(np.uint8).copy().view(LINK)
+    for hypothesis in hypotheses_for(own.turning):
+        times, t0 = path.retimed(hypothesis)
+        retime(chain, times[::-1].copy() if own.downstream else times, t0, _OPEN_T0, fitter.model)
+        # The annealing has settled the direction, so it is seldom a near thing here.
+        weighing = weigh(fitter, chain, assignments if hypothesis.downstream == own.downstream else assignments[:1])
+        shift, variance = weighing.t0_shift(weighing.shares())
+        if math.isfinite(weighing.cost + shift):
+            yield Likelihood(hypothesis, -0.5 * weighing.cost - fit.tally.as_background, t0 + shift, variance)
+        else:
+            yield Likelihood(hypothesis, -math.inf, t0, _OPEN_T0)
+
+
+def _with_cluster(path: _Path, likelihoods: list[Likelihood]) -> list[Likelihood]:
+    """With the most energetic cluster on the track that is in time for one of them. The first two go downstream."""
+    leaving, least = momentum(path.fit.forward.states[-1].tolist()), 0.5 - MOST_TAKEN
+    for arrival in arrivals(path.fitter, path.trajectory, likelihoods[0].t0):
+        cluster, weighed = arrival.cluster, []
+        for each in likelihoods[:2]:
+            delay = cluster.time - each.t0 - path.flight(each.hypothesis, arrival.flight)
+            energy, spread = cluster_energy(arrival.calorimeter, each.hypothesis, leaving)
+            terms = (
+                gaussian_term(delay, arrival.time_error(each.t0_variance)),
+                gaussian_term(cluster.energy - energy, spread),
+            )
+            weighed.append(Likelihood(*each[:4], *terms, cluster, delay, energy))
+        if any(each.cluster_time > least for each in weighed):
+            # To a particle that flies away from it, the cluster is an accident.
+            accident = least, least if math.isfinite(cluster.energy) else 0.0, cluster
+            return weighed + [Likelihood(*each[:4], *accident) for each in likelihoods[2:]]
+    return likelihoods
