@@ -11,7 +11,8 @@ def sample_events() -> Path:
 def sample_pulses() -> Path:
     """20 whole proton pulses in mu2e-v7, with times and truth: Geant4 particles among pile-up.
 
-    Events 2, 10, 17 and 18 hold two particles, 6 a positron, 14 pile-up alone, and the rest a conversion electron.
+    Events 2, 10, 17 and 18 hold two particles, 6 a positron and 14 pile-up alone. Three imitate a conversion: 16 is a
+    muon, 19 a positron that goes upstream, and 20 an electron that the field reflects. The rest are conversions.
     """
     return Path(__file__).with_name("pulses.root")
 
