@@ -49,8 +49,7 @@ def test_each_particle_is_found_once_with_its_charge_momentum_and_time(pulses, t
         assert -1 not in owners and len(set(owners)) == len(owners)
         found += len(sought(event) & set(owners))
         for track, particle in zip(accepted(trace), (event.truth.particles[n] for n in owners), strict=True):
-            assert track.hypothesis.turning == particle.charge * np.sign(particle.momentum[2])
-            assert track.charge == particle.charge or particle.momentum[2] < 0
+            assert (track.pdg, track.downstream) == (particle.pdg, particle.momentum[2] > 0)
             residuals.append((track.p - particle.p, track.t0 - particle.time))
     assert found >= 0.88 * sum(len(sought(event)) for event in pulses) > 15
     assert {track.charge for trace in traces for track in accepted(trace)} == {-1, 1}

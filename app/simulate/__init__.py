@@ -42,7 +42,7 @@ def _open(shell: Shell, path: Path, simulation: "Simulation") -> None:
         if not settings.both_charges and is_other_charge:
             unsought.append("charge")
         if simulation.signal in IMITATORS and not simulation.has_times(file.geometry):
-            unsought.append("hypothesis")
+            unsought.append("particle" if simulation.signal == "muon" else "direction")
         if simulation.momentum and not settings.p_min <= low <= high <= settings.p_max:
             unsought.append("momentum window")
         if (
