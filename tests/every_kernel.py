@@ -24,6 +24,9 @@ def engine():
     with_radii = with_hits(pulse, timed.hits, time=None, radius=timed.radii)
     real = frozenset(np.flatnonzero(event.truth.is_signal).tolist())
     chosen = Overrides(forced=real, masked=frozenset(range(len(event))) - real)
+    no_field = load_geometry("mu2e-v7", field="off")
+    with recon.open_events(resources.sample_cosmics()) as cosmics:
+        cosmic = cosmics[0]
     for record in (True, False):
         results_of(
             [
@@ -35,6 +38,7 @@ def engine():
                 reconstruct(event, None, Settings.preset("paper"), record=record),
                 reconstruct(pulse, v7, record=record),
                 reconstruct(with_radii, v7, record=record),
+                reconstruct(cosmic, no_field, record=record),
             ]
         )
 

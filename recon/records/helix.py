@@ -132,6 +132,24 @@ class Line(Curve):
         zero = usual_heading(self.unmeasured)
         return math.atan2(np.cross(zero, self.heading) @ self.unmeasured, zero @ self.heading)
 
+    @property
+    def what_is_unmeasured(self) -> str:
+        """Such as "y is not measured"; empty for a line in space."""
+        if self.unmeasured is None:
+            return ""
+        axis = int(np.abs(self.unmeasured).argmax())
+        return f"{'xyz'[axis] if abs(self.unmeasured[axis]) > 0.9998 else 'the way along the wires'} is not measured"
+
+    def describe(self, angle_err: float) -> str:
+        """Its angle in words, with as many digits as the error deserves."""
+        error = math.degrees(angle_err)
+        digits = 3 if error < 0.02 else 2 if error < 0.2 else 1
+        angle = f"{math.degrees(self.angle):.{digits}f} ± {error:.{digits}f}°"
+        if self.unmeasured is None:
+            return f"{angle} from the vertical"
+        zero = "z" if usual_heading(self.unmeasured)[2] > 0.99 else "the vertical"
+        return f"{angle} from {zero} in projection ({self.what_is_unmeasured})"
+
     def point(self, path: ArrayLike) -> Floats:
         return self.start + np.asarray(path, float)[..., None] * self.heading
 

@@ -49,6 +49,11 @@ class AddedStage(str):
 StepName = Stage | AddedStage
 
 SLICES = AddedStage("slices", "Cuts the pulse into time slices, and flags protons")
+# With no field, these follow the raw stage.
+ROAD = AddedStage("road", "Finds a straight road through the wires that fired")
+SIDES = AddedStage("sides", "Tries both sides of each wire, for a line that touches the drift circles")
+LINE = AddedStage("line", "Fits the line, and judges it")
+LINE_STAGES = (Stage.RAW, ROAD, SIDES, LINE)
 _ADDED = AddedStage("added_step")
 
 
@@ -85,6 +90,13 @@ class Status(IntEnum):
     WEAK_EVIDENCE = 78, Stage.KALMAN
     ENDED_BY_ADDED_STEP = 90, _ADDED
     ERROR_IN_ADDED_STEP = 91, _ADDED
+    NO_ROAD = 100, ROAD
+    ROAD_SEARCH_BOUND = 101, ROAD
+    NO_LINE = 110, SIDES
+    TOO_FEW_ON_LINE = 120, LINE
+    LINE_CHI2 = 121, LINE
+    UNEXPLAINED_WIRES = 122, LINE
+    WEAK_LINE = 123, LINE
 
     def __new__(cls, code: int, stage: StepName = _ADDED) -> Self:
         status = int.__new__(cls, code)

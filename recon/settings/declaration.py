@@ -25,6 +25,14 @@ class Declaration(NamedTuple):
     limits: tuple[float, float] | None
     choices: tuple[Value, ...]
 
+    @property
+    def is_for_lines(self) -> bool:
+        return self.group in ("Road", "Sides", "Line")
+
+    def applies(self, has_field: bool) -> bool:
+        """The raw stage and users' steps serve every detector."""
+        return self.is_for_lines != has_field or self.group == "Raw" or "." in self.name
+
     def checked(self, value: object) -> Value:
         """The value as the setting's own type, or an InputError that names the setting."""
         kind = type(self.tuned)

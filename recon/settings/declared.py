@@ -21,6 +21,8 @@ _search, _calorimeter = partial(declare, "Searches"), partial(declare, "Calorime
 _tracker, _restore, _daf = partial(declare, "Tracker"), partial(declare, "Restore"), partial(declare, "DAF")
 _kalman, _material, _quality = partial(declare, "Kalman"), partial(declare, "Material"), partial(declare, "Quality")
 
+_road, _sides, _line = partial(declare, "Road"), partial(declare, "Sides"), partial(declare, "Line")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -264,6 +266,33 @@ class Settings:
     high_tail_risk_max: float = _quality(
         0.018, "Largest chance of that, by the fit's own estimate.", (0, 1), paper=1.0, first=0.012
     )
+
+    lines_max: int = _road(4, "Most straight tracks sought in an event.", (1, 20))
+    line_hits_min: int = _road(4, "Fewest hits on a road, and on a line.", (3, 100))
+    road_seeds_max: int = _road(200, "Bound on the pairs of hits from which a road is followed.", (1, 100_000))
+    line_time_slack: float = _road(
+        5.0, "A road's times may span the longest drift and this much more.", (0, 5000), "ns"
+    )
+
+    line_fit: str = _sides(
+        "circles",
+        "`circles` fits the drift circles; `centres` only the wires, for a detector that is not yet calibrated.",
+        choices=("circles", "centres"),
+    )
+    line_sigma_added: float = _sides(0.0, "Added in quadrature to the error of every hit.", (0, 50), "mm")
+    line_branches_max: int = _sides(32, "Bound on the choices of sides followed at once.", (1, 512))
+    line_occupancy: float = _sides(0.02, "Chance that background fires a wire near a track.", (1e-5, 0.5))
+    line_efficiency: float = _sides(0.9, "Chance that a wire not known to be dead sees a track.", (0, 0.9999))
+    trigger_time_known: bool = _sides(False, "Every track comes at `trigger_time`. Otherwise its t₀ is free.")
+    trigger_time: float = _sides(0.0, "When a track passes its first hit.", (-1e12, 1e12), "ns")
+    trigger_sigma: float = _sides(1.0, "By how much that varies.", (0, 1000), "ns")
+
+    line_chi2_per_ndf_max: float = _line(6.0, "Largest χ² for each degree of freedom.", (0, 1000))
+    line_unexplained_max: float = _line(0.5, "Largest share of the wires crossed that give the line no hit.", (0, 1))
+    line_evidence_min: float = _line(
+        5.0, "Lowest ln of the likelihood of the line over that of background alone.", (-1000, 1000)
+    )
+    other_sides_min: float = _line(0.05, "Another choice of sides is offered if it has this chance.", (0, 1))
 
     steps: tuple[UserStep, ...] = ()  # the user's own; see `with_steps`
     step_values: tuple[tuple[str, Value], ...] = ()  # of their settings, where not the default

@@ -17,6 +17,7 @@ from recon.steps.compton import reject_compton
 from recon.steps.context import Context
 from recon.steps.fit.annealing import anneal_hits
 from recon.steps.fit.kalman import fit_kalman
+from recon.steps.lines.steps import LINE_STEPS
 from recon.steps.raw import admit_hits
 from recon.steps.recording import trace_of
 from recon.steps.runner import Runner
@@ -42,9 +43,10 @@ _NO_OVERRIDES = Overrides()
 _default_geometry = cache(load_geometry)
 
 
-def steps_for(event: Event, settings: Settings) -> list[Step]:
+def steps_for(event: Event, settings: Settings, geometry: Geometry | None = None) -> list[Step]:
     """Those that the event is to go through, the user's among them. The list serves one reconstruction."""
-    return [step for step in (with_user_steps(STEPS, settings) if settings.steps else STEPS) if step.applies(event)]
+    steps = STEPS if geometry is None or geometry.has_field else [Step(Stage.RAW, admit_hits), *LINE_STEPS]
+    return [step for step in (with_user_steps(steps, settings) if settings.steps else steps) if step.applies(event)]
 
 
 def reconstruct(
@@ -65,7 +67,7 @@ def reconstruct(
     geometry = (geometry or _default_geometry()).for_run(event.run, event.subrun)
     settings = settings or Settings.for_geometry(geometry)
     settings = settings if steps is None else settings.with_steps(as_steps(steps))
-    fault, pipeline = event.fault_in(geometry), steps_for(event, settings)
+    fault, pipeline = event.fault_in(geometry), steps_for(event, settings, geometry)
     shared: dict[str, Any] = {"event": event, "geometry": geometry, "settings": settings, "overrides": overrides}
     shared["steps"] = tuple(step.name for step in pipeline)
     if fault:
@@ -73,6 +75,7 @@ def reconstruct(
     runner = Runner()
     with np.errstate(all="ignore"):  # A fit that runs away is caught by its cuts, which NaN fails.
         context = Context(event.as_measured(), geometry, settings, overrides, record)
-        attempts = runner.find_all(pipeline, Attempt(context))
+        context = context if geometry.has_field else context.with_settings(tracks_max=settings.lines_max)
+        attempts = runner.find_all(pipeline, Attempt(context).fork(lines=None))
         slices = tuple(sorted(runner.slices, key=lambda time_slice: time_slice.start))
         return trace_of(attempts, shared | {"seconds": dict(runner.seconds), "slices": slices})

@@ -27,6 +27,11 @@ def admit_hits(attempt: Attempt) -> Outcome:
         taken = attempt.taken[context.index]
         kept &= ~taken
     count = keep_sound_hits(rows, dead, is_timed, float(radius_max), kept, twins)
+    drift = context.geometry.drift
+    if is_timed and drift is not None and not context.geometry.has_field:
+        # With no slices, the hits of one straw can be far enough apart in time to be different particles'.
+        is_apart = (twins >= 0) & (np.diff(rows["time"], prepend=0) > drift.times[-1])
+        kept, twins[is_apart], count = kept | is_apart, -1, count + int(is_apart.sum())
     if context.has_forced:
         kept |= context.forced if attempt.taken is None else context.forced & ~taken
         count = int(np.count_nonzero(kept))
@@ -60,8 +65,9 @@ def admit_hits(attempt: Attempt) -> Outcome:
         notes.append("The event has no amplitudes to cut on.")
     if settings.use_along and context.event.along is None:
         notes.append("The event has no positions along the wires.")
+    fewest = "track_hits_min" if context.geometry.has_field else "line_hits_min"
     cuts = (
-        (context.at_least("usable hits", count, "track_hits_min"), Status.TOO_FEW_HITS),
+        (context.at_least("usable hits", count, fewest), Status.TOO_FEW_HITS),
         (context.at_most("hits", len(rows), "hits_max"), Status.TOO_MANY_HITS),
     )
     return Outcome(kept=kept, reasons=reasons, cuts=cuts, notes=tuple(notes))

@@ -56,6 +56,9 @@ def _stage_records(attempt: Attempt) -> dict[StepName, StageRecord]:
 
 def _closing_words(attempt: Attempt) -> str:
     if attempt.failure is None and (track := attempt.track) is not None:
+        if track.line:
+            angle = track.line.describe(track.angle_err)
+            return f"Accepted: {angle}, χ²/ndf {track.chi2:.1f}/{track.ndf}, {len(track.hits)} hits."
         return (
             f"Accepted: p = {track.p:.2f} ± {track.p_err:.2f} MeV/c, χ²/ndf {track.chi2:.1f}/{track.ndf}, "
             f"pitch {math.degrees(track.pitch):.1f}°, {len(track.hits)} hits."
@@ -64,7 +67,11 @@ def _closing_words(attempt: Attempt) -> str:
     name, _, outcome = attempt.done[-1]
     if outcome.error:
         return f"Error in step {name}: {outcome.error}"
-    bounded = attempt.failure[1] in (Status.CALORIMETER_SEARCH_BOUND, Status.TRACKER_SEARCH_BOUND)
+    bounded = attempt.failure[1] in (
+        Status.CALORIMETER_SEARCH_BOUND,
+        Status.TRACKER_SEARCH_BOUND,
+        Status.ROAD_SEARCH_BOUND,
+    )
     bound = f", whose search reached its bound {outcome.bounds[0].name}" if bounded else ""
     return f"Ended at {name.label}{bound}: {attempt.failure[0]}."
 

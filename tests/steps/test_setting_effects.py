@@ -269,7 +269,7 @@ def samples(simulated, sample_pulses, meco):
     }
 
 
-@pytest.mark.parametrize("name", [item.name for item in Settings.declarations()])
+@pytest.mark.parametrize("name", [item.name for item in Settings.declarations() if not item.is_for_lines])
 def test_each_setting_has_its_effect(name, samples):
     effect = EFFECTS[name]
     geometry, events = samples[effect.sample]

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from recon.base.errors import InputError
-from recon.records.status import SLICES, Stage
+from recon.records.status import ROAD, SIDES, SLICES, Stage
 from recon.settings.declaration import Declaration, Value
 from recon.settings.user_step import LiveCode, UserStep
 
-_PLACES = (str(SLICES), *(stage.value for stage in Stage if stage is not Stage.KALMAN))
+_PLACES = (str(SLICES), *(stage.value for stage in Stage if stage is not Stage.KALMAN), str(ROAD), str(SIDES))
 _REPLACEABLE = (Stage.COMPTON.value, Stage.CALORIMETER.value, Stage.TRACKER.value)
 
 

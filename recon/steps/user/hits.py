@@ -12,7 +12,7 @@ from recon.base.arrays import Floats, Ints, Mask
 from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 from recon.records.event import Cluster
-from recon.records.helix import Helix, Trajectory
+from recon.records.helix import Curve, Helix, Line
 from recon.settings import Settings
 
 
@@ -54,6 +54,7 @@ class Hits:
     geometry: Geometry
     settings: Settings
     gradient: float  # of the field, for `new_helix`
+    line: Line | None = None  # with no field: the best so far
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -100,8 +101,11 @@ class Hits:
         """A helix in this detector's field."""
         return Helix(*map(float, (x0, y0, radius, phase, turn_rate)), self.geometry.field, self.gradient)  # type: ignore[call-arg]
 
-    def distance(self, curve: Helix | Trajectory) -> Floats:
-        """In u from each wire to the curve, mm. Infinite where the curve passes beyond the wire's end."""
+    def distance(self, curve: Curve) -> Floats:
+        """From each wire to a line, or in u to a helix, mm. Infinite where the curve passes beyond the wire's end."""
+        if isinstance(curve, Line):
+            near = curve.approach(self.geometry.wire_ends(self.module, self.view, self.straw))
+            return np.where(np.abs(near.along) <= self.half_length, np.abs(near.distance), np.inf)
         u, w = curve.project(self.z, self.angle)
         return np.where(np.abs(w) <= self.half_length, np.abs(u - self.u), np.inf)
 

@@ -8,7 +8,7 @@ import numpy as np
 from recon.base.arrays import Floats, Mask
 from recon.records.helix import Helix
 from recon.records.reasons import Check, Reason
-from recon.records.status import AddedStage, Status
+from recon.records.status import AddedStage, Stage, Status
 from recon.settings import Settings
 from recon.settings.user_step import UserStep, parameter_of
 from recon.steps.search.helix_search import parameters
@@ -28,7 +28,21 @@ def with_user_steps(steps: Sequence[Step], settings: Settings) -> list[Step]:
         own_steps = [own for own in settings.steps if own.replaces[-1:] == (step.name,)]
         own_steps += [own for own in settings.steps if own.after == step.name]
         joined += [Step(AddedStage(own.name, own.purpose), _Run(own, settings)) for own in own_steps]
+    names = [step.name for step in joined]
+    place = names.index(Stage.RAW) + 1
+    joined[place:place] = [_out_of_place(own) for own in settings.steps if own.name not in names]
     return joined
+
+
+def _out_of_place(step: UserStep) -> Step:
+    """A step for helices in a detector with no field, or one for lines in a field, says why it does nothing."""
+    words = f"It did not run, since this detector has no stage {step.after or step.replaces[-1]}."
+
+    def run(attempt: Attempt) -> Outcome:
+        kept = attempt.kept
+        return Outcome(kept=kept, reasons=lambda: [because(kept, "the step did not run")], notes=(words,))
+
+    return Step(AddedStage(step.name, step.purpose), run)
 
 
 def _helix_so_far(attempt: Attempt) -> Helix | None:
@@ -62,6 +76,7 @@ def _hits(attempt: Attempt) -> Hits:
         geometry=context.geometry,
         settings=context.settings,
         gradient=context.gradient,
+        line=attempt.lines.best().line if attempt.lines else None,
     )
 
 
@@ -103,7 +118,7 @@ class _Run:
         if self._last is not None and self._last[0] is attempt.kept and self._last[1] is attempt.admitted:
             return self._last[2]._replace(seconds_away=0.0)
         answer = call(self.step, _hits(attempt), self.values)
-        if attempt.helix is None:  # rivals share their hits, and differ in the helix
+        if attempt.helix is None and attempt.lines is None:  # rivals share their hits, and differ in the helix
             self._last = attempt.kept, attempt.admitted, answer
         return answer
 
@@ -143,8 +158,8 @@ class _Run:
         for mask in answer.masks:
             left_out |= ~mask[context.index]
         dropped = np.logical_or.reduce([left_out, *(fails for fails, _ in hit_cuts)]) & usable
-        # What is judged against one helix says nothing about another track.
-        if _helix_so_far(attempt) is None:
+        # What is judged against one helix or line says nothing about another track.
+        if _helix_so_far(attempt) is None and attempt.lines is None:
             if self._dropped is None:
                 self._dropped = np.zeros(len(context.event), bool)
             self._dropped[context.index] = dropped = dropped | self._dropped[context.index]
@@ -162,5 +177,6 @@ class _Run:
             unmeasured = " (it has no value to cut on)" if hit_cuts else ""
             yield because(kept, f"{self.step.name} kept it{unmeasured}")
 
-        enough = context.at_least("hits left", np.count_nonzero(kept), "matches_min"), Status.ENDED_BY_ADDED_STEP
+        fewest = "matches_min" if context.geometry.has_field else "line_hits_min"
+        enough = context.at_least("hits left", np.count_nonzero(kept), fewest), Status.ENDED_BY_ADDED_STEP
         return Outcome(kept=kept, reasons=reasons, cuts=(*cuts, enough))
