@@ -201,7 +201,6 @@ with compiling.compiling("recon.kernels.tiny", mark.touch, None, print):
 def test_a_child_is_started_only_if_it_can_help_and_ends_with_the_block(tiny, monkeypatch, is_cached, jobs, children):
     started, reports, popen = [], [], subprocess.Popen
     monkeypatch.setattr(compiling, "available_cores", lambda: 2)
-    monkeypatch.setattr(compiling, "_CHILD", "import time; time.sleep(60)")
     monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1])
     if is_cached:
         tiny.run()

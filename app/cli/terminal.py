@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from recon.base import atomic
-from recon.study.workers import STOP_SIGNALS, end_children
+from recon.base.child import STOP_SIGNALS, kill_children
 
 _GRACE_SECONDS = 0.4
 _received: list[int] = []
@@ -92,7 +92,7 @@ class _Watchdog:
             for path in list(atomic.UNFINISHED):
                 with suppress(OSError):
                     path.unlink()
-            end_children()
+            kill_children()
             if not self.has_unwound:
                 os.write(2, b"\nstrawscope: stopped\n")
         finally:

@@ -6,9 +6,6 @@ be needed last. Each kernel is locked while it compiles, and the two take each o
 
 import math
 import os
-import pickle
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import partial
@@ -17,6 +14,7 @@ from typing import Any
 import numpy as np
 from numba.core import event as numba_events
 
+from recon.base.child import Child
 from recon.base.jit import KERNELS
 from recon.base.kernel_cache import why_unwritable
 from recon.base.units import MOMENTUM_PER_MM_TESLA
@@ -31,16 +29,10 @@ from recon.settings import Settings
 from recon.sim import Simulation
 from recon.sim.chunk import prepare
 from recon.study.batch import available_cores
-from recon.study.workers import child_process, exit_after
 
 # Called with the kernels that are ready and the number that there are. An event needs most of them, but not all.
 Progress = Callable[[int, int], object]
 
-# A program of its own, which unlike a `multiprocessing` child does not run the user's script again.
-_CHILD = (
-    "import pickle, sys; sys.path[:], job = pickle.load(sys.stdin.buffer); "
-    "from recon.study.compiling import _serve; _serve(job)"
-)
 _MADE_UP_MOMENTUM = 100.0
 
 
@@ -71,7 +63,8 @@ def compiling(package: str, job: Callable[[], object], jobs: int | None, progres
         def start_child() -> None:
             if min(jobs or available_cores(), available_cores()) > 1 and not why_unwritable():
                 with suppress(OSError):
-                    stack.enter_context(_child(job))
+                    # Whatever goes wrong in it costs only time, so it is not heard.
+                    stack.enter_context(Child(job, is_quiet=True)).tell()
 
         with numba_events.install_listener("numba:compile", _Misses(package, start_child, progress)):
             yield
@@ -101,25 +94,6 @@ class _Misses(numba_events.Listener):
 
     def on_end(self, event: Any) -> None:
         pass
-
-
-@contextmanager
-def _child(job: Callable[[], object]) -> Iterator[None]:
-    """Whatever goes wrong in it costs only time, so it is not heard. It is deaf to the terminal's Ctrl-C."""
-    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True}
-    command = [sys.executable, "-P", "-c", _CHILD]
-    with (
-        subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, **quiet) as process,
-        child_process(process.kill, partial(process.wait, 1)),
-    ):
-        assert process.stdin is not None
-        pickle.dump((sys.path, pickle.dumps(job)), process.stdin)
-        yield
-
-
-def _serve(job: bytes) -> None:
-    exit_after(lambda: os.read(0, 1))  # The pipe closes when the parent dies.
-    pickle.loads(job)()
 
 
 def made_up_track(geometry: Geometry, charge: int) -> tuple[Event, Helix]:

@@ -5,7 +5,6 @@ from functools import partial
 import pytest
 from PyQt6.QtCore import QCoreApplication, QEvent, Qt
 
-from app.model.background import child
 from app.model.session import Session
 from app.window.main_window import build_window
 from app.window.preferences import Preferences
@@ -23,8 +22,8 @@ def qtbot(qtbot):
 
 @pytest.fixture(autouse=True)
 def _background_at_full_priority(monkeypatch):
-    start, stand_ins = child.start, {"app.model.background.process": "tests.app.at_full_priority"}
-    monkeypatch.setattr(child, "start", lambda module: start(stand_ins.get(module, module)))
+    """At low priority a busy machine leaves the background process next to no time."""
+    monkeypatch.setattr("recon.base.child.NICENESS", 0)
 
 
 @pytest.fixture

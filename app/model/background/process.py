@@ -1,13 +1,11 @@
 """Reconstruction in a process of its own, at low priority.
 
 A thread would not do: between its kernels the engine runs Python, and each of the hundreds of calls in a repaint
-would wait for the GIL. Nor would `multiprocessing`, which runs again the script that opened the window.
+would wait for the GIL.
 """
 
-import os
 import pickle
 import signal
-import subprocess
 import threading
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -16,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 import recon
-from app.model.background import child
 from recon import Event, Geometry, InputError, Settings, Status
+from recon.base.child import Child, ChildLost
 from recon.records.table import Steps, TrackTable, blank_hits, step_lists
 from recon.settings.declaration import Value
 from recon.settings.user_step import FileCode, UserStep
@@ -28,6 +26,7 @@ from recon.study.figures.drift import drift_counts
 from recon.study.summary import blank_rows, occupancy, summarise, track_hits
 
 STEP_SECONDS = 20
+_HAS_ALARM = hasattr(signal, "SIGALRM")
 
 
 class Chunk(NamedTuple):
@@ -58,10 +57,10 @@ def reconstruct_chunk(blocks: Iterable[Iterable[Event]], geometry: Geometry, set
 
 
 class EngineProcess:
-    """Starts when first called. It ends with its input, so it cannot outlive a window that is killed."""
+    """Starts when first called."""
 
     def __init__(self) -> None:
-        self._process: subprocess.Popen | None = None
+        self._process: Child | None = None
         self._lock = threading.Lock()
         self._step_files: set[FileCode] = set()
 
@@ -75,19 +74,19 @@ class EngineProcess:
             self.stop()  # what the file imports may have changed with it
         self._step_files |= new
         with self._lock:
-            process = self._process = self._process or child.start(__name__)
+            process = self._process = self._process or Child(_answer, _prepare, is_low_priority=True)
         try:
-            return Chunk(*child.ask(process, blocks, pickle.dumps(geometry), settings))
-        except child.LOST as error:
-            child.end(process)
-            raise InputError(f"The background process ended unexpectedly, with status {process.returncode}") from error
+            return process.ask(blocks, pickle.dumps(geometry), settings)
+        except ChildLost as error:
+            process.end()
+            raise InputError(f"The background process ended unexpectedly, with status {process.status}") from error
 
     def stop(self) -> None:
         """From any thread. A call in progress fails, and the next starts a new process."""
         with self._lock:
             process, self._process = self._process, None
         if process is not None:
-            child.end(process)
+            process.end()
 
 
 def _call_in_time(step: UserStep, hits: Hits, values: Mapping[str, Value]) -> Answer:
@@ -109,19 +108,11 @@ def _same_geometry(pickled: bytes) -> Geometry:
     return pickle.loads(pickled)
 
 
-def _answer(blocks: Iterable[Iterable[Event]], geometry: bytes, settings: Settings) -> tuple[object, ...]:
-    return tuple(reconstruct_chunk(blocks, _same_geometry(geometry), settings))
+def _answer(blocks: Iterable[Iterable[Event]], geometry: bytes, settings: Settings) -> Chunk:
+    with called_by(_call_in_time if _HAS_ALARM else call_here):
+        return reconstruct_chunk(blocks, _same_geometry(geometry), settings)
 
 
-def _serve() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C in the terminal is for the window
-    if hasattr(os, "nice"):
-        os.nice(15)
-    if has_alarm := hasattr(signal, "SIGALRM"):
+def _prepare() -> None:
+    if _HAS_ALARM:
         signal.signal(signal.SIGALRM, _interrupt)
-    with called_by(_call_in_time if has_alarm else call_here):
-        child.serve(_answer)
-
-
-if __name__ == "__main__":
-    _serve()

@@ -4,7 +4,6 @@ The engine stays in the window. Only the hits go out, and the step's answer come
 """
 
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -13,8 +12,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from app.model.background import child
 from recon import Geometry
+from recon.base.child import Child, ChildLost
 from recon.settings.declaration import Value
 from recon.settings.user_step import FileCode, LiveCode, UserStep
 from recon.steps.user.calling import Answer, call_here
@@ -31,12 +30,12 @@ _STOPPED = "it was stopped"
 class _Host:
     """The process of one version of one file, or of one function. It starts when first asked."""
 
-    def __init__(self, start: Callable[[], subprocess.Popen]) -> None:
+    def __init__(self, start: Callable[[], Child]) -> None:
         self._start = start
         self.at_work: tuple[str, float] | None = None  # on what, and since when
         self.is_halted = False
         self.turn = threading.Lock()
-        self._process: subprocess.Popen | None = None
+        self._process: Child | None = None
         self._is_interrupted = False
         self._sent: set[str] = set()
         self._geometry: Geometry | None = None
@@ -62,18 +61,15 @@ class _Host:
                 self._process, self._sent, self._geometry = self._start(), set(), None
             process, self.at_work, self._is_interrupted = self._process, (name, time.monotonic()), False
             try:
-                answer = child.ask(process, *question())
-            except child.LOST as error:
+                return process.ask(*question())
+            except ChildLost as error:
                 self.end()
-                crash = f"it ended its process, with status {process.returncode}"
+                crash = f"it ended its process, with status {process.status}"
                 raise StepError(_STOPPED if self._is_interrupted else crash) from error
             finally:
                 self.at_work = None
                 if self._is_interrupted:
                     self.end()
-        if isinstance(answer, StepError):
-            raise answer
-        return answer
 
     def interrupt(self) -> None:
         """Returns at once."""
@@ -88,7 +84,7 @@ class _Host:
     def end(self) -> None:
         process, self._process = self._process, None
         if process is not None:
-            child.end(process)
+            process.end()
 
 
 class StepHosts:
@@ -97,20 +93,20 @@ class StepHosts:
     def __init__(self) -> None:
         self._hosts: dict[Code, _Host] = {}
         self._is_closed = False
-        self._spares: deque[subprocess.Popen] = deque()
+        self._spares: deque[Child] = deque()
 
     def load(self, code: FileCode) -> tuple[UserStep, ...]:
         try:
             return self._host(code).load(code)
         finally:
             if not self._spares and not self._is_closed:  # so that the next save need not wait for Python to start
-                self._spares.append(child.start(__name__))
+                self._spares.append(Child(_Server().answer, _prepare))
 
-    def _process(self) -> subprocess.Popen:
+    def _process(self) -> Child:
         try:
             return self._spares.pop()
         except IndexError:
-            return child.start(__name__)
+            return Child(_Server().answer, _prepare)
 
     def call(self, step: UserStep, hits: Hits, values: Mapping[str, Value]) -> Answer | None:
         """Only for steps that were claimed. The main thread's calls are those of the script that opened the window."""
@@ -157,38 +153,31 @@ class StepHosts:
             host.is_halted = True
             host.end()
         while self._spares:
-            child.end(self._process())
+            self._process().end()
 
 
-def _serve() -> None:
-    steps: dict[str, UserStep] = {}
-    geometry: Any = None  # comes with the first call
+class _Server:
+    """In the child: it remembers what is sent only once."""
 
-    def interrupt(number: int, frame: object) -> None:
-        raise Interrupted(_STOPPED)
+    def __init__(self) -> None:
+        self._steps: dict[str, UserStep] = {}
+        self._geometry: Any = None
 
-    def call(step: UserStep | str, hits: Hits, values: Mapping[str, Value]) -> Answer:
-        nonlocal geometry
-        step = steps[step] if isinstance(step, str) else steps.setdefault(step.name, step)
-        geometry = hits.geometry or geometry
+    def answer(self, task: str, *given: Any) -> object:
+        return steps_in(*given) if task == "load" else self._call(*given)
+
+    def _call(self, step: UserStep | str, hits: Hits, values: Mapping[str, Value]) -> Answer:
+        step = self._steps[step] if isinstance(step, str) else self._steps.setdefault(step.name, step)
+        self._geometry = hits.geometry or self._geometry
         start = time.perf_counter()
-        answer = call_here(step, replace(hits, geometry=geometry), values)
+        answer = call_here(step, replace(hits, geometry=self._geometry), values)
         return answer._replace(seconds_away=time.perf_counter() - start)
 
-    def answer(task: str, *given: Any) -> object:
-        try:
-            return steps_in(*given) if task == "load" else call(*given)
-        except StepError as error:
-            return error
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C in the terminal is for the window
+def _interrupt(number: int, frame: object) -> None:
+    raise Interrupted(_STOPPED)
+
+
+def _prepare() -> None:
     if sys.platform != "win32":
-        signal.signal(signal.SIGUSR1, interrupt)
-    try:
-        child.serve(answer)
-    except Interrupted:
-        sys.exit(1)
-
-
-if __name__ == "__main__":
-    _serve()
+        signal.signal(signal.SIGUSR1, _interrupt)

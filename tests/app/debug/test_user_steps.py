@@ -174,19 +174,15 @@ def test_a_function_of_a_notebook_reaches_the_window_and_the_background_run(auth
 
 def test_the_background_run_gives_up_on_an_event_that_hangs(sample_events, meco, tmp_path, monkeypatch):
     (tmp_path / "slow.py").write_text(source("if len(hits) == 294: time.sleep(99)", "return hits.kept"))
-    settings, chunks = recon.Settings().with_steps(as_steps(tmp_path / "slow.py")), []
+    settings = recon.Settings().with_steps(as_steps(tmp_path / "slow.py"))
     monkeypatch.setattr(process, "STEP_SECONDS", 1)
-    monkeypatch.setattr(process.os, "nice", lambda _: None)
-    monkeypatch.setattr(
-        process.child, "serve", lambda answer: chunks.append(answer([sample_events[3:5]], pickle.dumps(meco), settings))
-    )
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGALRM)}
+    handler = signal.getsignal(signal.SIGALRM)
     try:
-        process._serve()
+        process._prepare()
+        chunk = process._answer([sample_events[3:5]], pickle.dumps(meco), settings)
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-    assert chunks[0][0]["status"].tolist() == [Status.ERROR_IN_ADDED_STEP, Status.ACCEPTED]
+        signal.signal(signal.SIGALRM, handler)
+    assert chunk.rows["status"].tolist() == [Status.ERROR_IN_ADDED_STEP, Status.ACCEPTED]
 
 
 def test_show_takes_steps_and_the_filter_knows_them(qtbot, sample_events):
