@@ -14,8 +14,11 @@ from scipy.spatial.transform import Rotation
 import recon
 from recon import Event, Overrides, Settings, Status, load_geometry, reconstruct
 from recon.base.units import LIGHT_SPEED
+from recon.io.results import write_results
 from recon.records.helix import Line
+from recon.records.table import QUANTITIES
 from recon.sim import Simulation, simulate
+from recon.study.summary import results_of
 from tests.events import with_hits
 
 SIGMA = 0.2
@@ -153,7 +156,7 @@ def test_the_fit_and_its_residuals_are_those_of_least_squares(stereo):
 
     best = fit(slice(None))
     assert track.residuals.distance == pytest.approx(distances(best.x), abs=1e-3)
-    assert (track.chi2, track.ndf) == (pytest.approx(2 * best.cost, rel=0.01), len(event) - 4)
+    assert (track.chi2, track.ndf) == (pytest.approx(2 * best.cost, rel=1e-3), len(event) - 4)
     assert track.forward.chi2_increment.sum() == pytest.approx(track.backward.chi2_increment.sum(), rel=0.01)
     assert track.angle_err == pytest.approx(np.sqrt(np.trace(np.linalg.inv(best.jac.T @ best.jac)[2:, 2:])), rel=0.06)
     for n in np.flatnonzero(track.sides):
@@ -260,6 +263,26 @@ def test_times_with_no_drift_relation_give_a_line_through_the_centres(parallel):
     assert trace.accepted and not trace.track.sides.any() and math.isnan(trace.track.t0)
     assert abs(trace.track.line.angle - 0.1) < 3 * trace.track.angle_err < 0.05
     assert "no drift relation" in trace.stages["sides"].notes[0]
+
+
+@pytest.mark.parametrize("suffix", ["root", "csv"])
+def test_results_hold_a_lines_angle_and_what_is_not_measured(suffix, long, parallel, tmp_path):
+    def stored(traces):
+        write_results(path := tmp_path / f"out.{suffix}", [results_of(traces)], traces[0].geometry, traces[0].settings)
+        rows = recon.read_results(path).rows
+        return {name: quantity.values(rows) for name, quantity in QUANTITIES.items()}
+
+    tracks, values = [trace.track for trace in long[:40]], stored(long[:40])
+    assert values["angle"] == pytest.approx([math.degrees(math.acos(-track.direction[1])) for track in tracks])
+    assert values["angle_err"] == pytest.approx([1e3 * track.angle_err for track in tracks])
+    assert values["other_sides"] == pytest.approx([track.other_sides_chance for track in tracks])
+    assert np.isnan(values["p"]).all() and not values["projected"].any() and (values["pdg"] == 0).all()
+    if suffix == "root":
+        off = [between(trace.track.direction, trace.event.truth.entry_momentum / trace.event.truth.p) for trace in long]
+        assert values["angle_off"] == pytest.approx(1e3 * np.array(off[:40]), abs=1e-3)
+    values = stored([reconstruct(hits_of(parallel, [line_through([3, 100, 0], [-0.25, -0.3, 1])]), parallel)])
+    assert values["projected"].all() and [values[f"unmeasured_{axis}"][0] for axis in "xyz"] == [0, 1, 0]
+    assert np.isnan([values["y"], values["dir_y"]]).all() and values["angle"] == pytest.approx(-14.04, abs=0.02)
 
 
 def test_a_users_step_joins_the_steps_for_lines(long, mu2e):

@@ -132,13 +132,23 @@ class Line(Curve):
         zero = usual_heading(self.unmeasured)
         return math.atan2(np.cross(zero, self.heading) @ self.unmeasured, zero @ self.heading)
 
+    def angle_to(self, direction: Floats) -> float:
+        """To a line of either sense, as far as this one is measured."""
+        if self.unmeasured is not None:
+            direction = direction - (direction @ self.unmeasured) * self.unmeasured
+        return math.atan2(np.linalg.norm(np.cross(self.heading, direction)), abs(self.heading @ direction))
+
+    @property
+    def unmeasured_axis(self) -> int | None:
+        """0, 1 or 2, if x, y or z is the direction that is not measured."""
+        cosines = np.zeros(3) if self.unmeasured is None else np.abs(self.unmeasured)
+        return int(cosines.argmax()) if cosines.max() > 0.9998 else None
+
     @property
     def what_is_unmeasured(self) -> str:
         """Such as "y is not measured"; empty for a line in space."""
-        if self.unmeasured is None:
-            return ""
-        axis = int(np.abs(self.unmeasured).argmax())
-        return f"{'xyz'[axis] if abs(self.unmeasured[axis]) > 0.9998 else 'the way along the wires'} is not measured"
+        what = "the way along the wires" if self.unmeasured_axis is None else "xyz"[self.unmeasured_axis]
+        return "" if self.unmeasured is None else f"{what} is not measured"
 
     def describe(self, angle_err: float) -> str:
         """Its angle in words, with as many digits as the error deserves."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recon.base.arrays import Ints
-from recon.records.helix import Helix, Trajectory
+from recon.records.helix import Curve
 from recon.records.status import StepName
 
 
@@ -52,7 +52,7 @@ class Verdict(NamedTuple):
     limit: float = math.nan
     setting: str = ""
     related_hits: tuple[int, ...] = ()  # the hits behind the verdict
-    curve: Helix | Trajectory | None = None  # the helix or track behind it
+    curve: Curve | None = None  # the helix or track behind it
 
     def __str__(self) -> str:
         action = "still out" if self.action is Action.ABSENT else self.action
@@ -67,7 +67,7 @@ class Reason(NamedTuple):
     numbers: Mapping[str, Any]  # arrays follow `hits`. `value` and `limit` are the measurement and its cut.
     setting: str = ""
     related: Ints | None = None  # (pairs, 2): a hit, and a hit behind its verdict
-    curve: Helix | Trajectory | None = None
+    curve: Curve | None = None
 
     def verdict(self, stage: StepName, action: Action, hit: int) -> Verdict:
         place = int(np.argmax(self.hits == hit))

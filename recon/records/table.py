@@ -13,7 +13,7 @@ import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask, Records
 from recon.records.hypothesis import Decision
-from recon.records.status import SLICES, AddedStage, Stage, Status, StepName
+from recon.records.status import LINE_STAGES, SLICES, AddedStage, Stage, Status, StepName
 
 # Marks a count that is not known, and the status of an event that is not yet reconstructed.
 UNKNOWN = -1
@@ -21,6 +21,10 @@ UNKNOWN = -1
 COUNTED_STEPS = 12
 # By charge: the efficiency "in the window" counts particles that enter the tracker above this momentum, MeV/c.
 WINDOW = {-1: 100.0, 1: 87.0}
+_OF_A_HELIX = (
+    *("pitch", "pull", "charge", "pdg", "direction", "decision", "partner"),
+    *("four_hit_combinations", "five_hit_combinations"),
+)
 DIRECTIONS = ("downstream", "upstream")
 
 Steps = tuple[StepName, ...]
@@ -49,7 +53,7 @@ class Quantity(NamedTuple):
 
     @property
     def needs_field(self) -> bool:
-        return self.unit == _MEV or self.name in ("pitch", "pull")
+        return self.unit == _MEV or self.name in _OF_A_HELIX
 
     def values(self, rows: Records) -> Any:
         """An array, with NaN for what is not known; Words for text."""
@@ -118,7 +122,7 @@ def steps_code(steps: Iterable[str]) -> int:
 def step_named(name: str) -> StepName:
     if isinstance(name, Stage | AddedStage):
         return name
-    return {str(step): step for step in (*Stage, SLICES)}.get(name) or AddedStage(name)
+    return {str(step): step for step in (*Stage, SLICES, *LINE_STAGES)}.get(name) or AddedStage(name)
 
 
 def step_lists(rows: Records) -> dict[int, Steps]:
@@ -203,6 +207,17 @@ def _decisions(rows: Records) -> Words:
     return Words(rows["decision"] + 1, ["", *map(str, Decision)])
 
 
+def _in_mrad(name: str) -> Callable[[Records], Floats]:
+    return lambda rows: 1e3 * rows[name]
+
+
+def _is_projected(rows: Records) -> Mask:
+    return np.isfinite(rows["unmeasured_x"])
+
+
+_ANGLE = "a line's angle from the vertical; in a projection signed, and from z if the wires are upright"
+_UNMEASURED = "the direction along which a line's place and slope are not measured"
+_LINE: dict[str, Any] = {"usual": ()}
 _BY_STEP = ("i2", (COUNTED_STEPS,))
 _MEV = "MeV/c"
 _EVENT: dict[str, Any] = {"of": "event"}
@@ -225,14 +240,21 @@ _DECLARED = (
     Quantity("ndf", int, "i4", "degrees of freedom", derive=_if_fitted("ndf")),
     Quantity("subrun", int, "i8", "subrun number", **_READ),
     Quantity("charge", int, "i2", "charge of the track", derive=_charge, usual=(-1,)),
-    Quantity("t0", float, "f8", "when the track enters the tracker", "ns", "t₀", usual=()),
+    Quantity(
+        "t0", float, "f8", "when the track enters the tracker, or a line passes its first hit", "ns", "t₀", usual=()
+    ),
     Quantity("t0_err", float, "f4", "error of t₀", "ns", "error of t₀", usual=()),
     Quantity("pdg", int, "i2", "fitted as 11 e⁻, −11 e⁺, 13 μ⁻ or −13 μ⁺", derive=_if_fitted("pdg"), usual=(0, 11)),
     Quantity("direction", str, None, "downstream or upstream", derive=_directions, usual=(0, 1)),
     Quantity("decision", str, "i1", "whether those two were assumed, decided or undecided", derive=_decisions),
-    *(Quantity(axis, float, "f4", f"{axis} where the track enters the tracker", "mm", axis) for axis in "xyz"),
+    *(Quantity(axis, float, "f4", f"{axis} where the track is at t₀", "mm", axis) for axis in "xyz"),
     *(Quantity(f"dir_{axis}", float, "f4", f"{axis} of its unit direction of flight there") for axis in "xyz"),
     Quantity("partner", int, "i2", "the other leg of a reflected particle, or −1", derive=_if_fitted("partner")),
+    Quantity("angle", float, "f8", _ANGLE, "°", "angle", derive=lambda rows: np.degrees(rows["angle"]), **_LINE),
+    Quantity("angle_err", float, "f4", "error of a line's direction", "mrad", derive=_in_mrad("angle_err"), **_LINE),
+    Quantity("other_sides", float, "f4", "chance that a line's other choice of sides is right, or 0", **_LINE),
+    *(Quantity(f"unmeasured_{axis}", float, "f4", f"{axis} of {_UNMEASURED}", **_LINE) for axis in "xyz"),
+    Quantity("projected", bool, None, "only the line's projection is measured", derive=_is_projected, usual=(0,)),
     Quantity("evidence", float, "f4", "log-likelihood of the track against background alone"),
     Quantity("nhit", int, "i4", "hits in the event", "", "hits", **_READ),
     Quantity("track_hits", int, "i4", "hits on the track", "", "hits"),
@@ -266,6 +288,9 @@ _DECLARED = (
     Quantity("real_out", list, _BY_STEP, "real hits out of each step", **_AUDIT),
     Quantity("background_out", list, _BY_STEP, "background hits out of each step", **_AUDIT),
     Quantity("dp", float, None, "p − true p", _MEV, "p − true p", derive=_dp, **_AUDIT),
+    Quantity(
+        "angle_off", float, "f4", "angle to the true line", "mrad", derive=_in_mrad("angle_off"), **_LINE, **_AUDIT
+    ),
     Quantity("pull", float, None, "(p − true p) / error", "", "(p − true p) / error", derive=_pull, **_AUDIT),
 )
 QUANTITIES = {quantity.name: quantity for quantity in _DECLARED}
@@ -278,6 +303,7 @@ BLANK |= {"charge": 0, "pdg": 0, "ndf": 0, "rank": 0}
 
 steps_code(Stage)
 steps_code((SLICES, *Stage))
+steps_code(LINE_STAGES)
 
 
 def blank_hits(count: int) -> Records:

@@ -11,7 +11,7 @@ from recon.base.arrays import Floats, Ints, Mask
 from recon.detector.geometry import Geometry
 from recon.detector.wires import status_in_words
 from recon.records.event import Cluster, Event
-from recon.records.helix import Helix, Trajectory
+from recon.records.helix import Curve, Helix
 from recon.records.overrides import Overrides
 from recon.records.reasons import Action, Bound, Check, Fault, Reason, Verdict
 from recon.records.shown import ShownInNotebook
@@ -82,7 +82,7 @@ class StageRecord:
     hits_in: Mask
     hits_out: Mask
     reasons: tuple[Reason, ...]  # the first that names a hit holds for it
-    curve: Helix | Trajectory | None = None  # the best helix or track so far
+    curve: Curve | None = None  # the best helix or track so far
     notes: tuple[str, ...] = ()  # steps taken or skipped, in words
     checks: tuple[Check, ...] = ()
     bounds: tuple[Bound, ...] = ()  # those reached; `notes` tells of them too

@@ -107,6 +107,20 @@ def made_up_track(geometry: Geometry, charge: int) -> tuple[Event, Helix]:
     return Event(module=module, view=view, straw=straw, radius=distance[hit]), helix
 
 
+def _fit_made_up_line(geometry: Geometry, settings: Settings) -> None:
+    """Calls the kernels that follow the search for roads. What they find does not matter."""
+    from recon.kernels.lines.fit import LINE
+    from recon.steps.context import Context
+    from recon.steps.lines.search import LineSearch
+
+    module, view, straw = (part[:2] for part in geometry.wires.address)
+    event, usable = Event(module=module, view=view, straw=straw, radius=np.ones(2)), np.ones(2, bool)
+    search = LineSearch(Context(event, geometry, settings, Overrides(), False), usable)
+    search.roads, search.road_sides = np.zeros(1, LINE), np.zeros((1, 2), np.int64)
+    with np.errstate(all="ignore"):
+        search.choose_sides(usable)
+
+
 def fit_made_up_track(geometry: Geometry | None, settings: Settings | None) -> None:
     """Calls the fit's kernels with no search before them, those that an event needs last as early as can be."""
     from recon.kernels.fitting.choices import CENTRE, UNUSED
@@ -119,6 +133,8 @@ def fit_made_up_track(geometry: Geometry | None, settings: Settings | None) -> N
     from recon.steps.step import Attempt
 
     geometry, settings = geometry or load_geometry(), settings or Settings.preset("tuned")
+    if not geometry.has_field:
+        return _fit_made_up_line(geometry, settings)
     event, helix = made_up_track(geometry, settings.turning)
     context = Context(event, geometry, settings, Overrides(), True)
     z = np.unique(context.rows["z"])

@@ -29,6 +29,7 @@ __all__ = ["ROW", "UNKNOWN", "blank_rows", "occupancy", "results_of", "summarise
 
 _FIT = ("p", "p_err", "p_forward", "p_backward", "pitch", "chi2", "ndf", "charge", "t0", "t0_err", "pdg", "partner")
 _ENTERING = ("x", "y", "z", "dir_x", "dir_y", "dir_z")
+_UNMEASURED = ("unmeasured_x", "unmeasured_y", "unmeasured_z")
 _OF_THE_SIGNAL = ("hit_position", "hit_momentum", "entry_position", "entry_momentum")
 _MOST_SHORT, _MOST_LONG = 2**15 - 1, 2**31 - 1  # so that an absurd event cannot wrap a count round
 
@@ -161,6 +162,10 @@ def _own_values(finding: Trace, truth: Truth | None) -> dict[str, Any]:
         row |= {name: getattr(track, name) for name in _FIT} | {"track_hits": len(track.hits)}
         row |= zip(_ENTERING, (*track.position, *track.direction), strict=True)
         row["decision"] = list(Decision).index(track.decision)
+        if line := track.line:
+            row |= {"angle": line.angle, "angle_err": track.angle_err, "other_sides": track.other_sides_chance}
+            row |= {} if line.unmeasured is None else dict(zip(_UNMEASURED, line.unmeasured, strict=True))
+            row |= {} if truth is None else {"angle_off": line.angle_to(truth.entry_momentum)}
     return row | truth_values(truth, None if track is None else track.hits, survivors)
 
 

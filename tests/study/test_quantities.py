@@ -161,7 +161,20 @@ def test_a_results_file_gives_back_each_quantity_that_it_holds(suffix, rows, tra
             np.testing.assert_array_equal(read[name], rows[name], name)
 
 
-@pytest.mark.parametrize("name", QUANTITIES)
+# Checked in test_lines.py.
+OF_LINES = (
+    "angle",
+    "angle_err",
+    "angle_off",
+    "other_sides",
+    "projected",
+    "unmeasured_x",
+    "unmeasured_y",
+    "unmeasured_z",
+)
+
+
+@pytest.mark.parametrize("name", [name for name in QUANTITIES if name not in OF_LINES])
 def test_each_quantity(name, rows, traces):
     expected, values = [PLAIN[name](trace) for trace in traces], QUANTITIES[name].values(rows)
     assert len(set(map(repr, expected)) - {"nan"}) > 1 or name in ("partner", "rank", "track"), (

@@ -23,8 +23,6 @@ from recon.steps.step import Attempt, Cut, Outcome, Step, because
 _SIDES = {-1: "on the down side", 0: "at the wire", 1: "on the up side"}
 # Two lines differ if they pass a wire on opposite sides, so many of its errors apart.
 _APART = 3.0
-# A direction has a part along an axis if its cosine to it is larger than this.
-_LEANING = 0.02
 
 
 def find_road(attempt: Attempt) -> Outcome:
@@ -195,10 +193,10 @@ def _cuts(attempt: Attempt, track: Track, unexplained: float) -> tuple[Cut, ...]
 def _track(search: LineSearch, fitted: Fitted) -> Track:
     line, rows, hits, C = fitted.line, fitted.rows, fitted.hits, fitted.covariance
     has_t0 = search.reads_times and not search.context.settings.trigger_time_known
-    places = np.count_nonzero(np.isfinite(hits["along"][rows]))
+    measured = fitted.sides[rows] * hits["radius"][rows]
+    along_chi2 = (hits["along"] - hits["place"])[rows] ** 2 / hits["along_variance"][rows]
     # An oblique projection keeps its numbers, since it needs them all; `line.unmeasured` says what they mean.
-    is_along_axis = line.unmeasured is not None and np.count_nonzero(np.abs(line.unmeasured) > _LEANING) == 1
-    is_unknown = np.abs(line.unmeasured) > _LEANING if is_along_axis and line.unmeasured is not None else False
+    is_unknown = np.arange(3) == line.unmeasured_axis
     residuals = Residuals(
         distance=hits["distance"][rows],
         unbiased=hits["m"][rows],
@@ -209,8 +207,8 @@ def _track(search: LineSearch, fitted: Fitted) -> Track:
     )
     return Track(
         **dict.fromkeys(("p", "p_err", "p_forward", "p_backward", "pitch"), math.nan),  # type: ignore[arg-type]
-        chi2=float(fitted.state["chi2"][0]),
-        ndf=int(len(rows) + places - (4 if line.unmeasured is None else 2) - has_t0),
+        chi2=float(np.nansum(along_chi2) + np.sum((measured - residuals.distance) ** 2 / residuals.variance)),
+        ndf=int(len(rows) + np.isfinite(along_chi2).sum() - (4 if line.unmeasured is None else 2) - has_t0),
         hits=search.context.index[rows],
         sides=fitted.sides[rows],
         trajectory=line,  # type: ignore[arg-type]
@@ -306,7 +304,7 @@ def _notes(search: LineSearch, track: Track, fitted: Fitted) -> Iterator[str]:
         source = "with the trigger's time" if search.context.settings.trigger_time_known else "from the wires alone"
         yield f"t₀ = {track.t0:.2f} ± {track.t0_err:.2f} ns at the first hit, {source}."
     if (other := track.other_sides) and other.line:
-        turn = 1e3 * math.acos(min(abs(float(other.line.heading @ line.heading)), 1.0))
+        turn = 1e3 * line.angle_to(other.line.heading)
         yield (
             f"Another choice of sides fits about as well, with a chance of {track.other_sides_chance:.0%}: "
             f"χ²/ndf {other.chi2:.1f}/{other.ndf}, {turn:.1f} mrad away."
