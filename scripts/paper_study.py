@@ -26,8 +26,8 @@ SLOWER, FAR = (86.0, 100.0), 3.0
 
 def run(options: argparse.Namespace, count: float, **simulation: Any) -> tuple[np.ndarray, dict[str, Any]]:
     settings = [Settings.preset(options.preset)]
-    (rows,), metadata, _ = simulated_rows(Simulation(**simulation), max(round(count), 20), settings, jobs=options.jobs)
-    return rows, metadata
+    (table,), metadata, _ = simulated_rows(Simulation(**simulation), max(round(count), 20), settings, jobs=options.jobs)
+    return table.rows, metadata
 
 
 def far_too_high(rows: np.ndarray) -> np.ndarray:

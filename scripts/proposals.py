@@ -9,7 +9,8 @@ import argparse
 
 from recon import Settings, load_geometry
 from recon.sim import Simulation
-from recon.study.figures import compare, performance
+from recon.study.figures import performance
+from recon.study.figures.comparison import Tracks, compare
 from scripts.simulated_runs import print_table, simulated_rows
 
 SWITCHES = {
@@ -39,11 +40,13 @@ def main() -> None:
     simulation = Simulation(seed=3, background=options.background)
     runs, _, seconds = simulated_rows(simulation, options.n, choices, options.geometry, jobs=options.jobs)
     lines = []
-    for name, rows, time in zip(SWITCHES, runs, seconds, strict=True):
-        figures, change = performance(rows), compare(runs[0], rows)
+    for name, table, time in zip(SWITCHES, runs, seconds, strict=True):
+        figures, change = performance(table.rows), compare(Tracks.of_table(table), Tracks.of_table(runs[0]))
         shown = [figures[key]._replace(unit="") for key in FIGURES]
-        lines.append((name, *shown, f"+{change.gained.sum()} −{change.lost.sum()}", f"{time / seconds[0]:.2f}"))
-    print_table((f"`{options.preset}`, background {options.background:g}", *FIGURES.values(), "Events", "Time"), lines)
+        lines.append(
+            (name, *shown, f"+{change.count('only_first')} −{change.count('only_second')}", f"{time / seconds[0]:.2f}")
+        )
+    print_table((f"`{options.preset}`, background {options.background:g}", *FIGURES.values(), "Tracks", "Time"), lines)
 
 
 if __name__ == "__main__":

@@ -8,20 +8,21 @@ import numpy as np
 from tqdm import tqdm
 
 import recon
+from recon.records.table import TrackTable
 from recon.sim import Preselection, Simulation, simulate
 from recon.study.batch import ordered_map
-from recon.study.summary import summarise_all
+from recon.study.summary import results_of
 
 CHUNK = 100
 
 
 def _chunk(
     simulation: Simulation, geometry: recon.Geometry, choices: Sequence[recon.Settings], span: range
-) -> tuple[list[np.ndarray], Preselection, np.ndarray]:
+) -> tuple[list[TrackTable], Preselection, np.ndarray]:
     events, counts = simulate(simulation, span.start, span.stop, geometry)
     traces = [[recon.reconstruct(event, geometry, settings, record=False) for event in events] for settings in choices]
     seconds = np.array([sum(sum(trace.seconds.values()) for trace in run) for run in traces])
-    return [summarise_all(run) for run in traces], counts, seconds
+    return [results_of(run).table() for run in traces], counts, seconds
 
 
 def simulated_rows(
@@ -30,14 +31,14 @@ def simulated_rows(
     choices: Sequence[recon.Settings],
     geometry: str = "meco",
     **workers: Any,
-) -> tuple[list[np.ndarray], dict[str, Any], np.ndarray]:
+) -> tuple[list[TrackTable], dict[str, Any], np.ndarray]:
     """For each choice of settings, the rows of the same events. Also their metadata, and each choice's seconds."""
     spans = [range(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK)]
     work = partial(_chunk, simulation, recon.load_geometry(geometry), choices)
     tqdm.monitor_interval = 0  # its thread would keep the workers from being forked
     chunks = tqdm(ordered_map(work, spans, **workers), total=len(spans), leave=False, disable=None)
     parts, counts, seconds = zip(*chunks, strict=True)
-    rows = [np.concatenate(run) for run in zip(*parts, strict=True)]
+    rows = [TrackTable(*map(np.concatenate, zip(*run, strict=True))) for run in zip(*parts, strict=True)]
     return rows, simulation.metadata(sum(counts, Preselection())), np.sum(seconds, axis=0)
 
 

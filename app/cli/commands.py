@@ -241,6 +241,35 @@ def report(options: Namespace) -> None:
     say(f"Wrote {options.output}")
 
 
+def _listed_spans(
+    options: Namespace, file: "recon.EventFile", settings: "recon.Settings", start: int, count: int
+) -> list[tuple[int, int]]:
+    """The stretches of consecutive events that pass --where, among `count` from `start`."""
+    import numpy as np
+
+    from app.cli.skim import listed_positions
+
+    positions = listed_positions(options, file, settings)
+    if not len(positions := positions[(positions >= start) & (positions < start + count)]):
+        raise InputError(f"No event of {file.label} passes --where, so nothing was written")
+    return [
+        (int(part[0]), int(part[-1]) + 1) for part in np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1)
+    ]
+
+
+def _gathered(file: "recon.EventFile", spans: list[tuple[int, int]]) -> Iterator[Any]:
+    """In blocks of about a hundred events, however scattered these are."""
+    from recon.io.block import Block
+
+    waiting: list[Block] = []
+    for block in (block for span in spans for block in file.blocks(100, *span)):
+        waiting.append(block)
+        if sum(map(len, waiting)) >= 100:
+            yield Block.joined(waiting)
+            waiting = []
+    yield from [Block.joined(waiting)] if waiting else []
+
+
 def convert(options: Namespace) -> None:
     from recon.io.columns import listed
     from recon.io.phoenix import write_phoenix
@@ -252,6 +281,8 @@ def convert(options: Namespace) -> None:
     settings = settings_to_run(options, file.geometry)
     start = 0 if options.event is None else _position(file, options.event)
     count = len(file) if options.event is None else 1
+    spans = [(start, start + count)] if options.where is None else _listed_spans(options, file, settings, start, count)
+    count = sum(stop - first for first, stop in spans)
     with progress_bar(count) as progress:
 
         def counted(blocks: Iterable[Any]) -> Iterator[Any]:
@@ -259,7 +290,7 @@ def convert(options: Namespace) -> None:
                 yield block
                 progress(len(block))
 
-        blocks = counted(checked_blocks(file, file.blocks(100, start, start + count), tally))
+        blocks = counted(checked_blocks(file, _gathered(file, spans), tally))
         if kind == "json":
             events = (event for block in blocks for event in block)
             with _compiling(options, file.geometry, settings):
@@ -268,7 +299,9 @@ def convert(options: Namespace) -> None:
                 )
         else:
             # The simulator's counts hold only for the whole file.
-            metadata = file.metadata if count == len(file) else None
+            metadata = (
+                file.metadata if count == len(file) else {"selected_by": options.where} if options.where else None
+            )
             write_blocks(options.output, blocks, file.geometry, metadata, like=file.source)
     _report_faults(tally)
     lost = [f"the unknown {listed(list(map(repr, file.unused_columns)))}"] * bool(file.unused_columns)
@@ -279,4 +312,5 @@ def convert(options: Namespace) -> None:
     if kind == "json" and "hit_time" in file.source.fields:
         lost.append("the hits' times, which Phoenix does not show")
     left_out = f", without {', and '.join(lost)}" if lost else ""
-    say(f"Wrote {options.output}: {count:,} event{'s' * (count != 1)}{left_out}")
+    of_all = f" of {len(file):,}" * (options.where is not None)
+    say(f"Wrote {options.output}: {count:,}{of_all} event{'s' * (count != 1 or bool(of_all))}{left_out}")

@@ -1,24 +1,104 @@
-"""The command `compare`: two reconstructions of a run."""
+"""The command `compare`: two reconstructions of a run from files of any kind, with events matched by their names."""
 
+import csv
 import math
 import tempfile
 from argparse import Namespace
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from app.cli.inputs import open_file, say_notes, settings_to_run
 from app.cli.terminal import compile_progress, progress_bar, say
 from recon import EventFile, InputError
-from recon.base.atomic import check_output
-from recon.io.gather.matching import Keys
+from recon.base.atomic import atomic_output, check_output
+from recon.base.event_name import EventName
+from recon.io.fields import IDENTITY
+from recon.io.gather.matching import ABSENT, AMBIGUOUS, Keys, positions_of
 from recon.io.given_tracks import tracks_in_file
 from recon.io.locations import joined, split_location
-from recon.io.results import read_results
+from recon.io.results import read_results, results_about
 from recon.io.track_set import TrackSet
-from recon.io.tracks.attached import identities
-from recon.study.figures import MOVED, OURS, Agreement, Reconstruction, agreement
-from recon.study.two_runs import Side, events_of, full_name, write_list
+from recon.io.tracks.attached import identities, name_at
+from recon.records.table import UNKNOWN, TrackTable
+from recon.study.figures.comparison import DIFFERENCES, MOVED, OURS, Comparison, Tracks, kind_of, of_kind, track_rows
+from recon.study.figures.comparison import compare as side_by_side
+from recon.study.figures.tables import contest_tables
 
-_LISTED = 12
+_NAME_LETTERS = 40
+_PLAIN = str.maketrans({"−": "-", "✗": "-", "✓": "+"})  # for any terminal
+
+
+class Side(NamedTuple):
+    """One program's tracks, with their events' names."""
+
+    tracks: Tracks
+    keys: Keys  # by track
+    covered: Keys | None  # the events at which it looked, if that is known
+
+    @property
+    def name(self) -> str:
+        return self.tracks.name
+
+    def named(self, name: str) -> "Side":
+        return self._replace(tracks=self.tracks._replace(name=name))
+
+    @staticmethod
+    def of_set(found: TrackSet) -> "Side":
+        rows, (offsets, hits) = found.rows, found.lists["hits"]
+        columns = {"start": offsets[:-1], "size": np.diff(offsets), "nhit": np.full(len(rows), UNKNOWN)}
+        tracks = track_rows(rows["accepted"], **columns, pdg=rows["pdg"], p=rows["p"])
+        keys = _rows(found.keys, rows["accepted"])
+        return Side(Tracks(found.source, np.zeros(0, bool), tracks, np.asarray(hits, np.int64)), keys, found.covered)
+
+    @staticmethod
+    def of_tracks(tracks: Tracks, events: Keys) -> "Side":
+        keys = {**events, "entry": np.arange(len(tracks.covered))}
+        return Side(tracks, _rows(keys, tracks.rows["entry"]), _rows(keys, tracks.covered))
+
+    def among(self, events: Keys) -> Tracks:
+        positions, covered = positions_of(self.keys, events), np.ones(len(events["event"]), bool)
+        if (positions == AMBIGUOUS).any():
+            name = name_at(self.keys, int(np.argmax(positions == AMBIGUOUS)))
+            raise InputError(f"Several events are called {name}. Give the tracks of {self.name} a run and a subrun.")
+        if self.covered is not None:
+            covered = np.isin(np.arange(len(covered)), positions_of(self.covered, events))
+        elif len(positions) and (positions == ABSENT).all():
+            covered[:] = False
+        rows = self.tracks.rows[positions >= 0]
+        rows["entry"] = positions[positions >= 0]
+        return self.tracks._replace(covered=covered, rows=rows[np.argsort(rows["entry"], kind="stable")])
+
+    def events_outside(self, events: Keys) -> int:
+        keys = self.covered or self.keys
+        return len(_distinct([_rows(keys, positions_of(keys, events) == ABSENT)])["event"])
+
+
+def _rows(keys: Keys, chosen: np.ndarray) -> Keys:
+    return {name: values[chosen] for name, values in keys.items()}
+
+
+def _distinct(parts: Sequence[Keys]) -> Keys:
+    columns = [
+        np.concatenate([keys.get(name, np.zeros(len(keys["event"]), np.int64)) for keys in parts]) for name in IDENTITY
+    ]
+    return dict(zip(IDENTITY, np.unique(np.stack(columns), axis=1), strict=True))
+
+
+def _events_of(first: Side, second: Side) -> Keys:
+    """With no file of events: those at which one side is known to have looked, or else all that either names."""
+    if (covered := first.covered or second.covered) is not None:
+        return {name: covered[name] for name in IDENTITY}
+    fuller, other = sorted((first.keys, second.keys), key=len, reverse=True)
+    named = _distinct([fuller])
+    return _distinct([named, _rows(other, positions_of(other, named) == ABSENT)] if len(named["event"]) else [other])
+
+
+def _full_name(events: Keys, position: int) -> str:
+    return str(EventName(*(int(events[name][position]) for name in ("event", "run", "subrun"))))
 
 
 def compare(options: Namespace) -> None:
@@ -30,9 +110,9 @@ def compare(options: Namespace) -> None:
         check_output(options.output, [*(split_location(location)[0] for _, location in named), *others])
     sides, file = _read(options, named)
     first, second = _chosen(options, sides, file)
-    events = events_of(*filter(None, (first, second))) if file is None else identities(file)
-    pair = [_ours(options, file) if side is None else side.among(events) for side in (first, second)]
-    found = agreement(pair[0], pair[1], tolerance)
+    events = _events_of(*filter(None, (first, second))) if file is None else identities(file)
+    pair = [side.among(events) if side else Tracks.of_table(our_table(options, file)) for side in (first, second)]
+    found = side_by_side(pair[0], pair[1], tolerance)
     if not found.compared.any():
         raise InputError(f"{pair[0].name} and {pair[1].name} have no event in common. Are they of the same run?")
     for side in filter(None, (first, second)):
@@ -40,7 +120,7 @@ def compare(options: Namespace) -> None:
             say(f"{outside:,} events of {side.name} are not in the other files, and are left out")
     print(_described(found, events))
     if options.output:
-        say(f"Wrote {options.output}: {write_list(options.output, found, events):,} events")
+        say(f"Wrote {options.output}: {_write_list(options.output, found, events):,} events")
 
 
 def _named(text: str) -> tuple[str, str]:
@@ -51,28 +131,44 @@ def _named(text: str) -> tuple[str, str]:
 
 def _read(options: Namespace, named: list[tuple[str, str]]) -> tuple[list[Side], EventFile | None]:
     """Every set of tracks in the files, and the events that they hold."""
-    sides: list[Side] = []
+    sides: list[Side | tuple[str, EventFile]] = []
     files: list[EventFile] = []
     for name, location in named:
         stem = name or split_location(location)[0].name
-        found = _tracks_or_events(options, location, stem)
-        if isinstance(found, TrackSet):
+        if results_about(location):
+            results = read_results(location)
+            sides.append(Side.of_tracks(Tracks.of_table(results.table(), stem), {n: results.rows[n] for n in IDENTITY}))
+        elif isinstance(found := _tracks_or_events(options, location, stem), TrackSet):
             sides.append(Side.of_set(found))
-            continue
-        own = Side.in_file(found)
-        sides += [side._replace(name=stem) for side in own] if len(own) == 1 else own
-        files.append(found)
-    if len({side.name for side in sides}) < len(sides):  # as of old/tracks.root and new/tracks.root
-        sides = [side._replace(name=f"{side.name} ({place})") for place, side in enumerate(sides, 1)]
+        else:
+            files.append(found)
+            sides += [(stem if len(found.track_sources) == 1 else source, found) for source in found.track_sources]
+    whole, holders = _one_run(options, files, len(sides))
+    stored = Tracks.in_file(whole) if whole is not None else []
+    of_file = {
+        file: iter([tracks for tracks, holder in zip(stored, holders, strict=True) if holder is file]) for file in files
+    }
+    listed = [
+        side if isinstance(side, Side) else Side.of_tracks(next(of_file[side[1]]), identities(whole)).named(side[0])  # type: ignore[arg-type]
+        for side in sides
+    ]
+    if len({side.name for side in listed}) < len(listed):  # as of old/tracks.root and new/tracks.root
+        listed = [side.named(f"{side.name} ({place})") for place, side in enumerate(listed, 1)]
+    return listed, whole
+
+
+def _one_run(options: Namespace, files: list[EventFile], sides: int) -> tuple[EventFile | None, list[EventFile]]:
+    """All in one, so that every track counts its hits alike. And for each of its `track_sources`, whose that was."""
+    if not files:
+        return None, []
     plain, with_tracks = ([file for file in files if bool(file.track_sources) is kind] for kind in (False, True))
-    if len(plain) > 1 or (plain and with_tracks and len(sides) == 1):  # several files of a run, or ntuple and shdiag
-        whole = _opened(options, joined([file.location for file in (*with_tracks[:1], *plain)]))
-        for file in (whole, *with_tracks[1:]):
-            say_notes(file)
-        return sides, whole
-    for file in files:
-        say_notes(file)
-    return sides, next(iter([*plain, *with_tracks]), None)
+    whole, others = (plain or with_tracks)[0], with_tracks[not plain :]
+    if len(plain) > 1 or (plain and with_tracks and sides == 1):  # several files of a run, or ntuple and shdiag
+        whole, others = _opened(options, joined([file.location for file in (*with_tracks[:1], *plain)])), others[1:]
+    for other in others:
+        whole = whole.with_tracks(other, other.label)
+    say_notes(whole)
+    return whole, [file for file in with_tracks for _ in file.track_sources]
 
 
 def _opened(options: Namespace, location: str) -> EventFile:
@@ -115,7 +211,7 @@ def _chosen(options: Namespace, sides: list[Side], file: EventFile | None) -> tu
     )
 
 
-def _ours(options: Namespace, file: EventFile | None) -> Reconstruction:
+def our_table(options: Namespace, file: EventFile | None) -> TrackTable:
     from recon.study.compiling import compiling_engine
     from recon.study.runs import reconstruct_files
 
@@ -129,29 +225,35 @@ def _ours(options: Namespace, file: EventFile | None) -> Reconstruction:
     ):
         path = Path(folder, "ours.root")
         tally = reconstruct_files([file], path, settings, jobs=options.jobs, progress=progress)
-        rows = read_results(path).rows
+        table = read_results(path).table()
     if tally.warning:
         say(f"Warning: {tally.warning}")
-    return Reconstruction.of_rows(rows)
+    return table
 
 
-def _described(found: Agreement, events: Keys) -> str:
-    first, second, compared = found.first, found.second, int(found.compared.sum())
-    counts = {
-        "Found by both": found.both,
-        "Found by neither": found.compared & ~(found.both | found.only_first | found.only_second),
-        **{words: getattr(found, kind) for kind, words in found.differences.items()},
-    }
-    width, total = max(map(len, counts)), len(found.compared)
-    lines = [f"{first.name} against {second.name}, over {compared:,}{f' of {total:,}' * (compared < total)} events", ""]
-    lines += [f"  {words:<{width}}  {int(mask.sum()):>7,}" for words, mask in counts.items()]
-    if (gap := found.gap_summary()) is not None:
-        lines += ["", f"p of {first.name} - p of {second.name}: median {gap[0]:+z.3f}, width {gap[1]:.3f} MeV/c"]
-    if len(worst := found.worst(_LISTED)):
-        rows: list[tuple[str, ...]] = [("Event", first.name, second.name)]
-        rows += [(str(full_name(events, at)), *found.outcomes(at)) for at in worst.tolist()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines += ["", *("  " + "  ".join(map(str.rjust, row, widths)) for row in rows)]
-        if more := int(found.differs.sum()) - len(worst):
-            lines.append(f"  and {more:,} more; -o lists them all")
-    return "\n".join(lines)
+def _described(found: Comparison, events: Keys) -> str:
+    """The tables of the window's Other tracks."""
+    lines = [f"{found.first.name} against {found.second.name}"]
+    counts, gaps, worst = contest_tables(found, partial(_full_name, events), _NAME_LETTERS)
+    for table in filter(lambda table: table.rows, (counts, gaps, worst)):
+        texts = [table.headings, *([cell.text for cell in row] for row in table.rows)]
+        first, *widths = (max(map(len, column)) for column in zip(*texts, strict=True))
+        lines += ["", *("  ".join(["", row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in texts)]
+    if more := found.count(*DIFFERENCES) - len(worst.rows):
+        lines.append(f"  and {more:,} more; -o lists them all")
+    return "\n".join(lines).translate(_PLAIN)
+
+
+def _write_list(path: str, found: Comparison, events: Keys) -> int:
+    """The events that differ, in a form that the window's list takes. A .csv has a row for each difference."""
+    positions = np.flatnonzero(found.differs).tolist()
+    with atomic_output(path) as partial, partial.open("w", encoding="utf-8", newline="") as output:
+        if str(path).lower().endswith(".csv"):
+            writer = csv.writer(output)
+            writer.writerow([*IDENTITY, "difference", "p_first", "p_second"])
+            for pair in found.pairs[of_kind(found.pairs, *DIFFERENCES)]:
+                momenta = [f"{p:.3f}" * bool(np.isfinite(p)) for p in (pair["first"], pair["second"])]
+                writer.writerow([*(events[name][pair["entry"]] for name in IDENTITY), kind_of(pair), *momenta])
+        else:
+            output.writelines(f"{_full_name(events, at)}\n" for at in positions)
+    return len(positions)

@@ -219,7 +219,9 @@ def _convert(parser: _Parser) -> None:
     parser.add("files", nargs="+", metavar="FILE", help=_FILE_HELP)
     _add_output(parser, ".root, .csv, .csv.gz, or .json for Phoenix, with the fitted track")
     parser.add("--event", type=_event, metavar="N", help=f"only this event: {_EVENT_HELP}")
+    parser.add("--where", metavar="FILTER", help="only the events that the window would list under this filter")
     _add_tracks(parser)
+    _add_workers(parser, cluster=False)
     _add_settings(parser)
     _add_reading(parser)
 

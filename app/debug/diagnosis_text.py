@@ -3,21 +3,18 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from app.debug.cut_table import sentence
 from app.debug.diagnosis import Diagnosis
 from app.debug.experiment import Experiment
+from app.debug.price import Cost
 from app.debug.setting_text import change_text
 from app.model.wording import counted
 from app.widgets.linked_text import LinkedText, styled
 from recon import Trace, Track, Truth
 from recon.diagnosis.tracks import finding_name
-
-if TYPE_CHECKING:
-    from recon.study.figures import Comparison
 
 # A true track that loses more than this in the tracker fits no one helix, MeV/c.
 _LARGE_LOSS = 3.0
@@ -38,6 +35,9 @@ class DiagnosisText:
         truth, rows = self._session.truth, []
         if truth is not None and math.isfinite(truth.p):
             rows.append(("Truth", styled(truth_text(truth, trace.track), self._session.theme.muted)))
+        elif truth is not None and trace.event.truth is not None and trace.event.truth.particles:
+            told = f"This {'track' if trace.track else 'slice'} is none of the true particles'."
+            rows.append(("Truth", styled(told, self._session.theme.muted)))
         rows.append(("Cause", self._cause(trace)))
         if not trace.accepted and trace.stages:
             rows += [("Cure", self._cure(trace)), ("Price", self._price())]
@@ -87,9 +87,9 @@ class DiagnosisText:
         price = self._diagnosis.price
         if price.obstacle:
             return f"{styled(price.obstacle, session.theme.muted)} {self._link('Work it out', price.insist)}"
-        if price.comparison is None:
+        if price.cost is None:
             return styled("Waiting for the background run…", session.theme.muted)
-        lines = price_lines(price.comparison, events, session.truth_visible)
+        lines = price_lines(price.cost, events, session.truth_visible)
         return "<br>".join(styled(line, session.theme.text) for line in lines)
 
 
@@ -97,12 +97,13 @@ def _unbroken(html: str) -> str:
     return f'<b style="white-space:nowrap">{html}</b>'
 
 
-def price_lines(price: "Comparison", events: int, with_truth: bool) -> list[str]:
-    done = int(price.compared.sum())
-    scope = f"of {events:,} events" if done == events else f"of {done:,} events so far"
-    lines = [f"{price.gained.sum():,} gained and {price.lost.sum():,} lost, {scope}"]
+def price_lines(price: Cost, events: int, with_truth: bool) -> list[str]:
+    scope = f"in {events:,} events" if price.events == events else f"in {price.events:,} events so far"
+    lines = [f"{counted(price.gained, 'track')} gained and {price.lost:,} lost, {scope}"]
     for name, words in (("high_tail", "High tail"), ("low_tail", "Low tail")):
-        before, after = (figures[name].value for figures in (price.before, price.after))
+        before, after = (
+            figures[name].value if name in figures else math.nan for figures in (price.before, price.after)
+        )
         if with_truth and math.isfinite(before + after):
             lines.append(f"{words} {before:.2%} → {after:.2%} of tracks")
     return lines

@@ -53,6 +53,11 @@ class History:
     def can_redo(self) -> bool:
         return bool(self._undone)
 
+    def value_before(self, name: str) -> object:
+        """What a setting was before it became what it is; None if it has not changed."""
+        values = [getattr(trial.settings, name, None) for trial in reversed(self._past)]
+        return next((value for value in values if value != values[0]), None)
+
     def record(self, trial: Trial) -> None:
         if trial != self.current:
             self._past.append(trial)

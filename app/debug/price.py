@@ -1,17 +1,36 @@
 """What other settings would do to the whole run, from the background runner's comparison. No widgets."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 from PyQt6.QtCore import QObject, pyqtSignal
 
-from app.model.task import timer
+from app.model.task import Task, timer
 from app.window.shell import Shell
 from recon import Settings
-
-if TYPE_CHECKING:
-    from recon.study.figures import Comparison
+from recon.study.figures import Figure
+from recon.study.figures.run import Run
+from recon.study.figures.tables import figures_on_both
 
 _REFRESH_MS = 400
+
+
+class Cost(NamedTuple):
+    """Over the events that both runs have reached."""
+
+    events: int
+    gained: int  # tracks
+    lost: int
+    before: dict[str, Figure]
+    after: dict[str, Figure]
+
+
+def _cost(make: Callable[[], Run]) -> Cost:
+    change = (run := make()).change  # the other settings are the reference, and so come second
+    return Cost(
+        int(change.compared.sum()), change.count("only_second"), change.count("only_first"), *figures_on_both(run)
+    )
 
 
 class Price(QObject):
@@ -21,11 +40,11 @@ class Price(QObject):
 
     def __init__(self, shell: Shell) -> None:
         super().__init__(shell)
-        self.comparison: Comparison | None = None  # of the run with those settings against the run as it is
+        self.cost: Cost | None = None
         self._shell = shell
         self._settings: Settings | None = None
         self._is_borrowed = False
-        self._refresh = timer(self, _REFRESH_MS, self._compare)
+        self._refresh, self._task = timer(self, _REFRESH_MS, self._compare), Task("price", self)
 
     @property
     def obstacle(self) -> str:
@@ -34,7 +53,7 @@ class Price(QObject):
         runner = self._shell.events.runner
         if runner.reference is None or runner.reference.settings != self._settings:
             return "The run is being compared with other settings."
-        return "The background run is stopped." if runner.stopped and self.comparison is None else ""
+        return "The background run is stopped." if runner.stopped and self.cost is None else ""
 
     def ask(self, settings: Settings) -> None:
         self.drop()
@@ -59,23 +78,24 @@ class Price(QObject):
             if self._is_borrowed and runner.reference is not None and runner.reference.settings == self._settings:
                 runner.compare_with(None)
         self._refresh.stop()
-        self._settings, self._is_borrowed, self.comparison = None, False, None
+        self._task.cancel()
+        self._settings, self._is_borrowed, self.cost = None, False, None
 
     def _note_progress(self) -> None:
         if not self._refresh.isActive():
             self._refresh.start()
 
     def _compare(self) -> None:
-        from app.debug.low_tail import low_tail
-        from recon.study.figures import compare
-
-        runner, self.comparison = self._shell.events.runner, None
-        now, then = runner.results, runner.reference
+        events = self._shell.events
+        now, then = events.runner.results, events.runner.reference
         is_ours = now and then and (now.settings, then.settings) == (self._shell.session.settings, self._settings)
-        if now and then and is_ours and now is not then:
-            with now.lock, then.lock:
-                found = compare(now.rows, then.rows)
-                found.before.update(low_tail(now.rows[found.compared]))
-                found.after.update(low_tail(then.rows[found.compared]))
-            self.comparison = found if found.compared.any() else None
+        if self._task.busy:
+            self._refresh.start()
+        elif is_ours and now is not then:
+            self._task.start(partial(_cost, events.run_maker()), self._take, self._shell.session.crashed.emit)
+        else:
+            self._take(None)
+
+    def _take(self, cost: Cost | None) -> None:
+        self.cost = cost if cost and cost.events else None
         self.changed.emit()

@@ -1,6 +1,7 @@
 """The run against the value of one setting. A click on a point applies it."""
 
 from functools import partial
+from typing import Any
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QKeyEvent
@@ -10,6 +11,7 @@ from app.debug.experiment import Experiment
 from app.debug.setting_text import number_text, parsed, setting_value_text
 from app.debug.sweep_plots import SweepPlots
 from app.debug.sweep_run import SweepRun, usual_range, values_of
+from app.model.wording import counted
 from app.widgets.boxes import column_of, fill, holder, row_of
 from app.widgets.buttons import button
 from app.widgets.session_panel import SessionPanel
@@ -26,7 +28,7 @@ _HINT = "Choose a setting and press Start, to plot the efficiency, the resolutio
 class SweepPanel(SessionPanel):
     def __init__(self, shell: Shell, experiment: Experiment) -> None:
         super().__init__(shell.session)
-        session, self._notify = self.session, shell.notify
+        session, self._notify, self._experiment = self.session, shell.notify, experiment
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.run, self.plots, self.notice = SweepRun(session), SweepPlots(session), notice_label()
         shell.on_close(partial(self.run.stop, wait=0.5))
@@ -34,9 +36,7 @@ class SweepPanel(SessionPanel):
         self.setting, self.count = QComboBox(), QComboBox()
         self.setting.setMaxVisibleItems(25)
         self.setting.activated.connect(lambda: self.sweep(self.setting.currentText()))
-        self.count.addItems(f"{count:,} events" for count in _COUNTS)
-        self.count.setCurrentIndex(1)
-        self.count.setToolTip("At most so many, from the start of the file")
+        self.count.setToolTip("From the start of the file")
         for box in (self.setting, self.count):
             box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -51,12 +51,14 @@ class SweepPanel(SessionPanel):
         controls = self.setting, span, row_of(self.count, self.start, stretch=self.count), self.state
         fill(self, row_of(holder(column_of(*controls, stretch=self.state), 190), self.plots, self.notice))
         self.follow(self._list_settings, session.settings_changed)
+        self.follow(self._list_counts, session.file_changed)
         looks = session.settings_changed, session.theme_changed, session.visibility_changed
         self.follow(self._show, self.run.changed, *looks)
 
     def sweep(self, name: str) -> None:
         """Over its usual range, unless that sweep is on screen already."""
         self._list_settings()
+        self._list_counts()
         if self.setting.findText(name) >= 0 and (name != self.run.name or self.run.is_stale or not self.run.points):
             self.setting.setCurrentText(name)
             self._suggest_range()
@@ -73,6 +75,26 @@ class SweepPanel(SessionPanel):
         settings = self.session.settings
         return declaration_of(self.setting.currentText(), settings) or settings.declarations()[0]
 
+    @property
+    def _known(self) -> list[Any]:
+        """The setting's value, and those that the user came from: the one before, and the preset's."""
+        name, experiment = self._item.name, self._experiment
+        values = (
+            getattr(self.session.settings, name),
+            experiment.history.value_before(name),
+            getattr(experiment.preset, name),
+        )
+        return [value for value in values if value is not None]
+
+    def _list_counts(self) -> None:
+        total = len(self.session.file or ())
+        counts = [count for count in _COUNTS if count < total] + [total] * (total <= _COUNTS[-1])
+        if counts != [self.count.itemData(place) for place in range(self.count.count())]:
+            self.count.clear()
+            for count in counts:
+                self.count.addItem("all " * (count == total) + counted(count, "event"), count)
+            self.count.setCurrentIndex(min(1, len(counts) - 1))
+
     def _list_settings(self) -> None:
         names, chosen = sorted(self.session.settings.as_dict()), self.setting.currentText()
         if names != [self.setting.itemText(place) for place in range(self.setting.count())]:
@@ -84,7 +106,7 @@ class SweepPanel(SessionPanel):
     def _suggest_range(self) -> None:
         item = self._item
         is_number = not (item.choices or isinstance(item.tuned, bool | str))
-        ends = usual_range(item, getattr(self.session.settings, item.name)) if is_number else (None, None)
+        ends = usual_range(item, self._known) if is_number else (None, None)
         for field, end in zip((self.low, self.high), ends, strict=True):
             field.setEnabled(is_number)
             field.setText("" if end is None else number_text(item, item.checked(end)))  # type: ignore[arg-type]
@@ -101,9 +123,9 @@ class SweepPanel(SessionPanel):
             return
         if self.low.hasFocus() or self.high.hasFocus():
             self.setFocus()
-        values = values_of(item, self.session.settings, min(ends), max(ends))
+        values = values_of(item, self.session.settings, min(ends), max(ends), self._known)
         if values:
-            self.run.start(item.name, values, _COUNTS[self.count.currentIndex()])
+            self.run.start(item.name, values, self.count.currentData())
         else:
             self.state.setText("⚠ The other settings allow no value in this range.")
 
@@ -125,6 +147,7 @@ class SweepPanel(SessionPanel):
         told = ""
         if is_shown and item is not None:
             self.plots.show_points(item, run.points, getattr(self.session.settings, run.name))
-            told = f"The first {run.done:,} events" + f", of {run.wanted:,}" * run.running
+            told = ("All " if run.done == len(self.session.file or ()) else "The first ") + counted(run.done, "event")
+            told += f", of {run.wanted:,}" * run.running
             told += ", under settings that have changed since." if run.is_stale else ". Click a point to apply it."
         self.state.setText(run.problem or told)

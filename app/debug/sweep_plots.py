@@ -8,9 +8,8 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, Qt, pyqtSignal
 
 from app.debug.hit_plots import Key, fit_y_range
-from app.debug.low_tail import low_tail
 from app.debug.setting_text import screen_unit, to_screen, value_text
-from app.debug.sweep_run import Point
+from app.debug.sweep_run import Point, is_geometric
 from app.model.session import Session
 from app.views.plots import PlotCanvas
 from app.views.sketch import tint
@@ -28,13 +27,13 @@ _SERIES = (
 
 
 class SweepPlots(PlotCanvas):
-    """The values stand at equal distances, whether they are numbers or words."""
+    """Numbers stand where they belong on an axis, which is logarithmic for a wide range."""
 
     value_chosen = pyqtSignal(object)
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.plots = [self.add_plot("", label) for label in ("accepted (%)", "core σ (MeV/c)", "tails (%)")]
+        self.plots = [self.add_plot("", label) for label in ("", "core σ (MeV/c)", "tails (% of tracks)")]
         self.curves = {name: self.plots[place].plot() for place, name, *_ in _SERIES}
         self._bars = {name: pg.PlotCurveItem(connect="pairs") for name in self.curves}
         for place, name, *_ in _SERIES:
@@ -42,6 +41,7 @@ class SweepPlots(PlotCanvas):
         self._now = [plot.addLine(x=0) for plot in self.plots]
         self._keys = [Key(plot) for plot in self.plots]
         self._values: list[Value] = []
+        self._x, self._is_log = np.zeros(0), False
         for column, plot in enumerate(self.plots):
             self.ci.layout.setColumnStretchFactor(column, 1)
             plot.setMouseEnabled(x=False, y=False)
@@ -55,11 +55,15 @@ class SweepPlots(PlotCanvas):
 
     def show_points(self, item: Declaration, points: list[Point], now: Value) -> None:
         theme, has_truth = self.session.theme, self.session.truth is not None
-        self._values, x = [point.value for point in points], np.arange(len(points), dtype=float)
-        figures, reach = (
-            [performance(point.rows) | low_tail(point.rows) for point in points],
-            [list[Floats]() for _ in self.plots],
-        )
+        self._values = [point.value for point in points]
+        x = self._x = self._places(item)
+        figures, reach = [performance(point.rows) for point in points], [list[Floats]() for _ in self.plots]
+        for each in figures if not has_truth else ():  # nobody then knows the particles
+            each["efficiency"] = each["accepted"]
+        by_particle = has_truth and any("fakes" in each for each in figures)
+        self.plots[0].setLabel("left", "particles found (%)" if by_particle else "events with a track (%)")
+        tracks = [int(point.rows["accepted"].sum()) for point in points]
+        counts = (theme.muted, f"{min(tracks):,}{f' to {max(tracks):,}' * (min(tracks) < max(tracks))} accepted tracks")
         colours = (theme.accent, theme.accent, theme.dropped, theme.restored)
         for (place, name, scale, symbol), colour in zip(_SERIES, colours, strict=True):
             shown = scale if has_truth or not place else math.nan
@@ -75,29 +79,40 @@ class SweepPlots(PlotCanvas):
             self._label(plot, item)
             line.setVisible(now in self._values)
             line.setPen(tint(theme.selection, 0.45))
-            line.setValue(self._values.index(now) if now in self._values else 0)
+            line.setValue(x[self._values.index(now)] if now in self._values else 0)
             if not len(ends[0]) and points:
                 key.write(theme, (theme.muted, "too few tracks" if has_truth else "needs truth"))
             else:
                 tails = (colours[2], "▲ high"), (colours[3], "▼ low")
-                key.write(theme, *tails * (plot is self.plots[2]))
+                key.write(theme, *([counts], (), tails)[self.plots.index(plot)])
+
+    def _places(self, item: Declaration) -> Floats:
+        """Words stand at equal distances."""
+        if any(isinstance(value, bool | str) for value in self._values):
+            self._is_log = False
+            return np.arange(len(self._values), dtype=float)
+        x = np.array([to_screen(item, float(value)) for value in self._values])
+        self._is_log = is_geometric(x[0], x[-1])
+        return np.log10(x) if self._is_log else x
 
     def _label(self, plot: pg.PlotItem, item: Declaration) -> None:
         def text(value: Value) -> str:
             return value_text(item, value) if isinstance(value, bool | str) else f"{to_screen(item, value):.4g}"
 
         unit, axis = screen_unit(item), plot.getAxis("bottom")
-        axis.setLabel(item.name + f" ({unit})" * bool(unit))
+        axis.setLabel(item.name + f" ({unit})" * bool(unit) + ", log" * self._is_log)
         axis.resizeEvent()  # which centres the label
-        labels = [text(value) for value in self._values]
-        needed = sum(self.fontMetrics().horizontalAdvance(label) + 2 for label in labels)
-        every = max(1, math.ceil(needed / max(self.width() / len(self.plots) - 60, 1)))
-        axis.setTicks([[(n, label * (n % every == 0)) for n, label in enumerate(labels)]])
-        plot.setXRange(-0.6, len(labels) - 0.4, padding=0)
+        margin, ticks, edge = 0.08 * (np.ptp(self._x) or 1), [], -math.inf
+        pixels = max(self.width() / len(self.plots) - 70, 1) / (np.ptp(self._x) + 2 * margin)
+        for x, label in zip(self._x, map(text, self._values), strict=True):  # a label is left out if it has no room
+            half = (self.fontMetrics().horizontalAdvance(label) / 2 + 1) / pixels
+            ticks.append((x, label * bool(x - half > edge)))
+            edge = x + half if ticks[-1][1] else edge
+        axis.setTicks([ticks])
+        plot.setXRange(self._x[0] - margin, self._x[-1] + margin, padding=0)
 
     def _click(self, click: Any) -> None:
         point: QPointF = click.scenePos()
         for plot in self.plots:
-            place = round(plot.vb.mapSceneToView(point).x())
-            if plot.vb.sceneBoundingRect().contains(point) and 0 <= place < len(self._values):
-                self.value_chosen.emit(self._values[place])
+            if plot.vb.sceneBoundingRect().contains(point) and self._values:
+                self.value_chosen.emit(self._values[np.abs(self._x - plot.vb.mapSceneToView(point).x()).argmin()])

@@ -1,6 +1,7 @@
 """Reconstructs the same events under several values of one setting, in the background. No widgets."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -14,9 +15,11 @@ from app.model.task import Task
 from recon import InputError, Settings
 from recon.base.arrays import Records
 from recon.diagnosis.changes import applied, rounded
+from recon.records.table import event_rows
 from recon.settings.declaration import Declaration, Value
 
 _POINTS = 7
+_FAR = 20  # times the range: a value so far below it would squeeze all others into one place
 # Events that every value gets in its turn, so that the plots fill evenly: few at first, for an early picture.
 _FIRST_CHUNK, _CHUNK = 20, 400
 
@@ -26,26 +29,35 @@ class Point(NamedTuple):
     rows: Records
 
 
-def usual_range(item: Declaration, value: float) -> tuple[float, float]:
-    """About the value. Where that switches a cut off, about a preset's value."""
+def usual_range(item: Declaration, known: Sequence[float]) -> tuple[float, float]:
+    """About the first of the `known` values, and out to the others. If it switches a cut off, about a preset's."""
     low, high = item.limits or (-math.inf, math.inf)
-    centre = next((float(each) for each in (value, item.tuned, item.paper) if each and low < float(each) < high), value)
+    usable = (float(each) for each in (known[0], item.tuned, item.paper) if each and low < float(each) < high)
+    centre = next(usable, known[0])
     if item.unit == "rad" or (item.unit == "MeV/c" and centre > 20):  # the edge of a window, seen mostly from outside
         step = math.radians(3) if item.unit == "rad" else 4.0 * max(1, round(centre / 100))
         ends = sorted(centre + step * (-1 if item.name.endswith("_min") else 1) * n for n in (-1, _POINTS - 2))
     else:
         ends = sorted((centre / 3, 3 * centre)) if centre else [0.0, 1.0]
-    return max(rounded(item, ends[0]), low), min(rounded(item, ends[1]), high)
+    ends = [max(rounded(item, ends[0]), low), min(rounded(item, ends[1]), high)]
+    ends += [each for each in known if each >= ends[0] - _FAR * (ends[1] - ends[0])]
+    return min(ends), max(ends)
 
 
-def values_of(item: Declaration, settings: Settings, low: float, high: float) -> list[Value]:
-    """Those that the other settings allow, with the current one if it is in the range."""
+def is_geometric(low: float, high: float) -> bool:
+    return low > 0 and high > 5 * low
+
+
+def values_of(item: Declaration, settings: Settings, low: float, high: float, known: Sequence[float]) -> list[Value]:
+    """Those that the other settings allow. Each `known` one in the range takes the place of any that is close to it."""
     values: list = [False, True] if isinstance(item.tuned, bool) else list(item.choices)
     if not values:
-        spaced = np.geomspace if low > 0 and high > 5 * low else np.linspace
-        now, inner = getattr(settings, item.name), (rounded(item, each) for each in spaced(low, high, _POINTS)[1:-1])
-        ends = (type(item.tuned)(end) for end in (low, high))
-        values = sorted({*ends, *(each for each in inner if low < each < high), *[now] * (low <= now <= high)})
+        scale = np.log if is_geometric(low, high) else np.asarray
+        grid = (np.geomspace if is_geometric(low, high) else np.linspace)(low, high, _POINTS)
+        fixed = [type(item.tuned)(each) for each in (low, high, *known) if low <= each <= high]
+        inner = [each for each in (rounded(item, each) for each in grid[1:-1]) if low < each < high]
+        step = scale(grid[1]) - scale(grid[0])
+        values = sorted({*fixed, *(each for each in inner if np.abs(scale(fixed) - scale(each)).min() > step / 3)})
     return [value for value in values if applied(settings, {item.name: value})]
 
 
@@ -67,7 +79,7 @@ class SweepRun(QObject):
 
     @property
     def done(self) -> int:
-        return len(self.points[0].rows) if self.points else 0
+        return len(event_rows(self.points[0].rows)) if self.points else 0
 
     @property
     def is_stale(self) -> bool:

@@ -1,31 +1,14 @@
 """The other programs' tracks of the whole file, and which two reconstructions are set side by side."""
 
 from functools import partial
-from typing import NamedTuple
 
-import numpy as np
 from PyQt6.QtCore import QObject, pyqtSignal
 
 import recon
 from app.model.session import Session
 from app.model.task import Task
-from recon.study.figures import OURS, Agreement, Reconstruction, agreement
-
-_AT_ONCE = 10_000
-
-
-class Pair(NamedTuple):
-    """None stands for our own reconstruction, which is still being made."""
-
-    first: Reconstruction | None
-    second: Reconstruction
-
-    @property
-    def names(self) -> tuple[str, str]:
-        return OURS if self.first is None else self.first.name, self.second.name
-
-    def over(self, rows: np.ndarray) -> Agreement:
-        return agreement(self.first or Reconstruction.of_rows(rows), self.second)
+from recon.study.figures.comparison import Tracks
+from recon.study.figures.run import Rivalry
 
 
 class Rivals(QObject):
@@ -33,8 +16,8 @@ class Rivals(QObject):
 
     def __init__(self, session: Session, parent: QObject | None = None) -> None:
         super().__init__(parent)
-        self.known: list[Reconstruction] = []  # in the order of the file's `track_sources`
-        self.pair: Pair | None = None
+        self.known: list[Tracks] = []  # in the order of the file's `track_sources`
+        self.pair: Rivalry | None = None
         self.problem = ""
         self._session, self._task = session, Task("tracks", self)
         session.file_changed.connect(self._on_file)
@@ -51,7 +34,7 @@ class Rivals(QObject):
 
     def choose(self, first: int | None, second: int) -> None:
         """By place in `known`."""
-        self.pair = Pair(None if first is None else self.known[first], self.known[second])
+        self.pair = Rivalry(None if first is None else self.known[first], self.known[second])
         self.changed.emit()
 
     def close(self) -> None:
@@ -61,25 +44,12 @@ class Rivals(QObject):
         self._task.cancel()
         self.known, self.pair, self.problem = [], None, ""
         if self.exist and isinstance(file := self._session.file, recon.EventFile):
-            self._task.start(partial(self._read, file), self._on_read, self._on_failed)
+            self._task.start(partial(Tracks.in_file, file, self._task.advance), self._on_read, self._on_failed)
         self.changed.emit()
 
-    def _read(self, file: "recon.EventFile") -> list[Reconstruction]:
-        """In the background."""
-        parts = []
-        for start in range(0, max(len(file), 1), _AT_ONCE):
-            parts.append(file.track_table(start, start + _AT_ONCE))
-            self._task.advance(0)
-        table = np.concatenate(parts)
-        return [
-            Reconstruction.of_tracks(name, table[table["source"] == index], file.covered_by(name))
-            for index, name in enumerate(file.track_sources)
-        ]
-
-    def _on_read(self, known: list[Reconstruction]) -> None:
-        """Whoever brings two versions wants those compared."""
-        self.known = known
-        self.choose(len(known) - 2 if len(known) > 1 else None, len(known) - 1)
+    def _on_read(self, known: list[Tracks]) -> None:
+        self.known, self.pair = known, Rivalry.among(known)
+        self.changed.emit()
 
     def _on_failed(self, error: Exception) -> None:
         self.problem = f"The other tracks cannot be read: {error}"

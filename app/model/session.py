@@ -34,6 +34,9 @@ class Order(Protocol):
     def neighbour(self, position: int, step: int) -> int | None:
         """The position after (step +1) or before (step −1) this one, which the order need not hold. None at an end."""
 
+    def rank(self, position: int) -> int:
+        """Which of the event's tracks is shown first."""
+
 
 class Session(OnScreen):
     file_changed = pyqtSignal()  # a slot may call go_to, to start elsewhere than at the first event
@@ -57,6 +60,7 @@ class Session(OnScreen):
         self.loading = False
         self._overrides: dict[int, Overrides] = {}
         self._order: Order | None = None
+        self._asked_track: tuple[int, int] | None = None  # its event's position, and its rank
         self._early: tuple[int, Event] | None = None
         self._patience = timer(self, _PATIENCE_MS, self._show_hits_alone)
         self._opener = Task("open", self)
@@ -178,6 +182,21 @@ class Session(OnScreen):
             self.wanted_position = int(position)
             self._fetch()
 
+    def go_to_track(self, position: int, rank: int | None = None) -> None:
+        """Ask for an event and one of its tracks: by default, that for which the order holds it."""
+        self._asked_track = None if rank is None else (position, rank)
+        if position != self.wanted_position:
+            self.go_to(position)
+        elif position == self.position and self._trace is not None:
+            self.choose_finding(self._opening_finding(position, self._trace))
+
+    def _opening_finding(self, position: int, trace: Trace) -> int:
+        (asked, rank), self._asked_track = self._asked_track or (None, 0), None
+        if asked != position:
+            rank = 0 if self._order is None else self._order.rank(position)
+        fitted = [place for place, finding in enumerate(trace.findings) if finding.track is not None]
+        return fitted[rank] if 0 <= rank < len(fitted) else 0
+
     def neighbour(self, step: int) -> int | None:
         """The position that `step` (+1 or −1) leads to."""
         if self.wanted_position is None:
@@ -261,7 +280,9 @@ class Session(OnScreen):
     def _on_reconstructed(self, request: Request, trace: Trace) -> None:
         self._early, self.loading = None, False
         self._patience.stop()
-        self._show(request.position, trace.event, trace)
+        is_opening = request.position != self.position or self._trace is None
+        finding = self._opening_finding(request.position, trace) if is_opening else None
+        self._show(request.position, trace.event, trace, finding=finding)
         self.busy_changed.emit()
 
     def _on_crashed(self, error: Exception) -> None:

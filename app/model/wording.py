@@ -5,6 +5,7 @@ import math
 from app.model.presets import nearest_preset
 from app.model.session import Session
 from recon import Geometry, Origin, Overrides, Settings, Trace, Track
+from recon.base.text import counted as counted
 from recon.records.status import StepName
 
 _MOST_CHANGES_NAMED = 6
@@ -17,10 +18,6 @@ ORIGIN_NAMES = {
     Origin.DECAY_LOW: "soft decay",
     Origin.DECAY_HIGH: "hard decay",
 }
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def why_empty(session: Session, step: StepName | None = None) -> str:

@@ -14,7 +14,6 @@ from app.model.wording import counted
 from app.scan.typing_guard import TypingGuard
 from app.window.shell import Shell
 from recon import InputError, Status
-from recon.records.table import UNKNOWN
 
 # Elsewhere the event is not on screen, or the audience has the keyboard.
 _LABELLING_LAYOUTS = ("Scan", "Debug")
@@ -44,11 +43,11 @@ class Commands:
     def seen(self, position: int) -> Seen:
         """The result on screen, or else the background run's."""
         session, results = self.session, self.events.runner.results
-        blind, trace = BLIND[session.blind + session.fit_hidden], session.whole_trace
+        blind, trace = BLIND[session.blind + session.fit_hidden], session.trace
         if trace is not None and position == session.position:
             p, status = math.nan if trace.track is None else trace.track.p, int(trace.status)
-        elif results is not None and results.rows["status"][position] != UNKNOWN:
-            p, status = results.rows["p"][position], int(results.rows["status"][position])
+        elif results is not None and (table := results.event(position)) is not None:
+            p, status = table.rows[min(self.events.rank(position), len(table.rows) - 1)][["p", "status"]].item()
         else:
             return Seen(blind=blind)
         return Seen(round(float(p), 4) if math.isfinite(p) else None, Status(status).name.lower(), blind)

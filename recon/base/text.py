@@ -55,6 +55,10 @@ def decoder_for(start: bytes) -> io.IncrementalNewlineDecoder:
     return io.IncrementalNewlineDecoder(characters, translate=True)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def cleaned(text: str) -> str:
     """Joined files have byte-order marks inside, DOS ends with Ctrl-Z, and copied text has colours and odd spaces."""
     for old, new in (("\ufeff", ""), ("\x1a", ""), ("\xa0", " ")):

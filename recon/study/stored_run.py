@@ -10,14 +10,13 @@ import numpy as np
 import recon
 from recon.base.arrays import Ints, Records
 from recon.base.errors import InputError
-from recon.detector.geometry import Geometry
 from recon.io.event_file import EventFile
 from recon.io.results import Results, read_results
 from recon.records.event import Event
-from recon.records.table import UNKNOWN, blank_hits, blank_rows, event_rows, is_first
-from recon.settings import Settings
+from recon.records.table import UNKNOWN, TrackTable, blank_hits, blank_rows, is_first
 from recon.study.figures import drift_counts
 from recon.study.figures.cut_flow import preselection_counts
+from recon.study.figures.run import Run
 from recon.study.summary import occupancy, particle_values, truth_values, truths_of
 
 _COMPARED, _READ_AT_ONCE = 40, 500
@@ -25,21 +24,10 @@ _SAME_PITCH = 0.005
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Run:
+class StoredRun(Run):
     events: EventFile
     results: Path
-    geometry: Geometry
-    settings: Settings
-    rows: Records  # of every event of the file; blank beyond the end of the results
-    hits: Ints  # as in a TrackTable
-    occupancy: Ints
-    drift: Ints  # see `drift_counts`
     version: str  # of the program that made the results
-
-    @property
-    def done(self) -> Records:
-        """A row for each event that has results."""
-        return event_rows(self.rows[self.rows["status"] != UNKNOWN])
 
     @property
     def is_whole(self) -> bool:
@@ -56,7 +44,7 @@ class _Mismatch(Exception):
 
 def load_run(
     events: EventFile, path: str | PathLike[str], progress: Callable[[int], object] | None = None, *, unit: int = 1
-) -> Run:
+) -> StoredRun:
     """The results may end early, as they do after a limit; they are then cut to a multiple of `unit` events.
 
     The events add what an older or a text file lacks.
@@ -90,13 +78,14 @@ def load_run(
             _check_tracks(events, results)
     except _Mismatch as reason:
         raise InputError(f"{path} does not hold the results of {events.location}: {reason}") from None
-    return Run(
+    return StoredRun(
         events=events,
         results=Path(path),
         geometry=geometry,
         settings=results.settings,
-        rows=np.concatenate([rows[: starts[count]], blank_rows(len(events) - count)]),
-        hits=hits[: offsets[starts[count]]],
+        table=TrackTable(np.r_[rows[: starts[count]], blank_rows(len(events) - count)], hits[: offsets[starts[count]]]),
+        metadata=events.metadata,
+        shows_truth=events.has_truth,
         occupancy=hits_by_straw,
         drift=drift_counts(_accepted_hits(results, count)),
         version=str(results.about.get("version", "")),

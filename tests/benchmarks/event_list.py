@@ -24,7 +24,8 @@ import recon
 from app.model.background.run_table import CHUNK_EVENTS
 from app.model.event_list.ordering import Query, Sort
 from app.window.application import application
-from recon.study.summary import summarise_all
+from recon.records.table import TrackTable
+from recon.study.summary import results_of
 from resources import sample_events
 from tests.benchmarks.window import drain, open_window, pump, resident_megabytes, timed
 
@@ -50,11 +51,11 @@ class Repeated:
 
 def fill(results, file):
     count = len(results.rows) * 9 // 10 // CHUNK_EVENTS * CHUNK_EVENTS
-    rows = summarise_all(recon.reconstruct(event, record=False) for event in file)
-    for start in range(0, count, len(rows)):
-        results.rows[start : min(start + len(rows), count)] = rows[: count - start]
-    results.rows["p"][:count] += np.random.default_rng(1).normal(0, 0.02, count)
-    results.waiting[: count // CHUNK_EVENTS], results.done = False, count
+    table = results_of(recon.reconstruct(event, record=False) for event in file).table()
+    rows = np.resize(table.rows, count)
+    rows["p"] += np.random.default_rng(1).normal(0, 0.02, count)
+    hits = np.resize(table.hits.astype(np.int16), np.maximum(rows["track_hits"], 0).sum())
+    results.fill_from_start(TrackTable(rows, hits), results.occupancy, results.drift)
 
 
 def awaited(action, is_busy, repeats=5):

@@ -98,7 +98,7 @@ def test_a_histogram_and_its_selection_agree(traces):
         counts, edges = plot.fill(rows).values(), plot.axis.edges
         peak = int(counts[1:-1].argmax()) + 1
         assert plot.select(rows, edges[peak], edges[peak + 1]).sum() == counts[peak], plot.name
-        assert counts[peak] > 0 or plot.name.startswith("t0"), plot.name
+        assert counts[peak] > 0 or plot.name.startswith(("t0", "angle")), plot.name
         assert not plot.select(rows, edges[0], edges[-1])[-3:].any()
 
 
@@ -149,15 +149,6 @@ def test_suppression_ends_at_the_background_left_on_tracks(traces):
     table = figures.suppression(rows)
     assert table[0].suppression == 1
     assert table[-1].suppression == pytest.approx(figures.performance(rows)["suppression"].value)
-
-
-def test_a_comparison_counts_only_events_that_both_runs_have_reached(rows):
-    after = rows.copy()
-    after["accepted"][[0, 8]], after["p"][1], after[2] = [False, True], 103.5, blank_rows(1)[0]
-    comparison = figures.compare(rows, after)
-    assert [np.flatnonzero(mask).tolist() for mask in comparison[1:4]] == [[8], [0], [1]]
-    with pytest.raises(InputError, match="not of one file"):
-        figures.compare(rows, rows[::-1])
 
 
 def test_the_papers_acceptance_gives_its_sensitivity():

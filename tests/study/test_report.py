@@ -95,7 +95,7 @@ def test_without_truth_and_from_text_results_it_gives_what_it_can(sample_events,
 
 def test_a_run_without_tracks_has_a_report(pair, pages, tmp_path):
     write_report(*pair("nothing", 3, signal="none", background=0), tmp_path / "run.pdf")
-    assert "no entries" in pages[1]
+    assert "0 accepted tracks" in pages[1]
     assert not any("Table 3" in page for page in pages)
 
 
@@ -127,7 +127,8 @@ def test_pulses_get_a_page_on_drift_and_histograms_give_their_bins(pages, tmp_pa
     write_report(events, tmp_path / "r.root", tmp_path / "run.pdf")
     whole = "\n".join(pages)
     assert "Residual against drift time" in whole and "do not record" not in whole
-    assert "events / 0.05 MeV/c" in whole and "`" not in whole and "fits are bad" not in whole
+    assert "tracks / " in whole and "`" not in whole and "fits are bad" not in whole
+    assert "paper" not in whole.lower()  # its figures are for MECO
 
 
 def test_the_first_page_warns_of_a_wrong_geometry(pages, sample_path, tmp_path):

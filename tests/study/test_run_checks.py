@@ -1,4 +1,4 @@
-"""Particles counted one by one, residuals, two reconstructions side by side, and the warning about bad fits."""
+"""Particles counted one by one, residuals, and the warning about bad fits."""
 
 import dataclasses
 
@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 import recon
 import resources
 from recon.io.results import read_results, write_results
-from recon.io.track_set import summary_rows
 from recon.records.table import blank_hits, blank_rows
 from recon.sim import Simulation, simulate
 from recon.study import figures
@@ -25,7 +24,7 @@ def pulses():
 
 def test_the_bundled_pulses_record_the_built_in_detector(pulses):
     assert pulses[0].geometry.source == recon.load_geometry("mu2e-v7").source
-    assert [len(trace.event.truth.particles) for trace in pulses].count(2) == 4 and len(pulses) == 20
+    assert [len(trace.event.truth.particles) for trace in pulses].count(2) == 5 and len(pulses) == 20
 
 
 def test_a_track_finds_the_particle_that_made_two_thirds_of_it_and_has_its_charge(pulses):
@@ -75,36 +74,10 @@ def test_the_profile_recovers_a_slope_and_a_spread():
     assert np.allclose(profile.mean, 0.005 * profile.time, atol=0.015) and np.allclose(profile.spread, 0.15, atol=0.01)
 
 
-MOMENTA = st.lists(st.sampled_from([90.0, 104.0, 104.2, 105.0]), max_size=3)
-
-
-@given(st.lists(st.tuples(MOMENTA, MOMENTA, st.booleans()), min_size=1, max_size=6))
-def test_agreement_is_that_of_a_plain_loop(events):
-    def side(index):
-        tracks = [(entry, p) for entry, event in enumerate(events) for p in event[index]]
-        rows = summary_rows(len(tracks), {"p": [p for _, p in tracks]})
-        rows["entry"] = [entry for entry, _ in tracks]
-        return figures.Reconstruction.of_tracks("", rows, np.array([event[2] or index == 0 for event in events]))
-
-    def widest(some, others):
-        return max(min(abs(p - other) for other in others) for p in some)
-
-    found = figures.agreement(side(0), side(1))
-    for at, (first, second, covered) in enumerate(events):
-        assert (found.only_first[at], found.only_second[at]) == (
-            covered and bool(first) > bool(second),
-            covered and bool(second) > bool(first),
-        )
-        if first and second:
-            gap = max(widest(a, b) for a, b in ((first, second), (second, first)) if len(a) <= len(b))
-            assert abs(found.gap[at]) == pytest.approx(gap) and found.disagree[at] == (covered and gap > 0.25)
-            assert found.p_first[at] in first and found.p_second[at] in second
-
-
 @given(st.lists(st.floats(-1e6, 1e6, width=32), min_size=1, max_size=30))
 def test_a_histogram_of_any_values_accounts_for_them_all(values):
     rows = blank_rows(len(values))
-    rows["status"], rows["evidence"] = 0, values
+    rows["status"], rows["tracks"], rows["evidence"] = 0, 1, values
     histogram = figures.plot_of("evidence", rows).fill(rows)
     assert histogram.sum() + sum(figures.beyond(histogram, 0, len(histogram.axes[0]))) == len(values)
     assert 0 < len(histogram.axes[0]) <= 102

@@ -7,7 +7,6 @@ import recon
 from app.model.background.run_table import CHUNK_EVENTS, RunTable
 from app.model.source import EventSource, on_disk
 from recon import InputError, Settings
-from recon.records.table import TrackTable
 
 
 class OtherGeometry(InputError):
@@ -40,7 +39,7 @@ def table_from(source: EventSource, path: Path, now: Settings, progress: Callabl
     if settings.named_steps:
         raise MissingSteps(path, settings)
     table = RunTable(len(source), source.geometry, settings)
-    table.fill_from_start(TrackTable(run.rows, run.hits), run.occupancy, run.drift)
+    table.fill_from_start(run.table, run.occupancy, run.drift)
     table.is_recalled, table.origin = True, f"from {path.name}"
     if run.version != recon.__version__:
         table.origin += f", by Strawscope {run.version or 'of unknown version'}"

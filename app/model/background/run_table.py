@@ -1,7 +1,7 @@
 """What one set of settings gives on one file, so far."""
 
 import threading
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from recon.records.table import (
     steps_of,
 )
 from recon.study.figures import drift_counts
+from recon.study.figures.run import Run
 
 CHUNK_EVENTS = 50
 
@@ -83,6 +84,13 @@ class RunTable:
         table = TrackTable(rows, np.concatenate([np.zeros(0, np.int8), *(part.hits for part in parts)]))
         self._whole = table if is_whole else None
         return table
+
+    def run(self, stand_in: "RunTable | None" = None, **more: Any) -> Run:
+        """As it is now. `more` are the other fields of a Run."""
+        with self.lock:
+            counts: dict[str, Any] = {"occupancy": self.occupancy.copy(), "drift": self.drift.copy()}
+        table = self.table(stand_in)
+        return Run(table=table, geometry=self.geometry, settings=self.settings, name=self.name, **counts, **more)
 
     def event(self, position: int) -> TrackTable | None:
         """None while it waits."""

@@ -10,7 +10,7 @@ from app.model.filter import Column, Field, Kind
 from recon import Stage, Status
 from recon.records import table
 from recon.records.hypothesis import Decision
-from recon.study.figures import MOVED, Agreement, Reconstruction
+from recon.study.figures.comparison import MOVED, Comparison, of_kind
 
 
 class Needs(Flag):
@@ -30,7 +30,8 @@ class ListField(NamedTuple):
     help: str
     needs: Needs
     of_rows: Callable[[Any], Column] | None = None  # from summary rows; the others come from the file or the labels
-    of_agreement: Callable[[Agreement], Column] | None = None  # or from two reconstructions side by side
+    of_pairs: Callable[[Any], np.ndarray] | None = None  # or from the pairs of a Comparison
+    of_events: Callable[[Comparison], np.ndarray] | None = None  # or from what that says of whole events
 
 
 def needs_for(quantity: table.Quantity) -> Needs:
@@ -46,26 +47,27 @@ def _listed(quantity: table.Quantity) -> ListField:
     return ListField(quantity.name, kind, text, needs_for(quantity), quantity.values)
 
 
-def _compared(name: str, kind: Kind, text: str, column: Callable[[Agreement], Column]) -> ListField:
-    return ListField(name, kind, text, Needs.RUN | Needs.FIT | Needs.OTHERS, None, column)
+_BESIDE = Needs.RUN | Needs.FIT | Needs.OTHERS
 
 
-def _count(side: Reconstruction) -> Column:
-    return np.where(side.covered, side.tracks, np.nan)
+def _of_kind(name: str, text: str, kind: str) -> ListField:
+    return ListField(name, Kind.FLAG, text, _BESIDE, of_pairs=lambda pairs: of_kind(pairs, kind))
 
 
 # Where two other reconstructions are compared, the first takes the place of ours.
 _COMPARED = (
-    _compared("only_ours", Kind.FLAG, "found by {first}, and lost by {second}", lambda pair: pair.only_first),
-    _compared("only_theirs", Kind.FLAG, "found by {second}, and lost by {first}", lambda pair: pair.only_second),
-    _compared(
-        "disagree", Kind.FLAG, f"found by both, with momenta over {MOVED:g} MeV/c apart", lambda pair: pair.disagree
+    _of_kind("only_ours", "a track of {first} that {second} lacks", "only_first"),
+    _of_kind("only_theirs", "a track of {second} that {first} lacks", "only_second"),
+    _of_kind("disagree", f"a track of both, with momenta over {MOVED:g} MeV/c apart", "disagree"),
+    ListField(
+        "differs", Kind.FLAG, "the two differ on some track of the event", _BESIDE, of_events=lambda c: c.differs
     ),
-    _compared("differs", Kind.FLAG, "any of those three, or different numbers of tracks", lambda pair: pair.differs),
-    _compared("our_p", Kind.NUMBER, "momentum by {first}, MeV/c", lambda pair: pair.p_first),
-    _compared("their_p", Kind.NUMBER, "momentum by {second}, MeV/c", lambda pair: pair.p_second),
-    _compared("p_gap", Kind.NUMBER, "our_p − their_p, MeV/c", lambda pair: pair.gap),
-    _compared("their_tracks", Kind.NUMBER, "tracks that {second} accepted", lambda pair: _count(pair.second)),
+    ListField("our_p", Kind.NUMBER, "momentum by {first}, MeV/c", _BESIDE, of_pairs=lambda pairs: pairs["first"]),
+    ListField("their_p", Kind.NUMBER, "momentum by {second}, MeV/c", _BESIDE, of_pairs=lambda pairs: pairs["second"]),
+    ListField("p_gap", Kind.NUMBER, "our_p − their_p, MeV/c", _BESIDE, of_pairs=lambda p: p["first"] - p["second"]),
+    ListField(
+        "their_tracks", Kind.NUMBER, "tracks that {second} accepted", _BESIDE, of_events=lambda c: c.second.by_event
+    ),
 )
 
 LIST_FIELDS: Mapping[str, ListField] = {
@@ -82,12 +84,16 @@ LIST_FIELDS: Mapping[str, ListField] = {
 
 
 def filter_fields(
-    hidden: Needs, has_truth: bool, labels: tuple[str, ...], steps: Iterable[str], pair: tuple[str, str] | None = None
+    hidden: Needs,
+    has_truth: bool,
+    labels: tuple[str, ...] | None,
+    steps: Iterable[str] | None,
+    pair: tuple[str, str] | None = None,
 ) -> list[Field]:
     """`pair` names the reconstructions that are compared."""
     choices = {
         "status": tuple(status.name.lower() for status in Status),
-        "stage": tuple(dict.fromkeys(map(str, (*steps, *Stage)))),
+        "stage": None if steps is None else tuple(dict.fromkeys(map(str, (*steps, *Stage)))),
         "direction": table.DIRECTIONS,
         "decision": tuple(map(str, Decision)),
         "label": labels,
@@ -108,7 +114,7 @@ def filter_fields(
 
 def help_of(field: ListField, pair: tuple[str, str] | None) -> str:
     first, second = pair or ("ours", "theirs")
-    return field.help.format(first=first, second=second) if field.of_agreement else field.help
+    return field.help.format(first=first, second=second) if Needs.OTHERS in field.needs else field.help
 
 
 def needs_of(names: frozenset[str]) -> Needs:

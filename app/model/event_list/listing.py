@@ -2,22 +2,22 @@
 
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from functools import partial
+from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QObject, pyqtSignal
 
 from app.model.background.run import BackgroundRun
-from app.model.background.run_table import RunTable
 from app.model.event_list.fields import LIST_FIELDS, Needs, filter_fields, needs_of
-from app.model.event_list.ordering import Ordering, Query, Sort, Subset, arrange
+from app.model.event_list.ordering import Ordering, Query, Sort, Subset, arrange, selected_rows
 from app.model.filter import Column, Field, parse_filter
 from app.model.labels.labelling import Labelling
-from app.model.rivals import Pair, Rivals
+from app.model.rivals import Rivals
 from app.model.session import Session
 from app.model.task import Task, timer
 from app.model.wording import counted
+from recon.study.figures.run import Run
 
 _INLINE_EVENTS = 20_000  # so few are sorted in a millisecond or two; more go to a thread
 _REFRESH_SECONDS = 0.3
@@ -84,8 +84,8 @@ class EventList(QObject):
         self.set_query(self.query._replace(sort=sort), enter=False)
 
     def pick(self, subset: Subset) -> None:
-        """Hold just these events. A filter typed afterwards narrows them."""
-        self.set_query(Query(subset=subset, sort=self.query.sort if subset.positions is None else None))
+        """A part of a figure combines with the typed filter. A list of events takes the place of the whole query."""
+        self.set_query(self.query._replace(subset=subset) if subset.positions is None else Query(subset=subset))
 
     def drop_subset(self) -> None:
         self.set_query(self.query._replace(subset=None), enter=False)
@@ -104,6 +104,22 @@ class EventList(QObject):
 
     def neighbour(self, position: int, step: int) -> int | None:
         return self.ordering.neighbour(position, step)
+
+    def rank(self, position: int) -> int:
+        return self.ordering.rank(position)
+
+    def run_maker(self, *, with_earlier: bool = False, **more: Any) -> Callable[[], Run]:
+        """For another thread to call. `with_earlier`, the results of other settings stand in for those that wait."""
+        results, reference, file = self.runner.results, self.runner.reference, self.session.file
+        assert results is not None and file is not None
+        stand_in, more = self.runner.earlier if with_earlier else None, more | {"rivalry": self.rivals.pair}
+        return lambda: results.run(stand_in, metadata=file.metadata, reference=reference and reference.run(), **more)
+
+    def selector(self) -> Callable[[Run], np.ndarray | None]:
+        """For another thread to call: it gives the selected rows, or None if the list holds every event."""
+        if not self.query.selects or self.labelling.numbers is None:
+            return lambda _: None
+        return partial(selected_rows, self.query, self._given(), len(self.labelling.numbers))
 
     def next_unlabelled(self) -> int | None:
         """The first listed after the current event, going round to the top."""
@@ -160,13 +176,16 @@ class EventList(QObject):
         if self._stale and not self._task.busy:
             self._arrange()
 
+    def _given(self) -> dict[str, Column]:
+        names = (name for name in self.query.names if Needs.RUN not in LIST_FIELDS[name].needs)
+        return {name: self.labelling.column(name) for name in names}
+
     def _work(self) -> Callable[[], Ordering] | None:
-        runner = self.runner
-        if self.labelling.numbers is None or runner.results is None:
+        if self.labelling.numbers is None or self.runner.results is None:
             return None
-        names = [name for name in self.query.names if Needs.RUN not in LIST_FIELDS[name].needs]
-        given, tables = {name: self.labelling.column(name) for name in names}, (runner.reference, runner.earlier)
-        return partial(_arrange_locked, self.query, given, self.rivals.pair, runner.results, *tables)
+        work = partial(arrange, self.query, self._given(), len(self.labelling.numbers))
+        run = self.run_maker(with_earlier=True) if Needs.RUN in self.query.needs else lambda: None
+        return lambda: work(run())
 
     def _arrange(self) -> None:
         self._stale = False
@@ -184,29 +203,14 @@ class EventList(QObject):
         self._show(ordering)
         self.session.set_order(self)
         enter, self._enter, position = self._enter, False, self.session.wanted_position
-        if enter and len(ordering) and position is not None and ordering.row(position) is None:
-            self.session.go_to(int(ordering.positions[0]))
+        if enter and len(ordering) and position is not None:
+            self.session.go_to_track(int(ordering.positions[0]) if ordering.row(position) is None else position)
 
     def _show(self, ordering: Ordering) -> None:
         if np.array_equal(ordering.positions, self.ordering.positions):
             self.ordering = ordering
+            self.values_changed.emit()  # other tracks may stand for the same events
         else:
             self.about_to_reorder.emit()
             self.ordering = ordering
             self.reordered.emit()
-
-
-def _arrange_locked(
-    query: Query,
-    given: dict[str, Column],
-    pair: Pair | None,
-    results: RunTable,
-    reference: RunTable | None,
-    earlier: RunTable | None,
-) -> Ordering:
-    with ExitStack() as locks:
-        # Always in the same order, since the tables change places while another thread may hold them.
-        for table in sorted(set(filter(None, (results, reference, earlier))), key=id):
-            locks.enter_context(table.lock)
-        before, stand_in = (table.rows if table else None for table in (reference, earlier))
-        return arrange(query, given, results.rows, before, stand_in, pair)

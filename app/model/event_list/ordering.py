@@ -1,25 +1,26 @@
-"""Which events the list holds, and in what order. Whole columns at a time, and nothing of Qt."""
+"""Which events the list holds, by which track, and in what order. Whole columns at a time, and nothing of Qt."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from app.model.event_list.fields import LIST_FIELDS, Needs, needs_of
 from app.model.filter import Column, Filter, Words, parse_filter
-from app.model.rivals import Pair
-from recon.records.table import UNKNOWN
-from recon.study.figures import Agreement, Reconstruction, agreement
+from recon.records.table import entries, is_done
+from recon.study.figures.comparison import PAIR
+from recon.study.figures.run import Run
+
+_NO_PAIR = np.array([(-1, -1, -1, False, np.nan, np.nan)], PAIR)
 
 
 @dataclass(frozen=True, eq=False)
 class Subset:
-    """Events picked by other means than the typed filter: by `test` or as `positions`."""
+    """What is picked by other means than the typed filter: tracks by `test`, or events as `positions`."""
 
     description: str
-    test: Callable[[np.ndarray, np.ndarray | None], np.ndarray] | None = None  # (rows, reference rows) → mask
+    test: Callable[[Run], np.ndarray] | None = None  # gives a mask by row of the run's table
     needs: Needs = Needs.NOTHING
     positions: np.ndarray | None = None  # in the order in which they are listed
     origin: object = None  # lets the picker know its own subset
@@ -42,7 +43,11 @@ class Query(NamedTuple):
 
     @property
     def is_active(self) -> bool:
-        return bool(self.filter.text or self.subset or self.sort)
+        return self.selects or self.sort is not None
+
+    @property
+    def selects(self) -> bool:
+        return bool(self.filter.text or self.subset)
 
     @property
     def names(self) -> frozenset[str]:
@@ -57,9 +62,12 @@ class Query(NamedTuple):
 class Ordering:
     """The listed positions. It also knows where an event that is not listed would stand."""
 
-    def __init__(self, listed: np.ndarray, sequence: np.ndarray | None = None) -> None:
-        """`listed` is a mask by position; `sequence` is every position, in order, if that is not the file's."""
-        self._place = None
+    def __init__(self, listed: np.ndarray, sequence: np.ndarray | None = None, ranks: np.ndarray | None = None) -> None:
+        """`listed` is a mask by position; `sequence` is every position, in order, if that is not the file's.
+
+        `ranks` say by position which track stands for the event, if not always the best.
+        """
+        self._place, self._ranks = None, ranks
         self.positions = self._places = np.flatnonzero(listed if sequence is None else listed[sequence])
         if sequence is not None:
             self.positions = sequence[self._places]
@@ -73,6 +81,9 @@ class Ordering:
         row = self.rows_before(position)
         return row if row < len(self) and self.positions[row] == position else None
 
+    def rank(self, position: int) -> int:
+        return 0 if self._ranks is None else int(self._ranks[position])
+
     def rows_before(self, position: int) -> int:
         return int(np.searchsorted(self._places, position if self._place is None else int(self._place[position])))
 
@@ -81,46 +92,71 @@ class Ordering:
         return int(self.positions[row]) if 0 <= row < len(self) else None
 
 
-def arrange(
-    query: Query,
-    given: Mapping[str, Column],
-    rows: np.ndarray,
-    reference: np.ndarray | None,
-    earlier: np.ndarray | None = None,
-    pair: Pair | None = None,
-) -> Ordering:
-    """`given` holds the columns that do not come from the summary rows. `earlier` rows stand in for those that wait."""
-    if earlier is not None and Needs.RUN in query.needs and (waits := rows["status"] == UNKNOWN).any():
-        rows = np.where(waits, earlier, rows)
-    compared = cache(lambda: pair.over(rows) if pair else _nothing_to_compare(len(rows)))
+class _Lines:
+    """What a query is tried on: the rows of a run's table, each once for every pair that goes with it, if it asks."""
 
-    def column(name: str) -> Column:
-        field = LIST_FIELDS[name]
-        if field.of_agreement is not None:
-            return field.of_agreement(compared())
-        return given[name] if field.of_rows is None else field.of_rows(rows)
+    def __init__(self, query: Query, given: Mapping[str, Column], count: int, run: Run | None) -> None:
+        self._given, self._run = given, run
+        self.entry = np.arange(count) if run is None else entries(run.table.rows)
+        self.row = np.arange(len(self.entry))
+        if run is not None and Needs.OTHERS in needs_of(query.names):
+            rows, pairs = run.rows_of(run.contest, self.entry)
+            alone = np.setdiff1d(self.row, rows)
+            self._pairs = np.r_[run.contest.pairs[pairs], np.repeat(_NO_PAIR, len(alone))]
+            self.row = np.r_[rows, alone]
+            self.entry = self.entry[self.row]
+        self.passed = self._passed(query, count)
 
-    listed, sequence = query.filter.mask(column, len(rows)), None
-    # Else `not accepted` would pass all that wait their turn.
-    if any(LIST_FIELDS[name].of_rows for name in query.filter.fields):
-        listed = listed & (rows["status"] != UNKNOWN)
-    if Needs.OTHERS in needs_of(query.filter.fields):
-        listed = listed & compared().compared
-    if query.subset and query.subset.test:
-        listed = listed & query.subset.test(rows, reference)
-    if query.subset and query.subset.positions is not None:
-        chosen = np.zeros(len(rows), bool)
-        chosen[query.subset.positions] = True
-        listed, sequence = listed & chosen, np.concatenate([np.flatnonzero(~chosen), query.subset.positions])
-    if query.sort:
-        sequence = np.lexsort([_sort_key(column(name), query.sort.descending) for name in query.sort.keys])
-    return Ordering(listed, sequence)
+    def column(self, name: str) -> Column:
+        field, run = LIST_FIELDS[name], self._run
+        if run is None or Needs.RUN not in field.needs:
+            return _taken(self._given[name], self.entry)
+        if field.of_rows is not None:
+            return _taken(field.of_rows(run.table.rows), self.row)
+        return field.of_events(run.contest)[self.entry] if field.of_events else field.of_pairs(self._pairs)  # type: ignore[misc]
+
+    def _passed(self, query: Query, count: int) -> np.ndarray:
+        passed, run, subset = query.filter.mask(self.column, len(self.row)), self._run, query.subset
+        # Else `not accepted` would pass all that wait their turn.
+        if run is not None and any(LIST_FIELDS[name].of_rows for name in query.filter.fields):
+            passed = passed & is_done(run.table.rows)[self.row]
+        if run is not None and Needs.OTHERS in needs_of(query.filter.fields):
+            passed = passed & run.contest.compared[self.entry]
+        if run is not None and subset and subset.test:
+            passed = passed & subset.test(run)[self.row]
+        if subset and subset.positions is not None:
+            passed = passed & (np.bincount(subset.positions, minlength=count) > 0)[self.entry]
+        return passed
 
 
-def _nothing_to_compare(count: int) -> Agreement:
-    """While the other tracks are being read."""
-    none = Reconstruction("", np.zeros(count, bool), np.zeros(count, np.int64), np.zeros(0, np.int64), np.zeros(0))
-    return agreement(none, none)
+def _taken(column: Column, places: np.ndarray) -> Column:
+    return Words(column.codes[places], column.names) if isinstance(column, Words) else column[places]
+
+
+def selected_rows(query: Query, given: Mapping[str, Column], count: int, run: Run) -> np.ndarray:
+    """A mask by row of the run's table."""
+    lines = _Lines(query, given, count, run)
+    return np.bincount(lines.row[lines.passed], minlength=len(run.table.rows)) > 0
+
+
+def arrange(query: Query, given: Mapping[str, Column], count: int, run: Run | None) -> Ordering:
+    """An event is listed if one of its tracks passes the whole query. If several do, an accepted one stands for it.
+
+    `given` holds, by event, the columns that do not come from the run. That is needed only if the query reads it.
+    """
+    lines, subset, sequence, ranks = _Lines(query, given, count, run), query.subset, None, None
+    keys = [_sort_key(lines.column(name), query.sort.descending) for name in query.sort.keys] if query.sort else []
+    listed = lines.passed
+    if run is not None and (len(listed) > count or Needs.OTHERS in query.needs):
+        rows = run.table.rows
+        order = np.lexsort([lines.row, *keys, ~rows["accepted"][lines.row], ~listed, lines.entry])
+        shown = order[lines.entry[order].searchsorted(np.arange(count))]
+        listed, keys, ranks = listed[shown], [key[shown] for key in keys], rows["rank"][lines.row[shown]]
+    if keys:
+        sequence = np.lexsort(keys)
+    elif subset and subset.positions is not None:
+        sequence = np.r_[np.setdiff1d(np.arange(count), subset.positions), subset.positions]
+    return Ordering(listed, sequence, ranks)
 
 
 def _sort_key(column: Column, descending: bool) -> np.ndarray:

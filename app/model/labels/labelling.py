@@ -4,7 +4,6 @@ import getpass
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QObject, pyqtSignal
@@ -43,7 +42,7 @@ class Labelling(QObject):
         self._poll = timer(self, _POLL_MS, self._look_for_changes, repeat=True)
         try:
             self.store = LabelStore(database)
-            self._recall_setup(self.store.recall("setup"))
+            self.scanner, self.labels = recalled_setup(self.store)
             self._poll.start()
         except StoreError as error:
             self._store_problem = str(error)
@@ -75,15 +74,7 @@ class Labelling(QObject):
     def column(self, name: str) -> Column:
         """A quantity that does not come from the reconstruction."""
         assert self.numbers is not None
-        if name in ("event", "run", "subrun"):
-            return {"event": self.numbers, "run": self.names.runs, "subrun": self.names.subruns}[name]
-        if name == "disputed":
-            disputed = np.zeros(len(self.numbers), bool)
-            disputed[[pair.mine.position for pair in self.book.disagreements()] if self.book else []] = True
-            return disputed
-        part: Part = "note" if name == "note" else "label"
-        words = self.book.words(part) if self.book else Words(np.zeros(len(self.numbers), np.int8), [""])
-        return words.codes != 0 if name == "labelled" else words
+        return given_column(self.names, self.book, name)
 
     def open_book(self) -> LabelBook:
         """Raises InputError with the reason if there is none."""
@@ -140,11 +131,6 @@ class Labelling(QObject):
         yield self.open_book()
         self.changed.emit()
 
-    def _recall_setup(self, setup: Any) -> None:
-        match setup:
-            case {"scanner": str(scanner), "labels": [*labels]} if all(isinstance(label, str) for label in labels):
-                self.scanner, self.labels = scanner, labels[:MOST_LABELS]
-
     def _on_identified(self, names: EventNames, file: str | None, problem: str) -> None:
         self.numbers, self.names, self._file_problem = names.numbers, names, problem
         self._session.set_names(names)
@@ -160,6 +146,26 @@ class Labelling(QObject):
         with suppress(StoreError):  # the next write will tell the user, if it lasts
             if self.book is not None and self.book.refresh():
                 self.changed.emit()
+
+
+def recalled_setup(store: LabelStore) -> tuple[str, list[str]]:
+    """The scanner and the labels."""
+    match store.recall("setup"):
+        case {"scanner": str(scanner), "labels": [*labels]} if all(isinstance(label, str) for label in labels):
+            return scanner, labels[:MOST_LABELS]
+    return _login(), list(DEFAULT_LABELS)
+
+
+def given_column(names: EventNames, book: LabelBook | None, name: str) -> Column:
+    if name in ("event", "run", "subrun"):
+        return {"event": names.numbers, "run": names.runs, "subrun": names.subruns}[name]
+    if name == "disputed":
+        disputed = np.zeros(len(names.numbers), bool)
+        disputed[[pair.mine.position for pair in book.disagreements()] if book else []] = True
+        return disputed
+    part: Part = "note" if name == "note" else "label"
+    words = book.words(part) if book else Words(np.zeros(len(names.numbers), np.int8), [""])
+    return words.codes != 0 if name == "labelled" else words
 
 
 def _identify(file: EventSource) -> tuple[EventNames, str | None, str]:

@@ -135,7 +135,7 @@ class EventTable(QTableView):
 
     def _go_to_row(self, row: int) -> None:
         if 0 <= row < len(self._events.ordering):
-            self._session.go_to(int(self._events.ordering.positions[row]))
+            self._session.go_to_track(int(self._events.ordering.positions[row]))
 
     def _sort_by(self, section: int) -> None:
         """Ascending, descending, then the file's order again."""

@@ -10,19 +10,20 @@ from PyQt6.QtGui import QColor
 
 from app.model.event_list.fields import LIST_FIELDS, Needs, help_of
 from app.model.event_list.listing import EventList
-from app.model.rivals import Pair
 from app.theme import LIGHT
 from app.widgets.text import plain_tooltip
-from recon import Overrides, Status
-from recon.records.table import ending_steps, step_named
-from recon.study.figures import Agreement
-from recon.study.summary import UNKNOWN, blank_rows, summarise
+from recon import Hypothesis, Overrides, Status
+from recon.records.table import QUANTITIES, TrackTable, applies, blank_rows, ending_steps, is_fitted, step_named
+from recon.study.figures.comparison import DIFFERENCES, Comparison, kind_of, of_kind, outcomes
+from recon.study.figures.run import Rivalry
+from recon.study.summary import summarise
 
 _Role = Qt.ItemDataRole
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 _ROOT = QModelIndex()
 _STEP_LETTERS = 7
+_ROWS_KEPT = 200
 
 
 class Detail(IntEnum):
@@ -46,21 +47,19 @@ class Heading(NamedTuple):
 HEADINGS = (
     Heading("event", "No.", "000"),
     Heading("nhit", "Hits", "0.0k"),
+    Heading("track", "Track", "0/0", Qt.AlignmentFlag.AlignCenter),
     Heading("status", "Status", "", Qt.AlignmentFlag.AlignCenter),
     Heading("p", "p", "000.00"),
     Heading("our_p", "First", "000.00"),
     Heading("their_p", "Theirs", "000.00"),
-    Heading("charge", "q", "+", Qt.AlignmentFlag.AlignCenter),
-    Heading("accepted_tracks", "n", "0"),
+    Heading("pdg", "As", "μ⁺↑", Qt.AlignmentFlag.AlignCenter),
     Heading("t0", "t₀", "0000"),
     Heading("chi2_ndf", "χ²/ndf", "χ²/ndf"),
     Heading("dp", "Δp", "+0.00"),
     Heading("label", "  Label", " no track", _LEFT),
 )
-# The paper's events have no use for these, so they appear with the first event that has.
-_WHEN_NOTABLE = ("charge", "accepted_tracks", "t0")
 # Those that give way, in this order, when the list is too narrow for all.
-DISPENSABLE = ("chi2_ndf", "nhit", "dp", "t0", "charge", "accepted_tracks")
+DISPENSABLE = ("chi2_ndf", "nhit", "dp", "t0", "pdg")
 
 
 class TableModel(QAbstractTableModel):
@@ -68,7 +67,10 @@ class TableModel(QAbstractTableModel):
         super().__init__(parent)
         self.detail = Detail.STAGE
         self._events = events
-        self._seen: dict[int, Any] = {}  # by position: rows of the events that were on screen before the run came
+        self._seen: dict[int, TrackTable] = {}  # by position: the events that were on screen before the run came
+        self._compared: dict[int, Comparison] = {}  # by position
+        for signal in (events.values_changed, events.runner.progressed):
+            signal.connect(self._forget_compared)
         events.session.trace_changed.connect(self._note_trace)
         events.runner.results_replaced.connect(self._forget_seen)
         events.about_to_reorder.connect(self.beginResetModel)
@@ -84,7 +86,8 @@ class TableModel(QAbstractTableModel):
         needs, events = LIST_FIELDS[name].needs, self._events
         if Needs.TRUTH in needs and not (events.has_truth and events.session.truth_visible):
             return False
-        if name in _WHEN_NOTABLE and name not in self.notable:
+        quantity = "p" if Needs.OTHERS in needs else name
+        if quantity in QUANTITIES and not applies(quantity, self.notable, events.session.geometry.has_field):
             return False
         if Needs.OTHERS in needs and (events.rivals.pair is None or (name == "our_p" and not events.rivals.pair.first)):
             return False
@@ -93,7 +96,8 @@ class TableModel(QAbstractTableModel):
     @property
     def notable(self) -> frozenset[str]:
         runner = self._events.runner
-        return frozenset().union(*(each.notable for each in (runner.results, runner.earlier) if each is not None))
+        notable = frozenset[str]().union(*(each.notable for each in (runner.results, runner.earlier) if each))
+        return notable | {"pdg"} if "direction" in notable else notable  # one column shows both
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole) -> Any:
         if orientation is Qt.Orientation.Vertical:
@@ -124,17 +128,19 @@ class TableModel(QAbstractTableModel):
             return self._text(name, position)
         return self._colour(name, position) if role == _Role.ForegroundRole else self._tooltip(name, position)
 
-    def _row(self, position: int) -> Any:
-        """While new settings have not come to an event, what the earlier ones gave."""
-        if (row := self._fresh_row(position)) is not None or (earlier := self._events.runner.earlier) is None:
-            return row
-        return None if earlier.rows["status"][position] == UNKNOWN else earlier.rows[position]
-
-    def _fresh_row(self, position: int) -> Any:
+    def _fresh(self, position: int) -> TrackTable | None:
         results = self._events.runner.results
-        if results is None or results.rows["status"][position] == UNKNOWN:
-            return self._seen.get(position)
-        return results.rows[position]
+        return (results.event(position) if results else None) or self._seen.get(position)
+
+    def _table(self, position: int) -> TrackTable | None:
+        """While new settings have not come to an event, what the earlier ones gave."""
+        earlier = self._events.runner.earlier
+        return self._fresh(position) or (earlier.event(position) if earlier else None)
+
+    def _row(self, position: int) -> Any:
+        """That of the track for which the event is listed."""
+        table = self._table(position)
+        return None if table is None else table.rows[min(self._events.rank(position), len(table.rows) - 1)]
 
     def _note_trace(self) -> None:
         trace, position, results = (
@@ -142,12 +148,16 @@ class TableModel(QAbstractTableModel):
             self._events.session.position,
             self._events.runner.results,
         )
-        if trace is None or position is None or results is None or self._fresh_row(position) is not None:
+        if trace is None or position is None or results is None or self._fresh(position) is not None:
             return
         if trace.settings == results.settings and trace.overrides == Overrides():
-            self._seen[position] = summarise(trace, diagnose=False).rows[0]
+            self._seen[position] = summarise(trace, diagnose=False)
+            self._compared.pop(position, None)
             if (row := self._events.ordering.row(position)) is not None:
                 self.dataChanged.emit(self.index(row, 0), self.index(row, len(HEADINGS) - 1))
+
+    def _forget_compared(self) -> None:
+        self._compared.clear()
 
     def _forget_seen(self) -> None:
         self._seen.clear()
@@ -160,9 +170,11 @@ class TableModel(QAbstractTableModel):
         if name == "label":
             return ("✎" if labelling.text(position, "note") else " ") + labelling.text(position, "label")
         if name in ("our_p", "their_p"):
-            found = self._agreement(position)
-            side, p = (found.first, found.p_first) if name == "our_p" else (found.second, found.p_second)
-            return (_number(p[0], signed=False) or "✓") if side.tracks[0] else "✗" * bool(side.covered[0])
+            found, row = self._comparison(position), self._row(position)
+            own = found.pairs[found.pairs["rank"] == row["rank"]] if row is not None and not self._is_foreign else ()
+            spare = found.pairs if self._is_foreign else found.pairs[found.pairs["rank"] < 0]
+            pair = next(iter([*own, *spare[of_kind(spare, *DIFFERENCES)], *spare]), None)
+            return "✗" * bool(found.compared[0]) if pair is None else outcomes(pair)[name == "their_p"]
         if (row := self._row(position)) is None:
             return "…" if name == "nhit" else ""
         if name == "nhit":
@@ -177,18 +189,31 @@ class TableModel(QAbstractTableModel):
             return ("✗", step.label if len(step.label) <= _STEP_LETTERS else f"{step.label[:4]}.", status.label)[
                 self.detail
             ]
-        if name == "charge":
-            return ("−", "", "+")[np.sign(row["charge"]) + 1]
-        if name in ("accepted_tracks", "t0"):
-            return f"{row[name]:.0f}" if row[name] >= 0 else ""
+        if name == "track":
+            return f"{row['rank'] + 1}/{row['tracks']}" if row["tracks"] > 1 else ""
+        if name == "pdg":
+            return Hypothesis(int(row["pdg"])).particle + "↑" * bool(row["pdg"] and row["dir_z"] < 0)
+        if name == "t0":
+            return f"{row[name]:z.0f}".replace("-", "−") * bool(np.isfinite(row[name]))
         return _number(float(LIST_FIELDS[name].of_rows(row)), signed=name == "dp")  # type: ignore[misc, arg-type]
 
-    def _agreement(self, position: int) -> Agreement:
-        """As a run of that one event."""
-        pair, row = self._events.rivals.pair, self._row(position)
-        assert pair is not None
-        own = Pair(pair.first and pair.first.at(position), pair.second.at(position))
-        return own.over(blank_rows(1) if row is None else np.array([row]))
+    @property
+    def _is_foreign(self) -> bool:
+        """Two other programs are compared, and not ours."""
+        return self._events.rivals.pair is not None and self._events.rivals.pair.first is not None
+
+    def _comparison(self, position: int) -> Comparison:
+        """As a run of that one event. It is kept until the cells change, since each asks several times."""
+        if position not in self._compared:
+            pair, table = self._events.rivals.pair, self._table(position)
+            assert pair is not None
+            own = Rivalry(
+                pair.first and pair.first.between(position, position + 1), pair.second.between(position, position + 1)
+            )
+            if len(self._compared) > _ROWS_KEPT:
+                self._compared.clear()
+            self._compared[position] = own.over(table or TrackTable(blank_rows(1), np.zeros(0, np.int64)))
+        return self._compared[position]
 
     def _colour(self, name: str, position: int) -> QColor | None:
         theme, labelling = self._events.session.theme, self._events.labelling
@@ -200,8 +225,8 @@ class TableModel(QAbstractTableModel):
         if name == "event":
             return None
         if name in ("our_p", "their_p"):
-            return QColor(theme.bad if self._agreement(position).differs[0] else theme.muted)
-        row = self._fresh_row(position)
+            return QColor(theme.bad if self._comparison(position).differs[0] else theme.muted)
+        row = self._row(position) if self._fresh(position) else None
         if name == "status" and row is not None:
             return QColor(theme.good if row["accepted"] else theme.bad)
         return QColor(theme.muted) if name == "nhit" or row is None or not row["accepted"] else None
@@ -213,11 +238,20 @@ class TableModel(QAbstractTableModel):
         if name == "event":
             return "" if self._events.labelling.numbers is None else self._events.labelling.names.in_full(position)
         if name in ("our_p", "their_p"):
-            found = self._agreement(position)
-            return plain_tooltip("\n".join(text for kind, text in found.differences.items() if getattr(found, kind)[0]))
-        if (row := self._fresh_row(position)) is None:
+            found = self._comparison(position)
+            lines = (f"{found.words(kind_of(pair))}: {' and '.join(outcomes(pair))}" for pair in found.pairs)
+            return plain_tooltip("\n".join(lines))
+        if (table := self._fresh(position)) is None:
             return "Not yet reconstructed" + " with these settings" * (self._row(position) is not None)
-        return Status(row["status"]).label if name == "status" else ""
+        if name in ("track", "pdg"):
+            return "\n".join(map(_track_words, table.rows[is_fitted(table.rows)]))
+        return Status(self._row(position)["status"]).label if name == "status" else ""
+
+
+def _track_words(row: Any) -> str:
+    hypothesis = Hypothesis(int(row["pdg"]), not row["dir_z"] < 0).label
+    words = (hypothesis, f"{row['p']:.2f} MeV/c" * bool(np.isfinite(row["p"])), Status(row["status"]).label)
+    return f"Track {row['rank'] + 1}: {', '.join(filter(None, words))}"
 
 
 def _short(name: str) -> str:

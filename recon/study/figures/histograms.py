@@ -1,7 +1,9 @@
 """The histograms of a run. Each is declared once, and can say which rows lie in a part of its axis."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import boost_histogram as bh
 import numpy as np
@@ -11,6 +13,7 @@ from recon.records.table import QUANTITIES, Quantity, entries, is_done, is_first
 from recon.settings import Settings
 
 _MOMENTUM_BIN = 0.05
+_MERGES = (1, 2, 4, 5, 10, 20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,18 @@ class Plot:
             return f"{self.noun}s" if width < 1.5 else f"{self.noun}s / {width:g} {self.symbol}"
         return f"{self.noun}s / {width:.3g}{' decades' if self.in_decades else self.unit_suffix}"
 
+    def describe(self, low: float, high: float) -> str:
+        """A range of the axis, either end of which may be infinite."""
+        name, unit, below = self.symbol, self.unit_suffix, "<"
+        if self.counts_things:
+            low, high, below = low + 0.5, high - 0.5, "≤"
+        start, end = (f"{round(value, 6) + 0.0:g}".replace("-", "−") for value in (low, high))
+        if math.isinf(low):
+            return f"any {name}" if math.isinf(high) else f"{name} {below} {end}{unit}"
+        if math.isinf(high):
+            return f"{name} ≥ {start}{unit}"
+        return f"{name} = {start}" if start == end else f"{start} ≤ {name} {below} {end}{unit}"
+
     def values(self, rows: Records) -> Floats:
         """By row; NaN for one that does not enter."""
         enters = rows["accepted"] if self.accepted_only else is_done(rows)
@@ -64,9 +79,12 @@ class Plot:
         values = np.where(enters, self.quantity.values(rows), np.nan).astype(float)
         return np.log10(np.where(values > 0, values, np.nan)) if self.in_decades else values
 
-    def fill(self, rows: Records) -> bh.Histogram:
+    def fill(self, rows: Records, selected: Mask | None = None) -> bh.Histogram:
+        """An event is selected if any of its rows is."""
         values = self.values(rows)
-        return bh.Histogram(self.axis).fill(values[~np.isnan(values)])
+        if selected is not None and self.noun == "event":
+            selected = np.bincount(entry := entries(rows), selected)[entry] > 0
+        return bh.Histogram(self.axis).fill(values[~np.isnan(values) & (True if selected is None else selected)])
 
     def select(self, rows: Records, low: float, high: float) -> Mask:
         """The rows with low ≤ value < high. A range that reaches an end of the axis takes in what lies beyond."""
@@ -76,6 +94,50 @@ class Plot:
         if self.noun == "event":
             values = values[is_first(rows)][entries(rows)]
         return (values >= (low if low > edges[0] else -np.inf)) & (values < (high if high < edges[-1] else np.inf))
+
+
+class BinRange(NamedTuple):
+    """Bins `first` to `last` of a plot's axis, `merge` at a time."""
+
+    edges: np.ndarray
+    first: int
+    last: int
+    merge: int
+
+    @property
+    def width(self) -> float:
+        return float(self.edges[1] - self.edges[0])
+
+    def counts(self, histogram: bh.Histogram) -> np.ndarray:
+        return histogram.values()[self.first : self.last].reshape(-1, self.merge).sum(axis=1)
+
+    def snap(self, start: float, end: float) -> tuple[float, float]:
+        """The whole bins between two points. A range that reaches an end goes on beyond it."""
+        low, high = ((x - self.edges[0]) / self.width for x in sorted((start, end)))
+        bins = len(self.edges) - 1
+        first, last = min(math.floor(low), bins - 1), max(math.floor(high) + 1, 1)
+        start = -math.inf if first <= 0 else float(self.edges[first])
+        return start, math.inf if last >= bins else float(self.edges[last])
+
+
+def shown_bins(
+    histograms: Sequence[bh.Histogram], plot: Plot, trim: float = 0.0, within: tuple[float, float] | None = None
+) -> BinRange:
+    """Few entries get wide bins, so that a short run shows a shape rather than noise.
+
+    The share `trim` may be left outside at the low end, unless the range is fixed to lie `within` two ends.
+    """
+    edges = plot.axis.edges
+    filled = [histogram for histogram in histograms if histogram.values().any()] or histograms
+    low = min(occupied_range(histogram, trim)[0] for histogram in filled)
+    high = max(occupied_range(histogram, trim / 10)[1] for histogram in filled)
+    high += 0.08 * (high - low) * bool(trim)
+    first, last = (int(np.abs(edges - end).argmin()) for end in within or (low, high))
+    wanted = max(4 * math.sqrt(histograms[0].sum()) / (2 if plot.counts_things else 1.5), 36)
+    merge = next((merge for merge in _MERGES if (last - first) / merge <= min(wanted, 130)), _MERGES[-1])
+    last = min(max(-(-last // merge), first // merge + 1), (len(edges) - 1) // merge) * merge
+    first = min(first // merge * merge, last - merge)
+    return BinRange(edges[first : last + 1 : merge], first, last, merge)
 
 
 def declared_plots(settings: Settings | None = None) -> dict[str, Plot]:
@@ -97,7 +159,9 @@ def declared_plots(settings: Settings | None = None) -> dict[str, Plot]:
         Plot("real", "Real hits", _counts(100), accepted_only=False),
         Plot("background", "Background hits", _counts(12_000, 20), accepted_only=False),
         Plot("accepted_tracks", "Accepted tracks in the event", _counts(20), accepted_only=False),
+        Plot("pdg", "Particle: 11 e⁻, 13 μ⁻, −11 e⁺, −13 μ⁺", bh.axis.Regular(29, -14.5, 14.5)),
         Plot("charge", "Charge", bh.axis.Regular(5, -2.5, 2.5)),
+        Plot("dir_z", "Direction: upstream below 0", bh.axis.Regular(100, -1, 1)),
         Plot("t0", "Time of entering the tracker", bh.axis.Regular(400, 0, 2000)),
         Plot("t0_err", "The error of that time", bh.axis.Regular(200, 0, 4)),
         Plot("real_lost", "Real hits lost", _counts(40)),
@@ -126,7 +190,7 @@ def plot_of(name: str, rows: Records, *, accepted_only: bool = False, most_bins:
 
 def efficiency_by_bin(plot: Plot, rows: Records) -> Floats:
     """(3, bins): the share that is accepted, and the ends of Wilson's 68% interval. NaN in an empty bin."""
-    passed, tried = (plot.fill(part).values() for part in (rows[rows["accepted"]], rows))
+    passed, tried = (plot.fill(rows, selected).values() for selected in (rows["accepted"], None))
     tried = np.where(tried > 0, tried, np.nan)
     middle, half = (passed + 0.5) / (tried + 1), np.sqrt(passed * (1 - passed / tried) + 0.25) / (tried + 1)
     return np.array([passed / tried, middle - half, middle + half])

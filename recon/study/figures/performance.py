@@ -12,6 +12,15 @@ from recon.study.figures.cut_flow import THRESHOLD, proportion
 
 _TAIL = 0.7  # MeV/c
 _ONE_SIGMA = 0.8413
+_OF_MOMENTUM = (
+    "efficiency_in_window",
+    "signal_yield",
+    "core_sigma",
+    "core_bias",
+    "high_tail",
+    "low_tail",
+    "pull_width",
+)
 _Estimate = tuple[float, float]
 _NONE = (math.nan, math.nan)
 
@@ -91,11 +100,12 @@ def counts_particles(rows: Records) -> bool:
     return bool((known != 1).any() and known.any())
 
 
-def shown_figures(figures: dict[str, Figure], with_truth: bool) -> dict[str, Figure]:
+def shown_figures(figures: dict[str, Figure], with_truth: bool, with_momentum: bool) -> dict[str, Figure]:
     """Those that a reader is given. Without truth, nobody knows whether a share of events is an efficiency."""
+    figures = {name: figure for name, figure in figures.items() if with_momentum or name not in _OF_MOMENTUM}
     if with_truth:
         return {name: figure for name, figure in figures.items() if name != "accepted"}
-    return {name: figures[name]._replace(paper=math.nan) for name in ("accepted", "signal_yield")}
+    return {name: figures[name]._replace(paper=math.nan) for name in ("accepted", "signal_yield") if name in figures}
 
 
 def _by_particle(rows: Records) -> dict[str, Figure]:
@@ -112,7 +122,7 @@ def _by_particle(rows: Records) -> dict[str, Figure]:
     }
 
 
-def _ratio(top: Floats, bottom: Floats) -> _Estimate:
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> _Estimate:
     """The ratio of two sums over events. Its error treats events, not hits, as independent."""
     total = float(bottom.sum())
     if not total:

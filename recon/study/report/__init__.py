@@ -11,9 +11,9 @@ from recon.base.atomic import atomic_output
 from recon.base.errors import InputError
 from recon.base.version import __version__
 from recon.io.event_file import EventFile
-from recon.study.report import drawing, histogram_pages, table_pages
+from recon.study.report import drawing, pages
 from recon.study.sensitivity import decay_background, simulated
-from recon.study.stored_run import Run, load_run
+from recon.study.stored_run import StoredRun, load_run
 
 __all__ = ["write_report"]
 
@@ -43,33 +43,24 @@ def write_report(
         about = {"Title": f"Strawscope report: {events.path.name}", "Creator": f"Strawscope {__version__}"}
         with matplotlib.style.context(["default", drawing.STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")  # a file's name in another script
-            pages = [
-                table_pages.summary(run, decay_run),
-                histogram_pages.momentum(run),
-                histogram_pages.fit(run),
-                histogram_pages.timing(run),
-                histogram_pages.hits(run),
-                table_pages.stages(run),
-                histogram_pages.occupancy(run),
-                table_pages.reach(run, decay_run),
-            ]
-            drawn = [page for page in pages if page is not None]
+            drawn = [pages.summary(run, decay_run), *pages.pictures(run), pages.stages(run)]
+            drawn += filter(None, [pages.reach(run, decay_run)])
             with PdfPages(partial, metadata=about) as pdf:
                 for number, page in enumerate(drawn, 1):
-                    drawing.footer(page, events.path.name, number, len(drawn))
+                    drawing.footer(page, events.path.name, number, len(drawn), run.is_like_paper or bool(decay_run))
                     pdf.savefig(page)
 
 
-def _decay_run(events: EventFile, results: _Path) -> Run:
+def _decay_run(events: EventFile, results: _Path) -> StoredRun:
     run = load_run(events, results)
     try:
-        decay_background(run.rows, events.metadata)
+        decay_background(run.table.rows, events.metadata)
     except InputError as error:
         raise InputError(f"Cannot use {events.location} as decays in orbit: {error}") from None
     return run
 
 
-def _check_alike(run: Run, decays: Run) -> None:
+def _check_alike(run: StoredRun, decays: StoredRun) -> None:
     """Signal and background under different cuts cannot be compared."""
     if changed := run.settings.changes_from(decays.settings):
         names = ", ".join(list(changed)[:4]) + (" and more" if len(changed) > 4 else "")

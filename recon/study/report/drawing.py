@@ -1,11 +1,9 @@
-"""The report's look: pages, tables and histograms. Positions are shares of the page."""
+"""The report's look: pages, tables and pictures. Positions are shares of the page."""
 
-import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-import boost_histogram as bh
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,7 +12,8 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from recon.base.version import __version__
-from recon.study.figures import Plot, beyond, occupied_range
+from recon.study.figures.pictures import Picture
+from recon.study.figures.tables import Table
 
 # Okabe and Ito's hues, which the colour-blind can tell apart. The paper's figures are always PAPER.
 BLUE, GREEN, PINK, PAPER = "#0072b2", "#009e73", "#cc79a7", "#c75400"
@@ -41,7 +40,10 @@ STYLE: dict[str, Any] = {
 }
 _A4 = (11.69, 8.27)
 _LINE = 0.031
-_SMALL: dict[str, Any] = {"size": 8, "weight": "normal", "color": MUTED}
+_LETTER = 0.0066
+# By the names that the window's theme has for them.
+_COLOURS = {"track": BLUE, "signal": GREEN, "restored": PINK, "background": MUTED, "bad": PINK, "paper": PAPER}
+_COLOURS |= {"text": INK, "muted": MUTED}
 
 
 def new_page(title: str, subtitle: str) -> Figure:
@@ -51,24 +53,15 @@ def new_page(title: str, subtitle: str) -> Figure:
     return page
 
 
-def panels(page: Figure, rows: int, columns: int) -> list[Axes]:
-    spacing = {"left": LEFT + 0.025, "right": RIGHT, "top": 0.83, "bottom": 0.11, "hspace": 0.42, "wspace": 0.26}
-    return list(page.subplots(rows, columns, squeeze=False, gridspec_kw=spacing).flat)
-
-
-def footer(page: Figure, name: str, number: int, pages: int) -> None:
-    source = "Paper: R. M. Djilkibaev and R. V. Konoplich, arXiv hep-ex/0312022"
-    page.text(LEFT, 0.025, f"Strawscope {__version__}  ·  {shortened(name, 60)}  ·  {source}", size=7.5, color=MUTED)
+def footer(page: Figure, name: str, number: int, pages: int, cites: bool) -> None:
+    source = "  ·  Paper: R. M. Djilkibaev and R. V. Konoplich, arXiv hep-ex/0312022" * cites
+    page.text(LEFT, 0.025, f"Strawscope {__version__}  ·  {shortened(name, 60)}{source}", size=7.5, color=MUTED)
     page.text(RIGHT, 0.025, f"{number} / {pages}", size=7.5, color=MUTED, ha="right")
 
 
 def shortened(text: str, width: int) -> str:
     text = "".join(character if character.isprintable() else "?" for character in text)
     return text if len(text) <= width else text[: width - 1] + "…"
-
-
-def number(value: float, form: str = ".3g") -> str:
-    return "–" if math.isnan(value) else "∞" if math.isinf(value) else format(value, form)
 
 
 def paragraph(page: Figure, x: float, y: float, text: str, width: int) -> None:
@@ -89,69 +82,57 @@ def tile(page: Figure, x: float, width: float, label: str, value: str, remark: s
     page.text(x + 0.012, 0.75, remark, color=PAPER)
 
 
-def table(
-    page: Figure,
-    top: float,
-    edges: Sequence[float],
-    heads: Sequence[str],
-    lines: Sequence[Sequence[str]],
-    step: float = _LINE,
-) -> float:
-    """The first column starts at edges[0], and each other ends at its edge. Gives the y below the table."""
-    for row, cells in enumerate([heads, *lines]):
+def table(page: Figure, top: float, ends: tuple[float, float], table: Table, step: float = _LINE) -> float:
+    """The first column starts at the left end, and the others are packed against the right. Gives the y below it."""
+    if not table.rows:
+        return top
+    lines = [[head.replace("\n", " ") for head in table.headings], *([cell.text for cell in row] for row in table.rows)]
+    widths = [_LETTER * (max(map(len, column)) + 2) for column in zip(*lines, strict=True)]
+    edges = [ends[0], *(ends[1] - sum(widths[column + 1 :]) for column in range(1, len(widths)))]
+    for row, cells in enumerate(lines):
         y = top - row * step
-        for column, (x, head, cell) in enumerate(zip(edges, heads, cells, strict=True)):
+        for column, (x, head, cell) in enumerate(zip(edges, lines[0], cells, strict=True)):
             colour, side = PAPER if head == "Paper" else INK, "right" if column else "left"
             page.text(x, y, cell, ha=side, color=colour, weight="normal" if row else "bold")
-        rule = Line2D(
-            [edges[0], edges[-1]], [y - step / 3] * 2, color=RULE if row else INK, linewidth=0.5 if row else 0.8
-        )
-        page.add_artist(rule)
-    return top - (len(lines) + 1) * step
+        page.add_artist(Line2D(ends, [y - step / 3] * 2, color=RULE if row else INK, linewidth=0.5 if row else 0.8))
+    return top - (len(lines) + 0.7) * step
 
 
-def histogram(
-    axes: Axes, counts: bh.Histogram, title: str, plot: Plot, *, log: bool = False, outside: float = 0.0
-) -> None:
-    """Shows the occupied range, less the share `outside` at its low end, and what lies beyond it as hatched bars."""
-    edges, values = counts.axes[0].edges, counts.values()
-    low, high = occupied_range(counts, outside)[0], occupied_range(counts)[1]
-    first, last = edges.searchsorted([low, high]).tolist()
-    flows, flow_width = beyond(counts, first, last), 0.025 * (high - low)
-    total = int(counts.values(flow=True).sum())
-    axes.stairs(values[first:last], edges[first : last + 1], fill=True, color=BLUE, alpha=0.22, linewidth=0)
-    axes.stairs(values[first:last], edges[first : last + 1], color=BLUE, linewidth=1)
-    for count, start in zip(flows, (low - flow_width, high), strict=True):
-        if count:
-            height = min(count, max(values.max(), 1))
-            axes.bar(start, height, flow_width, align="edge", fill=False, hatch="/////", edgecolor=PINK, linewidth=0.8)
-    limits = low - flow_width * bool(flows[0]), high + flow_width * bool(flows[1])
-    axes.set(title=title, xlabel=plot.label, ylabel=plot.per_bin(edges[1] - edges[0]), xlim=limits)
-    outliers = [f"{count:,} {side}" for count, side in zip(flows, ("below", "above"), strict=True) if count]
-    axes.set_title(f"{total:,}" + f" ({', '.join(outliers)})" * bool(outliers), loc="right", **_SMALL)
-    if np.allclose(np.diff(edges), 1):
+def pictures(page: Figure, shown: Sequence[Picture]) -> None:
+    """In two rows. An image has the first to itself."""
+    leads = shown[0].image is not None
+    rows, columns = min(len(shown), 2), max(-(-len(shown) // 2), 1)
+    grid = page.add_gridspec(
+        rows, columns, left=LEFT + 0.025, right=RIGHT, top=0.83, bottom=0.11, hspace=0.42, wspace=0.26
+    )
+    for index, each in enumerate(shown):
+        picture(page.add_subplot(grid[0, :] if leads and not index else grid[index + leads]), each)
+
+
+def picture(axes: Axes, shown: Picture) -> None:
+    if (image := shown.image) is not None:
+        extent, looks = (*shown.x_range, *shown.y_range), {"origin": "lower", "aspect": "auto", "interpolation": "none"}
+        drawn = axes.imshow(image.cells.T, "Blues", vmin=0, vmax=image.top, extent=extent, **looks)  # type: ignore[arg-type]
+        axes.figure.colorbar(drawn, ax=axes, label=image.label, pad=0.02)
+    for mark in shown.marks:
+        colour, style = _COLOURS[mark.colour], mark.style.replace("filled", "solid")
+        if mark.style == "points":
+            bars = None if mark.bars is None else np.abs(mark.bars - mark.y)
+            axes.errorbar(mark.x, mark.y, bars, fmt="o", color=colour, markersize=3, linewidth=0.8)
+        elif len(mark.x) == len(mark.y):
+            axes.plot(mark.x, mark.y, color=colour, linestyle=style, linewidth=1.1)
+        else:
+            axes.stairs(mark.y, mark.x, fill=True, color=colour, alpha=0.22 * (mark.style == "filled"), linewidth=0)
+            axes.stairs(mark.y, mark.x, color=colour, linestyle=style, linewidth=1)
+    axes.set(title=shown.title, xlabel=shown.x_label, ylabel=shown.y_label, xlim=shown.x_range, ylim=shown.y_range)
+    if shown.counts_things:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-    if log:
-        log_scale(axes, 0.6, 8 * max(values.max(), 1))
-    else:
-        axes.set_ylim(0, 1.3 * max(values.max(), 1))
-        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    if not total:
-        axes.text(0.5, 0.5, "no entries", transform=axes.transAxes, ha="center", color=MUTED)
-
-
-def log_scale(axes: Axes, low: float, high: float) -> None:
-    """Labelled in plain numbers, since mathtext is off."""
-    axes.set_ylim(low, high)
-    axes.set_yscale("log")
-    axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
-    axes.yaxis.set_minor_formatter(lambda *_: "")
-
-
-def remark(axes: Axes, ours: str, paper: str = "", *, right: bool = False) -> None:
-    """Our figure in a top corner, and the paper's under it."""
-    lines = [(text, colour) for text, colour in ((ours, INK), (paper and f"paper: {paper}", PAPER)) if text]
-    place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top", "size": 8.5}
-    for row, (text, colour) in enumerate(lines):
-        corner, side = ((1, 1), "right") if right else ((0.03, 1), "left")
-        axes.annotate(text, corner, (0, -4 - 12 * row), color=colour, ha=side, **place)
+    if shown.log:  # labelled in plain numbers, since mathtext is off
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
+        axes.yaxis.set_minor_formatter(lambda *_: "")
+    place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top", "size": 8}
+    corner, side = ((0.96, 1), "right") if shown.caption_right else ((0.04, 1), "left")
+    plate = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
+    for row, (text, colour) in enumerate(shown.caption):
+        axes.annotate(text, corner, (0, -3 - 10.5 * row), color=_COLOURS[colour], ha=side, bbox=plate, **place)

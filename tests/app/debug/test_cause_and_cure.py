@@ -39,7 +39,7 @@ def test_cause_cure_and_price_are_shown_and_q_applies_the_cure(stuck, events):
     assert list(session.settings.changes_from(FIRST)) == ["p_min"] and session.trace.accepted
     before, after = (rows_under(events, p_min=p_min)["accepted"] for p_min in (94, session.settings.p_min))
     assert f"p_min 94 → {session.settings.p_min:g} MeV/c" in story and f"p = {session.trace.track.p:.2f}" in story
-    assert f"{np.sum(after & ~before)} gained and {np.sum(before & ~after)} lost, of 26 events" in story
+    assert f"{np.sum(after & ~before)} tracks gained and {np.sum(before & ~after)} lost, in 26 events" in story
     assert runner.reference is None
     user.press("Ctrl+Z")
     assert session.settings == FIRST
@@ -66,10 +66,11 @@ def test_a_sweep_plots_the_run_against_a_setting_and_a_click_applies_a_point(stu
     user.enter(panel.low, "88")
     user.until(lambda: panel.run.points and not panel.run.running)
     values, plots = [point.value for point in panel.run.points], panel.plots
-    assert values[0] == 88 and 94 in values and "first 26 events" in panel.state.text()
+    assert values[0] == 88 and 94 in values and "All 26 events" in panel.state.text()
     expected = [100 * performance(rows_under(events, p_min=p_min))["efficiency"].value for p_min in (88, values[-1])]
     assert plots.curves["efficiency"].yData[[0, -1]] == pytest.approx(expected) and expected[0] > expected[1]
-    user.click(plots.viewport(), user.point(plots, plots.plots[0], 0, expected[0]))
+    assert plots.curves["efficiency"].xData.tolist() == values and panel.count.currentText() == "all 26 events"
+    user.click(plots.viewport(), user.point(plots, plots.plots[0], 88, expected[0]))
     assert user.session.settings == FIRST.replace(p_min=88) and user.session.trace.accepted
     user.session.set_settings(FIRST.replace(p_max=120))
     assert "changed since" in panel.state.text()

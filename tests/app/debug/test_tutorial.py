@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
@@ -68,4 +69,7 @@ def test_the_event_is_lost_and_cured_as_the_tutorial_says_and_nothing_is_stored(
     follow(user, 5)
     sweep = shell.panel("sweep").run
     assert (sweep.name, sweep.running) == ("background_density", True)
+    user.until(lambda: sweep.points)
+    values = [point.value for point in sweep.points]
+    assert values[0] == Settings.preset(preset).background_density and 0.01 in values and min(np.diff(values)) > 0.001
     assert shell.events.labelling.open_book().marks() == []

@@ -11,9 +11,8 @@ from app.run.notices import RunNotices
 from app.scan.panels.table_model import HEADINGS
 from recon import Settings
 from recon.diagnosis.cause import cause_of
-from recon.records.table import blank_rows
 from recon.sim import Simulation, simulate
-from tests.app.run.test_workspace import click_cell, drag, page, pixel
+from tests.app.run.test_workspace import click_cell, drag, mark, page, pixel
 from tests.app.scan.harness import COUNT
 
 
@@ -50,7 +49,7 @@ def test_lost_events_are_grouped_by_cause_and_plotted_against_any_quantity(open_
     desk.session.set_settings(settings)
     settle(desk)
     traces = [recon.reconstruct(event, settings=settings, record=False) for event in sample_events[:COUNT]]
-    count = click_cell(desk, page(desk, "run_cut_flow").tables[3], "track_hits_min", 1)
+    count = click_cell(desk, page(desk, "run_cut_flow").tables[1], "track_hits_min", 1)
     assert desk.listed == [i for i, trace in enumerate(traces) if cause_of(trace) == "track_hits_min"]
     assert int(count) == len(desk.listed) > 3
     desk.press("Ctrl+Shift+R")
@@ -62,16 +61,16 @@ def test_lost_events_are_grouped_by_cause_and_plotted_against_any_quantity(open_
     for box in chooser.boxes.values():
         box.textActivated.emit("real")
     settle(desk)
-    histogram, efficiency = chooser.plots.histogram, chooser.plots.efficiency
-    assert np.array_equal(histogram.curves[0].yData[1:-1:2], np.histogram(real, histogram.window.edges)[0])
-    tried, passed = (np.histogram(values, efficiency.window.edges)[0] for values in (real, real[lost == 0]))
-    assert np.allclose(efficiency.points.getData()[1], passed[tried > 0] / tried[tried > 0])
+    histogram, efficiency = chooser.plots.views
+    assert np.array_equal(mark(histogram, "real").y, np.histogram(real, histogram.picture.bins.edges)[0])
+    tried, passed = (np.histogram(values, efficiency.picture.bins.edges)[0] for values in (real, real[lost == 0]))
+    assert np.allclose(efficiency.plot.items[1].getData()[1], passed[tried > 0] / tried[tried > 0])
     drag(chooser.plots, efficiency, 28, 0)
     assert desk.listed == np.flatnonzero(lost & (real < desk.model.picked.high)).tolist()
     desk.press("B")
     settle(desk)
-    assert chooser.boxes["against"].findText("real") < 0 and desk.model.digest.plots["against"].name == "nhit"
-    assert not page(desk, "run_cut_flow").tables[3].isVisible()
+    assert chooser.boxes["against"].findText("real") < 0 and chooser.plots.views[1].picture.plot.name == "nhit"
+    assert not page(desk, "run_cut_flow").tables[1].isVisible()
 
 
 def test_an_event_beyond_an_axis_is_drawn_counted_and_a_click_away(open_run, sample_events, traces, meco, tmp_path):
@@ -82,8 +81,8 @@ def test_an_event_beyond_an_axis_is_drawn_counted_and_a_click_away(open_run, sam
     desk = open_run(tmp_path / "odd.root")
     canvas = page(desk, "run_momentum")
     tails = canvas.views[3]
-    assert tails.flow_bars[1].isVisible() and "1 above the axis" in str(tails.caption.lines)
-    desk.click(canvas.viewport(), pixel(canvas, tails.plot, tails.flow_bars[1].xData.mean(), 0))
+    assert "1 above the axis" in str(tails.caption.lines)
+    desk.click(canvas.viewport(), pixel(canvas, tails.plot, tails.picture.marks[-1].x.mean(), 0))
     assert desk.listed == [odd]
 
 
@@ -92,7 +91,7 @@ def test_a_file_without_signal_shows_a_fake_rate_and_no_warning(open_run, meco, 
     desk = open_run(tmp_path / "none.root")
     table = page(desk, "run_results").tables[0]
     assert next(iter(texts(table))).startswith("Fake rate") and not any("Effic" in name for name in texts(table))
-    assert not any(table.item(row, 2).text() for row in range(table.rowCount()))
+    assert table.columnCount() == 2
     assert not desk.shell.workspace.banners.itemAt(0).widget().isVisible()
 
 
@@ -101,8 +100,7 @@ def test_a_comparison_says_how_many_events_it_covers(open_run, short_path):
     desk.runner.stop()
     desk.model.compare_with(Settings.preset("paper"))
     desk.wait(lambda: not desk.model.busy)
-    ((words, count), *_) = texts(page(desk, "run_results").tables[0]).items()
-    assert count == "0" and f"of {COUNT}" in words
+    assert page(desk, "run_results").tables[0].horizontalHeaderItem(0).text() == f"Over 0 of {COUNT} events"
 
 
 def test_a_wrong_geometry_is_told_of_in_any_layout(make_desk, short_path):
@@ -119,18 +117,23 @@ def test_pulses_have_full_names_tracks_charges_times_and_residuals(open_run):
     assert [cell(desk, row, "event") for row in (0, 19)] == ["1210:0:1", "1210:1:20"]
     assert desk.shell.navigation.number.text() == "1210:0:1"
     desk.filter("accepted_tracks > 1 or charge > 0")
-    assert desk.listed and all(len(file[at].truth.particles) > 1 or at == 5 for at in desk.listed)
+    assert desk.listed and all(len(file[at].truth.particles) > 1 or at in (5, 18, 19) for at in desk.listed)
     first = desk.listed[0]
-    assert [cell(desk, 0, name) for name in ("accepted_tracks", "t0")] == [
-        f"{rows[n][first]:.0f}" for n in ("accepted_tracks", "t0")
+    assert [cell(desk, 0, name) for name in ("track", "t0")] == [
+        f"1/{rows['tracks'][first]}",
+        f"{rows['t0'][first]:.0f}",
     ]
-    drift = page(desk, "run_drift")
-    assert np.abs(np.median(drift.mean.yData)) < 0.05 and 0.05 < np.median(drift.spread.yData) < 0.3
-    assert desk.model.digest.drift.sum() > rows["track_hits"][rows["accepted"]].sum()  # second tracks count too
+    mean, spread = (view.picture.marks[-1].y for view in page(desk, "run_drift").views[1:])
+    assert np.abs(np.median(mean)) < 0.05 and 0.05 < np.median(spread) < 0.3
+    for name in ("run_cut_flow", "run_results"):  # the paper's figures are for MECO
+        heads = [t.horizontalHeaderItem(c).text() for t in page(desk, name).tables for c in range(t.columnCount())]
+        assert heads and "Paper" not in heads
+    assert desk.runner.results.drift.sum() > rows["track_hits"][rows["accepted"]].sum()  # second tracks count too
     assert "Efficiency, by particle" in texts(page(desk, "run_results").tables[0])
 
     desk.runner.stop()
-    desk.runner.earlier, rows[:] = None, blank_rows(len(rows))
+    desk.runner.start_afresh()
+    desk.runner.stop()
     desk.filter("subrun == 1")
     assert desk.listed == list(range(10, 20))
     desk.shell.opener.other_sample.click()

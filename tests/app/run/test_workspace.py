@@ -9,12 +9,10 @@ from PyQt6.QtWidgets import QMessageBox
 
 import recon
 from app.export.commands import PictureRequest
-from app.run.binning import BinRange
-from app.run.model import describe_span
-from app.run.page_plans import PAGES
 from recon import Settings
 from recon.settings.file import dumps_settings
 from recon.study.figures import declared_plots, fit_core
+from recon.study.figures.histograms import BinRange
 from tests.app.scan.harness import COUNT
 
 
@@ -29,15 +27,19 @@ def desk(make_desk, short_path):
 
 def page(desk, name):
     desk.shell.show_panel(name)
+    desk.wait(lambda: not desk.model.busy)
     desk.qtbot.wait(5)
     return desk.shell.panel(name)
 
 
+def mark(view, name):
+    return next((mark for mark in view.picture.marks if mark.name == name), None)
+
+
 def shown(desk):
     """The names of all histograms that any page draws."""
-    views = [view for name in PAGES if name != "run_tracks" for view in page(desk, name).views]
-    curves = [pair for view in views for pair in zip(view.plan.curves, view.curves, strict=True)]
-    return {curve.plot for curve, item in curves if item.isVisible()}
+    views = [view for name in ("momentum", "hits", "fit") for view in page(desk, f"run_{name}").views]
+    return {mark.name for view in views for mark in view.picture.marks} & declared_plots().keys()
 
 
 def pixel(canvas, plot, x, y):
@@ -60,12 +62,11 @@ def click_cell(desk, table, label, column):
 
 
 def test_dragging_over_a_tail_lists_its_events_and_blind_mode_freezes_them(desk, traces):
-    desk.filter("nhit > 9999")
     canvas = page(desk, "run_momentum")
     core = canvas.views[2]
     residuals = np.array([trace.track.p - trace.event.truth.p if trace.accepted else np.nan for trace in traces])
-    assert np.array_equal(core.curves[0].yData[1:-1:2], np.histogram(residuals, core.window.edges)[0])
-    assert core.fit.isVisible() and f"σ = {fit_core(residuals).sigma:.3f}" in str(core.caption.lines)
+    assert np.array_equal(core.plot.items[0].yData[1:-1:2], np.histogram(residuals, core.picture.bins.edges)[0])
+    assert mark(core, "fit") and f"σ = {fit_core(residuals).sigma:.3f}" in str(core.caption.lines)
 
     drag(canvas, core, -0.11, -1.4)
     assert desk.listed == np.flatnonzero(residuals < -0.1).tolist() and len(desk.listed) > 3
@@ -84,6 +85,23 @@ def test_dragging_over_a_tail_lists_its_events_and_blind_mode_freezes_them(desk,
     desk.press("Shift+B")
     assert shown(desk) == {"nhit"}
     assert not any(table.isVisible() for name in ("run_cut_flow", "run_results") for table in page(desk, name).tables)
+
+
+def test_a_typed_filter_and_a_drag_are_one_selection_that_every_histogram_shows(desk, traces):
+    desk.filter("nhit > 300")
+    canvas = page(desk, "run_momentum")
+    drag(canvas, canvas.views[2], -0.01, -1.4)
+    chosen = [t for t in traces if len(t.event) > 300 and t.accepted and t.track.p < t.event.truth.p]
+    assert (
+        desk.listed == list(map(traces.index, chosen)) and len(chosen) > 3 and desk.panel.filter.text() == "nhit > 300"
+    )
+    views = [view for name in ("momentum", "hits", "fit") for view in page(desk, f"run_{name}").views]
+    assert all(f"■ {len(chosen)} selected" in str(view.caption.lines) for view in views)
+    on_track = next(view for view in views if mark(view, "track_hits"))
+    expected = np.histogram([len(trace.track.hits) for trace in chosen], on_track.picture.bins.edges)[0]
+    assert np.array_equal(mark(on_track, "selected").y, expected)
+    desk.press("Ctrl+Shift+R")
+    assert not any(mark(view, "selected") for view in page(desk, "run_hits").views)
 
 
 def test_clicking_the_cut_flow_lists_the_events_left_or_lost(desk, traces):
@@ -106,13 +124,13 @@ def test_comparing_two_settings_lists_the_events_lost(desk, traces):
     next(action for action in bar.choices.actions() if "as they are now" in action.text()).trigger()
     desk.session.set_settings(strict)
     desk.wait(lambda: desk.runner.results.settings == strict and not desk.runner.running and not desk.model.busy)
-    changes, _, differences = page(desk, "run_results").tables
+    changes, _, differences, _ = page(desk, "run_results").tables
     assert [differences.item(0, column).text() for column in range(2)] == ["track_hits_min", "28"]
     now = [recon.reconstruct(trace.event, settings=strict, record=False).accepted for trace in traces]
     count = click_cell(desk, changes, "Lost", 1)
     assert desk.listed == [i for i, trace in enumerate(traces) if trace.accepted and not now[i]]
-    assert int(count) == len(desk.listed) > 0 and page(desk, "run_momentum").views[0].reference.isVisible()
-    click_cell(desk, page(desk, "run_cut_flow").tables[1], "too few", 2)
+    assert int(count) == len(desk.listed) > 0 and mark(page(desk, "run_momentum").views[0], "reference")
+    click_cell(desk, page(desk, "run_cut_flow").tables[2], "too few", 2)
     assert desk.listed and not any(now[position] for position in desk.listed)
 
 
@@ -126,7 +144,10 @@ def test_a_settings_file_is_compared_with_or_refused_by_name(desk, tmp_path, mon
     path.write_text(dumps_settings(strict), encoding="utf-8")
     action.trigger()
     desk.wait(lambda: not desk.runner.running and not desk.model.busy)
-    assert desk.runner.reference.settings == strict and desk.model.digest.reference.changes["gained"] > 0
+    assert (
+        desk.runner.reference.settings == strict
+        and int(click_cell(desk, page(desk, "run_results").tables[0], "Gained", 1)) > 0
+    )
 
 
 def test_a_shorter_file_without_truth_gives_what_it_can(desk, tmp_path, sample_events, meco):
@@ -135,13 +156,15 @@ def test_a_shorter_file_without_truth_gives_what_it_can(desk, tmp_path, sample_e
     desk.open(tmp_path / "data.root")
     desk.wait(lambda: not desk.model.busy)
     assert {"p", "straw_centre_p", "chi2_ndf", "nhit"} <= shown(desk) and not {"dp", "true_p", "real"} & shown(desk)
-    assert page(desk, "run_cut_flow").tables[2].item(0, 1).text() != ""
+    assert page(desk, "run_cut_flow").tables[3].item(0, 1).text() != ""
 
     canvas, hit = page(desk, "run_occupancy"), (events[0].module[0], events[0].view[0], events[0].straw[0])
     hits = sum(int(np.sum((e.module == hit[0]) & (e.view == hit[1]) & (e.straw == hit[2]))) for e in events)
-    place = pixel(canvas, canvas.map, hit[0] - 0.5 + (hit[1] + 0.5) / meco.shape[1], hit[2])
+    place = pixel(canvas, canvas.views[0].plot, hit[0] - 0.5 + (hit[1] + 0.5) / meco.shape[1], hit[2])
     canvas.scene().sigMouseMoved.emit(canvas.mapToScene(place))
-    assert canvas.map.titleLabel.text == f"Module {hit[0]}, view {hit[1]}, straw {hit[2]}: hit in {hits} of 5 events"
+    assert canvas.views[0].plot.titleLabel.text.startswith(
+        f"Module {hit[0]}, view {hit[1]}, straw {hit[2]}: {hits} hit"
+    )
 
 
 def test_an_enlarged_histogram_exports_alone_as_vectors(desk, tmp_path):
@@ -161,5 +184,5 @@ def test_an_enlarged_histogram_exports_alone_as_vectors(desk, tmp_path):
 )
 def test_a_drag_takes_whole_bins_and_runs_on_past_an_end(drag_ends, words):
     low, high = BinRange(np.arange(6) - 0.5, 0, 5, 1).snap(*drag_ends)
-    assert describe_span(declared_plots()["real_lost"], low, high) == words
+    assert declared_plots()["real_lost"].describe(low, high) == words
     assert math.isinf(high) == words.startswith("hits ≥")

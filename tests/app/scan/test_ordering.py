@@ -7,16 +7,38 @@ from hypothesis import strategies as st
 from app.model.event_list.fields import LIST_FIELDS, Needs, filter_fields
 from app.model.event_list.ordering import Query, Sort, arrange
 from app.model.filter import parse_filter
-from recon.study.summary import blank_rows
+from recon.records.table import TrackTable, blank_rows, is_first
+from recon.study.figures.run import Run
 
 FIELDS = filter_fields(Needs.NOTHING, True, (), ())
+
+
+def arranged(query, rows, **given):
+    unused = dict.fromkeys(("geometry", "settings", "occupancy", "drift"))
+    return arrange(query, given, is_first(rows).sum(), Run(table=TrackTable(rows, np.zeros(0, int)), **unused))
+
+
+TRACKS = st.lists(st.tuples(st.sampled_from([84.0, 104.0, 105.0]), st.booleans()), min_size=1, max_size=3)
+
+
+@given(st.lists(TRACKS, min_size=1, max_size=6))
+def test_an_event_is_listed_by_a_track_that_passes_the_whole_filter(events):
+    tracks = [(0, rank, *track) for event in events for rank, track in enumerate(event)]
+    rows = blank_rows(len(tracks))
+    rows[["status", "rank", "p", "accepted"]] = tracks
+    ordering = arranged(Query(parse_filter("accepted and p > 103.6", FIELDS), sort=Sort("p", True)), rows)
+    best = {
+        at: max((p for p, accepted in event if accepted and p > 103.6), default=0) for at, event in enumerate(events)
+    }
+    assert ordering.positions.tolist() == sorted(filter(best.get, best), key=lambda at: -best[at])
+    assert all(events[at][ordering.rank(at)] == (best[at], True) for at in ordering.positions)
 
 
 @given(st.lists(st.tuples(st.sampled_from([1.0, 2.0, 3.0, math.nan]), st.booleans()), min_size=1), st.booleans())
 def test_order_and_neighbours_agree_with_a_plain_sort(events, descending):
     rows = blank_rows(len(events))
     rows["status"], (rows["p"], rows["accepted"]) = 0, zip(*events, strict=True)
-    ordering = arrange(Query(parse_filter("accepted", FIELDS), sort=Sort("p", descending)), {}, rows, None)
+    ordering = arranged(Query(parse_filter("accepted", FIELDS), sort=Sort("p", descending)), rows)
     keys = [math.inf if math.isnan(p) else -p if descending else p for p, _ in events]
     sequence = sorted(range(len(events)), key=keys.__getitem__)
     assert ordering.positions.tolist() == [position for position in sequence if events[position][1]]
@@ -30,7 +52,7 @@ def test_an_event_that_is_not_yet_reconstructed_matches_no_filter_on_results():
     rows["status"][1] = 73
 
     def listed(text):
-        return arrange(Query(parse_filter(text, FIELDS)), {"event": np.arange(3)}, rows, None).positions.tolist()
+        return arranged(Query(parse_filter(text, FIELDS)), rows, event=np.arange(3)).positions.tolist()
 
     assert listed("not accepted") == listed("status == chi2") == listed("stage == kalman") == [1]
     assert listed("event > 0") == [1, 2]
