@@ -7,7 +7,6 @@ from app.window.main_window import MainWindow
 
 def install(shell: MainWindow) -> ExportCommands:
     commands = ExportCommands(shell, shell.page)
-    shell.menu("File").addSeparator()
     action = shell.add_action("File", "Export a picture…", lambda: ExportDialog(commands).open(), "Ctrl+E")
     action.setIconText("Export")
     shell.add_action("File", "Copy the view under the pointer", commands.copy_pointed, "Ctrl+Shift+C")

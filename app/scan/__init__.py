@@ -25,7 +25,7 @@ def install(shell: MainWindow) -> None:
     session, events, labelling = shell.session, shell.events, shell.events.labelling
     commands = Commands(shell, events)
     shell.on_close(Bookmarks(events).save)
-    _add_recent(shell)
+    shell.add_choices("File", RecentMenu(shell))
 
     def set_up() -> None:
         SetupDialog(shell, labelling, session.theme.bad).open()
@@ -33,12 +33,9 @@ def install(shell: MainWindow) -> None:
     shell.add_panel(PANEL, "Events", lambda: ListPanel(commands, set_up), area="left", layouts=("Scan", "Debug", "Run"))
     _add_list_actions(commands)
     _add_reminder(shell, events)
-    shell.menu("Scan").addSeparator()
     _add_label_actions(commands)
     shell.add_action("Scan", "Labels and scanner…", set_up)
-    shell.menu("Scan").addSeparator()
     install_blind(shell)
-    shell.menu("Scan").addSeparator()
     for text, transfer, keys in (
         ("Export labels…", transfers.export_labels, "Ctrl+Shift+E"),
         ("Import labels…", transfers.import_labels, "Ctrl+Shift+I"),
@@ -66,7 +63,7 @@ def _add_label_actions(commands: Commands) -> None:
     for index in range(MOST_LABELS):
         give = partial(commands.press_label, index)
         # A key that is held down must not label the events that fly past.
-        shell.add_action("Scan", f"Label {index + 1}", give, str(index + 1), in_menu=False).setAutoRepeat(False)
+        shell.add_action("Scan", f"Label {index + 1}", give, str(index + 1), is_listed=False).setAutoRepeat(False)
     shell.add_help("Scan", f"1 to {MOST_LABELS}", "Give a label and move on")
 
     def write_note() -> None:
@@ -105,9 +102,3 @@ def _add_reminder(shell: Shell, events: EventList) -> None:
     for signal in (events.query_changed, events.reordered, shell.layout_changed):
         signal.connect(show)
     show()
-
-
-def _add_recent(shell: MainWindow) -> None:
-    """After the menu's first entry, which opens a file."""
-    menu = shell.menu("File")
-    menu.insertMenu(next(iter(menu.actions()[1:]), None), RecentMenu(shell))

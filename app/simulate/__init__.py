@@ -26,9 +26,7 @@ def install(shell: Shell) -> None:
         dialog.raise_()
         dialog.activateWindow()
 
-    action, menu = shell.add_action("File", "New simulated events…", ask, "Ctrl+N"), shell.menu("File")
-    menu.removeAction(action)
-    menu.insertAction(next(iter(menu.actions()), None), action)
+    shell.add_action("File", "New simulated events…", ask, "Ctrl+N")
 
 
 def _open(shell: Shell, path: Path, simulation: "Simulation") -> None:

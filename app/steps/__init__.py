@@ -1,4 +1,4 @@
-"""The user's own steps: their commands in the Debug menu, their panel, and a badge for what needs attention."""
+"""The user's own steps: their commands, their panel, and a badge for what needs attention."""
 
 from pathlib import Path
 
@@ -14,7 +14,6 @@ def install(shell: Shell) -> StepFiles:
     commands = StepCommands(shell, files)
     shell.on_close(files.close)
     shell.add_panel("steps", "Your steps", lambda: StepsPanel(commands), area="bottom", layouts=("Debug",))
-    shell.menu("Debug").addSeparator()
     shell.add_action("Debug", "Your steps panel", commands.show, "Shift+U")
     shell.add_action("Debug", "Write a new step…", commands.ask_new, "Ctrl+Shift+U")
     shell.add_action("Debug", "Load steps…", commands.ask_to_load, "Ctrl+U")

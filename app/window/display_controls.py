@@ -32,13 +32,13 @@ class DisplayControls(QObject):
     def __init__(self, shell: Shell, page: EventPage) -> None:
         super().__init__(shell)
         self._shell, self._session, self._page = shell, shell.session, page
+        for keys, text in _GESTURES:
+            shell.add_help("Mouse", keys, text)
         self._add_preset_and_truth()
         self._add_views()
         self._add_playback()
         self.space, self.time = SpaceControls(shell, page), TimeControls(shell, page)
         self._add_layouts()
-        for keys, text in _GESTURES:
-            shell.add_help("Mouse", keys, text)
         session = self._session
         changes = (session.visibility_changed, session.event_changed, session.theme_changed)
         for signal in (*changes, shell.layout_changed):
@@ -62,19 +62,17 @@ class DisplayControls(QObject):
             widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             shell.toolbar.addWidget(widget)
         self._truth_action = shell.add_action("View", "Truth", session.set_truth_shown, "T", checked=True)
-        shell.add_action("View", "Other preset", self._swap_preset, "Ctrl+P")
+        shell.add_action("View", "Other preset: tuned or paper", self._swap_preset, "Ctrl+P")
 
     def _add_views(self) -> None:
         shell, session, page = self._shell, self._session, self._page
-        shell.menu("View").addSeparator()
         shell.add_action("View", "Join or part the maps", lambda: page.set_joined(not page.maps.joined), "V")
         shell.add_action("View", "Enlarge the next map", self._enlarge_next, "Shift+V")
         for number, (name, text) in enumerate(CHOICES.items(), 1):
             text = "All views" if name == "all" else f"{text} alone"
             shell.add_action("View", text, partial(page.show_only, name), f"Alt+{number}")
-        shell.menu("Go").addSeparator()
         shell.add_action("Go", "Fly to the selected hit", self._fly, "Z")
-        shell.add_action("Go", "Back", page.go_back, "Backspace")
+        shell.add_action("Go", "Back to the last zoom", page.go_back, "Backspace")
         shell.add_action("Go", "Whole tracker", session.fly_home, "H")
         shell.add_action("Go", "Zoom in", lambda: page.pointed_at().magnify(_ZOOM_PER_KEY), ("+", "="))
         shell.add_action("Go", "Zoom out", lambda: page.pointed_at().magnify(1 / _ZOOM_PER_KEY), "-")
@@ -87,20 +85,18 @@ class DisplayControls(QObject):
             if self._session.playback.step is not None or not self._page.ride(by):
                 panel().step(by)
 
-        self._shell.menu("Go").addSeparator()
         self._shell.add_action(
             "View", "Both filters in one plot, or apart", lambda: panel().toggle_together(), "Shift+M"
         )
         self._shell.add_action("Go", "Play the Kalman filter", lambda: panel().toggle_play(), "K")
         self._shell.add_action("Go", "A hit back, in a close-up or the filter", partial(step, -1), "J")
         self._shell.add_action("Go", "A hit on, in a close-up or the filter", partial(step, +1), "L")
-        self._shell.add_action("Go", "Filter: other direction", lambda: panel().turn_round(), "Shift+K")
+        self._shell.add_action("Go", "Kalman filter: other direction", lambda: panel().turn_round(), "Shift+K")
 
     def _add_layouts(self) -> None:
         shell, group, spacer = self._shell, QActionGroup(self), QWidget()
         spacer.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         shell.toolbar.addWidget(spacer)
-        shell.menu("View").addSeparator()
         self._layouts = {}
         for name, key in zip(LAYOUTS, _LAYOUT_KEYS, strict=True):
             action = shell.add_action("View", f"{name} layout", partial(self._choose_layout, name), key, checked=False)
@@ -112,7 +108,6 @@ class DisplayControls(QObject):
         for area, key in (("left", "F7"), ("bottom", "F8"), ("right", "F9")):
             shell.add_action("View", f"Fold the {area} panels", partial(shell.workspace.toggle, area), key)
         shell.add_action("View", "Reset the layouts", self._reset_layouts, "Ctrl+L")
-        shell.menu("View").addSeparator()
         self._dark = shell.add_action("View", "Dark theme", self._set_dark, "Ctrl+D", checked=True)
         shell.add_action("View", "Full screen", self._toggle_full_screen, "F11")
 

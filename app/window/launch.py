@@ -10,7 +10,7 @@ from app.model.session import Paths, Session
 from app.window.application import application, stopping_on_signals
 from app.window.main_window import build_window
 from app.window.preferences import Preferences
-from app.window.resume import Resume
+from app.window.resume import LastSettings, Resume
 from recon import Geometry, InputError, Settings
 from recon.base.event_name import EventName
 from recon.settings.user_step import UserStep
@@ -46,6 +46,7 @@ def run_window(
     shell = build_window(session, Preferences.of_user())
     shell.crash_reporter.catch_everything()
     resume = Resume(shell)
+    LastSettings(shell)
     refusals: list[InputError] = []
     waiting, stopped = QEventLoop(), False
 

@@ -13,15 +13,19 @@ from PyQt6.QtWidgets import QMessageBox
 import recon
 from app.model.session import Session
 from app.theme import DARK, THEMES
+from app.widgets.buttons import button
 from app.window.crash_dialog import CrashReporter
 from app.window.display_controls import DisplayControls
 from app.window.event_page import EventPage
 from app.window.features import FEATURES
 from app.window.help_sheet import HelpSheet
 from app.window.layouts import LAYOUTS
+from app.window.manual import add_manual
+from app.window.menus import fill_menus
 from app.window.momentum_panel import MomentumPanel
 from app.window.navigation import Navigation
 from app.window.opening import Opener
+from app.window.palette import Palette
 from app.window.preferences import Preferences
 from app.window.shell import Shell
 from app.window.status_line import StatusLine
@@ -52,13 +56,22 @@ class MainWindow(Shell):
         self.on_close(self._remember)
 
     def finish(self) -> None:
-        """What comes after the features' own entries in the menus."""
-        self.menu("File").addSeparator()
+        """What comes after the features' own commands."""
         self.add_action("File", "Quit", self.close, "Ctrl+Q")
+        find = self.add_action("Help", "Find a command, setting or view…", self._find, ("Ctrl+K", "Ctrl+Shift+P"))
         self.add_action("Help", "Keys and gestures", lambda: HelpSheet(self).show(), ("F1", "?"))
+        add_manual(self)
         self.add_action("Help", "About Strawscope", lambda: QMessageBox.about(self, "About Strawscope", _ABOUT))
         self.add_help("Go", "Esc", "Drop the selection")
+        fill_menus(self)
+        self._find_button = button("Find a command, setting or view   Ctrl+K", "", find.trigger)
+        self._find_button.setObjectName("find")
+        self._find_button.setParent(self.menuBar())
+        self.menuBar().setCornerWidget(self._find_button)
         self._recall()
+
+    def _find(self) -> None:
+        (self.findChild(Palette) or Palette(self)).open()
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         """Esc is no shortcut, so that a field or a feature that wants it gets it first."""

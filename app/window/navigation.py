@@ -44,7 +44,6 @@ class Navigation(QObject):
         shell.add_action("Go", "Go to event…", self._ask_number, "G")
         shell.add_action("Go", "First event of the file", lambda: session.go_to(0), "Ctrl+Home")
         shell.add_action("Go", "Last event of the file", lambda: session.go_to(len(session.file or ()) - 1), "Ctrl+End")
-        shell.menu("Go").addSeparator()
         shell.add_action("Go", "Previous stage", partial(self._step_stage, -1), (",", "["))
         shell.add_action("Go", "Next stage", partial(self._step_stage, +1), (".", "]"))
         for action in (self.previous, self.next, self.play):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from PyQt6.QtCore import QEvent, QObject
-from PyQt6.QtGui import QAction, QActionGroup, QDropEvent
+from PyQt6.QtGui import QDropEvent
 from PyQt6.QtWidgets import QDialog, QMenu
 
 import recon
@@ -17,22 +17,16 @@ from app.model.view_file import load_view
 from app.model.wording import counted
 from app.widgets.buttons import button
 from app.widgets.file_dialog import ask_paths
-from app.window.detector_dialog import DETECTORS, DetectorDialog, offer_detector
+from app.window.detector_dialog import DetectorDialog, offer_detector
 from app.window.event_page import EventPage
 from app.window.shell import Shell
-from recon import Geometry, InputError, Settings, load_geometry
+from recon import Geometry, InputError, Settings
 from recon.base.event_name import EventName
-from recon.detector.geometry_file import built_in_geometries
 from recon.io.columns import ColumnError
 from recon.io.locations import joined
 from resources import sample_cosmics, sample_events, sample_pulses
 
-# By file: its button and its command.
-_SAMPLES = {
-    sample_events(): ("MECO events", "Open the bundled events"),
-    sample_pulses(): ("Mu2e pulses", "Open the bundled Mu2e pulses"),
-    sample_cosmics(): ("Cosmic rays", "Open the bundled cosmic rays (simulated)"),
-}
+_SAMPLES = {sample_events(): "MECO events", sample_pulses(): "Mu2e pulses", sample_cosmics(): "Cosmic rays"}
 _KINDS = f"Events and saved views (*.root *.csv *.tsv *.txt *.dat *.gz *.parquet *.npz *{SUFFIX});;All files (*)"
 _TRACKS = "Results, Mu2e ntuples and tables (*.root *.csv *.tsv *.txt *.gz *.parquet *.npz);;All files (*)"
 
@@ -55,15 +49,16 @@ class Opener(QObject):
         self._awaited: tuple[SavedView, int] | None = None
         action = shell.add_action("File", "Open…", self._ask_file, "Ctrl+O")
         shell.toolbar.addAction(action)
-        for path, (_, command) in _SAMPLES.items():
-            shell.add_action("File", command, partial(self.open, path))
+        samples = QMenu("Open bundled events", shell)
+        for path, name in _SAMPLES.items():
+            samples.addAction(name, partial(self.open, path))
+        shell.add_choices("File", samples)
         self._offered: list[Path] = []
         self.other_sample = button("", "", lambda: self.open(self._offered[0]))
         self.third_sample = button("", "", lambda: self.open(self._offered[1]))
         self._sample_places = [shell.toolbar.addWidget(offer) for offer in (self.other_sample, self.third_sample)]
         self._offer_sample()
         shell.toolbar.addSeparator()
-        self._add_geometry_menu()
         shell.add_action("File", "Detector, field and conditions…", self._edit_detector)
         self._columns = shell.add_action("File", "Columns and units…", self._edit_columns)
         self._attach = shell.add_action("File", "Attach another program's tracks…", self._ask_tracks)
@@ -150,10 +145,9 @@ class Opener(QObject):
         name = name_of(file) or "Events from Python"
         name = f"Bundled {name}" if is_bundled(file) else name
         self._shell.setWindowTitle(f"{name} ({file.geometry.summary}) – Strawscope".replace("[*]", "[*][*]"))
-        for control in (self._columns, self._geometry_menu, self._attach):
+        for control in (self._columns, self._attach):
             control.setEnabled(on_disk(file) is not None)
         self._detach.setVisible(bool((stored := on_disk(file)) and stored.track_files))
-        self._mark_geometry()
         if self._notes_told:  # those of the last file
             self._shell.status_bar.clearMessage()
         self._notes_told = 0
@@ -165,8 +159,8 @@ class Opener(QObject):
         file = on_disk(self._session.file)
         self._offered = [path for path in _SAMPLES if path != (sample_events() if file is None else file.path)]
         for offer, path in zip((self.other_sample, self.third_sample), self._offered, strict=False):
-            offer.setText(_SAMPLES[path][0])
-            offer.setToolTip(_SAMPLES[path][1])
+            offer.setText(_SAMPLES[path])
+            offer.setToolTip("Open these bundled events, which are simulated")
         for place in filter(None, self._sample_places):
             place.setVisible(file is None or is_bundled(file))
 
@@ -185,7 +179,6 @@ class Opener(QObject):
 
     def _on_failure(self, path: Path, error: InputError) -> None:
         asked, self._asked = self._asked or _Asked([path]), None
-        self._mark_geometry()
         problem = error.problem if isinstance(error, ColumnError) and not is_saved_view(path) else None
         ask_detector = partial(self._ask_detector, path.name, asked.paths, asked.geometry)
         if problem is not None and self._ask_columns(joined(asked.paths), asked.geometry, problem, ask_detector):
@@ -222,29 +215,6 @@ class Opener(QObject):
     def _edit_columns(self) -> None:
         if (file := on_disk(self._session.file)) is not None and self._ask_columns(file.location, self._geometry):
             self.open(file.location, geometry=self._geometry, tracks=file.track_files)
-
-    def _add_geometry_menu(self) -> None:
-        menu, group = QMenu("Geometry", self._shell), QActionGroup(self)
-        choices = {"": "As the file records", **{name: name for name in built_in_geometries()}, "file": "From a file…"}
-        self._geometries = {name: QAction(text, group) for name, text in choices.items()}
-        for name, action in self._geometries.items():
-            action.setCheckable(True)
-            action.triggered.connect(partial(self._ask_geometry, name))
-        self._geometries[""].setChecked(True)
-        menu.addActions(self._geometries.values())
-        self._shell.menu("File").addMenu(menu)
-        self._geometry_menu = menu
-
-    def _mark_geometry(self) -> None:
-        built_in = (name for name in built_in_geometries() if self._geometry is load_geometry(name))
-        self._geometries["" if self._geometry is None else next(built_in, "file")].setChecked(True)
-
-    def _ask_geometry(self, name: str) -> None:
-        self._mark_geometry()  # until the file has been read again
-        choice = self._shell.ask_path("Geometry", DETECTORS, "geometry_folder") if name == "file" else name
-        if choice is not None and (file := on_disk(self._session.file)) is not None:
-            reopen = partial(self.open, file.location, tracks=file.track_files, **file.mapping._asdict())
-            self._shell.attempt(lambda: reopen(geometry=load_geometry(choice) if choice else None))
 
     def _show_saved_view(self, view: SavedView, file: EventSource, position: int) -> None:
         session = self._session

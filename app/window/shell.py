@@ -1,6 +1,6 @@
 """The main window's frame. It holds no feature: each joins through `install(shell)` and the methods here."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +13,6 @@ from PyQt6.QtWidgets import (
     QLineEdit,
     QMainWindow,
     QMenu,
-    QMenuBar,
     QMessageBox,
     QStatusBar,
     QToolBar,
@@ -34,7 +33,10 @@ from app.window.style import apply_theme
 from recon import InputError
 from recon.base.user_folders import data_folder
 
-MENUS = ("&File", "&Go", "&View", "&Debug", "&Scan", "&Run", "De&mo", "&Help")
+
+class Command(NamedTuple):
+    group: str
+    action: QAction
 
 
 class KeyHelp(NamedTuple):
@@ -43,27 +45,38 @@ class KeyHelp(NamedTuple):
     text: str
 
 
+class Entry(NamedTuple):
+    """A line of the command palette."""
+
+    name: str
+    group: str
+    run: Callable[[], object] | None  # None while it does not apply
+    note: str = ""  # its keys, or its value
+    help: str = ""
+    is_reading: bool = False  # it comes after those that act
+
+
+def keys_of(action: QAction) -> str:
+    return " or ".join(key.toString(QKeySequence.SequenceFormat.NativeText) for key in action.shortcuts())
+
+
 class Shell(QMainWindow):
     layout_changed = pyqtSignal(str)
 
     def __init__(self, session: Session, preferences: Preferences) -> None:
         super().__init__()
         self.session, self.preferences = session, preferences
+        self.commands: list[Command] = []
         self.key_help: list[KeyHelp] = []
+        self.entry_sources: list[Callable[[], Iterable[Entry]]] = []  # of what the palette finds beside the commands
         self.workspace = Workspace(preferences)
         self.toolbar = QToolBar("Toolbar", self)
         self.status_bar = QStatusBar(self)
-        self._menu_bar = QMenuBar(self)
-        self._menus = {title.replace("&", ""): QMenu(title, self) for title in MENUS}
         self._close_hooks: list[Callable[[], object]] = []
-        for menu in self._menus.values():
-            if action := self._menu_bar.addMenu(menu):
-                action.setVisible(False)
         self.toolbar.setMovable(False)
         self.toolbar.setIconSize(QSize(15, 15))
         self.status_bar.setSizeGripEnabled(False)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
-        self.setMenuBar(self._menu_bar)
         self.addToolBar(self.toolbar)
         self.setStatusBar(self.status_bar)
         self.setCentralWidget(self.workspace)
@@ -122,25 +135,23 @@ class Shell(QMainWindow):
     # Actions
 
     def menu(self, name: str) -> QMenu:
-        """One of MENUS, named without its ampersand, for separators and submenus."""
-        if action := self._menus[name].menuAction():
-            action.setVisible(True)
-        return self._menus[name]
+        """Only for app/debug's separators, until they go."""
+        return QMenu(name, self)
 
     def add_action(
         self,
-        menu: str,
+        group: str,
         text: str,
         run: Callable[..., object],
         keys: str | Sequence[str] = (),
         *,
         checked: bool | None = None,
-        in_menu: bool = True,
+        is_listed: bool = True,
     ) -> QAction:
         """Add a command. With `checked` it is a switch, and `run` is given its new state; else `run` is given nothing.
 
-        Its keys work throughout the window, except that a text field keeps those it can use. The help sheet lists
-        them under the menu's name.
+        Its keys work throughout the window, except that a text field keeps those it can use. The palette and the
+        help sheet list it under its group, and `menus.py` may give it a place in a menu.
         """
         action = QAction(text, self)
         sequences = [QKeySequence(key) for key in ([keys] if isinstance(keys, str) else keys)]
@@ -155,16 +166,18 @@ class Shell(QMainWindow):
             action.setChecked(checked)
             action.triggered.connect(lambda state: run(state))
         self.addAction(action)
-        if in_menu:
-            self.menu(menu).addAction(action)
-        if sequences and in_menu:
-            names = " or ".join(key.toString(QKeySequence.SequenceFormat.NativeText) for key in sequences)
-            self.add_help(menu, names, text.rstrip("…"))
-            action.setToolTip(f"{text.rstrip('…')} ({names})")
+        if is_listed:
+            self.commands.append(Command(group, action))
+        if sequences:
+            action.setToolTip(f"{text.rstrip('…')} ({keys_of(action)})")
         return action
 
+    def add_choices(self, group: str, menu: QMenu) -> None:
+        """Add commands that go together. The palette finds each after the menu's title."""
+        self.commands.append(Command(group, menu.menuAction()))
+
     def add_help(self, group: str, keys: str, text: str) -> None:
-        """A line of the help sheet, for gestures and for keys that have no menu entry."""
+        """A line of the help sheet, for gestures and for keys that are no listed command."""
         self.key_help.append(KeyHelp(group, keys, text))
 
     # Messages and closing

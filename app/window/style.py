@@ -35,6 +35,11 @@ def apply_theme(window: QWidget, theme: Theme) -> None:
         QToolBar QToolButton:checked, QToolButton[flat=true]:checked {{
             background: {theme.grid}; color: {theme.accent}; border: 0; }}
         QToolButton#badge {{ color: {theme.canvas}; background: {theme.accent}; border-radius: 3px; padding: 0 4px; }}
+        QToolButton#find {{ color: {theme.muted}; padding: 1px 8px; }}
+        #palette {{ background: {theme.window}; border: 1px solid {theme.outline}; }}
+        #palette QLineEdit {{ padding: 5px; }}
+        #palette QTreeView::item {{ padding: 3px 6px; }}
+        #palette QTreeView::item:selected {{ background: {theme.accent}; color: {theme.canvas}; }}
         #stage_row {{ background: {theme.canvas}; }}
         QMenu {{ background: {theme.window}; border: 1px solid {theme.outline}; padding: 3px 0; }}
         QMenu::item:selected {{ background: {theme.accent}; color: {theme.canvas}; }}

@@ -1,4 +1,4 @@
-"""The commands of the 3D view and of the time view, in the View menu and on buttons in the views' corners."""
+"""The commands of the 3D view and of the time view, in the palette and on buttons in the views' corners."""
 
 from functools import partial
 
@@ -31,7 +31,7 @@ class SpaceControls(QObject):
         for index, preset in enumerate(PRESETS.values()):
             self.cameras.addAction(preset.label, partial(self._show_preset, index))
         self.cameras.addSeparator()
-        add = partial(shell.add_action, "View", in_menu=False)
+        add = partial(shell.add_action, "View")
         self._perspective = add("Perspective in 3D", lambda on: self._view.set_flat(not on), "Shift+D", checked=True)
         self.cameras.addActions([add("Next 3D camera", self._next_preset, "D"), self._perspective])
         self._switches = {name: self.layers.addAction(label) for name, label in LAYERS.items()}
@@ -44,11 +44,9 @@ class SpaceControls(QObject):
             ),
             self.layers: button("Layers", "What to draw (Shift+L)", lambda: self._open(self.layers)),
         }
-        choose = add("Choose the 3D layers", lambda: self._open(self.layers), "Shift+L")
-        for action in (*self.cameras.actions()[-2:], choose):
-            shell.add_help("View", action.shortcut().toString(), action.text())
+        add("Choose the 3D layers", lambda: self._open(self.layers), "Shift+L")
         for menu in self._buttons:
-            shell.menu("View").addMenu(menu)
+            shell.add_choices("View", menu)
             menu.aboutToShow.connect(self._refresh)
         _corner(self._view, *self._buttons.values())
         self._view.moved.connect(self._refresh)

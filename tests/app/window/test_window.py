@@ -138,8 +138,14 @@ def test_unknown_columns_lead_to_the_column_dialog(window, session, qtbot, settl
     assert session.current_event.number == 7
 
 
-def test_the_geometry_menu_reads_the_file_again(window, session, settle):
-    next(action for action in window.findChildren(type(window.navigation.play)) if action.text() == "mu2e").trigger()
+def test_the_detector_dialog_reads_the_file_again(window, session, settle):
+    def choose():
+        dialog = QApplication.activeModalWidget()
+        dialog.detector.setCurrentText("mu2e")
+        dialog.buttons.accepted.emit()
+
+    QTimer.singleShot(0, choose)
+    next(action for action in window.actions() if action.text().startswith("Detector")).trigger()
     settle(session)
     assert session.trace.geometry.name == "mu2e"
     drop(window, session.file.path)
@@ -190,8 +196,9 @@ def test_every_layout_fits_a_small_screen_and_every_key_is_on_the_sheet(make_she
         assert (window.width(), window.height()) == (1366, 700)
     qtbot.keyClick(window, Key.Key_F1)
     sheet = window.findChild(HelpSheet).page.toPlainText()
-    in_menus = [action for action in window.actions() if action.shortcuts() and len(action.associatedObjects()) > 1]
-    assert len(in_menus) > 30 and all(action.text().rstrip("…") in sheet for action in in_menus)
+    keyed = [action.text() for action in window.actions() if action.shortcuts()]
+    assert len(keyed) > 30 and all(text.rstrip("…") in sheet or text.startswith("Label ") for text in keyed)
+    assert sheet.index("Export a picture") < sheet.index("Mouse") < sheet.index("Every key follows")
 
 
 def test_one_failing_close_hook_does_not_stop_the_others(make_shell, empty_session):

@@ -1,0 +1,147 @@
+"""The command palette: any command, panel, setting or page of the manual, by name."""
+
+import difflib
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from PyQt6.QtCore import QEvent, QObject, QPoint, Qt
+from PyQt6.QtGui import QAction, QColor, QKeyEvent
+from PyQt6.QtWidgets import QApplication, QFrame, QHeaderView, QLineEdit, QTreeWidget, QTreeWidgetItem
+
+from app.widgets.boxes import column_of
+from app.widgets.text import plain_label
+from app.window.shell import Entry, Shell, keys_of
+
+_WIDTH, _HEIGHT, _MOST = 680, 440, 200
+_MOVES = (Qt.Key.Key_Up, Qt.Key.Key_Down, Qt.Key.Key_PageUp, Qt.Key.Key_PageDown)
+
+
+def entries(shell: Shell) -> list[Entry]:
+    """All that applies to the open file now."""
+    found = [entry for group, action in shell.commands for entry in _entries_of(action, group)]
+    names = {entry.name for entry in found}
+    for name, panel in shell.workspace.panels.items():
+        if panel.is_offered and panel.area != "top" and (title := f"{panel.title} panel") not in names:
+            found.append(Entry(title, next(iter(panel.layouts)), partial(shell.show_panel, name)))
+    return found + [entry for source in shell.entry_sources for entry in source()]
+
+
+def _entries_of(action: QAction, group: str, prefix: str = "") -> Iterator[Entry]:
+    if action.isSeparator() or not action.isVisible():
+        return
+    name = prefix + re.sub("&(.)", r"\1", action.text())
+    if (menu := action.menu()) is None:
+        run = action.trigger if action.isEnabled() else None
+        yield Entry(name + "  ✓" * action.isChecked(), group, run, keys_of(action))
+    else:
+        menu.aboutToShow.emit()  # at which some are filled
+        for choice in menu.actions():
+            if not choice.shortcuts():  # else it is a command in its own right
+                yield from _entries_of(choice, group, f"{name}: ")
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.casefold())
+
+
+def matches(text: str, offered: Sequence[Entry]) -> list[Entry]:
+    """Those that have every word, the best first. If none has, the words are taken to be misspelt."""
+    asked = _words(text)
+    if not asked or (found := _ranked(asked, offered)):
+        return found if asked else list(offered)
+    known = {word for entry in offered for word in _words(entry.name)}
+    return _ranked([next(iter(difflib.get_close_matches(word, known, 1, 0.75)), word) for word in asked], offered)
+
+
+def _ranked(asked: list[str], offered: Sequence[Entry]) -> list[Entry]:
+    ranks = []
+    for entry in offered:
+        own, about = _words(entry.name), _words(f"{entry.group} {entry.help}")
+        in_name = [any(each.startswith(word) for each in own) for word in asked]
+        elsewhere = [word in "".join(own) or any(each.startswith(word) for each in about) for word in asked]
+        if all(map(max, in_name, elsewhere)):
+            rank = (entry.is_reading, own != asked, in_name.count(False), entry.run is None, len(own))
+            ranks.append(((not all(in_name), *rank), entry))
+    return [entry for _, entry in sorted(ranks, key=lambda pair: pair[0])]
+
+
+class Palette(QFrame):
+    """A popup, so that no key that is typed into it reaches the window."""
+
+    def __init__(self, shell: Shell) -> None:
+        super().__init__(shell, Qt.WindowType.Popup)
+        self._shell = shell
+        self._offered: list[Entry] = []
+        self._recent: list[str] = []
+        self.listed: list[Entry] = []
+        self.setObjectName("palette")
+        self.search, self.list, self.help = QLineEdit(), QTreeWidget(), plain_label(wrap=True)
+        self.search.setPlaceholderText("Type the name of a command, a setting, a view or a topic")
+        self.search.textChanged.connect(self._fill)
+        self.search.installEventFilter(self)
+        self.list.setColumnCount(3)
+        self.list.setHeaderHidden(True)
+        self.list.setRootIsDecorated(False)
+        self.list.setUniformRowHeights(True)
+        self.list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.list.setFrameShape(QFrame.Shape.NoFrame)
+        header = self.list.header()
+        header.setStretchLastSection(False)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self.list.itemClicked.connect(self._run)
+        self.list.currentItemChanged.connect(self._explain)
+        box = column_of(self.search, self.list, self.help, stretch=self.list)
+        box.setContentsMargins(8, 8, 8, 8)
+        self.setLayout(box)
+
+    def open(self) -> None:
+        """What was run last comes first."""
+        shell, recent = self._shell, self._recent
+        self._offered = sorted(entries(shell), key=lambda e: -recent.index(e.name) if e.name in recent else 1)
+        self.search.clear()
+        self._fill()
+        self.resize(min(_WIDTH, shell.width()), min(_HEIGHT, shell.height()))
+        self.move(shell.workspace.mapToGlobal(QPoint((shell.width() - self.width()) // 2, 0)))
+        self.show()
+        self.search.setFocus()
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        if not isinstance(event, QKeyEvent) or event.type() != QEvent.Type.KeyPress:
+            return False
+        if event.key() in _MOVES:
+            QApplication.sendEvent(self.list, event)
+        elif event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self._run()
+        else:
+            return False
+        return True
+
+    def _fill(self) -> None:
+        found, muted = matches(self.search.text(), self._offered), QColor(self._shell.session.theme.muted)
+        self.list.clear()
+        self.listed = found[:_MOST] if self.search.text() else [entry for entry in found if not entry.is_reading]
+        for entry in self.listed:
+            item = QTreeWidgetItem(self.list, [entry.name, entry.note, entry.group])
+            item.setTextAlignment(1, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+            for column in (2,) if entry.run else (0, 1, 2):
+                item.setForeground(column, muted)
+        self.list.setCurrentItem(self.list.topLevelItem(0))
+        self._explain()
+
+    def _chosen(self) -> Entry | None:
+        row = self.list.currentIndex().row()
+        return self.listed[row] if 0 <= row < len(self.listed) else None
+
+    def _explain(self) -> None:
+        entry = self._chosen()
+        text = "Nothing has that name." if entry is None else entry.help if entry.run else "It does not apply just now."
+        self.help.setText(text)
+        self.help.setVisible(bool(text))
+
+    def _run(self) -> None:
+        if (entry := self._chosen()) is not None and entry.run is not None:
+            self._recent = [name for name in self._recent if name != entry.name] + [entry.name]
+            self.hide()
+            entry.run()
