@@ -27,6 +27,7 @@ _PANELS: tuple[tuple[str, str, str, Area, str], ...] = (
     ("comparison", "Compare", "ComparisonPanel", "bottom", "Shift+P"),
     ("sweep", "Sweep", "SweepPanel", "bottom", "Shift+Q"),
 )
+_ROOMY = 1700  # pixels of width
 
 
 def install(shell: Shell) -> None:
@@ -40,6 +41,7 @@ def install(shell: Shell) -> None:
         build = partial(_build, name, kind, shell, experiment, *[diagnosis] * (name == "inspector"))
         shell.add_panel(name, title, build, area=area, layouts=("Debug",))
         shell.add_action("Debug", f"{title} panel", openers.get(name, partial(shell.show_panel, name)), key)
+    _add_identity(shell, experiment)
     shell.menu("Debug").addSeparator()
     shell.add_action("Debug", "Next candidate helix", lambda: _raised(shell, "candidates").choose_next(), "C")
     shell.add_action("Debug", "Play the annealing", lambda: _raised(shell, "annealing").toggle_play(), "A")
@@ -62,6 +64,29 @@ def install(shell: Shell) -> None:
             shell.show_panel("comparison")
 
     shell.session.pinned_changed.connect(show_comparison)
+
+
+def _add_identity(shell: Shell, experiment: Experiment) -> None:
+    """Its tab is there for events with times, unless it would crowd a scan. Otherwise it comes when asked for."""
+    offered = [False]
+
+    def offer() -> None:
+        event, has_room = shell.session.current_event, shell.layout_name == "Debug" or shell.width() >= _ROOMY
+        if event is not None and (event.is_timed and has_room) != offered[0]:
+            offered[0] = not offered[0]
+            shell.offer_panel("identity", offered[0])
+
+    def show() -> None:
+        shell.offer_panel("identity", True)
+        shell.show_panel("identity")
+
+    build = partial(_build, "identity", "IdentityPanel", shell, experiment)
+    shell.add_panel("identity", "What was it?", build, area="right", layouts=("Debug", "Scan"))
+    shell.offer_panel("identity", False)
+    shell.add_action("Debug", "What was it? panel", show, "Shift+H")
+    shell.session.event_changed.connect(offer)
+    shell.layout_changed.connect(offer)
+    experiment.identity_asked.connect(show)
 
 
 def _build(name: str, kind: str, *needs: object) -> QWidget:

@@ -47,6 +47,7 @@ def _outcome(trace: Trace, truth: Truth | None) -> dict[str, str]:
     facts = {"status": trace.status.label}
     if (track := trace.track) is None:
         return facts
+    facts["fitted as"] = track.hypothesis.label
     facts["p (MeV/c)"] = f"{track.p:.2f} ± {track.p_err:.2f}"
     if truth is not None and math.isfinite(truth.p):
         facts["p − true p"] = f"{track.p - truth.p:+.2f}"

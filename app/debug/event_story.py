@@ -16,6 +16,7 @@ from app.widgets.linked_text import LinkedText, paragraph, styled
 from app.widgets.session_panel import SessionPanel
 from recon import Trace
 from recon.diagnosis.audit import StageAudit, audit
+from recon.diagnosis.identity import why_no_conversion
 from recon.diagnosis.tracks import finding_name
 from recon.records.status import StepName
 from recon.records.trace import StageRecord
@@ -28,8 +29,9 @@ _PADDING = "\N{NO-BREAK SPACE}" * 6  # one digit is too small a target for a cli
 class EventStory(SessionPanel):
     def __init__(self, experiment: Experiment, diagnosis: Diagnosis) -> None:
         super().__init__(experiment.session)
-        self._diagnosis = diagnosis
+        self._diagnosis, self._ask_identity = diagnosis, experiment.identity_asked.emit
         self._audit: dict[StepName, StageAudit] = {}
+        self._audited: Trace | None = None
         self._opened: tuple[StepName, str] | None = None  # the count whose hits are listed
         self._unfolded: set[str] = set()
         self.page = LinkedText()
@@ -49,6 +51,7 @@ class EventStory(SessionPanel):
 
     def _read_trace(self) -> None:
         trace, truth = self.session.trace, self.session.truth
+        self._audited = trace
         if trace and truth and truth is not trace.event.truth:  # one of several particles
             trace = replace(trace, event=replace(trace.event, truth=truth))
         self._audit = audit(trace) if trace and truth else {}
@@ -58,7 +61,9 @@ class EventStory(SessionPanel):
 
     def _write(self) -> None:
         trace, record = self.session.trace, self.session.record
-        if trace is None:
+        if trace is not self._audited:  # another signal came before `trace_changed`
+            self._read_trace()
+        elif trace is None:
             self.page.write(paragraph(styled(why_empty(self.session), self.session.theme.muted)))
         elif record is None:
             self.page.write(*self._ending(trace))
@@ -80,9 +85,10 @@ class EventStory(SessionPanel):
         rows += [("Error", styled(str(each.error), theme.bad)) for each in trace.stages.values() if each.error]
         if (track := trace.track) is not None:
             facts = [*fit_summary(track), counted(len(track.hits), "hit")]
-            if trace.settings.both_charges or track.charge > 0:
-                facts.append("positive" if track.charge > 0 else "negative")
             rows.insert(0, ("Fit", styled(", ".join(facts) + ".", theme.text)))
+            if whole is not None and not track.line:
+                label = self.page.link(f"{track.label}.", self._ask_identity, theme.accent)
+                rows.insert(0, ("What", f"{label} {styled(why_no_conversion(whole, track), theme.bad)}"))
         cells = (f"<tr><td>{styled(label, theme.muted)}&nbsp;</td><td>{text}</td></tr>" for label, text in rows)
         return [paragraph(f"<b>{headline}</b>"), f'<table cellspacing="0" cellpadding="1">{"".join(cells)}</table>']
 

@@ -1,6 +1,7 @@
 """Changes to the settings and to single hits, wherever in the window they are made, with undo. No widgets."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from PyQt6.QtCore import QObject, Qt, pyqtSignal
@@ -8,7 +9,7 @@ from PyQt6.QtCore import QObject, Qt, pyqtSignal
 from app.debug.history import History, Ruling, Trial, toggled
 from app.model.presets import nearest_preset
 from app.model.session import Session
-from recon import OtherTrack, Overrides, Settings
+from recon import Hypothesis, OtherTrack, Overrides, Settings
 from recon.diagnosis.tracks import closest_finding, refit_of
 
 
@@ -17,6 +18,7 @@ class Experiment(QObject):
     setting_asked = pyqtSignal(str)  # the user wants to edit this one
     sweep_asked = pyqtSignal(str)  # or to see the run against its value
     other_asked = pyqtSignal()  # the user has chosen another program's track
+    identity_asked = pyqtSignal()  # the user wants to know what the track was
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -24,11 +26,13 @@ class Experiment(QObject):
         self.history = History(self._trial)
         self._applying = False
         self._refitted: Overrides | None = None  # the rulings of a refit whose trace is still to come
+        self._followed: tuple[Overrides, OtherTrack] | None = None  # likewise, with the hits of the track refitted
         session.settings_changed.connect(self._record)
         session.overrides_changed.connect(self._record)
         session.event_changed.connect(self._leave_event)
         session.trace_changed.connect(self._keep_other_track)
         session.trace_changed.connect(self._check_refit, Qt.ConnectionType.QueuedConnection)
+        session.trace_changed.connect(self._follow_track, Qt.ConnectionType.QueuedConnection)
 
     @property
     def preset_name(self) -> str:
@@ -63,6 +67,33 @@ class Experiment(QObject):
             rulings = refit_of(self.session.current_event, other, forced=forced)
             self._refitted = None if forced or rulings == self.session.overrides else rulings
             self.session.set_overrides(rulings)
+
+    def fit_as(self, hypothesis: Hypothesis | None) -> None:
+        """Refit the chosen track under it. With None, every track is left to the fit again."""
+        overrides, trace = self.session.overrides, self.session.trace
+        track = trace and trace.track
+        if hypothesis is None:
+            overrides = replace(overrides, fitted_as=())
+        elif track and hypothesis != track.hypothesis:
+            # A wrong hypothesis loses hits, so those that were named first stay the track's.
+            own = set(track.hits.tolist())
+            own = own.union(*(hits for _, hits in overrides.fitted_as if 3 * len(own & hits) >= len(own)))
+            overrides = overrides.with_hypothesis(hypothesis, own)
+        self._followed = (overrides, OtherTrack(hits=track.hits)) if track else None
+        self.session.set_overrides(overrides)
+
+    def _follow_track(self) -> None:
+        """A refit can change its place among the event's tracks."""
+        trace = self.session.whole_trace
+        if trace is not None and self._followed is not None and trace.overrides == self._followed[0]:
+            hits, self._followed = self._followed[1], None
+            self.session.choose_finding(closest_finding(trace, hits))
+
+    def choose_partner(self) -> None:
+        whole, trace = self.session.whole_trace, self.session.trace
+        if whole and trace and trace.track and trace.track.partner >= 0:
+            fitted = [place for place, each in enumerate(whole.findings) if each.track is not None]
+            self.session.choose_finding(fitted[trace.track.partner])
 
     def search_afresh(self) -> None:
         self.session.set_overrides(Overrides())
@@ -117,5 +148,6 @@ class Experiment(QObject):
             self.changed.emit()
 
     def _leave_event(self) -> None:
+        self._followed = None
         self.history.forget_overrides()
         self._record()

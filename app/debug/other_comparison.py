@@ -8,12 +8,20 @@ import numpy as np
 from app.debug.experiment import Experiment
 from app.debug.hit_text import origin_text, side_text, true_side_texts
 from app.model.session import Session
+from app.model.task import Task
 from app.widgets.boxes import column_of, row_of
 from app.widgets.buttons import button
 from app.widgets.session_panel import SessionPanel
 from app.widgets.table import Column, Table
-from recon import OtherTrack, Trace, Track, Truth
-from recon.diagnosis.tracks import compare_hits, other_name, refit_of, sides_by_hit
+from recon import Hypothesis, OtherTrack, Trace, Track, Truth
+from recon.diagnosis.tracks import (
+    compare_hits,
+    is_other_particle,
+    other_name,
+    refit_of,
+    sides_by_hit,
+    under_their_hypothesis,
+)
 
 _DIFFERENCES = ("only theirs", "only ours", "opposite sides", "")
 
@@ -23,6 +31,7 @@ class OtherComparison(SessionPanel):
         super().__init__(experiment.session)
         session, self._experiment = self.session, experiment
         self._hits: list[int] = []
+        self._task = Task("same hypothesis", self)
         self.figures, self.hits = Table(sortable=False), Table()
         self.hits.chosen.connect(lambda row: session.select(self._hits[row]))
         self.hits.opened.connect(lambda row: session.fly_to(self._hits[row]))
@@ -51,7 +60,18 @@ class OtherComparison(SessionPanel):
         self.refit.setChecked(session.overrides == refit_of(ours.event, other))
         self.forced.setChecked(session.overrides == refit_of(ours.event, other, forced=True))
         self.afresh.setEnabled(bool(session.overrides))
-        self.figures.fill(figure_columns(ours, other, session.truth))
+        self._task.cancel()
+        self._compare(other, ours)
+        if (whole := session.whole_trace) is not None and is_other_particle(ours, other):
+            show = partial(self._compare, other, likeliest=ours)
+            self._task.start(partial(under_their_hypothesis, whole, other), show, lambda error: None)
+
+    def _compare(self, other: OtherTrack, ours: Trace, likeliest: Trace | None = None) -> None:
+        """With `likeliest`, `ours` is that track refitted under their hypothesis."""
+        session = self.session
+        if ours.event is not session.current_event and likeliest is not None:
+            return
+        self.figures.fill(figure_columns(ours, other, session.truth, likeliest))
         self._hits, columns = hit_columns(session, ours, other)
         self.hits.fill(columns, {row for row, text in enumerate(columns[1].values) if not text})
         self._mark()
@@ -66,24 +86,31 @@ def _figures(track: Track | OtherTrack, truth: Truth | None) -> dict[str, str]:
         return f"{value:.{digits}f}" * math.isfinite(value) + f" ± {error:.{digits}f}" * math.isfinite(value + error)
 
     error = track.p - truth.p if truth else math.nan
+    particle = Hypothesis(track.pdg).particle
     return {
         "p (MeV/c)": measured(track.p, track.p_err, 2),
+        "fitted as": particle + " upstream" * bool(particle and not track.downstream),
         "p − true p": f"{error:+.2f}" * math.isfinite(error),
         "hits": str(len(track.hits)),
         "χ²/ndf": f"{track.chi2:.1f}/{track.ndf}" * math.isfinite(track.chi2),
         "t₀ (ns)": measured(track.t0, getattr(track, "t0_err", math.nan), 1),
-        "charge": f"{track.charge:+d}" * bool(track.charge),
+        "charge": f"{track.charge:+d}" * bool(track.charge and not particle),
     }
 
 
-def figure_columns(ours: Trace, other: OtherTrack, truth: Truth | None) -> list[Column]:
-    theirs = {"status": "accepted" if other.accepted else "rejected"} | _figures(other, truth)
-    own = {"status": ours.status.label} | (_figures(ours.track, truth) if ours.track else {})
-    names = [name for name in theirs if theirs[name] or own.get(name)]
+def figure_columns(ours: Trace, other: OtherTrack, truth: Truth | None, likeliest: Trace | None = None) -> list[Column]:
+    sides = [
+        (
+            other_name(ours.event, other),
+            {"status": "accepted" if other.accepted else "rejected"} | _figures(other, truth),
+        )
+    ]
+    for title, own in (("ours", ours),) if likeliest is None else (("ours, as theirs", ours), ("ours", likeliest)):
+        sides.append((title, {"status": own.status.label} | (_figures(own.track, truth) if own.track else {})))
+    names = [name for name in sides[0][1] if any(figures.get(name) for _, figures in sides)]
     return [
         Column("result", names),
-        Column(other_name(ours.event, other), [theirs[name] or "–" for name in names]),
-        Column("ours", [own.get(name) or "–" for name in names]),
+        *(Column(title, [figures.get(name) or "–" for name in names]) for title, figures in sides),
     ]
 
 

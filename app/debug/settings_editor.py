@@ -64,7 +64,7 @@ class _Row:
             self.field = NumberBox()
             self.field.typed.connect(lambda text: editor.attempt(item, lambda: parsed(item, text)))
             self.field.step_asked.connect(lambda steps: editor.attempt(item, lambda: self._stepped(editor, steps)))
-        self.field.setFixedWidth(self.name.fontMetrics().horizontalAdvance("0" * 10) + 6)
+        self.field.setFixedWidth(self.name.fontMetrics().horizontalAdvance("0" * 13) + 6)
         self.field.setObjectName(item.name)
         self.field.setAccessibleName(item.name)
         for widget in (self.name, self.field):

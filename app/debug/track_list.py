@@ -6,13 +6,12 @@ from PyQt6.QtCore import Qt
 
 from app.debug.experiment import Experiment
 from app.widgets.table import Column, Table
-from recon import OtherTrack, Trace
+from recon import Hypothesis, OtherTrack, Trace, Track
 from recon.diagnosis.tracks import finding_name, in_listing_order, other_name
 
 _ROWS_SEEN = 5
 _OTHER_LETTERS = 48  # the room that the columns after the name take
 _CHARGES = {-1: " −", 1: " +"}
-_PARTICLES = {11: " e⁻", -11: " e⁺", 13: " μ⁻", -13: " μ⁺"}
 _Row = tuple[str, float, float, int, str]
 
 
@@ -52,7 +51,9 @@ class TrackList(Table):
         names, momenta, times, hits, outcomes = zip(*rows, strict=True)
         columns = [
             Column(
-                "track", names, help="With the sign of its charge. Double-click to narrow the views to its time slice."
+                "track",
+                names,
+                help="With its particle; ← flies upstream. Double-click to narrow the views to its time slice.",
             ),
             Column("p", momenta, ".2f", "Momentum entering the tracker, MeV/c"),
             Column("t₀", times, ".0f", "When it enters the tracker, or where the slice starts, ns"),
@@ -77,11 +78,17 @@ class TrackList(Table):
             self._session.choose_slice(trace.time_slice)
 
 
+def _particle(track: Track | OtherTrack) -> str:
+    if not (particle := Hypothesis(track.pdg).particle):
+        return _CHARGES.get(track.charge, "")
+    return f" {particle}" + " ←" * (not track.downstream)
+
+
 def _our_row(whole: Trace, place: int) -> _Row:
     finding, name = whole.findings[place], finding_name(whole, place)
     fate = "✓" if finding.accepted else f"✗ {finding.last_step.label}"
     if (track := finding.track) is not None:
-        return name + _CHARGES[track.charge], track.p, track.t0, len(track.hits), fate
+        return name + _particle(track), track.p, track.t0, len(track.hits), fate
     if (time_slice := finding.time_slice) is not None:
         return name, math.nan, time_slice.start, len(time_slice.hits), fate
     return name, math.nan, math.nan, 0, fate
@@ -90,5 +97,4 @@ def _our_row(whole: Trace, place: int) -> _Row:
 def _their_row(whole: Trace, other: OtherTrack, letters: int) -> _Row:
     name = other_name(whole.event, other)
     name = name if len(name) <= letters else f"{name[: letters - 5]}…{name[-2:]}"
-    kind = _PARTICLES.get(other.pdg) or _CHARGES.get(other.charge, "")
-    return name + kind, float(other.p), float(other.t0), len(other.hits), "✓" if other.accepted else "✗"
+    return name + _particle(other), float(other.p), float(other.t0), len(other.hits), "✓" if other.accepted else "✗"

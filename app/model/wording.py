@@ -59,12 +59,24 @@ def result(session: Session) -> list[str]:
     fit = [] if trace.track is None else fit_summary(trace.track)
     if truth is not None and math.isfinite(truth.p):
         fit.insert(1, f"true {truth.p:.2f}" if fit else f"true p = {truth.p:.2f} MeV/c")
+    if trace.track is not None and not trace.track.line and session.whole_trace is not None:
+        parts.append(_identity(session.whole_trace, trace.track))
     return parts + fit
+
+
+def _identity(whole: Trace, track: Track) -> str:
+    if track.partner < 0:
+        return track.label
+    other, did = whole.tracks[track.partner], "flew upstream" if track.downstream else "came back"
+    when = f"{abs(track.t0 - other.t0):.0f} ns {'earlier' if track.downstream else 'later'}"
+    return f"{track.hypothesis.label}, but no conversion: it {did} {when}, as track {track.partner + 1}"
 
 
 def rulings(overrides: Overrides) -> list[str]:
     ruled = {"masked": overrides.masked, "forced": overrides.forced, "side forced": overrides.up | overrides.down}
-    return [f"{len(hits)} {name}" for name, hits in ruled.items() if hits]
+    return [f"{len(hits)} {name}" for name, hits in ruled.items() if hits] + ["hypothesis named"] * bool(
+        overrides.fitted_as
+    )
 
 
 def hit_summary(session: Session, hit: int) -> str:

@@ -1,4 +1,4 @@
-"""Curves to draw where no fit of ours gives one: another program's track, and the way back to the target."""
+"""Curves to draw where no fit of ours gives one: another program's track, the way from the target, a reflection."""
 
 import cmath
 import math
@@ -15,6 +15,8 @@ from recon.kernels.finding.helix_scan import ALONG_WEIGHT, scan_helix
 from recon.records.event import Event
 from recon.records.helix import Curve, Helix, Trajectory
 from recon.records.other_track import OtherTrack
+from recon.records.track import Track
+from recon.steps.partners import leg_of, way_to_mirror
 
 _STEP = 24.0  # mm of path
 _MOST_STEPS = 1500
@@ -115,6 +117,23 @@ def way_from_target(curve: Helix | Trajectory | GuidedCurve, start: float, geome
     distance = np.where(points[:, 2] <= max(foils), np.hypot(points[:, 0], points[:, 1]), np.inf)
     origin = int(np.argmin(distance))
     return points[origin::-1] if distance[origin] <= max(geometry.target.outer_radius) + _TARGET_MARGIN else points[:0]
+
+
+def way_round(up: Track, down: Track, geometry: Geometry) -> Floats:
+    """Points from where a reflected particle leaves the tracker to where it comes back. Nothing measures this part:
+    it follows the field, and is eased from the one leg's axis, radius and phase into the other's."""
+    first, last = leg_of(up, geometry), leg_of(down, geometry)
+    if (way := way_to_mirror((first.pitch + last.pitch) / 2, geometry)) is None:
+        return np.zeros((0, 3))
+    half = way[0, -1]
+    path, step = np.linspace(0, 2 * half, int(2 * half / _STEP) + 2, retstep=True)
+    z, rise = (np.interp(half - np.abs(path - half), way[0], row) for row in way[1:])
+    rate = -down.charge * MOMENTUM_PER_MM_TESLA * float(geometry.field_map.on_axis(z[0])) * 2 / (up.p + down.p)
+    phase = rate * step * np.append(0, np.cumsum((rise[1:] + rise[:-1]) / 2))
+    share = (1 - np.cos(np.pi * path / path[-1])) / 2
+    arm = first.arm * np.exp(1j * phase + share * cmath.log(last.arm / (first.arm * cmath.exp(1j * phase[-1]))))
+    points = (first.axis + share * (last.axis - first.axis) + arm) / np.sqrt(rise)
+    return np.stack([points.real, points.imag, z], -1)
 
 
 def _followed_back(curve: Helix | Trajectory | GuidedCurve, start: float, end: float, geometry: Geometry) -> Floats:

@@ -4,8 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from recon.base.errors import InputError
 from recon.base.event_name import EventName
+from recon.diagnosis.identity import Standing, how_known, standings, time_residuals, why_no_conversion
 from recon.diagnosis.tracks import (
     closest_finding,
     compare_hits,
@@ -15,11 +18,14 @@ from recon.diagnosis.tracks import (
     other_name,
     slice_number,
     slices_of_hit,
+    under_their_hypothesis,
 )
 from recon.records.event import Origin
 from recon.records.other_track import OtherTrack
 from recon.records.reasons import Action, Verdict
 from recon.records.trace import TimeSlice, Trace
+
+_TERMS = ("probability", "hits", "cluster_time", "cluster_energy")
 
 
 def _number(value: float) -> float | None:
@@ -107,10 +113,49 @@ def _track(whole: Trace, finding: Trace) -> dict[str, Any]:
         **{name: _number(getattr(track, name)) for name in ("p", "p_err", "t0", "t0_err", "chi2")},
         "ndf": int(track.ndf),
         "charge": int(track.charge),
+        "pdg": int(track.pdg),
+        "direction": "downstream" if track.downstream else "upstream",
+        "decision": str(track.decision),
+        "partner": track.partner,
+        "identity": " ".join(filter(None, (why_no_conversion(whole, track), *how_known(finding)))),
+        "hypotheses": [_hypothesis(finding, each) for each in standings(finding)],
         "slice": _slice_place(whole, finding.time_slice),
         "hit_index": track.hits.tolist(),
         "hit_side": track.sides.tolist(),
     }
+
+
+def _hypothesis(finding: Trace, standing: Standing) -> dict[str, Any]:
+    entry = {"label": standing.hypothesis.label, **standing.hypothesis._asdict(), "verdict": standing.verdict}
+    entry |= {name: _number(getattr(standing, name)) for name in _TERMS}
+    if finding.event.is_timed:
+        entry["hit_z"], entry["time_residual"] = (
+            list(map(_number, each)) for each in time_residuals(finding, standing.hypothesis)
+        )
+    return entry
+
+
+def _identity_lines(whole: Trace, place: int) -> list[str]:
+    """What the panel "What was it?" shows, with the slope and the spread of each plot."""
+    finding = whole.findings[place]
+    if finding.track is None or finding.track.line:
+        return []
+    lines = ["", f"What was {finding_name(whole, place)}? {finding.track.label}."]
+    lines += [f"  {text}" for text in (why_no_conversion(whole, finding.track), *how_known(finding)) if text]
+    if not finding.track.likelihoods:
+        return lines
+    lines.append(f"  {'':22}{'ln likelihood, less the best':^30}  {'time residuals':^16}".rstrip())
+    lines.append(
+        f"  {'hypothesis':14}{'chance':>8}{'hits':>8}{'cluster t':>11}{'cluster E':>11}{'ns per m':>10}{'rms':>6}"
+    )
+    for each in standings(finding):
+        z, late = time_residuals(finding, each.hypothesis)
+        terms = "".join(
+            f"{term:{width}.1f}".replace("nan", "  –") for term, width in zip(each[2:5], (8, 11, 11), strict=True)
+        )
+        trend = f"{1000 * np.polyfit(z, late, 1)[0]:+10.1f}{late.std():6.1f}"
+        lines.append(f"  {each.hypothesis.label:14}{each.probability:8.1%}{terms}{trend}  {each.verdict}")
+    return lines
 
 
 def _slice(whole: Trace, time_slice: TimeSlice) -> dict[str, Any]:
@@ -124,13 +169,15 @@ def _slice(whole: Trace, time_slice: TimeSlice) -> dict[str, Any]:
 
 
 def _other_track(whole: Trace, track: OtherTrack) -> dict[str, Any]:
-    place = closest_finding(whole, track)
-    compared = compare_hits(whole.findings[place], track)
+    place, ours = closest_finding(whole, track), under_their_hypothesis(whole, track)
+    compared = compare_hits(ours, track)
     return {
         "source": track.source,
         "pdg": int(track.pdg),
         "accepted": bool(track.accepted),
-        "p": _number(track.p),
+        "p": _number(track.p_at_front),
+        "p_entering": _number(track.p),
+        "our_p_entering": _number(ours.track.p) if ours.track and len(compared.shared) else None,
         "t0": _number(track.t0),
         "hit_index": track.hits.tolist(),
         "hit_side": None if track.sides is None else track.sides.tolist(),
@@ -143,7 +190,7 @@ def _finding_line(whole: Trace, place: int) -> str:
     finding = whole.findings[place]
     facts, track, time_slice = [finding_name(whole, place).capitalize()], finding.track, finding.time_slice
     if track is not None:
-        facts += [f"charge {track.charge:+d}"] + [f"t₀ = {track.t0:.1f} ± {track.t0_err:.1f} ns"] * whole.event.is_timed
+        facts += [track.label] + [f"t₀ = {track.t0:.1f} ± {track.t0_err:.1f} ns"] * whole.event.is_timed
         facts += [f"in slice {slice_number(whole, time_slice)}"] if time_slice else []
         facts += [] if finding.accepted else [f"p = {track.p:.2f} MeV/c"]
     elif time_slice is not None:
@@ -152,13 +199,14 @@ def _finding_line(whole: Trace, place: int) -> str:
 
 
 def _other_line(whole: Trace, other: OtherTrack) -> str:
-    place = closest_finding(whole, other)
-    ours, line = whole.findings[place].track, f"A track of {other.source}: {len(other.hits)} hits"
-    compared = compare_hits(whole.findings[place], other)
+    place, finding = closest_finding(whole, other), under_their_hypothesis(whole, other)
+    ours, line = finding.track, f"A track of {other.source}: {len(other.hits)} hits"
+    compared = compare_hits(finding, other)
     line += f", {other.p:.2f} MeV/c" * math.isfinite(other.p) + f", PDG {other.pdg}" * bool(other.pdg)
     if ours is None or not len(compared.shared):
         return f"{line}. No track of ours shares a hit with it."
-    line += f". Our {finding_name(whole, place)}, of {ours.p:.2f} MeV/c, shares {len(compared.shared)}"
+    refitted = f" refitted as {ours.hypothesis.label}" * (finding is not whole.findings[place])
+    line += f". Our {finding_name(whole, place)}{refitted}, of {ours.p:.2f} MeV/c, shares {len(compared.shared)}"
     for words, hits in zip(("only ours", "only theirs", "on opposite sides"), compared[1:], strict=True):
         line += f"; {words}: {', '.join(map(str, hits.tolist()))}" * bool(len(hits))
     return f"{line}."
@@ -171,6 +219,7 @@ def describe_event(trace: Trace, diagnosis: Sequence[str] = (), name: EventName 
     if len(trace.findings) > 1 or trace.time_slice:
         lines += ["", *(_finding_line(trace, place) for places in in_listing_order(trace) for place in places)]
     lines += [_other_line(trace, other) for other in trace.event.other_tracks]
+    lines += [line for place in range(len(trace.findings)) for line in _identity_lines(trace, place)]
     if len(trace.findings) > 1:
         lines += ["", f"The steps of {finding_name(trace, 0)}:"]
     for stage, record in trace.stages.items():

@@ -1,11 +1,13 @@
 """The tracks of one event among each other: ours by name, and another program's against ours, hit by hit."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from recon.base.arrays import Ints
 from recon.records.event import Event
+from recon.records.hypothesis import Hypothesis
 from recon.records.other_track import OtherTrack
 from recon.records.overrides import Overrides
 from recon.records.trace import TimeSlice, Trace
@@ -87,8 +89,33 @@ def closest_finding(whole: Trace, other: OtherTrack) -> int:
     return ranks.index(max(ranks))
 
 
+def _their_hypotheses(other: OtherTrack, hits: frozenset[int]) -> tuple[tuple[Hypothesis, frozenset[int]], ...]:
+    """In both directions: the fit takes the one in which that charge turns as the hits do."""
+    return tuple((Hypothesis(other.pdg, way), hits) for way in (True, False) if Hypothesis(other.pdg).particle)
+
+
+def is_other_particle(ours: Trace, other: OtherTrack) -> bool:
+    """Whether the two fits share hits and differ in their hypothesis."""
+    differs = ours.track is not None and ours.track.pdg not in (0, other.pdg) and Hypothesis(other.pdg).particle
+    return bool(differs and len(compare_hits(ours, other).shared))
+
+
+def under_their_hypothesis(whole: Trace, other: OtherTrack) -> Trace:
+    """Our finding that is most like their track. It is fitted again if we took it for another particle."""
+    ours = whole.findings[closest_finding(whole, other)]
+    if ours.track is None or not is_other_particle(ours, other):
+        return ours
+    from recon.steps.pipeline import reconstruct  # with numba, which the window must not wait for
+
+    named = _their_hypotheses(other, frozenset(ours.track.hits.tolist()))
+    overrides = replace(whole.overrides, fitted_as=whole.overrides.fitted_as + named)
+    again = reconstruct(whole.event, whole.geometry, whole.settings, overrides=overrides)
+    return again.findings[closest_finding(again, other)]
+
+
 def refit_of(event: Event, other: OtherTrack, *, forced: bool = False) -> Overrides:
-    """The rulings that give our fit its hits and no others. If `forced`, it must keep them all, on their sides."""
+    """The rulings that give our fit its hits and no others, under its hypothesis. If `forced`, it must keep them all,
+    on their sides."""
     hits = frozenset(valid_hits(event, other).tolist())
     sides = sides_by_hit(other) if forced else {}
     return Overrides(
@@ -96,4 +123,5 @@ def refit_of(event: Event, other: OtherTrack, *, forced: bool = False) -> Overri
         forced=hits if forced else frozenset(),
         up=frozenset(hit for hit in hits if sides.get(hit, 0) > 0),
         down=frozenset(hit for hit in hits if sides.get(hit, 0) < 0),
+        fitted_as=_their_hypotheses(other, hits),
     )

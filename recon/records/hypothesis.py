@@ -40,7 +40,8 @@ class Hypothesis(NamedTuple):
 
     @property
     def particle(self) -> str:
-        return _PARTICLES[abs(self.pdg)][0] + ("⁻" if self.pdg > 0 else "⁺") if self.pdg else ""
+        """Empty for a code that is not fitted here."""
+        return _PARTICLES[abs(self.pdg)][0] + ("⁻" if self.pdg > 0 else "⁺") if abs(self.pdg) in _PARTICLES else ""
 
     @property
     def label(self) -> str:

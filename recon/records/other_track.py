@@ -20,6 +20,7 @@ class OtherTrack:
     accepted: bool = True
     pdg: int = 0
     charge: int = 0
+    direction: int = 0  # +1 downstream, −1 upstream
     p: float = math.nan  # entering the tracker
     p_err: float = math.nan
     t0: float = math.nan
@@ -34,3 +35,17 @@ class OtherTrack:
             for name in names:
                 if getattr(self, name) is not None:
                     object.__setattr__(self, name, np.asarray(getattr(self, name), kind))
+
+    @property
+    def downstream(self) -> bool:
+        """True unless its direction or its momenta say otherwise."""
+        p_z = np.zeros(0) if self.momenta is None else self.momenta.reshape(-1, 3)[:, 2]
+        return self.direction > 0 if self.direction else bool((p_z > 0).any() or not (p_z < 0).any())
+
+    @property
+    def p_at_front(self) -> float:
+        """Of the tracker, which an upstream track reaches last."""
+        if self.downstream or self.points is None or self.momenta is None or self.points.shape != self.momenta.shape:
+            return self.p
+        sizes = np.linalg.norm(self.momenta.reshape(-1, 3), axis=1)
+        return float(sizes[np.argmin(np.where(np.isnan(sizes), np.inf, self.points.reshape(-1, 3)[:, 2]))])

@@ -1,9 +1,9 @@
 """A user's rulings on the hits and tracks of one event."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from recon.records.hypothesis import Hypothesis
+from recon.records.hypothesis import Hypothesis, hypotheses_for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +20,14 @@ class Overrides:
     def __bool__(self) -> bool:
         return bool(self.masked or self.forced or self.up or self.down or self.fitted_as)
 
-    def hypothesis_for(self, hits: Iterable[int]) -> Hypothesis | None:
-        """The last one that was named for a track with these hits."""
+    def hypothesis_for(self, hits: Iterable[int], turning: int) -> Hypothesis | None:
+        """The last one that was named for a track with these hits, of those that turn as it does."""
         own = set(hits)
-        return next((named for named, its in self.fitted_as[::-1] if 3 * len(own & its) >= len(own)), None)
+        fitting = (named for named, its in self.fitted_as[::-1] if 3 * len(own & its) >= len(own))
+        return next((named for named in fitting if named in hypotheses_for(turning)), None)
+
+    def with_hypothesis(self, named: Hypothesis, hits: Iterable[int]) -> "Overrides":
+        """For the track with these hits, in place of any that was named for it."""
+        own = frozenset(hits)
+        others = tuple(each for each in self.fitted_as if 3 * len(own & each[1]) < len(own))
+        return replace(self, fitted_as=(*others, (named, own)))

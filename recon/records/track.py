@@ -148,6 +148,12 @@ class Track:
     def hypothesis(self) -> Hypothesis:
         return Hypothesis(self.pdg, self.downstream)
 
+    @property
+    def label(self) -> str:
+        """For example "μ⁻ downstream", "e⁻ downstream (assumed)" or "e⁺ upstream (reflected)"."""
+        remarks = ["reflected"] * (self.partner >= 0) + [self.decision] * (self.decision is not Decision.DECIDED)
+        return self.hypothesis.label + (f" ({', '.join(remarks)})" if remarks and self.pdg else "")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AnnealingRun:

@@ -12,6 +12,7 @@ from recon.records.reasons import Reason
 from recon.records.status import Status, StepName
 from recon.records.trace import StageRecord, Trace
 from recon.steps.context import Context
+from recon.steps.partners import with_partners
 from recon.steps.step import Attempt, Outcome, because
 
 
@@ -96,5 +97,9 @@ def _finding(attempt: Attempt, shared: Mapping[str, Any]) -> Trace:
 
 def trace_of(attempts: Sequence[Attempt], shared: Mapping[str, Any]) -> Trace:
     """`attempts` has the best first. `shared` holds the fields that are the same for all."""
+    if len(fitted := [(attempt, attempt.track) for attempt in attempts if attempt.track is not None]) > 1:
+        linked = with_partners([track for _, track in fitted], shared["geometry"])
+        for (attempt, _), track in zip(fitted, linked, strict=True):
+            attempt.track = track
     findings = tuple(_finding(attempt, shared) for attempt in attempts)
     return findings[0] if len(findings) == 1 else replace(findings[0], finding_list=findings)

@@ -34,8 +34,10 @@ def identify(fitter: Fitter, fit: TrackFit, offer: Offer) -> Identity | None:
     """None if the user names a hypothesis under which there is no track."""
     context = fitter.context
     found = _likeliest(fitter, fit, offer) if fitter.is_timed and context.settings.identify else Identity(fitter, fit)
-    named = context.overrides.fitted_as and context.overrides.hypothesis_for(context.index[found.fit.used].tolist())
-    if not named or named.turning != fitter.hypothesis.turning or named == found.fitter.hypothesis:
+    if not context.overrides.fitted_as:
+        return found
+    named = context.overrides.hypothesis_for(context.index[found.fit.used].tolist(), fitter.hypothesis.turning)
+    if named is None or named == found.fitter.hypothesis:
         return found
     refit = _fit_again(_Path(found.fitter, found.fit), named, offer)
     return refit and refit._replace(likelihoods=found.likelihoods)

@@ -71,7 +71,7 @@ def _nearest(calorimeter: Calorimeter, trajectory: Trajectory, cluster: Cluster)
     """The z at which the track comes nearest the cluster, and how near. A disk can be entered by its rim, while
     the cluster's z is that of its face, so its whole depth is tried."""
     face = min(calorimeter.disks or (cluster.z,), key=lambda face: abs(face + calorimeter.depth / 2 - cluster.z))
-    points = trajectory.position(face + _DEPTHS * (calorimeter.depth or 2 * calorimeter.position_sigma))
+    points = trajectory.position(min(face, cluster.z) + _DEPTHS * (calorimeter.depth or 2 * calorimeter.position_sigma))
     apart = np.hypot(points[:, 0] - cluster.x, points[:, 1] - cluster.y)
     return float(points[apart.argmin(), 2]), float(apart.min())
 
