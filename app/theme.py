@@ -31,14 +31,15 @@ class Theme:
     muted: str
     accent: str
     good: str
-    bad: str
+    bad: str  # a failure, and nothing else
     # Hits
     hit: str  # in play, origin not shown
     signal: str
-    background: str
-    ghost: str  # dropped at an earlier stage
+    background: str  # by truth, wherever it is drawn
+    ghost: str  # dropped at an earlier stage; grey means no more than out of play
     dropped: str
     restored: str
+    dead: str  # straws
     selection: str
     highlight: str
     # Curves
@@ -85,10 +86,11 @@ DARK = Theme(
     bad="#ff8354",
     hit="#e4e8ef",
     signal="#ffb627",
-    background="#8b97ad",
+    background="#8489ee",
     ghost="#66728a",
     dropped="#e2617f",
     restored="#3ecf9e",
+    dead="#a8795a",
     selection="#ffffff",
     highlight="#f0e442",
     track="#56b4e9",
@@ -99,7 +101,7 @@ DARK = Theme(
     forward="#56b4e9",
     backward="#e08fc0",
     up="#56b4e9",
-    down="#f0673a",
+    down="#d3dc4e",
     series=("#56b4e9", "#ffb627", "#3ecf9e", "#e08fc0", "#f0e442", "#f0673a",
             "#8f9bff", "#d6b48c", "#a5e8e0", "#f7c9e3", "#a9c24a", "#e4e8ef"),
     sibling="#7fd6c2",
@@ -126,10 +128,11 @@ LIGHT = Theme(
     bad="#c24a00",
     hit="#1b2230",
     signal="#e69500",
-    background="#6f7b90",
+    background="#5a55c8",
     ghost="#a0aabb",
     dropped="#c23b64",
     restored="#009e73",
+    dead="#8a5a2b",
     selection="#000000",
     highlight="#7a3fd1",
     track="#0072b2",
@@ -140,7 +143,7 @@ LIGHT = Theme(
     forward="#0072b2",
     backward="#b8528b",
     up="#0072b2",
-    down="#c9410b",
+    down="#8a9400",
     series=("#0072b2", "#e08e00", "#009e73", "#cc79a7", "#a39a00", "#c9410b",
             "#5546c9", "#8a5a2b", "#38a9db", "#882255", "#4d7a14", "#1b2230"),
     sibling="#1f8f7c",

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from app.views.scene import HitWires
 from recon import Stage, Trace, Track
 from recon.base.arrays import Floats, Mask
 from recon.base.units import ELECTRON_MASS
+from recon.diagnosis.placing import HitWires
 from recon.records.status import SLICES, StepName
 
 _VISIBLE = 0.03  # MeV/c between the plotted fit and the reported momentum, from which on it needs a word

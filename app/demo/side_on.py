@@ -6,11 +6,11 @@ import numpy as np
 from PyQt6.QtCore import QRectF
 
 from app.demo.space import Stage3D
-from app.views.scene import Curve
 from app.views.sketch import Mark, Sketch, Stroke
 from app.views.space import Camera
 from recon import Helix, Trace
 from recon.base.arrays import Floats
+from recon.records.helix import Curve
 
 _SAMPLES = 420
 _STRAWS_DRAWN = 9  # of each chamber

@@ -7,12 +7,12 @@ import numpy as np
 
 from app.model.session import Session, TimeWindow
 from app.theme import mix
-from app.views.scene import Timing
 from app.views.sketch import Mark, Sketch
 from app.views.space import SpaceView
 from app.views.space.event import course, draw_struck_crystals, draw_tracks
 from app.views.space.picture import paint_event
 from recon.base.arrays import Floats
+from recon.diagnosis.placing import Timing
 
 _STRUCK = 0.999  # of the way
 
@@ -31,7 +31,7 @@ class Stage3D(SpaceView):
         if self.instead is not None:
             self.instead(sketch)
             return
-        scene = self.scene
+        scene = replace(self.scene, groups=[group for group in self.scene.groups if group.in_play])
         if scene.prediction is not None:  # only as far as the filter has come
             scene = replace(scene, paths=[path for path in scene.paths if path is not scene.lead])
         paint_event(sketch, scene, self.projection(), self.layers, None)
@@ -46,9 +46,9 @@ class Stage3D(SpaceView):
         if (self.travelled or 0) > _STRUCK:
             struck = [each for each in scene.clusters if each[:3] == scene.lead.cluster]
             draw_struck_crystals(sketch, replace(scene, clusters=struck), project)
-        # A clock that reads z cuts the track off at the particle.
-        lead = scene.lead._replace(timing=Timing(0, 0, 1))
-        so_far = replace(scene, paths=[lead], lead=lead, window=TimeWindow(-np.inf, float(head[2])))
+        # A clock that stands still, in a window that reads z, cuts the track off at the particle.
+        lead = scene.lead._replace(timing=Timing(0, 0, 0))
+        so_far = replace(scene, paths=[lead], lead=lead, window=TimeWindow(-np.inf, float(head[2]), -1))
         draw_tracks(sketch, so_far, project, has_calorimeter=True)
         self._draw_particle(sketch, head)
 

@@ -27,7 +27,7 @@ _VIEW_TITLES = {
     "joined": "Joined map",
     "xy": "xy",
     "3d": "3D",
-    "kalman": "Momentum",
+    "kalman": "Plots of the fit",
     "time": "Time",
 }
 _OWN_PANELS = ("event", "momentum")
@@ -55,7 +55,9 @@ class ExportCommands:
         views = {
             name: title
             for name, title in _VIEW_TITLES.items()
-            if name != "time" or has_times(self._session.current_event)
+            if {"time": has_times(self._session.current_event), "joined": self._session.geometry.has_field}.get(
+                name, True
+            )
         }
         return {**views, **shown, "screen": "The whole window"}
 

@@ -16,12 +16,12 @@ from app.model.session import Session
 from app.model.source import name_of
 from app.model.view_file import load_view
 from app.theme import THEMES
-from app.views.scene import HitWires
-from app.views.timeline import has_times
+from app.views.timeline import has_times, turn_to_slice
 from app.window.application import application
 from recon import Event, Geometry, InputError, Settings, Trace
 from recon.base.atomic import check_output
 from recon.base.event_name import EventName
+from recon.diagnosis.placing import HitWires
 from recon.settings.user_step import UserStep
 
 _DEFAULT_MAGNIFICATION = 4 / 3
@@ -87,6 +87,8 @@ def render(
             if write is not None:
                 write(session, target)
                 continue
+            if not is_saved_view(path):
+                turn_to_slice(session)
             states = saved.states if hit is None else _turn_to(hit, session, saved.states)
             with view_picture(
                 session, saved.view, states, pixels, name_of(file), caption=caption, medium=made_for
@@ -112,7 +114,7 @@ def _turn_to(hit: int, session: Session, states: dict[str, dict[str, Any]]) -> d
     if session.in_time is not None and not session.in_time[hit]:
         session.set_time_window(None)
     session.select(hit)
-    return {name: {**states.get(name, {}), "hit": hit} for name in VIEWS}
+    return states | {name: {**states.get(name, {}), "hit": hit} for name in VIEWS}
 
 
 def _session_of(saved: SavedView, trace: Trace) -> Session:

@@ -8,7 +8,7 @@ from PyQt6.QtGui import QColor, QFontMetrics, QPainter
 
 from app.model.session import Session
 from app.views import create_view
-from app.views.legend import Legend
+from app.views.layers import Legend
 from app.views.sketch import font_of
 from app.views.stepper import StageStepper
 from app.views.timeline import has_times
@@ -24,9 +24,6 @@ NATURAL_SIZES = {
     "time": QSize(1040, 440),
 }
 _MARGIN = 8
-# Shares of the height, with the views' shares of the width. "" is the time view, or else the momentum.
-_WIDE_ROWS = ((0.6, {"3d": 0.65, "xy": 0.35}), (0.4, {"": 1.0}))
-_TALL_ROWS = ((0.28, {"3d": 1.0}), (0.42, {"xy": 1.0}), (0.3, {"": 1.0}))
 _TWO_PLOTS = 420  # the least width for the filters to stand side by side
 _CAPTION_FLAGS = Qt.TextFlag.TextWordWrap | Qt.AlignmentFlag.AlignLeft
 
@@ -57,12 +54,8 @@ class Sheet:
         room = QRect(0, 0, size.width(), size.height()).adjusted(_MARGIN, _MARGIN, -_MARGIN, -_MARGIN)
         self._caption = self._in_lines(caption, room.width() - _MARGIN)
         self._caption_rect = _cut(room, self._caption_height(room.width())).adjusted(_MARGIN, 0, 0, 0)
-        if view == "window" and is_brief:
-            self._lay_out_three(room)
-        elif view == "window":
-            self._lay_out_all(room)
-        else:
-            self._lay_out_one(view, room)
+        session.hide_layers(states.get("layers", {}).get("hidden", session.hidden_layers))
+        self._lay_out(view, room, is_brief=is_brief)
 
     def paint(self, painter: QPainter) -> None:
         theme = self._session.theme
@@ -95,50 +88,36 @@ class Sheet:
         metrics, room = QFontMetrics(font_of(self._session.theme)), QRect(0, 0, width - _MARGIN, 10_000)
         return metrics.boundingRect(room, _CAPTION_FLAGS, self._caption).height() + 4 if self._caption else 0
 
-    def _lay_out_one(self, view: str, room: QRect) -> None:
+    def _lay_out(self, view: str, room: QRect, *, is_brief: bool) -> None:
+        """The legend stands right under the views that it is about, and the plots of the fit have their own keys."""
+        session, has_field = self._session, self._session.geometry.has_field
+        is_pulse, is_tall = has_field and has_times(session.current_event), room.height() > room.width()
         if view == "kalman":
             self._add_view(view, room)
             return
-        legend = Legend(self._session)
-        # What the legend names depends on the zoom, and the room that is left depends on the legend.
-        widget = self._add_view(view, room)
-        is_map = view in ("maps", "joined")
-        legend.describe(close_up=widget.is_close, by_view=is_map and widget.joined, maps_only=is_map)
-        self._add(legend, _cut(room, legend.height_for(room.width())))
-        widget.setFixedSize(room.size())
-
-    def _lay_out_three(self, room: QRect) -> None:
-        """In two rows, or in one column."""
-        legend, last = Legend(self._session), "time" if has_times(self._session.current_event) else "kalman"
-        legend.describe(close_up="hit" in self._states.get("3d", {}), by_view=False)
-        self._add(legend, _cut(room, legend.height_for(room.width())))
-        rows = _WIDE_ROWS if room.width() > room.height() else _TALL_ROWS
-        top = room.top()
-        for share, row in rows:
-            left, height = room.left(), round(share * room.height())
-            for name, part in row.items():
-                self._add_view(name or last, QRect(left, top, width := round(part * room.width()), height))
-                left += width
-            top += height
-
-    def _lay_out_all(self, room: QRect) -> None:
-        stepper = StageStepper(self._session)
-        self._add(stepper, QRect(room.left(), room.top(), room.width(), stepper.sizeHint().height()))
-        room.setTop(room.top() + stepper.height())
-        self._add_view("kalman", _cut(room, room.height() // 4))
-        if has_times(self._session.current_event):
-            self._add_view("time", QRect(room.left(), room.top(), room.width(), room.height() // 4))
-            room.setTop(room.top() + room.height() // 4)
-        side = round(0.35 * room.width())
-        legend, left = Legend(self._session), room.adjusted(0, 0, -side, 0)
-        maps = self._add_view("maps", left)
-        legend.describe(close_up=maps.is_close, by_view=maps.joined)
-        self._add(legend, _cut(room, legend.height_for(room.width())))
-        left.setBottom(room.bottom())
-        maps.setFixedSize(left.size())
-        room.setLeft(left.right() + 1)
-        self._add_view("3d", _cut(room, round(0.46 * room.height())))
-        self._add_view("xy", room)
+        rows = [(1.0, {view: 1.0})]
+        if view == "window" and is_brief:
+            first, second = ("3d", "xy") if has_field else ("maps", "3d")
+            rows = [(0.42, {first: 1.0}), (0.58, {second: 1.0})] if is_tall else [(1.0, {first: 0.64, second: 0.36})]
+            if is_pulse:
+                rows = [(0.62 * share, row) for share, row in rows] + [(0.38, {"time": 1.0})]
+            else:
+                share = 0.34 if has_field or not is_tall else 0.48
+                self._add_view("kalman", _cut(room, round(share * room.height()))).show_doubts(False)
+        elif view == "window":
+            stepper = StageStepper(session)
+            self._add(stepper, QRect(room.left(), room.top(), room.width(), stepper.sizeHint().height()))
+            room.setTop(room.top() + stepper.height())
+            self._add_view("kalman", _cut(room, room.height() // 4)).show_doubts(False)
+            rows = [(0.24, {"time": 1.0})] * is_pulse + [(1 - 0.24 * is_pulse, {"maps": 0.65, "xy 3d": 0.35})]
+        # What the legend names depends on what is in sight, and the room that is left depends on the legend.
+        first_part, places = len(self._parts), _places(rows, room)
+        legend = Legend(session, [self._add_view(name, rect) for name, rect in places.items()])
+        strip = _cut(room, legend.height_for(room.width()))
+        views, self._parts[first_part:] = self._parts[first_part:], []
+        for (widget, _), rect in zip(views, _places(rows, room).values(), strict=True):
+            self._add(widget, rect)
+        self._add(legend, strip)
 
     def _add_view(self, name: str, rect: QRect) -> Any:
         widget = create_view(name, self._session)
@@ -147,6 +126,7 @@ class Sheet:
             state = {**state, "joined": True} if "enlarged" not in state or "hit" in state else {"joined": True}
         if name == "kalman" and rect.width() < _TWO_PLOTS:
             state = {**state, "together": True}
+        widget.is_page = True
         self._add(widget, rect)
         widget.restore(state)
         if "hit" in state:
@@ -156,6 +136,19 @@ class Sheet:
     def _add(self, widget: Any, rect: QRect) -> None:
         widget.setFixedSize(rect.size().expandedTo(QSize(1, 1)))
         self._parts.append((widget, rect))
+
+
+def _places(rows: list[tuple[float, dict[str, float]]], room: QRect) -> dict[str, QRect]:
+    """From each row's share of the height, and its views' shares of the width. Views named together are stacked."""
+    places, top = dict[str, QRect](), room.top()
+    for share, row in rows:
+        left, height = room.left(), round(share * room.height())
+        for names, part in row.items():
+            width, each = round(part * room.width()), height // len(names.split())
+            places |= {name: QRect(left, top + n * each, width, each) for n, name in enumerate(names.split())}
+            left += width
+        top += height
+    return places
 
 
 def _cut(room: QRect, height: int) -> QRect:

@@ -102,8 +102,7 @@ class SavedView:
         """Once the event is reconstructed. What no longer exists is left out."""
         session.choose_finding(self.focus.get("finding", 0))
         focus, record = self.focus, session.record
-        if "time_window" in focus:
-            session.set_time_window(TimeWindow(*focus["time_window"]))
+        session.set_time_window(TimeWindow(*focus["time_window"]) if "time_window" in focus else None)
         if focus.get("other_track", math.inf) < len(others := _other_tracks(session)):
             session.choose_other_track(others[focus["other_track"]])
         if focus.get("selected", math.inf) < len(session.current_event or ()):

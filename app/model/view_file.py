@@ -23,6 +23,7 @@ FORMAT = 1
 _LARGEST_FILE = 4_000_000  # it may hold a geometry with a field map
 _INDEX, _WHOLE, _NUMBER = (0, 2**31 - 1), (-(2**63), 2**63 - 1), (-1e9, 1e9)
 _RULINGS = ("masked", "forced", "up", "down")
+_OUT_OF_PLAY = ["dropped earlier", "dropped here", "real, lost", "real, dropped here", "another particle's"]
 
 
 def _place(events: Path, view: str | Path) -> dict[str, Any]:
@@ -108,7 +109,14 @@ def _overrides(table: Table) -> Overrides:
 
 
 def _words(table: Table, key: str) -> list[str]:
-    return [str(item) for item in table.items(key, (0, 100))]
+    return [str(item) for item in table.items(key, (0, 1000))]
+
+
+def _layers(layers: Table, space: Table) -> dict[str, Any]:
+    """Before 0.3 only the 3D view had layers, and its "dropped" stood for every hit out of play."""
+    old = _words(space, "hidden") if "hidden" in space else []
+    hidden = [name for name in old if name != "dropped"] + _OUT_OF_PLAY * ("dropped" in old)
+    return {"hidden": hidden} | _present(layers, _words, "hidden") | _present(layers, Table.flag, "folded")
 
 
 def _texts(table: Table, key: str) -> dict[str, str]:
@@ -147,8 +155,8 @@ def _parse(top: Table, folder: Path) -> SavedView:
             "xy": _present(_section(views, "xy"), Table.numbers, "zoom", _NUMBER, (3, 3)),
             "3d": _present(space := _section(views, "3d"), Table.numbers, "camera", _NUMBER, (5, 5))
             | _present(space, Table.numbers, "aim", _NUMBER, (4, 4))
-            | _present(space, Table.flag, "flat")
-            | _present(space, _words, "hidden"),
+            | _present(space, Table.flag, "flat"),
+            "layers": _layers(_section(views, "layers"), space),
             "time": _present(_section(views, "time"), Table.numbers, "range", _NUMBER, (2, 2)),
             "kalman": _present(_section(views, "kalman"), Table.flag, "together"),
         },

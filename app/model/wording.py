@@ -4,9 +4,10 @@ import math
 
 from app.model.presets import nearest_preset
 from app.model.session import Session
-from recon import Geometry, Origin, Overrides, Settings, Trace, Track
+from recon import Geometry, Origin, Overrides, Settings, Stage, Trace, Track
 from recon.base.text import counted as counted
 from recon.records.status import StepName
+from recon.records.trace import StageRecord
 
 _MOST_CHANGES_NAMED = 6
 ORIGIN_NAMES = {
@@ -37,6 +38,18 @@ def outcome(trace: Trace) -> str:
     return "accepted" if trace.accepted else f"lost at {trace.last_step.label}"
 
 
+def track_at(trace: Trace, record: StageRecord) -> Track | None:
+    """The fitted track, once a stage has it."""
+    track = trace.track
+    return track if track is not None and (record.stage is Stage.KALMAN or record.curve is track.trajectory) else None
+
+
+def is_early(session: Session) -> bool:
+    """The chosen stage comes before the fit and the verdict."""
+    trace, record = session.trace, session.record
+    return trace is not None and record is not None and record.stage != trace.last_step and not track_at(trace, record)
+
+
 def cause(trace: Trace) -> str:
     """Why a finding was lost, without the step."""
     record = trace.stages.get(trace.last_step)
@@ -45,8 +58,12 @@ def cause(trace: Trace) -> str:
 
 
 def fit_summary(track: Track) -> list[str]:
-    pitch = f"pitch {math.degrees(track.pitch):.1f}°"
-    parts = [f"p = {track.p:.2f} ± {track.p_err:.2f} MeV/c", f"χ²/ndf {track.chi2:.1f}/{track.ndf}", pitch]
+    parts = [f"χ²/ndf {track.chi2:.1f}/{track.ndf}"]
+    if (line := track.line) is None:
+        parts = [f"p = {track.p:.2f} ± {track.p_err:.2f} MeV/c", *parts, f"pitch {math.degrees(track.pitch):.1f}°"]
+    else:
+        parts = [line.describe(track.angle_err).replace("-", "−"), *parts]
+        parts += [f"other sides {track.other_sides_chance:.0%} likely"] * (track.other_sides is not None)
     return parts + [f"t₀ {track.t0:.1f} ns"] * math.isfinite(track.t0)
 
 
@@ -57,7 +74,7 @@ def result(session: Session) -> list[str]:
         return []
     parts = [] if trace.accepted else [cause(trace)]
     fit = [] if trace.track is None else fit_summary(trace.track)
-    if truth is not None and math.isfinite(truth.p):
+    if truth is not None and math.isfinite(truth.p) and session.geometry.has_field:
         fit.insert(1, f"true {truth.p:.2f}" if fit else f"true p = {truth.p:.2f} MeV/c")
     if trace.track is not None and not trace.track.line and session.whole_trace is not None:
         parts.append(_identity(session.whole_trace, trace.track))
@@ -112,9 +129,11 @@ def caption(session: Session, file_name: str) -> list[str]:
     if event is None:
         return []
     parts = [file_name, f"run {event.run}" * bool(event.run), f"subrun {event.subrun}" * bool(event.subrun)]
-    parts.append(f"event {event.number}")
+    parts.append(f"{'simulated ' * (event.truth is not None)}event {event.number}")
     parts += [f"{session.stage.label} stage", settings_summary(source.settings, source.geometry)]
     parts += rulings(source.overrides)
-    if session.trace is not None:
+    if is_early(session):
+        parts.append("not fitted yet")
+    elif session.trace is not None:
         parts += [outcome(session.trace), *result(session)]
     return [part for part in parts if part]

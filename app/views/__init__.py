@@ -18,4 +18,5 @@ _VIEWS = {
 def create_view(name: str, session: Session) -> Any:
     """A widget with `picture()`, `paint_on(painter)`, `state()` and `restore(state)`."""
     module, view = _VIEWS[name]
+    view = "StraightView" if name == "kalman" and not session.geometry.has_field else view
     return getattr(importlib.import_module(f"app.views.{module}"), view)(session)

@@ -12,6 +12,7 @@ Line = tuple[str, str]  # words and their colour
 
 _LINE_HEIGHT = 15.0
 _PADDING = 5.0
+_CARD_LETTERS = 26
 _TURNS = np.radians([0, 180, -25, 25, 205, 155, -50, 50, 230, 130, -90, 90])
 _DIRECTIONS = np.tile(np.stack([np.cos(_TURNS), np.sin(_TURNS)], -1), (3, 1))
 _FURTHER = np.repeat([0.0, 35.0, 80.0], len(_TURNS))  # pixels
@@ -27,11 +28,22 @@ def spread(levels: Floats, gap: float, low: float, high: float) -> Floats:
     return places.clip(low, max(low, high - steps.max(initial=0))) + steps
 
 
+def draw_card(sketch: Sketch, about: Floats, words: str) -> None:
+    """Beside a pixel: a name, and under it each of the figures that follow its colon."""
+    name, _, figures = words.rpartition(": ")
+    lines = [(name or figures, sketch.theme.text)]
+    for part in figures.split(", ") if name else ():
+        if len(lines) > 1 and len(lines[-1][0] + part) < _CARD_LETTERS:
+            part = f"{lines.pop()[0]}, {part}"
+        lines.append((part, sketch.theme.muted))
+    Labeller(sketch, opacity=0.94).write(about, 8, lines)
+
+
 class Labeller:
     """Remembers the lines, discs and boxes that labels should keep off."""
 
-    def __init__(self, sketch: Sketch) -> None:
-        self._sketch = sketch
+    def __init__(self, sketch: Sketch, opacity: float = 0.72) -> None:
+        self._sketch, self._opacity = sketch, opacity
         self._lines: list[Floats] = []
         self._discs = np.zeros((0, 3))
         self._boxes = np.zeros((0, 4))  # middle and half sides
@@ -67,7 +79,7 @@ class Labeller:
             sketch.segments(
                 np.array([[about + (nearest - about) * reach / gap, nearest]]), Stroke(sketch.theme.outline)
             )
-        sketch.fill(box, sketch.theme.canvas, 0.72, rounding=4)
+        sketch.fill(box, sketch.theme.canvas, self._opacity, rounding=4)
         for row, (words, colour) in enumerate(lines):
             sketch.text(box.left() + _PADDING, box.top() + _PADDING + (row + 0.5) * _LINE_HEIGHT * scale, words, colour)
 

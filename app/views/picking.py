@@ -16,12 +16,16 @@ def distance_to_points(points: Floats, pixel: QPointF) -> Floats:
     return np.hypot(points[..., 0] - pixel.x(), points[..., 1] - pixel.y())
 
 
-def distance_to_wires(ends: Floats, places: Floats, pixel: QPointF, radius: float = 0.0) -> Floats:
-    """Wires cross everywhere, so a hit's own point wins over any other wire. Within `radius` is always in reach."""
+def nearest_on(ends: Floats, pixel: QPointF) -> Floats:
+    """The pixel of each (n, 2, 2) segment that is nearest to this one."""
     step, offset = ends[:, 1] - ends[:, 0], np.array([pixel.x(), pixel.y()]) - ends[:, 0]
     along = ((offset * step).sum(-1) / np.maximum((step**2).sum(-1), 1e-12)).clip(0, 1)
-    to_wire = np.linalg.norm(offset - along[:, None] * step, axis=-1)
-    shrink = max(2 * radius / REACH, 1)
+    return ends[:, 0] + along[:, None] * step
+
+
+def distance_to_wires(ends: Floats, places: Floats, pixel: QPointF, radius: float = 0.0) -> Floats:
+    """Wires cross everywhere, so a hit's own point wins over any other wire. Within `radius` is always in reach."""
+    to_wire, shrink = distance_to_points(nearest_on(ends, pixel), pixel), max(2 * radius / REACH, 1)
     return np.fmin(to_wire / shrink + REACH / 2, distance_to_points(places, pixel) / shrink * 0.7)
 
 

@@ -1,79 +1,22 @@
-"""What there is to draw at the chosen stage, and in which style. Every view and the legend read this one list."""
+"""What there is to draw at the chosen stage, and in which style. Every view and the list of layers read this."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from app.model.focus import TimeWindow
 from app.views.sketch import Mark, Stroke
-from recon import Event, Geometry, Helix, Trajectory
+from recon import Geometry
 from recon.base.arrays import Floats, Ints, Mask
-from recon.diagnosis.curves import GuidedCurve
+from recon.diagnosis.placing import HitWires, Timing, in_map
 from recon.records.event import Cluster
+from recon.records.helix import Curve
 from recon.records.track import FilterPass
 
-Curve = Helix | Trajectory | GuidedCurve
-
 _DRIFT_TIME = 15.0  # ns
-_ALONG_SIGMA = 40.0  # mm, for a detector that does not say how well it measures along a wire
-
-
-class HitWires:
-    """The wires of an event's hits. One with an impossible address is at NaN, and so is never drawn."""
-
-    def __init__(self, event: Event | None, geometry: Geometry) -> None:
-        address = np.zeros((3, 0), int) if event is None else np.array([event.module, event.view, event.straw], int)
-        self.exists: Mask = np.all((address >= 0) & (address < np.array(geometry.shape)[:, None]), axis=0)
-        self.address: Ints = address * self.exists
-        module, view, straw = self.address
-        self.angle: Floats = geometry.angle[module, view]
-        self.projection: Ints = geometry.projection[module, view]
-        self.z: Floats = np.where(self.exists, geometry.wire_z[module, view, straw], np.nan)
-        self.u: Floats = geometry.wire_u[module, view, straw]
-        self.zu: Floats = np.stack([self.z, self.u], -1)
-        self.half_length: Floats = geometry.half_length[module, view, straw]
-        cos, sin, zero = np.cos(self.angle), np.sin(self.angle), np.zeros(len(view))
-        self.across: Floats = np.stack([cos, sin, zero], -1)  # unit vectors, of u and of the wire
-        self.direction: Floats = np.stack([-sin, cos, zero], -1)
-        self.middle: Floats = np.stack([self.u * cos, self.u * sin, self.z], -1)
-        self.wire: Floats = self.piece(slice(None), zero, np.inf)
-        has_along = event is not None and event.along is not None and len(event.along) == len(view)
-        self.along: Floats = np.asarray(event.along) if event is not None and has_along else zero + np.nan
-        self.is_measured: Mask = np.isfinite(self.along)
-        # The part of its wire that a hit is known to lie on, within one standard deviation.
-        self.stretch: Floats = self.wire.copy()
-        if event is not None and self.is_measured.any():
-            has_amplitude = event.amplitude is not None and len(event.amplitude) == len(view)
-            amplitude = np.asarray(event.amplitude if has_amplitude else zero + np.nan)
-            sigma = geometry.drift.along_sigma(amplitude) if geometry.drift else _ALONG_SIGMA
-            self.stretch[self.is_measured] = self.piece(slice(None), self.along, sigma)[self.is_measured]
-        has_time = event is not None and event.time is not None and len(event.time) == len(view)
-        self.time: Floats = np.asarray(event.time) if event is not None and has_time else zero + np.nan
-
-    def __len__(self) -> int:
-        return len(self.u)
-
-    def piece(self, hits: Ints | Mask | slice, along: Floats, reach: Floats | float) -> Floats:
-        """(hits, 2, 3): the ends of what lies within `reach` of a position along each wire."""
-        half = self.half_length[hits, None]
-        ends = (along[:, None].clip(-half, half) + np.multiply.outer(reach, (-1, 1))).clip(-half, half)
-        return self.middle[hits, None] + ends[..., None] * self.direction[hits, None]
-
-    def along_at(self, points: Floats, hits: Ints | slice = slice(None)) -> Floats:
-        half = self.half_length[hits]
-        return (points * self.direction[hits]).sum(-1).clip(-half, half)
-
-    def nearest_to(self, points: Floats, hits: Ints | slice = slice(None)) -> Floats:
-        """(hits, 3): the point of each wire that is nearest to the point given for it."""
-        return self.middle[hits] + self.along_at(points, hits)[:, None] * self.direction[hits]
-
-    def passing(self, curve: Curve, hits: Ints) -> Floats:
-        """(hits, 3): where a curve comes nearest to each wire."""
-        z, angle = np.nan_to_num(self.z[hits]), self.angle[hits]
-        beta, miss = curve.inclination(z, angle), self.u[hits] - curve.project(z, angle)[0]
-        # The step is that of a straight line, which holds only near the wire.
-        return curve.position(z + miss.clip(-10, 10) * np.sin(beta) * np.cos(beta))
+PARTS = ("stations", "calorimeter", "target", "wires", "names")  # the layers that are the same in every event
 
 
 class Group(NamedTuple):
@@ -81,7 +24,7 @@ class Group(NamedTuple):
 
     hits: Ints
     mark: Mark
-    label: str  # for the legend
+    label: str  # the name of its layer
     wire: Stroke | None = None  # in xy and 3D
     in_play: bool = False
 
@@ -91,40 +34,45 @@ class Sides(NamedTuple):
 
     hits: Ints
     points: Floats  # (hits, 2, 3): the up and the down point
+    on_curve: Floats  # (hits, 3): where the track passes
     weights: Floats  # (hits, 2)
     radii: Floats
     annealing: bool  # else the weights are 1 for the chosen point and 0 for its mirror
-
-
-class Timing(NamedTuple):
-    """When a particle passes each z."""
-
-    z: float
-    time: float
-    slope: float  # ns/mm
-
-    def at(self, z: Floats) -> Floats:
-        return self.time + self.slope * (z - self.z)
 
 
 class Path(NamedTuple):
     """A track, whoever made it: ours, the pinned one, the true one or another program's."""
 
     curve: Curve
-    z_range: tuple[float, float]
+    span: tuple[float, float]  # of path length
     stroke: Stroke
     label: str
+    words: str = ""  # for whoever points at it
+    owner: object = None  # the finding or the other program's track that a click on it chooses
+    hits: Ints | None = None
     road: float = 0.0  # half-width in u
     sides: Sides | None = None
     body: float = 0.0  # its thickness in 3D, where 1 is that of the chosen track and 0 a plain line
     cluster: tuple[float, ...] | None = None  # x, y and z of the one that it runs on to
     timing: Timing | None = None
+    leeway: Floats | None = None  # (2, 3): the moves between which the wires cannot tell where it lies
+    is_upstream: bool = False
+    colour: str = ""  # of its marks in a close-up, if its stroke is a pale band
 
-    def has_come(self, z: Floats, window: TimeWindow | None) -> Mask:
-        """Whether the particle has reached each z by the end of the window."""
+    def has_come(self, path: Floats, points: Floats, window: TimeWindow | None) -> Mask:
+        """Whether the particle has reached each of these by the end of the window."""
         if self.timing is None or window is None:
-            return np.ones(len(z), bool)
-        return self.timing.at(z) - window.slope * z <= window.end
+            return np.ones(len(path), bool)
+        return self.timing.at(path) - window.slope * points[:, 2] <= window.end
+
+    def points(self, path: Floats, window: TimeWindow | None = None) -> Floats:
+        points = self.curve.point(path)
+        return points[self.has_come(path, points, window)]
+
+    def sheet(self) -> Floats:
+        """(4, 3): the corners of the strip in which a track with leeway lies."""
+        assert self.leeway is not None
+        return self.curve.point(np.array(self.span))[[0, 1, 1, 0]] + self.leeway[[0, 0, 1, 1]]
 
 
 class Markers(NamedTuple):
@@ -134,6 +82,7 @@ class Markers(NamedTuple):
     projection: Ints | None = None  # the one hit map that shows each; None for all maps
     close_up: bool = False  # shown only when zoomed in
     in_maps: bool = True
+    is_free: bool = False  # nothing says where along its wire each lies, so only the maps can show it
 
 
 class Prediction(NamedTuple):
@@ -146,14 +95,26 @@ class Prediction(NamedTuple):
     colour: str
 
 
-@dataclass
+class Layer(NamedTuple):
+    """One line of the list of layers."""
+
+    name: str  # saved views store it
+    section: str
+    style: Mark | Stroke
+    number: int | None = None  # of hits, tracks or marks
+    is_shown: bool = True
+    close_up: bool = False  # only a close-up draws it
+    title: str = ""  # in place of the name
+
+
+@dataclass(eq=False)
 class Scene:
-    """Lists are in the order of drawing."""
+    """Lists are in the order of drawing, and hold nothing of a hidden layer."""
 
     geometry: Geometry
     hits: HitWires
     in_play: Mask
-    shown: Mask  # inside the time window
+    shown: Mask  # inside the time window, and in a layer that is shown
     radius: Floats  # by hit: the drift radius as the chosen stage knows it, else NaN
     place: Floats  # (hits, 3): where a fit, or else truth, puts each hit along its wire, else NaN
     groups: list[Group] = field(default_factory=list)  # every hit that is shown is in one
@@ -163,14 +124,26 @@ class Scene:
     elsewhen: list[Path] = field(default_factory=list)  # those outside the time window
     points: list[Markers] = field(default_factory=list)
     clusters: list[Cluster] = field(default_factory=list)
+    whole_clusters: list[Cluster] = field(default_factory=list)
     lead: Path | None = None  # the one of `paths` that the stages are about
     fit: FilterPass | None = None  # its residuals and errors, once it is fitted
     prediction: Prediction | None = None
     window: TimeWindow | None = None  # no track is drawn beyond where it has come by the end of this
+    # What the views are framed on. Neither the time window nor a hidden layer moves the picture.
+    framed_hits: Ints = field(default_factory=lambda: np.zeros(0, int))
+    framed_paths: list[Path] = field(default_factory=list)
+    layers: list[Layer] = field(default_factory=list)  # the hidden ones too
+    hidden: frozenset[str] = frozenset()
+    lit: str | None = None
 
     @property
     def sides(self) -> Sides | None:
         return self.lead.sides if self.lead else None
+
+    @cached_property
+    def zu(self) -> Floats:
+        """Each hit's wire in its map. One that is built a little askew is taken where the track passes it."""
+        return np.where(np.isnan(self.place[:, :1]), self.hits.zu, in_map(self.place, self.hits.frames))
 
     def has(self, hit: int) -> bool:
         return 0 <= hit < len(self.hits) and bool(self.hits.exists[hit])
@@ -181,19 +154,23 @@ class Scene:
             return True
         return self.window.start - _DRIFT_TIME <= cluster.time - self.window.slope * cluster.z <= self.window.end
 
+    def is_chain(self, badge: Group) -> bool:
+        """From afar, the rings round all of another program's hits would merge into one, and hide our track."""
+        return badge.wire is not None and not badge.wire.alpha and badge.label != self.lit
+
     def spot(self, hit: int) -> Floats:
         """The best guess at where a hit lies on its wire."""
         place = self.place[hit]
         return place if np.isfinite(place).all() else self.hits.stretch[hit].mean(0)
 
     def route(self, hit: int | None) -> Ints:
-        """In order of z, the hits of the track that holds this one, or else those in play."""
+        """In its own order, the hits of the track that holds this one; or else those in play, in order of z."""
         for path in (self.lead, *self.paths):
             if path is not None and path.sides is not None and (hit is None or hit in path.sides.hits):
-                hits = path.sides.hits
-                break
-        else:
-            hits = np.flatnonzero(self.in_play & self.shown & self.hits.exists)
+                along = path.sides.on_curve @ path.curve.direction(0.0)
+                order = self.hits.z[path.sides.hits] if self.geometry.has_field else along
+                return path.sides.hits[np.argsort(order, kind="stable")]
+        hits = np.flatnonzero(self.in_play & self.shown & self.hits.exists)
         return hits[np.argsort(self.hits.z[hits], kind="stable")]
 
     def thinned(self, most: int) -> list[Group]:

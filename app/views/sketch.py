@@ -135,6 +135,10 @@ class Sketch:
         self._use(None, tint(colour, alpha))
         self.painter.drawRoundedRect(rect.intersected(self.rect), rounding, rounding)
 
+    def veil(self, rect: QRectF, colour: str, alpha: float) -> None:
+        """Like `fill`, but square, and so much quicker over a large area."""
+        self.painter.fillRect(rect.toRect(), tint(colour, alpha))
+
     def outline(self, rect: QRectF, stroke: Stroke, rounding: float = 0.0) -> None:
         self._use(stroke)
         self.painter.drawRoundedRect(rect, rounding, rounding)
@@ -191,6 +195,14 @@ class Sketch:
                 self.area(outline, fill.name(), fill.alphaF())
             if stroke is not None:
                 self.polyline(outline, stroke)
+
+    def boxes(self, centres: Floats, halves: Floats, stroke: Stroke | None, fill: QColor | None = None) -> None:
+        """Upright rectangles, given as ellipses are."""
+        seen = self.sees(centres, halves)
+        low, high = ((centres + side * halves)[seen].clip(self._low, self._high) for side in (-1, 1))
+        self._use(stroke, fill)
+        for rect in np.hstack([low, high - low]).tolist():
+            self.painter.drawRect(QRectF(*rect))
 
     def marks(self, points: Floats, mark: Mark) -> None:
         if not len(points) or not len(points := points[self.sees(points, mark.size)]):

@@ -40,6 +40,12 @@ class StageStepper(Painted):
         return int(np.count_nonzero(trace.hits_out[stage])) if stage in trace.hits_out else None
 
     @property
+    def whole_count(self) -> int | None:
+        """The event's hits, unless the first stage has them all anyway."""
+        event = self.session.current_event
+        return None if event is None or self.session.steps[0] == Stage.RAW else len(event)
+
+    @property
     def failed_stage(self) -> StepName | None:
         trace = self.session.trace
         return None if trace is None or trace.accepted else trace.last_step
@@ -56,16 +62,17 @@ class StageStepper(Painted):
         """The cells, the gap between them, and whether each count goes under its name."""
         steps, scale = self.session.steps, self.session.theme.text_scale
         widths, gap = self._widths(stacked=False), _CHEVRON * scale
-        stacked = widths.sum() > self.width() - 8 - gap * (len(steps) - 1)
+        left = 6.0 + (text_width(self.session.theme, "0,000", 11, bold=True) + gap + 2 if self.whole_count else 0)
+        stacked = widths.sum() > self.width() - left - 2 - gap * (len(steps) - 1)
         if stacked:
             widths, gap = self._widths(stacked=True), _NARROW_CHEVRON * scale
-        room = max(self.width() - 8 - gap * (len(steps) - 1), 1)
+        room = max(self.width() - left - 2 - gap * (len(steps) - 1), 1)
         if room >= widths.sum():
             widths += min((room - widths.sum()) / len(steps), _WIDEST_PADDING * scale)
         else:  # the longest names give way first
             ranked = np.sort(widths)
             widths = widths.clip(max=((room - np.cumsum(ranked) + ranked) / np.arange(len(steps), 0, -1)).max())
-        lefts = itertools.accumulate((widths + gap).tolist(), initial=6.0)
+        lefts = itertools.accumulate((widths + gap).tolist(), initial=left)
         cells = {s: QRectF(x, 4, w, self.height() - 7) for s, x, w in zip(steps, lefts, widths.tolist(), strict=False)}
         return cells, gap, bool(stacked)
 
@@ -73,7 +80,14 @@ class StageStepper(Painted):
         return self._layout()[0]
 
     def draw(self, sketch: Sketch) -> None:
-        cells, gap, stacked = self._layout()
+        (cells, gap, stacked), theme, scale = self._layout(), sketch.theme, sketch.scale
+        chevron = scale * np.array([[-1.5, -4], [2, 0], [-1.5, 4]])
+        if self.whole_count:
+            first = cells[self.session.steps[0]]
+            x, y = (first.left() - gap + 6) / 2, first.center().y()
+            sketch.text(x, y - 6 * scale, f"{self.whole_count:,}", theme.text, anchor=0.5, bold=True)
+            sketch.text(x, y + 6 * scale, "hits", theme.muted, anchor=0.5, pixels=10)
+            sketch.uncut(chevron + np.array([first.left() - gap / 2, y]), Stroke(theme.outline, 1.4))
         for stage, cell in cells.items():
             self._draw_cell(sketch, stage, cell, stacked=stacked)
             after = np.array([cell.right() + gap / 2, cell.center().y()])
@@ -82,8 +96,7 @@ class StageStepper(Painted):
             if stage == self.failed_stage:
                 sketch.marks(after[None], Mark("cross", sketch.theme.bad, 3))
             else:
-                chevron = after + sketch.scale * np.array([[-1.5, -4], [2, 0], [-1.5, 4]])
-                sketch.uncut(chevron, Stroke(sketch.theme.outline, 1.4))
+                sketch.uncut(after + chevron, Stroke(theme.outline, 1.4))
 
     def _draw_cell(self, sketch: Sketch, stage: StepName, cell: QRectF, *, stacked: bool) -> None:
         theme, scale, count = sketch.theme, sketch.scale, self.count(stage)

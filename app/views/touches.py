@@ -7,7 +7,8 @@ import numpy as np
 
 from app.theme import Theme
 from app.views.labels import Line
-from app.views.scene import Path, Scene
+from app.views.scene import Scene
+from app.views.scene_layers import side_label
 from app.views.sketch import Mark, Sketch, Stroke
 from recon.base.arrays import Floats, Ints, Mask
 
@@ -24,31 +25,33 @@ def signed(value: float, places: int = 2) -> str:
     return f"{value:+z.{places}f}".replace("-", "−")
 
 
-def draw_touches(sketch: Sketch, scene: Scene, locate: Locate, seen: Mask) -> None:
+def draw_touches(sketch: Sketch, scene: Scene, locate: Locate, seen: Mask, size: float = 1.0) -> None:
     """Ours are dots and rings. Any other track's chosen point is a square, which leaves ours in sight."""
     theme = sketch.theme
+
+    def mark(layer: str, points: Floats, shape: str, colour: str, half: float, alpha: float = 1.0) -> None:
+        if layer not in scene.hidden:
+            sketch.marks(points, Mark(shape, colour, size * half, alpha))
+
     for path in scene.paths:
         if path.sides is None or not (chosen := seen[path.sides.hits]).any():
             continue
-        hits, weights, colour = path.sides.hits[chosen], path.sides.weights[chosen], path.stroke.colour
+        hits, weights, colour = path.sides.hits[chosen], path.sides.weights[chosen], path.colour or path.stroke.colour
         points = np.stack([locate(path.sides.points[chosen, side], hits) for side in (0, 1)], 1)
         if path is not scene.lead:
-            sketch.marks(points[weights > 0], Mark("square", colour, 8))
+            mark(side_label(path), points[weights > 0], "square", colour, 8)
         elif path.sides.annealing:
-            for side, colour in enumerate((theme.up, theme.down)):
-                sketch.marks(points[:, side], Mark("ring", colour, 7, 0.7))
+            for side, (layer, colour) in enumerate((("weight up", theme.up), ("weight down", theme.down))):
+                mark(layer, points[:, side], "ring", colour, 7, 0.7)
                 for point, weight in zip(points[:, side], np.nan_to_num(weights[:, side]).clip(0, 1), strict=True):
-                    sketch.marks(point[None], Mark("dot", colour, 7 * weight**0.5))
+                    mark(layer, point[None], "dot", colour, 7 * weight**0.5)
         else:
-            _draw_residuals(sketch, scene, path, locate, hits[weights.any(-1)], points[weights > 0])
-            sketch.marks(points[weights == 0], Mark("ring", colour, 3.8))
-            sketch.marks(points[weights > 0], Mark("dot", theme.canvas, 5.8))
-            sketch.marks(points[weights > 0], Mark("dot", colour, 4.4))
-
-
-def _draw_residuals(sketch: Sketch, scene: Scene, path: Path, locate: Locate, hits: Ints, points: Floats) -> None:
-    on_track = locate(scene.hits.passing(path.curve, hits), hits)
-    sketch.segments(np.stack([points, on_track], 1), Stroke(sketch.theme.text, 2.2))
+            if "residual" not in scene.hidden:
+                on_track = locate(path.sides.on_curve[chosen], hits)[weights.any(-1)]
+                sketch.segments(np.stack([points[weights > 0], on_track], 1), Stroke(theme.text, 2.2))
+            mark("mirror point", points[weights == 0], "ring", colour, 3.8)
+            mark("chosen point", points[weights > 0], "dot", theme.canvas, 5.8)
+            mark("chosen point", points[weights > 0], "dot", colour, 4.4)
 
 
 def worth_a_label(scene: Scene, seen: Mask, selected: int | None) -> list[int]:
@@ -79,7 +82,7 @@ def describe_hit(scene: Scene, hit: int, theme: Theme) -> list[Line]:
 
 
 def circle_style(colour: str, in_play: bool, theme: Theme) -> Stroke:
-    colour = theme.background if colour == theme.ghost else colour
+    colour = theme.muted if colour == theme.ghost else colour
     return Stroke(colour, 1.7 if in_play else 1.1, dashed=not in_play)
 
 
@@ -90,5 +93,5 @@ def other_radii(scene: Scene, seen: Mask) -> list[tuple[Ints, Floats, Stroke]]:
         if path.sides is not None:
             hits, radii = path.sides.hits, path.sides.radii
             if (differs := seen[hits] & (np.abs(radii - scene.radius[hits]) > 0.005)).any():
-                circles.append((hits[differs], radii[differs], Stroke(path.stroke.colour, 1.1)))
+                circles.append((hits[differs], radii[differs], Stroke(path.colour or path.stroke.colour, 1.1)))
     return circles

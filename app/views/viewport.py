@@ -28,6 +28,7 @@ class Home(NamedTuple):
 
     zoom: Zoom
     width: float | None = None
+    is_turned: bool = False  # y runs to the right, and x upwards
 
     def limit(self, zoom: Zoom) -> Zoom:
         """The nearest zoom that does not lose the detector."""
@@ -69,7 +70,14 @@ class Viewport(Axes):
             share = min(max(math.log(zoom.span / round_span) / math.log(home.zoom.span / round_span), 0), 1)
             scale = height / zoom.span * np.array([squeeze**-share, 1.0])
         half = np.array([width, height]) / (2 * scale)
-        super().__init__(rect, zoom[:2] - half, zoom[:2] + half)
+        self.order = slice(None, None, -1 if home.is_turned else 1)  # of x and y on the screen
+        super().__init__(rect, zoom[:2][self.order] - half, zoom[:2][self.order] + half)
+
+    def pixels(self, points: ArrayLike) -> Floats:
+        return super().pixels(np.asarray(points)[..., self.order])
+
+    def at(self, pixel: QPointF) -> Floats:
+        return super().at(pixel)[self.order]
 
     def dragged(self, shift: QPointF) -> Zoom:
         x, y = self.at(self.rect.center() - shift).tolist()
@@ -79,7 +87,7 @@ class Viewport(Axes):
         """What lies under `about` stays there."""
         span = self.home.limit(self.zoom._replace(span=self.zoom.span / factor)).span
         closer = Viewport(self.rect, self.zoom._replace(span=span), self.home)
-        x, y = (self._centre + self.at(about) - closer.at(about)).tolist()
+        x, y = (self.zoom[:2] + self.at(about) - closer.at(about)).tolist()
         return self.home.limit(Zoom(x, y, span))
 
     def toward(self, target: Zoom, fraction: float) -> Zoom:
@@ -88,8 +96,15 @@ class Viewport(Axes):
             return Viewport(self.rect, target, self.home).toward(self.zoom, 1 - fraction)
         span = self.zoom.span * (target.span / self.zoom.span) ** fraction
         scale = Viewport(self.rect, target._replace(span=span), self.home).scale
-        x, y = (target[:2] + (self._centre - target[:2]) * self.scale / scale * (1 - fraction) ** 2).tolist()
+        x, y = (target[:2] + np.subtract(self.zoom[:2], target[:2]) * self.scale / scale * (1 - fraction) ** 2).tolist()
         return Zoom(x, y, span)
+
+
+def zoom_to_hold(box: Floats, rect: QRectF, *, is_turned: bool = False) -> Zoom:
+    """The closest at which a rectangle shows the box between two corners, with one scale for both axes."""
+    sides = np.maximum([rect.width(), rect.height()], 1.0)[:: -1 if is_turned else 1]
+    x, y = box.mean(0).tolist()
+    return Zoom(x, y, max(float(sides.min() * ((box[1] - box[0]) / sides).max()), SMALLEST_SPAN))
 
 
 def round_step(least: float) -> float:
@@ -119,7 +134,14 @@ def draw_ticks(sketch: Sketch, axes: Axes, *, left: bool = True, bottom: bool = 
     rect, theme, scale = axes.rect, sketch.theme, sketch.scale
     lines = []
     for x, label in (
-        ticks(axes, 0, (60 if whole else 44 if axes.scale[0] < 8 else 70) * scale, float(whole)) if bottom else ()
+        ticks(
+            axes,
+            0,
+            (60 if whole else 70 if axes.scale[0] > 8 else 44 if rect.width() > 140 else 35) * scale,
+            float(whole),
+        )
+        if bottom
+        else ()
     ):
         lines.append([(x, rect.bottom()), (x, rect.bottom() + 3)])
         if x + text_width(theme, label, 10) / 2 < rect.right() + 2:

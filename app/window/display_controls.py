@@ -19,7 +19,7 @@ from recon.settings import PRESETS
 _ZOOM_PER_KEY = 1.6
 _LAYOUT_KEYS = ("F2", "F3", "F4", "F6")
 _GESTURES = (
-    ("Click", "Select a hit; again for the next one there"),
+    ("Click", "Select a hit, track or cluster; again for the next hit there"),
     ("Double-click a hit", "Fly to its drift circle, in that view"),
     ("Double-click a map", "Enlarge it, or return to all"),
     ("Wheel", "Zoom about the pointer"),
@@ -120,7 +120,7 @@ class DisplayControls(QObject):
         self._choose_preset(PRESETS[(PRESETS.index(now) + 1) % len(PRESETS)])
 
     def _enlarge_next(self) -> None:
-        now, count = self._page.maps.enlarged, len(self._session.geometry.projection_angles)
+        now, count = self._page.maps.enlarged, len(self._session.geometry.frames)
         self._page.maps.enlarge(0 if now is None else now + 1 if now + 1 < count else None)
 
     def _fly(self) -> None:

@@ -1,4 +1,4 @@
-"""The middle of the window: the stages, the times if there are any, the maps beside xy and 3D, and the legend."""
+"""The middle of the window: the stages, the time view over the maps, xy over 3D, the layers, and a line of help."""
 
 from functools import partial
 from typing import Any
@@ -6,13 +6,14 @@ from typing import Any
 from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtWidgets import QButtonGroup, QHBoxLayout, QVBoxLayout, QWidget
 
-from app.model.session import Session
-from app.views.legend import Legend
+from app.model.session import Session, TimeWindow
+from app.views.hint import HintLine
+from app.views.layers import LayerList
 from app.views.maps import MapsView
-from app.views.momentum import MomentumView
+from app.views.momentum import FitView, MomentumView, StraightView
 from app.views.space import SpaceView
 from app.views.stepper import StageStepper
-from app.views.timeline import TimeView, has_times
+from app.views.timeline import TimeView, has_times, turn_to_slice
 from app.views.view import View
 from app.views.xy import XYView
 from app.widgets.buttons import button
@@ -20,7 +21,8 @@ from app.window.layouts import splitter_of
 from app.window.preferences import Preferences
 
 CHOICES = {"all": "All", "maps": "Maps", "xy": "xy", "3d": "3D"}
-_SHARES = {"maps": 0.64, "xy": 0.52, "time": 0.27}  # of the row, of the side column and of the page
+_SHARES = {"maps": 0.63, "xy": 0.52, "time": 0.25}  # of the row, of the right column and of the left
+_ROOM_FOR_LAYERS = 900  # pixels of width, below which the layers are folded until the user says otherwise
 
 
 class EventPage(QWidget):
@@ -30,28 +32,36 @@ class EventPage(QWidget):
         super().__init__()
         self.session, self._preferences = session, preferences
         self.shown = "all"
-        self.stepper, self.legend = StageStepper(session), Legend(session)
+        self.stepper, self.layers, self.hint = StageStepper(session), LayerList(session), HintLine(session)
         self.maps, self.xy, self.space = MapsView(session), XYView(session), SpaceView(session)
         self.views: dict[str, View] = {"maps": self.maps, "xy": self.xy, "3d": self.space}
-        self.time, self._wants_time = TimeView(session), True
-        self.momentum = MomentumView(session)  # its own panel shows it
-        self._side = splitter_of(Qt.Orientation.Vertical, self.xy, self.space)
-        row = splitter_of(Qt.Orientation.Horizontal, self.maps, self._side)
-        self._splitters = {"maps": row, "xy": self._side, "time": splitter_of(Qt.Orientation.Vertical, self.time, row)}
-        column = QVBoxLayout(self)
+        self.time = TimeView(session)
+        self.momentum, self.straight = MomentumView(session), StraightView(session)  # their own panel shows them
+        self._wants_time: dict[tuple[str, bool], bool] = {}  # by what is shown and whether there is a field
+        self._opened_on: TimeWindow | None = None
+        self._left = splitter_of(Qt.Orientation.Vertical, self.time, self.maps)
+        self._right = splitter_of(Qt.Orientation.Vertical, self.xy, self.space)
+        row = splitter_of(Qt.Orientation.Horizontal, self._left, self._right)
+        self._splitters = {"maps": row, "xy": self._right, "time": self._left}
+        column, middle = QVBoxLayout(self), QHBoxLayout()
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
         column.addWidget(self._stage_row())
-        column.addWidget(self._splitters["time"], 1)
-        column.addWidget(self.legend)
+        column.addLayout(middle, 1)
+        column.addWidget(self.hint)
+        middle.addWidget(row, 1)
+        middle.addWidget(self.layers)
         self._share_room({name: preferences.get(f"share_{name}", share) for name, share in _SHARES.items()})
-        for signal in (
-            *(view.moved for view in self._every_view.values()),
-            session.time_window_changed,
-            session.event_changed,
-        ):
+        for view in (*self._every_view.values(), self.straight):
+            view.moved.connect(self._refresh)
+            view.entered.connect(partial(self.hint.follow, view))
+        session.event_changed.connect(self._forget_slice)
+        session.trace_changed.connect(self._open_on_slice)
+        for signal in (session.time_window_changed, session.trace_changed, session.stage_changed):
             signal.connect(self._refresh)
         session.fly_requested.connect(self._answer_flight)
+        self.layers.fold_asked.connect(self.toggle_layers)
+        self.hint.follow(self.maps)
         self._refresh()
 
     def _stage_row(self) -> QWidget:
@@ -84,18 +94,41 @@ class EventPage(QWidget):
     def _every_view(self) -> dict[str, View]:
         return {**self.views, "time": self.time, "kalman": self.momentum}
 
+    @property
+    def fit(self) -> FitView:
+        """The plots that suit the detector."""
+        return self.momentum if self.session.geometry.has_field else self.straight
+
     def toggle_time(self) -> None:
-        self._wants_time = not self._wants_time
+        self._wants_time[self.shown, self.session.geometry.has_field] = self.time.isHidden()
         self._refresh()
+
+    def toggle_layers(self) -> None:
+        self.layers.fold(not self.layers.is_folded)
+        self._preferences.set("layers", "folded" if self.layers.is_folded else "open")
+
+    def resizeEvent(self, event: object) -> None:
+        choice = self._preferences.get("layers", "")
+        self.layers.fold(choice == "folded" if choice else self.width() < _ROOM_FOR_LAYERS)
 
     def show_only(self, name: str) -> None:
         """One of CHOICES."""
         self.shown = name
         for each, view in self.views.items():
             view.setVisible(name in ("all", each))
-        self._side.setVisible(name != "maps")
+        self._right.setVisible(name != "maps")
+        self.hint.follow(self.views.get(name, self.maps))
         self._refresh()
         self.shown_changed.emit()
+
+    def _forget_slice(self) -> None:
+        self._opened_on = None
+
+    def _open_on_slice(self) -> None:
+        """Unless the user has chosen other times since."""
+        if self.session.trace is not None and self.session.time_window == self._opened_on:
+            turn_to_slice(self.session)
+            self._opened_on = self.session.time_window
 
     def set_joined(self, joined: bool) -> None:
         self.uncover("maps")
@@ -135,14 +168,19 @@ class EventPage(QWidget):
         return True
 
     def states(self) -> dict[str, dict[str, Any]]:
-        return {name: view.state() for name, view in self._every_view.items()}
+        return {name: view.state() for name, view in self._every_view.items()} | {"layers": self.layers.state()}
 
     def restore(self, states: dict[str, dict[str, Any]]) -> None:
         for name, view in self._every_view.items():
             view.restore(states.get(name, {}))
+        self.session.hide_layers(states.get("layers", {}).get("hidden", ()))
+        self.layers.fold(states.get("layers", {}).get("folded", self.layers.is_folded))
 
     def reset(self) -> None:
-        self._wants_time = True
+        self._wants_time.clear()
+        self._preferences.set("layers", "")
+        self.resizeEvent(None)
+        self.session.hide_layers(())
         self.show_only("all")
         self._share_room(_SHARES)
 
@@ -167,16 +205,21 @@ class EventPage(QWidget):
             splitter.setSizes([round(10_000 * share), round(10_000 * (1 - share))])
 
     def _refresh(self) -> None:
-        shown, is_timed = self._meant(), has_times(self.session.current_event)
-        self.time.setVisible(is_timed and self._wants_time)
-        self.time_button.setVisible(is_timed)
-        self.time_button.setChecked(self._wants_time)
-        self.buttons[self.shown].setChecked(True)
-        self.joined_button.setChecked(self.maps.joined)
-        self.back_button.setEnabled(any(not view.is_home for view in (*shown, self.time)))
-        self.legend.describe(
-            close_up=any(view.is_close for view in shown),
-            far=not all(view.is_close for view in shown),
-            by_view=self.maps in shown and self.maps.joined,
-            maps_only=self.shown == "maps" and self.time.isHidden(),
+        shown, is_timed, has_field = (
+            self._meant(),
+            has_times(self.session.current_event),
+            self.session.geometry.has_field,
         )
+        # Only a pulse needs it, and a view that is alone has all the room.
+        wants_time = self._wants_time.get((self.shown, has_field), has_field and self.shown in ("all", "maps"))
+        self.time.setVisible(is_timed and wants_time)
+        self._left.setVisible(self.maps in shown or not self.time.isHidden())
+        self.time_button.setVisible(is_timed)
+        self.time_button.setChecked(wants_time)
+        self.buttons[self.shown].setChecked(True)
+        self.joined_button.setVisible(has_field)
+        self.joined_button.setChecked(self.maps.joined)
+        is_as_opened = self.time.is_home or (not self.time.state() and self.session.time_window == self._opened_on)
+        self.back_button.setEnabled(any(not view.is_home for view in shown) or not is_as_opened)
+        self.layers.watch(shown)
+        self.hint.update()

@@ -46,9 +46,9 @@ class MainWindow(Shell):
         self.crash_reporter = CrashReporter(self)
         self.page = EventPage(session, preferences)
         self.add_panel("event", "Event", lambda: self.page, area="centre", layouts=("Scan", "Debug", "Demo"))
-        self.add_panel(
-            "momentum", "Momentum", lambda: MomentumPanel(self.page.momentum), area="bottom", layouts=("Scan", "Debug")
-        )
+        self.add_panel("momentum", "Fit", lambda: MomentumPanel(self.page), area="bottom", layouts=("Scan", "Debug"))
+        self.layout_changed.connect(self._suit_the_fit)
+        self.page.shown_changed.connect(self._suit_the_fit)
         self.status_line = StatusLine(session, self.status_bar)
         self.opener = Opener(self, self.page)
         self.navigation = Navigation(self)
@@ -83,6 +83,12 @@ class MainWindow(Shell):
             self.setWindowState(self.windowState() & ~Qt.WindowState.WindowFullScreen)
         else:
             super().keyPressEvent(event)
+
+    def _suit_the_fit(self) -> None:
+        """Its doubts belong in Debug. Elsewhere its plots make way for a view that is alone."""
+        is_debugging = self.layout_name == "Debug"
+        self.page.momentum.show_doubts(is_debugging)
+        self.offer_panel("momentum", is_debugging or self.page.shown == "all")
 
     def _recall(self) -> None:
         placement = QByteArray.fromBase64(self.preferences.get("placement", "").encode(errors="replace"))

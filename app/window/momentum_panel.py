@@ -1,4 +1,4 @@
-"""The momentum plots, with the controls that play a filter and then its smoother hit by hit."""
+"""The plots of the fit, with the controls that play a filter and then its smoother hit by hit."""
 
 from functools import partial
 from typing import get_args
@@ -6,20 +6,21 @@ from typing import get_args
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QButtonGroup, QHBoxLayout, QLabel, QSlider, QToolButton, QVBoxLayout, QWidget
 
+from app.model import wording
 from app.model.focus import Direction
-from app.views.momentum import APART, TOGETHER, MomentumView
+from app.views.momentum import APART, TOGETHER
 from app.widgets.buttons import button
 from app.widgets.icons import icon
-from recon import Stage
+from app.window.event_page import EventPage
 
 _STEP_MS = 220
 
 
 class MomentumPanel(QWidget):
-    def __init__(self, view: MomentumView) -> None:
+    def __init__(self, page: EventPage) -> None:
         super().__init__()
-        self.view, self.session = view, view.session
-        session = view.session
+        self._page, self.view, self.session = page, page.momentum, page.session
+        session = page.session
         self.together_button = button(
             "One plot", "Both filters and the smoother in one plot (Shift+M)", self.toggle_together, checkable=True
         )
@@ -40,8 +41,9 @@ class MomentumPanel(QWidget):
         row.setContentsMargins(0, 0, 0, 0)
         row.setSpacing(0)
         row.addWidget(self._controls)
-        row.addWidget(self.view, 1)
-        for signal in (session.trace_changed, session.playback_changed, session.theme_changed, view.moved):
+        row.addWidget(page.momentum, 1)
+        row.addWidget(page.straight, 1)
+        for signal in (session.trace_changed, session.playback_changed, session.theme_changed, self.view.moved):
             signal.connect(self._refresh)
         session.stage_changed.connect(self._leave_with_the_stage)
         self._refresh()
@@ -101,19 +103,25 @@ class MomentumPanel(QWidget):
         self._seek((self.session.playback.step or 0) + 1)
 
     def _seek(self, step: int) -> None:
-        if step < self.steps:
-            self.session.set_stage(Stage.KALMAN)
+        session, trace = self.session, self.session.trace
+        if step < self.steps and trace is not None:
+            fitted = (name for name, record in trace.stages.items() if wording.track_at(trace, record))
+            session.set_stage(next(fitted, trace.last_step))
         self.session.set_playback(step if step < self.steps else None)
 
     def _leave_with_the_stage(self) -> None:
-        if self.session.stage is not Stage.KALMAN:
+        if wording.is_early(self.session):
             self.session.set_playback(None)
+        self.readout.setText(self._reading())
 
     def _refresh(self) -> None:
         session, step = self.session, self.session.playback.step
         if step is None:
             self._timer.stop()
         self._controls.setEnabled(self.steps > 0)
+        for view in (self._page.momentum, self._page.straight):
+            view.setVisible(view is self._page.fit)
+        self.together_button.setVisible(self._page.fit is self.view)
         if (look := ("pause" if self._timer.isActive() else "play", session.theme.text)) != self._look:
             self._look = look
             self.play_button.setIcon(icon(*look))
@@ -127,11 +135,13 @@ class MomentumPanel(QWidget):
 
     def _reading(self) -> str:
         filtering, index = self.session.filter_pass, self.session.playback_index
-        if filtering is None:
+        if filtering is None or wording.is_early(self.session):
             return ""
         if index is None:
-            return f"{self.session.playback.direction} fit, χ² {filtering.chi2:.1f}"
+            return f"{self.session.playback.direction} fit, χ² {filtering.chi2:.1f}" * self.view.shows_doubts
         name, states = ("smoother", filtering.smoothed) if self.session.smoothing else ("filter", filtering.filtered)
-        return (
-            f"{name} at {index + 1} of {len(filtering.hits)}\n{states.p[index]:.2f} ± {states.p_err[index]:.2f} MeV/c"
-        )
+        if self.session.geometry.has_field:
+            value = f"{states.p[index]:.2f} ± {states.p_err[index]:.2f} MeV/c"
+        else:
+            value = f"{1000 * states.mean[index, 2]:+z.1f} ± {1000 * states.sigma[index, 2]:.1f} mrad".replace("-", "−")
+        return f"{name} at {index + 1} of {len(filtering.hits)}\n{value}"

@@ -1,4 +1,4 @@
-"""The foot of the window: the result on the left; a notice, or else the hit under the pointer, on the right."""
+"""The foot of the window: the result on the left; a notice, or else what is under the pointer, on the right."""
 
 import html
 
@@ -27,7 +27,7 @@ class StatusLine(QWidget):
         bar.addPermanentWidget(self, 1)
         bar.messageChanged.connect(lambda: self.update())
         shown = (session.trace_changed, session.visibility_changed, session.theme_changed, session.file_changed)
-        for signal in (*shown, session.hover_changed, session.selection_changed):
+        for signal in (*shown, session.stage_changed, session.hover_changed, session.selection_changed):
             signal.connect(self.update)
         session.busy_changed.connect(self._note_business)
         self._note_business()
@@ -49,13 +49,19 @@ class StatusLine(QWidget):
             return "reconstructing", theme.accent, _COMPILING.format(*ready) if (ready := session.compiled) else ""
         if trace is None:
             return "not reconstructed", theme.bad, ""
+        if wording.is_early(session) and (record := session.record) is not None:
+            in_play = wording.counted(int(record.hits_out.sum()), "hit")
+            return "not yet", theme.muted, f"{in_play} in play; the verdict comes at {trace.last_step.label}"
         details = [*wording.result(session), f"{1000 * sum(trace.seconds.values()):.1f} ms"]
         outcome = ", ".join([wording.outcome(trace), *wording.rulings(trace.overrides)])
         return outcome, theme.good if trace.accepted else theme.bad, "    ".join(details)
 
     def remark(self) -> str:
-        hit = self._session.selected if self._session.hovered is None else self._session.hovered
-        return self._bar.currentMessage() or ("" if hit is None else wording.hit_summary(self._session, hit))
+        session = self._session
+        for hit, thing in ((session.hovered, session.pointed), (session.selected, session.picked)):
+            if words := (thing.words if thing else "") if hit is None else wording.hit_summary(session, hit):
+                break
+        return self._bar.currentMessage() or words
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         theme, (word, colour, details), remark = self._session.theme, self.verdict(), self.remark()

@@ -5,7 +5,7 @@ from functools import partial
 from PyQt6.QtCore import QObject
 from PyQt6.QtWidgets import QHBoxLayout, QMenu, QToolButton, QWidget
 
-from app.views.space import LAYERS, PRESETS
+from app.views.space import PRESETS
 from app.views.timeline import has_times
 from app.widgets.buttons import button
 from app.widgets.icons import icon
@@ -27,28 +27,17 @@ class SpaceControls(QObject):
     def __init__(self, shell: Shell, page: EventPage) -> None:
         super().__init__(shell)
         self._page, self._view, self._preset = page, page.space, 0
-        self.cameras, self.layers = QMenu("3D camera", shell), QMenu("3D layers", shell)
+        self.cameras = QMenu("3D camera", shell)
         for index, preset in enumerate(PRESETS.values()):
             self.cameras.addAction(preset.label, partial(self._show_preset, index))
         self.cameras.addSeparator()
         add = partial(shell.add_action, "View")
         self._perspective = add("Perspective in 3D", lambda on: self._view.set_flat(not on), "Shift+D", checked=True)
         self.cameras.addActions([add("Next 3D camera", self._next_preset, "D"), self._perspective])
-        self._switches = {name: self.layers.addAction(label) for name, label in LAYERS.items()}
-        for name, switch in self._switches.items():
-            switch.setCheckable(True)
-            switch.triggered.connect(partial(self._view.show_layer, name))
-        self._buttons = {
-            self.cameras: button(
-                "Camera", "Where to look from (D), in perspective or flat (Shift+D)", lambda: self._open(self.cameras)
-            ),
-            self.layers: button("Layers", "What to draw (Shift+L)", lambda: self._open(self.layers)),
-        }
-        add("Choose the 3D layers", lambda: self._open(self.layers), "Shift+L")
-        for menu in self._buttons:
-            shell.add_choices("View", menu)
-            menu.aboutToShow.connect(self._refresh)
-        _corner(self._view, *self._buttons.values())
+        self._button = button("Camera", "Where to look from (D), in perspective or flat (Shift+D)", self._open)
+        shell.add_choices("View", self.cameras)
+        add("Fold the layers", page.toggle_layers, "Shift+L")
+        _corner(self._view, self._button)
         self._view.moved.connect(self._refresh)
         self._refresh()
 
@@ -60,14 +49,11 @@ class SpaceControls(QObject):
         self._page.uncover("3d")
         self._view.show_preset(list(PRESETS)[index])
 
-    def _open(self, menu: QMenu) -> None:
-        self._page.uncover("3d")
-        menu.popup(self._buttons[menu].mapToGlobal(self._buttons[menu].rect().bottomLeft()))
+    def _open(self) -> None:
+        self.cameras.popup(self._button.mapToGlobal(self._button.rect().bottomLeft()))
 
     def _refresh(self) -> None:
-        self._perspective.setChecked(not self._view.camera.flat)
-        for name, switch in self._switches.items():
-            switch.setChecked(name in self._view.layers)
+        self._perspective.setChecked(not self._view.state()["flat"])
 
 
 class TimeControls(QObject):

@@ -7,35 +7,51 @@ import numpy as np
 from PyQt6.QtCore import QRectF
 
 from app.theme import Theme
-from app.views.maps.straws import draw_dead_straws, is_close
+from app.views.maps.straws import draw_dead_straws, is_close, wires_in_map
+from app.views.scene import Scene
+from app.views.scene_layers import DEAD
 from app.views.sketch import Mark, Sketch, Stroke, text_width
 from app.views.viewport import Viewport
+from app.views.wires import direction_name
 from recon import Geometry
-from recon.base.arrays import Floats
+from recon.base.arrays import Floats, Ints
 
 _KEY_ROW = 14
 
 
-def draw_chambers(sketch: Sketch, viewport: Viewport, geometry: Geometry, projection: int | None) -> None:
-    if not is_close(viewport, geometry):
-        lines = viewport.pixels(_chamber_lines(geometry, projection))
-        lines[..., 0] = np.floor(lines[..., 0]) + 0.5
-        sketch.segments(lines, Stroke(sketch.theme.grid, 1, 0.4 if projection is None else 0.75))
-    if geometry.dead.any():
-        draw_dead_straws(sketch, viewport, geometry, projection)
+def draw_chambers(sketch: Sketch, viewport: Viewport, scene: Scene, projection: int | None) -> None:
+    """From afar. A close-up draws each cell."""
+    geometry, theme, is_lit = scene.geometry, sketch.theme, scene.lit == "stations"
+    if not is_close(viewport, geometry) and "stations" not in scene.hidden:
+        if geometry.has_field:
+            lines = viewport.pixels(_chamber_lines(geometry, projection))
+            lines[..., 0] = np.floor(lines[..., 0]) + 0.5
+            sketch.segments(lines, Stroke(theme.cut if is_lit else theme.grid, 1, 0.4 if projection is None else 0.75))
+        else:
+            places = viewport.pixels(wires_in_map(geometry, projection, False)[1])
+            sketch.marks(places, Mark("dot", theme.cut if is_lit else theme.outline, 0.8, 0.7))
+    if DEAD not in scene.hidden:
+        draw_dead_straws(sketch, viewport, scene, projection)
 
 
 @lru_cache(maxsize=64)
 def _chamber_lines(geometry: Geometry, projection: int | None) -> Floats:
-    z = geometry.wire_z.mean(-1)
-    z = np.unique(z if projection is None else z[geometry.projection == projection])
+    wires = geometry.wires
+    z = np.bincount(wires.chamber, wires.middle[:, 2]) / np.bincount(wires.chamber)
+    own = ~wires.is_absent & (projection is None or geometry.wire_group == projection)
+    z = np.unique(z[np.unique(wires.chamber[own])])
     return np.stack(np.broadcast_arrays(z[:, None], np.array(geometry.u_range)), -1)
 
 
 @lru_cache(maxsize=256)
 def map_names(geometry: Geometry, projection: int) -> tuple[str, ...]:
     """From the fullest to the shortest."""
-    angle = f"{math.degrees(geometry.projection_angles[projection]):.4g}°"
+    across, _, along = geometry.frames[projection]
+    angle = f"{round(math.degrees(math.atan2(across[1], across[0])), 2) % 360:.4g}°"
+    if not geometry.is_ring:
+        axis, vector = direction_name(along).lstrip("−"), "({:z.2f}, {:z.2f}, {:z.2f})".format(*along).replace("-", "−")
+        is_angle = geometry.has_field or (not axis and abs(along[2]) < 1e-3)
+        return (f"u at {angle}", angle) if is_angle else (f"wires along {axis or vector}", axis or vector)
     module, view = np.nonzero(geometry.projection == projection)
     if geometry.panels_per_plane:
         planes, panels = np.divmod(module * geometry.shape[1] + view, geometry.panels_per_plane)
@@ -47,15 +63,35 @@ def map_names(geometry: Geometry, projection: int) -> tuple[str, ...]:
     return (angle,)
 
 
-def draw_title(sketch: Sketch, cell: QRectF, geometry: Geometry, projection: int | None, *, is_lit: bool) -> None:
-    """The joined map has a key to its colours instead."""
+def part_names(scene: Scene, projection: int, hits: Ints) -> tuple[str, ...]:
+    """Of the part of a map that holds these hits: their chamber or module, if they share one."""
+    geometry, names = scene.geometry, map_names(scene.geometry, projection)
+    module, view = (part[scene.hits.row[hits]] for part in geometry.wires.address[:2])
+    if not len(hits) or np.ptp(module):
+        return names
+    place = f"module {module[0]}" if np.ptp(view) else geometry.address(module[0], view[0])
+    return f"{place} · {names[-1] if geometry.is_ring else names[0]}", place, names[-1]
+
+
+def axis_names(geometry: Geometry, projections: list[int]) -> tuple[str, str]:
+    """Of depth and u. Where one is a coordinate in every map, it has that name."""
+
+    def name(axis: int, general: str) -> str:
+        names = dict.fromkeys(direction_name(geometry.frames[each, axis]) for each in projections)
+        return f"{' or '.join(names) if names and all(names) else general} (mm)"
+
+    return ("z (mm)", "u (mm)") if geometry.is_ring or geometry.has_field else (name(1, "depth"), name(0, "u"))
+
+
+def draw_title(sketch: Sketch, cell: QRectF, names: tuple[str, ...], colour: str) -> None:
+    name = next((name for name in names if text_width(sketch.theme, name, 10) <= cell.width() - 12), names[-1])
+    sketch.text(cell.left() + 6, cell.top() + 8 * sketch.scale, name, colour, pixels=10)
+
+
+def draw_key(sketch: Sketch, cell: QRectF, geometry: Geometry) -> None:
+    """To the joined map's colours."""
     theme, scale = sketch.theme, sketch.scale
     x, y = cell.left() + 6, cell.top() + 8 * scale
-    if projection is not None:
-        names = map_names(geometry, projection)
-        name = next((name for name in names if text_width(theme, name, 10) <= cell.width() - 12), names[-1])
-        sketch.text(x, y, name, theme.text if is_lit else theme.muted, pixels=10)
-        return
     for each, (right, down) in enumerate(key_places(geometry, theme, cell.width())):
         colour = theme.angle_colour(geometry.projection_angles[each])
         sketch.marks(np.array([[x + right + 3 * scale, y + down]]), Mark("dot", colour, 3))
@@ -65,7 +101,7 @@ def draw_title(sketch: Sketch, cell: QRectF, geometry: Geometry, projection: int
 def key_places(geometry: Geometry, theme: Theme, width: float) -> list[tuple[float, float]]:
     """Of each angle in the joined map's key, how far it stands to the right of the first, and below it."""
     scale, places, x, y = theme.text_scale, [], 0.0, 0.0
-    for projection in range(len(geometry.projection_angles)):
+    for projection in range(len(geometry.frames)):
         room = text_width(theme, map_names(geometry, projection)[-1], 10)
         if x and x + room + 12 * scale > width - 6:
             x, y = 0.0, y + _KEY_ROW * scale

@@ -3,6 +3,7 @@
 import numpy as np
 from PyQt6.QtCore import QRectF
 
+from app.views.maps.backdrop import axis_names
 from app.views.maps.painter import MapPainter
 from app.views.scene import Scene
 from app.views.sketch import Sketch, Stroke
@@ -28,7 +29,8 @@ def draw_lens(sketch: Sketch, scene: Scene, hit: int, pixel: Floats) -> None:
     corner = pixel.clip((card.left(), card.top()), (card.right(), card.bottom()))
     sketch.segments(np.array([[corner, pixel]]), Stroke(theme.muted, 1, 0.6))
     sketch.fill(card, theme.canvas, rounding=6)
-    zoom = Zoom(float(scene.hits.z[hit]), float(scene.hits.u[hit]), _STRAWS_ACROSS * 2 * scene.geometry.straw.radius)
+    depth, u = scene.zu[hit].tolist()
+    zoom = Zoom(depth, u, _STRAWS_ACROSS * 2 * float(scene.hits.cell_radius[hit]))
     viewport = Viewport(card.adjusted(1, line, -1, -line), zoom, Home(zoom))
     sketch.fill(viewport.rect, theme.detector)
     MapPainter(sketch, scene, [(int(scene.hits.projection[hit]), viewport)]).draw(scene.groups, labelled=False)
@@ -39,4 +41,5 @@ def draw_lens(sketch: Sketch, scene: Scene, hit: int, pixel: Floats) -> None:
     sketch.text(card.left() + 7, card.top() + line / 2 + 1, title, theme.text, pixels=10)
     sketch.text(card.left() + 7, card.bottom() - line / 2, words, theme.muted, pixels=10)
     if is_wide:
-        sketch.text(card.right() - 7, card.bottom() - line / 2, "z →  u ↑", theme.muted, anchor=1, pixels=10)
+        right, up = (name.split()[0] for name in axis_names(scene.geometry, [int(scene.hits.projection[hit])]))
+        sketch.text(card.right() - 7, card.bottom() - line / 2, f"{right} →  {up} ↑", theme.muted, anchor=1, pixels=10)

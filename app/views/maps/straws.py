@@ -4,9 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 from PyQt6.QtCore import QRectF
+from PyQt6.QtGui import QColor
 
 from app.views.labels import Labeller
 from app.views.scene import Group, Scene
+from app.views.scene_layers import DEAD, dead_mark, is_dead
 from app.views.sketch import Mark, Sketch, Stroke, tint
 from app.views.touches import (
     CLOSE_PIXELS,
@@ -21,8 +23,8 @@ from app.views.touches import (
 from app.views.viewport import Viewport
 from recon import Geometry
 from recon.base.arrays import Floats, Ints, Mask
+from recon.diagnosis.placing import cell_outlines, error_band, in_map
 
-_BAND_REACH = 30.0  # mm of z beyond the hits, for which their errors are taken to hold
 _INSET = (200.0, 74.0)  # pixels
 
 
@@ -31,27 +33,56 @@ def is_close(viewport: Viewport, geometry: Geometry) -> bool:
 
 
 @lru_cache(maxsize=64)
-def _wires(geometry: Geometry, projection: int | None, dead: bool) -> Floats:
-    """z and u of the live or of the dead wires."""
-    chosen = geometry.dead == dead
-    if projection is not None:
-        chosen &= (geometry.projection == projection)[..., None]
-    return np.unique(np.stack([geometry.wire_z[chosen], geometry.wire_u[chosen]], -1), axis=0)
+def wires_in_map(geometry: Geometry, projection: int | None, dead: bool) -> tuple[Ints, Floats]:
+    """The rows of the live or of the dead wires, and their depth and u."""
+    chosen = is_dead(geometry) if dead else ~geometry.wires.is_masked
+    rows = np.flatnonzero(chosen & (projection is None or geometry.wire_group == projection))
+    places, first = np.unique(
+        in_map(geometry.wires.middle[rows], geometry.frames[geometry.wire_group[rows]]), axis=0, return_index=True
+    )
+    return rows[first], places
 
 
-def dead_mark(colour: str) -> Mark:
-    return Mark("block", colour, 1.3, 0.8)
+def _cells_in_sight(
+    sketch: Sketch, viewport: Viewport, scene: Scene, projection: int | None, dead: bool
+) -> tuple[Ints, Floats]:
+    """Rows and pixels. A wire that is built askew is taken as far along as the nearest hit on a track."""
+    geometry, (rows, places) = scene.geometry, wires_in_map(scene.geometry, projection, dead)
+    seen = sketch.sees(viewport.pixels(places), 2 * geometry.straw.radius * viewport.scale)
+    rows, places, wires = rows[seen], places[seen], geometry.wires
+    placed = np.flatnonzero((scene.hits.projection == projection) & np.isfinite(scene.place[:, 0]))
+    if projection is not None and len(placed) and len(rows):
+        nearest = placed[np.abs(places[:, None] - scene.zu[placed]).sum(-1).argmin(-1)]
+        along = ((scene.place[nearest] - wires.middle[rows]) * wires.direction[rows]).sum(-1, keepdims=True)
+        places = places + in_map(along * wires.direction[rows], geometry.frames[projection])
+    return rows, viewport.pixels(places)
 
 
-def draw_dead_straws(sketch: Sketch, viewport: Viewport, geometry: Geometry, projection: int | None) -> None:
-    centres = viewport.pixels(_wires(geometry, projection, True))
+def _draw_cells(
+    sketch: Sketch, viewport: Viewport, geometry: Geometry, rows: Ints, centres: Floats, stroke: Stroke | None,
+    fill: QColor | None = None,
+) -> Floats:  # fmt: skip
+    """To scale: tubes, or flat cells. Returns their half sides in pixels."""
+    shapes = cell_outlines(geometry)[geometry.wire_group[rows]]
+    halves = (geometry.wires.radius[rows, None] * shapes)[:, viewport.order] * viewport.scale
+    is_flat = shapes.min(-1) < 1
+    sketch.ellipses(centres[~is_flat], halves[~is_flat], stroke, fill)
+    sketch.boxes(centres[is_flat], halves[is_flat], stroke, fill)
+    return halves
+
+
+def draw_dead_straws(sketch: Sketch, viewport: Viewport, scene: Scene, projection: int | None) -> None:
+    theme, geometry = sketch.theme, scene.geometry
+    colour, (rows, places) = (
+        theme.highlight if scene.lit == DEAD else theme.dead,
+        wires_in_map(geometry, projection, True),
+    )
     if not is_close(viewport, geometry):
-        sketch.marks(centres, dead_mark(sketch.theme.bad))
-    elif len(centres):
-        radii = geometry.straw.radius * viewport.scale
-        sketch.ellipses(centres, radii, Stroke(sketch.theme.bad, 1, 0.6), tint(sketch.theme.bad, 0.13))
-        slash = np.array([[-1, 1], [1, -1]]) * radii / np.sqrt(2)
-        sketch.segments(centres[:, None] + slash, Stroke(sketch.theme.bad, 1, 0.6))
+        sketch.marks(viewport.pixels(places), dead_mark(theme)._replace(colour=colour))
+    elif len(rows):
+        centres, stroke = viewport.pixels(places), Stroke(colour, 1, 0.8)
+        halves = _draw_cells(sketch, viewport, geometry, rows, centres, stroke, tint(colour, 0.2))
+        sketch.segments(centres[:, None] + np.array([[-1, 1], [1, -1]]) * halves[:, None] / np.sqrt(2), stroke)
 
 
 def around_straw(mark: Mark, viewport: Viewport, geometry: Geometry, scale: float) -> Mark:
@@ -74,32 +105,33 @@ def draw_straws(
     lines: list[Floats] | None, selected: int | None,
 ) -> None:  # fmt: skip
     """The labels keep off `lines`, which are pixels. With None there are no labels."""
-    theme, hits = sketch.theme, scene.hits
-    radii = scene.geometry.straw.radius * viewport.scale
-    wires = viewport.pixels(_wires(scene.geometry, projection, False))
-    sketch.ellipses(wires, radii, Stroke(theme.outline, 1, 0.7))
+    theme, hits, geometry = sketch.theme, scene.hits, scene.geometry
+    radii = geometry.straw.radius * viewport.scale
     detailed = radii.min() >= DETAIL_PIXELS
-    if detailed:
-        sketch.marks(wires, Mark("dot", theme.outline, 1.3))
+    if "stations" not in scene.hidden:
+        rows, centres = _cells_in_sight(sketch, viewport, scene, projection, False)
+        colour = theme.cut if scene.lit == "stations" else theme.outline
+        _draw_cells(sketch, viewport, geometry, rows, centres, Stroke(colour, 1, 0.7))
+        sketch.marks(centres[: len(rows) * detailed], Mark("dot", colour, 1.3))
     seen = np.zeros(len(hits), bool)
     for group in groups:
-        centres = viewport.pixels(hits.zu[group.hits])
-        seen[group.hits] = sketch.sees(centres, radii)
+        own = group.hits[sketch.sees(viewport.pixels(scene.zu[group.hits]), radii)]
+        seen[own], centres = True, viewport.pixels(scene.zu[own])
         style = circle_style(group.mark.colour, group.in_play, theme)
-        sketch.ellipses(centres, radii, None, tint(style.colour, 0.07))
-        drift = np.abs(scene.radius[group.hits, None]) * viewport.scale
+        _draw_cells(sketch, viewport, geometry, hits.row[own], centres, None, tint(style.colour, 0.08))
+        drift = np.abs(scene.radius[own, None]) * viewport.scale
+        style = style if detailed else style._replace(width=min(style.width, 1.2))
         sketch.ellipses(centres, drift.clip(max=1e6), style, tint(style.colour, 0.14) if group.in_play else None)
-        sketch.marks(centres, Mark("dot", style.colour, 1.6))
+        sketch.marks(centres, Mark("dot", style.colour, 1.6 if detailed else 1.1))
     for own, radius, stroke in other_radii(scene, seen):
-        sketch.ellipses(viewport.pixels(hits.zu[own]), (np.abs(radius[:, None]) * viewport.scale).clip(max=1e6), stroke)
-
-    def locate(points: Floats, own: Ints) -> Floats:
-        return viewport.pixels(np.stack([points[:, 2], (points * hits.across[own]).sum(-1)], -1))
-
+        sketch.ellipses(
+            viewport.pixels(scene.zu[own]), (np.abs(radius[:, None]) * viewport.scale).clip(max=1e6), stroke
+        )
     if detailed:
-        if projection is not None:
+        if projection is not None and geometry.has_field:
             _draw_error_band(sketch, viewport, scene, projection)
-        draw_touches(sketch, scene, locate, seen)
+        size = round(min(0.45 + radii.min() / 120, 1), 1)
+        draw_touches(sketch, scene, lambda points, own: viewport.pixels(in_map(points, hits.frames[own])), seen, size)
     if lines is not None and radii.min() >= LABEL_PIXELS * sketch.scale:
         _draw_labels(sketch, viewport, scene, seen, lines, selected)
 
@@ -108,7 +140,7 @@ def _draw_labels(
     sketch: Sketch, viewport: Viewport, scene: Scene, seen: Mask, lines: list[Floats], selected: int | None
 ) -> None:
     labeller, radius = Labeller(sketch), scene.geometry.straw.radius * viewport.scale[0]
-    pixels = viewport.pixels(scene.hits.zu)
+    pixels = viewport.pixels(scene.zu)
     for line in lines:
         labeller.avoid_line(line)
     labeller.avoid_discs(pixels[seen], radius)
@@ -118,41 +150,23 @@ def _draw_labels(
         labeller.write(pixels[hit], radius + 6, describe_hit(scene, hit, sketch.theme))
 
 
-def error_band(scene: Scene, projection: int, low: float, high: float) -> Floats | None:
-    """Rows of z, of the fitted track's u and of its standard deviation, about this map's hits in a range of z."""
-    fit, angle = scene.fit, scene.geometry.projection_angles[projection]
-    if fit is None or scene.lead is None:
-        return None
-    near = (scene.hits.projection[fit.hits] == projection) & (fit.z > low - _BAND_REACH) & (fit.z < high + _BAND_REACH)
-    if not near.any():
-        return None
-    z = np.linspace(max(low, fit.z[near].min() - _BAND_REACH), min(high, fit.z[near].max() + _BAND_REACH), 240)
-    nearest = np.flatnonzero(near)[np.abs(z[:, None] - fit.z[near]).argmin(-1)]
-    # u = (x + x′ dz) cos α + (y + y′ dz) sin α, from the state at the nearest hit
-    across = np.array([np.cos(angle), np.sin(angle)])
-    gradient = np.hstack([np.tile(across, (len(z), 1)), np.outer(z - fit.z[nearest], across)])
-    variance = np.einsum("ni,nij,nj->n", gradient, fit.smoothed.covariance[nearest, :4, :4], gradient)
-    return np.array([z, scene.lead.curve.project(z, angle)[0], np.sqrt(variance.clip(min=0))])
-
-
 def _draw_error_band(sketch: Sketch, viewport: Viewport, scene: Scene, projection: int) -> None:
-    if (
-        scene.prediction is None
-        and (band := error_band(scene, projection, viewport.low[0], viewport.high[0])) is not None
-    ):
+    if scene.prediction is not None or (fit := scene.fit) is None or (lead := scene.lead) is None:
+        return
+    own, across = scene.hits.projection[fit.hits] == projection, scene.geometry.frames[projection, 0]
+    if (band := error_band(lead.curve, fit, own, across, viewport.low[0], viewport.high[0])) is not None:
         z, u, sigma = band
         outline = np.stack([np.append(z, z[::-1]), np.append(u + sigma, (u - sigma)[::-1])], -1)
-        sketch.area(viewport.pixels(outline), sketch.theme.track, 0.24)
+        sketch.area(viewport.pixels(outline), lead.stroke.colour, 0.24)
 
 
 def draw_prediction(sketch: Sketch, viewport: Viewport, scene: Scene) -> None:
     """The predicted track where it passes the straw, in a band of one standard deviation."""
     prediction = scene.prediction
     assert prediction is not None
-    angle = scene.hits.angle[prediction.hit]
-    across = np.array([np.cos(angle), np.sin(angle)])
+    across = scene.hits.across[prediction.hit, :2]
     centre = np.array([prediction.position[2], prediction.position[:2] @ across])
-    error = np.sqrt(max(across @ prediction.covariance @ across, 0))
+    error = np.sqrt(max(float(across @ prediction.covariance @ across), 0))
     if not is_close(viewport, scene.geometry):
         sketch.segments(viewport.pixels(centre + np.array([[[0, -error], [0, error]]])), Stroke(prediction.colour, 2))
         return

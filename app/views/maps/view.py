@@ -1,29 +1,36 @@
-"""The hit maps: one for each chamber angle on linked axes, one of them enlarged, or all joined."""
+"""The hit maps: one for each direction of wires, one of them enlarged, or all joined.
+
+In a field they share their axes. With none, each is framed on its own hits, and zooming into one enlarges it.
+"""
 
 import math
 from collections import deque
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from PyQt6.QtCore import QPointF, QRectF
 
+from app.model.focus import Thing
 from app.model.session import Session
+from app.model.wording import counted
+from app.theme import mix
 from app.views import wires
-from app.views.maps.backdrop import draw_chambers, draw_title, key_places
+from app.views.maps import backdrop, framing
 from app.views.maps.painter import MapPainter, Pane, draw_whereabouts
 from app.views.maps.straws import around_straw, inset_rect, is_close
 from app.views.picking import distance_to_points
-from app.views.sketch import Mark, Sketch
+from app.views.sketch import Mark, Sketch, Stroke
 from app.views.touches import STRAWS_IN_CLOSE_UP
-from app.views.view import View
-from app.views.viewport import Home, Viewport, Zoom, axis_margins, draw_axis_names, draw_ticks
+from app.views.view import Laid, View
+from app.views.viewport import Home, Viewport, Zoom, axis_margins, draw_axis_names, draw_ticks, zoom_to_hold
 from recon.base.arrays import Floats
+from recon.diagnosis.placing import bounds, in_map
 
 _MOST_HITS = 6000
-_GAP = 4.0
 _TITLE = 13
-_BEST_ASPECT = 1.9
+_OWN_AXES = (36, 16)  # pixels on the left of and below a map that does not share its axes
+_TALL = 1.35  # height over width
 
 
 class _Place(NamedTuple):
@@ -34,18 +41,9 @@ class _Place(NamedTuple):
     zoom: Zoom | None = None
 
 
-def _grid(area: QRectF, count: int) -> list[QRectF]:
-    """Cells that fill the area in full rows, as near to a good shape as they can be."""
-
-    def misfit(columns: int) -> float:
-        rows = math.ceil(count / columns)
-        aspect = max(area.width(), 1) / columns / (max(area.height(), 1) / rows)
-        return abs(math.log(aspect / _BEST_ASPECT)) + (rows * columns - count)
-
-    columns = min(range(1, count + 1), key=misfit)
-    width, height = (area.width() + _GAP) // columns, (area.height() + _GAP) // math.ceil(count / columns)
-    first = QRectF(area.left(), area.top(), width - _GAP, height - _GAP)
-    return [first.translated(i % columns * width, i // columns * height) for i in range(count)]
+class _Layout(NamedTuple):
+    panes: list[Pane]
+    names: list[tuple[str, ...]]  # of each, from the fullest to the shortest
 
 
 class MapsView(View):
@@ -53,7 +51,7 @@ class MapsView(View):
         super().__init__(session)
         self._place = _Place()
         self._history: deque[_Place] = deque(maxlen=50)
-        self._panes: tuple[Hashable, list[Pane]] = None, []
+        self._layout: tuple[Hashable, _Layout] = None, _Layout([], [])
         self._route: tuple[Zoom, _Place] | None = None
         session.playback_changed.connect(self._follow_prediction)
 
@@ -61,24 +59,34 @@ class MapsView(View):
 
     @property
     def joined(self) -> bool:
-        return self._place.joined and self.enlarged is None
+        return self._place.joined and self.enlarged is None and self.detector.has_field
 
     @property
     def enlarged(self) -> int | None:
         projection = self._place.enlarged
-        return projection if projection is not None and projection < self._projection_count else None
+        return projection if projection is not None and projection < len(self.detector.frames) else None
 
     @property
     def zoom(self) -> Zoom:
-        return self._home.limit(self._place.zoom or self._home.zoom)
+        return self._first_viewport().zoom
 
     @property
     def is_home(self) -> bool:
-        return self.enlarged is None and self._place.zoom is None
+        return self.enlarged is None and (self._place.zoom is None or not self.detector.has_field)
 
     @property
     def is_close(self) -> bool:
-        return is_close(self._first_viewport(), self.session.geometry)
+        return any(is_close(viewport, self.detector) for _, viewport in self.panes())
+
+    @property
+    def pixels_per_mm(self) -> float:
+        return max(float(viewport.scale.min()) for _, viewport in self.panes())
+
+    @property
+    def hint(self) -> str:  # type: ignore[override]
+        if not self.is_home:
+            return "Backspace goes back · " + ("J and L go from hit to hit" if self.is_close else super().hint)
+        return super().hint.replace(" · ", " · beside it, to enlarge its map · ", 1)
 
     def set_joined(self, joined: bool) -> None:
         self._go(_Place(joined, None, self._place.zoom if self.enlarged is None else None))
@@ -91,8 +99,10 @@ class MapsView(View):
         target = self._close_up(hit)
         if target is not None and target.zoom is not None and target != self._place:
             self._history.append(self._destination())
-            start = self.zoom
-            if self.is_close and math.dist(start[:2], target.zoom[:2]) > 3 * start.span:
+            start: Zoom | None = self.zoom
+            if self._is_fitted and target.enlarged != self.enlarged:
+                start = None
+            elif self.is_close and start and math.dist(start[:2], target.zoom[:2]) > 3 * start.span:
                 start = target.zoom._replace(span=self._home.zoom.span / 2)
             self._go(target._replace(zoom=start))
             self._take_off(target)
@@ -101,7 +111,7 @@ class MapsView(View):
         target, span = self._close_up(hit), (self._destination().zoom or self.zoom).span
         if target is not None and target.zoom is not None:
             target = target._replace(zoom=target.zoom._replace(span=span))
-            is_near = target.enlarged == self.enlarged and abs(self.scene.hits.z[hit] - self.zoom.x) < 3 * span
+            is_near = target.enlarged == self.enlarged and math.dist(self.scene.zu[hit], self.zoom[:2]) < 4 * span
             self._take_off(target) if is_near else self._go(target)
 
     def set_flight(self, hit: int, fraction: float) -> None:
@@ -113,7 +123,7 @@ class MapsView(View):
     def go_back(self) -> None:
         """To where the user was before the last flight or enlargement, or else to the whole tracker."""
         target = self._history.pop() if self._history else _Place(self._place.joined)
-        if (target.zoom or self._home.zoom).span > 2 * self.zoom.span and self.isVisible():
+        if (target.zoom or self._resting_zoom).span > 2 * self.zoom.span and self.isVisible():
             self._take_off(target)
         else:
             self._go(target)
@@ -123,12 +133,35 @@ class MapsView(View):
         self._go(_Place(self._place.joined))
 
     def drag(self, shift: QPointF, *, other_button: bool) -> None:
+        if self._is_fitted and self.enlarged is None:
+            self._enter((self.pointer and self._pane_at(self.pointer)) or self.panes()[0], self.pointer)
         self._go(self._place._replace(zoom=self._first_viewport().dragged(shift)))
 
     def magnify(self, factor: float, about: QPointF | None = None) -> None:
+        """A map gets all the room once the others could only be blank, and gives it back on the way out."""
         pane = None if about is None else self._pane_at(about)
-        viewport, about = (pane[1], about) if pane else (self._first_viewport(), None)
-        self._go(self._place._replace(zoom=viewport.magnified(factor, about or viewport.rect.center())))
+        pane, about = (pane, about) if pane and about else (self.panes()[0], self._first_viewport().rect.center())
+        if self.enlarged is None and pane[0] is not None and factor > 1 and (self._is_fitted or self.is_close):
+            self._enter(pane, about)
+            pane = self.panes()[0]
+        elif self._is_fitted and self.enlarged is None:
+            return
+        zoom = pane[1].magnified(factor, about)
+        if self.enlarged is not None and factor < 1 and self.zoom.span > self._resting_zoom.span * 1.3:
+            self.go_home()
+        else:
+            self._go(self._place._replace(zoom=zoom))
+
+    def _enter(self, pane: Pane, pixel: QPointF | None) -> None:
+        """Enlarges a map, and keeps in its place what lies under a pixel."""
+        projection, before = pane
+        pixel = pixel or before.rect.center()
+        self._history.append(self._place if self._is_fitted else _Place(self._place.joined))
+        self._place = self._place._replace(enlarged=projection, zoom=before.zoom)
+        span = before.zoom.span * (self._first_viewport().scale[1] / before.scale[1] if self._is_fitted else 1)
+        after = Viewport(self._first_viewport().rect, before.zoom._replace(span=float(span)), self._home)
+        x, y = (before.zoom[:2] + before.at(pixel) - after.at(pixel)).tolist()
+        self._go(self._place._replace(zoom=Zoom(x, y, after.zoom.span)))
 
     def double_click_beside_hits(self, pixel: QPointF) -> None:
         pane = self._pane_at(pixel)
@@ -174,14 +207,15 @@ class MapsView(View):
             self._move(target)
         else:
             viewport = Viewport(self._first_viewport().rect, start, self._home)
-            self._move(self._place._replace(zoom=viewport.toward(target.zoom or self._home.zoom, fraction)))
+            self._move(self._place._replace(zoom=viewport.toward(target.zoom or self._resting_zoom, fraction)))
 
     def _close_up(self, hit: int) -> _Place | None:
         hits = self.scene.hits
         if not self.scene.has(hit):
             return None
-        span = STRAWS_IN_CLOSE_UP * 2 * self.session.geometry.straw.radius
-        return _Place(self._place.joined, int(hits.projection[hit]), Zoom(float(hits.z[hit]), float(hits.u[hit]), span))
+        depth, u = self.scene.zu[hit].tolist()
+        zoom = Zoom(depth, u, STRAWS_IN_CLOSE_UP * 2 * float(hits.cell_radius[hit]))
+        return _Place(self._place.joined, int(hits.projection[hit]), zoom)
 
     def _follow_prediction(self) -> None:
         """A close-up travels with the filter from straw to straw."""
@@ -193,36 +227,67 @@ class MapsView(View):
     # Panes
 
     @property
-    def _projection_count(self) -> int:
-        return len(self.session.geometry.projection_angles)
+    def _is_fitted(self) -> bool:
+        return not self.detector.has_field
 
     @property
     def _home(self) -> Home:
-        (z_low, z_high), (u_low, u_high) = self.session.geometry.z_range, self.session.geometry.u_range
+        """The whole of a map."""
+        geometry = self.detector
+        if self._is_fitted:
+            box, frames = bounds(geometry), framing.whole_frames(self.scene)
+            x, y = in_map(box.mean(0), geometry.frames[self.enlarged or 0]).tolist()
+            return Home(Zoom(x, y, float(np.linalg.norm(box[1] - box[0]))), is_turned=framing.is_turned(frames))
+        (z_low, z_high), (u_low, u_high) = geometry.z_range, geometry.u_range
         height = u_high - u_low
         return Home(Zoom((z_low + z_high) / 2, u_low + 0.49 * height, 1.08 * height), 1.05 * (z_high - z_low) + 20)
+
+    @property
+    def _resting_zoom(self) -> Zoom:
+        """Of a map that the user has not zoomed."""
+        home, rect = self._home, self._plot_area().adjusted(0, self._title_height, 0, 0)
+        for frame in framing.whole_frames(self.scene) if self._is_fitted else ():
+            if frame.projection == self.enlarged:
+                return zoom_to_hold(frame.box, rect, is_turned=home.is_turned)
+        return home.zoom
 
     def _plot_area(self) -> QRectF:
         left, bottom = axis_margins(self.session.theme.text_scale)
         return QRectF(self.rect()).adjusted(left, 6, -6, -bottom)
 
     def panes(self) -> list[Pane]:
-        key = self.size(), self._place, self.session.geometry, self.session.theme.text_scale
-        if self._panes[0] != key:
-            self._panes = key, self._lay_out()
-        return self._panes[1]
+        return self._laid_out().panes
 
-    def _lay_out(self) -> list[Pane]:
-        area, zoom, home, count = self._plot_area(), self.zoom, self._home, self._projection_count
-        single = self.enlarged is not None or self.joined
-        cells = [area] if single else _grid(area, count)
-        viewports = [Viewport(cell.adjusted(0, self._title_height, 0, 0), zoom, home) for cell in cells]
-        return [(self.enlarged, viewports[0])] if single else list(enumerate(viewports))
+    def _laid_out(self) -> _Layout:
+        key = self.size(), self._place, self.session.theme.text_scale, self.scene if self._is_fitted else self.detector
+        if self._layout[0] != key:
+            self._layout = key, self._lay_out()
+        return self._layout[1]
+
+    def _lay_out(self) -> _Layout:
+        area, home, title, geometry = self._plot_area(), self._home, self._title_height, self.detector
+        if self._is_fitted and self.enlarged is None and len(self.scene.framed_hits):
+            (left, bottom), layout = np.multiply(_OWN_AXES, self.session.theme.text_scale).round(), _Layout([], [])
+            margins = np.array([left, bottom + title])
+            for frame, cell in framing.fitted_grid(self.scene, area.adjusted(-left, 0, 0, bottom), margins):
+                rect = cell.adjusted(left, title, 0, -bottom)
+                zoom = zoom_to_hold(frame.box, rect, is_turned=home.is_turned)
+                layout.panes.append((frame.projection, Viewport(rect, zoom, home)))
+                layout.names.append(backdrop.part_names(self.scene, frame.projection, frame.hits))
+            return layout
+        zoom, cells, projections = home.limit(self._place.zoom or self._resting_zoom), [area], [self.enlarged]
+        if self.enlarged is None and not self.joined:
+            projections = list(range(len(geometry.frames)))
+            is_tall = self.is_page and area.height() > _TALL * area.width()
+            cells = framing.fixed_grid(area, len(projections), is_tall=is_tall)
+        viewports = [Viewport(cell.adjusted(0, title, 0, 0), zoom, home) for cell in cells]
+        names = [() if each is None else backdrop.map_names(geometry, each) for each in projections]
+        return _Layout(list(zip(projections, viewports, strict=True)), names)
 
     @property
     def _title_height(self) -> float:
-        geometry, theme = self.session.geometry, self.session.theme
-        more_rows = key_places(geometry, theme, self._plot_area().width())[-1][1] if self.joined else 0
+        theme = self.session.theme
+        more_rows = backdrop.key_places(self.detector, theme, self._plot_area().width())[-1][1] if self.joined else 0
         return round(_TITLE * theme.text_scale + more_rows)
 
     def _first_viewport(self) -> Viewport:
@@ -238,47 +303,92 @@ class MapsView(View):
         if pane is None:
             return np.full(len(hits), np.nan)
         projection, viewport = pane
-        distance = distance_to_points(viewport.pixels(hits.zu), pixel)
-        if is_close(viewport, self.scene.geometry):  # anywhere in a straw is on its hit
-            radius = self.scene.geometry.straw.radius * viewport.scale.min()
+        distance = distance_to_points(viewport.pixels(self.scene.zu), pixel)
+        if is_close(viewport, self.detector):  # anywhere in a straw is on its hit
+            radius = hits.cell_radius * viewport.scale.min()
             distance = np.where(distance < radius, distance / radius, distance - radius + 6)
         return distance if projection is None else np.where(hits.projection == projection, distance, np.nan)
+
+    def lay(self, thing: Thing, at: QPointF | None = None) -> Iterator[Laid]:
+        frames, panes = self.detector.frames, self.panes() if at is None else filter(None, [self._pane_at(at)])
+        for projection, viewport in panes if thing.in_maps else ():
+            for each in range(len(frames)) if projection is None else (projection,):
+                own = (
+                    np.arange(len(thing.ends)) if thing.projection is None else np.flatnonzero(thing.projection == each)
+                )
+                yield Laid(viewport.rect, own, viewport.pixels(thing.ends[own] @ frames[each, 1::-1].T))
 
     # Drawing
 
     def backdrop_key(self) -> Hashable:
-        return self._place
+        return self._place, self._is_fitted and tuple((each, v.zoom, v.rect, v.home) for each, v in self.panes())
 
     def draw_backdrop(self, sketch: Sketch) -> None:
-        panes = self.panes()
+        panes, is_apart = self.panes(), self._is_fitted
         first, last = panes[0][1].rect, panes[-1][1].rect
         for projection, viewport in panes:
             rect = viewport.rect
             sketch.fill(rect.adjusted(0, -self._title_height, 0, 0), sketch.theme.detector, rounding=3)
             with sketch.within(rect) as pane:
-                draw_chambers(pane, viewport, self.session.geometry, projection)
-            draw_ticks(sketch, viewport, left=rect.left() == first.left(), bottom=rect.top() == last.top())
-        draw_axis_names(sketch, self._plot_area(), "z (mm)", "u (mm)")
+                backdrop.draw_chambers(pane, viewport, self.scene, projection)
+            left, bottom = is_apart or rect.left() == first.left(), is_apart or rect.top() == last.top()
+            draw_ticks(sketch, viewport, left=left, bottom=bottom)
+        names = backdrop.axis_names(self.detector, [each or 0 for each, _ in panes])
+        draw_axis_names(sketch, self._plot_area(), *names[panes[0][1].order])
 
     def draw(self, sketch: Sketch) -> None:
-        panes, scene, home = self.panes(), self.scene, self._home
-        lit = set(scene.hits.projection[scene.in_play & scene.shown].tolist())
-        for projection, viewport in panes:
-            cell = viewport.rect.adjusted(0, -self._title_height, 0, 0)
-            draw_title(sketch, cell, scene.geometry, projection, is_lit=projection in lit)
-        MapPainter(sketch, scene, panes).draw(scene.thinned(_MOST_HITS), self.session.selected)
-        if len(panes) == 1 and self.is_close and (inset := inset_rect(panes[0][1].rect, sketch.scale)) is not None:
-            draw_whereabouts(sketch, scene, Viewport(inset, home.zoom, home), panes[0])
+        (panes, names), scene, theme = self._laid_out(), self.scene, sketch.theme
+        # Those that the track crosses stand out from the rest.
+        lead, is_grid = scene.lead, len(panes) > 1 and not self._is_fitted
+        crossed = set(scene.hits.projection[lead.hits].tolist()) if is_grid and lead and lead.body else None
+        cells = [viewport.rect.adjusted(0, -self._title_height, 0, 0) for _, viewport in panes]
+        for group in [[pane] for pane in panes] if self._is_fitted else [panes]:
+            painter = MapPainter(sketch, scene, group)
+            painter.draw(scene.thinned(_MOST_HITS), self.session.selected, labelled=self._place.zoom is not None)
+        for (projection, _), own_names, cell in zip(panes, names, cells, strict=True):
+            is_idle = crossed is not None and projection not in crossed
+            if is_idle and scene.lit is None:
+                sketch.veil(cell, theme.canvas, 0.45)
+            elif crossed is not None and not is_idle:
+                sketch.outline(cell.adjusted(0.5, 0.5, -0.5, -0.5), Stroke(mix(theme.track, theme.canvas, 0.55)), 3)
+            if projection is None:
+                backdrop.draw_key(sketch, cell, scene.geometry)
+            else:
+                backdrop.draw_title(sketch, cell, own_names, theme.muted if is_idle else theme.text)
+        if len(panes) == 1 and self._place.zoom and self.is_close:
+            self._draw_whereabouts(sketch)
+        if self._is_fitted and self.is_home:
+            self._note_left_out(sketch)
         wires.draw_thinning_note(sketch, scene, _MOST_HITS)
 
-    def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:
-        hits = self.scene.hits
+    def _draw_whereabouts(self, sketch: Sketch) -> None:
+        pane, home = self.panes()[0], self._home
+        if (inset := inset_rect(pane[1].rect, sketch.scale)) is not None:
+            own = [each for each in framing.whole_frames(self.scene) if self._is_fitted and each.projection == pane[0]]
+            zoom = zoom_to_hold(own[0].box, inset, is_turned=home.is_turned) if own else home.zoom
+            draw_whereabouts(sketch, self.scene, Viewport(inset, zoom, home), pane)
+
+    def _note_left_out(self, sketch: Sketch) -> None:
+        scene, seen = self.scene, ~self.scene.shown | ~self.scene.hits.exists
         for projection, viewport in self.panes():
-            if projection in (None, hits.projection[hit]):
-                if is_close(viewport, self.scene.geometry):  # where a ring would pass for a drift circle
-                    ring = around_straw(ring._replace(shape="corners"), viewport, self.scene.geometry, sketch.scale)
+            is_inside = (np.abs(scene.zu - viewport.zoom[:2]) < (viewport.high - viewport.low)[viewport.order] / 2).all(
+                -1
+            )
+            seen |= is_inside & (scene.hits.projection == projection)
+        maps = len({each for each, _ in self.panes()}), len(scene.geometry.frames)
+        notes = [f"{counted(int((~seen).sum()), 'hit')} outside"] * (not seen.all())
+        notes += ["{} of {} maps".format(*maps)] * (maps[0] < maps[1])
+        x, y = self.width() - 8, self.height() - 9 * sketch.scale
+        sketch.text(x, y, " · ".join(notes), sketch.theme.muted, anchor=1, pixels=10)
+
+    def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:
+        for projection, viewport in self.panes():
+            if projection in (None, self.scene.hits.projection[hit]):
+                mark = ring
+                if is_close(viewport, self.detector):  # where a ring would pass for a drift circle
+                    mark = around_straw(ring._replace(shape="corners"), viewport, self.detector, sketch.scale)
                 with sketch.within(viewport.rect) as pane:
-                    pane.marks(viewport.pixels(hits.zu[hit : hit + 1]), ring)
+                    pane.marks(viewport.pixels(self.scene.zu[hit : hit + 1]), mark)
 
 
 class JoinedView(MapsView):

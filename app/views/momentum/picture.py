@@ -10,6 +10,7 @@ from app.views.sketch import Mark, Sketch, Stroke, text_width
 from app.views.viewport import Axes
 from recon import Trace, Track
 from recon.base.arrays import Floats
+from recon.records.hypothesis import Decision
 from recon.records.track import Explanations, States
 from recon.study.figures.cut_flow import THRESHOLD
 
@@ -41,12 +42,16 @@ def density(explanations: Explanations, p: Floats) -> Floats:
 
 
 def draw_series(sketch: Sketch, axes: Axes, states: States, part: slice, colour: str) -> None:
-    p, error = states.p, states.p_err
+    draw_band(sketch, axes, states.p, states.p_err, part, colour)
+
+
+def draw_band(sketch: Sketch, axes: Axes, p: Floats, error: Floats, part: slice, colour: str, unit: float = 1) -> None:
+    """A value by hit, with its error. An error of one `unit` is as large as 1 MeV/c is to a momentum."""
     x, p, error = np.arange(1.0, len(p) + 1)[part], p[part], error[part]
     points = np.empty((3, len(x), 2))
     points[..., 0], points[..., 1] = x, (p, p + error, p - error)
     line, upper, lower = axes.pixels(points)
-    tiers = np.searchsorted([least for least, _, _ in _TIERS], np.maximum(error[:-1], error[1:]), "right") - 1
+    tiers = np.searchsorted([least * unit for least, _, _ in _TIERS], np.maximum(error[:-1], error[1:]), "right") - 1
     starts = np.flatnonzero(np.diff(tiers, prepend=-1)).tolist()
     for start, end in zip(starts, [*starts[1:], len(tiers)], strict=False):
         run, (_, ink, band) = slice(start, end + 1), _TIERS[tiers[start]]
@@ -77,12 +82,12 @@ def draw_threshold(sketch: Sketch, axes: Axes, *, named: bool, is_passed: bool =
     is_inside = rect.top() < y < rect.bottom()
     if is_inside:
         y = math.floor(y) + 0.5
-        sketch.segments(np.array([[(rect.left(), y), (rect.right(), y)]]), Stroke(theme.bad, 1, 0.85, dashed=True))
+        sketch.segments(np.array([[(rect.left(), y), (rect.right(), y)]]), Stroke(theme.muted, 1, 0.85, dashed=True))
     if named:
         words = f"threshold {THRESHOLD:g}" + ("" if is_inside else " ↓" if y > rect.top() else " ↑")
         gap, x = 8 * sketch.scale, rect.left() + 14 * sketch.scale if is_passed else rect.right() - 6
         y = min(max(y + gap if is_passed else y - gap, rect.top() + gap), rect.bottom() - gap)
-        sketch.tag(x, y, words, theme.bad, theme.detector, anchor=0 if is_passed else 1)
+        sketch.tag(x, y, words, theme.muted, theme.detector, anchor=0 if is_passed else 1)
 
 
 def draw_reported(sketch: Sketch, axes: Axes, track: Track, x: float) -> None:
@@ -91,6 +96,20 @@ def draw_reported(sketch: Sketch, axes: Axes, track: Track, x: float) -> None:
     bars = [[(x, low), (x, high)], *([(x - 3, y), (x + 3, y)] for y in (low, high))]
     sketch.segments(np.array(bars), Stroke(sketch.theme.good, 1.6))
     sketch.marks(np.array([[x, middle]]), Mark("dot", sketch.theme.good, 3.4))
+
+
+def draw_result(sketch: Sketch, rect: QRectF, trace: Trace, true_p: float) -> None:
+    """The one momentum, large, with truth under it. Over it is what the track was found to be, if that was asked."""
+    theme, x, y, scale, track = sketch.theme, rect.center().x(), rect.center().y(), sketch.scale, trace.track
+    assert track is not None
+    colour, y = theme.good if trace.accepted else theme.bad, y + 4 * scale * (track.decision != Decision.ASSUMED)
+    if track.decision != Decision.ASSUMED and rect.height() > 96 * scale:
+        words = track.hypothesis.label + "?" * (track.decision == Decision.UNDECIDED)
+        sketch.text(x, y - 40 * scale, words, theme.text, anchor=0.5)
+    sketch.text(x, y - 16 * scale, f"{track.p:.2f}", colour, anchor=0.5, pixels=24, bold=True)
+    sketch.text(x, y + 6 * scale, f"± {track.p_err:.2f} MeV/c", colour, anchor=0.5, pixels=12)
+    if math.isfinite(true_p):
+        sketch.text(x, y + 25 * scale, f"true {true_p:.2f}", theme.signal, anchor=0.5, pixels=12)
 
 
 def draw_distribution(sketch: Sketch, axes: Axes, trace: Trace, figures: list[Figure]) -> None:

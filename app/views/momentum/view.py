@@ -3,79 +3,50 @@
 import math
 from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from PyQt6.QtCore import QPointF, QRectF, Qt
-from PyQt6.QtGui import QColor
+from PyQt6.QtCore import QPointF, QRectF
 
 from app.model.session import Session
 from app.views.momentum import picture as plots
+from app.views.momentum.base import FitView
 from app.views.scene_tracks import source_colours
-from app.views.sketch import Mark, Sketch, Stroke, font_of
-from app.views.view import View
+from app.views.sketch import Mark, Sketch, Stroke
 from app.views.viewport import Axes, axis_margins, draw_axis_names, draw_ticks
 from recon import Track
 from recon.base.arrays import Floats
 from recon.records.track import FilterPass
 from recon.study.figures.cut_flow import THRESHOLD
 
-Plots = tuple[tuple[str, ...], ...]  # the directions in each plot
-APART: Plots = (("forward",), ("backward",))
-TOGETHER: Plots = (("forward", "backward"),)
-
 _MARGIN = 0.3  # MeV/c shown above and below the momenta, at the least
 _NEAR_THRESHOLD = 0.9  # MeV/c
 _LIKELY = 0.03  # the axis holds the explanations that have at least this share
 _SPANS = (0.01, 500.0)
-_DISTRIBUTION_WIDTH = 176
+_DISTRIBUTION_WIDTH, _RESULT_WIDTH = 176, 128
 _MOST_SOURCES = 2
 _GAP = 8
 
 
-class MomentumView(View):
+class MomentumView(FitView):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.plots = APART
         self._range: tuple[float, float] | None = None  # if the user has chosen one
         session.trace_changed.connect(self._forget_range)
         session.visibility_changed.connect(self._refit)
-        # The stage and the time window, which change most often, leave these plots as they are.
-        self._keeper.changed.disconnect(self.redraw)
-        changes = (session.trace_changed, session.visibility_changed, session.theme_changed, session.playback_changed)
-        for signal in (*changes, session.pinned_changed, session.other_track_changed):
-            signal.connect(self.redraw)
-
-    def show_plots(self, chosen: Plots) -> None:
-        self.plots = chosen
-        self._go(self._range)
 
     @property
     def is_home(self) -> bool:
         return self._range is None
 
-    @property
-    def _track(self) -> Track | None:
-        track = self.session.trace.track if self.session.trace else None
-        return track if track is not None and track.forward is not None and track.backward is not None else None
-
-    def message(self) -> str:
-        """Why there is nothing to plot."""
-        session = self.session
-        if session.fit_hidden:
-            return "The fit is hidden in blind mode."
-        if session.trace is None:
-            return "" if session.current_event is None else "Reconstructing…"
-        return "" if self._track else f"No track was fitted.\n{session.trace.reason}"
-
     def axes(self) -> list[Axes]:
-        """Of each plot, and last of the distribution if there is room for it. None without a track."""
-        if (track := self._track) is None:
+        """Of each plot, and last of the result if there is room for it. None without a track."""
+        if (track := self.track) is None:
             return []
         scale, (low, high), count = self.session.theme.text_scale, self._range or self._fitting_range, len(self.plots)
         left, bottom = axis_margins(scale)
         area = QRectF(self.rect()).adjusted(left, 20 * scale, -6, -bottom)
-        side = _DISTRIBUTION_WIDTH * scale if area.width() > 2.4 * _DISTRIBUTION_WIDTH * scale else 0
+        side = (_DISTRIBUTION_WIDTH if self.shows_doubts else _RESULT_WIDTH) * scale
+        side *= area.width() > 2.4 * side
         width = (area.width() - side - _GAP * (count - (not side))) // count
         rects = [QRectF(area.left() + i * (width + _GAP), area.top(), width, area.height()) for i in range(count)]
         rects += [QRectF(area.right() - side, area.top(), side, area.height())] if side else []
@@ -89,7 +60,7 @@ class MomentumView(View):
     @cached_property
     def _fitting_range(self) -> tuple[float, float]:
         """A filter's first guesses would flatten all the rest."""
-        track, trace = self._track, self.session.trace
+        track, trace = self.track, self.session.trace
         assert track is not None and trace is not None and track.forward is not None and track.backward is not None
         found = plots.explanations_of(trace)
         likely = found.probability >= _LIKELY
@@ -122,20 +93,8 @@ class MomentumView(View):
             shrink = min(max((high - low) / factor, _SPANS[0]), _SPANS[1]) / (high - low)
             self._go((p + (low - p) * shrink, p + (high - p) * shrink))
 
-    def fly_to(self, hit: int) -> None:
-        self.session.fly_to(hit)
-
-    def set_flight(self, hit: int, fraction: float) -> None:
-        """There is no closer look than the line that marks a selected hit."""
-
     def go_home(self) -> None:
         self._go(None)
-
-    def state(self) -> dict[str, Any]:
-        return {"together": self.plots == TOGETHER}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.show_plots(TOGETHER if state.get("together") else APART)
 
     def _forget_range(self) -> None:
         self._range = None
@@ -150,7 +109,7 @@ class MomentumView(View):
         self.moved.emit()
 
     def hits_at(self, pixel: QPointF) -> list[int]:
-        track = self._track
+        track = self.track
         for axes in self.axes()[: len(self.plots)]:
             if track and axes.rect.contains(pixel) and 1 <= (number := round(axes.at(pixel)[0])) <= len(track.hits):
                 return [int(track.hits[number - 1])]
@@ -160,17 +119,17 @@ class MomentumView(View):
 
     def _keys(self) -> list[list[tuple[str, Mark | Stroke]]]:
         """Of each plot, and of the distribution."""
-        theme, track = self.session.theme, self._track
+        theme, track = self.session.theme, self.track
         shared: list[tuple[str, Mark | Stroke]] = [("smoother", Stroke(theme.text, 1.5))]
         if track is not None and track.forward is not None and np.isfinite(self._true_p(track.forward)).any():
             shared.append(("truth", Mark("dot", theme.signal, 2.6)))
         keys = [
             [*((f"{name} filter", Stroke(getattr(theme, name), 1.5)) for name in plot), *shared] for plot in self.plots
         ]
-        return [*keys, [("reported p, at entry", Mark("dot", theme.good, 3.4))]]
+        return [*keys, [("reported p, at entry" if self.shows_doubts else "p at entry", Mark("dot", theme.good, 3.4))]]
 
     def backdrop_key(self) -> Hashable:
-        return self._track is None, tuple(map(tuple, self._keys()))
+        return self.track is None, self.shows_doubts, tuple(map(tuple, self._keys()))
 
     def draw_backdrop(self, sketch: Sketch) -> None:
         for index, (axes, key) in enumerate(zip(self.axes(), self._keys(), strict=False)):
@@ -178,24 +137,22 @@ class MomentumView(View):
             plots.draw_key(sketch, axes.rect, key)
             if index < len(self.plots):
                 draw_axis_names(sketch, axes.rect, "hit, in order of z", "" if index else "p (MeV/c)")
-            else:
+            elif self.shows_doubts:
                 draw_axis_names(sketch, axes.rect.adjusted(0, 0, 0, -13 * sketch.scale), "probability", "")
 
-    def draw(self, sketch: Sketch) -> None:
-        every, trace = self.axes(), self.session.trace
-        if not every or trace is None:
-            sketch.painter.setFont(font_of(sketch.theme, 13))
-            sketch.painter.setPen(QColor(sketch.theme.muted))
-            flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
-            sketch.painter.drawText(sketch.rect.adjusted(20, 0, -20, 0), flags, self.message())
-            return
-        is_passed = trace.track is not None and trace.track.p > THRESHOLD
+    def draw_fit(self, sketch: Sketch, track: Track) -> None:
+        every, trace, truth = self.axes(), self.session.trace, self.session.truth
+        assert trace is not None
+        is_passed = track.p > THRESHOLD
         for index, (axes, directions) in enumerate(zip(every, self.plots, strict=False)):
             with sketch.within(axes.rect) as pane:
                 plots.draw_threshold(pane, axes, named=index == len(self.plots) - 1, is_passed=is_passed)
                 self._draw_plot(pane, axes, directions)
             draw_ticks(sketch, axes, left=index == 0, whole=True)
         for axes in every[len(self.plots) :]:
+            if not self.shows_doubts:
+                plots.draw_result(sketch, axes.rect, trace, math.nan if truth is None else truth.p)
+                break
             with sketch.within(axes.rect) as pane:
                 plots.draw_threshold(pane, axes, named=False)
                 plots.draw_distribution(pane, axes, trace, self._other_momenta())
@@ -206,7 +163,7 @@ class MomentumView(View):
 
     def _other_momenta(self) -> list[plots.Figure]:
         """At entry: of the explanation that is plotted, of truth, and of other fits of the same hits."""
-        session, theme, track = self.session, self.session.theme, self._track
+        session, theme, track = self.session, self.session.theme, self.track
         assert track is not None and session.current_event is not None
         plotted = track.p_forward if session.playback.direction == "forward" else track.p_backward
         figures = [(plotted, "as plotted", theme.text)] * (abs(plotted - track.p) >= 0.005)
@@ -224,7 +181,7 @@ class MomentumView(View):
         return [(p, f"{p:.2f} {words}", colour) for p, words, colour in figures if math.isfinite(p)]
 
     def _draw_plot(self, sketch: Sketch, axes: Axes, directions: tuple[str, ...]) -> None:
-        theme, session, track = sketch.theme, self.session, self._track
+        theme, session, track = sketch.theme, self.session, self.track
         assert track is not None
         for direction in directions:
             fit, colour = getattr(track, direction), getattr(theme, direction)
@@ -241,20 +198,8 @@ class MomentumView(View):
             p = (fit.smoothed if session.smoothing else fit.filtered).p[index]
             sketch.marks(axes.pixels([[index + 1, p]]), Mark("ring", getattr(theme, direction), 6))
 
-    def _index_played(self, direction: str) -> int | None:
-        return self.session.playback_index if self.session.playback.direction == direction else None
-
-    def parts_played(self, direction: str) -> tuple[slice, slice]:
-        """Of the filter and of its smoother."""
-        index = self._index_played(direction)
-        if index is None:
-            return slice(None), slice(None)
-        head, tail = slice(0, index + 1), slice(index, None)
-        met, unmet = (head, tail) if direction == "forward" else (tail, head)
-        return (slice(None), unmet) if self.session.smoothing else (met, slice(0, 0))
-
     def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:
-        track = self._track
+        track = self.track
         for index in np.flatnonzero(track.hits == hit) if track else ():
             for axes in self.axes()[: len(self.plots)]:
                 ends = axes.pixels([[index + 1, axes.low[1]], [index + 1, axes.high[1]]])

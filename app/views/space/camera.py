@@ -10,6 +10,7 @@ from app.views import wires
 from app.views.clipping import cut
 from recon import Geometry
 from recon.base.arrays import Floats
+from recon.diagnosis.placing import bounds
 
 FRAME_WIDTH = 0.11  # of the rings that stand for the stations' frames, in radii of the tracker
 _EYE_DISTANCE = 1.25  # at home, in lengths of the detector
@@ -129,9 +130,12 @@ class Projection:
 
 def preset_camera(name: str, geometry: Geometry, width: float, height: float, *, flat: bool = False) -> Camera:
     preset = PRESETS[name]
-    camera, points = Camera(preset.azimuth, preset.elevation, flat=flat), hull(geometry, preset.has_target)
-    if name == "whole":
-        return camera
+    camera = Camera(preset.azimuth, preset.elevation, flat=flat)
+    return camera if name == "whole" else framing(camera, hull(geometry, preset.has_target), geometry, width, height)
+
+
+def framing(camera: Camera, points: Floats, geometry: Geometry, width: float, height: float) -> Camera:
+    """From the same direction, so near that the points fill the picture."""
     camera = camera.at((points.min(0) + points.max(0)) / 2 - _home(geometry)[0])
     for _ in range(30):  # coming closer changes the perspective, so the fit is approached by halves
         project = Projection(camera, geometry, width, height)
@@ -140,20 +144,34 @@ def preset_camera(name: str, geometry: Geometry, width: float, height: float, *,
         closer = np.clip(_FILL * np.min(project.size / (high - low)), 0.5, 2) ** 0.4
         middle = project.point_at(project.middle + (low + high - project.size) / 8, 0)
         camera = camera.at(middle - project.origin)._replace(magnification=float(camera.magnification * closer))
+        if abs(closer - 1) < 0.002 and np.abs(low + high - project.size).max() < 0.01 * project.size.min():
+            break
     return camera
 
 
 @lru_cache(maxsize=8)
 def hull(geometry: Geometry, has_target: bool = True) -> Floats:
-    calorimeter, target = geometry.calorimeter, geometry.target
-    rings = [((1 + FRAME_WIDTH) * geometry.outer_radius, z) for z in geometry.z_range]
-    rings += [(calorimeter.radius_range[1], z) for z in calorimeter.z_range]
-    if has_target:
+    calorimeter, target, rings = geometry.calorimeter, geometry.target, []
+    if geometry.is_ring:
+        rings += [((1 + FRAME_WIDTH) * geometry.outer_radius, z) for z in bounds(geometry)[:, 2]]
+    if calorimeter is not None:
+        rings += [(calorimeter.radius_range[1], z) for z in calorimeter.z_range]
+    if has_target and target is not None:
         rings += [(2.5 * radius, z) for radius, z in zip(target.outer_radius, target.z, strict=True)]
-        rings += [
-            (radius, z) for tube in geometry.absorbers for radius, z in zip(tube.radius, tube.z_range, strict=True)
-        ]
-    return np.vstack([wires.circle(radius, z, 16) for radius, z in rings])
+    for tube in geometry.absorbers if has_target else ():
+        rings += zip(tube.radius, tube.z_range, strict=True)
+    boxes = [] if geometry.is_ring else [wires.chamber_boxes(geometry).reshape(-1, 3)]
+    return np.vstack([*(wires.circle(radius, z, 16) for radius, z in rings), *boxes])
+
+
+def surroundings(geometry: Geometry, points: Floats) -> Floats:
+    """Points on the outline of the stations or modules that hold these."""
+    if geometry.is_ring:
+        radius = (1 + FRAME_WIDTH) * geometry.outer_radius
+        return np.vstack([wires.circle(radius, z, 16) for z in (points[:, 2].min(), points[:, 2].max())])
+    boxes = wires.chamber_boxes(geometry).reshape(-1, 8, 3)
+    holds = (points[:200, None] >= boxes.min(1) - 1e-6) & (points[:200, None] <= boxes.max(1) + 1e-6)
+    return boxes[holds.all(-1).any(0)].reshape(-1, 3)
 
 
 @lru_cache(maxsize=4)

@@ -1,6 +1,7 @@
 """Paints the 3D view: the detector where OpenGL does not, the event over it, and the marks that give the scale."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 from PyQt6.QtCore import QRectF, Qt
@@ -11,29 +12,36 @@ from app.views.labels import Labeller
 from app.views.scene import Scene
 from app.views.sketch import Sketch, Stroke, polygon_of, text_width
 from app.views.space.camera import FRAME_WIDTH, Projection
-from app.views.space.event import draw_struck_crystals, draw_tracks, past_calorimeter
+from app.views.space.event import draw_struck_crystals, draw_tracks, past_calorimeter, section
 from app.views.space.solids import Facets
 from app.views.space.tubes import Tubes
 from app.views.touches import CLOSE_PIXELS, DETAIL_PIXELS, LABEL_PIXELS, describe_hit, draw_touches, worth_a_label
 from app.views.viewport import round_step
 from recon import Geometry
+from recon.diagnosis.placing import bounds
 
-LAYERS = {
-    "stations": "Stations",
-    "calorimeter": "Calorimeter",
-    "target": "Target and absorber",
-    "wires": "Hit wires",
-    "dropped": "Dropped hits",
-    "tracks": "Tracks",
-    "names": "Names and scale",
-}
+_MOST_FAINT_WIRES = 1500
+_SECTION_SPAN = 22.0  # cell radii in the picture, below which a track with leeway is shown in section
 _NAMES_WIDTH = 640  # pixels, below which there is no room for the names of the parts
 _LABELS_WIDTH = 420  # and below which only the hit in the middle has room for its label
 
 
 def solidity(project: Projection, geometry: Geometry) -> float:
     """The detector fades out as the eye comes inside it."""
+    if not geometry.is_ring:
+        return min(max((project.span / geometry.straw.radius - 8) / 20, 0.0), 1.0)
     return min(max((project.span / geometry.outer_radius - 0.2) / 0.7, 0.0), 1.0)
+
+
+def paint_chambers(sketch: Sketch, geometry: Geometry, project: Projection) -> None:
+    """Of a table of wires: a glass box for each module, with its wires."""
+    theme, boxes, table = sketch.theme, wires.chamber_boxes(geometry), geometry.wires
+    for axis in (1, 2, 3):
+        for face in project(np.moveaxis(boxes, axis, 1).reshape(-1, 4, 3)[:, [0, 1, 3, 2]]):
+            sketch.area(face, theme.panel, 0.06 if len(boxes) < 30 else 0.02)
+    ends = table.ends[~table.is_absent][:: len(table) // _MOST_FAINT_WIRES + 1]
+    sketch.segments(project.segments(ends), Stroke(theme.panel, 1, 0.13))
+    sketch.segments(project.segments(wires.box_edges(boxes)), Stroke(theme.cut, 1, 0.55))
 
 
 def paint_facets(sketch: Sketch, facets: Facets, project: Projection) -> None:
@@ -57,28 +65,29 @@ def paint_event(
     sketch: Sketch, scene: Scene, project: Projection, layers: Collection[str], selected: int | None
 ) -> None:
     geometry, most = scene.geometry, wires.most_hits(scene)
-    pixels, is_solid = geometry.straw.radius * project.scale, solidity(project, geometry) > 0
-    groups = [group for group in scene.thinned(most) if group.in_play or "dropped" in layers]
+    pixels, groups = geometry.straw.radius * project.scale, scene.thinned(most)
+    calorimeter = geometry.calorimeter if "calorimeter" in layers and solidity(project, geometry) else None
+    is_near = project.span < _SECTION_SPAN * geometry.straw.radius
     if "calorimeter" in layers:
         draw_struck_crystals(sketch, scene, project)
-    if "wires" in layers:
-        # Before the solid detector a wire needs more ink. Close by, the tubes take over.
-        ink = min(max(CLOSE_PIXELS / pixels, 0.25), 1.5)
-        for ends, stroke in (
-            *wires.dead_strokes(geometry, sketch.theme),
-            *wires.wire_strokes(scene, groups + scene.badges),
-        ):
-            sketch.segments(project.segments(ends), stroke._replace(alpha=round(min(ink * stroke.alpha, 1), 3)))
+    # Before the solid detector a wire needs more ink. Close by, the tubes take over.
+    ink, strokes = min(max(CLOSE_PIXELS / pixels, 0.25), 1.5), wires.wire_strokes(scene, groups + scene.badges)
+    for ends, stroke in (*wires.dead_strokes(scene, sketch.theme), *strokes):
+        sketch.segments(project.segments(ends), stroke._replace(alpha=round(min(ink * stroke.alpha, 1), 3)))
     tubes = Tubes(sketch, scene, project, groups) if pixels > 1.5 else None
     if tubes is not None:
         tubes.draw_behind()
-    has_calorimeter = is_solid and "calorimeter" in layers
-    lines = draw_tracks(sketch, scene, project, has_calorimeter=has_calorimeter) if "tracks" in layers else []
+    for path in scene.paths if not is_near else ():
+        if path.leeway is not None:
+            wires.draw_sheet(sketch, path, project)
+    paths = {id(path): section(path, project.centre) for path in scene.paths if path.leeway is None or is_near}
+    scene = replace(scene, paths=list(paths.values()), lead=paths.get(id(scene.lead)))
+    lines = draw_tracks(sketch, scene, project, has_calorimeter=calorimeter is not None)
     if tubes is not None:
         tubes.draw_in_front()
     if tubes is not None and pixels > DETAIL_PIXELS:
         draw_touches(sketch, scene, lambda points, _: project(points), tubes.seen)
-    locate = past_calorimeter(project, geometry) if has_calorimeter else project
+    locate = project if calorimeter is None else past_calorimeter(project, calorimeter)
     wires.draw_points(sketch, scene, groups if pixels < 2 * CLOSE_PIXELS else [], locate, close=pixels > DETAIL_PIXELS)
     if tubes is not None and pixels > LABEL_PIXELS * sketch.scale:
         labeller, seen = Labeller(sketch), tubes.seen & sketch.sees(project(tubes.centres))
@@ -99,13 +108,15 @@ def paint_names(sketch: Sketch, geometry: Geometry, project: Projection, layers:
     """Beside each part, where the picture is large enough and the parts do not hide each other."""
     if sketch.rect.width() < _NAMES_WIDTH * sketch.scale or abs(project.axes[2, 2]) > 0.88:
         return
-    target, calorimeter = geometry.target, geometry.calorimeter
-    parts = [
-        ("stations", "straw tracker", (1 + FRAME_WIDTH) * geometry.outer_radius, np.mean(geometry.z_range)),
-        ("calorimeter", "calorimeter", calorimeter.radius_range[1], np.mean(calorimeter.z_range)),
-        *[("target", "absorber", max(tube.radius), np.mean(tube.z_range)) for tube in geometry.absorbers[:1]],
-        *[("target", "stopping target", -1.2 * max(target.outer_radius), min(target.z)) for _ in target.z[:1]],
-    ]
+    target, calorimeter, parts = geometry.target, geometry.calorimeter, []
+    if geometry.is_ring:
+        radius = (1 + FRAME_WIDTH) * geometry.outer_radius
+        parts.append(("stations", "straw tracker", radius, np.mean(bounds(geometry)[:, 2])))
+    if calorimeter is not None:
+        parts.append(("calorimeter", "calorimeter", calorimeter.radius_range[1], np.mean(calorimeter.z_range)))
+    parts += [("target", "absorber", max(tube.radius), np.mean(tube.z_range)) for tube in geometry.absorbers[:1]]
+    if target is not None and target.z:
+        parts.append(("target", "stopping target", -1.2 * max(target.outer_radius), np.min(target.z)))
     down = np.cross(project.axes[2], (0, 0, 1))
     down *= -np.sign(down @ project.axes[1] or 1) / np.linalg.norm(down)
     for layer, name, radius, z in parts:

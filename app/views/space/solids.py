@@ -15,6 +15,7 @@ from app.theme import Theme
 from app.views.space.camera import FRAME_WIDTH, Projection
 from recon import Geometry
 from recon.base.arrays import Floats, Mask
+from recon.detector.geometry import Calorimeter
 
 VANE_THICKNESS = 70.0
 _CRYSTAL = 68.0
@@ -44,10 +45,10 @@ class _Part(NamedTuple):
 
 def solids(geometry: Geometry, theme: Theme, project: Projection, layers: Collection[str]) -> Facets:
     parts: list[_Part] = []
-    if "stations" in layers:
+    if "stations" in layers and geometry.is_ring:
         parts += _stations(geometry, theme, project.eye)
-    if "calorimeter" in layers:
-        parts += _calorimeter(geometry, theme)
+    if "calorimeter" in layers and geometry.calorimeter is not None:
+        parts += _calorimeter(geometry.calorimeter, theme)
     if "target" in layers and not project.is_end_on:
         parts += _upstream(geometry, theme)
     rows = [_lit(part, theme, project) for part in parts]
@@ -146,14 +147,16 @@ def _stations(geometry: Geometry, theme: Theme, eye: Floats) -> Iterator[_Part]:
 @lru_cache(maxsize=4)
 def _chambers(geometry: Geometry) -> tuple[Floats, float, Floats, Floats, Floats]:
     """The stations' z and half thickness; and each chamber's innermost straws, angle and station's z."""
-    modules, views, straws = geometry.shape
-    z = geometry.wire_z.mean((1, 2))
-    half = max(0.22 * float(np.ptp(geometry.wire_z[0])), 2 * geometry.straw.radius)
-    module, view = np.indices((modules, views)).reshape(2, -1)
-    first, second = (geometry.wire_ends(module, view, 0 * view + n) for n in (0, straws // 40))
-    edges = np.concatenate([first, second[:, ::-1]], 1)
-    edges[..., 2] = geometry.wire_z.mean(-1).reshape(-1, 1)
-    return z, half, edges, geometry.angle.ravel(), z[module]
+    wires = geometry.wires
+    built = np.flatnonzero(~wires.is_absent | wires.is_absent.all())
+    module, middle = np.unique(wires.module[built], return_inverse=True)[1], wires.middle[built, 2]
+    z = np.bincount(module, middle) / np.bincount(module)
+    half = max(0.22 * float(np.ptp(middle[module == 0])), 2 * geometry.straw.radius)
+    first = np.unique(wires.chamber[built], return_index=True)[1]
+    second = np.minimum(first + geometry.shape[2] // 40, len(built) - 1)
+    edges = np.concatenate([wires.ends[built[first]], wires.ends[built[second], ::-1]], 1)
+    edges[..., 2] = middle[first, None]
+    return z, half, edges, geometry.angle[wires.module, wires.view][built[first]], z[module[first]]
 
 
 @lru_cache(maxsize=4)
@@ -171,8 +174,8 @@ def _strips(ends: Floats, sideways: Floats) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def _calorimeter(geometry: Geometry, theme: Theme) -> list[_Part]:
-    calorimeter, parts = geometry.calorimeter, []
+def _calorimeter(calorimeter: Calorimeter, theme: Theme) -> list[_Part]:
+    parts = []
     (inner, outer), (front, back) = calorimeter.radius_range, calorimeter.z_range
     for azimuth in calorimeter.azimuths:
         # Each vane is built of slabs, which shows its crystals and lets the vanes be sorted by depth slab by slab.
@@ -207,7 +210,7 @@ def _upstream(geometry: Geometry, theme: Theme) -> list[_Part]:
             parts.append(
                 _Part(*_turned(np.array([(radius, z), (radius + 9, z)]), 0, math.tau), middle, theme.panel, 0.6)
             )
-    if target.z:
+    if target is not None and target.z:
         step = max(1, len(target.z) // 17)  # more would merge into a rod
         foils = [
             _turned(
@@ -223,9 +226,9 @@ def _upstream(geometry: Geometry, theme: Theme) -> list[_Part]:
     return parts
 
 
-def behind_calorimeter(points: Floats, geometry: Geometry, eye: Floats) -> Mask:
+def behind_calorimeter(points: Floats, calorimeter: Calorimeter, eye: Floats) -> Mask:
     """Whether a vane or a disk's face stands between each point and the eye."""
-    calorimeter, hidden = geometry.calorimeter, np.zeros(len(points), bool)
+    hidden = np.zeros(len(points), bool)
     (inner, outer), (front, back), sight = calorimeter.radius_range, calorimeter.z_range, eye - points
     with np.errstate(divide="ignore", invalid="ignore"):
         for face in calorimeter.disks:

@@ -1,25 +1,69 @@
 """The close-up in 3D: lengths of straw as translucent tubes, each hit with its wire and drift cylinder."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from app.views.scene import Group, Scene
+from app.views.scene_layers import DEAD
 from app.views.sketch import Mark, Sketch, Stroke
 from app.views.space.camera import Projection
 from app.views.touches import circle_style, other_radii
-from recon import Geometry
-from recon.base.arrays import Floats, Mask
+from recon.base.arrays import Floats, Ints, Mask
+from recon.diagnosis.placing import cell_outlines
 
 _FIRST_PIXELS, _FULL_PIXELS = 1.5, 5.0  # a straw's radius on screen as its tube fades in
-_MOST_HITS, _MOST_SILENT = 30, 36
-_BEAM = np.array([0.0, 0.0, 1.0])
+_FIRST_SPAN, _FULL_SPAN = 44.0, 22.0  # straw radii in the picture as those without a hit fade in
+_MOST_HITS, _MOST_SILENT = 30, 30
+_FINE_PIXELS = 9.0  # below this a tube has no far wall, rim or sheen, which could not be seen
 
 
-def tube_presence(project: Projection, geometry: Geometry) -> float:
-    pixels = geometry.straw.radius * project.scale
-    return min(max((pixels - _FIRST_PIXELS) / (_FULL_PIXELS - _FIRST_PIXELS), 0.0), 1.0)
+class _Cylinders:
+    """Some lengths of tube, all worked out at once. The pixels of each are by near end, middle and far end."""
+
+    def __init__(self, scene: Scene, project: Projection, rows: Ints, centres: Floats, half: float) -> None:
+        geometry, wires = scene.geometry, scene.geometry.wires
+        direction, group = wires.direction[rows], geometry.wire_group[rows]
+        self._project, self._axes = project, geometry.frames[group, :2]
+        self.walls = wires.radius[rows, None] * cell_outlines(geometry)[group, ::-1]  # half the width and the depth
+        self.is_flat = self.walls[:, 0] != self.walls[:, 1]
+        # Seen down its wire a tube is cut open at its middle, where the drift circle is.
+        away = direction @ project.axes[2]
+        self.openness = (2.5 * np.sqrt((1 - away**2).clip(min=0))).clip(max=1)
+        ends = half * np.stack([-self.openness, 0 * away, 1 + 0 * away], -1) * np.where(away < 0, -1, 1)[:, None]
+        along, length = ((centres - wires.middle[rows]) * direction).sum(-1)[:, None], wires.half_length[rows, None]
+        self._centres = (
+            centres[:, None] + ((along + ends).clip(-length, length) - along)[..., None] * direction[:, None]
+        )
+        self.wires = project(self._centres)
+        self._sight = (self._axes @ (project.eye - centres)[..., None])[..., 0]
+        self._count = min(7 + round(2.5 * math.sqrt(self.walls.max(initial=0) * project.scale)), 300)
+
+    def arcs(self, radii: Floats, start: float, end: float) -> Floats:
+        """(tubes, 3, points, 2). From −1 to 1 is what faces the eye, and from 1 to −1 the rest."""
+        facing = np.arccos(np.minimum(radii.max(-1) / np.maximum(np.hypot(*self._sight.T), 1e-9), 1))
+        first, last = start * facing, end * facing + math.tau * (start > end)
+        angle = np.arctan2(*self._sight.T[::-1])[:, None] + np.linspace(first, last, self._count, axis=-1)
+        return self._pixels(np.stack([np.cos(angle), np.sin(angle)], -1), radii)
+
+    def rings(self, radii: Floats, is_flat: Mask | bool = False) -> Floats:
+        angle = np.linspace(0, math.tau, 8 * (self._count // 4) + 1)
+        round_ = np.stack([np.cos(angle), np.sin(angle)], -1)
+        square = round_ / np.abs(round_).max(-1, keepdims=True)
+        return self._pixels(np.where(np.reshape(is_flat, (-1, 1, 1)), square, round_), radii)
+
+    def _pixels(self, shape: Floats, radii: Floats) -> Floats:
+        return self._project(self._centres[:, :, None] + ((shape * radii[:, None]) @ self._axes)[:, None])
+
+    def outline(self) -> tuple[Floats, Floats]:
+        """Of the walls: their rings, and (tubes, 4, 2, 2) lines along them. A round one has its two edges twice."""
+        rings, arcs = self.rings(self.walls, self.is_flat), self.arcs(self.walls, -1, 1)
+        corners = rings[:, ::2, (rings.shape[2] // 8) * np.arange(1, 8, 2)]
+        return rings, np.where(self.is_flat[:, None, None, None], corners, arcs[:, ::2, [0, -1, -1, 0]]).swapaxes(1, 2)
+
+
+def _between(arcs: Floats) -> Floats:
+    return np.vstack([arcs[0], arcs[2, ::-1]])
 
 
 class Tubes:
@@ -27,132 +71,92 @@ class Tubes:
 
     def __init__(self, sketch: Sketch, scene: Scene, project: Projection, groups: list[Group]) -> None:
         self._sketch, self._scene, self._project = sketch, scene, project
-        self._presence, self._radius = tube_presence(project, scene.geometry), scene.geometry.straw.radius
-        self._reach = max(project.span, 4 * self._radius)
-        self._half = min(0.8 * self._reach, 30 * self._radius, 0.4 * project.distance)
-        self._ends = self._half * _ends(scene.hits.direction, project)
-        self._groups = {hit: group for group in groups for hit in group.hits.tolist()} if self._presence else {}
+        self._radius = radius = scene.geometry.straw.radius
+        self._presence = min(max((radius * project.scale - _FIRST_PIXELS) / (_FULL_PIXELS - _FIRST_PIXELS), 0.0), 1.0)
+        self._is_fine, self._reach = radius * project.scale > _FINE_PIXELS, max(project.span, 4 * radius)
+        self._half = min(0.8 * self._reach, 30 * radius, 0.4 * project.distance)
         self.centres = scene.hits.nearest_to(project.centre)  # by hit: the middle of its length of straw
         placed = np.linalg.norm(scene.place - project.centre, axis=-1) < 3 * self._reach
         self.centres[placed] = scene.place[placed]
-        seen = project.seen(self.centres)
-        near = (np.abs(seen[:, 2]) < 1.2 * self._reach) & np.isin(np.arange(len(seen)), list(self._groups))
-        near &= sketch.sees(project(self.centres), 2 * self._radius * project.scale)
-        hits = np.flatnonzero(near)
+        seen, owners = project.seen(self.centres), np.full(len(scene.hits), -1)
+        for index, group in enumerate(groups):
+            owners[group.hits] = index
+        near = (np.abs(seen[:, 2]) < 1.2 * self._reach) & (owners >= 0)
+        hits = np.flatnonzero(near & sketch.sees(project(self.centres), 2 * radius * project.scale))
         hits = hits[np.argsort(np.linalg.norm(seen[hits], axis=-1))[:_MOST_HITS]]
         self._hits = hits[np.argsort(-seen[hits, 2])]
         self.seen: Mask = np.isin(np.arange(len(seen)), hits)
+        own = [groups[index] for index in owners[self._hits]]
+        self._styles = [circle_style(group.mark.colour, group.in_play, sketch.theme) for group in own]
+        self._inks = [self._presence * (1 if group.in_play else 0.45) for group in own]
+        self._tubes = _Cylinders(scene, project, scene.hits.row[self._hits], self.centres[self._hits], self._half)
+        drift = np.abs(scene.radius[self._hits, None]) * np.ones(2)
+        self._drift = np.where(drift < 4 * radius, drift, np.nan)
+        self._circles = self._tubes.rings(self._drift)
 
     def draw_behind(self) -> None:
         """All but the walls that face the eye. The tracks come next."""
-        if not self._presence:
-            return
         self._draw_silent()
-        scene, sketch = self._scene, self._sketch
-        for hit in self._hits.tolist():
-            style, radius = self._style(hit), abs(scene.radius[hit])
-            self._wall(hit, self._radius, (1, -1), style.colour, 0.06)
-            if radius < 4 * self._radius:
-                self._wall(hit, radius, (1, -1), style.colour, 0.07 if style.dashed else 0.16)
-                sketch.area(self._ring(hit, radius, 0), style.colour, (0.04 if style.dashed else 0.14) * self._presence)
-            ends = self.centres[hit] + np.outer(self._ends[hit], scene.hits.direction[hit])
-            sketch.segments(self._project.segments(ends[None]), Stroke(style.colour, 1.6, self._ink(hit)))
+        sketch, tubes = self._sketch, self._tubes
+        walls, drifts = (tubes.arcs(radii, 1, -1) for radii in (tubes.walls, self._drift))
+        for index, (style, ink) in enumerate(zip(self._styles, self._inks, strict=True)):
+            if self._is_fine and not tubes.is_flat[index]:
+                sketch.area(_between(walls[index]), style.colour, 0.06 * ink)
+            sketch.area(_between(drifts[index]), style.colour, (0.07 if style.dashed else 0.16) * ink)
+            if self._is_fine:
+                sketch.area(self._circles[index, 1], style.colour, (0.04 if style.dashed else 0.14) * self._presence)
+            sketch.polyline(tubes.wires[index, ::2], Stroke(style.colour, 1.6 if self._is_fine else 1, ink))
 
     def draw_in_front(self) -> None:
-        scene, sketch = self._scene, self._sketch
-        for hit in self._hits.tolist():
-            style, radius, presence = self._style(hit), abs(scene.radius[hit]), self._ink(hit)
-            if radius < 4 * self._radius:
-                self._wall(hit, radius, (-1, 1), style.colour, 0.05 if style.dashed else 0.12, edge=0.45)
-                sketch.polyline(self._ring(hit, radius, 0), style._replace(width=1.2 * style.width, alpha=presence))
-            self._wall(hit, self._radius, (-1, 1), sketch.theme.panel, 0.07, edge=0.55)
-            self._wall(hit, self._radius, (0.3, 0.48), "#ffffff", 0.1)
-            sketch.polyline(self._ring(hit, self._radius, 0), Stroke(sketch.theme.muted, 1, 0.7 * presence))
-            sketch.marks(self._project(self.centres[hit, None]), Mark("dot", style.colour, 2, presence))
+        scene, sketch, tubes, theme = self._scene, self._sketch, self._tubes, self._sketch.theme
+        (rings, edges), drifts = tubes.outline(), tubes.arcs(self._drift, -1, 1)
+        walls, sheens = tubes.arcs(tubes.walls, -1, 1), tubes.arcs(tubes.walls, 0.3, 0.48)
+        for index, (style, ink) in enumerate(zip(self._styles, self._inks, strict=True)):
+            sketch.segments(drifts[index, ::2][:, [0, -1]].swapaxes(0, 1), Stroke(style.colour, 1, 0.45 * ink))
+            if self._is_fine or scene.geometry.has_field:
+                sketch.polyline(self._circles[index, 1], style._replace(width=2 if self._is_fine else 1, alpha=ink))
+            if not self._is_fine:
+                continue
+            sketch.area(_between(drifts[index]), style.colour, (0.05 if style.dashed else 0.12) * ink)
+            if not tubes.is_flat[index]:
+                sketch.area(_between(walls[index]), theme.panel, 0.07 * ink)
+                sketch.area(_between(sheens[index]), "#ffffff", 0.1 * ink)
+            sketch.segments(edges[index, : 4 if tubes.is_flat[index] else 2], Stroke(theme.panel, 1, 0.55 * ink))
+            for end in (0, 2):
+                sketch.polyline(rings[index, end], Stroke(theme.panel, 1, 0.22 * ink))
+                sketch.polyline(self._circles[index, end], Stroke(style.colour, 1, 0.18 * ink))
+            sketch.polyline(rings[index, 1], Stroke(theme.muted, 1, 0.7 * ink))
+            sketch.marks(tubes.wires[index, 1:2], Mark("dot", style.colour, 2, ink))
         for hits, radii, stroke in other_radii(scene, self.seen):
-            for hit, radius in zip(hits.tolist(), np.abs(radii).clip(max=4 * self._radius).tolist(), strict=True):
-                sketch.polyline(self._ring(hit, radius, 0), stroke)
-
-    def _ink(self, hit: int) -> float:
-        return self._presence * (1 if self._groups[hit].in_play else 0.45)
-
-    def _style(self, hit: int) -> Stroke:
-        return circle_style(self._groups[hit].mark.colour, self._groups[hit].in_play, self._sketch.theme)
-
-    def _ring(self, hit: int, radius: float, along: float, start: float = 0.0, end: float = math.tau) -> Floats:
-        hits = self._scene.hits
-        angle = np.linspace(start, end, min(12 + round(6 * math.sqrt(radius * self._project.scale)), 600))[:, None]
-        around = np.cos(angle) * hits.across[hit] + np.sin(angle) * _BEAM
-        return self._project(self.centres[hit] + along * hits.direction[hit] + radius * around)
-
-    def _wall(
-        self, hit: int, radius: float, part: tuple[float, float], colour: str, alpha: float, *, edge: float = 0.0
-    ) -> None:  # fmt: skip
-        """`part` runs round the cylinder: from −1 to 1 is what faces the eye, and from 1 to −1 the rest."""
-        sketch, sight = self._sketch, self._project.eye - self.centres[hit]
-        u, z = sight @ self._scene.hits.across[hit], sight[2]
-        facing = math.acos(min(radius / max(math.hypot(u, z), 1e-9), 1))
-        start, end = (math.atan2(z, u) + share * facing for share in part)
-        if facing or part[0] > part[1]:
-            arcs = [
-                self._ring(hit, radius, along, start, end + math.tau * (part[0] > part[1])) for along in self._ends[hit]
-            ]
-            sketch.area(np.vstack([arcs[0], arcs[1][::-1]]), colour, alpha * self._ink(hit))
-            if edge:
-                sketch.segments(np.stack(arcs, 1)[[0, -1]], Stroke(colour, 1, edge * self._ink(hit)))
-        for along in self._ends[hit] if edge else ():
-            sketch.polyline(self._ring(hit, radius, along), Stroke(colour, 1, 0.4 * edge * self._ink(hit)))
+            own = _Cylinders(scene, self._project, scene.hits.row[hits], self.centres[hits], 0.0)
+            for circle in own.rings(np.abs(radii).clip(max=4 * self._radius)[:, None] * np.ones(2))[:, 1]:
+                sketch.polyline(circle, stroke)
 
     def _draw_silent(self) -> None:
         """Outlines only, which fade with the distance from the centre."""
-        scene, project, theme = self._scene, self._project, self._sketch.theme
-        geometry, reach = scene.geometry, min(1.3 * self._reach, 22 * self._radius)
-        across, direction = _chamber_axes(geometry)
-        along = direction @ project.centre
-        distance = np.hypot(geometry.wire_u - (across @ project.centre)[..., None], geometry.wire_z - project.centre[2])
-        distance[tuple(scene.hits.address[:, self._hits])] = np.inf
-        straws = np.nonzero((distance < reach) & (np.abs(along[..., None]) < geometry.half_length))
-        nearest = np.argsort(distance[straws])[:_MOST_SILENT]
-        module, view, straw = straws = tuple(index[nearest] for index in straws)
-        across, direction = across[module, view], direction[module, view]
-        centres = geometry.wire_u[straws][:, None] * across + along[module, view, None] * direction
-        centres[:, 2] = geometry.wire_z[straws]
-        sight = project.eye - centres
-        u, z = (sight * across).sum(-1), sight[:, 2]
-        facing = np.arccos(np.minimum(self._radius / np.maximum(np.hypot(u, z), 1e-9), 1))
-        count = min(12 + round(3 * math.sqrt(self._radius * project.scale)), 200)
-        angle = np.arctan2(z, u)[:, None] + np.column_stack(
-            [-facing, facing, np.tile(np.linspace(0, math.tau, count), (len(u), 1))]
+        scene, project, sketch, wires = self._scene, self._project, self._sketch, self._scene.geometry.wires
+        presence = self._presence * min((_FIRST_SPAN - project.span / self._radius) / (_FIRST_SPAN - _FULL_SPAN), 1)
+        if presence <= 0:
+            return
+        offset = project.centre - wires.middle
+        along = np.einsum("ij,ij->i", offset, wires.direction)
+        distance = np.sqrt((np.einsum("ij,ij->i", offset, offset) - along**2).clip(min=0))
+        distance[scene.hits.row[self._hits]] = np.inf
+        is_drawn = (
+            np.where(wires.is_masked, DEAD not in scene.hidden, "stations" not in scene.hidden) & ~wires.is_absent
         )
-        around = self._radius * (np.cos(angle)[..., None] * across[:, None] + np.sin(angle)[..., None] * _BEAM)
-        ends = np.insert(self._half * _ends(direction, project), 1, 0, axis=1)
-        axis = centres[:, None] + ends[..., None] * direction[:, None]
-        points, axis = project(axis[:, :, None] + around[:, None]), project(axis)  # straw, end or middle, angle
-        nearness = (1.2 - distance[straws] / max(distance[straws].max(initial=0), 1e-9)).clip(0, 1) * self._presence
-        for index, is_dead in enumerate(geometry.dead[module, view, straw].tolist()):
-            colour, ink = theme.bad if is_dead else theme.panel, round(float(nearness[index]), 1)
-            rings, sides = points[index, :, 2:], points[index, ::2, :2].swapaxes(0, 1)
-            self._sketch.area(
-                np.vstack([sides[0], sides[1, ::-1]]), colour, 0.06 * ink * abs(ends[index, 0]) / self._half
-            )
-            self._sketch.area(rings[1], colour, 0.04 * ink)
-            lines = np.concatenate(
-                [np.stack([rings[::2, :-1], rings[::2, 1:]], 2).reshape(-1, 2, 2), axis[None, index, ::2]]
-            )
-            self._sketch.segments(lines, Stroke(colour, 1, 0.2 * ink))
-            self._sketch.segments(sides, Stroke(colour, 1, 0.45 * ink))
-            self._sketch.polyline(rings[1], Stroke(colour, 1, 0.45 * ink))
-
-
-def _ends(directions: Floats, project: Projection) -> Floats:
-    """Of each tube, in half-lengths. Seen down its wire it is cut open at its middle, where the drift circle is."""
-    away = directions @ project.axes[2]
-    near = (2.5 * np.sqrt((1 - away**2).clip(min=0))).clip(max=1)
-    return np.stack([-near, np.ones(len(near))], -1) * np.where(away < 0, -1, 1)[:, None]
-
-
-@lru_cache(maxsize=4)
-def _chamber_axes(geometry: Geometry) -> tuple[Floats, Floats]:
-    """By module and view: unit vectors across and along the wires."""
-    cos, sin, zero = np.cos(geometry.angle), np.sin(geometry.angle), 0 * geometry.angle
-    return np.stack([cos, sin, zero], -1), np.stack([-sin, cos, zero], -1)
+        is_near = (distance < min(1.3 * self._reach, 22 * self._radius)) & (np.abs(along) < wires.half_length)
+        rows = np.flatnonzero(is_near & is_drawn)
+        rows = rows[np.argsort(distance[rows])[:_MOST_SILENT]]
+        tubes = _Cylinders(
+            scene, project, rows, wires.middle[rows] + along[rows, None] * wires.direction[rows], self._half
+        )
+        (rings, edges), nearness = tubes.outline(), (1.2 - distance[rows] / distance[rows].max(initial=1e-9)).clip(0, 1)
+        for index, is_dead in enumerate(wires.is_masked[rows].tolist()):
+            colour, ink = sketch.theme.dead if is_dead else sketch.theme.panel, round(presence * nearness[index], 1)
+            if is_dead:
+                sketch.area(rings[index, 1], colour, 0.25 * ink)
+            for end, alpha in ((0, 0.2 * (tubes.openness[index] > 0.1)), (1, 0.5), (2, 0.2)):
+                if alpha * ink > 0.03:
+                    sketch.polyline(rings[index, end], Stroke(colour, 1, alpha * ink))
+            sketch.segments(edges[index, : 4 if tubes.is_flat[index] else 2], Stroke(colour, 1, 0.4 * ink))

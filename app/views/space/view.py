@@ -1,24 +1,27 @@
 """The 3D view. vispy draws its detector where OpenGL works; elsewhere, and until that is known, a painter does."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from PyQt6.QtCore import QPointF, QTimer
+from PyQt6.QtCore import QPointF, QRectF, QTimer
 from PyQt6.QtGui import QResizeEvent
 
+from app.model.focus import Thing
 from app.model.session import Session
 from app.views import wires
 from app.views.flight import glide
 from app.views.picking import distance_to_points, distance_to_wires
+from app.views.scene import PARTS
 from app.views.sketch import Mark, Sketch
-from app.views.space.camera import Camera, Projection, preset_camera
+from app.views.space.camera import Camera, Projection, framing, preset_camera, surroundings
 from app.views.space.opengl import OpenGL
-from app.views.space.picture import LAYERS, paint_event, paint_facets, paint_names, paint_scale, solidity
+from app.views.space.picture import paint_chambers, paint_event, paint_facets, paint_names, paint_scale, solidity
 from app.views.space.solids import solids
 from app.views.touches import CLOSE_PIXELS, STRAWS_IN_CLOSE_UP
-from app.views.view import View
+from app.views.view import Laid, View
 from app.views.viewport import SMALLEST_SPAN
 from recon.base.arrays import Floats
 
@@ -26,14 +29,19 @@ _DEGREES_PER_PIXEL = 0.45
 _LEAST_MAGNIFICATION = 0.3
 _LARGEST_OFFSET = 2e4
 _REST_MS = 250
+_STRAIGHT_AZIMUTH, _STRAIGHT_ELEVATION = 34.0, 20.0
+_COLOURS_OF = {"stations": ("steel", "cut"), "calorimeter": ("crystal",), "target": ("foil",)}
 _AIM_PIXELS = 40.0  # the wheel zooms towards a hit or a track this near to the pointer
 
 
 class SpaceView(View):
+    hint = "Double-click a hit to fly to its straw · drag turns · right-drag pans · wheel zooms"
+
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.camera = Camera()
-        self.layers = frozenset(LAYERS)
+        self._camera = Camera()  # at home it stands for `_home_camera`
+        self._framing: tuple[Hashable, Camera] = None, Camera()
+        self.layers = frozenset(PARTS)  # those that it draws, unless they are hidden
         self.opengl = OpenGL(self)
         self.opengl.ready.connect(self.redraw)
         self._moving = QTimer(self)  # runs while the hand or a flight moves the camera
@@ -50,14 +58,35 @@ class SpaceView(View):
 
     @property
     def is_home(self) -> bool:
-        return self.camera == Camera(flat=self.camera.flat)
+        return self._camera == Camera(flat=self._camera.flat)
+
+    @property
+    def camera(self) -> Camera:
+        return self._home_camera() if self.is_home else self._camera
+
+    def _home_camera(self) -> Camera:
+        """A helix runs through the whole detector. A straight track is framed, with the chambers that it hit."""
+        camera = Camera(flat=self._camera.flat)
+        if self.detector.has_field or not len((scene := self.scene).framed_hits):
+            return camera
+        if self._framing[0] != (key := (scene, self.size(), camera)):
+            parts = [scene.hits.wire[scene.framed_hits].reshape(-1, 3)]
+            parts += [path.curve.point(np.array(path.span)) for path in scene.framed_paths if path.leeway is None]
+            parts.append(surroundings(scene.geometry, parts[0]))
+            camera = camera._replace(azimuth=_STRAIGHT_AZIMUTH, elevation=_STRAIGHT_ELEVATION)
+            self._framing = key, framing(camera, np.vstack(parts), scene.geometry, self.width(), self.height())
+        return self._framing[1]
 
     @property
     def is_close(self) -> bool:
-        return self.session.geometry.straw.radius * self.projection().scale >= CLOSE_PIXELS
+        return not self.is_home and self.detector.straw.radius * self.pixels_per_mm >= CLOSE_PIXELS
+
+    @property
+    def pixels_per_mm(self) -> float:
+        return self.projection().scale
 
     def projection(self, camera: Camera | None = None) -> Projection:
-        return Projection(camera or self.camera, self.session.geometry, self.width(), self.height())
+        return Projection(camera or self.camera, self.detector, self.width(), self.height())
 
     def set_camera(self, **changes: Any) -> None:
         """Any of Camera's fields."""
@@ -71,19 +100,14 @@ class SpaceView(View):
 
     def set_flat(self, flat: bool) -> None:
         preset = self._preset
-        self._go((self._destination or self.camera)._replace(flat=flat))
+        self._go((self._destination or self._camera)._replace(flat=flat))
         self._preset = preset
         self._frame_again()
-
-    def show_layer(self, name: str, shown: bool) -> None:
-        """One of LAYERS."""
-        self.layers = self.layers | {name} if shown else self.layers - {name}
-        self._move(self.camera)
 
     def fly_to(self, hit: int) -> None:
         if self.scene.has(hit):
             if not self.is_close:
-                self._before_flight = self.camera
+                self._before_flight = self._camera
             self._fly(self._close_up(hit))
 
     def ride_to(self, hit: int) -> None:
@@ -94,7 +118,7 @@ class SpaceView(View):
 
     def set_flight(self, hit: int, fraction: float) -> None:
         if self.scene.has(hit):
-            self._go(self._between(Camera(flat=self.camera.flat), self._close_up(hit), fraction))
+            self._go(self._between(self._home_camera(), self._close_up(hit), fraction))
 
     def go_back(self) -> None:
         target, self._before_flight = self._before_flight or Camera(), None
@@ -127,18 +151,20 @@ class SpaceView(View):
         self._go(camera)
 
     def state(self) -> dict[str, Any]:
-        camera, hidden = self._destination or self.camera, [name for name in LAYERS if name not in self.layers]
-        return {"camera": [*camera[:3], 0.0, 0.0], "aim": list(camera[3:7]), "flat": camera.flat, "hidden": hidden}
+        camera = self._destination or self._camera
+        return {"camera": [*camera[:3], 0.0, 0.0], "aim": list(camera[3:7]), "flat": camera.flat}
 
     def restore(self, state: dict[str, Any]) -> None:
         """The last two numbers of "camera" move it sideways and up, in mm."""
         *angles, right, up = state.get("camera", (*Camera()[:3], 0, 0))
         camera = Camera(*angles, *state.get("aim", ()))._replace(flat=state.get("flat", False))
-        self.layers, self._before_flight = frozenset(LAYERS) - set(state.get("hidden", ())), None
+        self._before_flight = None
         self._go(camera.at(camera.offset - np.array([right, up]) @ camera.axes()[:2]))
 
     def _framed(self, preset: str) -> Camera:
-        return preset_camera(preset, self.session.geometry, self.width(), self.height(), flat=self.camera.flat)
+        camera = preset_camera(preset, self.detector, self.width(), self.height(), flat=self._camera.flat)
+        # With no field, home is the event and not the whole detector.
+        return camera._replace(magnification=0.999) if preset == "whole" and not self.detector.has_field else camera
 
     def _frame_again(self) -> None:
         if (preset := self._preset) is not None:
@@ -155,9 +181,12 @@ class SpaceView(View):
 
     def _close_up(self, hit: int) -> Camera:
         """Down the wire, with z to the right and u up, as in the maps."""
-        home, span = self.projection(Camera()), STRAWS_IN_CLOSE_UP * 1.6 * self.session.geometry.straw.radius
-        roll = math.degrees(self.scene.hits.angle[hit]) - 90
-        return Camera(0, 0, home.span / span, roll, flat=self.camera.flat).at(self.scene.spot(hit) - home.origin)
+        hits, home = self.scene.hits, self.projection(Camera())
+        span, away = STRAWS_IN_CLOSE_UP * 1.6 * float(hits.cell_radius[hit]), -hits.direction[hit]
+        away = away if np.cross(hits.across[hit], hits.depth[hit]) @ away > 0 else -away
+        azimuth, roll = math.degrees(math.asin(min(max(away[2], -1), 1))), math.degrees(math.atan2(away[1], away[0]))
+        camera = Camera(azimuth, 0, home.span / span, roll, flat=self._camera.flat)
+        return camera.at(self.scene.spot(hit) - home.origin)
 
     def _between(self, start: Camera, end: Camera, fraction: float) -> Camera:
         if fraction >= 1:
@@ -174,6 +203,7 @@ class SpaceView(View):
 
     def _fly(self, end: Camera) -> None:
         start, self._preset = self.camera, None
+        goal = self._home_camera() if end == Camera(flat=end.flat) else end
         if not self.isVisible():
             self._go(end)
             return
@@ -181,7 +211,7 @@ class SpaceView(View):
         def pose(fraction: float) -> None:
             self._moving.start()
             self._destination = end if fraction < 1 else None
-            self._move(self._between(start, end, fraction))
+            self._move(self._between(start, goal, fraction) if fraction < 1 else end)
 
         self._flight.take_off(pose)
         self._destination = end
@@ -192,7 +222,7 @@ class SpaceView(View):
         self._move(camera)
 
     def _move(self, camera: Camera) -> None:
-        self.camera = self._limited(camera)
+        self._camera = self._limited(camera)
         self.redraw()
         self.moved.emit()
 
@@ -207,7 +237,8 @@ class SpaceView(View):
     def _depth_at(self, pixel: QPointF) -> float:
         project, scene = self.projection(), self.scene
         choices = [scene.place[scene.shown]]
-        choices += [wires.sample(path.curve, path.z_range, project.centre, project.span) for path in scene.paths[::-1]]
+        for path in scene.paths[::-1]:
+            choices.append(path.points(wires.sample(path.curve, path.span, project.centre, project.span)))
         for points in (*choices, scene.hits.nearest_to(project.point_at(np.array([pixel.x(), pixel.y()]), 0))):
             distances = np.nan_to_num(distance_to_points(project(points), pixel), nan=np.inf)
             if distances.min(initial=np.inf) < _AIM_PIXELS:
@@ -217,15 +248,29 @@ class SpaceView(View):
     def distances(self, pixel: QPointF) -> Floats:
         project, scene = self.projection(), self.scene
         radius = scene.geometry.straw.radius * project.scale
-        if radius < CLOSE_PIXELS:
+        if not self.is_close:
             distances = distance_to_wires(project(scene.hits.stretch), project(scene.place), pixel)
         else:  # anywhere in a length of straw is on its hit
             along = scene.hits.along_at(project.centre)
             ends = project(scene.hits.piece(slice(None), along, 0.3 * project.distance))
             distances = distance_to_wires(ends, project(scene.place), pixel, radius)
-        return distances if "dropped" in self.layers else np.where(scene.in_play, distances, np.nan)
+        return distances
+
+    def lay(self, thing: Thing, at: QPointF | None = None) -> Iterator[Laid]:
+        project, ends = self.projection(), thing.ends
+        if self.is_close:  # the ends of a wire are then behind the eye, or far beyond the picture
+            step = ends[:, 1] - ends[:, 0]
+            length = np.maximum(np.linalg.norm(step, axis=-1, keepdims=True), 1e-9)
+            nearest = ((project.centre - ends[:, 0]) * step).sum(-1, keepdims=True) / length
+            shares = ((nearest + 0.3 * project.distance * np.array([-1, 1])) / length).clip(0, 1)
+            ends = ends[:, :1] + shares[..., None] * step[:, None]
+        yield Laid(QRectF(self.rect()), np.arange(len(ends)), project(ends))
 
     # Drawing
+
+    @property
+    def _parts(self) -> frozenset[str]:
+        return self.layers - self.scene.hidden
 
     def backdrop_key(self) -> Hashable:
         if self.isVisible() and self.session.trace is not None:
@@ -233,10 +278,11 @@ class SpaceView(View):
         return self.camera, self.layers, self.opengl.state == "on", self._moving.isActive()
 
     def draw_backdrop(self, sketch: Sketch) -> None:
-        project, geometry, theme = self.projection(), self.session.geometry, sketch.theme
+        project, geometry, theme, layers = self.projection(), self.detector, sketch.theme, self._parts
         if opacity := solidity(project, geometry):
-            facets, image = solids(geometry, theme, project, self.layers), None
-            if self.isVisible():
+            lit = dict.fromkeys(_COLOURS_OF.get(self.session.lit_layer or "", ()), theme.highlight)
+            facets, image = solids(geometry, theme := replace(theme, **lit), project, layers), None  # type: ignore[arg-type]
+            if self.isVisible() and len(facets.corners):
                 image = self.opengl.render(
                     facets, project, self.size(), self.devicePixelRatioF(), theme, self._moving.isActive()
                 )
@@ -244,15 +290,17 @@ class SpaceView(View):
                 paint_facets(sketch, facets, project)
             else:
                 sketch.painter.drawImage(sketch.rect, image)
-            if "names" in self.layers:
-                paint_names(sketch, geometry, project, self.layers)
+            if "stations" in layers and not geometry.is_ring:
+                paint_chambers(Sketch(sketch.painter, theme, sketch.rect), geometry, project)
+            if "names" in layers:
+                paint_names(sketch, geometry, project, layers)
             if opacity < 1:
-                sketch.fill(sketch.rect, theme.canvas, 1 - opacity)
-        if "names" in self.layers:
+                sketch.veil(sketch.rect, theme.canvas, 1 - opacity)
+        if "names" in layers:
             paint_scale(sketch, project)
 
     def draw(self, sketch: Sketch) -> None:
-        paint_event(sketch, self.scene, self.projection(), self.layers, self.session.selected)
+        paint_event(sketch, self.scene, self.projection(), self._parts, self.session.selected)
 
     def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:
         project, (line, point) = self.projection(), wires.focus_marks(self.scene, hit)

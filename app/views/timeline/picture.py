@@ -12,16 +12,17 @@ from app.views.sketch import Mark, Sketch, Stroke
 from app.views.viewport import Axes
 from recon import Geometry
 from recon.base.arrays import Floats
-from recon.records.event import Cluster
 from recon.records.trace import TimeSlice
 
 TAB_HEIGHT = 17
+_THRONG = 1200  # hits of one kind, which would merge into a wall
 
 
 def z_extent(geometry: Geometry) -> tuple[float, float]:
     calorimeter = geometry.calorimeter
-    z = [*geometry.z_range, *(calorimeter.disks or calorimeter.z_range)]
-    return min(z) - 0.03 * (max(z) - min(z)), max(z) + 0.08 * (max(z) - min(z))
+    z = [*geometry.z_range, *(calorimeter.disks or calorimeter.z_range if calorimeter else ())]
+    length = max(max(z) - min(z), 20 * geometry.straw.radius)
+    return min(z) - 0.03 * length, max(z) + 0.08 * length
 
 
 def band(axes: Axes, start: float, end: float, slope: float) -> Floats:
@@ -42,29 +43,36 @@ def tabs_of(axes: Axes, slices: Sequence[TimeSlice], scale: float) -> dict[int, 
     return {index: tab.translated(x, 0) for index, x in zip(seen.tolist(), places.tolist(), strict=True)}
 
 
-def draw_parts(sketch: Sketch, axes: Axes, geometry: Geometry) -> None:
-    theme, rect, calorimeter = sketch.theme, axes.rect, geometry.calorimeter
-    bodies = [(face, face + calorimeter.depth) for face in calorimeter.disks] or [calorimeter.z_range]
+def draw_parts(sketch: Sketch, axes: Axes, scene: Scene) -> None:
+    theme, rect, geometry, bodies = sketch.theme, axes.rect, scene.geometry, []
+    if (calorimeter := geometry.calorimeter) is not None and "calorimeter" not in scene.hidden:
+        bodies = [(face, face + calorimeter.depth) for face in calorimeter.disks] or [calorimeter.z_range]
     for z_range, colour, alpha in (
         (geometry.z_range, theme.detector, 1),
-        *((z, theme.calorimeter, 0.09) for z in bodies),
+        *((z, theme.calorimeter, 0.4 if scene.lit == "calorimeter" else 0.09) for z in bodies),
     ):
         bottom, top = axes.pixels([[0, z] for z in z_range])[:, 1].tolist()
         sketch.fill(QRectF(rect.left(), top - 2, rect.width(), bottom - top + 4), colour, alpha, rounding=3)
 
 
-def draw_pulse(sketch: Sketch, axes: Axes, scene: Scene, clusters: tuple[Cluster, ...]) -> None:
+def draw_pulse(sketch: Sketch, axes: Axes, scene: Scene) -> None:
     """All of it, whatever the time window."""
     theme = sketch.theme
     pixels = axes.pixels(np.stack([scene.hits.time, scene.hits.z], -1))
     shrink = 0.75 if axes.rect.height() < 220 * sketch.scale else 1.0
-    for group in (*scene.whole_groups, *scene.badges):
-        sketch.marks(pixels[group.hits], group.mark._replace(size=round(shrink * group.mark.size, 1)))
+    for group in (*scene.whole_groups, *(badge for badge in scene.badges if not scene.is_chain(badge))):
+        mark = group.mark._replace(size=round(shrink * group.mark.size, 1))
+        if len(group.hits) > _THRONG and group.label != scene.lit:
+            mark = mark._replace(size=min(mark.size, 1.1), alpha=min(mark.alpha, 0.55))
+        sketch.marks(pixels[group.hits], mark)
     for path in (*scene.elsewhen, *scene.paths):
         if path.timing is not None:
-            z = np.array([path.z_range[0], path.z_range[1] if path.cluster is None else path.cluster[2]])
-            sketch.segments(axes.pixels(np.stack([path.timing.at(z), z], -1))[None], path.stroke)
-    for cluster in clusters:
+            ends = np.array(
+                [path.span[0], path.span[1] if path.cluster is None else path.curve.path_at(path.cluster[2])]
+            )
+            line = np.stack([path.timing.at(ends), path.curve.point(ends)[:, 2]], -1)
+            sketch.segments(axes.pixels(line)[None], path.stroke)
+    for cluster in scene.whole_clusters:
         size = float(np.clip(np.sqrt(max(cluster.energy, 0)) * 0.75, 3, 8)) if np.isfinite(cluster.energy) else 5
         sketch.marks(axes.pixels([[cluster.time, cluster.z]]), Mark("star", theme.calorimeter, size))
 

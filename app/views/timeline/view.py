@@ -1,19 +1,20 @@
 """The time view. A slice or a window that is chosen here narrows every view, and the pulse can play like a film."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QPointF, QRectF, QVariantAnimation, pyqtSignal
 from PyQt6.QtGui import QMouseEvent
 
+from app.model.focus import Thing
 from app.model.session import Session, TimeWindow
 from app.views.maps.lens import draw_lens
 from app.views.picking import distance_to_points
 from app.views.sketch import Mark, Sketch
 from app.views.timeline import picture
-from app.views.view import View
+from app.views.view import Laid, View
 from app.views.viewport import Axes, axis_margins, draw_axis_names, draw_ticks
 from recon import Event
 from recon.base.arrays import Floats
@@ -31,8 +32,15 @@ def has_times(event: Event | None) -> bool:
     return event is not None and event.time is not None and bool(np.isfinite(event.time).any())
 
 
+def turn_to_slice(session: Session) -> None:
+    """A pulse opens on its track's slice, and whole if it has no track."""
+    trace = session.trace
+    session.choose_slice(trace.time_slice if trace is not None and trace.accepted else None)
+
+
 class TimeView(View):
     film_changed = pyqtSignal()
+    hint = "Click a slice's number, or drag, to narrow every view · wheel zooms · H shows the whole pulse"
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -62,7 +70,7 @@ class TimeView(View):
 
     def axes(self) -> Axes:
         scale, (start, end) = self.session.theme.text_scale, self._range or self.pulse()
-        (left, bottom), (low, high) = axis_margins(scale), picture.z_extent(self.session.geometry)
+        (left, bottom), (low, high) = axis_margins(scale), picture.z_extent(self.detector)
         bottom -= 14 * scale  # the axis is named among its numbers, since the view is often low
         rect = QRectF(self.rect()).adjusted(left, (picture.TAB_HEIGHT + 3) * scale, -6, -bottom)
         return Axes(rect, (start, low), (end, high))
@@ -165,6 +173,16 @@ class TimeView(View):
         distances = _PRECISION * distance_to_points(axes.pixels(np.stack([hits.time, hits.z], -1)), pixel)
         return distances if axes.rect.contains(pixel) else distances + np.nan
 
+    def lay(self, thing: Thing, at: QPointF | None = None) -> Iterator[Laid]:
+        if thing.times is not None:
+            axes = self.axes()
+            pixels = axes.pixels(np.stack([thing.times, thing.ends[..., 2]], -1))
+            yield Laid(axes.rect, np.arange(len(pixels)), pixels)
+
+    @property
+    def is_lost(self) -> bool:
+        return self._range is not None and super().is_lost
+
     # Drawing
 
     def backdrop_key(self) -> Hashable:
@@ -173,7 +191,7 @@ class TimeView(View):
     def draw_backdrop(self, sketch: Sketch) -> None:
         axes = self.axes()
         with sketch.within(axes.rect) as pane:
-            picture.draw_parts(pane, axes, self.session.geometry)
+            picture.draw_parts(pane, axes, self.scene)
         draw_ticks(sketch, axes)
         draw_axis_names(sketch, axes.rect, "", "z (mm)")
         y = axes.rect.bottom() + 10 * sketch.scale
@@ -192,7 +210,7 @@ class TimeView(View):
             return
         picture.draw_slices(sketch, axes, [self._coloured(each) for each in self.slices])
         with sketch.within(axes.rect) as pane:
-            picture.draw_pulse(pane, axes, self.scene, event.clusters)
+            picture.draw_pulse(pane, axes, self.scene)
             if window is not None:
                 picture.draw_window(pane, axes, window)
         if window is not None:

@@ -8,72 +8,129 @@ from app.views import wires
 from app.views.scene import Group, Path, Prediction, Scene
 from app.views.sketch import Mark, Sketch, Stroke, tint
 from app.views.touches import CLOSE_PIXELS, DETAIL_PIXELS, circle_style, draw_touches, other_radii
-from app.views.viewport import Viewport
+from app.views.viewport import Viewport, round_step
 from recon import Geometry
 from recon.base.arrays import Floats, Ints, Mask
+from recon.diagnosis.placing import bounds, unmeasured
 
 _CLOSE_SPAN = 250.0  # mm, below which true points are drawn
 _BAND_PIXELS = 1.5  # a straw's radius on screen, from which on it begins to widen
 _MOST_BANDS = 24
+_END_ON = 0.9995  # the cosine between a wire and z
 _ARROW_PIXELS = 150.0  # between arrowheads
 
 
 @lru_cache(maxsize=4)
-def _outline(geometry: Geometry) -> tuple[Floats, Floats]:
-    """The edges of one chamber at each angle, and the calorimeter's vanes."""
-    edges = []
-    for projection in range(len(geometry.projection_angles)):
-        module, view = np.argwhere(geometry.projection == projection)[0]
-        straws = np.linspace(0, geometry.shape[2] - 1, 6).round().astype(int)
-        ends = geometry.wire_ends(np.full(6, module), np.full(6, view), straws)[..., :2]
+def detector_box(geometry: Geometry) -> Floats:
+    """The corners, in x and y, of the picture that holds it all."""
+    if geometry.is_ring:
+        return 1.03 * geometry.outer_radius * np.array([[-1.0, -1], [1, 1]])
+    return _padded(bounds(geometry)[:, :2], 0.0)
+
+
+@lru_cache(maxsize=4)
+def event_box(scene: Scene) -> Floats:
+    """The same for the tracks, or else for the hits that are in play."""
+    geometry, whole = scene.geometry, detector_box(scene.geometry)
+    parts = [
+        path.curve.point(np.linspace(*path.span, 120)) if path.leeway is None else path.sheet()
+        for path in scene.framed_paths
+    ]
+    points = np.vstack(parts or [scene.hits.stretch[scene.framed_hits].reshape(-1, 3)])[:, :2]
+    if not len(points := points[np.isfinite(points).all(-1)]):
+        return whole
+    box = _padded(points.clip(*whole), max(6 * geometry.straw.radius, 0.1 * np.ptp(whole, axis=0).min()))
+    step = round_step(np.ptp(box, axis=0).max() / 40)  # so that it keeps still while a fit settles
+    box = np.array([np.floor(box[0] / step), np.ceil(box[1] / step)]) * step
+    return whole if (np.ptp(box, axis=0) > 0.8 * np.ptp(whole, axis=0)).all() else box
+
+
+def _padded(points: Floats, least: float) -> Floats:
+    low, high = points.min(0), points.max(0)
+    return (low + high) / 2 + np.outer([-1, 1], np.maximum(0.55 * (high - low), least))
+
+
+@lru_cache(maxsize=4)
+def _outline(geometry: Geometry) -> Floats:
+    """The edges of one chamber at each angle of a ring, or of every chamber."""
+    if not geometry.is_ring:
+        return np.unique(wires.box_edges(wires.chamber_boxes(geometry))[..., :2].round(1), axis=0)
+    table, edges = geometry.wires, [np.zeros((0, 2, 2))]
+    for projection in np.unique(geometry.wire_group[~table.is_absent]).tolist():
+        rows = np.flatnonzero(table.chamber == table.chamber[(geometry.wire_group == projection) & ~table.is_absent][0])
+        ends = table.ends[rows[np.linspace(0, len(rows) - 1, 6).round().astype(int)], :, :2]
         corners = np.vstack([ends[:, 0], ends[::-1, 1], ends[:1, 0]])
         edges.append(np.stack([corners[:-1], corners[1:]], 1))
-    azimuths = np.array(geometry.calorimeter.azimuths)
-    directions = np.stack([np.cos(azimuths), np.sin(azimuths)], -1)
-    return np.vstack(edges), directions[:, None] * np.array(geometry.calorimeter.radius_range)[:, None]
+    return np.vstack(edges)
 
 
-def paint_detector(sketch: Sketch, viewport: Viewport, geometry: Geometry) -> None:
-    theme, (edges, vanes) = sketch.theme, _outline(geometry)
-    origin = viewport.pixels(np.zeros((1, 2)))
-    if viewport.zoom.span > _CLOSE_SPAN:
-        sketch.ellipses(origin, geometry.outer_radius * viewport.scale, None, tint(theme.detector, 1))
-        sketch.ellipses(origin, geometry.u_range[0] * viewport.scale, None, tint(theme.canvas, 1))
-    sketch.segments(viewport.pixels(edges), Stroke(theme.grid, 1, 0.8))
-    sketch.segments(viewport.pixels(vanes), Stroke(theme.calorimeter, 2.5, 0.3))
-    for radius in geometry.calorimeter.radius_range if geometry.calorimeter.disks else ():
-        sketch.ellipses(origin, radius * viewport.scale, Stroke(theme.calorimeter, 1, 0.25))
+def paint_detector(sketch: Sketch, viewport: Viewport, scene: Scene) -> None:
+    theme, geometry, origin = sketch.theme, scene.geometry, viewport.pixels(np.zeros((1, 2)))
+    if "stations" not in scene.hidden:
+        if geometry.is_ring and viewport.zoom.span > _CLOSE_SPAN:
+            sketch.ellipses(origin, geometry.outer_radius * viewport.scale, None, tint(theme.detector, 1))
+            sketch.ellipses(origin, geometry.u_range[0] * viewport.scale, None, tint(theme.canvas, 1))
+        colour = theme.cut if scene.lit == "stations" else theme.grid if geometry.is_ring else theme.outline
+        sketch.segments(viewport.pixels(_outline(geometry)), Stroke(colour, 1, 0.8))
+    if (calorimeter := geometry.calorimeter) is not None and "calorimeter" not in scene.hidden:
+        azimuths, ink = np.array(calorimeter.azimuths), 0.9 if scene.lit == "calorimeter" else 0.28
+        directions = np.stack([np.cos(azimuths), np.sin(azimuths)], -1)
+        vanes = directions[:, None] * np.array(calorimeter.radius_range)[:, None]
+        sketch.segments(viewport.pixels(vanes), Stroke(theme.calorimeter, 2.5, ink))
+        for radius in calorimeter.radius_range if calorimeter.disks else ():
+            sketch.ellipses(origin, radius * viewport.scale, Stroke(theme.calorimeter, 1, ink))
     sketch.marks(origin, Mark("plus", theme.outline, 4))
-    for ends, stroke in wires.dead_strokes(geometry, theme):
+    for ends, stroke in wires.dead_strokes(scene, theme):
         sketch.segments(viewport.pixels(ends[..., :2]), stroke)
 
 
-def paint_event(sketch: Sketch, viewport: Viewport, scene: Scene) -> None:
+def paint_event(sketch: Sketch, viewport: Viewport, scene: Scene, *, is_zoomed: bool) -> None:
     def project(points: Floats) -> Floats:
         return viewport.pixels(points[..., :2])
 
     most, pixels = wires.most_hits(scene), scene.geometry.straw.radius * viewport.scale[0]
-    groups = scene.thinned(most)
+    groups, is_detailed = scene.thinned(most), is_zoomed and pixels > DETAIL_PIXELS
     for ends, stroke in wires.wire_strokes(scene, groups + scene.badges):
-        sketch.segments(project(ends), stroke._replace(alpha=stroke.alpha * (0.4 if pixels > DETAIL_PIXELS else 1)))
-    banded = _draw_bands(sketch, viewport, scene, groups) if pixels > _BAND_PIXELS else []
+        sketch.segments(project(ends), stroke._replace(alpha=stroke.alpha * (0.4 if is_detailed else 1)))
+    banded = _draw_end_on(sketch, viewport, scene, groups)
+    if is_zoomed and pixels > _BAND_PIXELS:
+        banded += _draw_bands(sketch, viewport, scene, groups)
     for path in scene.paths:
-        _draw_path(sketch, viewport, scene, path)
+        if (free := unmeasured(path.curve)) is None or abs(free[2]) > _END_ON:
+            _draw_path(sketch, viewport, scene, path)
+        else:
+            wires.draw_sheet(sketch, path, project)
     if scene.prediction is not None:
         _draw_error_ellipse(sketch, viewport, scene.prediction)
-    marked = groups if pixels < DETAIL_PIXELS else [g._replace(mark=Mark("dot", g.mark.colour, 2)) for g in groups]
-    wires.draw_points(sketch, scene, marked, project, close=viewport.zoom.span < _CLOSE_SPAN)
-    if pixels > DETAIL_PIXELS:
-        seen = np.isin(np.arange(len(scene.hits)), banded)
-        for hits, radii, stroke in other_radii(scene, seen):
+    marked = [g._replace(mark=Mark("dot", g.mark.colour, 2)) for g in groups] if is_detailed else groups
+    wires.draw_points(sketch, scene, marked, project, close=is_zoomed and viewport.zoom.span < _CLOSE_SPAN)
+    if is_detailed:
+        is_end_on = np.abs(scene.hits.direction[:, 2]) > _END_ON
+        seen = np.isin(np.arange(len(scene.hits)), banded) & (is_end_on | np.isfinite(scene.place[:, 0]))
+        for hits, radii, stroke in other_radii(scene, seen & ~is_end_on):
             sketch.segments(project(_beside(scene, hits, radii)).reshape(-1, 2, 2), stroke)
         draw_touches(sketch, scene, lambda points, _: project(points), seen)
     wires.draw_thinning_note(sketch, scene, most)
 
 
+def _draw_end_on(sketch: Sketch, viewport: Viewport, scene: Scene, groups: list[Group]) -> list[int]:
+    """A wire along z shows its drift circle, as in a map."""
+    drawn = []
+    for group in groups:
+        if len(own := group.hits[np.abs(scene.hits.direction[group.hits, 2]) > _END_ON]):
+            centres = viewport.pixels(scene.hits.middle[own, :2])
+            style = circle_style(group.mark.colour, group.in_play, sketch.theme)
+            sketch.ellipses(centres, (np.abs(scene.radius[own, None]) * viewport.scale).clip(max=1e6), style)
+            sketch.marks(centres, Mark("dot", style.colour, 1.6))
+            drawn += own.tolist()
+    return drawn
+
+
 def _beside(scene: Scene, hits: Ints, distance: Floats, lines: Floats | None = None) -> Floats:
     """(hits, 2, 2, 3): the lines on both sides of each wire, or of a piece of it."""
-    offsets = (distance[:, None] * scene.hits.across[hits])[:, None, None] * np.array([1, -1])[:, None, None]
+    sideways = np.cross(scene.hits.direction[hits], (0, 0, 1))
+    sideways /= np.maximum(np.linalg.norm(sideways, axis=-1, keepdims=True), 1e-9)
+    offsets = (distance[:, None] * sideways)[:, None, None] * np.array([1, -1])[:, None, None]
     return (scene.hits.wire[hits] if lines is None else lines)[:, None] + offsets
 
 
@@ -122,21 +179,19 @@ def _draw_bands(sketch: Sketch, viewport: Viewport, scene: Scene, groups: list[G
 
 
 def _draw_path(sketch: Sketch, viewport: Viewport, scene: Scene, path: Path) -> None:
-    points = wires.sample(path.curve, path.z_range, np.array(viewport.zoom[:2]), viewport.zoom.span)
-    points = points[path.has_come(points[:, 2], scene.window)]
+    along = wires.sample(path.curve, path.span, np.array(viewport.zoom[:2]), viewport.zoom.span)
+    points = path.points(along, scene.window)[:: -1 if path.is_upstream else 1]
     pixels = viewport.pixels(points[:, :2])
     # Finer than elsewhere, so that turns a fraction of a millimetre apart can be told apart.
-    sketch.polyline(
-        pixels, path.stroke._replace(width=min(0.8 * path.stroke.width, 1.8 if viewport.zoom.span < _CLOSE_SPAN else 4))
-    )
-    if path.body and len(pixels) > 1:
+    sketch.polyline(pixels, path.stroke._replace(width=0.85 * path.stroke.width))
+    if path.body and len(pixels) > 1 and scene.geometry.has_field:
         # Inside the straws no hit can hide an arrowhead.
         is_free = (np.hypot(points[:, 0], points[:, 1]) < 0.85 * scene.geometry.u_range[0]) & sketch.sees(pixels)
         _draw_arrows(sketch, pixels, path, is_free if is_free.sum() > 8 else sketch.sees(pixels, -30.0))
 
 
 def _draw_arrows(sketch: Sketch, pixels: Floats, path: Path, allowed: Mask) -> None:
-    """Towards larger z. The turns lie on each other, so an arrowhead is left out where there is one already."""
+    """The way it flies. The turns lie on each other, so an arrowhead is left out where there is one already."""
     steps = np.diff(pixels, axis=0)
     lengths = np.nan_to_num(np.linalg.norm(steps, axis=-1)) * (allowed[:-1] & allowed[1:])
     gap, heads = max(_ARROW_PIXELS * sketch.scale, 0.45 * sketch.rect.height()), np.zeros((0, 2))

@@ -1,12 +1,13 @@
 """The view along the beam. Zoomed in, the turns of the track drift apart, and each straw widens into a band."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QPointF, QRectF
 
+from app.model.focus import Thing
 from app.model.session import Session
 from app.views import wires
 from app.views.flight import glide
@@ -14,10 +15,12 @@ from app.views.maps.lens import draw_lens
 from app.views.picking import distance_to_wires
 from app.views.sketch import Mark, Sketch, Stroke
 from app.views.touches import CLOSE_PIXELS, STRAWS_IN_CLOSE_UP
-from app.views.view import View
-from app.views.viewport import Home, Viewport, Zoom, axis_margins, draw_axis_names, draw_ticks
-from app.views.xy.picture import light_up_band, paint_detector, paint_event
+from app.views.view import Laid, View
+from app.views.viewport import Home, Viewport, Zoom, axis_margins, draw_axis_names, draw_ticks, zoom_to_hold
+from app.views.xy.picture import detector_box, event_box, light_up_band, paint_detector, paint_event
 from recon.base.arrays import Floats
+
+_WIDEST = 1.7  # width over height
 
 
 class XYView(View):
@@ -34,12 +37,27 @@ class XYView(View):
 
     @property
     def is_close(self) -> bool:
-        return bool(self.session.geometry.straw.radius * self.viewport().scale[0] >= CLOSE_PIXELS)
+        return not self.is_home and self.detector.straw.radius * self.pixels_per_mm >= CLOSE_PIXELS
+
+    @property
+    def pixels_per_mm(self) -> float:
+        return float(self.viewport().scale[0])
 
     def viewport(self) -> Viewport:
+        """Its axes are never so much wider than tall that they would be mostly empty."""
         left, bottom = axis_margins(self.session.theme.text_scale)
-        home = Home(Zoom(0, 0, 2.06 * self.session.geometry.outer_radius))
-        return Viewport(QRectF(self.rect()).adjusted(left, 6, -6, -bottom), home.limit(self._zoom or home.zoom), home)
+        rect = QRectF(self.rect()).adjusted(left, 6, -6, -bottom)
+        spare = max(rect.width() - _WIDEST * rect.height(), 0) // 2
+        rect.adjust(spare, 0, -spare, 0)
+        home = Home(zoom_to_hold(detector_box(self.detector), rect))
+        return Viewport(rect, home.limit(self._zoom or zoom_to_hold(event_box(self.scene), rect)), home)
+
+    def _resting_zoom(self) -> Zoom:
+        return zoom_to_hold(event_box(self.scene), self.viewport().rect)
+
+    def lay(self, thing: Thing, at: QPointF | None = None) -> Iterator[Laid]:
+        viewport = self.viewport()
+        yield Laid(viewport.rect, np.arange(len(thing.ends)), viewport.pixels(thing.ends[..., :2]))
 
     def drag(self, shift: QPointF, *, other_button: bool) -> None:
         self._go(self.viewport().dragged(shift))
@@ -59,7 +77,7 @@ class XYView(View):
 
     def set_flight(self, hit: int, fraction: float) -> None:
         if self.scene.has(hit):
-            self._go(_between(self.viewport().home.zoom, self._close_up(hit), fraction))
+            self._go(_between(self._resting_zoom(), self._close_up(hit), fraction))
 
     def go_back(self) -> None:
         target, self._before_flight = self._before_flight, None
@@ -82,10 +100,10 @@ class XYView(View):
 
     def _close_up(self, hit: int) -> Zoom:
         x, y, _ = self.scene.spot(hit).tolist()
-        return Zoom(x, y, 1.5 * STRAWS_IN_CLOSE_UP * 2 * self.session.geometry.straw.radius)
+        return Zoom(x, y, 1.5 * STRAWS_IN_CLOSE_UP * 2 * float(self.scene.hits.cell_radius[hit]))
 
     def _fly(self, end: Zoom | None) -> None:
-        start, home = self.viewport().zoom, self.viewport().home.zoom
+        start, home = self.viewport().zoom, self._resting_zoom()
         if not self.isVisible():
             self._go(end)
             return
@@ -117,13 +135,13 @@ class XYView(View):
         return distance_to_wires(viewport.pixels(lines[..., :2]), viewport.pixels(scene.place[:, :2]), pixel, radius)
 
     def backdrop_key(self) -> Hashable:
-        return self._zoom
+        return self.viewport().zoom
 
     def draw_backdrop(self, sketch: Sketch) -> None:
         viewport = self.viewport()
         rect = viewport.rect
         with sketch.within(rect) as pane:
-            paint_detector(pane, viewport, self.session.geometry)
+            paint_detector(pane, viewport, self.scene)
         axes = [(rect.left(), rect.top()), (rect.left(), rect.bottom()), (rect.right(), rect.bottom())]
         sketch.polyline(np.array(axes), Stroke(sketch.theme.grid))
         draw_ticks(sketch, viewport)
@@ -132,7 +150,7 @@ class XYView(View):
     def draw(self, sketch: Sketch) -> None:
         viewport = self.viewport()
         with sketch.within(viewport.rect) as pane:
-            paint_event(pane, viewport, self.scene)
+            paint_event(pane, viewport, self.scene, is_zoomed=not self.is_home)
 
     def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:
         viewport, scene, session = self.viewport(), self.scene, self.session

@@ -5,12 +5,12 @@ import pytest
 from PyQt6.QtCore import QPoint, QPointF, Qt
 
 import recon
-from app.views.maps.straws import error_band
 from app.views.space import LAYERS, PRESETS, Camera
 from app.views.space.camera import Projection, hull, preset_camera
 from app.views.space.event import course
 from app.views.space.solids import solids
 from recon import Origin
+from recon.diagnosis.placing import error_band
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -113,6 +113,7 @@ def test_a_wire_fades_away_from_its_crossing(make_view, shown, pixels_of):
     event, hit = shown.current_event, int(shown.trace.track.hits[0])
     shown.set_truth_shown(False)
     view = make_view("xy")
+    view.restore({"zoom": [0, 0, 1570]})
     place, direction, with_wire = view.scene.place[hit], wire_of(event, hit)[1], pixels_of(view)
     view.scene.groups[-1] = view.scene.groups[-1]._replace(hits=np.setdiff1d(view.scene.groups[-1].hits, hit))
     view.redraw()
@@ -137,7 +138,8 @@ def test_the_close_up_of_a_map_says_where_it_is_and_how_well_the_track_is_known(
     maps.set_flight(hit, 1)
     assert f"module {event.module[hit]}, view {event.view[hit]}, straw {event.straw[hit]}" in written(maps)
     index, (point, direction) = fit.hits.tolist().index(hit), wire_of(event, hit)
-    z, _, sigma = error_band(maps.scene, event.view[hit], point[2] - 5, point[2] + 5)
+    across = maps.scene.hits.across[hit]
+    z, _, sigma = error_band(shown.trace.track.trajectory, fit, fit.hits == hit, across, point[2] - 5, point[2] + 5)
     draws = np.random.default_rng(1).multivariate_normal(np.zeros(2), fit.smoothed.covariance[index, :2, :2], 20_000)
     assert np.interp(point[2], z, sigma) == pytest.approx((draws @ [direction[1], -direction[0]]).std(), rel=0.05)
 
@@ -149,7 +151,7 @@ def test_background_on_the_track_lies_over_the_real_hits(make_view, shown, colou
     shown.show_trace(dataclasses.replace(shown.trace, event=event))
     maps = make_view("maps")
     pixel = maps.panes()[event.view[hit]][1].pixels(maps.scene.hits.zu[hit])
-    assert np.count_nonzero(np.abs(coloured(maps, shown.theme.bad, 10) - pixel).max(-1) < 4) > 24
+    assert np.count_nonzero(np.abs(coloured(maps, shown.theme.background, 10) - pixel).max(-1) < 4) > 24
 
 
 def test_the_joined_map_names_its_crests(make_view, shown, written):
@@ -197,12 +199,10 @@ def test_each_layer_can_be_hidden_and_a_state_brings_the_picture_back(make_view,
     view, twin = make_view("3d", (700, 400)), make_view("3d", (700, 400))
     whole = view.picture()
     for name in LAYERS:
-        view.show_layer(name, False)
+        shown.hide_layers([name])
         assert view.picture() != whole, name
-        view.show_layer(name, True)
     view.set_flight(hit, 0.4)
     view.set_camera(flat=True)
-    view.show_layer("dropped", False)
     twin.restore(view.state())
     assert twin.picture() == view.picture()
 

@@ -6,7 +6,7 @@ from PyQt6.QtCore import QPoint, Qt
 
 import recon
 from app.model.session import AnnealingStep
-from app.views.legend import Legend
+from app.views.scene_builder import SceneKeeper
 from app.views.sketch import Sketch
 from app.views.stepper import StageStepper
 from recon import Event, Overrides, Settings, Stage
@@ -26,10 +26,8 @@ def point(pixel):
     return QPoint(*np.round(pixel).astype(int).tolist())
 
 
-def labels(session, **description):
-    legend = Legend(session)
-    legend.describe(**{"close_up": False, "by_view": False} | description)
-    return {label for label, _ in legend.entries()}
+def labels(session):
+    return {layer.name for layer in SceneKeeper.of(session).scene.layers}
 
 
 def test_real_hits_are_drawn_at_their_straws_only_with_truth(make_view, shown, coloured):
@@ -148,7 +146,7 @@ def test_a_candidate_shows_its_seed_road_and_crossings(make_view, shown):
     shown.set_stage(Stage.TRACKER)
     candidate = shown.record.search.candidates[0]
     assert changes_every_view(make_view, lambda: shown.choose_candidate(candidate))
-    scene = Legend(shown).scene
+    scene = SceneKeeper.of(shown).scene
     assert {points.label: len(points.position) for points in scene.points}["matched"] == candidate.matched
     assert scene.paths[-1].road == candidate.road and tuple(scene.badges[-1].hits) == candidate.seed_hits
 
@@ -161,7 +159,7 @@ def test_annealing_weights_are_drawn_on_the_circles(make_view, shown):
     last = maps.picture()
     shown.set_annealing(AnnealingStep(0, 0))
     assert maps.picture() != last and np.array_equal(maps.scene.sides.weights, run.weights[0])
-    assert {"weight up", "weight down"} <= labels(shown, close_up=True)
+    assert {"weight up", "weight down"} <= labels(shown)
 
 
 def test_rulings_and_the_pinned_track_are_marked(shown, good_trace):
@@ -178,7 +176,7 @@ def test_dead_straws_are_drawn_from_afar_and_close(make_view, shown, coloured, g
     shown.show_trace(recon.reconstruct(event, parse_geometry(f'format = 1\nbase = "meco"\ndead = [{dead}]')))
     maps = make_view("maps")
     shown.set_truth_shown(False)
-    chamber = coloured(maps, shown.theme.bad, 55)
+    chamber = coloured(maps, shown.theme.dead, 40)
     assert np.median(chamber[:, 0]) == pytest.approx(pixel_of(maps, hit)[0], abs=1)
     assert np.ptp(chamber[:, 1]) > 0.8 * maps.panes()[0][1].rect.height()
     maps.set_flight(hit, 1)

@@ -74,7 +74,7 @@ def test_the_reported_momentum_and_the_threshold_are_drawn_and_named(make_view, 
     axes = view.axes()[0]
     assert apart(coloured(view, shown.theme.good, 60), axes.pixels([[0, 103.54], [0, 103.92]])).max() < 1.5
     shown.set_truth_shown(False)
-    row = np.bincount(coloured(view, shown.theme.bad, 60)[:, 1].astype(int)).argmax()
+    row = np.bincount(coloured(view, shown.theme.muted, 40)[:, 1].astype(int)).argmax()
     assert row == pytest.approx(view.axes()[0].pixels([0, 103.6])[1], abs=1.5)
 
 

@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from app.views.legend import Legend
+from app.views.scene_builder import SceneKeeper
 from recon.records.other_track import OtherTrack
 
 
@@ -33,7 +33,8 @@ def test_it_is_drawn_in_its_own_colour_from_afar_and_at_its_own_side_of_a_circle
     shown.set_truth_shown(False)
     before = len(coloured(view, colour, 12))
     give(theirs(track))
-    assert len(coloured(view, colour, 50)) > before + 100
+    band = next(path for path in view.scene.paths if path.label == "theirs: track").stroke.colour
+    assert len(coloured(view, band, 12)) > before + 100
     index = int(np.argmax(np.where(track.sides != 0, shown.current_event.radius[track.hits], 0)))
     view.set_flight(int(track.hits[index]), 1)
     other = next(path for path in view.scene.paths if path.label == "theirs: track")
@@ -52,7 +53,7 @@ def test_it_is_drawn_in_its_own_colour_from_afar_and_at_its_own_side_of_a_circle
 def test_the_legend_names_each_program_and_says_when_a_curve_is_only_a_guess(shown, give):
     track = shown.trace.track
     give(theirs(track, inactive_hits=[0]), OtherTrack(hits=track.hits, source="bare"))
-    entries = dict(Legend(shown).entries())
+    entries = {layer.name: layer.style for layer in SceneKeeper.of(shown).scene.layers}
     assert {"theirs: track", "theirs: hit", "theirs: not used", "bare: helix through its hits"} <= set(entries)
     assert entries["theirs: hit"].colour != entries["bare: hit"].colour
 
@@ -67,11 +68,11 @@ def test_the_chosen_one_stands_out_and_blind_mode_hides_them(shown, give):
     first, second = theirs(shown.trace.track), theirs(shown.trace.track, hits=shown.trace.track.hits[:9], sides=None)
     give(first, second)
     shown.choose_other_track(second)
-    scene = Legend(shown).scene
+    scene = SceneKeeper.of(shown).scene
     dim, chosen = (path.stroke for path in scene.paths if path.label == "theirs: track")
-    assert chosen.alpha > dim.alpha and [len(badge.hits) for badge in scene.badges if "theirs" in badge.label] == [9]
+    assert chosen.width > dim.width and [len(badge.hits) for badge in scene.badges if "theirs" in badge.label] == [9]
     shown.set_blind(True, hide_fit=True)
-    assert not Legend(shown).scene.paths
+    assert not SceneKeeper.of(shown).scene.paths
 
 
 @pytest.mark.parametrize(

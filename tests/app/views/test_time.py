@@ -5,7 +5,7 @@ import pytest
 from PyQt6.QtCore import QPoint, Qt
 
 from app.model.session import AnnealingStep, TimeWindow
-from app.views.legend import Legend
+from app.views.scene_builder import SceneKeeper
 from app.views.stepper import StageStepper
 from app.views.timeline.picture import tabs_of
 from recon import Stage
@@ -39,12 +39,13 @@ def test_hits_clusters_and_tracks_stand_at_their_times(make_view, shown, pulse, 
     assert farthest(theme.signal, np.stack([pulse.event.time[real], z_of(pulse)[real]], -1)) < 2.5
     assert farthest(theme.calorimeter, [(cluster.time, cluster.z) for cluster in pulse.event.clusters]) < 1.5
     # A hit's time is the track's own and the drift's.
-    line = view.scene.lead.timing.at(z_of(pulse)[track.hits])
+    lead = view.scene.lead
+    line = lead.timing.at(lead.curve.path_at(z_of(pulse)[track.hits]))
     drift = pulse.geometry.drift.mean_time(track.radii)
     assert abs(np.median(pulse.event.time[track.hits] - drift - line)) < 2
     shown.set_truth_shown(False)
     z = np.array([-1400.0, 0, 1400])
-    assert farthest(theme.track, np.stack([view.scene.lead.timing.at(z), z], -1), 60) < 3
+    assert farthest(theme.track, np.stack([lead.timing.at(lead.curve.path_at(z)), z], -1), 60) < 3
 
 
 def test_a_drag_narrows_every_view_and_moves_the_window(make_view, shown, pulse, hand, qtbot):
@@ -70,7 +71,7 @@ def test_a_drag_narrows_every_view_and_moves_the_window(make_view, shown, pulse,
 
 def test_a_slices_tab_turns_to_its_track_and_the_other_leaves_the_views(make_view, shown, pulse, qtbot):
     view, second = make_view("time"), pulse.findings[1]
-    assert second.track.trajectory in [path.curve for path in view.scene.paths if path.label == "another track"]
+    assert second.track.trajectory in [path.curve for path in view.scene.paths if path.label == "track 2"]
     assert sum(path.label == "true track" for path in view.scene.paths) == 2
     assert "real, lost" not in {g.label for g in view.scene.groups if np.isin(second.track.hits, g.hits).any()}
     index = [each[:3] for each in pulse.slices].index(second.time_slice[:3])
@@ -92,7 +93,7 @@ def test_the_film_shows_every_hit_in_order_and_a_track_only_when_it_comes(make_v
     assert pulse.track.t0 < min(with_track) < max(with_track) < pulse.track.t0 + 170
     shown.set_time_window(TimeWindow(pulse.track.t0 - 50, pulse.event.time[pulse.track.hits].min() + 0.1))
     lead = view.scene.lead
-    assert lead.has_come(np.array([-1500.0, 40_000]), view.scene.window).tolist() == [True, False]
+    assert lead.points(lead.curve.path_at([-1500, 19_000]), view.scene.window)[:, 2] == pytest.approx([-1500])
     view._film.setDuration(60)
     view.toggle_film()
     qtbot.waitUntil(lambda: not view.is_playing)
@@ -137,10 +138,10 @@ def test_only_the_measured_stretch_of_a_wire_is_drawn(make_view, shown, pulse, p
 
 
 def test_all_clusters_are_in_the_legend_and_the_scene(shown, pulse):
-    legend = Legend(shown)
-    stars = [points for points in legend.scene.points if points.mark.shape == "star"]
+    scene = SceneKeeper.of(shown).scene
+    stars = [points for points in scene.points if points.mark.shape == "star"]
     assert sum(len(points.position) for points in stars) == len(pulse.event.clusters)
-    assert {"cluster", "another track", "on another track"} <= {label for label, _ in legend.entries()}
+    assert {"cluster", "track 1", "track 2", "on another track"} <= {layer.name for layer in scene.layers}
 
 
 def test_the_stepper_fits_many_steps_and_long_names(shown, pulse, qtbot, written):

@@ -88,6 +88,7 @@ def test_opengl_and_the_plain_painter_draw_the_same_detector(make_view, shown, p
 def test_a_dead_straw_is_drawn_along_its_wire(make_view, shown, name):
     geometry = parse_geometry('format = 1\nbase = "meco"\ndead = [[0, 3, 20]]')
     view = make_view(name)
+    view.restore({"zoom": [0, 0, 1500]})
     before = view.picture()
     shown.show_trace(dataclasses.replace(shown.trace, geometry=geometry))
     after = view.picture()

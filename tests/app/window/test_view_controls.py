@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QPoint, Qt
 
 from app.model.saved_view import SavedView
 from app.model.view_file import load_view, save_view
@@ -29,7 +29,7 @@ def test_z_flies_in_the_view_shown_and_j_and_l_ride_along_the_track(window, sess
     session.select(hits[4])
     qtbot.keyClick(window, Key.Key_Z)
     qtbot.waitUntil(lambda: view.is_close and view._flight.state().name == "Stopped")
-    assert page.shown == name and page.legend.close_up and all(v.is_home for v in page.views.values() if v is not view)
+    assert page.shown == name and page.layers.close_up and all(v.is_home for v in page.views.values() if v is not view)
     qtbot.keyClicks(window, "lllj")
     qtbot.waitUntil(lambda: view._flight.state().name == "Stopped")
     assert session.selected == hits[6] and session.playback.step is None and view.is_close
@@ -37,21 +37,23 @@ def test_z_flies_in_the_view_shown_and_j_and_l_ride_along_the_track(window, sess
 
 
 def test_keys_and_menus_set_the_camera_and_the_layers_and_a_saved_view_keeps_them(window, session, qtbot, tmp_path):
-    page, controls = window.page, window.controls.space
+    page = window.page
     qtbot.keyClick(window, Key.Key_D, SHIFT)
     qtbot.keyClick(window, Key.Key_D)
     qtbot.waitUntil(lambda: page.space.camera.azimuth == PRESETS["tracker"].azimuth)
     qtbot.keyClick(window, Key.Key_M, SHIFT)
     qtbot.keyClick(window, Key.Key_L, SHIFT)
-    stations = controls.layers.actionGeometry(controls.layers.actions()[0]).center()
-    qtbot.mouseClick(controls.layers, Qt.MouseButton.LeftButton, pos=stations)
+    assert page.layers.is_folded
+    row = next(row for row in page.layers.rows() if row.name == "stations")
+    qtbot.mouseClick(page.layers, Qt.MouseButton.LeftButton, pos=QPoint(14, round(row.top + 9)))
     camera = page.space.camera
-    assert camera.flat and "stations" not in page.space.layers and page.momentum.plots == TOGETHER
+    assert camera.flat and session.hidden_layers == {"stations"} and page.momentum.plots == TOGETHER
     save_view(tmp_path / "a.strawview", SavedView.of(session, "3d", page.states()))
-    page.restore({})
-    assert "stations" in page.space.layers
+    page.restore({"layers": {"folded": False}})
+    assert not session.hidden_layers and not page.layers.is_folded
     page.restore(load_view(tmp_path / "a.strawview").states)
-    assert page.space.camera == camera and "stations" not in page.space.layers and page.momentum.plots == TOGETHER
+    assert page.space.camera == camera and session.hidden_layers == {"stations"} and page.momentum.plots == TOGETHER
+    assert page.layers.is_folded
 
 
 def test_the_time_view_is_there_only_for_an_event_with_times(window, session, qtbot):

@@ -69,7 +69,7 @@ def test_keys_fly_return_and_play_the_filter(window, session, qtbot):
     session.select(int(session.trace.track.hits[4]))
     qtbot.keyClick(window, Key.Key_Z)
     qtbot.waitUntil(lambda: maps.zoom.span == 16)
-    assert window.page.legend.close_up
+    assert window.page.layers.close_up
     qtbot.keyClick(window, Key.Key_Backspace)
     qtbot.waitUntil(lambda: maps.is_home)
     assert maps.joined
