@@ -13,7 +13,7 @@ from app.model.labels.book import LabelBook
 from app.model.labels.identity import run_id
 from app.model.labels.labelling import given_column, recalled_setup
 from app.model.labels.store import LabelStore
-from app.model.names import EventNames
+from app.model.source import EventNames
 from recon import EventFile, InputError, Settings
 from recon.base.arrays import Ints
 from recon.base.user_folders import data_folder

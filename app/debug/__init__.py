@@ -7,10 +7,9 @@ from typing import Any
 
 from PyQt6.QtWidgets import QWidget
 
-from app.debug.diagnosis import Diagnosis
+from app.debug.diagnosis import Diagnosis, Price
 from app.debug.experiment import Experiment
 from app.debug.hit_menu import show_hit_menu
-from app.debug.price import Price
 from app.debug.track_commands import add_track_commands
 from app.model import wording
 from app.window.layouts import Area

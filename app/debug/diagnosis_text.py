@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 
 from app.debug.cut_table import sentence
-from app.debug.diagnosis import Diagnosis
+from app.debug.diagnosis import Cost, Diagnosis
 from app.debug.experiment import Experiment
-from app.debug.price import Cost
 from app.debug.setting_text import change_text
 from app.model.wording import counted
 from app.widgets.linked_text import LinkedText, styled

@@ -16,7 +16,7 @@ from recon import InputError, Trace
 
 if TYPE_CHECKING:
     from app.demo.demo_window import DemoWindow
-    from app.demo.recording import Recording
+    from app.demo.film import Recording
 
 
 class Director(QObject):
@@ -50,8 +50,7 @@ class Director(QObject):
                 self._shell.attempt(lambda: self.export(trace, path))
 
     def export(self, trace: Trace, path: Path) -> None:
-        from app.demo.film import Film
-        from app.demo.recording import Recording
+        from app.demo.film import Film, Recording
 
         recording = Recording(trace, self._session.theme, path, Film.of(path), paths_of(self._session.file))
         self._show_progress(recording)

@@ -1,20 +1,22 @@
-"""One event's demo as an MP4 or a GIF."""
+"""One event's demo as an MP4 or a GIF: at once, or frame by frame while the window runs."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from queue import Empty, Queue
 from typing import NamedTuple
 
 from PIL import Image
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QObject, Qt, pyqtSignal
 from PyQt6.QtGui import QImage
 
 from app.demo.cast import featured
-from app.demo.gif import GifWriter
-from app.demo.mp4 import Frame, write_mp4
+from app.demo.encoding import Frame, GifWriter, write_mp4
 from app.demo.script import Act
 from app.demo.show import Show
 from app.model.session import Session
+from app.model.task import Cancelled, Task, timer
 from app.theme import Theme
 from recon import InputError, Trace
 from recon.base.atomic import check_output
@@ -22,6 +24,8 @@ from recon.io.writer import output_format
 
 Moment = tuple[int, float, float]  # an act, the progress of its motion, and the seconds for which it stands
 _SMALLEST, _LARGEST_SIDE = (480, 270), 4096
+_BREATH_MS = 2
+_BACKLOG = 4  # frames that may wait for the writer
 
 
 class Film(NamedTuple):
@@ -107,3 +111,59 @@ def film_event(session: Session, path: Path, film: Film) -> None:
     finally:
         sys.excepthook = hook
         show.close()
+
+
+class Recording(QObject):
+    progressed = pyqtSignal(int)  # frames drawn, of len(frames)
+    finished = pyqtSignal(object)  # None, or the exception that stopped it: Cancelled after `cancel`
+
+    def __init__(self, trace: Trace, theme: Theme, path: Path, film: Film, inputs: tuple[Path, ...] = ()) -> None:
+        super().__init__()
+        self.show = hidden_show(trace, theme, film)
+        self.frames = list(frames_of(self.show.acts, film.rate))
+        self._task, self._drawn = Task("film", self), 0
+        self._write = partial(write_film, path, self._arriving(), film, theme, inputs, self._task.advance)
+        self._waiting: Queue[Frame | None] = Queue(_BACKLOG)  # None ends the film
+        self._timer = timer(self, _BREATH_MS, self._draw, repeat=True)
+
+    def start(self) -> None:
+        self._task.start(self._write, self._finish, self._finish)
+        self._timer.start()
+
+    def cancel(self) -> None:
+        if self._task.busy:
+            self._finish(Cancelled())
+
+    def _draw(self) -> None:
+        if self._waiting.full():
+            return
+        if self._drawn == len(self.frames):
+            self._timer.stop()
+            self._waiting.put(None)
+            return
+        try:
+            self._waiting.put(shoot(self.show, self.frames[self._drawn]))
+        except Exception as error:  # left running, the timer would raise it again for ever
+            self._finish(error)
+            return
+        self._drawn += 1
+        self.progressed.emit(self._drawn)
+
+    def _arriving(self) -> Iterator[Frame]:
+        """For the writer's thread."""
+        while True:
+            self._task.advance(0)
+            try:
+                frame = self._waiting.get(timeout=0.05)
+            except Empty:
+                continue
+            if frame is None:
+                return
+            yield frame
+
+    def _finish(self, error: Exception | None) -> None:
+        self._timer.stop()
+        self._task.cancel(wait=0.5)  # for the writer to take its partial file away
+        self.show.close()
+        self.show.deleteLater()
+        self.finished.emit(error)

@@ -9,12 +9,10 @@ from PyQt6.QtCore import QObject, pyqtSignal
 
 from app.model.focus import AnnealingStep, Highlight, Playback, TimeWindow
 from app.model.loader import Loader, Request
-from app.model.names import EventNames
 from app.model.on_screen import OnScreen
 from app.model.presets import nearest_preset
-from app.model.source import EventSource
+from app.model.source import EventNames, EventSource, open_with_results
 from app.model.task import Task, timer
-from app.model.with_results import open_with_results
 from app.theme import Theme
 from recon import Event, InputError, Overrides, Settings, Trace
 from recon.base.event_name import EventName

@@ -4,8 +4,8 @@ from functools import partial
 
 from PyQt6.QtWidgets import QWidget
 
+from app.run.bar import RunNotices
 from app.run.model import RunModel
-from app.run.notices import RunNotices
 from app.window.layouts import Area
 from app.window.shell import Shell
 from recon.study.figures.pictures import PAGES, offered_pages

@@ -11,7 +11,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 from app.model.event_list.fields import Needs, needs_of
 from app.model.event_list.listing import EventList
 from app.model.event_list.ordering import Subset
-from app.model.names import EventNames
+from app.model.source import EventNames
 from app.model.task import Task, timer
 from recon import Settings
 from recon.study.figures import tables

@@ -5,7 +5,7 @@ import pytest
 
 import recon
 from app.model.source import EventsInMemory
-from app.run.notices import RunNotices
+from app.run.bar import RunNotices
 from app.views import create_view
 from app.views.maps.backdrop import key_places
 from app.views.space.event import past_calorimeter

@@ -12,8 +12,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 
 from app.model.background.kept import KeptRun, events_key
 from app.model.background.process import EngineProcess
-from app.model.background.results_file import table_from
-from app.model.background.run_table import CHUNK_EVENTS, RunTable
+from app.model.background.run_table import CHUNK_EVENTS, RunTable, table_from
 from app.model.session import Session
 from app.model.source import EventSource
 from app.model.task import Task, timer

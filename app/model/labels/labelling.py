@@ -12,9 +12,8 @@ from app.model.filter import Column, Words
 from app.model.labels.book import LabelBook
 from app.model.labels.identity import run_id
 from app.model.labels.store import NOT_SEEN, LabelStore, Mark, Part, Seen, StoreError
-from app.model.names import EventNames
 from app.model.session import Session
-from app.model.source import EventSource, on_disk
+from app.model.source import EventNames, EventSource, on_disk
 from app.model.task import Task, timer
 from recon import InputError
 

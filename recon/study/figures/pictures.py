@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from recon.base.arrays import Floats, Mask
 from recon.base.text import counted
 from recon.records.table import entries, event_rows, is_done
-from recon.study.figures.core import fit_core
 from recon.study.figures.cut_flow import THRESHOLD, known_mean
 from recon.study.figures.drift import RESIDUAL_EDGES, TIME_EDGES, drift_profile
 from recon.study.figures.histograms import (
@@ -23,7 +22,7 @@ from recon.study.figures.histograms import (
     plot_of,
     shown_bins,
 )
-from recon.study.figures.performance import Figure
+from recon.study.figures.performance import Figure, fit_core
 from recon.study.figures.run import Pick, Run
 
 FLOW_SHARE = 0.03  # of the axis, for the bar at each end

@@ -9,10 +9,8 @@ from PyQt6.QtGui import QImageReader
 from PyQt6.QtWidgets import QMessageBox
 
 from app.cli import main
-from app.demo.film import Film, film_event
-from app.demo.gif import GifWriter
-from app.demo.mp4 import write_mp4
-from app.demo.recording import Recording
+from app.demo.encoding import GifWriter, write_mp4
+from app.demo.film import Film, Recording, film_event
 from app.demo.script import write_script
 from app.demo.space import Stage3D
 from app.model.task import Cancelled

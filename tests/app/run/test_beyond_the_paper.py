@@ -7,7 +7,7 @@ import pytest
 
 import recon
 import resources
-from app.run.notices import RunNotices
+from app.run.bar import RunNotices
 from app.scan.panels.table_model import HEADINGS
 from recon import Settings
 from recon.diagnosis.cause import cause_of
