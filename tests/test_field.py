@@ -77,6 +77,28 @@ def test_a_grid_in_mu2es_form_gives_its_field_and_is_recorded_whole(tmp_path, pa
     assert field.on_axis(-4000.0) == load_geometry("mu2e-v7").field_map.on_axis(-4000.0)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "-2000 1.2\n2000 1.1",
+        "z;b\n-2000;1,2\n2000;1,1",
+        '"B","z","Remarks"\n"1.2","-2000","checked"\n"1.1","2000",""',
+        "Survey of 3 May\n\nz [m],Bz [kG]\n2,11\n-2,12",
+        "z\tB\ncm\tgauss\n-200\t12000\n200\t11000",
+        "z/D:B/D\n-2000 1.2\n2000 1.1",
+        "#VARS x y z bx by bz\n-3904 0 1100 0 0 -0.1\n-3904 0 8171 0 0 1.2\n-3904 0 12171 0 0 1.1",
+    ],
+)
+def test_a_table_on_the_axis_is_read_like_any_other(tmp_path, text):
+    field = with_map(tmp_path, text.encode("utf-16")).field_map
+    assert np.array(field.axis) == pytest.approx(np.array([(-2000, 1.2), (2000, 1.1)]))
+
+
+def test_a_table_gives_the_mean_transverse_field(tmp_path):
+    field = with_map(tmp_path, "z,Bx [mT],By [mT],Bz\n-2000,-1,1,1\n2000,-3,1,1").field_map
+    assert field.at([0, 0, 0]) == pytest.approx([-0.002, 0.001, 1], abs=1e-5)
+
+
 def test_a_large_grid_is_thinned(tmp_path, monkeypatch):
     monkeypatch.setattr(field_table, "MOST_KEPT_POINTS", 3000)
     field = with_map(tmp_path, grid_text()).field_map
@@ -123,18 +145,21 @@ SMALL = grid_text(700)
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
-        ("", "neither rows"),
+        ("", "it is empty"),
         ("0 1", "2 to 20,000 rows"),
-        ("0 1\n5 nan", "expected the 2 numbers z B, not '5 nan'"),
+        ("0 1\n5 nan", "line 2: Bz is blank, or not a finite number"),
         ("-2000 1\n-2000 1\n2000 1", "rising z"),
         ("-1.6 1\n1.6 1", "does not cover the tracker"),
         ("-2000 10000\n2000 10000", "B_z in the tracker is 1e"),
         ("-2000 -1\n2000 -1", "along \\+z"),
         ("-2000 2\n2000 0.5", "within 25%"),
-        pytest.param("1 1\n" * 20_001, "2 to 20,000 rows", id="long table"),
-        pytest.param("#" * 1001, "more than 1,000 characters", id="long line"),
-        pytest.param(gzip.compress(b"\n" * 10_001), "10,000 comments and blank lines", id="blank lines"),
-        pytest.param(gzip.compress(SMALL.encode())[:-30], "damaged or cut short", id="cut gzip"),
+        pytest.param("1 1\n" * 20_001, "more than the 20,000 rows", id="long table"),
+        ("z [mm],B [A/m]\n-2000,1\n2000,1", "not one of T, mT"),
+        ("x y z Bz\n0 0 -2000 1\n50 0 2000 1", "x or y changes"),
+        ("x y z Bz\n300 0 -2000 1\n300 0 2000 1", "is not the axis"),
+        pytest.param("#" * 2_000_000, "longer than the limit", id="long line"),
+        pytest.param(gzip.compress(b"\n" * 10_000_000), "unpacks to more", id="blank lines"),
+        pytest.param(gzip.compress(SMALL.encode())[:-30], "truncated or damaged", id="cut gzip"),
         pytest.param(SMALL.replace("nX=3", "nX=600000"), "the limit is 8,000,000", id="huge grid"),
         pytest.param(SMALL.replace("nX=3", "nX=2.5"), "whole numbers", id="half a point"),
         pytest.param(SMALL.replace("dZ=700", ""), "lacks dZ", id="no step"),

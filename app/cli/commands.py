@@ -129,7 +129,7 @@ def render(options: Namespace) -> None:
 
 
 def reconstruct(options: Namespace) -> None:
-    from recon.io.several import as_one
+    from recon.io.reader import as_one
     from recon.study.runs import reconstruct_files
 
     checked_output(options, _TABLES, *options.files)
@@ -271,10 +271,10 @@ def _gathered(file: "recon.EventFile", spans: list[tuple[int, int]]) -> Iterator
 
 
 def convert(options: Namespace) -> None:
-    from recon.io.columns import listed
     from recon.io.phoenix import write_phoenix
     from recon.io.writer import write_blocks
     from recon.study.runs import Tally, checked_blocks
+    from recon.tables.names import listed
 
     kind = checked_output(options, (*_TABLES, "json"), *options.files)
     file, tally = open_file(options, options.file), Tally()

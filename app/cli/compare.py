@@ -17,12 +17,11 @@ from recon import EventFile, InputError
 from recon.base.atomic import atomic_output, check_output
 from recon.base.event_name import EventName
 from recon.io.fields import IDENTITY
-from recon.io.gather.matching import ABSENT, AMBIGUOUS, Keys, positions_of
-from recon.io.given_tracks import tracks_in_file
+from recon.io.join import ABSENT, AMBIGUOUS, Keys, name_at, positions_of
 from recon.io.locations import joined, split_location
 from recon.io.results import read_results, results_about
 from recon.io.track_set import TrackSet
-from recon.io.tracks.attached import identities, name_at
+from recon.io.tracks.given import tracks_in_file
 from recon.records.table import UNKNOWN, TrackTable
 from recon.study.figures.comparison import DIFFERENCES, MOVED, OURS, Comparison, Tracks, kind_of, of_kind, track_rows
 from recon.study.figures.comparison import compare as side_by_side
@@ -110,7 +109,7 @@ def compare(options: Namespace) -> None:
         check_output(options.output, [*(split_location(location)[0] for _, location in named), *others])
     sides, file = _read(options, named)
     first, second = _chosen(options, sides, file)
-    events = _events_of(*filter(None, (first, second))) if file is None else identities(file)
+    events = _events_of(*filter(None, (first, second))) if file is None else file.source.identities()
     pair = [side.among(events) if side else Tracks.of_table(our_table(options, file)) for side in (first, second)]
     found = side_by_side(pair[0], pair[1], tolerance)
     if not found.compared.any():
@@ -149,7 +148,9 @@ def _read(options: Namespace, named: list[tuple[str, str]]) -> tuple[list[Side],
         file: iter([tracks for tracks, holder in zip(stored, holders, strict=True) if holder is file]) for file in files
     }
     listed = [
-        side if isinstance(side, Side) else Side.of_tracks(next(of_file[side[1]]), identities(whole)).named(side[0])  # type: ignore[arg-type]
+        side
+        if isinstance(side, Side)
+        else Side.of_tracks(next(of_file[side[1]]), whole.source.identities()).named(side[0])  # type: ignore[arg-type]
         for side in sides
     ]
     if len({side.name for side in listed}) < len(listed):  # as of old/tracks.root and new/tracks.root

@@ -64,13 +64,14 @@ def given_geometry(options: Namespace) -> Geometry | None:
 
 def open_parts(options: Namespace, location: str, geometry: Geometry | None = None) -> list["EventFile"]:
     """The files that `location` names, but for those that are passed over."""
-    from recon.io import several
     from recon.io.columns import ColumnMap
+    from recon.io.opening import open_sources
 
     mapping = ColumnMap.of(dict(options.column), dict(options.unit))
     if options.remember and not mapping:
         _remember(options, location)
-    parts, notes = several.open_parts(location, mapping, given_geometry(options) or geometry, recall=not mapping)
+    sources, notes = open_sources(location, mapping, given_geometry(options) or geometry, recall=not mapping)
+    parts = [recon.EventFile(source) for source in sources]
     if options.remember and mapping:
         _remember(options, location)
     if getattr(options, "output", None):  # a folder or a pattern shows only now what it holds
@@ -83,7 +84,7 @@ def open_parts(options: Namespace, location: str, geometry: Geometry | None = No
 def open_file(
     options: Namespace, location: str, geometry: Geometry | None = None, *, quietly: bool = False
 ) -> "EventFile":
-    from recon.io.several import as_one
+    from recon.io.reader import as_one
 
     file = as_one(open_parts(options, location, geometry), location)
     for tracks in getattr(options, "tracks", ()):

@@ -20,13 +20,15 @@ from app.model.task import Task
 from app.widgets.text import plain_label
 from app.window.detector_dialog import offer_detector
 from recon import EventFile, Geometry, InputError
-from recon.io.columns import ColumnError, ColumnMap, clipped, split_unit, unit_named
-from recon.io.fields import FIELDS, REQUIRED
+from recon.io.columns import ColumnMap
+from recon.io.fields import FIELDS, needed
 from recon.io.reader import Preview, open_mapped, preview
 from recon.io.remembered import recall, remember
+from recon.tables.errors import ColumnError
+from recon.tables.names import clipped, split_unit, unit_named
 
 _FIELD_ROW, _UNIT_ROW, _FIRST_DATA_ROW = range(3)
-_UNIT_LABELS = {"um": "µm", "from0": "from 0", "from1": "from 1"}
+_UNIT_LABELS = {"um": "µm", "from0": "from 0", "from1": "from 1", "sid": "Mu2e's StrawId", "wdist": "mm, Mu2e's sign"}
 
 
 def ask_columns(
@@ -89,7 +91,7 @@ class ColumnDialog(QDialog):
             unit, stated = self.units[index].currentData(), split_unit(names[index])[1]
             if usual.get(name) != [names[index]]:
                 columns[name] = names[index]
-            if unit and unit != (unit_named(FIELDS[name], stated) if stated else next(iter(FIELDS[name].units))):
+            if unit and unit != (unit_named(FIELDS[name].units, stated) if stated else next(iter(FIELDS[name].units))):
                 units[name] = unit
         return ColumnMap(columns | dict.fromkeys(sorted((usual.keys() | {"event"}) - chosen.keys()), ""), units)
 
@@ -158,7 +160,7 @@ class ColumnDialog(QDialog):
         if name:
             for unit in FIELDS[name].units:
                 box.addItem(_UNIT_LABELS.get(unit, unit), unit)
-            box.setCurrentIndex(max(box.findData(unit_named(FIELDS[name], split_unit(column)[1])), 0))
+            box.setCurrentIndex(max(box.findData(unit_named(FIELDS[name].units, split_unit(column)[1])), 0))
             for other in self.fields:
                 if other is not self.fields[index] and other.currentData() == name:
                     other.setCurrentIndex(0)
@@ -167,7 +169,7 @@ class ColumnDialog(QDialog):
 
     def _check(self) -> None:
         chosen = {box.currentData() for box in self.fields}
-        missing = [FIELDS[name].short_name for name in REQUIRED if name not in chosen]
+        missing = [FIELDS[name].short_name for name in needed(chosen) if name not in chosen]
         self.open_button.setEnabled(not missing)
         if missing:
             self.message.setText(f"Still needed: {', '.join(missing)}.")

@@ -1,70 +1,64 @@
 """Reads field maps: a table on the axis, or a grid in Mu2e's text form. docs/geometry.md describes both."""
 
-import bz2
-import gzip
-import lzma
 import re
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import closing
 from itertools import chain, islice
 from os import PathLike
-from typing import IO, Any
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from recon.base.arrays import Floats
 from recon.base.errors import InputError
 from recon.detector.field import Grid
+from recon.tables.lines import read_lines
+from recon.tables.names import LENGTH, MAGNETIC, Wanted
+from recon.tables.reader import read_table
 
 MOST_AXIS_POINTS = 20_000
 MOST_GRID_POINTS = 8_000_000
 MOST_TESLA = 20.0
-_LONGEST_LINE = 1000
-_MOST_IDLE_LINES = 10_000
+_HEADER_LINES = 10_000
 _ROWS_AT_ONCE = 50_000
 _DEFAULT_SHIFT = (-3904.0, 0.0, 7929.0)
-_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _SHIFT = re.compile(r"#\s*Origin shift for Mu2e:(.*)")
+_AXIS_COLUMNS = (
+    Wanted("z", "zpos(ition)?|position", units=LENGTH, is_needed=True),
+    Wanted("Bz", "b|b0|b?field(z)?|btot|magneticfield", units=MAGNETIC, is_needed=True),
+    *(Wanted(name, units=LENGTH) for name in "xy"),
+    *(Wanted(name, units=MAGNETIC) for name in ("Bx", "By")),
+)
 
 
-def read_field_map(path: str | PathLike[str]) -> Floats | Grid:
-    """Rows of z and B_z on the axis, or a grid in the frame of Mu2e's hall."""
+class Axis(NamedTuple):
+    """The field along one line parallel to z, in order of z."""
+
+    place: Floats  # its x and y; NaN if the table does not say
+    z: Floats
+    field: Floats  # (points, 3)
+
+
+def read_field_map(path: str | PathLike[str]) -> Axis | Grid:
+    """A grid is in the frame of Mu2e's hall."""
     try:
-        with open(path, "rb") as raw:
-            start = raw.peek(6)
-            opener = next((opener for magic, opener in _OPENERS.items() if start.startswith(magic)), None)
-            return _parsed(_lines(opener(raw) if opener else raw))
+        with closing(read_lines(Path(path).expanduser())) as every:
+            lines = (line for line in map(str.strip, every) if line and (line[0] != "#" or _SHIFT.match(line)))
+            header: list[str] = []
+            for line in islice(lines, _HEADER_LINES):
+                if line == "data":
+                    return _grid(header, lines)
+                if line[0] in "+-.0123456789":
+                    break
+                header.append(line)
+        if any(re.match(r"grid\s.*=", line) for line in header):
+            raise InputError("the line 'data' is missing before its rows")
+        return _axis(path)
     except InputError as error:
         raise InputError(f"Cannot use field map {path}: {error}") from None
-    except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
-        reason = getattr(error, "strerror", None) or "its compressed data are damaged or cut short"
-        raise InputError(f"Cannot read field map {path}: {reason}") from error
-
-
-def _lines(file: IO[bytes]) -> Iterator[str]:
-    """Without blank lines, and without comments other than the origin's."""
-    idle = 0
-    while raw := file.readline(_LONGEST_LINE + 1):
-        if len(raw) > _LONGEST_LINE:
-            raise InputError(f"it has a line of more than {_LONGEST_LINE:,} characters")
-        line = raw.removeprefix(b"\xef\xbb\xbf").decode("latin-1").strip()
-        if line and (line[0] != "#" or _SHIFT.match(line)):
-            yield line
-        elif (idle := idle + 1) > _MOST_IDLE_LINES:
-            raise InputError(f"it has more than {_MOST_IDLE_LINES:,} comments and blank lines")
-
-
-def _parsed(lines: Iterator[str]) -> Floats | Grid:
-    header: list[str] = []
-    for line in islice(lines, 100):
-        if line == "data":
-            return _grid(header, lines)
-        if line[0] in "+-.0123456789":
-            if any(earlier.startswith("grid") for earlier in header):
-                raise InputError("the line 'data' is missing before its rows")
-            return _axis(chain([line], lines))
-        header.append(line)
-    raise InputError("it has neither rows of z and B, nor the lines 'grid' and 'data' of Mu2e's maps")
+    except OSError as error:
+        raise InputError(f"Cannot read field map {path}: {error.strerror}") from error
 
 
 def _rows(lines: list[str], columns: str) -> Floats:
@@ -84,11 +78,17 @@ def _rows(lines: list[str], columns: str) -> Floats:
     return rows
 
 
-def _axis(lines: Iterator[str]) -> Floats:
-    rows = _rows(list(islice(lines, MOST_AXIS_POINTS + 1)), "z B")
-    if not 2 <= len(rows) <= MOST_AXIS_POINTS:
+def _axis(path: str | PathLike[str]) -> Axis:
+    unnamed = ("z", "Bz"), ("x", "y", "z", "Bx", "By", "Bz")
+    columns = read_table(path, _AXIS_COLUMNS, most_rows=MOST_AXIS_POINTS, unnamed=unnamed).columns
+    if len(order := np.argsort(columns["z"], kind="stable")) < 2:
         raise InputError(f"a table on the axis must have 2 to {MOST_AXIS_POINTS:,} rows")
-    return rows[np.argsort(rows[:, 0], kind="stable")]
+    x, y, z, *field = (columns.get(name, np.full(len(order), np.nan))[order] for name in unnamed[1])
+    if np.nanmax(np.abs([z, *field])) > 1e6:
+        raise InputError("it has a number beyond 1,000,000, which is no z in mm and no field in tesla")
+    if max(np.ptp(np.nan_to_num(x)), np.ptp(np.nan_to_num(y))) > 1:
+        raise InputError("its x or y changes from row to row. A grid needs the lines 'grid' and 'data' of Mu2e's maps")
+    return Axis(np.array([x[0], y[0]]), z, np.nan_to_num(np.stack(field, axis=1)))
 
 
 def _frame(header: list[str]) -> tuple[Floats, Floats, Floats]:

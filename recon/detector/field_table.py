@@ -2,15 +2,17 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from recon.base.arrays import Floats
 from recon.base.errors import InputError
 from recon.base.toml_table import Table, checked_list, checked_number, checked_whole
 from recon.detector.field import Field, Grid
-from recon.detector.field_file import MOST_AXIS_POINTS, MOST_TESLA, read_field_map
+from recon.detector.field_file import MOST_AXIS_POINTS, MOST_TESLA, Axis, read_field_map
 from recon.detector.geometry import Geometry
 from recon.detector.packing import label_of, packed, unpacked
 
@@ -59,15 +61,16 @@ def with_map(values: dict[str, Any], geometry: Geometry, path: str | PathLike[st
     old, found = Table(values.get("field_map", {}), "field_map", KEYS), read_field_map(path)
     name = label_of(path)
     z, values = np.linspace(*geometry.z_range, 101), dict(values)
+    origin = old.numbers("origin", _POSITION, (3, 3)) if "origin" in old else _DEFAULT_ORIGIN
     if isinstance(found, Grid):
-        origin = old.numbers("origin", _POSITION, (3, 3)) if "origin" in old else _DEFAULT_ORIGIN
         grid = _kept(found._replace(first=found.first - origin), geometry, path)
         values["field_map"] = old.values | {"name": name, "grid": _packed(grid)}
         nominal = Field(nominal=geometry.field, radius=geometry.outer_radius, grid=grid).on_axis(z).mean()
     else:
-        values["field_map"] = {"name": name, "axis": found.tolist()}
+        axis, (*transverse, nominal) = _on_axis(found, origin, z, path)
+        values["field_map"] = {"name": name, "axis": axis.tolist()}
+        values["field_map"] |= {"transverse": np.round(transverse, 6).tolist()} if any(transverse) else {}
         values.pop("upstream_field", None)
-        nominal = np.interp(z, *found.T).mean()
     if not _FIELD[0] <= nominal <= _FIELD[1]:
         raise InputError(
             f"Cannot use field map {path}: its B_z in the tracker is {nominal:.4g}, "
@@ -77,6 +80,23 @@ def with_map(values: dict[str, Any], geometry: Geometry, path: str | PathLike[st
     if values.get("upstream_field"):
         values["upstream_field"] = [[at, b * values["field"] / geometry.field] for at, b in geometry.upstream_field]
     return values
+
+
+def _on_axis(found: Axis, origin: Sequence[float], tracker: Floats, path: str | PathLike[str]) -> tuple[Floats, Floats]:
+    """Rows of z and B_z in the detector's frame, and the tracker's mean field. Its x and y say which frame it is in."""
+    z, place = found.z, np.nan_to_num(found.place)
+    if np.abs(place).max() > 1:
+        if np.abs(place - origin[:2]).max() > 1:
+            raise InputError(
+                f"Cannot use field map {path}: its line at x = {place[0]:g}, y = {place[1]:g} mm is not the axis, in "
+                "the detector's frame or the hall's; field_map.origin in a geometry file says where that is"
+            )
+        z = z - origin[2]
+    mean = np.array([np.interp(tracker, z, part).mean() for part in found.field.T])
+    # Far along a beam line the field may turn. Only the stretch about the tracker is of use.
+    stretch = np.cumsum(is_turned := found.field[:, 2] < 0)
+    is_kept = (stretch == stretch[np.abs(z - tracker.mean()).argmin()]) & ~is_turned
+    return np.column_stack([z, found.field[:, 2]])[is_kept], mean
 
 
 def _kept(grid: Grid, geometry: Geometry, path: str | PathLike[str]) -> Grid:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from recon.base.arrays import Floats, Ints
 from recon.io import limits
-from recon.io.fields import ADDRESS, CLUSTER, FIELDS, IDENTITY, LISTS, PARTICLE
+from recon.io.fields import ADDRESS, CLUSTER, FIELDS, IDENTITY, LISTS, PARTICLE, TIMES
 from recon.records.event import CalorimeterHit, Cluster, Event, Origin, Particle, Truth
 from recon.records.other_track import OtherTrack
 
@@ -27,10 +27,15 @@ def single(values: Any) -> Floats:
         return np.asarray(values).astype(np.float32).astype(np.float64)
 
 
+def rounded(name: str, values: Column) -> Floats:
+    """As `single`; but a time that is too large for that to hold it to a picosecond keeps its digits."""
+    return np.where(np.abs(values) < 2**14, single(values), values) if name in TIMES else single(values)
+
+
 def narrowed(values: Column) -> Column:
     """In single precision if that loses nothing."""
-    rounded = single(values)
-    return rounded.astype(np.float32) if np.array_equal(rounded, values, equal_nan=True) else values
+    near = single(values)
+    return near.astype(np.float32) if np.array_equal(near, values, equal_nan=True) else values
 
 
 def _below(values: Column, count: int, gap: int) -> Ints:
@@ -134,11 +139,14 @@ class Block:
             truth=self._truth(index, hits) if self.has_truth and not fault else None,
             other_tracks=() if fault else self.tracks.get(index, ()),
             has_all_hits="has_all_hits" not in self.columns or bool(self.columns["has_all_hits"][index] != 0),
+            has_delays="has_delays" in self.columns and bool(self.columns["has_delays"][index] > 0),
             fault=fault,
         )
 
     def _of_hits(self, name: str, hits: Any) -> Floats:
-        return single(self.columns[name][hits]) if name in self.columns else np.full(hits.stop - hits.start, np.nan)
+        if name not in self.columns:
+            return np.full(hits.stop - hits.start, np.nan)
+        return rounded(name, self.columns[name][hits])
 
     def _listed(self, names: Sequence[str], index: int) -> Floats:
         """A row for each of the event's clusters or particles."""
@@ -147,8 +155,8 @@ class Block:
         rows = np.full((stop - start, len(names)), np.nan)
         for place, name in enumerate(names):
             if name in self.columns:
-                rows[:, place] = self.columns[name][start:stop]
-        return single(rows)
+                rows[:, place] = rounded(name, self.columns[name][start:stop])
+        return rows
 
     def _truth(self, index: int, hits: Any) -> Truth:
         rows = self._listed(PARTICLE, index)[: limits.PARTICLES_IN_EVENT]
@@ -223,6 +231,8 @@ def _block_of(event: Event) -> Block:
         values["hit_radius"] = event.radius
     if not event.has_all_hits:
         values["has_all_hits"] = [0]
+    if event.has_delays:
+        values["has_delays"] = [1]
     # An event with times has lists even if they are empty, since a file's first events decide its branches.
     lists, is_whole = {}, event.time is not None
     if is_whole or event.cluster_list:
@@ -241,7 +251,9 @@ def _block_of(event: Event) -> Block:
             entry = [[*truth.entry_position, *truth.entry_momentum, truth.initial_momentum]]
             values.update(zip(PARTICLE, np.array(entry).T, strict=False))
     columns = {
-        name: np.asarray(values[name], np.float32 if kind.dtype == "float32" else None)
+        name: narrowed(rounded(name, np.asarray(values[name], float)))
+        if kind.dtype == "float32"
+        else np.asarray(values[name])
         for name, kind in FIELDS.items()
         if values.get(name) is not None
     }

@@ -1,6 +1,5 @@
 """Tells a bad event, which is reported and passed over, from a fault that runs through a file and refuses it."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,22 +9,17 @@ from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 from recon.io import limits
 from recon.io.about import recorded_geometry
-from recon.io.block import Block, Column, single
-from recon.io.columns import ColumnError, clipped
+from recon.io.block import Block, Column
 from recon.io.fields import ADDRESS, FIELDS, measurement
-from recon.io.gather.source import Source
-from recon.io.geometry_match import better_geometry, have_same_wires
-from recon.io.marks import check_units
+from recon.io.geometry_match import other_geometry
+from recon.io.marks import check_clusters, without_impossible
+from recon.io.scales import check_along, check_radii, check_times
+from recon.io.source import Source
+from recon.tables.errors import ColumnError
 
 # Smearing takes a radius a little outside the straw, never to this many straw radii.
 _WILD_RADIUS = 4.0
-_WILD_TYPICAL = 2.0
-# Radii that all stay below this share of the straw's are in another unit.
-_SMALLEST_SPAN = 0.15
-# Fewer hits than this say nothing about a file's conventions.
-_ENOUGH_HITS = 20
-_SAMPLE_EVENTS = 1000
-_UNIT_HINT = "State their unit in the header, as in 'radius [{0}]', or with --unit radius={0}."
+_SAMPLE_EVENTS, _SAMPLE_HITS = 1000, 30_000
 
 
 def with_faults(block: Block, geometry: Geometry, start: int, row_word: str) -> Block:
@@ -64,19 +58,23 @@ def with_faults(block: Block, geometry: Geometry, start: int, row_word: str) -> 
     return replace(block, faults=faults)
 
 
-def check_file(source: Source, first: Block, chunk: Callable[[int], Block], geometry: Geometry) -> None:
-    """Refuse a file whose first events show a wrong convention, or that is bad at its start, middle and end.
+def checked(source: Source, named: Geometry | None) -> Source:
+    """Gives a source its geometry, and has it mark its bad events and impossible values as they are read.
 
-    What is allowed, but may not be what the user meant, is noted.
+    Refuses a file whose first events show a wrong convention, or that is bad at its start, middle and end. What is
+    allowed, but may not be what the user meant, is noted.
     """
-    samples, count = [first.slice(0, _SAMPLE_EVENTS)], len(source.bounds) - 1
+    geometry = source.geometry = named or recorded_geometry(source.about)
+    source.amend(lambda block, start: with_faults(block, geometry, start, source.row_word))
+    samples, count = [source.chunk(0).slice(0, _SAMPLE_EVENTS)], len(source.bounds) - 1
+    source.lists |= samples[0].lists.keys()
     if samples[0].faults:
-        samples += [chunk(index).slice(0, _SAMPLE_EVENTS) for index in sorted({count // 2, count - 1} - {0})]
-    sample = Block.joined(samples)
+        samples += [source.chunk(index).slice(0, _SAMPLE_EVENTS) for index in sorted({count // 2, count - 1} - {0})]
+    sample, stated = Block.joined(samples), {name for name, binding in source.bindings.items() if binding.unit}
     _check_counting(sample, geometry)
     if "hit_radius" in sample.columns:
-        _check_radii(sample, geometry)
-    better = _other_geometry(source, sample, geometry)
+        check_radii(sample, geometry)
+    better = other_geometry(source, sample, geometry)
     if sample.faults:
         fault = sample.faults[min(sample.faults)]
         if "allowed range" in fault:
@@ -90,26 +88,15 @@ def check_file(source: Source, first: Block, chunk: Callable[[int], Block], geom
             remedy = "Name one that has with --geometry: mu2e-v6, mu2e-v7, or a file with a [drift] table."
             raise InputError(f"its {problem}{better or remedy}")
         source.notes.add(f"Warning: its {problem}Tracks go by the wires alone until `strawscope calibrate` finds one.")
-    check_units(sample, geometry, source.stated_units, source.notes)
+    check_clusters(sample, geometry, stated, source.notes)
+    source.amend(lambda block, _: without_impossible(block, geometry, source.notes))
     if better:
         source.notes.add(f"Warning: it is read in geometry {geometry.name}. {better}")
-
-
-def _other_geometry(source: Source, sample: Block, geometry: Geometry) -> str:
-    """A sentence, if the file speaks for another geometry."""
-    if source.geometry is not None:
-        is_same = have_same_wires(source.geometry, geometry)
-        return "" if is_same else f"The positions in it are those of {source.geometry.name}."
-    if source.about.get("geometry_source") == geometry.source:
-        return ""
-    if source.about.get("geometry", geometry.name) != geometry.name:
-        return f"It records geometry {clipped(source.about['geometry'])}."
-    if source.about.get("geometry_source"):
-        is_same = have_same_wires(recorded_geometry(source.about), geometry)
-        return "" if is_same else "It records a geometry of that name whose wires lie elsewhere."
-    if better := better_geometry(sample, geometry):
-        return f"Its {better[1]} fit {better[0]} better: use --geometry {better[0]}."
-    return ""
+    elif source.bindings:  # Mu2e's own layouts leave no doubt of their units
+        sample = source.chunk(0).slice(0, max(1, int(np.searchsorted(source.chunk(0).offsets, _SAMPLE_HITS))))
+        check_times(source, sample)
+        check_along(source, sample)
+    return source
 
 
 def check_share(bad: int, total: int, first_fault: str) -> None:
@@ -129,30 +116,5 @@ def _check_counting(sample: Block, geometry: Geometry) -> None:
         faults = [sample.faults[event] for event in sorted(sample.faults)]
         first = next((fault for fault in faults if "allowed range" in fault), faults[0])
         options = " ".join(f"--unit {word}=from1" for word in from_one)
-        raise ColumnError(f"{first}. Counting starts at 0.", f"If this file counts from 1, say so with {options}.")
-
-
-def _check_radii(sample: Block, geometry: Geometry) -> None:
-    radii = np.abs(single(sample.columns["hit_radius"]))
-    known = np.isfinite(radii)
-    if len(radii) >= _ENOUGH_HITS and not known.any() and "hit_time" not in sample.columns:
-        raise ColumnError("none of its radii is a number.", "If they are in another column, use --column radius=NAME.")
-    straw = geometry.straw.radius
-    # By event, so that one large bad event cannot outvote the rest.
-    typical = [np.median(part) for event in np.split(radii, sample.offsets[1:-1]) if len(part := event[event >= 0])]
-    if 2 * np.count_nonzero(np.array(typical) > _WILD_TYPICAL * straw) > len(typical):
-        could_be_microns = np.quantile(radii[known], 0.99) > 1e3 * _SMALLEST_SPAN * straw
-        raise ColumnError(
-            f"its radii, typically {np.median(typical):g} mm, are far above the straw's radius of {straw:g} mm."
-            + " They may be drift times." * (not could_be_microns),
-            (_UNIT_HINT.format("um") + " If they are times" if could_be_microns else "If so")
-            + ", read them as times in ns with --column time=NAME, where NAME is their column (as in --column "
-            "time=radius), in a geometry that has a drift, such as --geometry mu2e-v7.",
-        )
-    if len(np.unique(radii[known])) >= _ENOUGH_HITS:
-        largest = np.quantile(radii[known], 0.99)
-        if largest < _SMALLEST_SPAN * straw:
-            raise ColumnError(
-                f"its radii, up to {largest:.3g} mm, are far below the straw's radius of {straw:g} mm.",
-                _UNIT_HINT.format("cm" if largest > 0.01 * straw else "m"),
-            )
+        advice = f"If this file counts from 1, say so with {options}."
+        raise ColumnError(f"{first}. Counting starts at 0.", advice, dict.fromkeys(from_one, "from1"))

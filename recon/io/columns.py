@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -10,36 +9,29 @@ import numpy as np
 
 from recon.base.errors import InputError
 from recon.io.block import Column
-from recon.io.fields import ADDRESS, FIELDS, FROM_ONE, Field, measurement, needed
+from recon.io.fields import ADDRESS, FIELDS, FROM_ONE, PERIOD, TIMES, Field, measurement, needed
+from recon.tables.errors import ColumnError
+from recon.tables.names import (
+    KEY_NAMES,
+    clipped,
+    factor_of,
+    is_bracketed,
+    listed,
+    plain,
+    split_unit,
+    stated_unit,
+    unit_named,
+)
 
-_UNIT_WORDS = {"millimet": "mm", "centimet": "cm", "micro": "um", "nanomet": "nm", "meter": "m", "metre": "m"}
-_BRACKETED = re.compile(r"(.*?)[\[({](.*)[\])}]")
-_SUFFIXED = re.compile(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.])+([^\s_/,.]+(?:[/_]c)?)")
 _BOOKKEEPING = re.compile(r"|about|index|row|unnamed: 0|instance|subentry|__index_level_.*", re.IGNORECASE)
 # Members of C++ classes are called fRadius or m_radius.
 _MEMBER_MARK = re.compile(r"^(f(?=[A-Z])|m_)")
-_NUMBER = "(id|no|nr|num|number)?"
-KEY_NAMES = {"event": f"(event|evt|ev|ievt|ievent){_NUMBER}", "run": f"run{_NUMBER}", "subrun": f"subrun{_NUMBER}"}
-
-
-class ColumnError(InputError):
-    """A file that might be read if its columns or units were mapped."""
-
-    def __init__(self, problem: str, advice: str = "") -> None:
-        """The `advice` speaks of the command line, and so is left out by a dialog that offers the same."""
-        super().__init__(f"{problem} {advice}" if advice else problem)
-        self.problem, self.advice = problem, advice
+_BY_PLAIN_NAME = {plain(name): field for field in FIELDS.values() for name in field.spellings}
+_MU2E_NAMES = {"station": "station", "panel": "panel", "sid": "sid|strawid", "wdist": "wdist|shlen"}
 
 
 class NoAddressError(ColumnError):
     """A table that names no straw, and so may be of something else than hits."""
-
-
-def prefixed(words: str, error: InputError) -> InputError:
-    """The same kind of error, with these words in front."""
-    if isinstance(error, ColumnError):
-        return type(error)(f"{words}: {error.problem}", error.advice)
-    return type(error)(f"{words}: {error}")
 
 
 class Binding(NamedTuple):
@@ -47,9 +39,13 @@ class Binding(NamedTuple):
     unit: str  # one of the field's units, or "" for our own
 
     def converted(self, field: str, values: Column) -> Column:
-        factor = FIELDS[field].units.get(self.unit, 1.0)
+        factor = factor_of(FIELDS[field].units, self.unit)
         if self.unit == FROM_ONE:
             return values.astype(np.float64) - 1
+        if field in TIMES and values.dtype.kind in "iu" and 0 < (period := round(PERIOD / factor)) < 2**59:
+            values = np.where(values >= 10 * period, values.astype(np.uint64) % period + 10 * period, values)
+        elif field in TIMES:
+            _check_time_digits(values, factor, self.column)
         with np.errstate(over="ignore"):
             return values if factor == 1 else values.astype(np.float64) * factor
 
@@ -57,15 +53,15 @@ class Binding(NamedTuple):
 Bindings = dict[str, Binding]  # by field
 
 
-def plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-_BY_PLAIN_NAME = {
-    plain(name): field
-    for field in FIELDS.values()
-    for name in (field.name, field.short_name, *(["hits" + field.name[3:]] if field.per_hit else []))
-}
+def _check_time_digits(values: Column, factor: float, column: str) -> None:
+    """One wild value is only a bad hit."""
+    if values.dtype.kind == "f" and len(known := np.abs(values[np.isfinite(values)])):
+        typical = np.sort(known)[len(known) // 2]
+        if (step := abs(factor) * float(np.spacing(typical))) > 2:
+            raise InputError(
+                f"{clipped(column)} is stored as {values.dtype.name}, which at {typical:.4g} goes in steps of "
+                f"{step:.3g} ns. Store times as integers, or count them from the start of each event."
+            )
 
 
 def field_named(name: str) -> Field:
@@ -75,20 +71,6 @@ def field_named(name: str) -> Field:
         hint = "".join(f"Did you mean {near}? " for near in difflib.get_close_matches(name, names, 1))
         raise InputError(f"There is no field {name!r}. {hint}The fields are {', '.join(names)}.")
     return field
-
-
-def unit_named(field: Field, text: str) -> str | None:
-    """The field's unit that `text` spells, if any."""
-    word = plain(text).replace("μ", "u").removeprefix("in").replace("evc", "ev")
-    word = next((unit for start, unit in _UNIT_WORDS.items() if word.startswith(start)), word)
-    return next((unit for unit in field.units if unit.lower() == word), None)
-
-
-def split_unit(column: str) -> tuple[str, str]:
-    """A heading as a name and what may be its unit: `r [cm]`, `r (cm)`, `r/cm`, `r_cm` or `r in cm`."""
-    column = column.strip()
-    found = None if len(column) > 100 else _BRACKETED.fullmatch(column) or _SUFFIXED.fullmatch(column)
-    return (found[1], found[2].strip()) if found else (column, "")
 
 
 def recognised(column: str) -> Field | None:
@@ -108,7 +90,7 @@ def _spelt(column: str) -> Field | None:
     name, unit = split_unit(column)
     field = _BY_PLAIN_NAME.get(plain(name))
     # `radius_err` is another quantity, while `radius [ns]` is this one in a unit to complain of.
-    return field if field and (_BRACKETED.fullmatch(column.strip()) or unit_named(field, unit)) else None
+    return field if field and (is_bracketed(column) or unit_named(field.units, unit)) else None
 
 
 def _as_member(column: str) -> tuple[str, Field | None]:
@@ -131,14 +113,22 @@ def unused_columns(names: Sequence[str], bindings: Bindings) -> list[str]:
     return [n for n in names if n not in used and not _BOOKKEEPING.fullmatch(n) and plain(n) not in counters]
 
 
-def listed(names: Sequence[str], most: int = 30) -> str:
-    shown = [clipped(name) for name in names if name]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+def _mu2e_name(column: str) -> str:
+    bare = plain(_MEMBER_MARK.sub("", split_unit(column)[0] if is_bracketed(column) else column).rpartition(".")[2])
+    return next((name for name, spelt in _MU2E_NAMES.items() if re.fullmatch(f"(hits?)?({spelt})", bare)), "")
 
 
-def clipped(text: str) -> str:
-    """A piece of a file, made safe to print in a message."""
-    return "".join(c if c.isprintable() else "?" for c in text[:40]) + ("…" if len(text) > 40 else "")
+def _add_mu2e_names(found: dict[str, list[str]], names: Sequence[str], chosen: Mapping[str, str]) -> None:
+    """Mu2e names a straw by plane, panel and straw, or by one number for all three; and has its own `along`."""
+    theirs = {kind: [name for name in names if _mu2e_name(name) == kind] for kind in _MU2E_NAMES}
+    views = found.get("hit_view", theirs["panel"])
+    planes = found.pop("hit_plane", None) or [own for own in found.get("hit_module", ()) if plain(own) == "plane"]
+    more = {"hit_along": theirs["wdist"]}
+    if planes and views and ("hit_plane" in chosen or all(_mu2e_name(view) == "panel" for view in views)):
+        more |= {"hit_plane": planes, "hit_view": views, "hit_module": theirs["station"] or planes}
+    elif not found.keys() & set(ADDRESS):
+        more |= dict.fromkeys(ADDRESS, theirs["sid"])
+    found |= {name: own for name, own in more.items() if own and name not in found and chosen.get(name) != ""}
 
 
 class ColumnMap(NamedTuple):
@@ -152,7 +142,7 @@ class ColumnMap(NamedTuple):
         checked = {}
         for name, text in (units or {}).items():
             field = field_named(name)
-            if (unit := unit_named(field, text)) is None:
+            if (unit := unit_named(field.units, text)) is None:
                 choices = f"choose from {', '.join(field.units)}" if field.units else "it takes none"
                 raise InputError(f"{text!r} is not a unit of {field.short_name}: {choices}")
             checked[field.name] = unit
@@ -180,6 +170,7 @@ class ColumnMap(NamedTuple):
             field = recognised(column) or (inner if parent in objects else None)
             if field and field.name not in self.columns and column not in taken:
                 found.setdefault(field.name, []).append(column)
+        _add_mu2e_names(found, [name for name in names if name not in taken], self.columns)
         for key in {"run", "subrun"} - found.keys() - self.columns.keys():
             if len(columns := key_columns([name for name in names if name not in taken], key)) == 1:
                 found[key] = columns
@@ -228,18 +219,13 @@ class ColumnMap(NamedTuple):
                 f"Rename one, or choose with --column {field.short_name}=NAME, as in "
                 f"--column {field.short_name}={clipped(columns[0])}",
             )
-        column = columns[0]
-        stated = split_unit(column)[1]
-        unit = self.units.get(field.name) or unit_named(field, stated)
-        if (
-            unit is None
-            and stated
-            and field.dtype == "float32"
-            and field.units
-            and _BRACKETED.fullmatch(column.strip())
-        ):
-            raise ColumnError(
-                f"the unit of column {clipped(column)!r} is not one of {', '.join(field.units)}.",
-                f"State it with --unit {field.short_name}=UNIT.",
-            )
-        return Binding(column, unit or "")
+        (column,) = columns
+        if unit := self.units.get(field.name):
+            return Binding(column, unit)
+        if (theirs := _mu2e_name(column)) in field.units:
+            return Binding(column, theirs)
+        if field.dtype != "float32":
+            return Binding(column, unit_named(field.units, split_unit(column)[1]) or "")
+        tick = ", or a clock's tick as in --unit {0}=0.02ns" * (field.name in TIMES)
+        advice = f"State it with --unit {{0}}=UNIT{tick}.".format(field.short_name)
+        return Binding(column, stated_unit(field.units, column, advice))

@@ -8,9 +8,12 @@ from recon.base.arrays import Floats, Mask
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
 from recon.detector.geometry_file import built_in_geometries, load_geometry
+from recon.io.about import recorded_geometry
 from recon.io.block import Block, Column, single
 from recon.io.fields import ADDRESS, PARTICLE
+from recon.io.source import Source
 from recon.records.event import Origin
+from recon.tables.names import clipped
 
 _FEWEST_POINTS, _FEWEST_HITS = 10, 500
 # Of the points that should lie in their straws, a right geometry misses a few at most.
@@ -69,7 +72,7 @@ def have_same_wires(first: Geometry, second: Geometry) -> bool:
     return is_like and np.allclose(one.middle, other.middle, atol=1e-3)
 
 
-def better_geometry(sample: Block, geometry: Geometry) -> tuple[str, str] | None:
+def _better_geometry(sample: Block, geometry: Geometry) -> tuple[str, str] | None:
     """The name of a built-in geometry that suits these events better, and what in them shows it."""
     address = np.stack([sample.columns[name] for name in ADDRESS]).astype(np.float64)
     if not address.size or geometry.design.listed is not None:
@@ -106,3 +109,20 @@ def _names(fitting: list[Geometry]) -> tuple[str, str] | None:
     """Addresses do not tell apart trackers of one shape."""
     distinct = [own for i, own in enumerate(fitting) if not any(have_same_wires(own, other) for other in fitting[:i])]
     return (" or ".join(own.name for own in distinct), "straw numbers") if distinct else None
+
+
+def other_geometry(source: Source, sample: Block, geometry: Geometry) -> str:
+    """A sentence, if the file speaks for another geometry."""
+    if source.shown_geometry is not None:
+        is_same = have_same_wires(source.shown_geometry, geometry)
+        return "" if is_same else f"The positions in it are those of {source.shown_geometry.name}."
+    if source.about.get("geometry_source") == geometry.source:
+        return ""
+    if source.about.get("geometry", geometry.name) != geometry.name:
+        return f"It records geometry {clipped(source.about['geometry'])}."
+    if source.about.get("geometry_source"):
+        is_same = have_same_wires(recorded_geometry(source.about), geometry)
+        return "" if is_same else "It records a geometry of that name whose wires lie elsewhere."
+    if better := _better_geometry(sample, geometry):
+        return f"Its {better[1]} fit {better[0]} better: use --geometry {better[0]}."
+    return ""

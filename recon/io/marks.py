@@ -8,9 +8,9 @@ from recon.base.arrays import Floats, Mask
 from recon.base.event_name import EventName
 from recon.detector.geometry import Calorimeter, Geometry
 from recon.io.block import Block, single
-from recon.io.columns import ColumnError
-from recon.io.fields import CALORIMETER, FIELDS
-from recon.io.gather.source import Notes
+from recon.io.fields import CALORIMETER, FIELDS, PERIOD, TIMES
+from recon.io.source import Notes
+from recon.tables.errors import ColumnError
 
 # No measurement is this far, in mm, outside the calorimeter.
 _MARGIN = 200.0
@@ -30,7 +30,7 @@ def _is_possible(positions: Floats, calorimeter: Calorimeter) -> Mask:
     return is_inside & (radius > 0)
 
 
-def check_units(sample: Block, geometry: Geometry, stated: set[str], notes: Notes) -> None:
+def check_clusters(sample: Block, geometry: Geometry, stated: set[str], notes: Notes) -> None:
     missing = [name for name in CALORIMETER[:3] if name not in sample.columns]
     if 0 < len(missing) < 3:
         notes.add(f"It lacks {' and '.join(missing)}, so its calorimeter hits are not used.")
@@ -52,6 +52,7 @@ def check_units(sample: Block, geometry: Geometry, stated: set[str], notes: Note
                     f"({low:g} to {high:g} mm).",
                     f"State their unit in the header, as in 'calo_z [{unit}]', or with "
                     + " ".join(f"--unit calo_{axis}={unit}" for axis in "xyz"),
+                    dict.fromkeys(CALORIMETER[:3], unit),
                 )
     energies = single(sample.filled("calo_energy"))[_is_possible(_positions(sample), calorimeter)]
     energies = energies[energies > 0]
@@ -62,6 +63,7 @@ def check_units(sample: Block, geometry: Geometry, stated: set[str], notes: Note
         raise ColumnError(
             f"its calorimeter energies, typically {np.median(energies):.4g}, cannot be in MeV.",
             f"State their unit in the header, as in 'calo_energy [{unit}]', or with --unit calo_energy={unit}",
+            {"calo_energy": unit},
         )
 
 
@@ -76,6 +78,12 @@ def without_impossible(block: Block, geometry: Geometry, notes: Notes) -> Block:
             mark = columns[name][is_mark][0]
             notes.add(f"Values of {mark:g} count as unknown, as in {FIELDS[name].short_name}.", kind="mark")
             columns[name] = np.where(is_mark, np.float32("nan"), columns[name])
+    for name in columns.keys() & set(TIMES):
+        if (is_late := (columns[name] >= 10 * PERIOD) & np.isfinite(columns[name])).any():
+            notes.add(
+                f"To keep their digits, times from {10 * PERIOD:g} ns on count from the last whole {PERIOD / 1e9:g} s."
+            )
+            columns[name] = np.fmod(columns[name], PERIOD, out=columns[name].astype(np.float64), where=is_late)
     return replace(block, columns=columns)
 
 

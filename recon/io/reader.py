@@ -8,28 +8,16 @@ from typing import Any, NamedTuple
 from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 from recon.detector.geometry_file import load_geometry
+from recon.io.arrays import ArrayTable
 from recon.io.block import Block
-from recon.io.columns import ColumnMap, prefixed
-from recon.io.event_file import EventFile, Opening
-from recon.io.gather.arrays import ArrayTable
-from recon.io.gather.source import MemorySource
-from recon.io.given_tracks import attach, each_given
-from recon.io.locations import Location, expand, is_root, joined, reading, split_location
-from recon.io.one_file import open_table, table_events
-from recon.io.several import as_one, open_parts
+from recon.io.columns import ColumnMap
+from recon.io.event_file import EventFile
+from recon.io.locations import Location, expand, joined, split_location
+from recon.io.opening import chained, open_sources, open_table, table_source
+from recon.io.source import InMemory, Opening
+from recon.io.tracks.given import each_given
 from recon.records.event import Event
-
-__all__ = [
-    "Preview",
-    "events_as_file",
-    "events_from_arrays",
-    "is_root",
-    "open_events",
-    "open_mapped",
-    "preview",
-    "reading",
-    "split_location",
-]
+from recon.tables.errors import prefixed, reading
 
 
 class Preview(NamedTuple):
@@ -46,15 +34,15 @@ def open_events(
     units: Mapping[str, str] | None = None,
     tracks: Any = (),
 ) -> EventFile:
-    """Open a file of hits, or as one run a list of files, a folder or a pattern. `file.root:folder/tree` names a tree.
+    """Open a file or a URL, or as one run several, a folder, a pattern or a text that lists files.
 
-    `columns` gives the file's name for a field, as in {"radius": "drift"}, and `units` its unit, as in
-    {"radius": "cm"}. `geometry` takes the place of the one that the file records. `tracks` are another program's: what
-    `EventFile.with_tracks` takes, or a list of such. Raises InputError.
+    `file.root:folder/tree` names a tree. `columns` gives the file's name for a field, as in {"radius": "drift"}, and
+    `units` its unit, as in {"radius": "cm"}. `geometry` takes the place of the one that the file records. `tracks` are
+    another program's: what `EventFile.with_tracks` takes, or a list of such. Raises InputError.
     """
     events = open_mapped(path, ColumnMap.of(columns, units), geometry, recall=not columns and not units)
     for given, source in each_given(tracks):
-        events = attach(events, given, source)
+        events = events.with_tracks(given, source)
     return events
 
 
@@ -64,8 +52,12 @@ def open_mapped(
     """With `recall`, a remembered mapping serves for its own file, and for a like one that needs a mapping."""
     if geometry is not None and not isinstance(geometry, Geometry):
         geometry = load_geometry(geometry)
-    parts, notes = open_parts(path, mapping, geometry, recall=recall)
-    return as_one(parts, joined(path), notes)
+    parts, notes = open_sources(path, mapping, geometry, recall=recall)
+    return EventFile(chained(parts, joined(path), notes))
+
+
+def as_one(files: Sequence[EventFile], location: str = "") -> EventFile:
+    return EventFile(chained([file.source for file in files], location))
 
 
 def events_from_arrays(
@@ -82,20 +74,20 @@ def events_from_arrays(
     mapping = ColumnMap.of(columns, units)
     geometry = geometry if isinstance(geometry, Geometry) else load_geometry(geometry)
     try:
-        return table_events(ArrayTable(arrays, mapping), Opening("arrays", (Path("arrays"),), mapping), geometry)
+        return EventFile(
+            table_source(ArrayTable(arrays, mapping), Opening("arrays", (Path("arrays"),), mapping), geometry)
+        )
     except InputError as error:
         raise prefixed("Cannot use the arrays", error) from error
 
 
 def events_as_file(events: Sequence[Event], geometry: Geometry) -> EventFile:
     """Copies of the events, in single precision, for what only a file can do."""
-    source = MemorySource(Block.of(events), {}, [], "event")
-    source.is_checked = True
-    return EventFile(source, geometry, Opening("the events", (Path("the events"),), ColumnMap.of()))
+    return EventFile(InMemory(Block.of(events), {}), geometry)
 
 
 def preview(path: Location, count: int = 11) -> Preview:
     """The column names and first rows of a file, or of the first of several, whether or not they are understood."""
-    file, tree = split_location(location := expand(path)[0].location)
-    with reading(location), closing(open_table(file, tree, ColumnMap.of())) as table:
-        return Preview(file, list(table.names), table.first_rows(count))
+    location = expand(path)[0].location
+    with reading(location), closing(open_table(location, ColumnMap.of())) as table:
+        return Preview(split_location(location)[0], list(table.names), table.first_rows(count))

@@ -21,9 +21,8 @@ from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
 from recon.io import about
 from recon.io.about import About
-from recon.io.locations import is_root, reading, split_location
+from recon.io.locations import is_root, split_location
 from recon.io.root.file import DAMAGED, open_root, read_about
-from recon.io.text.lines import read_lines
 from recon.io.writer import new_csv_file, new_root_file, output_format
 from recon.records.status import Status
 from recon.records.table import (
@@ -42,6 +41,8 @@ from recon.records.table import (
 )
 from recon.settings import Settings
 from recon.settings.stored import restored, stored
+from recon.tables.errors import reading
+from recon.tables.lines import read_lines
 
 FORMATS = ("root", "csv", "csv.gz")
 _DETAILS = tuple(name for name in ROW.names or () if QUANTITIES[name].needs_truth or QUANTITIES[name].kind is list)

@@ -10,7 +10,7 @@ from recon.base.arrays import Ints, Records
 from recon.io.block import Column, offsets_from
 from recon.records.other_track import OtherTrack
 
-NUMBERS = {"accepted": "?", "pdg": "i4", "charge": "i2", "ndf": "i4"} | dict.fromkeys(
+NUMBERS = {"accepted": "?", "pdg": "i4", "charge": "i2", "direction": "i2", "ndf": "i4"} | dict.fromkeys(
     ("p", "p_err", "t0", "chi2", "quality"), "f8"
 )
 # `entry` is the event's position, `source` an index into the file's `track_sources`, and `hits` counts the active ones.
@@ -30,7 +30,7 @@ def summary_rows(count: int, columns: Mapping[str, Any]) -> Records:
     for name in NUMBERS.keys() & columns.keys():
         values = np.asarray(columns[name], np.float64)
         if SUMMARY[name].kind != "f":
-            largest = 1 if name in ("charge", "accepted") else 2**31 - 1
+            largest = 1 if name in ("charge", "direction", "accepted") else 2**31 - 1
             values = np.clip(np.where(np.isnan(values), getattr(_BLANK, name), values), -largest, largest)
         rows[name] = values
     rows["charge"] = np.where(rows["charge"] == 0, charge_of(rows["pdg"]), rows["charge"])

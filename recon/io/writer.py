@@ -22,9 +22,9 @@ from recon.io import about
 from recon.io.block import Block, Column, known_origin, offsets_from
 from recon.io.checks import with_faults
 from recon.io.fields import ADDRESS, FIELDS, LISTS
-from recon.io.gather.rows import whole_numbers
-from recon.io.gather.source import Source
 from recon.io.root.stored_tracks import TrackWriter
+from recon.io.rows import whole_numbers
+from recon.io.source import Source
 from recon.records.event import Event
 
 _BASKET = 100

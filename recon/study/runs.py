@@ -17,7 +17,6 @@ from recon.detector.geometry import Geometry
 from recon.io.block import Block
 from recon.io.checks import check_share
 from recon.io.event_file import EventFile
-from recon.io.reader import reading
 from recon.io.results import Results, write_results
 from recon.io.writer import write_blocks
 from recon.records.status import Status
@@ -26,6 +25,7 @@ from recon.sim import Preselection, Simulation, simulate
 from recon.study.batch import ordered_map
 from recon.study.figures import run_warning
 from recon.study.summary import blank_rows, occupancy, results_of
+from recon.tables.errors import reading
 
 # Called with the number of events done since the last call. It cancels the run by raising.
 Progress = Callable[[int], object]

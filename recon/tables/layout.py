@@ -18,6 +18,7 @@ COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|[A-Z/0]+[!?])|//|%|!|--\s|```)""")
 _COMMENT_MARKS = re.compile(r"\s*(?:[#%!]+|//+)(?: *(?:columns|fields|vars)\b *[:=]?)?", re.IGNORECASE)
 _TRAILING_COMMENT = re.compile(r"\s(?:#(?!N/A)|//)")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_OPEN_LIST = re.compile(r'"(\[|array\()')
 _DECLARED_COLUMN = re.compile(r"#\s*column +(?:std::)?(?:vector<[^>]*>|(?:unsigned )?\w+) +(\S.*)")
 _DECLARED_SEPARATOR = re.compile(r"#\s*separator +([0-9]{1,3})\s*")
 # TTree::ReadFile's types. Only the usual ones show that a header has them, since `time/s` and `B/G` are units.
@@ -139,7 +140,7 @@ def _head(lines: Iterable[str], fewest: int) -> tuple[list[str], dict[int, list[
     head: list[str] = []
     rows: dict[int, list[str]] = {}
     size = 0
-    for line in (line.rstrip("\r\n") for line in lines):
+    for line in _unwrapped(line.rstrip("\r\n") for line in lines):
         is_bare = '"' not in line and "[" not in line and not COMMENT.match(line)
         if is_bare and line.count(next((s for s in ",\t|;" if s in line), ",")) >= COLUMNS and fewest > 1:
             raise InputError(f"line {len(head) + 1} has more than the limit of {COLUMNS:,} columns")
@@ -150,6 +151,16 @@ def _head(lines: Iterable[str], fewest: int) -> tuple[list[str], dict[int, list[
         if len(rows) == _SAMPLE_ROWS or len(head) == _MOST_LINES or size > _MOST_CHARACTERS:
             break
     return head, rows
+
+
+def _unwrapped(lines: Iterator[str]) -> Iterator[str]:
+    """NumPy prints a long list over several lines. They are joined, and blank ones keep the count."""
+    for line in lines:
+        parts, quotes = [line], line.count('"') if _OPEN_LIST.search(line) else 0
+        while quotes % 2 and len(parts) < _MOST_LINES and (more := next(lines, None)) is not None:
+            parts.append(more)
+            quotes += more.count('"')
+        yield from (" ".join(parts), *[""] * (len(parts) - 1))
 
 
 def _declared_layout(head: list[str]) -> Layout | None:

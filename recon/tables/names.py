@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from recon.base.errors import InputError
 from recon.tables.errors import ColumnError
@@ -16,7 +16,9 @@ TIME = {"ns": 1.0, "ps": 1e-3, "us": 1e3, "ms": 1e6, "s": 1e9}
 MAGNETIC = {"T": 1.0, "mT": 1e-3, "uT": 1e-6, "kG": 0.1, "G": 1e-4}
 NUMBER, WHOLE, TEXT = "number", "whole number", "text"
 
-_NONE: Mapping[str, Any] = MappingProxyType({})
+_NUMBER = "(id|no|nr|num|number)?"
+KEY_NAMES = {"event": f"(event|evt|ev|ievt|ievent){_NUMBER}", "run": f"run{_NUMBER}", "subrun": f"subrun{_NUMBER}"}
+
 _SPELT_OUT = {
     r"met(?:er|re)s?$": "m",
     r"^microns?$": "um",
@@ -31,6 +33,7 @@ _SPELT_OUT = {
     r"^pico": "p",
     r"^kilo": "k",
 }
+_MULTIPLE = re.compile(r"(-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?|-)[ *]*([^\W\d]{1,12})")
 _BRACKETED = re.compile(r"(.*?)[\[({](.*)[\])}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.])+([^\s_/,.]+(?:[/_]c)?)")
 
@@ -41,10 +44,11 @@ class Wanted(NamedTuple):
     name: str
     spelt: str = ""  # a pattern for its other names, as `plain` gives them
     kind: str = NUMBER
-    units: Units = _NONE
+    units: Units = MappingProxyType({})
     is_needed: bool = False
     may_be_blank: bool = False  # though it is needed
-    words: Mapping[str, str] = _NONE  # that stand for numbers
+    respelt: Callable[[str], str] | None = None  # for cells in which words stand for numbers
+    period: float = 0  # a value of ten or more periods matters only within one, and keeps its digits there
 
     def is_called(self, heading: str) -> bool:
         """`radius_err` is another quantity, while `radius [ns]` is this one in a unit to complain of."""
@@ -70,15 +74,29 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 
 def unit_named(units: Units, text: str) -> str | None:
-    """The one of these units that `text` spells, if any."""
+    """The one of these units that `text` spells, if any; or a multiple of one, such as a clock's tick of 0.02ns."""
+    if (found := _MULTIPLE.fullmatch(text.strip())) and 0 < abs(factor := _number(found[1])) < 1e12:
+        unit = unit_named(units, found[2])
+        return unit and f"{factor!r}{unit}"
     word = plain(text[:40]).removeprefix("in")
     for spelling, short in _SPELT_OUT.items() if word else ():
         word = re.sub(spelling, short, word)
     return next((unit for unit in units if unit.lower() == word), None)
 
 
+def factor_of(units: Units, unit: str) -> float:
+    """For what `unit_named` gave, and 1 for no unit."""
+    found = None if unit in units else _MULTIPLE.fullmatch(unit)
+    return _number(found[1]) * units[found[2]] if found else units.get(unit, 1.0)
+
+
+def _number(text: str) -> float:
+    return -1.0 if text == "-" else float(text)
+
+
 def is_unit(text: str) -> bool:
-    return unit_named(LENGTH | ENERGY | TIME | MAGNETIC, text) is not None
+    units = LENGTH | ENERGY | TIME | MAGNETIC
+    return unit_named(units, text) in units
 
 
 def stated_unit(units: Units, heading: str, advice: str = "") -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recon.base.errors import InputError
-from recon.tables.names import Units, clipped, unit_named
+from recon.tables.names import Units, clipped, factor_of, unit_named
 
 Column = NDArray[Any]
 NO_KEY = int(np.iinfo(np.int64).min)  # a blank among whole numbers
@@ -104,8 +104,17 @@ def _measure(cell: str, mark: str, units: Units, unit: str) -> float | None:
         return float(text)
     found = _WITH_UNIT.fullmatch(_cleaned(cell[:_LONGEST]))
     if found and (own := unit_named(units, found[2])) and (text := standard_form(found[1], mark)):
-        return float(text) * units[own] / units.get(unit, 1.0)
+        return float(text) * factor_of(units, own) / factor_of(units, unit)
     return None
+
+
+def within_period(values: Column, cells: Sequence[str], mark: str, period: float) -> Column:
+    """Values of ten periods or more are brought to between ten and eleven, by their digits rather than as doubles."""
+    exact = Decimal(f"{period:.12g}")
+    for row in np.flatnonzero((values >= 10 * period) & (values < 1e20 * period)).tolist():
+        if text := standard_form(cells[row], mark):
+            values[row] = Decimal(text) % exact + 10 * exact
+    return values
 
 
 def parse_keys(cells: Sequence[str], mark: str) -> tuple[Column, set[str]]:

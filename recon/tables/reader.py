@@ -27,7 +27,19 @@ from recon.tables.layout import (
     without_comment,
 )
 from recon.tables.lines import read_lines
-from recon.tables.names import NUMBER, TEXT, WHOLE, Wanted, clipped, headings_of, listed, plain, split_unit, stated_unit
+from recon.tables.names import (
+    NUMBER,
+    TEXT,
+    WHOLE,
+    Wanted,
+    clipped,
+    factor_of,
+    headings_of,
+    listed,
+    plain,
+    split_unit,
+    stated_unit,
+)
 from recon.tables.numbers import NO_KEY, Column, is_number
 
 _CHARACTERS_AT_ONCE = 500_000
@@ -45,6 +57,7 @@ class Bound(NamedTuple):
     heading: str
     unit: str = ""  # in which its values are given out
     is_lenient: bool = False  # what is no number counts as blank, and spoils no row
+    convert: Callable[[Column], Column] | None = None  # a batch at a time, so that a large table can be narrowed
 
 
 class Cells(NamedTuple):
@@ -112,14 +125,14 @@ def _table(
         raise ColumnError(f"it has no column for {listed(missing)}. Its columns are {listed(layout.names)}.")
     bound = {own.name: Bound(own, found[own.name]) for own in wanted if own.name in found}
     bound = {name: own._replace(unit=stated_unit(own.wanted.units, own.heading)) for name, own in bound.items()}
-    parser = Parser(layout, sought, bound, listed_by)
+    parser = Parser(layout, sought, bound, listed_by in found and has_lists(layout, found[listed_by]))
     cells = parser.parse(islice(enumerate(lines(), 1), layout.skipped, None), most_rows, is_strict=True)
     for name, own in bound.items():
         values = cells.columns[name]
         is_vital = own.wanted.is_needed and not own.wanted.may_be_blank and own.wanted.kind != TEXT
         if is_vital and (is_blank := values == NO_KEY if own.wanted.kind == WHOLE else ~np.isfinite(values)).any():
             raise InputError(f"line {cells.lines[is_blank.argmax()]}: {name} is blank, or not a finite number")
-        if (factor := own.wanted.units.get(own.unit, 1)) != 1:
+        if (factor := factor_of(own.wanted.units, own.unit)) != 1:
             with np.errstate(over="ignore"):
                 cells.columns[name] = values * factor
     unused = [name for name in layout.names if name and name not in found.values()]
@@ -127,21 +140,27 @@ def _table(
     return Table(cells.columns, cells.lines, cells.counts, found, notes)
 
 
+def has_lists(layout: Layout, heading: str) -> bool:
+    """Judged by a column of small whole numbers."""
+    column = layout.names.index(heading)
+    return any(column < len(cells) and numbers.is_list_cell(cells[column]) for cells in layout.sample)
+
+
 class Parser:
     """Turns lines into columns, and remembers which were no rows."""
 
-    def __init__(self, layout: Layout, sought: Sought, bound: Mapping[str, Bound], listed_by: str = "") -> None:
+    def __init__(self, layout: Layout, sought: Sought, bound: Mapping[str, Bound], is_listed: bool) -> None:
         self._layout, self._sought, self._bound = layout, sought, bound
         self._index = {name: layout.names.index(own.heading) for name, own in bound.items()}
         self._stray: dict[int, str] = {}  # by line
         self._numeric = [self._index[n] for n, own in bound.items() if own.wanted.is_needed and own.wanted.kind != TEXT]
         self._keys = [self._index[name] for name, own in bound.items() if own.wanted.kind == WHOLE]
         self._has_text = any(own.wanted.kind == TEXT and own.wanted.is_needed for own in bound.values())
-        self.has_lists = listed_by in bound and any(map(numbers.is_list_cell, self._sampled([self._index[listed_by]])))
+        self._is_listed = is_listed
         # The last needed number, a radius or a field, is too small for thousands: a mark in it is the decimal one.
         measures = self._sampled([i for name, i in self._index.items() if bound[name].wanted.kind == NUMBER])
         marks = re.sub("[^.,]", "", "".join(self._sampled(self._numeric[-1:]))) or "".join(measures)
-        self._mark = numbers.decimal_mark(measures, "," if marks.count(",") > marks.count(".") else ".")
+        self.mark = numbers.decimal_mark(measures, "," if marks.count(",") > marks.count(".") else ".")
 
     def _sampled(self, columns: list[int]) -> list[str]:
         return [cells[i] for cells in self._layout.sample for i in columns if i < len(cells)]
@@ -153,8 +172,13 @@ class Parser:
         line, text = min(self._stray.items())
         return [f"Passed over {len(self._stray):,} line(s) that are no rows, first line {line}: {text!r}."]
 
-    def parse(self, lines: Iterator[tuple[int, str]], most_rows: int, *, is_strict: bool = False) -> Cells:
-        """The rows among these numbered lines. With `is_strict`, one bad row refuses them all."""
+    def parse(
+        self, lines: Iterator[tuple[int, str]], most_rows: int, *, is_strict: bool = False, is_part: bool = False
+    ) -> Cells:
+        """The rows among these numbered lines.
+
+        With `is_strict`, one bad row refuses them all. With `is_part`, they are too few to judge the table by.
+        """
         parts, faults, count = [self._columns([])], dict[int, str](), 0
         large_keys: dict[str, set[str]] = {}
         for batch, wrong in self._batches(lines):
@@ -163,10 +187,10 @@ class Parser:
             count += len(batch)
             if count > most_rows or max(map(np.sum, part.counts.values()), default=0) > most_rows:
                 raise InputError(f"it has more than the {most_rows:,} rows allowed for text")
-            if faults and (is_strict or (len(faults) > _MOST_STRAY_LINES and 2 * len(faults) > count)):
+            if faults and (is_strict or (len(faults) > max(_MOST_STRAY_LINES, count / 2) and not is_part)):
                 first = f"line {np.concatenate([own.lines for own in parts])[min(faults)]}: {faults[min(faults)]}"
                 raise InputError(first if is_strict else f"most of its rows are bad. The first is at {first}.")
-        if count and len(self._stray) > max(count, 3 * is_strict):
+        if count and len(self._stray) > max(count, 3 * is_strict) and not is_part:
             raise InputError(f"most of its lines are not rows of numbers, from line {min(self._stray)} on")
         if not count and not is_strict:
             raise EmptyError("it is empty: it has a header but no rows of numbers")
@@ -210,8 +234,13 @@ class Parser:
 
         def pieces() -> Iterator[str]:
             yield line if line.endswith(("\r", "\n")) else line + "\n"
-            for _, more in lines if self._has_text else islice(lines, _MOST_LINES_IN_CELL):
-                if not self._has_text and sum(map(is_number, more.partition('"')[0].split(separator))) > 3:
+            for _, more in (
+                lines if self._has_text else islice(lines, _MOST_LINES_IN_CELL * (100 if self._is_listed else 1))
+            ):
+                if (
+                    not (self._has_text or self._is_listed)
+                    and sum(map(is_number, more.partition('"')[0].split(separator))) > 3
+                ):
                     break
                 yield more if more.endswith(("\r", "\n")) else more + "\n"
             raise InputError(f"line {number} opens a quotation mark that is never closed")
@@ -247,7 +276,7 @@ class Parser:
     def _width_fault(self, cells: list[str]) -> str:
         """A row may end early, once it has all that is needed, or if it is only an event's number."""
         found, width = len(cells), len(self._layout.names)
-        is_cut = found <= max((*self._numeric, *self._keys), default=-1) or (self.has_lists and found < width)
+        is_cut = found <= max((*self._numeric, *self._keys), default=-1) or (self._is_listed and found < width)
         has_values = any(cells[i].strip() for i in self._numeric if i < found)
         if not (any(cell.strip() for cell in cells[width:]) or (is_cut and has_values)):
             return ""
@@ -259,26 +288,30 @@ class Parser:
         part = Cells({}, np.array([line for line, _ in batch], np.int64), {}, {})
         for name, own in self._bound.items():
             cells: Sequence[str] = by_column[self._index[name]]
-            wanted, mark, rows = own.wanted, self._mark, range(len(batch))
+            wanted, mark, rows = own.wanted, self.mark, range(len(batch))
             if wanted.kind == TEXT:
                 part.columns[name] = np.array(cells, object)
                 continue
-            if self.has_lists and (self._index[name] in self._numeric or any(map(numbers.holds_several, cells))):
+            if self._is_listed and (self._index[name] in self._numeric or any(map(numbers.holds_several, cells))):
                 items, mark = [numbers.list_items(cell) for cell in cells], "."
                 if wanted.kind == WHOLE:  # the event's number, at each of its hits
                     cells = [[*own, ""][0] for own in items]
                 else:
                     part.counts[name], cells = np.array([*map(len, items)], int), [i for own in items for i in own]
                     rows = np.repeat(rows, part.counts[name]).tolist()
-            if wanted.words:
-                cells = [wanted.words.get(cell.strip().lower(), cell) for cell in cells]
+            if wanted.respelt:
+                cells = list(map(wanted.respelt, cells))
             if wanted.kind == WHOLE:
                 values, wrong = numbers.parse_keys(cells, mark)
                 if large_keys is not None and values.max(initial=0) >= _LARGE_KEY:
                     large_keys.setdefault(name, set()).update(cells)
             else:
                 values, wrong = numbers.parse_measures(cells, mark, wanted.units, own.unit)
-            part.columns[name] = values
+                if wanted.period:
+                    values = numbers.within_period(
+                        values, cells, mark, wanted.period / abs(factor_of(wanted.units, own.unit))
+                    )
+            part.columns[name] = own.convert(values) if own.convert else values
             for row, cell in zip(rows, cells, strict=True) if wrong and not own.is_lenient else ():
                 if cell in wrong:
                     part.faults.setdefault(row, f"{wanted.name} {clipped(cell)!r} is not a {wanted.kind}")

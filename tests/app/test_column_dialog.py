@@ -3,7 +3,7 @@ from PyQt6.QtCore import Qt
 
 import recon
 from app.window.column_dialog import ColumnDialog
-from recon.io.columns import ColumnError
+from recon.tables.errors import ColumnError
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 
 import recon
 from app.cli import main
-from recon.io.event_lists import find_listed
+from recon.tables.event_lists import find_listed
 
 
 @pytest.fixture

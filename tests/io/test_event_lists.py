@@ -3,7 +3,7 @@ import pytest
 
 from recon import InputError
 from recon.base.text import is_encoding_guessed, read_text
-from recon.io.event_lists import find_listed
+from recon.tables.event_lists import find_listed
 
 NUMBERS = np.array([10, 11, 12, 11, 40, 5])
 RUNS, SUBRUNS = np.array([1, 1, 1, 2, 2, 2]), np.array([0, 0, 0, 0, 3, 3])

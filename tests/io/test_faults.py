@@ -9,6 +9,7 @@ import pytest
 import recon
 from recon import InputError, Status
 from recon.io import limits
+from recon.tables.lines import LINE_LENGTH
 
 HEADER = "event,module,view,straw,radius\n"
 
@@ -63,7 +64,7 @@ REFUSALS = {
     "truncated or damaged": lambda t: gzip.compress(t.encode())[:-30],
     "spreadsheet": lambda t: b"PK\x03\x04" + bytes(40),
     "neither a ROOT file nor a table": lambda t: "Dear colleague,\nthe hits follow.\n",
-    "line 2 is longer than the limit": lambda t: HEADER + "1" * 2 * limits.LINE_LENGTH,
+    "line 2 is longer than the limit": lambda t: HEADER + "1" * 2 * LINE_LENGTH,
     "more than the limit of 2,000 columns": lambda t: "a," * 3000,
     "unpacks to more than": lambda t: gzip.compress((t + (" " * 9999 + "\n") * 900).encode()),
 }

@@ -18,10 +18,10 @@ from pyarrow import feather, parquet
 import recon
 from recon import InputError
 from recon.io import limits
-from recon.io.columns import ColumnError
 from recon.io.root import tree
-from recon.io.root.branches import column_names
-from recon.io.text import lines
+from recon.io.root.table import column_names
+from recon.tables import lines
+from recon.tables.errors import ColumnError
 
 HITS = ("module", "view", "straw", "radius")
 CALO = ("calo_x", "calo_y", "calo_z", "calo_energy")
@@ -339,7 +339,7 @@ def test_a_file_that_is_overwritten_while_open_has_changed(originals, meco, tmp_
 
 
 def test_a_file_packed_beyond_the_limit_is_refused_before_it_is_parsed(open_text, monkeypatch):
-    monkeypatch.setattr(lines, "_lines", None)
+    monkeypatch.setattr(lines, "decoder_for", None)
     with pytest.raises(InputError, match="500 times its size"):
         open_text(gzip.compress(b"event,module,view,straw,radius\n" + b"1,1,1,1,1\n" * 1_000_000))
 

@@ -7,8 +7,9 @@ import pytest
 
 from recon import InputError
 from recon.io import remembered
-from recon.io.columns import ColumnError, ColumnMap
+from recon.io.columns import ColumnMap
 from recon.io.reader import preview
+from recon.tables.errors import ColumnError
 
 TABLE = "evt,station,panel,tube,drift\n4,1,12,3,1500\n"
 COLUMNS = {"event": "evt", "module": "Station", "view": "panel", "hit_straw": "tube", "radius": "drift"}

@@ -122,7 +122,7 @@ def test_an_ntuple(files, name):
     assert [str(file.name(at)) for at in range(3)] == ["7:0:1", "7:0:2", "7:1:1"]
     check_hits(first, range(4))
     assert (first.has_all_hits, len(second), second.other_tracks) == (False, 0, ())
-    assert first.clusters == ((500, 0, 2420, 95, 712),)
+    assert first.clusters == ((500, 0, 2445 if name == "ntuple" else 2420, 95, 712),)
     electron, muon = first.other_tracks
     assert (electron.hits.tolist(), electron.inactive_hits.tolist(), muon.hits.tolist()) == ([0, 1, 3], [2], [3, 0])
     # The side is the state, signed by the earlier end and by which way the panel faces.

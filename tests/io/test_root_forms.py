@@ -11,8 +11,7 @@ import uproot
 
 import recon
 from recon import InputError
-from recon.io import limits
-from recon.io.gather import entries
+from recon.io import entries, limits
 from recon.io.reader import preview
 
 

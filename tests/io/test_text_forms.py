@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import recon
-from recon.io.text.numbers import standard_form
+from recon.tables.numbers import standard_form
 
 
 def cells(change, separator=",", head=lambda row: row):

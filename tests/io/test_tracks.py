@@ -14,8 +14,8 @@ import recon
 from app.cli import main
 from recon import InputError
 from recon.io import limits
-from recon.io.event_lists import find_listed
 from recon.records.other_track import OtherTrack
+from recon.tables.event_lists import find_listed
 
 TABLE = """Tracks of the Hough finder
 run,event,track,hit,side,p [GeV],active,x,y,z,colour

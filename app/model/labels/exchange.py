@@ -16,11 +16,10 @@ from recon.base.arrays import Ints
 from recon.base.atomic import atomic_output
 from recon.base.event_name import EventName
 from recon.base.text import read_text
-from recon.io.columns import KEY_NAMES
-from recon.io.event_lists import name_in
-from recon.io.locations import reading
-from recon.io.text.numbers import check_digits
-from recon.io.text.records import Record, by_names, read_records
+from recon.tables.errors import reading
+from recon.tables.event_lists import NAME_COLUMNS, Record, name_in, records_in
+from recon.tables.names import TEXT, Wanted
+from recon.tables.numbers import check_digits
 
 VERSION = 2
 COLUMNS = (
@@ -38,8 +37,14 @@ COLUMNS = (
     "status",
     "blind",
 )
-_MEANING = by_names(
-    {name: name.replace("_", "") for name in COLUMNS} | KEY_NAMES | {"label": "labels?", "note": "notes?"}
+_WANTED = (
+    *NAME_COLUMNS,
+    Wanted("label", "labels", TEXT, is_needed=True),
+    Wanted("note", "notes", TEXT),
+    *(
+        Wanted(name, kind=TEXT)
+        for name in ("scanner", "time", "position", "file_id", "version", "p", "status", "blind")
+    ),
 )
 _MOST_BYTES = 200_000_000
 
@@ -97,10 +102,8 @@ def read_labels(path: Path, file: str, numbers: Ints, runs: Ints, subruns: Ints)
 
 
 def _rows(text: str, default_scanner: str) -> list[_Row]:
-    if (table := read_records(text, _MEANING, {"event", "label"})) is None:
-        missing = "event" if read_records(text, _MEANING, {"event"}) is None else "label"
-        raise InputError(f"it is not a table of labels: it has no column “{missing}”")
-    given = [row for row in table.rows if row.cells.get("label", "").strip() or row.cells.get("note", "").strip(" ")]
+    rows = records_in(text, _WANTED)
+    given = [row for row in rows if row.cells["label"].strip() or row.cells.get("note", "").strip(" ")]
     check_digits({row.cells.get("event", "") for row in given}, "event")
     return [_row(row, default_scanner) for row in given]
 

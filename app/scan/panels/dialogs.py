@@ -26,7 +26,7 @@ from app.widgets.file_dialog import ask_path
 from app.widgets.text import plain_label, plain_tooltip
 from recon import InputError
 from recon.base.text import read_text
-from recon.io.event_lists import find_listed
+from recon.tables.event_lists import find_listed
 
 _Button = QDialogButtonBox.StandardButton
 _MOST_PAIRS = 5000
@@ -131,7 +131,7 @@ class NumbersDialog(_Form):
 
 
 def _read(path: Path) -> str:
-    from recon.io.reader import reading
+    from recon.tables.errors import reading
 
     with reading(path):
         return read_text(path)

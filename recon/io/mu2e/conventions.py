@@ -1,36 +1,61 @@
-"""How Mu2e numbers its straws, signs its distances and names what made a hit."""
+"""How Mu2e numbers its straws, signs its distances and places its calorimeter."""
 
+import re
+import tomllib
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
+import tomli_w
 
 from recon.base.arrays import Floats, Ints
 from recon.detector.geometry import Geometry
-from recon.detector.geometry_file import load_geometry
+from recon.detector.geometry_file import load_geometry, parse_geometry
+from recon.io.block import Block, Column
+from recon.io.columns import Bindings
+from recon.io.fields import ADDRESS
 from recon.io.geometry_match import wire_distances
-from recon.records.event import Origin
+from recon.io.source import Source
 
-VERSIONS = ("mu2e-v7", "mu2e-v6")
 KEV_PER_MEV = 1e3
-# Codes of the process that made a particle: a muon's decay in orbit, as Mu2e and as Geant4 make it.
-DECAYS = (166, 114)
-# A file does not say which particles its job was made for. Those born above these momenta, in MeV/c, are worth finding.
-LOWEST_SIGNAL, LOWEST_DECAY = 70.0, 95.0
-_ELECTRON, _NEUTRON, _PROTON = 11, 2112, 2212
-_LOW_DECAY = 55.0  # MeV/c
+OFFLINE_DISKS = (1745.0, 2445.0)
+_VERSIONS = ("mu2e-v7", "mu2e-v6")
 _ENOUGH_POINTS = 30
 _SIGNAL_SPEED, _POSSIBLE_SPEEDS = 200.0, (100.0, 320.0)  # along the wire, mm/ns
+_STRAW_NAME = re.compile(r"\s*([0-9]{1,2})_([0-7])_([0-9]{1,2})\s*")
 
 
-def address(plane: Ints, panel: Ints, straw: Ints) -> Ints:
+def address(plane: Column, panel: Column, straw: Column) -> Column:
     """(3, hits): module, view and straw. A station is a module, and its twelve panels are its views."""
     view = np.where((panel >= 0) & (panel < 6), 6 * (plane % 2) + panel, -1)
-    return np.stack([plane // 2, view, straw]).astype(np.int64)
+    return np.stack([plane // 2, view, straw])
 
 
-def facing(plane: Ints, panel: Ints) -> Ints:
+def packed_id(cell: str) -> str:
+    """A straw's name such as 2_5_40 as the number in which Mu2e packs it; any other cell as it is."""
+    found = _STRAW_NAME.fullmatch(cell)
+    return str(int(found[1]) << 10 | int(found[2]) << 7 | int(found[3])) if found else cell
+
+
+def facing(module: Column, view: Column) -> Column:
     """±1: which way a panel is turned. Mu2e's direction along its wires is ours times minus this."""
-    return 1 - 2 * ((plane // 2 + plane + panel) % 2)
+    return 1 - 2 * ((module + view // 6 + view) % 2)
+
+
+def in_our_terms(block: Block, bindings: Bindings) -> Block:
+    """For a table that names its straws, or signs its positions along them, in Mu2e's way."""
+    columns = dict(block.columns)
+    if bindings["hit_straw"].unit == "sid":
+        packed = columns["hit_straw"].astype(np.float64)
+        columns.update(zip(ADDRESS, address(packed // 1024, packed % 1024 // 128, packed % 128), strict=True))
+    elif "hit_plane" in columns:
+        module, columns["hit_view"], _ = address(columns.pop("hit_plane"), columns["hit_view"], columns["hit_straw"])
+        if bindings["hit_module"].column == bindings["hit_plane"].column:
+            columns["hit_module"] = module
+    if "hit_along" in columns and bindings["hit_along"].unit == "wdist":
+        sign = -facing(*(columns[name].astype(np.float32) for name in ADDRESS[:2]))
+        columns["hit_along"] = sign * columns["hit_along"]
+    return replace(block, columns=columns)
 
 
 def time_at_wire(end_times: Floats, distance: Floats, straw: Ints) -> Floats:
@@ -42,30 +67,37 @@ def time_at_wire(end_times: Floats, distance: Floats, straw: Ints) -> Floats:
     return end_times.mean(axis=1) - half_length / speed
 
 
-def background_origin(pdg: Ints, process: Ints, momentum: Floats, parent: Ints | int = 0) -> Ints:
-    """Our nearest kind. Any other electron counts as a photon's, as nearly all are."""
-    is_electron = np.abs(pdg) == _ELECTRON
-    is_decay = is_electron & np.isin(process, DECAYS)
-    kinds = {
-        Origin.NEUTRON: (pdg == _NEUTRON) | (np.asarray(parent) == _NEUTRON),
-        Origin.PROTON: (pdg == _PROTON) | (pdg > 10**9),
-        Origin.DECAY_HIGH: is_decay & (momentum > _LOW_DECAY),
-        Origin.DECAY_LOW: is_decay,
-        Origin.PHOTON: is_electron | (pdg == 22),
-    }
-    return np.select(list(kinds.values()), list(kinds), Origin.UNKNOWN)
+def with_offline_disks(geometry: Geometry) -> Geometry:
+    """The built-in `mu2e-v7` has its disks where the bundled pulses need them. Those that a user placed stay."""
+    built_in = load_geometry(_VERSIONS[0]).calorimeter
+    if (
+        not (geometry.name == _VERSIONS[0] and geometry.calorimeter and built_in)
+        or geometry.calorimeter.disks != built_in.disks
+    ):
+        return geometry
+    values = tomllib.loads(geometry.source)
+    values["calorimeter"]["disks"] = list(OFFLINE_DISKS)
+    return parse_geometry(tomli_w.dumps(values))
 
 
-def tracker_version(samples: Iterable[tuple[Ints, Floats]]) -> tuple[Geometry, bool]:
-    """The tracker nearest whose wires these points lie, each given with its address; and whether there were any."""
-    versions = [load_geometry(name) for name in VERSIONS]
+def choose_tracker(
+    source: Source, samples: Iterable[tuple[Ints, Floats]], named: Geometry | None, *, has_field: bool = True
+) -> Geometry:
+    """Mu2e's files do not say for which they were made: it is that nearest whose wires these points lie.
+
+    Each sample is of addresses and their points. Gives the geometry in which the file is to be read.
+    """
+    versions = [load_geometry(name, field=None if has_field else "off") for name in _VERSIONS]
     distances = [np.zeros(0) for _ in versions]
     for addresses, points in samples:
-        distances = [
-            np.append(d, wire_distances(v, addresses, points)) for d, v in zip(distances, versions, strict=True)
-        ]
+        found = (wire_distances(version, addresses, points) for version in versions)
+        distances = [np.append(*pair) for pair in zip(distances, found, strict=True)]
         if len(distances[0]) >= _ENOUGH_POINTS:
             break
-    if not len(distances[0]):
-        return versions[0], False
-    return versions[int(np.argmin([np.median(own) for own in distances]))], True
+    version, why = versions[0], f"though no position shows it. The other is {_VERSIONS[1]}."
+    if len(distances[0]):
+        source.shown_geometry = version = versions[int(np.argmin([np.median(own) for own in distances]))]
+        why = "whose wires fit the positions in the file."
+    if named is None:
+        source.notes.add(f"Took geometry {version.name}, {why}")
+    return with_offline_disks(named or version)

@@ -48,7 +48,7 @@ def read_stored(file: RootFile) -> list[TrackSet]:
     tree = file.directory[TREE]
     if tree.num_entries > limits.ROWS_IN_MEMORY:
         raise InputError(f"it has over {limits.ROWS_IN_MEMORY:,} tracks of other programs")
-    every, sets = tree.arrays(["entry", *IDENTITY, "source", *NUMBERS, *LISTS]), []
+    every, sets = tree.arrays(["entry", *IDENTITY, "source", *(name for name in NUMBERS if name in tree), *LISTS]), []
     for index, source in enumerate(file.about["track_sources"]):
         own, lists = every[every["source"] == index], {}
         for name in LISTS:
@@ -59,5 +59,5 @@ def read_stored(file: RootFile) -> list[TrackSet]:
                 else (offsets_from(counts), values)
             )
         keys = {name: ak.to_numpy(own[name]) for name in ("entry", *IDENTITY)}
-        sets.append(TrackSet(str(source), keys, summary_rows(len(own), {n: own[n] for n in NUMBERS}), lists))
+        sets.append(TrackSet(str(source), keys, summary_rows(len(own), {n: own[n] for n in own.fields}), lists))
     return sets

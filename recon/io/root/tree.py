@@ -1,5 +1,6 @@
 """The branches of a TTree or the fields of an RNTuple, read by entry."""
 
+import re
 from bisect import bisect_left, bisect_right
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -10,9 +11,11 @@ import uproot
 
 from recon.base.errors import InputError
 from recon.io import limits
-from recon.io.columns import clipped
-from recon.io.gather.entries import DamageError
 from recon.io.root.file import DAMAGED, RootFile
+from recon.io.source import DamageError
+from recon.tables.names import clipped
+
+_SIZE = re.compile(r"\[\w*\]")
 
 
 class _Unpacked(NamedTuple):
@@ -79,6 +82,14 @@ class Tree:
                         _check_size(4 * sum(abs(page.num_elements) for page in pages.pages))
             self._branches[path] = branch, breaks
         return self._branches[path]
+
+
+def full_name(path: str) -> str:
+    """A branch's name after those of its parents, whether or not ROOT has put them there: `hit.radius`."""
+    name = ""
+    for part in (_SIZE.sub("", part).rstrip(".") for part in path.split("/")):
+        name = part if not name or part.startswith(f"{name}.") else f"{name}.{part}"
+    return name
 
 
 def bare(array: Any) -> Any:

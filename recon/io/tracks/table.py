@@ -10,96 +10,88 @@ import numpy as np
 from recon.base.arrays import Ints
 from recon.base.errors import InputError
 from recon.io import limits
+from recon.io.arrays import as_array
 from recon.io.block import Column, offsets_from
-from recon.io.columns import KEY_NAMES, clipped, listed, split_unit, unit_named
-from recon.io.fields import FIELDS, IDENTITY, Field
-from recon.io.gather.arrays import as_array
-from recon.io.gather.jagged import is_list, list_lengths, numeric
-from recon.io.gather.rows import NO_KEY, carried_down, numbered, one_value, whole_keys
-from recon.io.text.lines import read_lines
-from recon.io.text.lists import is_list_cell, list_items
-from recon.io.text.numbers import check_digits, decimal_mark, parse_keys, parse_measures
-from recon.io.text.records import by_names, meanings_of, read_records
+from recon.io.entries import is_list, list_lengths, numeric
+from recon.io.fields import IDENTITY
+from recon.io.rows import carried_down, numbered, one_value, whole_keys
 from recon.io.track_set import NUMBERS, TrackSet, summary_rows
-
-meaning = by_names(
-    KEY_NAMES
-    | {"track": "(track|trk)(id|no|nr|num|number|index)?", "hit": "hits?(id|index|idx|indices)?"}
-    | {"side": "(hit)?sides?", "radius": "(hit)?radius", "active": "(is)?active", "p": "p|mom|momentum"}
-    | {
-        "p_err": "(p|mom|momentum)err(or)?",
-        "chi2": "chi2|chisq",
-        "ndf": "ndo?f",
-        "charge": "charge|q",
-        "pdg": "pdg(id)?",
-    }
-    | {name: name for name in ("t0", "quality", "accepted", "x", "y", "z", "px", "py", "pz")}
+from recon.tables.errors import ColumnError, OtherContentError
+from recon.tables.names import (
+    ENERGY,
+    KEY_NAMES,
+    LENGTH,
+    TIME,
+    WHOLE,
+    Wanted,
+    factor_of,
+    headings_of,
+    listed,
+    stated_unit,
 )
+from recon.tables.numbers import NO_KEY
+from recon.tables.reader import read_table
+
+_WORDS = dict.fromkeys(("up", "u", "+", "true", "yes", "downstream"), "1") | {"false": "0", "no": "0"}
+_WORDS |= dict.fromkeys(("down", "d", "upstream"), "-1")
 _KEYS = (*IDENTITY, "track")
-_LIKE = dict.fromkeys(("x", "y", "z", "radius"), "hit_radius") | {"t0": "hit_time"}
-_LIKE |= dict.fromkeys(("p", "p_err", "px", "py", "pz"), "mc_p0")
-_WORDS = {"up": "1", "u": "1", "+": "1", "down": "-1", "d": "-1", "true": "1", "yes": "1", "false": "0", "no": "0"}
 _POINT, _MOMENTUM = ("x", "y", "z"), ("px", "py", "pz")
 _NEEDS = "A table of tracks has the columns event, track and hit."
 
 
-def _field(name: str) -> Field:
-    return FIELDS[_LIKE[name]] if name in _LIKE else Field(name, "", {})
+def _as_number(cell: str) -> str:
+    return _WORDS.get(cell.strip().lower(), cell)
 
 
-def _unit(name: str, heading: str) -> str:
-    return unit_named(_field(name), split_unit(heading)[1]) or ""
+NEEDED = (
+    Wanted("event", KEY_NAMES["event"], WHOLE, is_needed=True, may_be_blank=True),
+    Wanted("hit", "hits?(id|index|idx|indices)?", is_needed=True, may_be_blank=True),
+)
+_WANTED = (
+    *NEEDED,
+    *(Wanted(name, KEY_NAMES[name], WHOLE) for name in ("run", "subrun")),
+    Wanted("track", "(track|trk)(id|no|nr|num|number|index)?", WHOLE),
+    Wanted("side", "(hit)?sides?", respelt=lambda cell: "-1" if cell.strip() == "-" else _as_number(cell)),
+    Wanted("radius", "hitradius", units=LENGTH),
+    *(Wanted(name, f"is{name}", respelt=_as_number) for name in ("active", "accepted", "direction")),
+    Wanted("p", "mom|momentum", units=ENERGY),
+    Wanted("p_err", "(p|mom|momentum)err(or)?", units=ENERGY),
+    Wanted("t0", units=TIME),
+    *map(Wanted, ("chi2", "ndf", "charge", "pdg", "quality"), ("chisq", "ndof", "q", "pdgid", "")),
+    *(Wanted(name, units=LENGTH) for name in _POINT),
+    *(Wanted(name, units=ENERGY) for name in _MOMENTUM),
+)
+
+
+def is_about_tracks(heading: str) -> bool:
+    return any(own.is_called(heading) for own in _WANTED)
 
 
 def tracks_in_text(path: Path, source: str) -> TrackSet:
-    lines, size = [], 0
-    for line in read_lines(path):
-        lines.append(line)
-        if (size := size + len(line) + 1) > limits.TRACK_TEXT_BYTES:
-            raise InputError(f"it is over the limit of {limits.TRACK_TEXT_BYTES / 2**20:g} MiB for tracks in text")
-    table = read_records("\n".join(lines), meaning, {"event", "hit"})
-    if table is None:
-        start = clipped(next((line for line in lines if line.strip()), ""))
-        raise InputError(f"it has no header that names an event and a hit; it starts with {start!r}. {_NEEDS}")
-    arrays: dict[str, Any] = dict.fromkeys(table.unused)
-    has_lists = any(is_list_cell(row.cells.get("hit", "")) for row in table.rows)
-    for name, heading in table.headings.items():
-        cells = [row.cells.get(name, "") for row in table.rows]
-        is_listed = has_lists and name not in _KEYS and any(map(is_list_cell, cells))
-        items = [list_items(cell) if is_listed else [cell] for cell in cells]
-        flat = [item for own in items for item in own]
-        if name in _KEYS:
-            check_digits(set(flat), name)
-            values, wrong = parse_keys(flat, ".")
-        else:
-            words = _WORDS | {"-": "-1"} if name == "side" else _WORDS if name in ("active", "accepted") else {}
-            flat = [words.get(item.strip().lower(), item) for item in flat] if words else flat
-            values, wrong = parse_measures(flat, decimal_mark(set(flat), "."), _field(name), _unit(name, heading))
-        for row, own in zip(table.rows, items, strict=True) if wrong else ():
-            if bad := wrong.intersection(own):
-                raise InputError(f"line {row.line}: {name} {clipped(min(bad))!r} is not a number")
-        arrays[heading] = ak.unflatten(values, np.array([len(own) for own in items], int)) if is_listed else values
-    return tracks_in_arrays(arrays, source)
+    try:
+        table = read_table(path, _WANTED, most_rows=limits.TRACK_ROWS_IN_TEXT, listed_by="hit")
+    except (ColumnError, OtherContentError) as error:
+        raise InputError(f"{error} {_NEEDS}") from None
+    arrays = {n: ak.unflatten(v, table.counts[n]) if n in table.counts else v for n, v in table.columns.items()}
+    tracks = tracks_in_arrays(arrays, source)
+    tracks.notes[:0] = table.notes
+    return tracks
 
 
 def tracks_in_arrays(arrays: Mapping[str, Any], source: str) -> TrackSet:
-    names = list(arrays)
-    found = {name: names[index] for name, index in meanings_of(names, meaning).items()}
-    if missing := [name for name in ("event", "hit") if name not in found]:
+    found = headings_of(names := list(arrays), _WANTED)
+    if missing := [own.name for own in NEEDED if own.name not in found]:
         raise InputError(f"it has no column for {missing[0]}. Its columns are {listed(names)}. {_NEEDS}")
     columns = _flat({name: as_array(arrays[heading]) for name, heading in found.items()})
-    for name in columns.keys() - set(_KEYS):
+    for name, units in [(own.name, own.units) for own in _WANTED if own.name in found and own.name not in _KEYS]:
         with np.errstate(over="ignore"):
-            values = columns[name].astype(np.float64) * _field(name).units.get(_unit(name, found[name]), 1.0)
+            values = columns[name].astype(np.float64) * factor_of(units, stated_unit(units, found[name]))
         columns[name] = values if name == "hit" else np.where(np.isfinite(values), values, np.nan)
     notes = [f"passed over {listed(unused, 10)}."] if (unused := [n for n in names if n not in found.values()]) else []
     if "track" not in columns:
         notes.append("there is no column for track, so an event's hits are one track.")
-    notes += [
-        f"{'/'.join(v)} are not all there, and are not used."
-        for v in (_POINT, _MOMENTUM)
-        if 0 < len(columns.keys() & v) < 3
-    ]
+    for vector in [own for own in (_POINT, _MOMENTUM) if 0 < len(columns.keys() & own) < 3]:
+        notes.append(f"{'/'.join(vector)} are not all there, and are not used.")
     return _gathered(columns, source, notes)
 
 
@@ -172,6 +164,8 @@ def _gathered(columns: dict[str, Column], source: str, notes: list[str]) -> Trac
         lists |= {} if momentum is None else {"momenta": by_track(momentum, is_point)}
     if momentum is not None and "p" not in columns:
         columns["p"] = np.hypot.reduce(momentum, axis=1)
+    if "pz" in columns and "direction" not in columns:
+        columns["direction"] = np.sign(columns["pz"])
     # A value that changes along a track, as its momentum may, counts where the track starts.
     numbers = {name: one_value(columns[name], track, count)[0] for name in NUMBERS if name in columns}
     own_keys = {name: values[first_rows] for name, values in keys.items() if name != "track"}

@@ -210,8 +210,8 @@ def test_a_bare_table_from_a_spreadsheet_is_read(tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("", "no column “event”"),
-        ("event,p\n7,104", "no column “label”"),
+        ("", "it is empty"),
+        ("event,p\n7,104", "no column for label"),
         ("event,label\n7,good\nx,good", "line 3: event “x”"),
         ("event,label,version\n7,good,3", "format version 3"),
         ('event,label\n7,"go', "line 2"),

@@ -11,24 +11,23 @@ import numpy as np
 
 from recon.base.errors import InputError
 from recon.base.event_name import EventName
-from recon.io.array_files import read_array_file
+from recon.io.arrays import named_arrays, read_array_file
+from recon.io.attached import WithTracks, borrowing
 from recon.io.block import offsets_from
-from recon.io.columns import ColumnMap, listed
-from recon.io.event_file import EventFile
+from recon.io.columns import ColumnMap
 from recon.io.fields import IDENTITY
-from recon.io.gather.arrays import named_arrays
-from recon.io.locations import expand, is_root, split_location
-from recon.io.mu2e.trees import mu2e_trees
+from recon.io.locations import expand, split_location
+from recon.io.opening import chained, mu2e_trees, open_sources
 from recon.io.results import Results, read_results
 from recon.io.root.file import RootFile
 from recon.io.root.table import RootTable
-from recon.io.several import as_one, open_parts
-from recon.io.text.lines import read_lines
+from recon.io.source import Source
 from recon.io.track_set import TrackSet, summary_rows
-from recon.io.tracks.attached import with_track_sets
-from recon.io.tracks.borrowed import borrowing
-from recon.io.tracks.table import meaning, tracks_in_arrays, tracks_in_text
+from recon.io.tracks.table import NEEDED, is_about_tracks, tracks_in_arrays, tracks_in_text
 from recon.records.other_track import OtherTrack
+from recon.records.table import is_fitted
+from recon.tables.lines import read_lines
+from recon.tables.names import listed
 
 
 class Given(NamedTuple):
@@ -44,7 +43,7 @@ def each_given(tracks: Any) -> list[Given]:
     return [item if isinstance(item, Given) else Given(item, None) for item in items]
 
 
-def attach(file: EventFile, tracks: Any, source: str | None) -> EventFile:
+def attach(file: Source, tracks: Any, source: str | None) -> Source:
     """A file may also be given as NAME=FILE."""
     is_file = isinstance(tracks, str | PathLike)
     if is_file:
@@ -56,34 +55,34 @@ def attach(file: EventFile, tracks: Any, source: str | None) -> EventFile:
     source = name = source or "other"
     while source in file.track_sources:
         source = f"{name} ({len(file.track_sources) + 1})" if source == name else f"{source}+"
-    opening = replace(file.opening, tracks=(*file.opening.tracks, Given(tracks, source)))
     try:
         found = tracks_in_file(tracks, source) if is_file else _in_python(tracks, source, file)
-        if isinstance(found, TrackSet):
-            return with_track_sets(file, [found], opening)
-        if not found.track_sources:
+        if isinstance(found, Source) and not found.track_sources:
             raise InputError("it holds events, and no tracks")
-        return EventFile(borrowing(file, found, source), file.geometry, opening)
+        whole = WithTracks(file, found) if isinstance(found, TrackSet) else borrowing(file, found, source)
     except (InputError, OSError) as error:
         cause = str(getattr(error, "strerror", None) or error).removeprefix(
             f"Cannot read {tracks if is_file else ''}: "
         )
         raise InputError(f"Cannot use the tracks{f' in {tracks}' * is_file}: {cause}") from error
+    whole.opening = replace(file.opening, tracks=(*file.opening.tracks, Given(tracks, source)))
+    return whole
 
 
-def tracks_in_file(location: str, source: str) -> TrackSet | EventFile:
+def tracks_in_file(location: str, source: str) -> TrackSet | Source:
     (first, _), *more = expand(location)
     path, tree = split_location(first)
     found: TrackSet | None
-    if not is_root(path):
+    if (file := RootFile.at(first)) is None:
         found = _in_table(path, source)
     else:
-        with RootFile(path).closed_on_error() as file:
+        with file.closed_on_error():
             is_events = bool(mu2e_trees(file, tree)) or file.about.get("kind") == "events"
             found = None if is_events else _in_root(file, tree, source)
             file.close()
     if found is None:
-        return as_one(open_parts(location, ColumnMap.of(), None, recall=False)[0])
+        parts, notes = open_sources(location, ColumnMap.of(), None, recall=False)
+        return chained(parts, notes=notes)
     if more:
         raise InputError("it names several files, and only Mu2e's ntuples can be given so. Name each by itself.")
     return found
@@ -101,21 +100,23 @@ def _in_root(file: RootFile, tree: str, source: str) -> TrackSet:
     if file.about.get("kind") == "results" and not tree:
         return _in_results(read_results(file.path), source)
     tables = [RootTable(file, name, ColumnMap.of()) for name in file.trees if tree.strip("/") in ("", name)]
-    tables = [table for table in tables if {"event", "hit"} <= set(map(meaning, table.names))]
+    tables = [table for table in tables if all(any(map(own.is_called, table.names)) for own in NEEDED)]
     if len(tables) > 1:
         names = [table.tree_path for table in tables]
         raise InputError(f"several trees fit: {listed(names)}. Name one, as in {file.path.name}:{names[0]}")
     if not tables:
         raise InputError(f"it has no tree with the branches event and hit. {file.contents()}")
     (table,) = tables
-    return tracks_in_arrays({n: table.read(n, 0, table.count) if meaning(n) else None for n in table.names}, source)
+    return tracks_in_arrays(
+        {n: table.read(n, 0, table.count) if is_about_tracks(n) else None for n in table.names}, source
+    )
 
 
 def _in_results(results: Results, source: str) -> TrackSet:
     covered = {"entry": np.arange(len(results)), **{name: results.rows[name] for name in IDENTITY}}
     tracks, notes = results.all_tracks, []
     if tracks is None or tracks.entry is None:
-        entry = np.flatnonzero(~np.isnan(results.rows["p"]))
+        entry = np.flatnonzero(is_fitted(results.rows))
         tracks, notes = (
             Results(results.rows[entry], entry=entry),
             ["results in CSV name no hits, and one track an event."],
@@ -126,25 +127,27 @@ def _in_results(results: Results, source: str) -> TrackSet:
         offsets = offsets_from(np.maximum(rows["track_hits"], 0))
         lists = {"hits": (offsets, hits["hit_index"])}
         lists |= {"sides": (offsets, hits["hit_side"])} if hits["hit_side"].any() else {}
-    numbers = {name: rows[name] for name in rows.dtype.names or ()} | {"pdg": -11 * rows["charge"].astype(int)}
+    numbers = {name: rows[name] for name in rows.dtype.names or ()} | {"direction": np.sign(rows["dir_z"])}
     keys = {name: values[tracks.entry] for name, values in covered.items()}
     return TrackSet(source, keys, summary_rows(len(rows), numbers), lists, covered, notes)
 
 
-def _in_python(tracks: Any, source: str, file: EventFile) -> TrackSet | EventFile:
-    if isinstance(tracks, EventFile):
-        return tracks
+def _in_python(tracks: Any, source: str, file: Source) -> TrackSet | Source:
+    if isinstance(events := getattr(tracks, "source", None), Source):  # an open file
+        return events
     if isinstance(tracks, Results):
         return _in_results(tracks, source)
-    if not isinstance(tracks, Mapping) or any(isinstance(key, str) and meaning(key) for key in tracks):
+    if not isinstance(tracks, Mapping) or any(isinstance(key, str) and is_about_tracks(key) for key in tracks):
         return tracks_in_arrays(named_arrays(tracks), source)
     entries, found = list[int](), list[OtherTrack]()
     for name, own in tracks.items():
         name = EventName.parse(":".join(map(str, name)) if type(name) is tuple else name)
-        if len(file.find_all(name)) > 1:
+        if len(positions := np.flatnonzero(name.matches(*file.identities().values()))) > 1:
             raise InputError(f"several events of {file.label} are called {name}. Name them as RUN:SUBRUN:EVENT.")
+        if not len(positions):
+            raise InputError(f"{file.label} has no event {name}")
         own = _listed_tracks(own, name)
-        entries += [file.find(name)] * len(own)
+        entries += [int(positions[0])] * len(own)
         found += own
     entry = np.array(entries, np.int64)
     return TrackSet.of(source, {"entry": entry, **{name: file.numbered(name)[entry] for name in IDENTITY}}, found)

@@ -7,21 +7,13 @@ import numpy as np
 
 from recon.base.arrays import Ints, Mask
 from recon.base.errors import InputError
-from recon.io.block import Block, Column, offsets_from, single
-from recon.io.columns import (
-    Binding,
-    Bindings,
-    ColumnError,
-    ColumnMap,
-    clipped,
-    key_columns,
-    listed,
-    plain,
-    unused_columns,
-)
+from recon.io.block import Block, Column, offsets_from, rounded, single
+from recon.io.columns import Binding, Bindings, ColumnMap, key_columns, unused_columns
 from recon.io.fields import CALORIMETER, FIELDS, IDENTITY, KEYS, LISTS, needed
+from recon.tables.errors import ColumnError
+from recon.tables.names import clipped, listed, plain
+from recon.tables.numbers import NO_KEY
 
-NO_KEY = int(np.iinfo(np.int64).min)
 # A stretch of adjacent rows that is shorter than this is not taken for an event of its own.
 _SHORTEST_EVENT = 5
 # How TTree::Scan and Awkward's data frames count events, and the hits in each.
@@ -100,17 +92,17 @@ def _listed_rows(rows: Rows, group: str, event: Ints, is_hit: Mask) -> Ints | No
     Values that differ between the rows of hits are a list if they have times, or if they fill the event's first rows
     and leave the rest blank. Otherwise they are more likely to be two events that share a number.
     """
-    columns = [values for name, values in rows.columns.items() if FIELDS[name].group == group]
+    columns = {name: values for name, values in rows.columns.items() if FIELDS[name].group == group}
     if not columns:
         return None
-    is_given = np.any([~np.isnan(values) for values in columns], axis=0)
+    is_given = np.any([~np.isnan(values) for values in columns.values()], axis=0)
     has_times = f"{group}_time" in rows.columns
     is_first = changes(event)
     is_padded = not is_given.all() and (is_first[1:] | is_given[:-1] | ~is_given[1:]).all()
     if not (has_times or is_padded or (is_given & ~is_hit).any()):
         return None
     given = np.flatnonzero(is_given)
-    table = np.stack([event[given], *(np.nan_to_num(single(values[given]), nan=1e300) for values in columns)])
+    table = np.stack([event[given], *(np.nan_to_num(rounded(n, v[given]), nan=1e300) for n, v in columns.items())])
     leading = np.flatnonzero(changes(*table))
     given = given[np.sort(leading[np.unique(table[:, leading], axis=1, return_index=True)[1]])]
     is_repeated = len(given) < np.count_nonzero(is_given) and is_hit[is_given].all()

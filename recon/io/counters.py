@@ -9,7 +9,8 @@ import numpy as np
 
 from recon.base.arrays import Ints, Mask
 from recon.io.block import Column
-from recon.io.columns import ColumnError, listed, plain
+from recon.tables.errors import ColumnError
+from recon.tables.names import listed, plain
 
 _COUNT = r"(n|nb|no|num|number|count)(of)?{0}s?|{0}s?(n|num|count|size|mult)"
 _NAMES = {

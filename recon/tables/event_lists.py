@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,41 @@ from recon.base.arrays import Ints
 from recon.base.errors import InputError
 from recon.base.event_name import EventName
 from recon.base.text import cleaned
-from recon.io.columns import KEY_NAMES
-from recon.io.text.layout import COMMENT
-from recon.io.text.numbers import check_digits
-from recon.io.text.records import Record, by_names, read_records
+from recon.tables.errors import ColumnError, EmptyError, OtherContentError
+from recon.tables.layout import COMMENT
+from recon.tables.names import KEY_NAMES, TEXT, Wanted, clipped
+from recon.tables.numbers import NO_KEY, check_digits, parse_keys
+from recon.tables.reader import table_in
 
 _RANGE_DASH = re.compile(r"(?<=[0-9])(?:[-–]| +[-–] +| *\.\. *)(?=[0-9])")
 _WRAPPING = re.compile(r"(?:np|numpy)\.\w+\(([^()]*)\)|array(?=\()|dtype=\w+")
 _TUPLE = re.compile(r"\(([0-9]+(?:, *[0-9]+){1,2})\)")
 _SEPARATORS = re.compile(r"""[\s,;|\[\](){}"'=]+""")
-_MEANING = by_names(KEY_NAMES | {"event": f"{KEY_NAMES['event']}|events|runevent|runsubrunevent"})
+# As text, since an event may be given by its whole name.
+NAME_COLUMNS = (
+    Wanted("event", f"{KEY_NAMES['event']}|events|runevent|runsubrunevent", TEXT, is_needed=True),
+    *(Wanted(name, KEY_NAMES[name], TEXT) for name in ("run", "subrun")),
+)
+
+
+class Record(NamedTuple):
+    """A row of a table whose columns are text."""
+
+    line: int
+    cells: dict[str, str]
+
+    def whole(self, name: str) -> int | None:
+        """The cell as a whole number, however it is spelt; None if it is blank."""
+        (value,), wrong = parse_keys([text := self.cells.get(name, "")], ".")
+        if wrong:
+            raise InputError(f"line {self.line}: {name} “{clipped(text.strip())}” is not a whole number")
+        return None if value == NO_KEY else int(value)
+
+
+def records_in(text: str, wanted: Sequence[Wanted]) -> list[Record]:
+    table = table_in(text, wanted)
+    rows = zip(table.lines.tolist(), *table.columns.values(), strict=True)
+    return [Record(line, dict(zip(table.columns, cells, strict=True))) for line, *cells in rows]
 
 
 class Found(NamedTuple):
@@ -75,8 +101,8 @@ def name_in(record: Record) -> EventName:
 
 def _ranges(text: str) -> Iterator[_Range]:
     try:
-        if (table := read_records(text, _MEANING, {"event"})) is not None:
-            rows = [row for row in table.rows if row.cells.get("event", "").strip()]
+        with suppress(ColumnError, EmptyError, OtherContentError):  # which say that it is no table
+            rows = [row for row in records_in(text, NAME_COLUMNS) if row.cells["event"].strip()]
             check_digits({row.cells["event"] for row in rows}, "event")
             for row in rows:
                 yield _range(_RANGE_DASH.sub("~", row.cells["event"].partition(" #")[0]), row)

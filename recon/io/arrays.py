@@ -1,16 +1,23 @@
-"""Named NumPy or Awkward arrays as a table of hits."""
+"""Named arrays as a table: in memory, or from NumPy's files, Parquet or Feather."""
 
+import zipfile
+from pathlib import Path
 from typing import Any
 
 import awkward as ak
 import numpy as np
 
 from recon.base.errors import InputError
+from recon.io import limits
 from recon.io.about import About
 from recon.io.columns import Bindings, ColumnMap
+from recon.io.entries import entry_source, first_rows
 from recon.io.fields import FIELDS, measurement
-from recon.io.gather.entries import entry_source, first_rows
-from recon.io.gather.source import Source
+from recon.io.locations import first_bytes
+from recon.io.source import Source
+from recon.tables.layout import COLUMNS
+
+_NUMPY, _ZIP, _PARQUET, _FEATHER = b"\x93NUMPY", b"PK\x03\x04", b"PAR1", b"ARROW1"
 
 
 class ArrayTable:
@@ -83,6 +90,10 @@ def named_arrays(arrays: Any) -> dict[str, Any]:
             found |= {f"{name}.{inner}": values for inner, values in named_arrays(array).items()}
         else:
             found[name] = array
+    # After `groupby`, what names the events is in the index of a data frame, or in that of each of its columns.
+    for index in [getattr(own, "index", None) for own in (arrays, *found.values())]:
+        for name in [name for name in getattr(index, "names", ()) if isinstance(name, str) and name not in found]:
+            found[name] = np.asarray(index.get_level_values(name))  # type: ignore[union-attr]
     return found
 
 
@@ -102,3 +113,80 @@ def as_array(values: Any) -> Any:
         return ak.from_iter(values)
     except (TypeError, ValueError) as error:
         raise InputError(f"{type(values).__name__} is not an array of numbers") from error
+
+
+def read_array_file(path: Path) -> dict[str, Any] | None:
+    """The whole file; None if it is of another kind."""
+    start = first_bytes(path)
+    try:
+        if start.startswith((_PARQUET, _FEATHER)):
+            return _arrow(path, start.startswith(_PARQUET))
+        if start.startswith(_NUMPY):
+            # Mapped, so that a header cannot ask for more memory than the file has bytes.
+            return _columns(np.array(np.load(path, mmap_mode="r", allow_pickle=False)))
+        is_zipped = start.startswith(_ZIP) and (path.suffix == ".npz" or zipfile.is_zipfile(path))
+        return _zipped(path) if is_zipped else None
+    except InputError:
+        raise
+    except Exception as error:  # each library has its own for bad bytes
+        if "bject" in str(error) and not start.startswith((_PARQUET, _FEATHER)):
+            raise InputError(
+                "it holds Python objects, which could run code if they were loaded. Save flat arrays with one entry "
+                "a hit, or use Parquet for lists."
+            ) from None
+        raise InputError("it is truncated or damaged") from error
+
+
+def _check_size(size: int) -> None:
+    if size > limits.ARRAY_BYTES:
+        raise InputError(
+            f"it unpacks to {size / 2**20:,.0f} MiB, over the limit of {limits.ARRAY_BYTES / 2**20:,.0f} MiB. "
+            "Use ROOT for so many events."
+        )
+
+
+def _columns(array: Any) -> dict[str, Any]:
+    """A table without names has the columns 1, 2 and so on, like text without a header."""
+    _check_size(array.nbytes)
+    if array.dtype.names:
+        return {name: array[name] for name in array.dtype.names}
+    if array.ndim != 2 or array.shape[1] > COLUMNS:
+        raise InputError(f"it holds one array of shape {array.shape}, and no table. Save named arrays with np.savez.")
+    return {str(index + 1): array[:, index] for index in range(array.shape[1])}
+
+
+def _zipped(path: Path) -> dict[str, Any] | None:
+    with zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+    if not members or not all(member.filename.endswith(".npy") for member in members):
+        return None
+    _check_size(sum(member.file_size for member in members))
+    with np.load(path, allow_pickle=False) as file:
+        arrays = dict(file)
+    return _columns(*arrays.values()) if len(arrays) == 1 else arrays
+
+
+def _arrow(path: Path, is_parquet: bool) -> dict[str, Any]:
+    try:
+        from pyarrow import feather, parquet
+    except ImportError:
+        kind = "Parquet" if is_parquet else "Feather"
+        raise InputError(f'it is a {kind} file, which needs pyarrow: pip install "strawscope[parquet]"') from None
+    with path.open("rb") as stream:
+        if is_parquet:
+            file = parquet.ParquetFile(stream)
+            groups = map(file.metadata.row_group, range(file.num_row_groups))
+            _check_size(4 * sum(group.column(i).num_values for group in groups for i in range(group.num_columns)))
+            table = file.read(use_threads=False)
+        else:
+            _check_size(path.stat().st_size)
+            table = feather.read_table(stream, use_threads=False)
+    # An index of consecutive numbers is stored by pandas as their range alone.
+    ranges = [own for own in (table.schema.pandas_metadata or {}).get("index_columns", ()) if isinstance(own, dict)]
+    arrays: dict[str, Any] = {r["name"]: r["start"] + r["step"] * np.arange(len(table)) for r in ranges if r["name"]}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        try:
+            arrays[name] = ak.from_arrow(column)
+        except (NotImplementedError, TypeError, ValueError):
+            arrays[name] = ak.Array([""] * len(table))  # of a type that is no number, and so of no use
+    return arrays

@@ -1,1 +1,0 @@
-"""Gathers columns of numbers, from any kind of file, into events."""
