@@ -28,7 +28,7 @@ def admit_hits(attempt: Attempt) -> Outcome:
         kept &= ~taken
     count = keep_sound_hits(rows, dead, is_timed, float(radius_max), kept, twins)
     drift = context.geometry.drift
-    if is_timed and drift is not None and not context.geometry.has_field:
+    if is_timed and drift is not None and not context.geometry.has_field and np.count_nonzero(twins >= 0):
         # With no slices, the hits of one straw can be far enough apart in time to be different particles'.
         is_apart = (twins >= 0) & (np.diff(rows["time"], prepend=0) > drift.times[-1])
         kept, twins[is_apart], count = kept | is_apart, -1, count + int(is_apart.sum())

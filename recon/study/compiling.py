@@ -115,7 +115,7 @@ def _fit_made_up_line(geometry: Geometry, settings: Settings) -> None:
 
     module, view, straw = (part[:2] for part in geometry.wires.address)
     event, usable = Event(module=module, view=view, straw=straw, radius=np.ones(2)), np.ones(2, bool)
-    search = LineSearch(Context(event, geometry, settings, Overrides(), False), usable)
+    search = LineSearch(Context(event, geometry, settings, Overrides(), False))
     search.roads, search.road_sides = np.zeros(1, LINE), np.zeros((1, 2), np.int64)
     with np.errstate(all="ignore"):
         search.choose_sides(usable)

@@ -6,7 +6,7 @@ last filtered state is also the smoothed one.
 
 import math
 
-from recon.base.arrays import Ints, Record, Records
+from recon.base.arrays import Floats, Ints, Mask, Record, Records
 from recon.base.jit import helper, inline, kernel
 from recon.base.units import LIGHT_SPEED
 from recon.kernels.fitting.choices import CENTRE, UNUSED
@@ -15,6 +15,8 @@ from recon.kernels.fitting.kalman import update, without_own_hit
 from recon.kernels.fitting.propagation import diagonal
 from recon.kernels.simd import Matrix, Vector, load, record, store, vector
 
+# A wire. `variance` is that of a radius; with times, a factor on that of the drift table.
+TUBE = record("x y z dx dy dz half_length reach variance", "is_live is_noisy")
 # A hit. Given: its wire's `middle`, `axis` and `half_length`; the `reach` of its cell; when it `arrived`, or its
 # `radius`; `along`; their variances; and the chance that background fires it.
 # From `look`: the reference's `path`, signed `distance` and `place` along the wire, with their derivatives.
@@ -22,7 +24,7 @@ from recon.kernels.simd import Matrix, Vector, load, record, store, vector
 SIGHT = record(
     "half_length reach arrived along along_variance own_variance occupancy path distance place "
     "time radius variance speed cost along_cost m V distance_variance chi2",
-    "wire side forced is_usable is_open is_central company roads visits",
+    "wire side forced is_noisy is_usable is_open is_central company roads visits",
     "middle axis H H_along shares radii variances x",
     "C",
 )
@@ -31,12 +33,32 @@ SIGHT = record(
 # likelihood over that of background alone. A projection has no freedom along `wire`. A road is fitted `by_centres`.
 LINE = record("t0 prior prior_variance cost chi2", "is_projection by_centres", "point heading across along wire anchor")
 # `size` is the detector's. `window` is the longest time between two hits of a track, apart from its flight.
-LINE_MODEL = record("size window added_variance near_wire silent_cost", "is_timed", drift=DRIFT_TABLE)
+LINE_MODEL = record("size longest_flight window added_variance near_wire silent_cost", "is_timed", drift=DRIFT_TABLE)
 
 T0 = 4
 # Of the cosine between a track and a wire, before any hit is seen. It settles a slope that the wires do not measure.
 _COSINE_VARIANCE = 0.25
 _ITERATIONS = 6
+_NOISY_OCCUPANCY = 0.3
+
+
+@kernel
+def fill_sights(rows: Records, tubes: Records, places: Floats, has_radii: bool, hits: Records) -> None:
+    """From the rows of the hit table. `places` is (2, hits): the position along the wire, and its variance."""
+    for n in range(len(rows)):
+        row, hit, tube = rows[n], hits[n], tubes[rows[n].wire]
+        store(hit.middle, vector(tube.x, tube.y, tube.z))
+        store(hit.axis, vector(tube.dx, tube.dy, tube.dz))
+        hit.half_length, hit.reach, hit.own_variance = tube.half_length, tube.reach, tube.variance
+        hit.wire, hit.side, hit.forced, hit.is_noisy = row.wire, row.side, row.forced, tube.is_noisy
+        hit.arrived, hit.radius = row.time, row.radius if has_radii else 0.0
+        hit.along, hit.along_variance = places[0, n], places[1, n]
+
+
+@helper
+def admit(hits: Records, usable: Mask, occupancy: float) -> None:
+    for n in range(len(hits)):
+        hits[n].is_usable, hits[n].occupancy = usable[n], max(occupancy, _NOISY_OCCUPANCY * hits[n].is_noisy)
 
 
 @inline

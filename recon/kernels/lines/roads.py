@@ -5,11 +5,11 @@ A road starts from two hits. The filter then takes in the hit that it predicts b
 
 import math
 
-from recon.base.arrays import Ints, Record, Records
+from recon.base.arrays import Ints, Mask, Record, Records
 from recon.base.jit import helper, inline, kernel
 from recon.base.units import LIGHT_SPEED
 from recon.kernels.fitting.choices import CENTRE, UNUSED
-from recon.kernels.lines.fit import aim, centre_variance, cross, look, nearest, observe, observe_place, refit
+from recon.kernels.lines.fit import admit, aim, centre_variance, cross, look, nearest, observe, observe_place, refit
 from recon.kernels.simd import Matrix, Vector, copy_record, load, store, vector
 
 # Wires are parallel if the sine of their angle is less.
@@ -37,18 +37,22 @@ def _are_in_time(a: Record, b: Record, flight: float, model: Record) -> bool:
 
 
 @helper
-def _put_in_order(hits: Records, model: Record, order: Ints) -> int:
-    """Those with the most company first. Returns how many are usable."""
+def _put_in_order(hits: Records, model: Record, hits_min: int, order: Ints) -> int:
+    """Those that can start a road, with the most company first. Returns their number."""
     count = 0
     for i in range(len(hits)):
         hit = hits[i]
         hit.company, hit.roads, hit.visits = 0, 0, 0
         if not hit.is_usable:
             continue
+        in_time = 1
         for other in hits:
-            if other.is_usable and other.wire != hit.wire and _are_in_time(hit, other, 0.0, model):
+            if other.is_usable and other.wire != hit.wire and _are_in_time(hit, other, model.longest_flight, model):
+                in_time += 1
                 apart = cross(load(hit.axis), load(other.middle) - load(hit.middle))
                 hit.company += apart @ apart < (_NEIGHBOURS * hit.reach) ** 2 and _are_parallel(hit, other)
+        if in_time < min(hits_min, 4):
+            continue
         place = count
         while place > 0 and min(hits[order[place - 1]].company, 2) < min(hit.company, 2):
             order[place], place = order[place - 1], place - 1
@@ -120,15 +124,17 @@ def _close_rivals(hits: Records, member: Record, model: Record) -> None:
 
 
 @helper
-def _grow(hits: Records, sides: Ints, line: Record, model: Record) -> int:
+def _grow(hits: Records, seed: Record, sides: Ints, line: Record, model: Record) -> int:
     """From the hits that `sides` uses. Returns how many it has in the end."""
     for _ in range(_ROUNDS):
-        x, C, added = vector(), refit(hits, sides, line, model), 0
+        x, C, added, opened = vector(), refit(hits, sides, line, model), 0, 0
         for n in range(len(hits)):
-            hits[n].is_open = hits[n].is_usable and sides[n] == UNUSED
-            if hits[n].is_usable:
-                look(hits[n], line)
-        for n in range(len(hits)):
+            hit = hits[n]
+            hit.is_open = hit.is_usable and sides[n] == UNUSED and _are_in_time(hit, seed, model.longest_flight, model)
+            if hit.is_open or sides[n] != UNUSED:
+                look(hit, line)
+            opened += hit.is_open
+        for n in range(len(hits) if opened else 0):
             if sides[n] != UNUSED:
                 _close_rivals(hits, hits[n], model)
         while True:
@@ -180,7 +186,15 @@ def keep_if_good(lines: Records, sides: Ints) -> None:
 
 @kernel
 def find_roads(
-    hits: Records, models: Records, seeds_max: int, hits_min: int, order: Ints, roads: Records, sides: Ints
+    hits: Records,
+    usable: Mask,
+    occupancy: float,
+    models: Records,
+    seeds_max: int,
+    hits_min: int,
+    order: Ints,
+    roads: Records,
+    sides: Ints,
 ) -> tuple[int, int]:
     """Fills all but the last of `roads`, whose costs start as infinity, and their rows of `sides`.
 
@@ -188,7 +202,8 @@ def find_roads(
     """
     model, line, own = models[0], roads[-1], sides[-1]
     line.by_centres = True
-    count, seeds, most, found = _put_in_order(hits, model, order), 0, 0, 0
+    admit(hits, usable, occupancy)
+    count, seeds, most, found = _put_in_order(hits, model, hits_min, order), 0, 0, 0
     for i in range(1, count):
         for j in range(i):
             a, b = hits[order[j]], hits[order[i]]
@@ -203,7 +218,7 @@ def find_roads(
             for n in range(len(hits)):
                 own[n] = CENTRE if n == order[i] or n == order[j] else UNUSED
             _start_through(a, b, line)
-            size = _grow(hits, own, line, model)
+            size = _grow(hits, a, own, line, model)
             most = max(most, size)
             if size >= hits_min and math.isfinite(line.cost):
                 if is_new(roads, sides):

@@ -6,11 +6,12 @@ the live wires that they cross and that did not fire.
 
 import math
 
-from recon.base.arrays import Floats, Ints, Record, Records
+from recon.base.arrays import Floats, Ints, Mask, Record, Records
 from recon.base.jit import helper, inline, kernel
 from recon.kernels.fitting.choices import CENTRE, DOWN, UNUSED, UP
 from recon.kernels.fitting.propagation import diagonal
 from recon.kernels.lines.fit import (
+    admit,
     look,
     measure,
     measurement,
@@ -24,10 +25,8 @@ from recon.kernels.lines.fit import (
 )
 from recon.kernels.lines.roads import PARALLEL, is_new, keep_if_good, on_road
 from recon.kernels.simd import copy_record, load, record, store, vector
-from recon.kernels.tables import layout
 
 BRANCH = record("cost", "parent side", "x", "C")
-TUBE = layout("x y z dx dy dz half_length reach", "is_live")
 # The tubes first:last, and the box that holds them.
 BOX = record("", "first last", "low high")
 
@@ -161,6 +160,8 @@ def _cheapest(lines: Records) -> int:
 @kernel
 def choose_sides(
     hits: Records,
+    usable: Mask,
+    occupancy: float,
     roads: Records,
     road_sides: Ints,
     models: Records,
@@ -180,6 +181,7 @@ def choose_sides(
     model, trial, own, fits = models[0], lines[-1], sides[-1], 0
     order, codes, crossed = work[0, : len(branches) - 1], work[1], work[2]
     last = math.inf
+    admit(hits, usable, occupancy)
     for r in range(len(roads)):
         reference, members = roads[r], road_sides[r]
         for turn in range(_ROUNDS):

@@ -13,9 +13,9 @@ from recon.kernels.fitting.chain import NODE
 from recon.kernels.fitting.choices import UNUSED
 from recon.kernels.fitting.drift import drift_table, t0_from_times
 from recon.kernels.fitting.model import MODEL
-from recon.kernels.lines.fit import LINE, LINE_MODEL, SIGHT, fit_line
+from recon.kernels.lines.fit import LINE, LINE_MODEL, SIGHT, TUBE, fill_sights, fit_line
 from recon.kernels.lines.roads import PARALLEL, find_roads
-from recon.kernels.lines.sides import BOX, BRANCH, TUBE, choose_sides, crossed_wires
+from recon.kernels.lines.sides import BOX, BRANCH, choose_sides, crossed_wires
 from recon.kernels.work_space import blank, scratch, zeroed
 from recon.records.helix import Line, usual_heading
 from recon.settings import Settings
@@ -23,10 +23,10 @@ from recon.steps.context import Context
 
 _ROADS, _LINES = 3, 12
 # Bounds on the hits near one road, and on the wires that one line crosses.
-NEAR_MAX, _CROSSED_MAX = 400, 4096
+_NEAR_MAX, _CROSSED_MAX = 400, 4096
 # A road competes with the best if it costs no more than this over it, which is about three hits.
 _RIVAL_MARGIN = 40.0
-_NOISY_OCCUPANCY = 0.3
+_NONE = np.zeros(0, LINE), np.zeros((0, 0), np.int64)
 # The range of the times alone leans on the drift model's ends, so its variance is taken this many times.
 _PRIOR_CAUTION = 2.0
 # A line is a projection if the error of its place along the wires passes this share of their half length, or the error
@@ -37,30 +37,34 @@ _PLACE_ERROR_MAX, _SLOPE_ERROR_MAX = 0.2, 0.25
 class _Tables(NamedTuple):
     tubes: Records
     boxes: Records
-    size: float
+    extent: Floats  # in x, y and z
     live: int
 
 
 @lru_cache(maxsize=8)
-def _tables(geometry: Geometry) -> _Tables:
+def _tables(geometry: Geometry, reads_times: bool) -> _Tables:
     wires, tubes = geometry.wires, np.zeros(len(geometry.wires), TUBE)
     for name, values in zip(("x", "y", "z", "dx", "dy", "dz"), (*wires.middle.T, *wires.direction.T), strict=True):
         tubes[name] = values
     tubes["half_length"], tubes["reach"], tubes["is_live"] = wires.half_length, wires.radius, ~wires.is_masked
+    tubes["variance"] = (wires.sigma / (geometry.straw.drift_sigma if reads_times else 1.0)) ** 2
+    tubes["is_noisy"] = wires.is_noisy
     first = np.flatnonzero(np.diff(wires.chamber, prepend=-1))
     low = np.minimum.reduceat(wires.ends.min(axis=1) - wires.radius[:, None], first)
     high = np.maximum.reduceat(wires.ends.max(axis=1) + wires.radius[:, None], first)
     boxes = np.zeros(len(first), BOX)
     boxes["first"], boxes["last"] = first, np.append(first[1:], len(wires))
     boxes["low"][:, :3], boxes["high"][:, :3] = low, high
-    return _Tables(tubes, boxes, float(np.median(high.max(axis=0) - low.min(axis=0))) / 2, int(tubes["is_live"].sum()))
+    return _Tables(tubes, boxes, high.max(axis=0) - low.min(axis=0), max(int(tubes["is_live"].sum()), 1))
 
 
 @lru_cache(maxsize=32)
 def _models(geometry: Geometry, settings: Settings, reads_times: bool) -> tuple[Records, Records]:
     """That of the kernels for lines, and the part of the helices' that the first estimate of t₀ needs."""
     model, for_t0, drift = np.zeros(1, LINE_MODEL), np.zeros(1, MODEL), geometry.drift
-    model["size"], model["window"], model["is_timed"] = _tables(geometry).size, math.inf, reads_times
+    extent = _tables(geometry, reads_times).extent
+    model["size"], model["longest_flight"] = np.median(extent) / 2, np.linalg.norm(extent)
+    model["window"], model["is_timed"] = math.inf, reads_times
     model["added_variance"] = settings.line_sigma_added**2
     model["silent_cost"] = -2 * math.log(1 - settings.line_efficiency)
     if drift is not None:
@@ -95,72 +99,61 @@ def _empty(count: int, hits: int) -> tuple[Records, Ints]:
     return lines, np.full((count + 1, hits), UNUSED)
 
 
-def _found(lines: Records, sides: Ints) -> tuple[Records, Ints]:
-    """The best first."""
-    costs = lines["cost"][:-1]
-    order = np.argsort(costs, kind="stable")[: np.count_nonzero(np.isfinite(costs))]
+def _found(lines: Records, sides: Ints, margin: float = math.inf) -> tuple[Records, Ints]:
+    """Those that cost less than so much over the best, in order."""
+    costs = lines["cost"][:-1].tolist()
+    order = sorted((n for n, cost in enumerate(costs) if cost < min(costs) + margin), key=costs.__getitem__)
     return lines.take(order), sides[order]
+
+
+def _places(context: Context) -> Floats:
+    """By row: the position along the wire, and its variance."""
+    places, along, drift = np.full((2, len(context.rows)), math.nan), context.event.along, context.geometry.drift
+    if context.settings.use_along and along is not None:
+        places[0], places[1] = along[context.index], context.settings.along_road / 3
+        if drift is not None and len(drift.along_sigmas):
+            places[1] = drift.along_sigma(math.nan if context.amplitude is None else context.amplitude)
+        places[1] **= 2
+    return places
 
 
 class LineSearch:
     """One try at a line among the usable hits."""
 
-    def __init__(self, context: Context, usable: Mask) -> None:
+    def __init__(self, context: Context) -> None:
         geometry, settings, rows = context.geometry, context.settings, context.rows
-        self.context, self.tables, wires, wire = context, _tables(geometry), geometry.wires, rows["wire"]
         self.by_centres = settings.line_fit == "centres" or (context.is_timed and geometry.drift is None)
         self.reads_times = context.is_timed and not self.by_centres
+        self.context, self.tables = context, _tables(geometry, self.reads_times)
         self.model, self._model_for_t0 = _models(geometry, settings, self.reads_times)
-        self.hits = hits = zeroed(SIGHT, len(rows))
-        self.axes, self._is_noisy = wires.direction[wire], wires.is_noisy[wire]
-        hits["middle"][:, :3], hits["axis"][:, :3] = wires.middle[wire], self.axes
-        hits["half_length"], hits["reach"], hits["wire"] = wires.half_length[wire], wires.radius[wire], wire
-        hits["arrived"], hits["radius"] = rows["time"], 0.0 if self.by_centres else rows["radius"]
-        hits["own_variance"] = (wires.sigma[wire] / (geometry.straw.drift_sigma if self.reads_times else 1.0)) ** 2
-        hits["side"], hits["forced"], hits["is_usable"] = rows["side"], rows["forced"], usable
-        hits["along"] = math.nan
-        if settings.use_along and context.event.along is not None:
-            hits["along"], hits["along_variance"] = context.event.along[context.index], self._along_sigmas() ** 2
-        self.roads, self.road_sides = self.lines, self.sides = _found(*_empty(0, 0))
+        self.hits = zeroed(SIGHT, len(rows))
+        fill_sights(rows, self.tables.tubes, _places(context), not self.by_centres, self.hits)
+        self.axes = self.hits["axis"][:, :3]
+        self.roads, self.road_sides = self.lines, self.sides = _NONE
         self.seeds = self.most_hits = self.fits = 0
 
-    def _along_sigmas(self) -> Floats | float:
-        context, drift = self.context, self.context.geometry.drift
-        if drift is None or not len(drift.along_sigmas):
-            return context.settings.along_road / 3
-        return drift.along_sigma(math.nan if context.amplitude is None else context.amplitude)
-
-    def _set_occupancy(self, occupancy: float) -> None:
-        self.occupancy = occupancy
-        self.hits["occupancy"] = np.where(self._is_noisy, max(_NOISY_OCCUPANCY, occupancy), occupancy)
-
-    def find_roads(self) -> None:
+    def find_roads(self, usable: Mask) -> None:
         """The best road, and those that compete with it for a hit."""
-        settings, hits = self.context.settings, self.hits
-        self._set_occupancy(min(np.count_nonzero(hits["is_usable"]) / self.tables.live, settings.line_occupancy))
-        roads, sides = _empty(_ROADS, len(hits))
+        settings, hits, (roads, sides) = self.context.settings, self.hits, _empty(_ROADS, len(usable))
+        occupancy = min(np.count_nonzero(usable) / self.tables.live, settings.line_occupancy)
+        bounds, order = (settings.road_seeds_max, settings.line_hits_min), np.empty(len(hits), np.int64)
         self.seeds, self.most_hits = find_roads(
-            hits,
-            self.model,
-            settings.road_seeds_max,
-            settings.line_hits_min,
-            np.empty(len(hits), np.int64),
-            roads,
-            sides,
+            hits, usable, float(occupancy), self.model, *bounds, order, roads, sides
         )
-        roads, sides = _found(roads, sides)
-        is_close = roads["cost"] < roads["cost"][:1] + _RIVAL_MARGIN
-        rivals = np.flatnonzero(is_close & ((sides != UNUSED) & (sides[:1] != UNUSED)).any(axis=1))
-        self.roads, self.road_sides = roads.take(rivals), sides[rivals]
+        if self.most_hits >= settings.line_hits_min:
+            self.roads, self.road_sides = roads, sides = _found(roads, sides, _RIVAL_MARGIN)
+            if len(roads) > 1:
+                rivals = np.flatnonzero(((sides != UNUSED) & (sides[0] != UNUSED)).any(axis=1))
+                self.roads, self.road_sides = roads.take(rivals), sides[rivals]
 
     def choose_sides(self, usable: Mask) -> None:
         """Fills `lines` and `sides`, the best first."""
         settings, hits = self.context.settings, self.hits
         members = np.where(usable, self.road_sides, UNUSED)
-        hits["is_usable"], others = usable, usable & (members[0] == UNUSED)
+        others = usable & (members[0] == UNUSED)
         if self.reads_times:
             others &= np.abs(hits["arrived"] - hits["arrived"][members[0].argmin()]) < self.model["window"][0]
-        self._set_occupancy(min(max(np.count_nonzero(others) / self.tables.live, settings.line_occupancy), 0.5))
+        occupancy = float(min(max(np.count_nonzero(others) / self.tables.live, settings.line_occupancy), 0.5))
         has_two = np.flatnonzero(np.count_nonzero(members != UNUSED, axis=1) >= 2)
         roads, members = self.roads.take(has_two), members[has_two]
         if self.by_centres:
@@ -168,12 +161,24 @@ class LineSearch:
             return
         for n in range(len(roads)):
             self._start_clock(roads[n], np.flatnonzero(members[n] != UNUSED))
-        near, width = min(int(usable.sum()), NEAR_MAX) + 1, settings.line_branches_max
+        near, width = min(int(usable.sum()), _NEAR_MAX) + 1, settings.line_branches_max
         branches, work = scratch(BRANCH, near * width).reshape(near, width), np.empty((3, _CROSSED_MAX), np.int64)
         lines, sides = _empty(_LINES, len(hits))
         boxes, tubes = self._boxes(), self.tables.tubes
         self.fits = choose_sides(
-            hits, roads, members, self.model, boxes, tubes, branches, np.empty(width), work, lines, sides
+            hits,
+            usable,
+            occupancy,
+            roads,
+            members,
+            self.model,
+            boxes,
+            tubes,
+            branches,
+            np.empty(width),
+            work,
+            lines,
+            sides,
         )
         self.lines, self.sides = _found(lines, sides)
 

@@ -27,13 +27,13 @@ _APART = 3.0
 
 def find_road(attempt: Attempt) -> Outcome:
     context, usable = attempt.context, attempt.kept
-    attempt.lines = search = LineSearch(context, usable)
-    search.find_roads()
+    attempt.lines = search = LineSearch(context)
+    search.find_roads(usable)
     limit, bounds = context.settings.road_seeds_max, []
     if search.seeds > limit:
         bounds.append(Bound("road_seeds_max", limit, "pairs of hits"))
-    kept = (search.road_sides != UNUSED).any(axis=0)
-    most = np.count_nonzero(search.road_sides[0] != UNUSED) if kept.any() else search.most_hits
+    kept = (search.road_sides != UNUSED).any(axis=0) if len(search.roads) else np.zeros(len(usable), bool)
+    most = np.count_nonzero(search.road_sides[0] != UNUSED) if len(search.roads) else search.most_hits
     status = Status.ROAD_SEARCH_BOUND if bounds else Status.NO_ROAD
     outcome = Outcome(
         kept=kept | (context.forced & usable),
@@ -41,7 +41,7 @@ def find_road(attempt: Attempt) -> Outcome:
         cuts=((context.at_least("hits on one road", most, "line_hits_min"), status),),
         bounds=tuple(bounds),
     )
-    if kept.any() and context.recording:
+    if len(search.roads) and context.recording:
         road = search.best()
         outcome.curve, outcome.reasons = road.line, lambda: _road_reasons(search, road, kept)
         outcome.notes = (
@@ -224,17 +224,17 @@ def _track(search: LineSearch, fitted: Fitted) -> Track:
 
 def _other_sides(search: LineSearch, best: Fitted, choices: Ints, chances: Floats) -> tuple[Track | None, float]:
     """The likeliest line that truly differs from the best, and the chance of all such, if that is worth telling."""
-    least = search.context.settings.other_sides_min
-    if chances[1:].sum() < max(least, 1e-9):
+    rows, lines, least = best.rows, search.lines, max(search.context.settings.other_sides_min, 1e-9)
+    is_opposite = choices[:, rows] * choices[0, rows] == -1
+    if chances @ is_opposite.any(axis=1) < least:
         return None, 0.0
-    rows, lines = best.rows, search.lines
     normals = np.cross(search.axes[rows], lines["heading"][:, None, :3])
     gaps = lines["point"][:, None, :3] - best.hits["middle"][rows, :3]
     distances = (gaps * normals).sum(axis=-1) / np.sqrt((normals**2).sum(axis=-1))
     is_apart = np.abs(distances - distances[0]) > _APART * np.sqrt(best.hits["variance"][rows])
-    differs = (is_apart & (choices[:, rows] * choices[0, rows] == -1)).any(axis=1)
+    differs = (is_apart & is_opposite).any(axis=1)
     chance, first = float(chances[differs].sum()), int(differs.argmax())
-    if chance < max(least, 1e-9):
+    if chance < least:
         return None, 0.0
     return _track(search, search.fit(lines[first], choices[first])), chance
 
