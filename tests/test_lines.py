@@ -1,8 +1,11 @@
 """Straight tracks, against truth and against a plain least-squares fit."""
 
 import math
+import re
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
+from textwrap import dedent
 
 import numpy as np
 import pytest
@@ -14,6 +17,8 @@ from scipy.spatial.transform import Rotation
 import recon
 from recon import Event, Overrides, Settings, Status, load_geometry, reconstruct
 from recon.base.units import LIGHT_SPEED
+from recon.diagnosis.audit import audit, true_sides
+from recon.io.phoenix import phoenix_event
 from recon.io.results import write_results
 from recon.records.helix import Line
 from recon.records.table import QUANTITIES
@@ -283,6 +288,29 @@ def test_results_hold_a_lines_angle_and_what_is_not_measured(suffix, long, paral
     values = stored([reconstruct(hits_of(parallel, [line_through([3, 100, 0], [-0.25, -0.3, 1])]), parallel)])
     assert values["projected"].all() and [values[f"unmeasured_{axis}"][0] for axis in "xyz"] == [0, 1, 0]
     assert np.isnan([values["y"], values["dir_y"]]).all() and values["angle"] == pytest.approx(-14.04, abs=0.02)
+
+
+def test_the_sides_chosen_are_mostly_the_true_ones(long, mu2e):
+    agreement = np.concatenate([t.track.sides * true_sides(t.event, mu2e)[t.track.hits] for t in long])
+    assert np.mean(agreement > 0) > 0.7 and np.mean(agreement < 0) < 0.05
+    assert sum(len(audit(trace)["line"].wrong_side) for trace in long) == np.count_nonzero(agreement < 0)
+
+
+def test_a_line_is_exported_for_phoenix(long):
+    track, (drawn,) = long[0].track, phoenix_event(long[0])["Tracks"]["Accepted track"]
+    assert "p" not in drawn and drawn["angle"] == pytest.approx(math.degrees(track.line.angle), abs=1e-3)
+    assert np.cross(np.array(drawn["pos"]) - track.position, track.direction) == pytest.approx(0, abs=0.01)
+
+
+def test_the_manuals_two_files_give_a_track(tmp_path):
+    page = (Path(__file__).parents[1] / "docs" / "lines.md").read_text(encoding="utf-8")
+    for name, table in zip(("wires.csv", "hits.csv"), re.findall(r"```csv\n(.*?) *```", page, re.S), strict=True):
+        (tmp_path / name).write_text(dedent(table))
+    geometry = load_geometry(tmp_path / "wires.csv")
+    with recon.open_events(tmp_path / "hits.csv", geometry=geometry) as events:
+        trace = reconstruct(events[0], geometry)
+    assert trace.accepted and trace.on_track.all() and "z is not measured" in trace.reason
+    assert trace.track.line.angle == pytest.approx(0.1, abs=0.01) and trace.track.other_sides is None
 
 
 def test_a_users_step_joins_the_steps_for_lines(long, mu2e):

@@ -7,10 +7,11 @@ import numpy as np
 from recon.base.arrays import Floats, Ints
 from recon.base.units import MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
+from recon.detector.wires import Wires
 from recon.kernels.fitting.path import trajectory_through
-from recon.records.event import Event
-from recon.records.helix import Trajectory
-from recon.records.status import Stage, StepName
+from recon.records.event import Event, Truth
+from recon.records.helix import Trajectory, usual_heading
+from recon.records.status import StepName
 from recon.records.trace import Trace
 
 # True points nearer than this in z, mm, fix the direction between them too poorly.
@@ -31,14 +32,30 @@ def true_sides(event: Event, geometry: Geometry) -> Ints:
     """By hit: +1 if the true point is up, −1 if down, 0 if there is none."""
     if event.truth is None or event.fault_in(geometry):
         return np.zeros(len(event), np.int64)
+    if not geometry.has_field:
+        return _sides_of_lines(event.truth, geometry.wires, event.wires_in(geometry))
     x, y, _ = event.truth.hit_position.T
     angle = geometry.angle[event.module, event.view]
     offset = x * np.cos(angle) + y * np.sin(angle) - geometry.wire_u[event.module, event.view, event.straw]
     return np.sign(np.nan_to_num(offset)).astype(np.int64)
 
 
+def _sides_of_lines(truth: Truth, wires: Wires, rows: Ints) -> Ints:
+    """Each particle is taken to fly the way that its fitted line would."""
+    axes, sides = wires.direction[rows], np.zeros(len(rows), np.int64)
+    for index, particle in enumerate(truth.particles):
+        if (own := truth.owners == index).any():
+            is_flat = np.abs(axes[own] @ axes[own][0]).min() > 0.9998
+            sense = particle.momentum @ usual_heading(axes[own][0]) if is_flat else -particle.momentum[1]
+            offsets = (truth.hit_position - wires.middle[rows]) * np.cross(
+                axes, np.copysign(1, sense) * particle.momentum
+            )
+            sides[own] = np.sign(np.nan_to_num(offsets[own].sum(axis=1)))
+    return sides
+
+
 def _chosen_sides(trace: Trace, stage: StepName) -> tuple[Ints, Ints]:
-    if stage is Stage.KALMAN and trace.track is not None:
+    if stage == trace.steps[-1] and trace.track is not None:
         return trace.track.hits, trace.track.sides
     if stage in trace.stages and trace.stages[stage].annealing:
         run = trace.stages[stage].annealing[0]

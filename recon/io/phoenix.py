@@ -61,7 +61,7 @@ def phoenix_event(trace: Trace) -> dict[str, Any]:
     for index, (track, accepted) in enumerate(fitted):
         name = ("Accepted track" if accepted else "Rejected track") + f" {index + 1}" * (len(fitted) > 1)
         tracks[name] = _turns(track, trace.geometry)
-        points = track.trajectory.position(wires[np.sort(track.hits), 0, 2])
+        points = track.trajectory.approach(wires[np.sort(track.hits)]).on_curve
         hits["Fitted points"] = hits.get("Fitted points", []) + _points(points, _TRACK_COLOUR)
     for other in event.other_tracks:
         if other.points is not None and len(path := _drawable(other.points)) >= _FEWEST_POINTS:
@@ -88,12 +88,16 @@ def _points(positions: Floats, colour: str) -> list[dict[str, Any]]:
 
 
 def _turns(track: Track, geometry: Geometry) -> list[dict[str, Any]]:
+    fit = {"color": _TRACK_COLOUR, **_known(p=track.p, chi2=track.chi2, t0=track.t0), "dof": int(track.ndf)}
+    if line := track.line:
+        path = _drawable(line.point(np.linspace(-0.1, 1.1, _FEWEST_POINTS) * line.length))
+        remark = {"note": f"a projection: {line.what_is_unmeasured}"} if line.what_is_unmeasured else {}
+        return [{"pos": path, **fit, **_known(angle=math.degrees(line.angle)), **remark}]
     start, end = geometry.z_range
     turn_rate = MOMENTUM_PER_MM_TESLA * abs(geometry.field * track.trajectory.states[:, 4]).max()
     turns = math.ceil(np.fmin((end - start) * turn_rate / math.tau, _MOST_TURNS))
     edges = np.linspace(start, end, turns + 1)
     pieces = track.trajectory.position(np.linspace(edges[:-1], edges[1:], _POINTS_A_TURN, axis=1))
-    fit = {"color": _TRACK_COLOUR, **_known(p=track.p, chi2=track.chi2, t0=track.t0), "dof": int(track.ndf)}
     return [{"pos": path, **fit} for path in map(_drawable, pieces) if len(path) >= _FEWEST_POINTS]
 
 

@@ -171,6 +171,7 @@ def fit_straight(attempt: Attempt) -> Outcome:
     return Outcome(
         kept=fitted.used,
         reasons=lambda: _reasons(search, fitted),
+        reconsiders=True,
         cuts=_cuts(attempt, track, unexplained / (unexplained + len(track.hits))),
         notes=tuple(_notes(search, track, fitted)) if context.recording else (),
         curve=fitted.line,
