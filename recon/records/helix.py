@@ -126,11 +126,12 @@ class Line(Curve):
 
     @property
     def angle(self) -> float:
-        """From straight down. A projection's is taken about its wires and has a sign; about upright ones, from +z."""
+        """From straight down. A projection's is positive towards +x or +z, and among upright wires is from +z."""
         if self.unmeasured is None:
             return math.acos(min(max(-self.heading[1], -1.0), 1.0))
         zero = usual_heading(self.unmeasured)
-        return math.atan2(np.cross(zero, self.heading) @ self.unmeasured, zero @ self.heading)
+        sideways = np.cross(self.unmeasured, zero)
+        return math.atan2(self.heading @ sideways * np.sign(max(sideways, key=abs)), self.heading @ zero)
 
     def angle_to(self, direction: Floats) -> float:
         """To a line of either sense, as far as this one is measured."""
