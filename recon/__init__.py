@@ -1,6 +1,7 @@
 """Strawscope's engine: open a file, take an event, reconstruct it, read the trace."""
 
 from importlib import import_module
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from recon.base.errors import InputError
@@ -73,6 +74,16 @@ __all__ = [
     "step",
     "write_events",
 ]
+
+
+def _in_notebook(form: str) -> Any:
+    """matplotlib is slow to import, so the drawing is fetched only when a notebook asks."""
+    return lambda shown: getattr(import_module("recon.study.notebook"), form)(shown)
+
+
+# Given here, since the records lie below what draws them.
+for _record, _form in product((Event, Trace), ("html", "png")):
+    setattr(_record, f"_repr_{_form}_", _in_notebook(_form))
 
 
 def __getattr__(name: str) -> Any:

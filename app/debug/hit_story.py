@@ -7,7 +7,8 @@ from itertools import groupby
 
 from app.debug.experiment import Experiment
 from app.debug.history import Ruling, rulings_on
-from app.debug.hit_text import origin_text, radii_now, side_text, true_side_texts
+from app.debug.hit_text import radii_now, side_text, true_side_texts
+from app.model.wording import origin_name
 from app.widgets.boxes import column_of, row_of
 from app.widgets.buttons import button
 from app.widgets.linked_text import LinkedText, paragraph, styled
@@ -79,7 +80,7 @@ class HitStory(SessionPanel):
                 facts.append(form.format(values[hit]))
         told = [styled(", ".join(facts), theme.text)]
         if truth is not None:
-            known = [origin_text(truth.origin[hit]), true_side_texts(self.session)[hit]]
+            known = [origin_name(self.session, hit), true_side_texts(self.session)[hit]]
             colour = theme.signal if truth.is_signal[hit] else theme.muted
             told.append(styled(f"· truth: {', '.join(filter(None, known))}", colour))
         return [paragraph(f"<b>{styled(f'Hit {hit}', theme.text)}</b>", styled(address, theme.text), "<br>", *told)]

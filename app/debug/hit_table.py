@@ -7,9 +7,10 @@ from PyQt6.QtWidgets import QComboBox
 
 from app.debug.experiment import Experiment
 from app.debug.history import RULINGS
-from app.debug.hit_text import origin_text, radii_now, side_text, true_side_texts
+from app.debug.hit_text import radii_now, side_text, true_side_texts
 from app.model.session import Session
 from app.model.task import timer
+from app.model.wording import origin_name
 from app.widgets.boxes import column_of, fill, holder, row_of
 from app.widgets.buttons import button
 from app.widgets.session_panel import SessionPanel
@@ -120,7 +121,7 @@ def hit_columns(session: Session, event: Event) -> list[Column]:
     if event.along is not None:
         columns.append(Column("along (mm)", event.along, ".0f", "Measured position along the wire"))
     if session.truth is not None:
-        columns.append(Column("origin", [origin_text(origin) for origin in session.truth.origin.tolist()]))
+        columns.append(Column("origin", [origin_name(session, hit) for hit in range(len(event))]))
         columns.append(Column("true side", true_side_texts(session)))
         columns.append(Column("true p", session.truth.hit_momentum, ".2f", "The real particle's momentum here, MeV/c"))
     if session.trace is not None and session.trace.stages:

@@ -1,14 +1,8 @@
 """Words for a hit's origin, side and radius."""
 
 from app.model.session import Session
-from app.model.wording import ORIGIN_NAMES
-from recon import Origin
 from recon.base.arrays import Floats
 from recon.diagnosis.audit import true_sides
-
-
-def origin_text(origin: Origin) -> str:
-    return ORIGIN_NAMES.get(origin, "unknown")
 
 
 def side_text(side: int) -> str:

@@ -7,9 +7,9 @@ from app.debug.diagnosis import Diagnosis
 from app.debug.event_story import EventStory
 from app.debug.experiment import Experiment
 from app.debug.hit_story import HitStory
-from app.debug.track_list import TrackList
 from app.widgets.boxes import column_of, fill
 from app.widgets.session_panel import SessionPanel
+from app.widgets.track_list import TrackList
 from app.window.shell import Shell
 
 
@@ -17,7 +17,8 @@ class Inspector(SessionPanel):
     def __init__(self, shell: Shell, experiment: Experiment, diagnosis: Diagnosis) -> None:
         super().__init__(shell.session)
         self.event_story, self.hit_story = EventStory(experiment, diagnosis), HitStory(experiment)
-        self.tracks = TrackList(experiment)
+        self.tracks = TrackList(shell.session)
+        self.tracks.other_chosen.connect(experiment.other_asked)
         self._dragged = False
         self._splitter = QSplitter(Qt.Orientation.Vertical)
         self._splitter.addWidget(self.event_story)

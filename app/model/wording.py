@@ -96,12 +96,20 @@ def rulings(overrides: Overrides) -> list[str]:
     )
 
 
+def origin_name(session: Session, hit: int) -> str:
+    """By the truth that is shown, in which only the chosen track's particle is real."""
+    truth, whole = session.truth, session.current_event.truth if session.current_event else None
+    if truth is None or whole is None:
+        return ""
+    return ORIGIN_NAMES.get(truth.origin[hit], "another particle" if whole.origin[hit] == Origin.SIGNAL else "unknown")
+
+
 def hit_summary(session: Session, hit: int) -> str:
-    event, truth = session.current_event, session.truth
+    event = session.current_event
     if event is None or not 0 <= hit < len(event):
         return ""
     address = session.geometry.address(event.module[hit], event.view[hit], event.straw[hit])
-    origin = None if truth is None else ORIGIN_NAMES.get(truth.origin[hit])
+    origin = origin_name(session, hit).removeprefix("unknown")
     radius = f"r = {event.radius[hit]:.2f} mm" if math.isfinite(event.radius[hit]) else ""
     time = "" if event.time is None else f"t = {event.time[hit]:.1f} ns"
     return f"hit {hit}: {', '.join(filter(None, (address, radius, time, origin)))}"

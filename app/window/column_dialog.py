@@ -1,6 +1,6 @@
 """Asks which column of a file holds which field and in what unit, above the file's first rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from os import PathLike
 
@@ -18,7 +18,7 @@ from PyQt6.QtWidgets import (
 
 from app.model.task import Task
 from app.widgets.text import plain_label
-from app.window.detector_dialog import offer_detector
+from app.window.detector_dialog import offer
 from recon import EventFile, Geometry, InputError
 from recon.io.columns import ColumnMap
 from recon.io.fields import FIELDS, needed
@@ -37,12 +37,11 @@ def ask_columns(
     *,
     problem: str = "",
     geometry: Geometry | None = None,
-    ask_detector: Callable[[], None] | None = None,
+    ways: Mapping[str, Callable[[], object]] = {},
 ) -> bool:
     """True if the user gave a mapping that reads the file. It is remembered, so opening the path now works."""
     dialog = ColumnDialog(path, parent, problem=problem, geometry=geometry)
-    if ask_detector is not None:  # the columns may be right, and the detector wrong
-        offer_detector(dialog, ask_detector)
+    offer(dialog, ways)
     accepted = dialog.exec() == QDialog.DialogCode.Accepted
     dialog.deleteLater()
     return accepted

@@ -1,6 +1,6 @@
 """Asks for events together with their detector, its field and its conditions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,13 +20,14 @@ DETECTORS = "Geometry files and tables of wires (*.toml *.csv)"
 _ANY = ";;All files (*)"
 
 
-def offer_detector(refusal: QDialog, ask: Callable[[], None]) -> None:
-    """Add to a dialog that tells why a file did not open a way on to this one."""
-    offer = QPushButton("Another detector…")
-    offer.setAutoDefault(False)
-    refusal.findChild(QDialogButtonBox).addButton(offer, QDialogButtonBox.ButtonRole.ActionRole)
-    offer.clicked.connect(refusal.reject)
-    offer.clicked.connect(lambda: QTimer.singleShot(0, ask))
+def offer(refusal: QDialog, ways: Mapping[str, Callable[[], object]]) -> None:
+    """Add a button for each way on to a dialog that tells why a file did not open."""
+    for text, take in ways.items():
+        button = QPushButton(text)
+        button.setAutoDefault(False)
+        refusal.findChild(QDialogButtonBox).addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
+        button.clicked.connect(refusal.reject)
+        button.clicked.connect(lambda _, take=take: QTimer.singleShot(0, take))
 
 
 class _Choice(QComboBox):

@@ -1,6 +1,7 @@
 """Opens event files and saved views: by dialog, by drop or by name."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,16 +18,18 @@ from app.model.view_file import load_view
 from app.model.wording import counted
 from app.widgets.buttons import button
 from app.widgets.file_dialog import ask_paths
-from app.window.detector_dialog import DetectorDialog, offer_detector
+from app.window.detector_dialog import DetectorDialog, offer
 from app.window.event_page import EventPage
 from app.window.shell import Shell
-from recon import Geometry, InputError, Settings
+from recon import Geometry, InputError, Settings, load_geometry
 from recon.base.event_name import EventName
+from recon.detector.geometry_file import built_in_geometries
 from recon.io.columns import ColumnError
 from recon.io.locations import joined
 from resources import sample_cosmics, sample_events, sample_pulses
 
 _SAMPLES = {sample_events(): "MECO events", sample_pulses(): "Mu2e pulses", sample_cosmics(): "Cosmic rays"}
+_MAP_COLUMNS = "Columns and units…"
 _KINDS = f"Events and saved views (*.root *.csv *.tsv *.txt *.dat *.gz *.parquet *.npz *{SUFFIX});;All files (*)"
 _TRACKS = "Results, Mu2e ntuples and tables (*.root *.csv *.tsv *.txt *.gz *.parquet *.npz);;All files (*)"
 
@@ -158,9 +161,9 @@ class Opener(QObject):
         """While one bundled file is open, the others are a click away."""
         file = on_disk(self._session.file)
         self._offered = [path for path in _SAMPLES if path != (sample_events() if file is None else file.path)]
-        for offer, path in zip((self.other_sample, self.third_sample), self._offered, strict=False):
-            offer.setText(_SAMPLES[path])
-            offer.setToolTip("Open these bundled events, which are simulated")
+        for each, path in zip((self.other_sample, self.third_sample), self._offered, strict=False):
+            each.setText(_SAMPLES[path])
+            each.setToolTip("Open these bundled events, which are simulated")
         for place in filter(None, self._sample_places):
             place.setVisible(file is None or is_bundled(file))
 
@@ -175,27 +178,61 @@ class Opener(QObject):
 
     def _show_notes(self) -> None:
         if self._session.file is not None:
-            self._shell.show_error("\n\n".join(self._session.file.notes))
+            box = self._shell.show_error(notes := "\n\n".join(self._session.file.notes))
+            if (file := on_disk(self._session.file)) is not None:
+                asked = _Asked([file.location], geometry=self._geometry, tracks=file.track_files)
+                offer(box, self._ways_on(notes, file.label, asked))
 
     def _on_failure(self, path: Path, error: InputError) -> None:
         asked, self._asked = self._asked or _Asked([path]), None
         problem = error.problem if isinstance(error, ColumnError) and not is_saved_view(path) else None
-        ask_detector = partial(self._ask_detector, path.name, asked.paths, asked.geometry)
-        if problem is not None and self._ask_columns(joined(asked.paths), asked.geometry, problem, ask_detector):
+        ways = {} if is_saved_view(path) else self._ways_on(str(error), path.name, asked, problem is not None)
+        if problem is not None and self._ask_columns(joined(asked.paths), asked.geometry, problem, ways):
             self.open(**asked._asdict())
         elif asked.refuse is not None:
             asked.refuse(error)
         elif problem is None:
-            box = self._shell.show_error(str(error))
-            if ("geometry" in str(error) or "conditions" in str(error)) and not is_saved_view(path):
-                offer_detector(box, ask_detector)
+            offer(self._shell.show_error(str(error)), ways)
+
+    def _ways_on(
+        self, advice: str, label: str, asked: _Asked, is_table: bool = False
+    ) -> dict[str, Callable[[], object]]:
+        """What the window can do in place of each flag that a message advises."""
+
+        def again(geometry: str = "", **more: Any) -> None:
+            self.open(**asked._asdict() | ({"geometry": load_geometry(geometry)} if geometry else {}) | more)
+
+        def map_columns() -> None:
+            if self._ask_columns(joined(asked.paths), asked.geometry):
+                again()
+
+        named = re.findall(r"[\w-]+", " ".join(re.findall(r"[Uu]se --geometry ([^.]*)", advice)))
+        ways: dict[str, Callable[[], object]] = {
+            f"Open in {name}": partial(again, name) for name in named if name in built_in_geometries()
+        }
+        if units := dict(re.findall(r"--unit (\w+)=([a-z0-9µ]\w*|[A-Z][a-z]\w*)", advice)):
+            told = ", ".join(
+                f"{field} {unit.replace('from', 'from ') if 'from' in unit else f'in {unit}'}"
+                for field, unit in units.items()
+            )
+            ways[f"Read {told}"] = partial(again, units=units)
+        if "--column" in advice:
+            ways[_MAP_COLUMNS] = map_columns
+        if is_table or re.search("geometry|conditions|--field", advice):  # columns may be right, and the detector wrong
+            ways["Another detector…"] = partial(self._ask_detector, label, asked.paths, asked.geometry)
+        return ways
 
     def _ask_columns(
-        self, path: str | Path, geometry: Geometry | None, problem: str = "", other: Callable[[], None] | None = None
+        self,
+        path: str | Path,
+        geometry: Geometry | None,
+        problem: str = "",
+        ways: Mapping[str, Callable[[], object]] = {},
     ) -> bool:
         from app.window.column_dialog import ask_columns
 
-        return ask_columns(path, self._shell, problem=problem, geometry=geometry, ask_detector=other)
+        others = {text: way for text, way in ways.items() if text != _MAP_COLUMNS}
+        return ask_columns(path, self._shell, problem=problem, geometry=geometry, ways=others)
 
     def _edit_detector(self) -> None:
         if (file := on_disk(self._session.file)) is None:

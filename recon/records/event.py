@@ -12,7 +12,6 @@ from recon.base.event_name import EventName
 from recon.detector.conditions import uncovered
 from recon.detector.geometry import Geometry
 from recon.records.other_track import OtherTrack
-from recon.records.shown import ShownInNotebook
 
 
 class Origin(IntEnum):
@@ -122,7 +121,7 @@ class Truth:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Event(ShownInNotebook):
+class Event:
     """The hits of one event. A hit's position in these arrays is its index everywhere."""
 
     module: Ints

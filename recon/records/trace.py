@@ -14,7 +14,6 @@ from recon.records.event import Cluster, Event
 from recon.records.helix import Curve, Helix
 from recon.records.overrides import Overrides
 from recon.records.reasons import Action, Bound, Check, Fault, Reason, Verdict
-from recon.records.shown import ShownInNotebook
 from recon.records.status import Stage, Status, StepName
 from recon.records.track import AnnealingRun, Track
 from recon.settings import Settings
@@ -106,7 +105,7 @@ class StageRecord:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Trace(ShownInNotebook):
+class Trace:
     """The outcome of `reconstruct`: how the event's best track was found, or how the best try at one ended.
 
     Where an event has several tracks or time slices, `findings` has such a trace for each.

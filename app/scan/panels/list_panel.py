@@ -1,7 +1,8 @@
-"""The Events panel: the filter, the table, the count and the labels."""
+"""The Events panel: the filter, the table, the event's tracks and the labels."""
 
 from collections.abc import Callable
 
+from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
@@ -12,6 +13,7 @@ from app.scan.panels.filter_box import FilterBox
 from app.scan.panels.label_pad import LabelPad
 from app.widgets.buttons import button
 from app.widgets.text import ShortLabel, plain_label, plain_tooltip, smaller
+from app.widgets.track_list import TrackList
 
 
 class ListPanel(QWidget):
@@ -20,6 +22,9 @@ class ListPanel(QWidget):
         self._events, self._shell = commands.events, commands.shell
         events, runner = self._events, self._events.runner
         self.filter, self.table, self.pad = FilterBox(events), EventTable(events), LabelPad(commands, set_up)
+        self.tracks = TrackList(events.session)
+        self.tracks.setFont(smaller(self.font()))
+        self.tracks.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the keys stay with the events
         self.problem, self.subset = plain_label(wrap=True), plain_label(wrap=True)
         self.count, self.progress = ShortLabel(), plain_label()
         self.chip = QFrame()
@@ -39,6 +44,8 @@ class ListPanel(QWidget):
         runner.progressed.connect(self._refresh)
         events.session.theme_changed.connect(self._apply_theme)
         self._shell.layout_changed.connect(self._on_layout)
+        for changed in self.tracks.signals:
+            changed.connect(self._list_tracks)
         self._show_problem("")
         self._apply_theme()
         self._refresh()
@@ -66,9 +73,15 @@ class ListPanel(QWidget):
         box.addLayout(top)
         box.addWidget(self.table, 1)
         box.addLayout(foot)
+        box.addWidget(self.tracks)
         box.addWidget(self.pad)
 
+    def _list_tracks(self) -> None:
+        """In Debug the Inspector has them."""
+        self.tracks.refresh() if self._shell.layout_name == "Scan" else self.tracks.hide()
+
     def _on_layout(self) -> None:
+        self._list_tracks()
         self.pad.setVisible(self._shell.layout_name == "Scan")
         if self.isVisible() and self._shell.layout_name != "Debug":
             self.table.setFocus()

@@ -50,16 +50,18 @@ HEADINGS = (
     Heading("track", "Track", "0/0", Qt.AlignmentFlag.AlignCenter),
     Heading("status", "Status", "", Qt.AlignmentFlag.AlignCenter),
     Heading("p", "p", "000.00"),
+    Heading("angle", "Angle", "+00.00"),
+    Heading("track_hits", "On it", "00"),
     Heading("our_p", "First", "000.00"),
     Heading("their_p", "Theirs", "000.00"),
-    Heading("pdg", "As", "μ⁺↑", Qt.AlignmentFlag.AlignCenter),
+    Heading("pdg", "As", "μ⁺←", Qt.AlignmentFlag.AlignCenter),
     Heading("t0", "t₀", "0000"),
     Heading("chi2_ndf", "χ²/ndf", "χ²/ndf"),
     Heading("dp", "Δp", "+0.00"),
     Heading("label", "  Label", " no track", _LEFT),
 )
 # Those that give way, in this order, when the list is too narrow for all.
-DISPENSABLE = ("chi2_ndf", "nhit", "dp", "t0", "pdg")
+DISPENSABLE = ("chi2_ndf", "nhit", "dp", "t0", "pdg", "track_hits")
 
 
 class TableModel(QAbstractTableModel):
@@ -85,6 +87,8 @@ class TableModel(QAbstractTableModel):
     def is_shown(self, name: str) -> bool:
         needs, events = LIST_FIELDS[name].needs, self._events
         if Needs.TRUTH in needs and not (events.has_truth and events.session.truth_visible):
+            return False
+        if name == "track_hits" and events.session.geometry.has_field:  # there the momentum needs the room
             return False
         quantity = "p" if Needs.OTHERS in needs else name
         if quantity in QUANTITIES and not applies(quantity, self.notable, events.session.geometry.has_field):
@@ -192,10 +196,11 @@ class TableModel(QAbstractTableModel):
         if name == "track":
             return f"{row['rank'] + 1}/{row['tracks']}" if row["tracks"] > 1 else ""
         if name == "pdg":
-            return Hypothesis(int(row["pdg"])).particle + "↑" * bool(row["pdg"] and row["dir_z"] < 0)
-        if name == "t0":
-            return f"{row[name]:z.0f}".replace("-", "−") * bool(np.isfinite(row[name]))
-        return _number(float(LIST_FIELDS[name].of_rows(row)), signed=name == "dp")  # type: ignore[misc, arg-type]
+            return Hypothesis(int(row["pdg"])).particle + "←" * bool(row["pdg"] and row["dir_z"] < 0)
+        value = float(QUANTITIES[name].values(row))
+        if name in ("t0", "track_hits"):
+            return f"{value:z.0f}".replace("-", "−") * math.isfinite(value)
+        return _number(value, signed=name == "dp")
 
     @property
     def _is_foreign(self) -> bool:
@@ -250,7 +255,8 @@ class TableModel(QAbstractTableModel):
 
 def _track_words(row: Any) -> str:
     hypothesis = Hypothesis(int(row["pdg"]), not row["dir_z"] < 0).label
-    words = (hypothesis, f"{row['p']:.2f} MeV/c" * bool(np.isfinite(row["p"])), Status(row["status"]).label)
+    measured = f"{row['p']:.2f} MeV/c" if np.isfinite(row["p"]) else f"{np.degrees(row['angle']):.2f}°"
+    words = (hypothesis, measured, Status(row["status"]).label)
     return f"Track {row['rank'] + 1}: {', '.join(filter(None, words))}"
 
 
@@ -265,4 +271,4 @@ def _number(value: float, signed: bool) -> str:
         return ""
     if signed:
         return f"{value:+z.{2 if abs(value) < 9.995 else 1 if abs(value) < 99.95 else 0}f}".replace("-", "−")
-    return f"{value:.{2 if abs(value) < 999 else 0}f}"
+    return f"{value:.{2 if abs(value) < 999 else 0}f}".replace("-", "−")

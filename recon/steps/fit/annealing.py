@@ -147,7 +147,7 @@ def anneal_hits(attempt: Attempt) -> Outcome:
     attempt.trajectory = curve = fitter.trajectory(nodes["z"], best.states[-1])
     attempt.clock = clock._replace(t0=t0, t0_variance=t0_variance) if fitter.is_timed else None
     cuts = (
-        (context.at_most("χ²", chi2, "annealing_chi2_max"), Status.ANNEALING_CHI2),
+        (context.at_most("χ² of the annealing", chi2, "annealing_chi2_max"), Status.ANNEALING_CHI2),
         (context.at_least("momentum", p, "p_min", "MeV/c"), Status.ANNEALING_MOMENTUM),
         (context.at_most("momentum", p, "p_max", "MeV/c"), Status.ANNEALING_MOMENTUM),
         (context.at_least("hits left", np.count_nonzero(kept), "matches_min"), Status.TOO_FEW_AFTER_ANNEALING),

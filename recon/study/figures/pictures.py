@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from recon.base.arrays import Floats, Mask
 from recon.base.text import counted
-from recon.records.table import entries, event_rows, is_done
+from recon.records.table import QUANTITIES, entries, event_rows, is_done
 from recon.study.figures.cut_flow import THRESHOLD, known_mean
 from recon.study.figures.drift import RESIDUAL_EDGES, TIME_EDGES, drift_profile
 from recon.study.figures.histograms import (
@@ -123,6 +123,7 @@ class Plan(NamedTuple):
     within: Ends | None = None  # a fixed range
     trim: float = 0.0  # the share of entries that may be left outside at the low end
     only_in_full: bool = False
+    only_with: str = ""  # a quantity that the run must have a use for, if not that of the first curve
 
 
 def _single(plot: str, colour: str = "track", paper: str = "", *, log: bool = False) -> Plan:
@@ -152,7 +153,12 @@ _PLANS = {
         _single("real_lost", "signal", "0.8", log=True),
         _single("background_left", "background", "0.38", log=True),
     ),
-    "tracks": (_single("accepted_tracks", "restored"), *map(_single, ("angle", "pdg", "dir_z", "t0", "t0_err"))),
+    "tracks": (
+        *map(_single, ("angle", "angle_err", "angle_off", "pdg")),
+        Plan((Curve("dir_z"),), only_with="direction"),
+        _single("accepted_tracks", "restored"),
+        *map(_single, ("t0", "t0_err")),
+    ),
     "fit": (
         _single("four_hit_combinations", "restored", "120"),
         _single("five_hit_combinations", "restored", "630"),
@@ -182,8 +188,8 @@ def page(name: str, run: Run, selected: Mask | None = None, *, in_full: bool = F
     if name not in _PLANS:
         return {"drift": _drift, "occupancy": _occupancy}[name](run)
     plots = declared_plots(run.settings)
-    plans = [plan for plan in _PLANS[name] if plan.curves[0].plot in plots and (in_full or not plan.only_in_full)]
-    plans = [plan for plan in plans if run.shows(plots[plan.curves[0].plot].quantity)]
+    plans = [plan for plan in _PLANS[name] if in_full or not plan.only_in_full]
+    plans = [plan for plan in plans if run.shows(QUANTITIES[plan.only_with or plan.curves[0].plot])]
     return [_histogram(plan, plots, run, selected, in_full) for plan in plans]
 
 
@@ -272,7 +278,7 @@ def _about(curve: Curve, plot: Plot, run: Run, is_among_others: bool, is_fitted:
     values, lines = plot.values(run.rows), []
     if is_among_others or (curve.label and in_full):
         lines.append((f"━ {curve.label}{_peak(plot, values) if in_full else ''}", curve.colour))
-    elif not is_fitted and plot.name != "pdg":
+    elif not is_fitted and plot.name not in ("pdg", "dir_z"):
         mean = known_mean(10**values if plot.in_decades else values)
         text = f"mean {mean:.3g}" if abs(mean) < 100 else f"mean {mean:,.{2 * (plot.quantity.unit == 'MeV/c')}f}"
         lines += [(text.replace("-", "−"), "muted")] * math.isfinite(mean)

@@ -126,7 +126,7 @@ def test_unknown_columns_lead_to_the_column_dialog(window, session, qtbot, settl
     path = tmp_path / "own.csv"
     path.write_text("event,module,view,straw,wibble\n7,1,2,3,0.5\n")
 
-    def mend(asked, parent, *, problem, geometry, ask_detector):
+    def mend(asked, parent, *, problem, geometry, ways):
         assert "radius" in problem
         assert asked == str(path)
         path.write_text(path.read_text().replace("wibble", "radius"))

@@ -2,12 +2,12 @@
 
 import math
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import Qt, pyqtSignal
 
-from app.debug.experiment import Experiment
+from app.model.session import Session
 from app.widgets.table import Column, Table
 from recon import Hypothesis, OtherTrack, Trace, Track
-from recon.diagnosis.tracks import finding_name, in_listing_order, other_name
+from recon.diagnosis.tracks import closest_finding, finding_name, in_listing_order, other_name
 
 _ROWS_SEEN = 5
 _OTHER_LETTERS = 48  # the room that the columns after the name take
@@ -16,9 +16,11 @@ _Row = tuple[str, float, float, int, str]
 
 
 class TrackList(Table):
-    def __init__(self, experiment: Experiment) -> None:
+    other_chosen = pyqtSignal()
+
+    def __init__(self, session: Session) -> None:
         super().__init__(sortable=False)
-        self._experiment, self._session = experiment, experiment.session
+        self._session = session
         self.signals = self._session.trace_changed, self._session.other_track_changed
         self._listed: Trace | None = None
         self._places: list[int | OtherTrack] = []  # by row: a place in `findings`, or another program's track
@@ -55,7 +57,9 @@ class TrackList(Table):
                 names,
                 help="With its particle; ← flies upstream. Double-click to narrow the views to its time slice.",
             ),
-            Column("p", momenta, ".2f", "Momentum entering the tracker, MeV/c"),
+            Column("p", momenta, ".2f", "Momentum entering the tracker, MeV/c")
+            if whole.geometry.has_field
+            else Column("angle", momenta, ".2f", "Of the line, in degrees"),
             Column("t₀", times, ".0f", "When it enters the tracker, or where the slice starts, ns"),
             Column("hits", hits),
             Column("fate", outcomes, help="✓ accepted, or ✗ and the step at which it was lost"),
@@ -70,8 +74,10 @@ class TrackList(Table):
         if isinstance(place := self._places[row], int):
             self._session.choose_other_track(None)
             self._session.choose_finding(place)
-        else:
-            self._experiment.compare_with(place)
+        elif (whole := self._session.whole_trace) is not None:
+            self._session.choose_finding(closest_finding(whole, place))
+            self._session.choose_other_track(place)
+            self.other_chosen.emit()
 
     def _open(self) -> None:
         if (trace := self._session.trace) is not None:
@@ -88,7 +94,8 @@ def _our_row(whole: Trace, place: int) -> _Row:
     finding, name = whole.findings[place], finding_name(whole, place)
     fate = "✓" if finding.accepted else f"✗ {finding.last_step.label}"
     if (track := finding.track) is not None:
-        return name + _particle(track), track.p, track.t0, len(track.hits), fate
+        measured = track.p if track.line is None else math.degrees(track.line.angle)
+        return name + _particle(track), measured, track.t0, len(track.hits), fate
     if (time_slice := finding.time_slice) is not None:
         return name, math.nan, time_slice.start, len(time_slice.hits), fate
     return name, math.nan, math.nan, 0, fate
