@@ -45,8 +45,8 @@ def runs() -> None:
             finished_list(window)
             model = window.features["app.run"]
             wait_until(lambda: not model.busy)
-            model.pick_span(model.digest.plots["dp"], 0.3, math.inf)
-            wait_until(lambda: not window.session.busy)
+            model.pick(model.digest.pages["momentum"][2].pick(0.3, math.inf))
+            wait_until(lambda: not (window.session.busy or model.busy))
             take(window, "runs")
 
 

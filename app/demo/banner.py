@@ -34,5 +34,7 @@ class Banner(SessionPanel):
         if (trace := featured(self.session)) is None:
             self.caption.setText(why_empty(self.session))
             return
-        acts = [act for act in write_script(trace) if act.motion is not Motion.TOGETHER]
+        acts = [
+            act for act in write_script(trace) if act.motion not in (Motion.TOGETHER, Motion.ENDING)
+        ] or write_script(trace)
         self.caption.setText(next((act for act in acts[::-1] if act.stage == self.session.stage), acts[-1]).caption)

@@ -6,17 +6,28 @@ import numpy as np
 
 from recon import Stage, Trace, Track
 from recon.base.arrays import Floats, Mask
-from recon.base.units import ELECTRON_MASS
 from recon.diagnosis.placing import HitWires
 from recon.records.status import SLICES, StepName
 
 _VISIBLE = 0.03  # MeV/c between the plotted fit and the reported momentum, from which on it needs a word
 _MOST_NAMED = 3  # tracks
+_PARTICLES = {11: "electron", -11: "positron", 13: "muon", -13: "muon"}
 
 
 def particle(trace: Trace) -> str:
-    charge = trace.track.charge if trace.track is not None and trace.accepted else trace.settings.charge
-    return "electron" if charge < 0 else "positron"
+    if trace.track is None or not trace.accepted:
+        return "electron" if trace.settings.charge < 0 else "positron"
+    return _PARTICLES.get(trace.track.pdg, "particle")
+
+
+def is_from_target(trace: Trace) -> bool:
+    """It is what the experiment seeks, as far as can be told."""
+    track = trace.track if trace.accepted else None
+    return track is None or (abs(track.pdg) == 11 and track.downstream and track.partner < 0)
+
+
+def is_simulated(trace: Trace) -> bool:
+    return trace.event.truth is not None
 
 
 def drift_radii(trace: Trace) -> Floats:
@@ -154,12 +165,45 @@ def straw(trace: Trace, hit: int) -> str:
 
 
 def found(trace: Trace) -> str:
-    p = _track(trace).p
-    speed = math.floor(1e5 * p / math.hypot(p, ELECTRON_MASS)) / 1e3
+    track = _track(trace)
+    beta = track.hypothesis.beta(track.p)
+    speed = math.floor(1e5 * beta) / 1e3 if beta > 0.99 else round(100 * beta)
     return (
-        f"Found among {len(trace.event):,} hits: {_a(particle(trace))} of {p:.2f} MeV/c, "
-        f"spiralling through the magnet at {speed:g}% of the speed of light."
+        f"Found among {len(trace.event):,} {'simulated ' * is_simulated(trace)}hits: {_a(particle(trace))} of "
+        f"{track.p:.2f} MeV/c, spiralling {'through' if track.downstream else 'backwards up'} the magnet "
+        f"at {speed:g}% of the speed of light."
     )
+
+
+def straight(trace: Trace, stage: StepName) -> str:
+    left = f"{trace.hits_out[stage].sum():,} of {_count(len(trace.event), 'hit')}"
+    if stage is Stage.RAW:
+        return f"Each dot is a wire that fired: with no magnet, does a straight line run through some of these {left}?"
+    return f"This stage {stage.purpose[:1].lower()}{stage.purpose[1:] or 'is your own'}: {left} are left."
+
+
+def recap(trace: Trace) -> list[tuple[str, str]]:
+    """What was shown, as figures with their words."""
+    lines = [(f"{len(trace.event):,}", "simulated hits" if is_simulated(trace) else "hits in the event")]
+    if not trace.accepted or (track := trace.track) is None:
+        return [*lines, ("0", "tracks that can be trusted")]
+    lines.append((str(len(track.hits)), f"picked out as one {particle(trace)}'s"))
+    if track.line is not None:
+        return [*lines, (f"{1000 * track.angle_err:.2g} mrad", "the error of its direction")]
+    return [*lines, (f"{track.p:.2f} MeV/c", f"its momentum, to {100 * track.p_err / track.p:.2f}%")]
+
+
+def ending(trace: Trace) -> str:
+    if not is_simulated(trace):
+        return "That is how a program turns the signals of wires into tracks, and how it decides which to trust."
+    if not trace.accepted:
+        return "This event was simulated, so that the program can be tried where the answer is known."
+    if trace.geometry.has_field and is_from_target(trace):
+        sought = _a(particle(trace))
+        return f"This was a simulation, not a discovery: it shows how such {sought} would be found, if there is one."
+    if trace.geometry.has_field:
+        return "This was a simulation of an impostor, such as cosmic rays make: the times of its hits give it away."
+    return "This was a simulation: it shows how a straight track is found, and how well its direction is measured."
 
 
 def lost(trace: Trace) -> str:
@@ -178,7 +222,7 @@ def together(trace: Trace) -> str:
         delay = _track(each).t0 - own.t0
         when = f", {abs(delay):.0f} ns {'later' if delay > 0 else 'earlier'}" if abs(delay) >= 1 else ""
         named.append(f"{_a(particle(each))} of {_track(each).p:.1f} MeV/c{when}")
-    mirror = len(others) == 1 and _track(others[0]).charge != own.charge
+    mirror = len(others) == 1 and _track(others[0]).hypothesis.turning != own.hypothesis.turning
     return f"The same {whole} also holds {', and '.join(named)}{', which winds the other way' * mirror}."
 
 

@@ -27,6 +27,7 @@ class Motion(StrEnum):
     FLIGHT = "flight"
     TURN = "turn"
     TOGETHER = "together"  # all the event's tracks
+    ENDING = "ending"  # what was shown, in a few figures
 
 
 class Act(NamedTuple):
@@ -49,7 +50,11 @@ class Act(NamedTuple):
 def write_script(trace: Trace) -> list[Act]:
     """An event that is lost gets the acts that it lived through, and one on how it ended."""
     passed = [stage for stage in trace.stages if trace.accepted or stage != trace.last_step]
-    acts = [Act("The search", captions.why(trace), Stage.RAW, Motion.ARRIVE, 6.0, 2.5), *_pulse_acts(trace)]
+    ending = Act("What you saw", captions.ending(trace), trace.last_step, Motion.ENDING, 3.0, 5.0)
+    if not trace.geometry.has_field:
+        return [*(Act(stage.label, captions.straight(trace, stage), stage) for stage in passed), ending]
+    acts = [Act("The search", captions.why(trace), Stage.RAW, Motion.ARRIVE, 6.0, 2.5)] * captions.is_from_target(trace)
+    acts += _pulse_acts(trace)
     acts += [
         Act("A spiral, side on", captions.one_view(trace), Stage.RAW, Motion.SIDE_ON, 4.0, 3.5),
         Act("Every direction", captions.all_views(trace), Stage.RAW, Motion.ROUND, 4.5, 2.5),
@@ -71,7 +76,7 @@ def write_script(trace: Trace) -> list[Act]:
         acts.append(Act("No track", captions.lost(trace), trace.last_step))
     if trace.accepted and len(trace.findings) > 1:
         acts.append(Act("Not alone", captions.together(trace), Stage.KALMAN, Motion.TOGETHER, 5.0, 3.0))
-    return acts
+    return [*acts, ending]
 
 
 def showpiece(trace: Trace) -> int:

@@ -1,13 +1,14 @@
 """Any moment of a demo as a picture. It keeps no time, so the screen and a film show the same."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from PyQt6.QtCore import QEasingCurve, QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QPixmap, QResizeEvent
 from PyQt6.QtWidgets import QWidget
 
-from app.demo.captions import in_slice
+from app.demo.captions import in_slice, recap
 from app.demo.cast import alone, unsolved
 from app.demo.plain_views import MomentumPlot, PlainMap
 from app.demo.script import Act, Motion, showpiece, write_script
@@ -17,9 +18,11 @@ from app.demo.space import Stage3D
 from app.demo.straw_sheet import StrawSheet
 from app.model.session import TimeWindow
 from app.theme import Theme
+from app.views.sketch import Sketch
 from app.views.space import LAYERS, Camera
 from app.views.space.camera import preset_camera
 from app.views.timeline import TimeView, has_times
+from app.views.view import Painted
 from app.views.xy import XYView
 from recon import Stage, Trace
 
@@ -38,6 +41,7 @@ _ARRANGEMENTS: dict[Motion, Places] = {
     Motion.ANNEAL: {"straws": (0, 0, 1, 1)},
     Motion.FILTER: _FIT,
     Motion.SMOOTH: _FIT,
+    Motion.ENDING: {"3d": (0, 0, 0.62, 1), "recap": (0.62, 0, 0.38, 1)},
 }
 _WHOLE_PULSE = (Motion.ARRIVE, Motion.FILM, Motion.SLICE, Motion.TOGETHER)
 _CLOSER = 1.25  # than the window's own close-up, for the back row
@@ -61,15 +65,27 @@ class _Curtain(QWidget):
             painter.fillRect(self.edge, 0, max(2, self.width() // 500), self.height(), self.colour)
 
 
+class _Recap(Painted):
+    """Figures with their words, one under another."""
+
+    lines: Sequence[tuple[str, str]] = ()
+
+    def draw(self, sketch: Sketch) -> None:
+        for row, (figure, words) in enumerate(self.lines):
+            x, y = self.width() / 2, self.height() * (0.18 + 0.29 * row)
+            sketch.text(x, y, figure, sketch.theme.track, anchor=0.5, pixels=36, bold=True)
+            sketch.text(x, y + 32 * sketch.scale, words, sketch.theme.text, anchor=0.5, pixels=18)
+
+
 class Show(Slide):
     def __init__(self, theme: Theme) -> None:
         super().__init__(theme)
         self.acts: list[Act] = []
         session = self.session
         self.space, self.map, self.time = Stage3D(session), PlainMap(session), TimeView(session)
-        self.straws = StrawSheet(session)
+        self.straws, self.recap = StrawSheet(session), _Recap(session)
         self.views: dict[str, QWidget] = {"3d": self.space, "map": self.map, "time": self.time, "straws": self.straws}
-        self.views |= {"xy": XYView(session), "momentum": MomentumPlot(session)}
+        self.views |= {"xy": XYView(session), "momentum": MomentumPlot(session), "recap": self.recap}
         for view in self.views.values():
             view.setParent(self.picture)
             view.hide()
@@ -81,7 +97,7 @@ class Show(Slide):
     def load(self, trace: Trace) -> None:
         """Every finding of `trace` but the first must be accepted, as `cast.featured` leaves them."""
         self.trace, self.acts, self._moment = trace, write_script(trace), None
-        self._side_on = SideOn(self.space, trace)
+        self._side_on = SideOn(self.space, trace) if trace.geometry.has_field else None
         self.session.show_trace(alone(trace))
 
     def show_moment(self, index: int, progress: float) -> None:
@@ -106,6 +122,7 @@ class Show(Slide):
             Motion.FLIGHT: self._fly,
             Motion.TURN: self._turn,
             Motion.TOGETHER: self._together,
+            Motion.ENDING: self._end,
         }
         self.say(act.title, poses[act.motion](progress), act.caption, (index, len(self.acts)))
 
@@ -145,7 +162,7 @@ class Show(Slide):
 
     def _set_space(self, motion: Motion) -> None:
         space, is_whole = self.space, motion in (Motion.ARRIVE, Motion.FLIGHT, Motion.TURN)
-        drawings = dict.fromkeys((Motion.SIDE_ON, Motion.ROUND), self._side_on.draw)
+        drawings = dict.fromkeys((Motion.SIDE_ON, Motion.ROUND), self._side_on.draw if self._side_on else None)
         space.travelled, space.instead = None, (drawings | {Motion.ARRIVE: space.draw_arrival}).get(motion)
         space.layers = frozenset(LAYERS) - ({"dropped"} if is_whole else {"dropped", "names"})
         camera = preset_camera("whole" if is_whole else "tracker", self.trace.geometry, space.width(), space.height())
@@ -161,10 +178,12 @@ class Show(Slide):
         return ""
 
     def _turn_side_on(self, progress: float) -> str:
+        assert self._side_on is not None
         self._side_on.turn_side_on(progress)
         return ""
 
     def _go_round(self, progress: float) -> str:
+        assert self._side_on is not None
         return f"{self._side_on.go_round(progress)} of {len(self.trace.geometry.projection_angles)}"
 
     def _film(self, progress: float) -> str:
@@ -221,6 +240,13 @@ class Show(Slide):
         self.space.travelled = _PASSES * progress % 1 if progress < 1 else 1.0
         self.space.set_camera(azimuth=Camera().azimuth + 360 * _gently(progress), magnification=_ROOM)
         return f"{self.trace.track.p:.2f} MeV/c"
+
+    def _end(self, progress: float) -> str:
+        lines = recap(self.trace)
+        self.recap.lines = lines[: 1 + int(progress * (len(lines) - 0.5))]
+        self.recap.redraw()
+        self._together(progress)
+        return ""
 
     def _together(self, progress: float) -> str:
         self.space.set_camera(azimuth=self._camera.azimuth + _SWING * (1 - _gently(progress)))

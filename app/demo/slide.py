@@ -49,13 +49,15 @@ class Slide(QWidget):
         side, height = round(_MARGIN * self.scale), round(_CAPTION * self.scale)
         return QRect(side, self.height() - height, self.width() - 2 * side, height)
 
-    def paintEvent(self, event: QPaintEvent | None) -> None:
+    def paintEvent(self, _: QPaintEvent | None) -> None:
         theme, scale = dataclasses.replace(self.session.theme, text_scale=self.scale), self.scale
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(theme.canvas))
             sketch, margin = Sketch(painter, theme, QRectF(self.rect())), _MARGIN * scale
             sketch.text(margin, 26 * scale, self.title, theme.text, pixels=28, bold=True)
             sketch.text(self.width() - margin, 26 * scale, self.figure, theme.signal, anchor=1, pixels=28, bold=True)
+            if (event := self.session.current_event) is not None and event.truth is not None:
+                sketch.text(self.width() / 2, 28 * scale, "simulated event", theme.muted, anchor=0.5, pixels=17)
             current, count = self.place
             for act in range(count):
                 pitch = (self.width() - 2 * margin + 4 * scale) / count

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import recon
+import resources
 from app.demo.cast import featured
 from app.demo.film import shoot
 from app.demo.script import Motion, showpiece, write_script
@@ -85,7 +86,7 @@ def test_a_pulse_is_played_then_sliced_then_solved(show, pair, charge):
     session.choose_finding(pair.findings.index(own))
     show.load(featured(session))
     names = ["electron", "positron"][::-charge]
-    *solo, last = show.acts
+    *solo, last, _ = show.acts
     assert [act.title for act in solo[:3]] == ["The search", "One pulse", "A slice of time"]
     assert names[0] in solo[0].caption and not any(names[1] in act.caption or "nan" in act.caption for act in solo)
     delay = other.track.t0 - own.track.t0
@@ -129,8 +130,31 @@ def test_any_event_can_be_shown_to_its_end(show, sample_events):
             early = show.picture.grab().toImage()
             show.show_moment(index, 1.0)
             assert (show.picture.grab().toImage() == early) == (act.motion is Motion.STILL), act.title
-        assert show.title == last_title
+        assert [act.title for act in show.acts[-2:]] == [last_title, "What you saw"]
     assert any("no clue" in act.caption for act in show.acts)
+
+
+def test_it_ends_with_what_was_shown_and_says_simulated_only_of_what_is(show, found):
+    images = []
+    for truth in (found.event.truth, None):
+        show.load(dataclasses.replace(found, event=dataclasses.replace(found.event, truth=truth)))
+        images.append(np.asarray(shoot(show, (len(show.acts) - 1, 1.0, 0))[0])[: show.picture.y(), 260:380])
+        figures = [str(len(found.event)), str(len(found.track.hits)), f"{found.track.p:.2f} MeV/c"]
+        assert [figure for figure, _ in show.recap.lines] == figures
+        assert ["simulat" in act.caption for act in show.acts[-2:]] == [truth is not None] * 2
+    assert (images[0] != images[1]).any()  # the words in the slide's head
+
+
+def test_a_muon_is_no_discovery_and_a_straight_track_has_no_momentum(show, found):
+    muon = dataclasses.replace(found, track=dataclasses.replace(found.track, particle=13))
+    said = " ".join(act.caption for act in write_script(muon))
+    assert "electron" not in said and "impostor" in said and " 70% of the speed" in said
+    file = recon.open_events(resources.sample_cosmics())
+    show.load(recon.reconstruct(file[0], file.geometry))
+    for index in range(len(show.acts)):
+        shoot(show, (index, 1.0, 0))
+        assert "MeV" not in show.caption + str(show.recap.lines) and "nan" not in show.caption
+    assert show.recap.lines[-1][0] == f"{1000 * show.trace.track.angle_err:.2g} mrad"
 
 
 def test_the_count_follows_the_sweep(show, found):
