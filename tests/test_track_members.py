@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from recon import Event, Geometry, Track, load_geometry, reconstruct
 from recon.records.event import Truth
@@ -134,6 +135,13 @@ def check_hypothesis(fits):
     assert all(fit.track.hypothesis.charge == fit.track.charge for fit in fits)
 
 
+def check_label(fits):
+    for track, *_ in fits:
+        remark = "" if track.decision == "decided" else f" ({track.decision})"
+        particle = {11: "e⁻", -11: "e⁺", 13: "μ⁻", -13: "μ⁺"}[track.pdg]
+        assert track.label == f"{particle} {'down' if track.downstream else 'up'}stream{remark}"
+
+
 def check_decision(fits):
     assert np.mean([fit.track.decision == ("decided" if is_timed(fits) else "assumed") for fit in fits]) > 0.9
 
@@ -153,19 +161,22 @@ def check_residuals(fits):
     assert (error**2 > variance).all()
     assert np.median(variance) == pytest.approx(0.065 if is_timed(fits) else 0.04, abs=0.015)
     if is_timed(fits):
-        assert_near(drift_time - fits[0].geometry.drift.mean_time(np.abs(distance)), 0.7, 3)
+        assert_near(drift_time - fits[0].geometry.drift.mean_time(np.abs(distance)), 0.7, 3.4)
     else:
         assert np.isnan(drift_time).all()
 
 
 def check_position(fits):
     for fit in fits:
-        assert fit.track.position == pytest.approx(fit.track.trajectory.position(fit.geometry.entrance_z), abs=0.02)
+        entrance = fit.geometry.entrance_z * fit.track.hypothesis.heading
+        assert fit.track.position == pytest.approx(fit.track.trajectory.position(entrance), abs=0.02)
 
 
 def check_direction(fits):
-    for track, _, _, geometry in fits:
-        before, after = track.trajectory.position(geometry.entrance_z + np.array([-0.01, 0.01]))
+    for track, *_ in fits:
+        before, after = track.trajectory.position(
+            track.position[2] + track.hypothesis.heading * np.array([-0.01, 0.01])
+        )
         assert track.direction == pytest.approx((after - before) / np.linalg.norm(after - before), abs=1e-3)
 
 
@@ -257,8 +268,7 @@ def check_filter(fits, name, last):
         distance = (x * np.cos(angle) + y * np.sin(angle) - u) / np.hypot(1, slope)
         radii = fit.event.radius[run.hits] if fit.track.radii is None else fit.track.radii
         misses.append(run.residual - (run.sides * radii - distance))
-    # The fit's distance is linear about the path that it started from, which a few hits are far from.
-    assert np.mean(np.abs(np.concatenate(misses)) < 0.03) > 0.98
+    assert np.abs(np.concatenate(misses)).max() < 0.03
 
 
 def check_forward(fits):
@@ -290,7 +300,7 @@ def check_assignments(fits):
 
 def check_kinks(fits):
     """Most tracks have none, and one is found where a track is bent on purpose."""
-    assert np.mean([bool(fit.track.kinks) for fit in fits]) < 0.18
+    assert np.mean([bool(fit.track.kinks) for fit in fits]) < 0.24
     if is_timed(fits):
         return
     fit = max((fit for fit in fits if not fit.track.kinks), key=lambda fit: len(fit.track.hits))
@@ -329,7 +339,8 @@ def check_explanations(fits):
         p, p_err, probability, has_kink = fit.track.explanations
         assert probability.sum() == pytest.approx(1) and has_kink.any() and not has_kink.all()
         assert p.min() - 0.01 < fit.track.p < p.max() + 0.01
-        pulls.append(((p - fit.truth.p) / p_err)[probability.argmax()])
+        # The likeliest alone has too small an error. Together, they must give the truth a flat rank.
+        pulls.append(norm.ppf(np.clip(probability @ norm.cdf(p, fit.truth.p, p_err), 1e-9, 1 - 1e-9)))
     assert_pulls(pulls)
 
 

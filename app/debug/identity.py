@@ -148,7 +148,7 @@ def _columns(rows: list[Standing]) -> list[Column]:
     hypotheses, probability, hits, time, energy, verdicts = zip(*rows, strict=True)
     names = Column("hypothesis", [each.label for each in hypotheses])
     if math.isnan(probability[0]):
-        return [names, Column("", verdicts)]
+        return [names, Column("verdict", verdicts)]
     columns = [
         Column("chance", probability, ".1%", "If all four were equally likely beforehand"),
         Column("hits", hits, ".1f", _TERM.format("the hits' times")),
@@ -156,4 +156,4 @@ def _columns(rows: list[Standing]) -> list[Column]:
         Column("cl. E", energy, ".1f", _TERM.format("the cluster's energy")),
     ]
     columns = [column for column in columns if not np.isnan(column.values).all()]
-    return [names, *columns, *[Column("", verdicts)] * (len(columns) < 3)]
+    return [names, *columns, *[Column("verdict", verdicts)] * (len(columns) < 3)]

@@ -107,15 +107,18 @@ def _pieces(starts: Floats, ends: Floats, momenta: Floats, k: float, bends: Floa
 
 
 def _through(places: Floats, momenta: Floats, entry: Floats, charge: int, geometry: Geometry) -> Trajectory | None:
-    """In a field that is not uniform, each piece is aimed beside its start by as much as it last missed it."""
+    """`places` ascend in z, and `entry` is the state at the first, or for an upstream track at the last. In a field
+    that is not uniform, each piece is aimed beside its start by as much as it last missed it."""
     z, aims, field = places[:, 2], places[:-1].copy(), geometry.field_map
     local = np.full(len(aims), field.nominal) if field.is_uniform else field.on_axis((z[1:] + z[:-1]) / 2)
-    bends = MOMENTUM_PER_MM_TESLA * local
+    bends, first = MOMENTUM_PER_MM_TESLA * local, int(entry[0, 4] < 0)
     for _ in range(1 if field.is_uniform else _AIMS):
-        states = np.concatenate([entry, _pieces(aims, places[1:], momenta, -charge * bends[0] * entry[0, 4], bends)])
+        states = np.concatenate(
+            [entry, _pieces(aims, places[1:], momenta, -charge * bends[0] * abs(entry[0, 4]), bends)]
+        )
         if not np.isfinite(states).all():
             return None
-        path = trajectory_through(geometry, z, states, charge)
+        path = trajectory_through(geometry, z[first:], states[first:], charge)
         aims[:, :2] += (places[:-1] - path.position(z[:-1] + 1e-6))[:, :2]
     return path
 
@@ -125,12 +128,12 @@ def true_trajectory(event: Event, geometry: Geometry) -> Trajectory | None:
     truth = event.truth
     if truth is None or not np.isfinite([*truth.entry_position, *truth.entry_momentum]).all():
         return None
-    if truth.entry_momentum[2] <= 0:
+    if not (heading := int(np.sign(truth.entry_momentum[2]))):
         return None
     known = np.flatnonzero(np.isfinite(truth.hit_position).all(axis=1) & np.isfinite(truth.hit_momentum))
     points, momenta = [truth.entry_position], []
-    for hit in known[np.argsort(truth.hit_position[known, 2])]:
-        if truth.hit_position[hit, 2] - points[-1][2] > _SHORTEST_PIECE:
+    for hit in known[np.argsort(heading * truth.hit_position[known, 2])]:
+        if heading * (truth.hit_position[hit, 2] - points[-1][2]) > _SHORTEST_PIECE:
             points.append(truth.hit_position[hit])
             momenta.append(truth.hit_momentum[hit])
     if not momenta:
@@ -140,8 +143,13 @@ def true_trajectory(event: Event, geometry: Geometry) -> Trajectory | None:
 
     def miss(charge: int) -> float:
         """Not every file records the charge: take the one that leads to the first points."""
-        path, first = Trajectory(points[0][2:], entry, charge, geometry.field), np.array(points[1:4])
+        path, first = (
+            Trajectory(points[0][2:], entry * (1, 1, 1, 1, heading), charge, geometry.field),
+            np.array(points[1:4]),
+        )
         return float(np.abs(path.position(first[:, 2]) - first).sum())
 
     with np.errstate(all="ignore"):
-        return _through(np.array(points), np.array(momenta), entry, min((-1, 1), key=miss), geometry)
+        return _through(
+            np.array(points[::heading]), np.array(momenta[::heading]), entry, min((-1, 1), key=miss), geometry
+        )

@@ -27,6 +27,11 @@ def zeroed(layout: np.dtype, count: int) -> Records:
     return np.frombuffer(bytearray(count * layout.itemsize), layout)
 
 
+def copied(records: Records) -> Records:
+    """Likewise for a copy."""
+    return np.frombuffer(records.view(np.uint8).copy(), records.dtype)
+
+
 def scratch(layout: np.dtype, count: int) -> Records:
     """Records that hold anything, and are this thread's until it next asks for that layout."""
     array = _WORK_SPACE.arrays.get(layout)

@@ -22,7 +22,7 @@ class Hypothesis(NamedTuple):
 
     @property
     def charge(self) -> int:
-        return (self.pdg < 0) - (self.pdg > 0)
+        return int(self.pdg < 0) - int(self.pdg > 0)
 
     @property
     def mass(self) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from recon import Settings, load_geometry
+from recon import Hypothesis, Settings, load_geometry
 from recon.kernels.field import field_table
 from recon.kernels.fitting.chain import LINK, NO_KINK, NODE, UNTIMED, linearise
 from recon.kernels.fitting.choices import fit_choices
@@ -14,9 +14,10 @@ from recon.steps.fit.fitter import Pass
 
 
 class Toy:
-    def __init__(self, geometry, seed, hits=24, settings=None):
+    def __init__(self, geometry, seed, hits=24, settings=None, hypothesis=None):
         self.rng = rng = np.random.default_rng(seed)
-        self.model, self.field = fit_model(geometry, settings or Settings()), field_table(geometry.field_map)
+        self.model = fit_model(geometry, settings or Settings(), hypothesis=hypothesis or Hypothesis())
+        self.field = field_table(geometry.field_map)
         self.timing = UNTIMED
         helix = Helix(*rng.uniform(-200, 200, 2), 275.0, rng.uniform(0, 6), 1 / 212.0, 1.0)
         z, angle = np.sort(rng.uniform(*geometry.z_range, hits)), rng.uniform(0, 2 * np.pi, hits)

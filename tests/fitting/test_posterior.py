@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from recon import Settings
+from recon import Hypothesis, Settings
 from recon.kernels.fitting.chain import Kink, Timing
 from recon.kernels.fitting.edges import edge_factor, fold_in
 from recon.kernels.fitting.kalman import ESTIMATE
 from recon.kernels.fitting.kinks import EXPLANATION, KINDS_OF_KINK
+from recon.kernels.fitting.material import straw_effects
 from recon.kernels.fitting.mixture import GAUSSIAN, MOST_GAUSSIANS, summarise
 from recon.kernels.fitting.model import fit_model
 from recon.kernels.fitting.posterior import explain_choices
@@ -17,17 +18,22 @@ from recon.steps.fit.track_record import filter_states
 
 
 @pytest.mark.parametrize("speed", [0.0, 0.055], ids=["radii", "times"])
-def test_each_kink_equals_a_whole_fit_with_that_kink(toy, speed):
-    track = toy(1, settings=Settings(use_straw_edges=False))
+@pytest.mark.parametrize("backward", [True, False], ids=["downstream", "upstream"])
+def test_each_kink_equals_a_whole_fit_with_that_kink(toy, speed, backward):
+    hypothesis = Hypothesis(11 if backward else -11, backward)
+    track = toy(1, settings=Settings(use_straw_edges=False), hypothesis=hypothesis)
     track.nodes["speed"], track.timing = speed, Timing(0.0, 0.0, 9.0)
     found, fit = np.empty(2 + 24 * KINDS_OF_KINK, EXPLANATION), np.empty(24, ESTIMATE)
-    count, *_ = explain_choices(track.chain(True), track.sides[None], track.model, fit, found, np.empty((1, 2)))
-    plain_cost, priors = track.fit(backward=True)[1], {}
+    count, *_ = explain_choices(track.chain(backward), track.sides[None], track.model, fit, found, np.empty((1, 2)))
+    plain_cost, priors = track.fit(backward=backward)[1], {}
+    model = track.model.view(np.recarray)[0]
     assert found["share"][:count].sum() == pytest.approx(1)
     for item in found[:count]:
         kink = Kink(int(item["node"]), *(float(item[name]) for name in Kink._fields[1:]))
-        run, cost = track.fit(backward=True, kink=kink)
-        assert item["p"] == pytest.approx(momentum(run.states[-1]), abs=0.01 + 0.02 * kink.loss)
+        run, cost = track.fit(backward=backward, kink=kink)
+        # An upstream particle has crossed its first straw when it has the last state.
+        first_loss = 0 if backward else straw_effects(run.states[-1], track.nodes.view(np.recarray)[-1], model)[1]
+        assert item["p"] == pytest.approx(momentum(run.states[-1]) + first_loss, abs=0.01 + 0.02 * kink.loss)
         assert np.sqrt(item["variance"]) == pytest.approx(filter_states(run)[1].p_err[-1], rel=0.05)
         priors.setdefault(kink.loss, []).append(item["cost"] - found["cost"][0] - (cost - plain_cost))
     # What is left of a loss's cost is its prior, which is the same in every straw.

@@ -177,7 +177,7 @@ OF_LINES = (
 @pytest.mark.parametrize("name", [name for name in QUANTITIES if name not in OF_LINES])
 def test_each_quantity(name, rows, traces):
     expected, values = [PLAIN[name](trace) for trace in traces], QUANTITIES[name].values(rows)
-    assert len(set(map(repr, expected)) - {"nan"}) > 1 or name in ("partner", "rank", "track"), (
+    assert len(set(map(repr, expected)) - {"nan"}) > 1 or name in ("rank", "track"), (
         "the sample must tell a right value from a constant"
     )
     if name == "steps":

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats
-from recon.kernels.fitting.chain import LINK
 from recon.kernels.fitting.choices import UNUSED
 from recon.kernels.fitting.drift import retime
 from recon.kernels.fitting.propagation import momentum
 from recon.kernels.fitting.straws import Offer
+from recon.kernels.work_space import copied
 from recon.records.hypothesis import Decision, Hypothesis, Likelihood, assumed_by, hypotheses_for
 from recon.steps.fit.fitter import Fitter
 from recon.steps.fit.outside import MOST_TAKEN, cluster_energy, gaussian_term
@@ -106,7 +106,7 @@ def _from_hits(path: _Path) -> Iterator[Likelihood]:
     fitter, fit, own = path.fitter, path.fit, path.fitter.hypothesis
     assert fit.shares is not None
     assignments = fit.choices.rows[np.argsort(-fit.shares, kind="stable")[:_ASSIGNMENTS]]
-    chain = fit.plain_chain.view(np.uint8).copy().view(LINK)
+    chain = copied(fit.plain_chain)
     for hypothesis in hypotheses_for(own.turning):
         times, t0 = path.retimed(hypothesis)
         retime(chain, times[::-1].copy() if own.downstream else times, t0, _OPEN_T0, fitter.model)

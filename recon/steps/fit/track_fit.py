@@ -15,7 +15,7 @@ from recon.kernels.fitting.kinks import EXPLANATION, KINDS_OF_KINK
 from recon.kernels.fitting.mixture import GAUSSIAN, MOST_GAUSSIANS, summarise
 from recon.kernels.fitting.posterior import explain_choices
 from recon.kernels.fitting.straws import Offer
-from recon.kernels.work_space import scratch, zeroed
+from recon.kernels.work_space import copied, scratch, zeroed
 from recon.records.helix import Trajectory
 from recon.steps.fit.fitter import Fitter, Pass
 from recon.steps.fit.timing import Clock, with_cluster
@@ -24,6 +24,7 @@ from recon.steps.fit.timing import Clock, with_cluster
 _SETTLED, _SETTLED_T0 = 1.0, 1.0
 # A track is doubtful above this χ² a hit, or with unexplained straws above this share of its hits.
 _DOUBTFUL_CHI2, _DOUBTFUL_SHARE = 1.3, 0.1
+_RELINEARISATIONS = 2
 _EXTENSION = 700.0  # mm
 
 
@@ -225,7 +226,22 @@ def fit_track(fitter: Fitter, start: Trajectory, clock: Clock, offer: Offer) -> 
             return latest
         result, guide, effort = latest, NO_KINK, max(effort, needed)
         offer = offer._replace(offered=latest.used)
-    return result
+    return _on_own_path(fitter, result) if result is not None and settings.refits > 0 else result
+
+
+def _on_own_path(fitter: Fitter, fit: TrackFit) -> TrackFit:
+    """The last fit allowed can end millimetres from its reference, where the linear model is a tenth of one off. So
+    its choices are weighed again about its own path."""
+    for _ in range(_RELINEARISATIONS):
+        if fit.tally.moved < _SETTLED:
+            break
+        nodes, clock = copied(fit.nodes), fit.read_at
+        nodes["reference"][:, :5] = fit.forward.states
+        again = weigh_choices(fitter, nodes, clock, chains_of(fitter, nodes, clock, fit.kink), fit.choices)
+        if not again.is_sound:
+            break
+        again.rounds, fit = fit.rounds + 1, again
+    return fit
 
 
 def extend_track(fitter: Fitter, fit: TrackFit, offer: Offer) -> TrackFit:

@@ -13,6 +13,8 @@ from recon.records.track import Assignment, Explanations, FilterPass, States, Tr
 from recon.steps.fit.fitter import Fitter, Pass
 from recon.steps.fit.track_fit import TrackFit
 
+_KINK_REACH, _KINK_SHARE = 200.0, 0.8  # mm along z, and the probability that must lie within it
+
 
 def filter_states(run: Pass) -> tuple[States, States, States]:
     """Predicted, filtered and smoothed, by link. The kernels keep only what is needed to make them again."""
@@ -75,6 +77,18 @@ def _assignments(fitter: Fitter, fit: TrackFit) -> tuple[Assignment, ...]:
     return tuple(Assignment(sides[n], used[n], chi2[n], float(shares[n])) for n in np.lexsort((-shares, ~is_drawn)))
 
 
+def likely_kink(fit: TrackFit) -> float | None:
+    """The z of the fit's kink, if the track most likely has a hard one, or one of any kind near that place.
+
+    Most tracks have a mild scatter somewhere, for which the fit allows without a word.
+    """
+    if fit.kink.node < 0:
+        return None
+    found, z = fit.explanations, fit.nodes["z"]
+    is_there = (found["node"] >= 0) & (np.abs(z[found["node"]] - z[fit.kink.node]) < _KINK_REACH)
+    return float(z[fit.kink.node]) if fit.is_hard or found["share"] @ is_there > _KINK_SHARE else None
+
+
 def with_details(fitter: Fitter, track: Track, fit: TrackFit, backward: Pass) -> Track:
     context, nodes, found = fitter.context, fit.nodes, fit.explanations
     is_silent = (fit.forward.fit["is_unexplained"] & nodes["silent"]) != 0
@@ -85,7 +99,7 @@ def with_details(fitter: Fitter, track: Track, fit: TrackFit, backward: Pass) ->
         backward=_filter_pass(fitter, fit, backward, True),
         considered=context.index[nodes["row"][nodes["row"] >= 0]],
         assignments=_assignments(fitter, fit),
-        kinks=(float(nodes["z"][fit.kink.node]),) if fit.is_hard else (),
+        kinks=() if (kink := likely_kink(fit)) is None else (kink,),
         silent_straws=np.stack([chambers["module"], chambers["view"], nodes["straw"][is_silent]], axis=1),
         explanations=Explanations(
             found["p"].copy(), np.sqrt(found["variance"]), found["share"].copy(), found["is_hard"] != 0

@@ -99,9 +99,10 @@ def notes_on(fitter: Fitter, fit: TrackFit, track: Track) -> tuple[str, ...]:
         kinked = fit.explanations["share"] @ fit.explanations["is_hard"]
         estimate = "peak" if settings.peak_width else "median"
         notes.append(
-            f"p is the {estimate} over {len(fit.choices.rows)} choices of sides; {kinked:.0%} of the weight has a kink."
+            f"p is the {estimate} over {len(fit.choices.rows)} choices of sides; "
+            f"{kinked:.0%} of the weight has a hard kink."
         )
-    if fit.is_hard:
+    for z in track.kinks:
         what = "a large energy loss" if fit.kink.loss else "a hard scatter"
-        notes.append(f"The track most likely has {what} near z = {nodes['z'][fit.kink.node]:.0f} mm.")
+        notes.append(f"The track most likely has {what} near z = {z:.0f} mm.")
     return tuple(notes)
