@@ -172,9 +172,6 @@ def mu2e_trees(file: RootFile, wanted: str) -> dict[str, _Mu2eKind]:
 def _mu2e_sources(
     file: RootFile, trees: dict[str, _Mu2eKind], opening: Opening, named: Geometry | None
 ) -> list[Source]:
-    for kind in (Ntuple, Shdiag):
-        if len(same := [path for path, own in trees.items() if own is kind]) > 1:
-            raise InputError(f"several trees fit: {listed(same)}. Name one, as in {file.path.name}:{same[0]}")
     sources, refusals = list[Source](), {}
     for path, kind in trees.items():
         try:
@@ -185,6 +182,9 @@ def _mu2e_sources(
             sources[-1].opening = replace(opening, tree=path)
     if not sources:
         raise next(iter(refusals.values()))
+    for kind in (Ntuple, Shdiag):
+        if len(same := [own.opening.tree for own in sources if isinstance(own, kind)]) > 1:
+            raise InputError(f"several trees fit: {listed(same)}. Name one, as in {file.path.name}:{same[0]}")
     for path, refusal in refusals.items():
         sources[0].notes.add(f"Passed over the tree {path}: {str(refusal).rstrip('.')}.")
     if opening.mapping:

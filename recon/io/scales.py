@@ -74,28 +74,22 @@ def check_times(source: Source, sample: Block) -> None:
     shortest, longest = (_FASTEST_DRIFT * radius, _SLOWEST_DRIFT * radius)
     if geometry.drift is not None:
         shortest = longest = float(geometry.drift.time_of(radius))
-    order = np.lexsort((wire, event))
+    middle, group = wires.middle[wire], geometry.wire_group[wire]
+    order = np.lexsort((np.sum(middle * geometry.frames[group, 0], axis=1), group, wires.module[wire], event))
     first, second = order[:-1], order[1:]
+    apart = np.linalg.norm(np.cross(middle[second] - middle[first], wires.direction[wire[first]]), axis=1)
     is_same_event = event[first] == event[second]
-    apart = np.linalg.norm(
-        np.cross(wires.middle[wire[second]] - wires.middle[wire[first]], wires.direction[wire[first]]), axis=1
-    )
-    is_pair = (
-        is_same_event
-        & (wire[first] != wire[second])
-        & (wires.chamber[wire[first]] == wires.chamber[wire[second]])
-        & (apart < 3 * radius)
-    )
+    is_pair = is_same_event & (group[first] == group[second]) & (apart > 0) & (apart < 3 * radius)
     gaps = np.abs(time[first] - time[second])
     # Noise has neighbours too, at any time, but only as often as its straws are busy.
     by_chance = 2 * np.sum(np.bincount(event) ** 2.0) / len(wires)
     has_pairs = np.count_nonzero(is_pair) >= max(_ENOUGH_HITS / 2, 1.5 * by_chance)
     if not has_pairs and np.count_nonzero(is_same_event) < _ENOUGH_HITS:
         return
-    low, middle, high = np.quantile(gaps[is_pair if has_pairs else is_same_event], [0.25, 0.5, 0.75])
-    if high < shortest / 30 or (has_pairs and (middle < shortest / 50 or low > 0.8 * longest)):
+    low, usual, high = np.quantile(gaps[is_pair if has_pairs else is_same_event], [0.25, 0.5, 0.75])
+    if high < shortest / 30 or (has_pairs and (usual < shortest / 30 or low > 0.8 * longest)):
         raise _time_refusal(
-            column, time, float(middle or high), (shortest * longest) ** 0.5, "calo_time" in sample.columns
+            column, time, float(usual or high), (shortest * longest) ** 0.5, "calo_time" in sample.columns
         )
     if "calo_time" in sample.columns and "calo_time" not in source.opening.mapping.units:
         own = np.repeat(np.arange(len(sample)), np.diff(sample.offsets_of("calo")))
@@ -111,7 +105,7 @@ def check_times(source: Source, sample: Block) -> None:
 
 
 def _time_refusal(column: str, time: Floats, gap: float, drift: float, has_clusters: bool) -> ColumnError:
-    found = f"the times in {column} differ between nearby hits by about {gap:.2g}, while a drift takes {drift:.0f} ns"
+    found = f"the values of {column} differ between nearby hits by about {gap:.2g}, while a drift takes {drift:.0f} ns"
     if gap == 0:
         return ColumnError(
             f"{found}. They have lost their digits, or are not the hits' own.",
@@ -163,8 +157,8 @@ def check_along(source: Source, sample: Block) -> None:
         meeting[unit] = np.count_nonzero(np.linalg.norm(points[first] - points[second], axis=1) < reach)
     best, own = max(meeting, key=meeting.__getitem__), meeting["mm"]
     # With all hits at their wires' middles, a small detector's would meet as well.
-    is_plausible = np.quantile(np.abs(factors[best] * along) / wires.half_length[wire], 0.95) > _SMALLEST_SPAN
-    if is_plausible and meeting[best] > 1.5 * own + 3 * np.sqrt(own + 4):
+    is_plausible = _SMALLEST_SPAN < np.quantile(np.abs(factors[best] * along) / wires.half_length[wire], 0.9) < 1.3
+    if is_plausible and meeting[best] > 1.3 * own + 3 * np.sqrt(own + 4):
         what = {"-mm": "of the other sign", "wdist": "in Mu2e's sign, which turns with each panel"}.get(
             best, f"in {best.strip('-')}" + ", and of the other sign" * ("-" in best)
         )

@@ -1,5 +1,6 @@
 """Reads Mu2e's branches by name, however they are split, with a default for those that a job left out."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -16,17 +17,18 @@ from recon.tables.errors import EmptyError
 
 # The members of ROOT's vectors, and of CLHEP's old and new ones.
 _AXES = (("fCoordinates.fX", "fCoordinates.fY", "fCoordinates.fZ"), ("dx", "dy", "dz"), ("data",))
+# What uproot puts before the names of members that it has read and written again: their branch's, or one of its own.
+# It may also drop the underscore that ends those of a cluster.
+_REWRITTEN = re.compile(r"^(\w+)\.(?=\1\.)|^jagged[0-9]+\.")
 
 
 class Branches(Tree):
     def __init__(self, file: RootFile, path: str) -> None:
         super().__init__(file, path)
         self.paths = {full_name(key): key for key in file.directory[path].keys()}  # noqa: SIM118
-        # What uproot has read and written again has the name of its branch before each member once more.
+        self.paths |= {_REWRITTEN.sub("", name): key for name, key in self.paths.items()}
         self.paths |= {
-            name.partition(".")[2]: key
-            for name, key in self.paths.items()
-            if len(set(name.split(".")[:2])) == 1 and "." in name
+            f"{name}_": key for name, key in self.paths.items() if re.fullmatch(r"caloclusters\.\w*[^_]", name)
         }
         self._parents = {name[:at] for name in self.paths for at, letter in enumerate(name) if letter == "."}
         if not self.count:

@@ -1,6 +1,7 @@
 """The fits of one family of an ntuple's branches, for some consecutive events."""
 
 import re
+from collections import Counter
 from functools import cached_property
 from typing import NamedTuple
 
@@ -282,12 +283,15 @@ class _Truth:
         mains = [next((self._particles[row] for row in own[self._rank[own] == 0]), _Main()) for own in lists]
         if len(mains) <= fit_count:
             return mains[place] if place < len(mains) else self._likely(rows)
-        # A selection of tracks leaves the lists of all. The right one has as many hits as the fit has of that kind.
-        fitting = [
-            own for own in mains if np.count_nonzero(self.own(own._replace(hit_count=-1), rows)) == own.hit_count
-        ]
-        fitting = fitting if len({own.number for own in mains}) > 1 else mains
+        # A selection of tracks leaves the lists of all. The right one has as many hits of each kind as the fit has.
+        kinds = Counter(self.pdg[rows].tolist())
+        fitting = [main for main, own in zip(mains, lists, strict=True) if self._hits_by_kind(own) == kinds] or mains
         return fitting[0] if len({own.number for own in fitting}) == 1 and fitting[0].number >= 0 else None
+
+    def _hits_by_kind(self, rows: Ints) -> Counter[int]:
+        return Counter(
+            own.pdg for own in map(self._particles.__getitem__, rows) for _ in range(min(own.hit_count, 9999))
+        )
 
     def _likely(self, rows: Ints) -> _Main:
         """With no list of particles: that of most hits."""

@@ -63,7 +63,9 @@ class Tree:
         baskets = range(bisect_right(breaks, start) - 1, min(bisect_left(breaks, stop), len(breaks) - 1))
         if start < stop:
             start, stop = breaks[baskets.start], breaks[baskets.stop]
-        if isinstance(branch, uproot.TBranch) and not branch.branches and start < stop:
+        if not isinstance(branch, uproot.TBranch):
+            array = _field(branch, path, start, stop)
+        elif not branch.branches and start < stop:
             array = _from_baskets(branch, baskets, start, stop)
         else:
             array = branch.array(entry_start=start, entry_stop=stop, array_cache=None)
@@ -72,7 +74,7 @@ class Tree:
     def _branch(self, path: str) -> tuple[Any, list[int]]:
         if path not in self._branches:
             tree = self.file.directory[self.path]
-            branch = tree[path]
+            branch = tree[path] if isinstance(tree, uproot.TTree) else tree
             if isinstance(branch, uproot.TBranch):
                 breaks = [int(entry) for entry in branch.entry_offsets]
             else:
@@ -96,6 +98,19 @@ def bare(array: Any) -> Any:
     """Without the records of one member in which an RNTuple wraps a field."""
     while len(array.fields) == 1:
         array = array[array.fields[0]]
+    return array
+
+
+def _field(rntuple: Any, path: str, start: int, stop: int) -> Any:
+    """Sought by its path, since uproot takes the dots in a name that came from a TTree for those of members."""
+    array = rntuple.arrays(
+        filter_field=lambda field: f"{field.path}.".startswith(f"{path}."),
+        entry_start=start,
+        entry_stop=stop,
+        array_cache=None,
+    )
+    while name := next((own for own in array.fields if f"{path}.".startswith(f"{own}.")), None):
+        array, path = array[name], path[len(name) + 1 :]
     return array
 
 
