@@ -1,5 +1,6 @@
 """Straight tracks, against truth and against a plain least-squares fit."""
 
+import json
 import math
 import re
 from dataclasses import replace
@@ -18,11 +19,13 @@ import recon
 from recon import Event, Overrides, Settings, Status, load_geometry, reconstruct
 from recon.base.units import LIGHT_SPEED
 from recon.diagnosis.audit import audit, true_sides
+from recon.diagnosis.explain import describe_event, explain_event
 from recon.io.phoenix import phoenix_event
 from recon.io.results import write_results
 from recon.records.helix import Line
 from recon.records.table import QUANTITIES
 from recon.sim import Simulation, simulate
+from recon.study.figures.comparison import Tracks, compare
 from recon.study.summary import results_of
 from tests.events import with_hits
 
@@ -378,3 +381,21 @@ def test_every_status_and_setting_of_lines_has_a_test():
     tested = {*EFFECTS, *(name for changes in BY_SETTINGS.values() for name in changes), "trigger_sigma"}
     assert tested == {item.name for item in Settings.declarations() if item.is_for_lines}
     assert {status for status in Status if status >= Status.NO_ROAD} <= set(BY_SETTINGS)
+
+
+def test_two_runs_of_lines_are_compared_by_angle(long, mu2e):
+    loose = Settings.for_geometry(mu2e).replace(line_fit="centres")
+    runs = long[:30], [reconstruct(trace.event, mu2e, loose) for trace in long[:30]]
+    found = compare(*(Tracks.of_table(results_of(run).table()) for run in runs), 0.1)
+    gaps = [math.degrees(a.track.line.angle - b.track.line.angle) for a, b in zip(*runs, strict=True) if b.accepted]
+    assert 0 < found.count("disagree") == np.count_nonzero(np.abs(gaps) > 0.1) < 30
+    assert found.words("disagree") == "Angles over 0.1° apart"
+
+
+def test_explain_and_the_notebook_give_a_line_in_its_own_terms(parallel):
+    trace = reconstruct(hits_of(parallel, [line_through([3, 100, 0], [-0.25, -0.3, 1])]), parallel)
+    (told,) = json.loads(json.dumps(explain_event(trace), allow_nan=False))["tracks"]
+    assert told["angle"] == pytest.approx(math.atan(-0.25), abs=2e-4) and told["unmeasured"] == [0, 1, 0]
+    assert told["y"] is told["dir_y"] is told["p"] is None
+    page = trace._repr_html_()
+    assert "<img" in page and "MeV" not in page.split("<img")[0] + describe_event(trace)

@@ -251,7 +251,9 @@ def _write_list(path: str, found: Comparison, events: Keys) -> int:
     with atomic_output(path) as partial, partial.open("w", encoding="utf-8", newline="") as output:
         if str(path).lower().endswith(".csv"):
             writer = csv.writer(output)
-            writer.writerow([*IDENTITY, "difference", "p_first", "p_second"])
+            writer.writerow(
+                [*IDENTITY, "difference", *(f"{found.measure.symbol}_{side}" for side in ("first", "second"))]
+            )
             for pair in found.pairs[of_kind(found.pairs, *DIFFERENCES)]:
                 momenta = [f"{p:.3f}" * bool(np.isfinite(p)) for p in (pair["first"], pair["second"])]
                 writer.writerow([*(events[name][pair["entry"]] for name in IDENTITY), kind_of(pair), *momenta])

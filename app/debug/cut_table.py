@@ -13,6 +13,7 @@ _PLAIN = {
     "evidence (ln of the likelihood over background's)": "evidence that it is a track",
     "|forward − backward|": "gap between the two filters' p",
     "share of crossed straws without a track hit": "share of crossed straws missed",
+    "share of crossed wires without a track hit": "share of crossed wires missed",
     "risk of too high a momentum": "chance that p is too high",
     "spread of the momentum's core": "spread of the likeliest p",
     "χ²/ndf": "χ² per degree of freedom",

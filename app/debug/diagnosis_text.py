@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,10 +11,10 @@ from app.debug.cut_table import sentence
 from app.debug.diagnosis import Cost, Diagnosis
 from app.debug.experiment import Experiment
 from app.debug.setting_text import change_text
-from app.model.wording import counted
+from app.model.wording import counted, fit_summary
 from app.widgets.linked_text import LinkedText, styled
 from recon import Trace, Track, Truth
-from recon.diagnosis.tracks import finding_name
+from recon.diagnosis.tracks import finding_name, sides_by_hit
 
 # A true track that loses more than this in the tracker fits no one helix, MeV/c.
 _LARGE_LOSS = 3.0
@@ -33,10 +34,13 @@ class DiagnosisText:
     def rows(self, trace: Trace) -> list[tuple[str, str]]:
         truth, rows = self._session.truth, []
         if truth is not None and math.isfinite(truth.p):
-            rows.append(("Truth", styled(truth_text(truth, trace.track), self._session.theme.muted)))
+            told = (truth_text if trace.geometry.has_field else _true_line_text)(truth, trace.track)
+            rows.append(("Truth", styled(told, self._session.theme.muted)))
         elif truth is not None and trace.event.truth is not None and trace.event.truth.particles:
             told = f"This {'track' if trace.track else 'slice'} is none of the true particles'."
             rows.append(("Truth", styled(told, self._session.theme.muted)))
+        if (track := trace.track) and track.line and (other := track.other_sides) and other.line:
+            rows.append(("Sides", self._other_sides(track, other)))
         rows.append(("Cause", self._cause(trace)))
         if not trace.accepted and trace.stages:
             rows += [("Cure", self._cure(trace)), ("Price", self._price())]
@@ -44,6 +48,20 @@ class DiagnosisText:
 
     def _link(self, text: str, target: Callable[[], object]) -> str:
         return self._page.link(text.replace(" ", "\N{NO-BREAK SPACE}"), target, self._session.theme.accent)
+
+    def _other_sides(self, track: Track, other: Track) -> str:
+        chosen = sides_by_hit(track)
+        turned = {hit: side for hit, side in sides_by_hit(other).items() if side * chosen.get(hit, 0) < 0}
+        told = (
+            f"Another choice fits about as well ({track.other_sides_chance:.0%}): {', '.join(fit_summary(other)[:2])}."
+        )
+
+        def adopt() -> None:
+            old = self._session.overrides
+            up, down = ({hit for hit, side in turned.items() if side == sign} for sign in (1, -1))
+            self._session.set_overrides(replace(old, up=old.up - down | up, down=old.down - up | down))
+
+        return f"{styled(told, self._session.theme.text)} {self._link('Take it', adopt)}"
 
     def _cause(self, trace: Trace) -> str:
         session, fate, theme = self._session, self._diagnosis.fate, self._session.theme
@@ -74,7 +92,7 @@ class DiagnosisText:
             for name, value in cure.changes.items()
         ]
         track = cure.finding.track
-        result = f"Tried: accepted with {len(track.hits)} hits, p = {track.p:.2f} ± {track.p_err:.2f} MeV/c."
+        result = f"Tried: accepted with {len(track.hits)} hits, {fit_summary(track)[0]}."
         apply = self._link("Apply (Q)", partial(self._session.set_settings, trace.settings.replace(**cure.changes)))
         sweep = self._link("Sweep", partial(self._experiment.sweep_asked.emit, next(iter(cure.changes))))
         return "<br>".join([*lines, f"{styled(result, theme.muted)} <b>{apply}</b> {styled('·', theme.muted)} {sweep}"])
@@ -106,6 +124,13 @@ def price_lines(price: Cost, events: int, with_truth: bool) -> list[str]:
         if with_truth and math.isfinite(before + after):
             lines.append(f"{words} {before:.2%} → {after:.2%} of tracks")
     return lines
+
+
+def _true_line_text(truth: Truth, track: Track | None) -> str:
+    text = counted(int(truth.is_signal.sum()), "real hit")
+    if track is not None and track.line:
+        text += f"; the fit is {1e3 * track.line.angle_to(truth.entry_momentum):.1f} mrad off"
+    return f"{text}."
 
 
 def truth_text(truth: Truth, track: Track | None) -> str:

@@ -123,6 +123,7 @@ def hit_columns(session: Session, event: Event) -> list[Column]:
     if session.truth is not None:
         columns.append(Column("origin", [origin_name(session, hit) for hit in range(len(event))]))
         columns.append(Column("true side", true_side_texts(session)))
+    if session.truth is not None and session.geometry.has_field:
         columns.append(Column("true p", session.truth.hit_momentum, ".2f", "The real particle's momentum here, MeV/c"))
     if session.trace is not None and session.trace.stages:
         columns += _fit_columns(session.trace)

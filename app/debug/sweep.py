@@ -28,6 +28,7 @@ from recon.base.arrays import Floats
 from recon.diagnosis.changes import applied, declaration_of
 from recon.settings.declaration import Declaration, Value
 from recon.study.figures import performance
+from recon.study.figures.performance import Figure
 
 # Each series: its plot, the figure's name, its scale and its symbol.
 _SERIES = (
@@ -36,8 +37,11 @@ _SERIES = (
     (2, "high_tail", 100, "t1"),
     (2, "low_tail", 100, "t"),
 )
+_OF_LINES = ((0, "efficiency", 100, "o"), (1, "angle_off", 1, "o"), (2, "chi2_ndf", 1, "o"))
+_LABELS = {True: ("core σ (MeV/c)", "tails (% of tracks)"), False: ("median angle off (mrad)", "median χ²/ndf")}
+_UNKNOWN = Figure("", math.nan, math.nan)
 _COUNTS = (200, 1000, 5000, 50_000)
-_HINT = "Choose a setting and press Start, to plot the efficiency, the resolution and the tails against its value."
+_HINT = "Choose a setting and press Start, to plot the efficiency and the fits' quality against its value."
 
 
 class SweepPlots(PlotCanvas):
@@ -47,10 +51,11 @@ class SweepPlots(PlotCanvas):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.plots = [self.add_plot("", label) for label in ("", "core σ (MeV/c)", "tails (% of tracks)")]
-        self.curves = {name: self.plots[place].plot() for place, name, *_ in _SERIES}
+        self.plots = [self.add_plot("", "") for _ in range(3)]
+        places = {name: place for place, name, *_ in (*_SERIES, *_OF_LINES)}
+        self.curves = {name: self.plots[place].plot() for name, place in places.items()}
         self._bars = {name: pg.PlotCurveItem(connect="pairs") for name in self.curves}
-        for place, name, *_ in _SERIES:
+        for name, place in places.items():
             self.plots[place].addItem(self._bars[name])
         self._now = [plot.addLine(x=0) for plot in self.plots]
         self._keys = [Key(plot) for plot in self.plots]
@@ -79,9 +84,14 @@ class SweepPlots(PlotCanvas):
         tracks = [int(point.rows["accepted"].sum()) for point in points]
         counts = (theme.muted, f"{min(tracks):,}{f' to {max(tracks):,}' * (min(tracks) < max(tracks))} accepted tracks")
         colours = (theme.accent, theme.accent, theme.dropped, theme.restored)
-        for (place, name, scale, symbol), colour in zip(_SERIES, colours, strict=True):
-            shown = scale if has_truth or not place else math.nan
-            y, error = np.array([(each[name].value, each[name].error) for each in figures]).reshape(-1, 2).T * shown
+        has_field = self.session.geometry.has_field
+        for plot, label in zip(self.plots[1:], _LABELS[has_field], strict=True):
+            plot.setLabel("left", label)
+        for drawn in (*self.curves.values(), *self._bars.values()):
+            drawn.setData([], [])
+        for (place, name, scale, symbol), colour in zip(_SERIES if has_field else _OF_LINES, colours, strict=False):
+            shown = scale if has_truth or name in ("efficiency", "chi2_ndf") else math.nan
+            y, error = np.array([each.get(name, _UNKNOWN)[1:3] for each in figures]).reshape(-1, 2).T * shown
             known = np.isfinite(y)
             marks = {"symbol": symbol, "symbolSize": 8, "symbolPen": None, "symbolBrush": colour}
             self.curves[name].setData(x[known], y[known], pen=colour, antialias=True, **marks)
@@ -95,10 +105,16 @@ class SweepPlots(PlotCanvas):
             line.setPen(tint(theme.selection, 0.45))
             line.setValue(x[self._values.index(now)] if now in self._values else 0)
             if not len(ends[0]) and points:
-                key.write(theme, (theme.muted, "too few tracks" if has_truth else "needs truth"))
+                key.write(
+                    theme,
+                    (
+                        theme.muted,
+                        "too few tracks" if has_truth or (plot is self.plots[2] and not has_field) else "needs truth",
+                    ),
+                )
             else:
                 tails = (colours[2], "▲ high"), (colours[3], "▼ low")
-                key.write(theme, *([counts], (), tails)[self.plots.index(plot)])
+                key.write(theme, *([counts], (), tails if has_field else ())[self.plots.index(plot)])
 
     def _places(self, item: Declaration) -> Floats:
         """Words stand at equal distances."""
@@ -157,7 +173,7 @@ class SweepPanel(SessionPanel):
         span = row_of(plain_label("from"), self.low, plain_label("to"), self.high)
         controls = self.setting, span, row_of(self.count, self.start, stretch=self.count), self.state
         fill(self, row_of(holder(column_of(*controls, stretch=self.state), 190), self.plots, self.notice))
-        self.follow(self._list_settings, session.settings_changed)
+        self.follow(self._list_settings, session.settings_changed, session.file_changed)
         self.follow(self._list_counts, session.file_changed)
         looks = session.settings_changed, session.theme_changed, session.visibility_changed
         self.follow(self._show, self.run.changed, *looks)
@@ -203,11 +219,12 @@ class SweepPanel(SessionPanel):
             self.count.setCurrentIndex(min(1, len(counts) - 1))
 
     def _list_settings(self) -> None:
-        names, chosen = sorted(self.session.settings.as_dict()), self.setting.currentText()
+        has_field, chosen = self.session.geometry.has_field, self.setting.currentText()
+        names = sorted(item.name for item in self.session.settings.all_declarations() if item.applies(has_field))
         if names != [self.setting.itemText(place) for place in range(self.setting.count())]:
             self.setting.clear()
             self.setting.addItems(names)
-            self.setting.setCurrentText(chosen if chosen in names else "p_min")
+            self.setting.setCurrentText(chosen if chosen in names else "p_min" if has_field else "line_hits_min")
             self._suggest_range()
 
     def _suggest_range(self) -> None:

@@ -45,7 +45,7 @@ def usual_range(item: Declaration, known: Sequence[float]) -> tuple[float, float
 
 
 def is_geometric(low: float, high: float) -> bool:
-    return low > 0 and high > 5 * low
+    return bool(low > 0 and high > 5 * low)
 
 
 def values_of(item: Declaration, settings: Settings, low: float, high: float, known: Sequence[float]) -> list[Value]:

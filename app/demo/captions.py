@@ -7,7 +7,7 @@ import numpy as np
 from recon import Stage, Trace, Track
 from recon.base.arrays import Floats, Mask
 from recon.diagnosis.placing import HitWires
-from recon.records.status import SLICES, StepName
+from recon.records.status import ROAD, SIDES, SLICES, StepName
 
 _VISIBLE = 0.03  # MeV/c between the plotted fit and the reported momentum, from which on it needs a word
 _MOST_NAMED = 3  # tracks
@@ -16,7 +16,7 @@ _PARTICLES = {11: "electron", -11: "positron", 13: "muon", -13: "muon"}
 
 def particle(trace: Trace) -> str:
     if trace.track is None or not trace.accepted:
-        return "electron" if trace.settings.charge < 0 else "positron"
+        return "particle" if not trace.geometry.has_field else "electron" if trace.settings.charge < 0 else "positron"
     return _PARTICLES.get(trace.track.pdg, "particle")
 
 
@@ -158,14 +158,18 @@ def energy_loss(trace: Trace) -> str:
 
 def straw(trace: Trace, hit: int) -> str:
     radius = drift_radii(trace)[_track(trace).hits == hit][0]
+    cell = "straw" if trace.geometry.is_ring else "cell"
     return (
-        f"This straw, {2 * trace.geometry.straw.radius:.0f} mm wide, measured the {particle(trace)} {radius:.1f} mm "
+        f"This {cell}, {2 * trace.geometry.straw.radius:.0f} mm wide, measured the {particle(trace)} {radius:.1f} mm "
         "from its wire, and the track just grazes that circle."
     )
 
 
 def found(trace: Trace) -> str:
     track = _track(trace)
+    if line := track.line:
+        unknown = f"; {line.what_is_unmeasured}, since all its wires are parallel" * (line.unmeasured is not None)
+        return f"Found: a particle that flew straight past {len(track.hits)} wires in {line.length:,.0f} mm{unknown}."
     beta = track.hypothesis.beta(track.p)
     speed = math.floor(1e5 * beta) / 1e3 if beta > 0.99 else round(100 * beta)
     return (
@@ -179,6 +183,10 @@ def straight(trace: Trace, stage: StepName) -> str:
     left = f"{trace.hits_out[stage].sum():,} of {_count(len(trace.event), 'hit')}"
     if stage is Stage.RAW:
         return f"Each dot is a wire that fired: with no magnet, does a straight line run through some of these {left}?"
+    if stage is ROAD:
+        return f"With no magnet a particle flies straight, so the search looks for wires in a row, and finds {left}."
+    if stage is SIDES:
+        return f"A wire tells how near it passed but not on which side, so both are tried: {left} fit a line."
     return f"This stage {stage.purpose[:1].lower()}{stage.purpose[1:] or 'is your own'}: {left} are left."
 
 

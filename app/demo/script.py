@@ -52,7 +52,7 @@ def write_script(trace: Trace) -> list[Act]:
     passed = [stage for stage in trace.stages if trace.accepted or stage != trace.last_step]
     ending = Act("What you saw", captions.ending(trace), trace.last_step, Motion.ENDING, 3.0, 5.0)
     if not trace.geometry.has_field:
-        return [*(Act(stage.label, captions.straight(trace, stage), stage) for stage in passed), ending]
+        return [*_straight_acts(trace, passed), ending]
     acts = [Act("The search", captions.why(trace), Stage.RAW, Motion.ARRIVE, 6.0, 2.5)] * captions.is_from_target(trace)
     acts += _pulse_acts(trace)
     acts += [
@@ -77,6 +77,16 @@ def write_script(trace: Trace) -> list[Act]:
     if trace.accepted and len(trace.findings) > 1:
         acts.append(Act("Not alone", captions.together(trace), Stage.KALMAN, Motion.TOGETHER, 5.0, 3.0))
     return [*acts, ending]
+
+
+def _straight_acts(trace: Trace, passed: list[StepName]) -> list[Act]:
+    last = trace.steps[-1]
+    acts = [Act(stage.label, captions.straight(trace, stage), stage) for stage in passed if stage != last]
+    if not trace.accepted or trace.track is None:
+        return [*acts, Act("No track", captions.lost(trace), trace.last_step)]
+    if trace.track.sides.any():
+        acts.append(Act("One wire", captions.straw(trace, showpiece(trace)), last, Motion.FLIGHT, 4.5, 3.0))
+    return [*acts, Act("The track", captions.found(trace), last, Motion.TURN, 8.0, 1.0)]
 
 
 def showpiece(trace: Trace) -> int:

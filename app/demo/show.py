@@ -237,8 +237,10 @@ class Show(Slide):
 
     def _turn(self, progress: float) -> str:
         assert self.trace.track is not None
-        self.space.travelled = _PASSES * progress % 1 if progress < 1 else 1.0
         self.space.set_camera(azimuth=Camera().azimuth + 360 * _gently(progress), magnification=_ROOM)
+        if line := self.trace.track.line:
+            return f"{math.degrees(line.angle):.1f}°"
+        self.space.travelled = _PASSES * progress % 1 if progress < 1 else 1.0
         return f"{self.trace.track.p:.2f} MeV/c"
 
     def _end(self, progress: float) -> str:

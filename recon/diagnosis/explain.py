@@ -24,6 +24,7 @@ from recon.records.event import Origin
 from recon.records.other_track import OtherTrack
 from recon.records.reasons import Action, Verdict
 from recon.records.trace import TimeSlice, Trace
+from recon.records.track import Track
 
 _TERMS = ("probability", "hits", "cluster_time", "cluster_energy")
 
@@ -122,7 +123,26 @@ def _track(whole: Trace, finding: Trace) -> dict[str, Any]:
         "slice": _slice_place(whole, finding.time_slice),
         "hit_index": track.hits.tolist(),
         "hit_side": track.sides.tolist(),
-    }
+    } | _line(track)
+
+
+def _line(track: Track) -> dict[str, Any]:
+    """What a straight track adds. Angles are in radians."""
+    if (line := track.line) is None:
+        return {}
+    entries: dict[str, Any] = {"direction": None, "angle": line.angle, "angle_err": _number(track.angle_err)}
+    entries |= zip(
+        ("x", "y", "z", "dir_x", "dir_y", "dir_z"), map(_number, (*track.position, *track.direction)), strict=True
+    )
+    entries |= {"unmeasured": None if line.unmeasured is None else line.unmeasured.tolist(), "other_sides": None}
+    if (other := track.other_sides) and other.line:
+        hits = {"hit_index": other.hits.tolist(), "hit_side": other.sides.tolist()}
+        entries["other_sides"] = {
+            "chance": track.other_sides_chance,
+            "angle": other.line.angle,
+            "chi2": other.chi2,
+        } | hits
+    return entries
 
 
 def _hypothesis(finding: Trace, standing: Standing) -> dict[str, Any]:
@@ -190,9 +210,14 @@ def _finding_line(whole: Trace, place: int) -> str:
     finding = whole.findings[place]
     facts, track, time_slice = [finding_name(whole, place).capitalize()], finding.track, finding.time_slice
     if track is not None:
-        facts += [track.label] + [f"t₀ = {track.t0:.1f} ± {track.t0_err:.1f} ns"] * whole.event.is_timed
+        facts += [track.label] * (not track.line)
+        facts += [f"t₀ = {track.t0:.1f} ± {track.t0_err:.1f} ns"] * math.isfinite(track.t0)
         facts += [f"in slice {slice_number(whole, time_slice)}"] if time_slice else []
-        facts += [] if finding.accepted else [f"p = {track.p:.2f} MeV/c"]
+        facts += (
+            []
+            if finding.accepted
+            else [track.line.describe(track.angle_err) if track.line else f"p = {track.p:.2f} MeV/c"]
+        )
     elif time_slice is not None:
         facts.append(f"{time_slice.start:.0f} to {time_slice.end:.0f} ns, {len(time_slice.hits)} hits")
     return f"{', '.join(facts)}. {finding.reason}"
@@ -206,7 +231,8 @@ def _other_line(whole: Trace, other: OtherTrack) -> str:
     if ours is None or not len(compared.shared):
         return f"{line}. No track of ours shares a hit with it."
     refitted = f" refitted as {ours.hypothesis.label}" * (finding is not whole.findings[place])
-    line += f". Our {finding_name(whole, place)}{refitted}, of {ours.p:.2f} MeV/c, shares {len(compared.shared)}"
+    momentum = f", of {ours.p:.2f} MeV/c," * (not ours.line)
+    line += f". Our {finding_name(whole, place)}{refitted}{momentum} shares {len(compared.shared)}"
     for words, hits in zip(("only ours", "only theirs", "on opposite sides"), compared[1:], strict=True):
         line += f"; {words}: {', '.join(map(str, hits.tolist()))}" * bool(len(hits))
     return f"{line}."

@@ -22,6 +22,7 @@ from recon.study.report.drawing import BLUE, GREEN, INK, PAPER, PINK, RULE, STYL
 
 _SIZE, _DPI = (9.0, 3.3), 160
 _SHOWN_WIDTH = 900  # CSS pixels
+_MOST_DIRECTIONS = 3
 _GREY = "#aab2bd"
 _TRACK_COLOURS = (BLUE, GREEN, PINK)
 
@@ -91,14 +92,15 @@ def event_figure(event: Event) -> Figure:
 def trace_figure(trace: Trace) -> Figure:
     """Along the beam, and from the side. A lost event shows the last hits and the best helix that it had."""
     event, geometry, figure = trace.event, trace.geometry, Figure(figsize=_SIZE, layout="constrained")
-    xy, side = figure.subplots(1, 2, width_ratios=(1, 2.3))
     address, z = (event.module, event.view, event.straw), np.linspace(*geometry.z_range, 400)
     fitted = [finding for finding in trace.findings if finding.track is not None]
     shown: list[tuple[np.ndarray, str, str, Any]] = []
     for place, finding in enumerate(fitted):
         assert finding.track is not None
         colour = _TRACK_COLOURS[place % len(_TRACK_COLOURS)] if finding.accepted else PAPER
-        label = f"{finding.track.p:.2f} MeV/c{'' if finding.accepted else ', rejected'}"
+        line = finding.track.line
+        label = f"{math.degrees(line.angle):.2f}°" if line else f"{finding.track.p:.2f} MeV/c"
+        label += ", rejected" * (not finding.accepted)
         shown.append((finding.on_track, colour, label, finding.track.trajectory))
     if not fitted and trace.hits_out:
         step = next((step for step in list(trace.hits_out)[::-1] if trace.hits_out[step].any()), trace.last_step)
@@ -106,6 +108,9 @@ def trace_figure(trace: Trace) -> Figure:
         shown.append((trace.hits_out[step], PAPER, f"left after {step.label}", curve))
     others = ~np.logical_or.reduce([np.zeros(len(event), bool), *(hits for hits, *_ in shown)])
     groups = [(others, _GREY, "other hits"), *(each[:3] for each in shown)]
+    if not geometry.has_field:
+        return _lines_figure(figure, trace, groups, [(colour, curve) for _, colour, _, curve in shown if curve])
+    xy, side = figure.subplots(1, 2, width_ratios=(1, 2.3))
     _dots(side, geometry.wire_z[address], geometry.wire_u[address], groups)
     wires = geometry.wire_ends(*address)[..., :2]
     for hits, colour, _, curve in shown:
@@ -123,6 +128,39 @@ def trace_figure(trace: Trace) -> Figure:
     xy.set(xlabel="x (mm)", ylabel="y (mm)", xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     side.set(xlabel="z (mm)", ylabel="from the axis to wire or track (mm)", ylim=(low - 30, high + 10))
     return _legend(figure, side)
+
+
+def _lines_figure(figure: Figure, trace: Trace, groups: list[Any], lines: list[tuple[str, Any]]) -> Figure:
+    """Along the wires of each direction that has most of the tracks' hits, with their drift circles."""
+    geometry, rows = trace.geometry, trace.event.wires_in(trace.geometry)
+    radii, group = np.abs(trace.event.radius), geometry.wire_group[rows]
+    for track in trace.tracks:
+        radii[track.hits] = radii[track.hits] if track.radii is None else track.radii
+    framed = ~groups[0][0] if not groups[0][0].all() else groups[0][0]
+    counts = np.bincount(group[framed], minlength=1)
+    chosen = np.argsort(-counts, kind="stable")[: min(max(np.count_nonzero(counts), 1), _MOST_DIRECTIONS)]
+    for direction, axes in zip(chosen, figure.subplots(1, len(chosen), squeeze=False)[0], strict=True):
+        frame, is_here = geometry.frames[direction, [1, 0]].T, group == direction
+        centres = geometry.wires.middle[rows] @ frame
+        _dots(
+            axes,
+            centres[:, 0],
+            centres[:, 1],
+            [(hits & is_here & framed, colour, label) for hits, colour, label in groups],
+        )
+        for hits, colour, _ in groups:
+            for hit in np.flatnonzero(hits & is_here & framed & np.isfinite(radii)):
+                axes.add_patch(Circle(centres[hit], radii[hit], fill=False, color=colour, linewidth=0.6))
+        for colour, line in lines:
+            if line.unmeasured is None or abs(line.unmeasured @ geometry.frames[direction, 2]) > 0.999:
+                axes.axline(*line.point([0, 1]) @ frame, color=colour, linewidth=1)
+        axes.ignore_existing_data_limits = True
+        axes.update_datalim(np.vstack([centres[is_here & framed] + sign * geometry.straw.radius for sign in (-1, 1)]))
+        names = ("xyz"[np.abs(axis).argmax()] if np.abs(axis).max() > 0.999 else "u" for axis in frame.T)
+        axes.set(**dict(zip(("xlabel", "ylabel"), (f"{name} (mm)" for name in names), strict=True)))
+        axes.set_aspect("equal", "datalim")
+        axes.autoscale_view()
+    return _legend(figure, figure.axes[0])
 
 
 def _event_table(event: Event) -> Table:
@@ -146,9 +184,11 @@ def _trace_tables(trace: Trace) -> list[Table]:
     tables: list[Table] = [[["", *(step.label for step in trace.steps)], ["hits left", *counts]]]
     if len(trace.tracks) > 1 or (trace.tracks and trace.event.is_timed):
         rows: list[list[object]] = [["track", "p (MeV/c)", "charge", "pitch", "χ²/ndf", "t₀ (ns)", "hits"]]
+        rows[0][1:4] = rows[0][1:4] if trace.geometry.has_field else ["angle"]
         for finding in trace.findings:
             if (track := finding.track) is not None:
                 fit = [f"{track.p:.2f} ± {track.p_err:.2f}", f"{track.charge:+d}", f"{math.degrees(track.pitch):.1f}°"]
+                fit = [track.line.describe(track.angle_err)] if track.line else fit
                 t0 = f"{track.t0:.1f}" if math.isfinite(track.t0) else "–"
                 rows.append([finding.status.label, *fit, f"{track.chi2:.1f}/{track.ndf}", t0, len(track.hits)])
         tables.append(rows)

@@ -10,6 +10,7 @@ from app.model.filter import Column, Field, Kind
 from recon import Stage, Status
 from recon.records import table
 from recon.records.hypothesis import Decision
+from recon.records.status import LINE_STAGES
 from recon.study.figures.comparison import MOVED, Comparison, of_kind
 
 
@@ -58,7 +59,7 @@ def _of_kind(name: str, text: str, kind: str) -> ListField:
 _COMPARED = (
     _of_kind("only_ours", "a track of {first} that {second} lacks", "only_first"),
     _of_kind("only_theirs", "a track of {second} that {first} lacks", "only_second"),
-    _of_kind("disagree", f"a track of both, with momenta over {MOVED:g} MeV/c apart", "disagree"),
+    _of_kind("disagree", f"a track of both, with momenta or angles over {MOVED:g} MeV/c or degrees apart", "disagree"),
     ListField(
         "differs", Kind.FLAG, "the two differ on some track of the event", _BESIDE, of_events=lambda c: c.differs
     ),
@@ -69,6 +70,7 @@ _COMPARED = (
         "their_tracks", Kind.NUMBER, "tracks that {second} accepted", _BESIDE, of_events=lambda c: c.second.by_event
     ),
 )
+_OF_MOMENTA = ("our_p", "their_p", "p_gap")
 
 LIST_FIELDS: Mapping[str, ListField] = {
     field.name: field
@@ -89,17 +91,22 @@ def filter_fields(
     labels: tuple[str, ...] | None,
     steps: Iterable[str] | None,
     pair: tuple[str, str] | None = None,
+    has_field: bool = True,
 ) -> list[Field]:
     """`pair` names the reconstructions that are compared."""
     choices = {
         "status": tuple(status.name.lower() for status in Status),
-        "stage": None if steps is None else tuple(dict.fromkeys(map(str, (*steps, *Stage)))),
+        "stage": None
+        if steps is None
+        else tuple(dict.fromkeys(map(str, (*steps, *(Stage if has_field else LINE_STAGES))))),
         "direction": table.DIRECTIONS,
         "decision": tuple(map(str, Decision)),
         "label": labels,
     }
 
-    def unavailable(needs: Needs) -> str:
+    def unavailable(name: str, needs: Needs) -> str:
+        if not has_field and (name in _OF_MOMENTA or (name in table.QUANTITIES and table.QUANTITIES[name].needs_field)):
+            return "needs a field; a straight track has an angle"
         if Needs.TRUTH in needs and not has_truth:
             return "needs truth, which this file does not have"
         if Needs.OTHERS in needs and pair is None:
@@ -107,7 +114,7 @@ def filter_fields(
         return "is hidden in blind mode" if needs & hidden else ""
 
     return [
-        Field(each.name, each.kind, help_of(each, pair), choices.get(each.name), unavailable(each.needs))
+        Field(each.name, each.kind, help_of(each, pair), choices.get(each.name), unavailable(each.name, each.needs))
         for each in LIST_FIELDS.values()
     ]
 

@@ -74,7 +74,8 @@ class EventList(QObject):
     def fields(self) -> list[Field]:
         steps = (*self.session.steps, *(self.runner.results.steps if self.runner.results else ()))
         pair = self.rivals.pair.names if self.rivals.pair else ("ours", "theirs") if self.rivals.exist else None
-        return filter_fields(self.hidden, self.has_truth, tuple(self.labelling.tally()), steps, pair)
+        labels = tuple(self.labelling.tally())
+        return filter_fields(self.hidden, self.has_truth, labels, steps, pair, self.session.geometry.has_field)
 
     def set_filter(self, text: str) -> None:
         """Raises FilterError, and then changes nothing."""

@@ -30,11 +30,16 @@ class FilterBox(QLineEdit):
         self._completer.setWidget(self)
         self._completer.setMaxVisibleItems(14)
         self._completer.activated[str].connect(self._insert)
-        self.setPlaceholderText("Filter ( / ), e.g. accepted and p > 103.6")
         self.setClearButtonEnabled(True)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)  # else it would start with the keys meant for labels
         self.textEdited.connect(self._on_edited)
         events.query_changed.connect(self._on_query)
+        events.session.file_changed.connect(self._give_example)
+        self._give_example()
+
+    def _give_example(self) -> None:
+        example = "p > 103.6" if self._events.session.geometry.has_field else "angle > 30"
+        self.setPlaceholderText(f"Filter ( / ), e.g. accepted and {example}")
 
     def event(self, event: QEvent | None) -> bool:
         if isinstance(event, QKeyEvent):

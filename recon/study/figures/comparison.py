@@ -8,13 +8,15 @@ import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask, Records
 from recon.base.errors import InputError
-from recon.records.table import UNKNOWN, TrackTable, entries, event_rows, is_done
+from recon.records.status import LINE
+from recon.records.table import UNKNOWN, TrackTable, entries, event_rows, is_done, steps_of
 
 if TYPE_CHECKING:
     from recon.io.event_file import EventFile
 
 OURS = "ours"
 # A track has moved if its momentum changes by more than this, MeV/c: about twice the resolution.
+# Lines are compared in the same way by their angles, in degrees, which then stand in the place of momenta.
 MOVED = 0.25
 # `entry` is the position of its event, `rank` its place there, and `start` and `size` say where its hits are.
 # Hits can be matched only if both programs numbered the same `nhit` of them.
@@ -22,16 +24,28 @@ TRACK = np.dtype([*((name, "i8") for name in ("entry", "rank", "start", "size", 
 # Two tracks, or one that has no partner. `rank` is that of the first side's, or −1.
 PAIR = np.dtype([("entry", "i8"), ("rank", "i2"), ("kind", "i1"), ("by_hits", "?"), ("first", "f8"), ("second", "f8")])
 KINDS = {
-    "agree": "Momenta within {tolerance:g} MeV/c",
+    "agree": "{values} within {tolerance}",
     "only_first": "Found only by {first}",
     "only_second": "Found only by {second}",
-    "disagree": "Momenta over {tolerance:g} MeV/c apart",
+    "disagree": "{values} over {tolerance} apart",
     "other_particle": "Not compared: fitted as different particles",
-    "no_momentum": "Not compared: no momentum",
+    "no_momentum": "Not compared: no {value}",
 }
 DIFFERENCES = ("only_first", "only_second", "disagree", "other_particle")
 _CODES = {kind: code for code, kind in enumerate(KINDS)}
 _EVENTS_AT_ONCE = 20_000
+
+
+class Measure(NamedTuple):
+    """What two tracks are compared by."""
+
+    symbol: str
+    name: str
+    plural: str
+    unit: str
+
+
+MOMENTUM, ANGLE = Measure("p", "momentum", "Momenta", "MeV/c"), Measure("angle", "angle", "Angles", "°")
 
 
 class Tracks(NamedTuple):
@@ -41,6 +55,7 @@ class Tracks(NamedTuple):
     covered: Mask  # by event: the program looked at it
     rows: Records  # a TRACK each
     hits: Ints
+    are_lines: bool = False
 
     @staticmethod
     def of_table(table: TrackTable, name: str = OURS) -> "Tracks":
@@ -48,7 +63,9 @@ class Tracks(NamedTuple):
         columns = {"entry": entries(rows), "start": np.cumsum(sizes) - sizes, "size": sizes}
         tracks = track_rows(rows["accepted"], **columns, **{name: rows[name] for name in ("rank", "nhit", "pdg", "p")})
         tracks["size"][np.append(table.hits, 0)[tracks["start"]] == UNKNOWN] = 0
-        return Tracks(name, is_done(event_rows(rows)), tracks, table.hits)
+        if are_lines := bool(np.isfinite(rows["angle"]).any()) or steps_of(rows)[-1:] == (LINE,):
+            tracks["p"] = np.degrees(rows["angle"][rows["accepted"]])
+        return Tracks(name, is_done(event_rows(rows)), tracks, table.hits, are_lines)
 
     @staticmethod
     def in_file(file: "EventFile", advance: Callable[[int], object] = int) -> list["Tracks"]:
@@ -95,8 +112,14 @@ class Comparison(NamedTuple):
     further_fits: int  # left out: those of the same hits as another track, under another hypothesis
     tolerance: float
 
+    @property
+    def measure(self) -> Measure:
+        return ANGLE if self.first.are_lines or self.second.are_lines else MOMENTUM
+
     def words(self, kind: str) -> str:
-        return KINDS[kind].format(first=self.first.name, second=self.second.name, tolerance=self.tolerance)
+        _, value, values, unit = self.measure
+        names = {"first": self.first.name, "second": self.second.name, "value": value, "values": values}
+        return KINDS[kind].format(**names, tolerance=f"{self.tolerance:g}{' ' * (unit != '°')}{unit}")
 
     def count(self, *kinds: str) -> int:
         return int(np.count_nonzero(of_kind(self.pairs, *kinds)))
@@ -145,6 +168,8 @@ def compare(first: Tracks, second: Tracks, tolerance: float = MOVED) -> Comparis
         raise InputError(f"The runs have {total:,} and {len(second.covered):,} events, so they are not of one file")
     compared, parts, further = first.covered & second.covered, [np.zeros(0, PAIR)], 0
     both = [side._replace(rows=side.rows[compared[side.rows["entry"]]]) for side in (first, second)]
+    for side in both if first.are_lines != second.are_lines else ():
+        side.rows["p"] = side.rows["p"] if side.are_lines else np.nan
     for start in range(0, total, _EVENTS_AT_ONCE):
         pairs, left_out = _pairs([side.between(start, start + _EVENTS_AT_ONCE) for side in both], tolerance)
         pairs["entry"] += start

@@ -146,6 +146,9 @@ def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure
         "background_hits_left": Figure("Background hits on a track", *_ratio(left, np.ones(len(left))), paper=0.38),
         "suppression": Figure("Background suppression", *_ratio(audited["background"], left), paper=800),
     }
+    if np.isfinite(rows["angle"]).any():
+        figures["angle_off"] = Figure("Median angle to the true line", *_median(1e3 * tracks["angle_off"]), "mrad")
+        figures["chi2_ndf"] = Figure("Median χ²/ndf", *_median(QUANTITIES["chi2_ndf"].values(tracks)))
     if lacks_signal(rows):
         figures["efficiency"] = Figure("Fake rate (no signal in the file)", *accepted)
         return {name: figure._replace(paper=math.nan) for name, figure in figures.items()}
@@ -168,7 +171,11 @@ def shown_figures(figures: dict[str, Figure], with_truth: bool, with_momentum: b
     figures = {name: figure for name, figure in figures.items() if with_momentum or name not in _OF_MOMENTUM}
     if with_truth:
         return {name: figure for name, figure in figures.items() if name != "accepted"}
-    return {name: figures[name]._replace(paper=math.nan) for name in ("accepted", "signal_yield") if name in figures}
+    return {
+        name: figures[name]._replace(paper=math.nan)
+        for name in ("accepted", "signal_yield", "chi2_ndf")
+        if name in figures
+    }
 
 
 def _by_particle(rows: Records) -> dict[str, Figure]:
@@ -192,6 +199,14 @@ def _ratio(top: np.ndarray, bottom: np.ndarray) -> _Estimate:
         return _NONE
     ratio = float(top.sum()) / total
     return ratio, float(np.linalg.norm(top - ratio * bottom)) / total
+
+
+def _median(values: Floats) -> _Estimate:
+    """Its error is half the way between the values that stand √n / 2 places to either side."""
+    if len(values := values[np.isfinite(values)]) < 10:
+        return _NONE
+    low, median, high = np.quantile(values, 0.5 + np.array([-0.5, 0, 0.5]) / math.sqrt(len(values)))
+    return float(median), float(high - low) / 2
 
 
 def _upper_half_width(values: Floats) -> _Estimate:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -188,8 +189,13 @@ def page(name: str, run: Run, selected: Mask | None = None, *, in_full: bool = F
     if name not in _PLANS:
         return {"drift": _drift, "occupancy": _occupancy}[name](run)
     plots = declared_plots(run.settings)
+    if not run.geometry.has_field:  # such a detector can have any size, and its clock any offset
+        for plot in (plots[each] for each in ("nhit", "background", "angle", "angle_err", "t0", "t0_err")):
+            plots[plot.name] = replace(plot, axis=plot_of(plot.name, run.rows, accepted_only=plot.accepted_only).axis)
     plans = [plan for plan in _PLANS[name] if in_full or not plan.only_in_full]
     plans = [plan for plan in plans if run.shows(QUANTITIES[plan.only_with or plan.curves[0].plot])]
+    if not run.geometry.has_field and not (run.rows["background"] > 0).any():  # noise may have no origin in truth
+        plans = [plan for plan in plans if not plan.curves[0].plot.startswith("background")]
     return [_histogram(plan, plots, run, selected, in_full) for plan in plans]
 
 
