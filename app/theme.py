@@ -55,6 +55,7 @@ class Theme:
     sibling: str  # the event's tracks other than the chosen one
     others: tuple[str, ...]  # other programs' tracks, by program
     series: tuple[str, ...]  # for any set of categories
+    labels: tuple[str, ...]  # a scanner's; none is like the green or the orange of a verdict
     wheel: tuple[str, ...]  # a ramp that closes on itself, for angles
     # The solid detector, where the light falls squarely on it
     steel: str
@@ -62,9 +63,6 @@ class Theme:
     panel: str
     crystal: str
     foil: str
-
-    def series_colour(self, index: int) -> str:
-        return self.series[index % len(self.series)]
 
     def angle_colour(self, angle: float) -> str:
         """Neighbouring angles, in radians, look alike."""
@@ -106,6 +104,7 @@ DARK = Theme(
             "#8f9bff", "#d6b48c", "#a5e8e0", "#f7c9e3", "#a9c24a", "#e4e8ef"),
     sibling="#7fd6c2",
     others=("#c9a0ff", "#c5e063", "#ff9fb0"),
+    labels=("#56b4e9", "#e8dc5a", "#b592ff", "#ee8fd0", "#e4e8ef", "#8d99ae", "#7f8cff", "#b4dcff", "#d77be8"),
     wheel=("#56b4e9", "#a3a1fa", "#e696cf", "#eeb08a", "#b9cf86", "#62d0bd"),
     steel="#93aad2",
     cut="#b9cdf0",
@@ -148,6 +147,7 @@ LIGHT = Theme(
             "#5546c9", "#8a5a2b", "#38a9db", "#882255", "#4d7a14", "#1b2230"),
     sibling="#1f8f7c",
     others=("#8a3fc4", "#5f8200", "#c2406a"),
+    labels=("#0068a8", "#786e00", "#7040d0", "#b0308c", "#1b2230", "#626d80", "#3040c0", "#3a6a9a", "#8a2aa0"),
     wheel=("#0072b2", "#6a5fcb", "#b8528b", "#c06a2b", "#6f8a1c", "#008f86"),
     steel="#dde6f6",
     cut="#6f8fc4",

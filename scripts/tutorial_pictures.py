@@ -15,7 +15,7 @@ def wait_for_the_price(window: MainWindow) -> None:
 
 def follow_the_steps(window: MainWindow) -> None:
     session = window.session
-    window.show_panel("kalman_fit")
+    next(action for action in window.actions() if action.shortcut() == "Shift+F").trigger()
     wait_for_the_price(window)
     take(window, "tutorial-lost")
 

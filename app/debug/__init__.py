@@ -1,19 +1,22 @@
 """The Debug layout's panels: why did the reconstruction do that, and what if it had done otherwise?"""
 
 import importlib
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
+from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QWidget
 
 from app.debug.diagnosis import Diagnosis, Price
 from app.debug.experiment import Experiment
 from app.debug.hit_menu import show_hit_menu
+from app.debug.setting_text import help_text, value_text
 from app.debug.track_commands import add_track_commands
 from app.model import wording
 from app.window.layouts import Area
-from app.window.shell import Shell
+from app.window.shell import Entry, Shell
+from recon.diagnosis.bearing import lack
 
 # Name (also the module's), title, class, place and key. A panel's module is imported when it is first seen.
 _PANELS: tuple[tuple[str, str, str, Area, str], ...] = (
@@ -21,7 +24,6 @@ _PANELS: tuple[tuple[str, str, str, Area, str], ...] = (
     ("what_if", "What if", "WhatIfPanel", "left", "W"),
     ("candidates", "Candidates", "CandidatesPanel", "bottom", "Shift+C"),
     ("annealing", "Annealing", "AnnealingPanel", "bottom", "Shift+A"),
-    ("kalman_fit", "Kalman", "KalmanPanel", "bottom", "Shift+F"),
     ("hit_table", "Hits", "HitTable", "bottom", "X"),
     ("comparison", "Compare", "ComparisonPanel", "bottom", "Shift+P"),
     ("sweep", "Sweep", "SweepPanel", "bottom", "Shift+Q"),
@@ -36,19 +38,36 @@ def install(shell: Shell) -> None:
         "what_if": lambda: _raised(shell, "what_if").begin_search(),
         "sweep": lambda: experiment.sweep_asked.emit(_setting_in_mind(shell, diagnosis)),
     }
+    actions = {}
     for name, title, kind, area, key in _PANELS:
-        build = partial(_build, name, kind, shell, experiment, *[diagnosis] * (name == "inspector"))
+        build = partial(_build, name, kind, shell, experiment, *[diagnosis] * (name in ("inspector", "what_if")))
         shell.add_panel(name, title, build, area=area, layouts=("Debug",))
-        shell.add_action("Debug", f"{title} panel", openers.get(name, partial(shell.show_panel, name)), key)
-    _add_identity(shell, experiment)
-    shell.menu("Debug").addSeparator()
-    shell.add_action("Debug", "Next candidate helix", lambda: _raised(shell, "candidates").choose_next(), "C")
-    shell.add_action("Debug", "Play the annealing", lambda: _raised(shell, "annealing").toggle_play(), "A")
-    shell.add_action("Debug", "Next annealing iteration", lambda: _raised(shell, "annealing").step(+1), "R")
-    shell.add_action("Debug", "Previous annealing iteration", lambda: _raised(shell, "annealing").step(-1), "Shift+R")
-    shell.menu("Debug").addSeparator()
+        actions[name] = shell.add_action(
+            "Debug", f"{title} panel", openers.get(name, partial(shell.show_panel, name)), key
+        )
+    for_helices = (
+        actions["candidates"],
+        actions["annealing"],
+        _add_identity(shell, experiment),
+        shell.add_action("Debug", "Next candidate helix", lambda: _raised(shell, "candidates").choose_next(), "C"),
+        shell.add_action("Debug", "Play the annealing", lambda: _raised(shell, "annealing").toggle_play(), "A"),
+        shell.add_action("Debug", "Next annealing iteration", lambda: _raised(shell, "annealing").step(+1), "R"),
+        shell.add_action(
+            "Debug", "Previous annealing iteration", lambda: _raised(shell, "annealing").step(-1), "Shift+R"
+        ),
+    )
+
+    def suit_the_field() -> None:
+        has_field = shell.session.geometry.has_field
+        for name in ("candidates", "annealing"):
+            shell.offer_panel(name, has_field)
+        for action in for_helices:
+            action.setVisible(has_field)
+
+    shell.session.event_changed.connect(suit_the_field)
+    _add_pulls(shell)
+    shell.entry_sources.append(partial(_settings, experiment))
     add_track_commands(shell, experiment)
-    shell.menu("Debug").addSeparator()
     shell.add_action("Debug", "Apply the cure", partial(_apply_cure, shell, diagnosis), "Q")
     _add_experiments(shell, experiment)
     experiment.sweep_asked.connect(lambda name: _raised(shell, "sweep").sweep(name))
@@ -65,15 +84,16 @@ def install(shell: Shell) -> None:
     shell.session.pinned_changed.connect(show_comparison)
 
 
-def _add_identity(shell: Shell, experiment: Experiment) -> None:
+def _add_identity(shell: Shell, experiment: Experiment) -> QAction:
     """Its tab is there for events with times, unless it would crowd a scan. Otherwise it comes when asked for."""
-    offered = [False]
+    is_due = False
 
     def offer() -> None:
+        nonlocal is_due
         event, has_room = shell.session.current_event, shell.layout_name == "Debug" or shell.width() >= _ROOMY
-        if event is not None and (event.is_timed and has_room) != offered[0]:
-            offered[0] = not offered[0]
-            shell.offer_panel("identity", offered[0])
+        if event is not None and (event.is_timed and shell.session.geometry.has_field and has_room) != is_due:
+            is_due = not is_due
+            shell.offer_panel("identity", is_due)
 
     def show() -> None:
         shell.offer_panel("identity", True)
@@ -82,10 +102,37 @@ def _add_identity(shell: Shell, experiment: Experiment) -> None:
     build = partial(_build, "identity", "IdentityPanel", shell, experiment)
     shell.add_panel("identity", "What was it?", build, area="right", layouts=("Debug", "Scan"))
     shell.offer_panel("identity", False)
-    shell.add_action("Debug", "What was it? panel", show, "Shift+H")
     shell.session.event_changed.connect(offer)
     shell.layout_changed.connect(offer)
     experiment.identity_asked.connect(show)
+    return shell.add_action("Debug", "What was it? panel", show, "Shift+H")
+
+
+def _add_pulls(shell: Shell) -> None:
+    @cache
+    def page() -> Any:
+        return _build("kalman_fit", "KalmanPage", shell.panel("momentum"))
+
+    def offer(layout: str) -> None:
+        if layout == "Debug" or page.cache_info().currsize:
+            page().offer(layout == "Debug")
+
+    def show() -> None:
+        shell.set_layout("Debug")
+        shell.show_panel("momentum")
+        page().choice.setCurrentText("Pulls")
+
+    shell.layout_changed.connect(offer)
+    shell.add_action("Debug", "Pulls and sides of the Kalman fit", show, "Shift+F")
+
+
+def _settings(experiment: Experiment) -> Iterator[Entry]:
+    """For the palette, those that can act on the event."""
+    session = experiment.session
+    for item in session.settings.all_declarations():
+        if not lack(item, session.geometry, session.current_event):
+            edit, value = partial(experiment.setting_asked.emit, item.name), getattr(session.settings, item.name)
+            yield Entry(item.name, "Setting", edit, value_text(item, value), f"{item.group}: {help_text(item)}")
 
 
 def _build(name: str, kind: str, *needs: object) -> QWidget:
@@ -151,7 +198,6 @@ def _add_experiments(shell: Shell, experiment: Experiment) -> None:
     redo = shell.add_action("Debug", "Redo it", partial(travel, experiment.redo, "Redid"), ("Ctrl+Shift+Z", "Ctrl+Y"))
     shell.add_action("Debug", "Reset settings and hits", experiment.reset, "Shift+W")
     shell.add_action("Debug", "Pin this result, or unpin it", experiment.toggle_pin, "P")
-    shell.menu("Debug").addSeparator()
     shell.add_action("Debug", "Load settings…", lambda: _raised(shell, "what_if").ask_to_load(), "Shift+I")
     shell.add_action("Debug", "Save settings…", lambda: _raised(shell, "what_if").ask_to_save(), "Shift+S")
 

@@ -1,7 +1,9 @@
-"""An editor of every setting, made from the declarations."""
+"""An editor of the settings, made from the declarations. It shows a few, and keeps the rest behind its search."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence, Set
 from html import escape
+from itertools import pairwise
+from typing import NamedTuple
 
 from PyQt6.QtCore import QEvent, QObject, Qt, pyqtSignal
 from PyQt6.QtGui import QKeyEvent, QPalette
@@ -10,22 +12,32 @@ from PyQt6.QtWidgets import (
     QCheckBox,
     QComboBox,
     QGridLayout,
-    QHBoxLayout,
     QLineEdit,
     QScrollArea,
     QToolButton,
-    QVBoxLayout,
     QWidget,
 )
 
 from app.debug.number_box import NumberBox, stepped
 from app.debug.setting_text import from_screen, help_text, number_text, parsed, screen_unit, to_screen, value_text
-from app.widgets.text import ShortLabel, plain_label, set_bold
+from app.widgets.boxes import column_of, row_of
+from app.widgets.buttons import button
+from app.widgets.text import ShortLabel, plain_label, set_bold, smaller
 from recon import InputError, Settings
 from recon.settings.declaration import Declaration, Value
 from recon.settings.user_step import parameter_of
 
 _REVERT_SIDE, _UNIT_WIDTH = 18, 34
+_FEW = 25  # so many can all be in sight
+_CAUSE = "Why this event was lost"
+
+
+class Bearing(NamedTuple):
+    """What the settings have to do with the event on screen, by their names."""
+
+    in_sight: Set[str] = frozenset()
+    cause: Sequence[str] = ()  # these come first
+    lacks: Mapping[str, str] = {}  # what those that cannot act on it would need
 
 
 def _is_typing(event: QEvent) -> bool:
@@ -40,6 +52,7 @@ class _Row:
         self.item = item
         self.name = ShortLabel()
         self.name.setText(parameter_of(item))
+        self.name.setFont(smaller(self.name.font()))
         self.unit = plain_label(screen_unit(item), wrap=True)
         self.unit.setFixedWidth(_UNIT_WIDTH)
         self.unit.setStyleSheet("font-size: 10px")
@@ -64,7 +77,8 @@ class _Row:
             self.field = NumberBox()
             self.field.typed.connect(lambda text: editor.attempt(item, lambda: parsed(item, text)))
             self.field.step_asked.connect(lambda steps: editor.attempt(item, lambda: self._stepped(editor, steps)))
-        self.field.setFixedWidth(self.name.fontMetrics().horizontalAdvance("0" * 13) + 6)
+        if not item.choices:
+            self.field.setFixedWidth(self.field.fontMetrics().horizontalAdvance("0" * 9) + 4)
         self.field.setObjectName(item.name)
         self.field.setAccessibleName(item.name)
         for widget in (self.name, self.field):
@@ -88,9 +102,16 @@ class _Row:
         self.name.setForegroundRole(QPalette.ColorRole.Link if value != baseline else QPalette.ColorRole.WindowText)
         self.revert.setToolTip(f"Back to {value_text(self.item, baseline)}")
 
+    def place(self, grid: QGridLayout, line: int) -> None:
+        """A choice has no unit, and takes its room."""
+        for column, widget in enumerate((self.name, self.field, self.unit, self.revert)):
+            grid.removeWidget(widget)
+            grid.addWidget(widget, line, column, 1, 2 if widget is self.field and self.item.choices else 1)
+
     def show(self, shown: bool, changed: bool) -> None:
-        for widget in (self.name, self.field, self.unit):
+        for widget in (self.name, self.field):
             widget.setVisible(shown)
+        self.unit.setVisible(shown and not self.item.choices)
         self.revert.setVisible(shown and changed)
 
     def matches(self, words: list[str]) -> bool:
@@ -106,7 +127,8 @@ class SettingsEditor(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.settings = self.baseline = Settings()
-        self.current = ""  # the setting that last had the keyboard
+        self.bearing = Bearing()
+        self.current = ""  # the setting that last had the keyboard. It stays in sight.
         self.search = QLineEdit()
         self.search.setPlaceholderText("Search settings")
         self.search.setClearButtonEnabled(True)
@@ -116,47 +138,60 @@ class SettingsEditor(QWidget):
         self.only_changed.setToolTip("List only the settings that differ from the preset")
         self.only_changed.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.only_changed.toggled.connect(self._filter)
+        self.show_all = button("", "The search finds them too", self._filter, checkable=True)
         self.message = plain_label(wrap=True)
         self.message.hide()
         self._rows: dict[str, _Row] = {}
         self._scroll = QScrollArea()
         self._scroll.setWidgetResizable(True)
         self._scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self._scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._scroll.setWidget(self._form())
-
-        top = QHBoxLayout()
-        top.addWidget(self.search)
-        top.addWidget(self.only_changed)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addLayout(top)
-        layout.addWidget(self._scroll, 1)
-        layout.addWidget(self.message)
+        top, foot = row_of(self.search, self.only_changed), row_of(self.show_all, None)
+        self.setLayout(column_of(top, self._scroll, foot, self.message, stretch=self._scroll))
 
     def _form(self) -> QWidget:
         self._rows = {item.name: _Row(item, self) for item in self.settings.all_declarations()}
-        self._headings = {row.item.group: plain_label() for row in self._rows.values()}
-        self._nothing = plain_label("No setting matches.")
+        groups = dict.fromkeys([_CAUSE, *(row.item.group for row in self._rows.values())])
+        self._headings = {group: plain_label(group.upper()) for group in groups}
+        self._nothing = plain_label(wrap=True)
         form = QWidget()
-        grid = QGridLayout(form)
-        grid.setContentsMargins(4, 2, 0, 2)
-        grid.setHorizontalSpacing(4)
-        grid.setVerticalSpacing(1)
-        grid.setColumnStretch(0, 1)
-        grid.setColumnMinimumWidth(3, _REVERT_SIDE)
-        grid.addWidget(self._nothing, 0, 0, 1, 4)
-        for group, heading in self._headings.items():
-            heading.setText(group.upper())
+        self._grid = QGridLayout(form)
+        self._grid.setContentsMargins(4, 2, 0, 2)
+        self._grid.setHorizontalSpacing(3)
+        self._grid.setVerticalSpacing(1)
+        self._grid.setColumnStretch(0, 1)
+        self._grid.setColumnMinimumWidth(3, _REVERT_SIDE)
+        self._grid.addWidget(self._nothing, 0, 0, 1, 4)
+        self._grid.setRowStretch(1 + len(groups) + len(self._rows), 1)
+        for heading in self._headings.values():
+            heading.setFont(smaller(heading.font()))
             heading.setForegroundRole(QPalette.ColorRole.PlaceholderText)
             heading.setContentsMargins(0, 6, 0, 0)
-            grid.addWidget(heading, grid.rowCount(), 0, 1, 4)
-            for row in (row for row in self._rows.values() if row.item.group == group):
-                line = grid.rowCount()
-                for column, widget in enumerate((row.name, row.field, row.unit, row.revert)):
-                    grid.addWidget(widget, line, column)
-                row.field.installEventFilter(self)
-        grid.setRowStretch(grid.rowCount(), 1)
+        for row in self._rows.values():
+            row.field.installEventFilter(self)
+        self._arrange(())
         return form
+
+    def _arrange(self, first: Sequence[str]) -> None:
+        """Put each setting under its group, or these under the cause."""
+        self._first, line = first, 1
+        self._order: dict[str, str] = {}  # by name, its heading
+        for group, heading in self._headings.items():
+            self._grid.removeWidget(heading)
+            self._grid.addWidget(heading, line, 0, 1, 4)
+            own = [name for name, row in self._rows.items() if row.item.group == group and name not in first]
+            for name in first if group == _CAUSE else own:
+                self._rows[name].place(self._grid, line := line + 1)
+                self._order[name] = group
+            line += 1
+        for before, after in pairwise(self._order):
+            self.setTabOrder(self._rows[before].field, self._rows[after].field)
+
+    def set_bearing(self, bearing: Bearing) -> None:
+        if bearing != self.bearing:
+            self.bearing = bearing
+            self._filter()
 
     def show_settings(self, settings: Settings, baseline: Settings) -> None:
         self.settings, self.baseline = settings, baseline
@@ -164,6 +199,7 @@ class SettingsEditor(QWidget):
             if (old := self._scroll.takeWidget()) is not None:
                 old.deleteLater()
             self._scroll.setWidget(self._form())
+            self.message.hide()  # it would tell of the old default
         for name, row in self._rows.items():
             row.show_value(getattr(settings, name), getattr(baseline, name, row.item.tuned))
         self._filter()
@@ -172,8 +208,10 @@ class SettingsEditor(QWidget):
         """Scroll to a setting, ready for a new value to be typed."""
         if name not in self._rows:
             return
+        self.current = name
         self.search.clear()
         self.only_changed.setChecked(False)
+        self._filter()
         QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
         field = self._rows[name].field
         field.setFocus(Qt.FocusReason.TabFocusReason)
@@ -196,7 +234,7 @@ class SettingsEditor(QWidget):
     def _edit_best_match(self) -> None:
         """The first listed, unless another has the text in its name."""
         text = self.search.text().strip().lower()
-        if listed := [name for name, row in self._rows.items() if not row.field.isHidden()]:
+        if listed := [name for name in self._order if not self._rows[name].field.isHidden()]:
             best = max(listed, key=lambda name: (text == name, text in name))
             self._rows[best].field.setFocus(Qt.FocusReason.TabFocusReason)
 
@@ -207,14 +245,26 @@ class SettingsEditor(QWidget):
 
     def _filter(self) -> None:
         words, changed = self.search.text().lower().split(), self.settings.changes_from(self.baseline)
-        groups = set()
+        in_sight, cause, lacks = self.bearing
+        cause = () if words else tuple(name for name in cause if name in self._rows)
+        if cause != self._first:
+            self._arrange(cause)
+        found = {name for name, row in self._rows.items() if row.matches(words)}
+        acting = found - (lacks.keys() - changed.keys())  # a change can always be taken back
+        is_short = bool(words) or len(acting) <= _FEW
+        near = acting if is_short else acting & {*in_sight, *cause, *changed, self.current}
+        is_narrowed = self.only_changed.isChecked()
+        shown = acting & changed.keys() if is_narrowed else acting if self.show_all.isChecked() else near
         for name, row in self._rows.items():
-            shown = row.matches(words) and (name in changed or not self.only_changed.isChecked())
-            row.show(shown, name in changed)
-            groups |= {row.item.group} if shown else set()
+            row.show(name in shown, name in changed)
+        groups = {self._order[name] for name in shown}
         for group, heading in self._headings.items():
             heading.setVisible(group in groups)
-        self._nothing.setVisible(not groups)
+        needs = " or ".join(sorted({lacks[name] for name in found})) if not acting else ""
+        self._nothing.setText(f"That cannot act on this file: it needs {needs}." if needs else "No setting matches.")
+        self._nothing.setVisible(not shown)
+        self.show_all.setText(f"Show all {len(acting)} that act on this file")
+        self.show_all.setVisible(not is_short and not is_narrowed)
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         if isinstance(watched, QWidget) and event is not None:

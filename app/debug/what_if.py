@@ -5,9 +5,10 @@ from pathlib import Path
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QKeyEvent
 
+from app.debug.diagnosis import Diagnosis
 from app.debug.experiment import Experiment
 from app.debug.history import RULINGS
-from app.debug.settings_editor import SettingsEditor
+from app.debug.settings_editor import Bearing, SettingsEditor
 from app.model.source import paths_of
 from app.widgets.boxes import column_of, fill, row_of
 from app.widgets.buttons import button
@@ -15,15 +16,19 @@ from app.widgets.session_panel import SessionPanel
 from app.widgets.text import plain_label
 from app.window.shell import Shell
 from recon.base.atomic import check_output
+from recon.diagnosis.bearing import blamed, is_of_step, is_switched_on, lack
 from recon.settings.file import load_settings, save_settings
 
 _KINDS = "Settings (*.toml);;All files (*)"
 
 
 class WhatIfPanel(SessionPanel):
-    def __init__(self, shell: Shell, experiment: Experiment) -> None:
+    def __init__(self, shell: Shell, experiment: Experiment, diagnosis: Diagnosis) -> None:
         super().__init__(shell.session)
-        self._shell, self._experiment = shell, experiment
+        self._shell, self._experiment, self._diagnosis = shell, experiment, diagnosis
+        self._blamed: list[str] = []  # on this event, also before a cure, so that no row moves while it is edited
+        for signal in (self.session.event_changed, self.session.visibility_changed):
+            signal.connect(self._forget_blame)
         # The panel itself takes the focus when its tab comes up, or a field would swallow the window's keys.
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.editor = SettingsEditor()
@@ -45,6 +50,9 @@ class WhatIfPanel(SessionPanel):
             ),
         )
         self.follow(self._show_changes, experiment.changed)
+        session = self.session
+        changes = session.trace_changed, session.stage_changed, session.visibility_changed, session.settings_changed
+        self.follow(self._show_bearing, diagnosis.changed, *changes)
 
     def begin_search(self) -> None:
         self.editor.search.setFocus()
@@ -64,6 +72,23 @@ class WhatIfPanel(SessionPanel):
         ruled = len(frozenset().union(*(getattr(self.session.overrides, ruling) for ruling in RULINGS)))
         parts = [f"Preset {experiment.preset_name}", f"{changed} changed" if changed else "unchanged"]
         self.changes.setText(", ".join(parts + [f"{ruled} hit{'s' * (ruled > 1)} overruled"] * bool(ruled)))
+
+    def _forget_blame(self) -> None:
+        self._blamed = []
+
+    def _show_bearing(self) -> None:
+        session, diagnosis = self.session, self._diagnosis
+        if session.trace is not None and not session.fit_hidden:
+            diagnosis.begin()
+            by_truth = [diagnosis.fate.cause] if diagnosis.fate else []
+            cure = diagnosis.cure.changes if diagnosis.cure else {}
+            self._blamed = list(dict.fromkeys([*self._blamed, *blamed(session.trace), *by_truth, *cure]))
+        items = session.settings.all_declarations()
+        in_sight = {
+            item.name for item in items if is_of_step(item, session.stage) and is_switched_on(item, session.settings)
+        }
+        lacks = {item.name: what for item in items if (what := lack(item, session.geometry, session.current_event))}
+        self.editor.set_bearing(Bearing(in_sight, tuple(self._blamed), lacks))
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         if event is not None and event.key() == Qt.Key.Key_Escape and not self.hasFocus():

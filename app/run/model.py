@@ -35,7 +35,7 @@ def _digest(
     selected = select(run)
     pages = {name: page(name, run, selected) for name in PAGES} | {"any": chosen_page(choice, run, selected)}
     if run.shows_fit:
-        makers = tables.cut_flow_table, tables.causes_table, tables.losses_table, tables.hits_table
+        makers = tables.cut_flow_table, tables.losses_table, tables.hits_table
         shown["cut_flow"] = [maker(run) for maker in makers]
         shown["results"] = tables.change_tables(run, run.reference) if run.reference else [tables.results_table(run)]
         is_named = len(names.numbers) == len(run.contest.compared) if run.rivalry else False

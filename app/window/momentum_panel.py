@@ -34,10 +34,11 @@ class MomentumPanel(QWidget):
         self.readout.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.directions: dict[str, QToolButton] = {}
         self._look = "", ""
+        self._added: QWidget | None = None  # the page of a feature that stands in for the plots
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._advance)
         self._controls = self._lay_out_controls()
-        row = QHBoxLayout(self)
+        row = self._row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
         row.setSpacing(0)
         row.addWidget(self._controls)
@@ -61,17 +62,39 @@ class MomentumPanel(QWidget):
         transport.addWidget(self.play_button)
         transport.addWidget(self.slider)
         column = QVBoxLayout(controls)
-        column.setContentsMargins(8, 6, 8, 4)
-        column.setSpacing(4)
+        column.setContentsMargins(8, 4, 8, 2)
+        column.setSpacing(2)
         column.addLayout(directions)
         column.addLayout(transport)
         column.addWidget(self.readout)
         column.addStretch()
         column.addWidget(self.together_button)
+        self._column = column
         controls.setFixedWidth(self.fontMetrics().horizontalAdvance("Forward Backward") + 72)
         # Fixed, or each new reading would lay out the whole window again.
         self.readout.setFixedSize(controls.width() - 16, 2 * self.fontMetrics().lineSpacing() + 2)
         return controls
+
+    def add_page(self, page: QWidget, chooser: QWidget, *controls: QWidget) -> None:
+        """Other plots of the fit, which share the filter's direction and playback."""
+        page.hide()
+        self._row.addWidget(page, 1)
+        self._column.insertWidget(0, chooser)
+        for control in controls:
+            self._column.addWidget(control)
+
+    def show_page(self, page: QWidget | None) -> None:
+        """None is the panel's own plots."""
+        for each in filter(None, (self._added, page)):
+            each.setVisible(each is page)
+        self._added = page
+        self._refresh()
+
+    def go_to_the_fit(self) -> None:
+        """The first stage that has one."""
+        if (trace := self.session.trace) is not None:
+            fitted = (name for name, record in trace.stages.items() if wording.track_at(trace, record))
+            self.session.set_stage(next(fitted, trace.last_step))
 
     @property
     def steps(self) -> int:
@@ -103,10 +126,8 @@ class MomentumPanel(QWidget):
         self._seek((self.session.playback.step or 0) + 1)
 
     def _seek(self, step: int) -> None:
-        session, trace = self.session, self.session.trace
-        if step < self.steps and trace is not None:
-            fitted = (name for name, record in trace.stages.items() if wording.track_at(trace, record))
-            session.set_stage(next(fitted, trace.last_step))
+        if step < self.steps:
+            self.go_to_the_fit()
         self.session.set_playback(step if step < self.steps else None)
 
     def _leave_with_the_stage(self) -> None:
@@ -120,8 +141,8 @@ class MomentumPanel(QWidget):
             self._timer.stop()
         self._controls.setEnabled(self.steps > 0)
         for view in (self._page.momentum, self._page.straight):
-            view.setVisible(view is self._page.fit)
-        self.together_button.setVisible(self._page.fit is self.view)
+            view.setVisible(view is self._page.fit and self._added is None)
+        self.together_button.setVisible(self._page.fit is self.view and self._added is None)
         if (look := ("pause" if self._timer.isActive() else "play", session.theme.text)) != self._look:
             self._look = look
             self.play_button.setIcon(icon(*look))

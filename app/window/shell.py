@@ -134,10 +134,6 @@ class Shell(QMainWindow):
 
     # Actions
 
-    def menu(self, name: str) -> QMenu:
-        """Only for app/debug's separators, until they go."""
-        return QMenu(name, self)
-
     def add_action(
         self,
         group: str,

@@ -147,7 +147,7 @@ class LabelKey(QAbstractButton):
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         theme, painter = self._session.theme, QPainter(self)
-        colour = QColor(theme.series_colour(self.index) if self.isEnabled() else theme.outline)
+        colour = QColor(theme.labels[self.index] if self.isEnabled() else theme.outline)
         whole = QRectF(self.rect()).adjusted(0.5, 0.5, -0.5, -0.5)
         key = QRectF(whole.left() + 3, whole.top() + 3, whole.height() - 6, whole.height() - 6)
         words = whole.adjusted(key.right() + 5, 0, -6, 0)

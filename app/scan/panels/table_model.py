@@ -10,7 +10,6 @@ from PyQt6.QtGui import QColor
 
 from app.model.event_list.fields import LIST_FIELDS, Needs, help_of
 from app.model.event_list.listing import EventList
-from app.theme import LIGHT
 from app.widgets.text import plain_tooltip
 from recon import Hypothesis, Overrides, Status
 from recon.records.table import QUANTITIES, TrackTable, applies, blank_rows, ending_steps, is_fitted, step_named
@@ -226,7 +225,7 @@ class TableModel(QAbstractTableModel):
             label = labelling.text(position, "label")
             if label not in labelling.labels:
                 return None
-            return QColor(theme.series_colour(labelling.labels.index(label))).darker(130 if theme is LIGHT else 100)
+            return QColor(theme.labels[labelling.labels.index(label)])
         if name == "event":
             return None
         if name in ("our_p", "their_p"):

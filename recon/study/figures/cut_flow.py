@@ -13,7 +13,6 @@ from recon.records.table import (
     by_step,
     ending_steps,
     entries,
-    event_rows,
     is_done,
     is_first,
     step_named,
@@ -144,11 +143,17 @@ def losses(rows: Records) -> list[Loss]:
     return found
 
 
-def causes(rows: Records) -> dict[str, int]:
-    """By truth, how many events each cut lost, the most costly first."""
-    codes, names = QUANTITIES["cause"].values(event_rows(rows))
-    counts = np.bincount(codes, minlength=len(names))
-    return dict(sorted(zip(names[1:], counts[1:].tolist(), strict=True), key=lambda cause: -cause[1]))
+def reasons(rows: Records, by_truth: bool) -> dict[str, Mask]:
+    """The rows that were lost, each under one reason, the most costly first.
+
+    That is what lost the true track where truth tells, and otherwise the status with which the row ended.
+    """
+    codes, names = QUANTITIES["cause"].values(rows)
+    codes = codes * (is_first(rows) & by_truth)
+    found = {name: codes == code for code, name in enumerate(names) if code}
+    for _, status, mask in losses(rows):
+        found[status.label] = found.get(status.label, False) | (mask & (codes == 0))
+    return dict(sorted((each for each in found.items() if each[1].any()), key=lambda each: -each[1].sum()))
 
 
 def suppression(rows: Records) -> list[StageHits]:

@@ -12,7 +12,7 @@ from recon.base.text import counted
 from recon.records.table import QUANTITIES, entries, is_first
 from recon.settings.changes import step_changes
 from recon.study.figures.comparison import KINDS, Comparison, of_kind, outcomes
-from recon.study.figures.cut_flow import causes, cut_flow, losses, suppression
+from recon.study.figures.cut_flow import cut_flow, losses, reasons, suppression
 from recon.study.figures.performance import Figure, performance, shown_figures
 from recon.study.figures.run import Pick, Run
 
@@ -83,40 +83,31 @@ def cut_flow_table(run: Run) -> Table:
     return Table([title, "Left", "Lost", share, "Paper"], rows).beside(run)
 
 
-def causes_table(run: Run) -> Table:
+def losses_table(run: Run) -> Table:
+    """The events that have no accepted track, each once; and the other rejected tracks."""
     from recon.diagnosis.cause import cause_help  # with numba
 
-    def lost_to(cause: str, run: Run) -> Mask:
-        return run.table.rows["cause"] == cause.encode()
-
-    rows = [
-        [
-            Cell(cause, tooltip=cause_help(cause)),
-            _count(count, f"The true track was lost to: {cause}", partial(lost_to, cause), "cause"),
-        ]
-        for cause, count in (causes(run.rows) if run.shows_truth else {}).items()
-    ]
-    return Table(["What lost the true track", "Events"], rows)
-
-
-def losses_table(run: Run) -> Table:
-    """Of the events that have no accepted track, each by its best try; and of the other rejected tracks."""
-
-    def ended(ending: tuple[object, object], of_events: bool, run: Run) -> Mask:
+    def lost_to(reason: str, of_events: bool, run: Run) -> Mask:
         rows = run.table.rows
-        found = next((loss.rows for loss in losses(rows) if loss[:2] == ending), np.zeros(len(rows), bool))
-        return found & (is_first(rows) == of_events)
+        return reasons(rows, by_truth).get(reason, np.zeros(len(rows), bool)) & (is_first(rows) == of_events)
 
-    first, rows = is_first(run.rows), []
+    first, endings, by_truth, rows = is_first(run.rows), losses(run.rows), run.shows_truth, []
     columns = {"Events": True} | ({} if (first | run.rows["accepted"]).all() else {"Further\ntracks": False})
-    for step, status, mask in losses(run.rows):
-        cells = [Cell(status.label), Cell(step.label, muted=True)]
+    for reason, mask in reasons(run.rows, by_truth).items():
+        ends = [(loss, count) for loss in endings if (count := np.count_nonzero(loss.rows & mask))]
+        told = [cause_help(reason), *(f"{n:,} ended at {loss.step.label}: {loss.status.label}" for loss, n in ends)]
+        steps = "\n".join(dict.fromkeys(loss.step.label for loss, _ in ends))
+        cells = [Cell(reason, tooltip="\n".join(told).strip()), Cell(steps, muted=True)]
         for of_events in columns.values():
-            words = f"{'Events' if of_events else 'Further tracks'} ended at {step.label}: {status.label}"
+            words = f"{'Events' if of_events else 'Further tracks'} lost to: {reason}"
             count = int(np.count_nonzero(mask & (first == of_events)))
-            cells.append(_count(count, words, partial(ended, (step, status), of_events)) if count else Cell(""))
+            cells.append(
+                _count(count, words, partial(lost_to, reason, of_events), "cause" if by_truth else "accepted")
+                if count
+                else Cell("")
+            )
         rows.append(cells)
-    return Table(["Why they ended", "Stage", *columns], rows)
+    return Table(["Lost to, by truth" if by_truth else "Lost to", "Ended at", *columns], rows)
 
 
 def hits_table(run: Run) -> Table:

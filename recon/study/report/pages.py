@@ -100,10 +100,14 @@ def pictures(run: StoredRun) -> list[Figure]:
 
 
 def stages(run: StoredRun) -> Figure:
-    page, top = drawing.new_page("Stage by stage", "Hits are means over the accepted tracks."), 0.83
-    ended = tables.losses_table(run), tables.causes_table(run)
-    for table in ended:
-        top = drawing.table(page, top, _RIGHT_HALF, table, min(0.031, 0.75 / sum(len(each.rows) + 2 for each in ended)))
+    page, lost = (
+        drawing.new_page("Stage by stage", "Hits are means over the accepted tracks."),
+        tables.losses_table(run),
+    )
+    lost = lost._replace(
+        rows=[[cell._replace(text=cell.text.replace("\n", ", ")) for cell in cells] for cells in lost.rows]
+    )
+    drawing.table(page, 0.83, _RIGHT_HALF, lost, min(0.031, 0.75 / (len(lost.rows) + 2)))
     if lines := figures.suppression(run.rows):
         drawing.table(page, 0.83, _LEFT_HALF, tables.hits_table(run), min(0.031, 0.28 / (len(lines) + 1)))
         drawing.picture(axes := page.add_axes((LEFT + 0.03, 0.11, 0.375, 0.39)), _hits_by_stage(run, lines))

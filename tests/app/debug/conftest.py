@@ -8,6 +8,7 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QFileDialog, QLineEdit
 
 import recon
+from app.debug.kalman_fit import KalmanPage
 
 
 class User:
@@ -24,6 +25,9 @@ class User:
         self.wait()
 
     def open(self, name):
+        if name == "kalman_fit":  # a page of the Fit panel
+            self.press("Shift+F")
+            return self.shell.findChild(KalmanPage)
         self.shell.show_panel(name)
         QTest.qWait(1)
         return self.shell.panel(name)

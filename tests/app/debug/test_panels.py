@@ -84,7 +84,7 @@ def test_a_right_click_on_a_hit_offers_its_rulings(browsing):
 def test_the_kalman_plots_show_where_the_playback_stands(user, trace_of):
     session, count = user.session, len(trace_of(1).track.hits)
     session.show_trace(trace_of(1))
-    line = user.open("kalman_fit").plots.playheads[0]
+    line = user.open("kalman_fit").plots.playhead
     assert not line.isVisible()
     for step, direction, place in ((3, "forward", 4), (3, "backward", count - 3), (count + 1, "forward", count - 1)):
         session.set_playback(step, direction)
@@ -153,20 +153,25 @@ def test_kalman_plots_follow_their_controls_and_pick_hits(user, trace_of):
     session.show_trace(trace)
     panel = user.open("kalman_fit")
     plots, fit = panel.plots, trace.track.backward
-    QTest.keyClick(panel.direction, Qt.Key.Key_Down)
+    own = user.shell.panel("momentum")
+    assert own.isAncestorOf(panel) and not own.view.isVisible()
+    user.click(own.directions["backward"])
     for values in (fit.pull, fit.residual, fit.chi2_increment):
         assert plots.points.data["y"] == pytest.approx(values)
-        QTest.keyClick(panel.quantity, Qt.Key.Key_Down)
+        QTest.keyClick(panel.choice, Qt.Key.Key_Down)
     assert plots.filtered.curve.yData == pytest.approx((fit.filtered.mean - fit.smoothed.mean)[:, 0])
     panel.relative.click()
     for component in range(5):
         assert plots.smoothed.high.yData == pytest.approx((fit.smoothed.mean + fit.smoothed.sigma)[:, component])
         assert plots.smoothed.low.yData == pytest.approx((fit.smoothed.mean - fit.smoothed.sigma)[:, component])
-        QTest.keyClick(panel.component, Qt.Key.Key_Down)
+        QTest.keyClick(panel.choice, Qt.Key.Key_Down)
+    user.press("Shift+F")
     user.click(plots.viewport(), user.point(plots, plots.by_hit, 12, 2))
     assert session.selected == fit.hits[11]
     user.click(panel.predict)
     assert user.shell.page.maps.scene.prediction.hit == fit.hits[11]
+    user.press("F2")
+    assert own.view.isVisible() and not panel.isVisible() and not panel.choice.isVisible()
 
 
 def test_a_rival_assignment_lights_up_where_it_differs(user, trace_of):

@@ -53,7 +53,7 @@ def test_the_event_is_lost_and_cured_as_the_tutorial_says_and_nothing_is_stored(
     assert not missing(1, user.story())
     assert session.trace.track.chi2 == about(1) and session.trace.track.forward.pull.max() > 5
 
-    plots = shell.panel("kalman_fit").plots
+    plots = user.open("kalman_fit").plots
     worst = user.point(plots, plots.by_hit, session.trace.track.forward.pull.argmax() + 1, 2)
     QTest.mouseDClick(plots.viewport(), Qt.MouseButton.LeftButton, pos=worst)
     masked, back = follow(user, 2)

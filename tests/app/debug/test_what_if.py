@@ -5,12 +5,18 @@ from PyQt6.QtCore import QPoint, QPointF, QSize, Qt
 from PyQt6.QtGui import QWheelEvent
 from PyQt6.QtWidgets import QApplication, QMessageBox, QWidget
 
-from recon import Overrides, Settings
+from app.window.palette import Palette
+from recon import Overrides, Settings, Stage
 from recon.settings.file import load_settings
+from resources import sample_cosmics, sample_pulses
 
 
 def field(user, name):
-    return user.open("what_if").editor.findChild(QWidget, name)
+    editor = user.open("what_if").editor
+    if name not in listed(editor):
+        editor.show_all.click()
+        QApplication.processEvents()
+    return editor.findChild(QWidget, name)
 
 
 def listed(editor):
@@ -20,7 +26,6 @@ def listed(editor):
 def test_an_edit_in_degrees_reruns_the_event_and_can_be_undone(browsing):
     user, session = browsing, browsing.session
     editor = user.open("what_if").editor
-    assert listed(editor) == set(Settings().as_dict())
     user.enter(field(user, "pitch_min"), "62,5")
     assert session.trace.settings.pitch_min == pytest.approx(math.radians(62.5))
     assert not session.trace.accepted
@@ -153,3 +158,40 @@ def test_enter_in_the_search_goes_to_the_setting(user):
     assert user.shell.focusWidget() is editor.search
     user.enter(editor.search, "p_max")
     assert user.shell.focusWidget() is field(user, "p_max")
+
+
+def test_in_sight_are_the_stages_settings_and_the_causes_and_none_that_cannot_act(browsing):
+    user, session = browsing, browsing.session
+    editor = user.open("what_if").editor
+    for stage in session.steps:
+        session.set_stage(stage)
+        assert 0 < len(listed(editor)) <= 28
+    assert {"start_hits", "evidence_min"} <= listed(editor) and "tracker_road" not in listed(editor)
+    session.set_stage(Stage.COMPTON)
+    assert "lane_width" in listed(editor) and not {"compton_modules", "lane_time", "evidence_min"} & listed(editor)
+    session.set_settings(Settings.preset("paper"))
+    session.go_to(2)
+    user.wait()
+    assert {"compton_modules", "chi2_max"} <= listed(editor) and "lane_width" not in listed(editor)
+    user.until(lambda: 0 < field(user, "chi2_max").y() < field(user, "compton_rule").y())
+    user.enter(field(user, "chi2_max"), "90")
+    assert session.trace.accepted and field(user, "chi2_max").y() < field(user, "compton_rule").y()
+    user.click(editor.show_all)
+    assert {"p_min", "lane_width"} <= listed(editor) and not {"slice_length", "lines_max"} & listed(editor)
+    editor.search.setText("slice_length")
+    assert not listed(editor) and "it needs times" in editor._nothing.text()
+    editor.search.clear()
+    for path, acts, idle in ((sample_pulses(), "slice_length", "lines_max"), (sample_cosmics(), "lines_max", "p_min")):
+        session.open(path)
+        user.wait()
+        assert acts in listed(editor) and idle not in listed(editor)
+
+
+def test_the_palette_leads_to_a_setting(browsing, qtbot):
+    browsing.press("Ctrl+K")
+    palette = browsing.shell.findChild(Palette)
+    qtbot.keyClicks(palette.search, "p max")
+    assert (palette.listed[0].name, palette.listed[0].note) == ("p_max", "114 MeV/c")
+    qtbot.keyClick(palette.search, Qt.Key.Key_Return)
+    browsing.type("113\r")
+    assert browsing.session.settings == Settings(p_max=113)

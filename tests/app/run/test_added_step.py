@@ -45,11 +45,9 @@ def test_it_is_in_the_stepper_stories_cut_flow_and_filter(make_desk, short_path,
     desk.press("F6")
     desk.wait(lambda: not shell.features["app.run"].busy)
     tables = shell.panel("run_cut_flow").tables
-    flow, losses, hits = (
-        [[t.item(r, c).text() for c in range(3)] for r in range(t.rowCount())] for t in tables[:1] + tables[2:]
-    )
+    flow, losses, hits = ([[t.item(r, c).text() for c in range(3)] for r in range(t.rowCount())] for t in tables[:3])
     assert next(lost for label, _, lost in flow if "Odd events" in label) == str(len(ended))
-    assert losses[-1][1:] == ["Odd events", str(len(ended))] and hits[-1][0] == "Odd events"
+    assert ["Odd events", str(len(ended))] in [row[1:] for row in losses] and hits[-1][0] == "Odd events"
 
 
 def test_a_saved_view_and_render_can_name_it(qapp, short_path, tmp_path):

@@ -49,7 +49,7 @@ def test_lost_events_are_grouped_by_cause_and_plotted_against_any_quantity(open_
     desk.session.set_settings(settings)
     settle(desk)
     traces = [recon.reconstruct(event, settings=settings, record=False) for event in sample_events[:COUNT]]
-    count = click_cell(desk, page(desk, "run_cut_flow").tables[1], "track_hits_min", 1)
+    count = click_cell(desk, page(desk, "run_cut_flow").tables[1], "track_hits_min", 2)
     assert desk.listed == [i for i, trace in enumerate(traces) if cause_of(trace) == "track_hits_min"]
     assert int(count) == len(desk.listed) > 3
     desk.press("Ctrl+Shift+R")
@@ -70,7 +70,10 @@ def test_lost_events_are_grouped_by_cause_and_plotted_against_any_quantity(open_
     desk.press("B")
     settle(desk)
     assert chooser.boxes["against"].findText("real") < 0 and chooser.plots.views[1].picture.plot.name == "nhit"
-    assert not page(desk, "run_cut_flow").tables[1].isVisible()
+    lost_to = page(desk, "run_cut_flow").tables[1]
+    assert "track_hits_min" not in texts(lost_to)  # without truth, by the cut that ended them
+    click_cell(desk, lost_to, "too few", 2)
+    assert desk.listed and {traces[position].status.name[:7] for position in desk.listed} == {"TOO_FEW"}
 
 
 def test_an_event_beyond_an_axis_is_drawn_counted_and_a_click_away(open_run, sample_events, traces, meco, tmp_path):

@@ -130,7 +130,7 @@ def test_comparing_two_settings_lists_the_events_lost(desk, traces):
     count = click_cell(desk, changes, "Lost", 1)
     assert desk.listed == [i for i, trace in enumerate(traces) if trace.accepted and not now[i]]
     assert int(count) == len(desk.listed) > 0 and mark(page(desk, "run_momentum").views[0], "reference")
-    click_cell(desk, page(desk, "run_cut_flow").tables[2], "too few", 2)
+    click_cell(desk, page(desk, "run_cut_flow").tables[1], "track_hits_min", 2)
     assert desk.listed and not any(now[position] for position in desk.listed)
 
 
@@ -156,7 +156,7 @@ def test_a_shorter_file_without_truth_gives_what_it_can(desk, tmp_path, sample_e
     desk.open(tmp_path / "data.root")
     desk.wait(lambda: not desk.model.busy)
     assert {"p", "straw_centre_p", "chi2_ndf", "nhit"} <= shown(desk) and not {"dp", "true_p", "real"} & shown(desk)
-    assert page(desk, "run_cut_flow").tables[3].item(0, 1).text() != ""
+    assert page(desk, "run_cut_flow").tables[2].item(0, 1).text() != ""
 
     canvas, hit = page(desk, "run_occupancy"), (events[0].module[0], events[0].view[0], events[0].straw[0])
     hits = sum(int(np.sum((e.module == hit[0]) & (e.view == hit[1]) & (e.straw == hit[2]))) for e in events)

@@ -5,17 +5,21 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PyQt6.QtGui import QColor
 
 from app.model.labels import identity
 from app.model.labels.book import LabelBook
 from app.model.labels.exchange import read_labels, write_labels
+from app.model.labels.labelling import MOST_LABELS
 from app.model.labels.store import LabelStore, Mark, StoreError
+from app.theme import THEMES
 from recon import InputError
 
 DATA = Path(__file__).parent / "data"
@@ -252,3 +256,10 @@ def test_version_2_keeps_what_was_seen_and_a_migrated_database_takes_it(tmp_path
         store.add("f1", expected)
         store.write("f1", 0, "model", 7, "note", "later")
         assert [mark.seen for mark in store.marks("f1")] == [expected[0].seen, (None, "", "")]
+
+
+@pytest.mark.parametrize("theme", THEMES.values())
+def test_no_label_has_the_colour_of_a_verdict(theme):
+    assert len(set(theme.labels)) == MOST_LABELS
+    for label, verdict in product(map(QColor, theme.labels), map(QColor, (theme.good, theme.bad))):
+        assert abs((label.hue() - verdict.hue() + 180) % 360 - 180) >= 30
