@@ -57,11 +57,13 @@ class Path(NamedTuple):
     timing: Timing | None = None
     leeway: Floats | None = None  # (2, 3): the moves between which the wires cannot tell where it lies
     is_upstream: bool = False
+    is_reflected: bool = False
+    is_other_leg: bool = False  # of the lead's own particle, and so drawn whatever the time window
     colour: str = ""  # of its marks in a close-up, if its stroke is a pale band
 
     def has_come(self, path: Floats, points: Floats, window: TimeWindow | None) -> Mask:
         """Whether the particle has reached each of these by the end of the window."""
-        if self.timing is None or window is None:
+        if self.timing is None or window is None or self.is_other_leg:
             return np.ones(len(path), bool)
         return self.timing.at(path) - window.slope * points[:, 2] <= window.end
 
@@ -128,6 +130,7 @@ class Scene:
     lead: Path | None = None  # the one of `paths` that the stages are about
     fit: FilterPass | None = None  # its residuals and errors, once it is fitted
     prediction: Prediction | None = None
+    reflection: Floats | None = None  # the way from the lead's upstream leg round to its other leg
     window: TimeWindow | None = None  # no track is drawn beyond where it has come by the end of this
     # What the views are framed on. Neither the time window nor a hidden layer moves the picture.
     framed_hits: Ints = field(default_factory=lambda: np.zeros(0, int))

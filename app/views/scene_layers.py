@@ -10,7 +10,7 @@ from app.views.scene import PARTS, Group, Layer, Markers, Path, Scene
 from app.views.sketch import Mark, Stroke
 from recon import Geometry
 
-DEAD = "dead straw"
+DEAD, REFLECTION = "dead straw", "reflection (extrapolated)"
 _VEIL = 0.78  # how far all else fades towards the ground while a layer is lit
 Style = TypeVar("Style", Mark, Stroke)
 Drawn = TypeVar("Drawn", Group, Path, Markers)
@@ -18,6 +18,10 @@ Drawn = TypeVar("Drawn", Group, Path, Markers)
 
 def dead_mark(theme: Theme) -> Mark:
     return Mark("block", theme.dead, 1.3, 0.9)
+
+
+def reflection_stroke(theme: Theme) -> Stroke:
+    return Stroke(theme.track, 1.3, 0.85, dashed=True)
 
 
 def is_dead(geometry: Geometry) -> np.ndarray:
@@ -45,6 +49,7 @@ def apply_layers(scene: Scene, theme: Theme, hidden: frozenset[str], lit: str | 
         scene.shown[group.hits] = group.label not in scene.hidden
     scene.groups, scene.whole_groups, scene.badges = map(sifted, (scene.groups, scene.whole_groups, scene.badges))
     scene.paths, scene.elsewhen, scene.points = sifted(scene.paths), sifted(scene.elsewhen), sifted(scene.points)
+    scene.reflection = None if REFLECTION in scene.hidden else scene.reflection
     if (lead := scene.lead) is not None:
         scene.lead = next((path for path in scene.paths if path.label == lead.label), None)
     own = scene.framed_paths[-1].cluster if scene.framed_paths else None
@@ -84,6 +89,8 @@ def _layers(scene: Scene, theme: Theme) -> Iterator[Layer]:
             style, hits = own[0].stroke if isinstance(own[0], Path) else own[0].mark, [item.hits for item in own]
             count = None if hits[0] is None else len(np.unique(np.concatenate(hits)))
             yield Layer(label, section, style._replace(alpha=max(style.alpha, 0.6)), count)
+    if scene.reflection is not None and len(scene.reflection):
+        yield Layer(REFLECTION, "tracks", reflection_stroke(theme))
     for points in scene.points:
         if len(points.position):
             section = "clusters" if points.mark.shape == "star" else "marks"

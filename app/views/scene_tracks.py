@@ -16,7 +16,8 @@ from app.views.sketch import Mark, Stroke
 from recon import Event, Helix, Hypothesis, Trace, Track
 from recon.base.arrays import Floats, Ints
 from recon.diagnosis import placing
-from recon.diagnosis.curves import other_curve
+from recon.diagnosis.curves import other_curve, way_round
+from recon.diagnosis.identity import legs
 from recon.records.helix import Curve, Line
 from recon.records.other_track import OtherTrack
 from recon.records.trace import Candidate, StageRecord
@@ -24,6 +25,7 @@ from recon.records.trace import Candidate, StageRecord
 _MOST_TRACKS = 24  # of each kind
 
 _other_curve_of = lru_cache(maxsize=2 * _MOST_TRACKS)(other_curve)
+_way_round = lru_cache(maxsize=4)(way_round)
 
 
 def source_colours(tracks: Iterable[OtherTrack], theme: Theme) -> dict[str, str]:
@@ -44,6 +46,8 @@ class TrackLayer:
         self.on_siblings = np.zeros(len(self.hits), bool)
         self.is_real = self.on_siblings.copy()  # made by any particle that is worth finding
         self._last: Path | None = None  # in the time window or not
+        trace, whole = session.trace, session.whole_trace
+        self._legs = legs(whole, trace.track) if whole and trace and trace.track else None
 
     def add_all(self) -> None:
         trace, record = self.session.trace, self.session.record
@@ -85,7 +89,7 @@ class TrackLayer:
             curve, placing.span_of(curve, scene.geometry), stroke, label, hits=hits, leeway=leeway, **style
         )
         if hits is not None and len(hits):
-            if not scene.shown[hits].any():
+            if not scene.shown[hits].any() and not self._last.is_other_leg:
                 scene.elsewhen.append(self._last)
                 return None
             radii = scene.radius[hits] if radii is None else radii
@@ -108,8 +112,9 @@ class TrackLayer:
         return self._track(track.trajectory, stroke, label, track.hits, _weights(track.sides), track.radii, **style)
 
     def _about(self, track: Track) -> dict[str, Any]:
-        words = ", ".join([wording.counted(len(track.hits), "hit"), *wording.fit_summary(track)])
-        return {"words": words, **self._flight(track.trajectory, track.t0, track.p, track.hypothesis)}
+        words = [track.label] * (track.line is None) + [wording.counted(len(track.hits), "hit")]
+        style = {"words": ", ".join(words + wording.fit_summary(track)), "is_reflected": track.partner >= 0}
+        return {**style, **self._flight(track.trajectory, track.t0, track.p, track.hypothesis)}
 
     def _name(self, finding: Trace) -> str:
         """Numbered as in the list of tracks, if there are several."""
@@ -143,7 +148,8 @@ class TrackLayer:
             if (track := finding.track) is not None:
                 self.on_siblings[track.hits] = True
                 stroke, cluster = Stroke(self.theme.sibling, 1.3, 0.7), track.cluster and track.cluster[:3]
-                if path := self._fitted(track, stroke, self._name(finding), body=0.5, cluster=cluster, owner=finding):
+                style = {"body": 0.5, "cluster": cluster, "owner": finding, "is_other_leg": track in (self._legs or ())}
+                if path := self._fitted(track, stroke, self._name(finding), **style):
                     self.scene.framed_paths.append(path)
 
     def _add_others(self) -> None:
@@ -161,8 +167,7 @@ class TrackLayer:
             label = f"{name}: {'helix through its hits' if isinstance(curve, Helix) else 'track'}"
             # A pale band under ours, so that both show where they agree.
             width, paleness = (5.0, 0.52) if chosen is None else (5.0, 0.25) if chosen is track else (1.2, 0.55)
-            is_downstream = track.momenta is None or not np.nansum(track.momenta.reshape(-1, 3)[:, 2]) < 0
-            style = self._flight(curve, track.t0, track.p, Hypothesis(track.pdg, is_downstream))
+            style = self._flight(curve, track.t0, track.p, Hypothesis(track.pdg, track.downstream))
             words = ", ".join(filter(None, (wording.counted(len(hits), "hit"), _momentum(track.p))))
             style |= {"words": words, "owner": track, "colour": colour}
             stroke = Stroke(mix(colour, self.theme.canvas, paleness), width)
@@ -215,12 +220,13 @@ class TrackLayer:
         scene.framed_paths += filter(None, [self._last])
         if track is not None and scene.lead is not None:
             self._add_silent_straws(track)
+            scene.reflection = self._legs and _way_round(*self._legs, scene.geometry)
             if playing:
                 self._add_playback(track)
 
     def _add_other_sides(self, track: Track, chance: float) -> None:
         words = f"{chance:.0%} likely, χ²/ndf {track.chi2:.1f}/{track.ndf}"
-        self._fitted(track, Stroke(self.theme.candidate, 1.5, dashed=True), "other choice of sides", words=words)
+        self._fitted(track, Stroke(self.theme.candidate, 1.5, dashed=True), "other sides", words=words)
 
     def _final(self, track: Track, stroke: Stroke, label: str, style: dict[str, Any]) -> Path | None:
         if track.radii is not None:

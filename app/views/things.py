@@ -10,7 +10,7 @@ import numpy as np
 from app.model.focus import Thing
 from app.model.wording import counted
 from app.views.scene import Markers, Path, Scene
-from app.views.scene_layers import DEAD, cluster_label, is_dead
+from app.views.scene_layers import DEAD, REFLECTION, cluster_label, is_dead
 from recon import Geometry
 from recon.base.arrays import Floats, Ints
 from recon.detector.wires import status_names
@@ -50,6 +50,9 @@ def targets_of(scene: Scene) -> list[Target]:
     targets = [_track(path, scene) for path in scene.paths]
     targets += [_track(path, scene, is_now=False) for path in scene.elsewhen]
     targets += [_marks(points) for points in scene.points if points.mark.shape != "star" and len(points.position)]
+    if scene.reflection is not None and len(scene.reflection):
+        words = f"{REFLECTION}: it follows the field, and nothing measures it"
+        targets.append(Target(REFLECTION, Thing(words, _joined(scene.reflection), in_maps=False), _TRACK))
     own = scene.framed_paths[-1].cluster if scene.framed_paths else None
     targets += [_cluster(each, each[:3] == own, is_now=each in scene.clusters) for each in scene.whole_clusters]
     return targets + [each for each in _detector(scene.geometry) if each.layer not in scene.hidden]

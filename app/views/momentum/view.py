@@ -50,7 +50,7 @@ class MomentumView(FitView):
         width = (area.width() - side - _GAP * (count - (not side))) // count
         rects = [QRectF(area.left() + i * (width + _GAP), area.top(), width, area.height()) for i in range(count)]
         rects += [QRectF(area.right() - side, area.top(), side, area.height())] if side else []
-        return [Axes(rect, (-0.8, low), (len(track.hits) + 0.8, high)) for rect in rects]
+        return [Axes(rect, (-0.8, low), (len(track.hits) + 0.8 + (not track.downstream), high)) for rect in rects]
 
     def _true_p(self, fit: FilterPass) -> Floats:
         return (
@@ -193,7 +193,7 @@ class MomentumView(FitView):
             sketch.marks(
                 axes.pixels(np.stack([np.arange(1, len(true_p) + 1), true_p], -1)), Mark("dot", theme.signal, 2.2)
             )
-        plots.draw_reported(sketch, axes, track, float(axes.pixels([0, 0])[0]))
+        plots.draw_reported(sketch, axes, track, float(axes.pixels([0 if track.downstream else len(track.hits) + 1, 0])[0]))
         if index is not None:
             p = (fit.smoothed if session.smoothing else fit.filtered).p[index]
             sketch.marks(axes.pixels([[index + 1, p]]), Mark("ring", getattr(theme, direction), 6))

@@ -60,9 +60,7 @@ def course(path: Path, scene: Scene, project: Projection, *, is_small: bool) -> 
     (low, high), geometry, curve, before = path.span, scene.geometry, path.curve, np.zeros((0, 3))
     if geometry.has_field and path.cluster is not None and geometry.calorimeter and math.isfinite(path.cluster[2]):
         high = max(high, float(curve.path_at(min(path.cluster[2], geometry.calorimeter.z_range[1] + 200))))
-    is_from_target = (
-        path is scene.lead and path.body and geometry.has_field and geometry.target and not path.is_upstream
-    )
+    is_from_target = path is scene.lead and path.body and not (path.is_upstream or path.is_reflected)
     if is_from_target and project.span > 250 and not project.is_end_on:
         before = _way_from_target(curve, float(curve.point(low)[2]), geometry)[: -1 : 2 if is_small else 1]
     along = wires.sample(curve, (low, high), project.centre, project.span, 40 if is_small else 20)

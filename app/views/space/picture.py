@@ -10,6 +10,7 @@ from PyQt6.QtGui import QColor, QPainter, QPen
 from app.views import wires
 from app.views.labels import Labeller
 from app.views.scene import Scene
+from app.views.scene_layers import reflection_stroke
 from app.views.sketch import Sketch, Stroke, polygon_of, text_width
 from app.views.space.camera import FRAME_WIDTH, Projection
 from app.views.space.event import draw_struck_crystals, draw_tracks, past_calorimeter, section
@@ -82,6 +83,8 @@ def paint_event(
             wires.draw_sheet(sketch, path, project)
     paths = {id(path): section(path, project.centre) for path in scene.paths if path.leeway is None or is_near}
     scene = replace(scene, paths=list(paths.values()), lead=paths.get(id(scene.lead)))
+    if scene.reflection is not None and not project.is_end_on:
+        sketch.polyline(project(scene.reflection), reflection_stroke(sketch.theme))
     lines = draw_tracks(sketch, scene, project, has_calorimeter=calorimeter is not None)
     if tubes is not None:
         tubes.draw_in_front()
