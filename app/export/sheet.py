@@ -9,6 +9,7 @@ from PyQt6.QtGui import QColor, QFontMetrics, QPainter
 from app.model.session import Session
 from app.views import create_view
 from app.views.layers import Legend
+from app.views.scene_builder import SceneKeeper
 from app.views.sketch import font_of
 from app.views.stepper import StageStepper
 from app.views.timeline import has_times
@@ -24,6 +25,7 @@ NATURAL_SIZES = {
     "time": QSize(1040, 440),
 }
 _MARGIN = 8
+_MOST_BRIEF_MAPS = 3
 _TWO_PLOTS = 420  # the least width for the filters to stand side by side
 _CAPTION_FLAGS = Qt.TextFlag.TextWordWrap | Qt.AlignmentFlag.AlignLeft
 
@@ -48,7 +50,7 @@ class Sheet:
         *,
         is_brief: bool = False,
     ) -> None:
-        """`is_brief` is for large type, which leaves no room for the stages or for the maps beside other views."""
+        """`is_brief` is for large type, which leaves no room for the stages or for many maps beside other views."""
         self.size, self._session, self._states = size, session, states
         self._parts: list[tuple[Any, QRect]] = []
         room = QRect(0, 0, size.width(), size.height()).adjusted(_MARGIN, _MARGIN, -_MARGIN, -_MARGIN)
@@ -97,8 +99,11 @@ class Sheet:
             return
         rows = [(1.0, {view: 1.0})]
         if view == "window" and is_brief:
-            first, second = ("3d", "xy") if has_field else ("maps", "3d")
-            rows = [(0.42, {first: 1.0}), (0.58, {second: 1.0})] if is_tall else [(1.0, {first: 0.64, second: 0.36})]
+            scene = SceneKeeper.of(session).scene
+            are_few = not has_field and len(set(scene.hits.projection[scene.framed_hits])) <= _MOST_BRIEF_MAPS
+            first, second = ("maps", "3d") if are_few else ("3d", "xy")
+            top = 0.56 if are_few else 0.42
+            rows = [(top, {first: 1.0}), (1 - top, {second: 1.0})] if is_tall else [(1.0, {first: 0.64, second: 0.36})]
             if is_pulse:
                 rows = [(0.62 * share, row) for share, row in rows] + [(0.38, {"time": 1.0})]
             else:

@@ -7,6 +7,7 @@ import numpy as np
 from PyQt6.QtCore import QObject, pyqtSignal
 
 from app.model.session import Session
+from app.theme import mix
 from app.views.scene import Group, Markers, Scene
 from app.views.scene_layers import apply_layers, cluster_label
 from app.views.scene_tracks import TrackLayer
@@ -114,8 +115,8 @@ def _add_groups(session: Session, scene: Scene, tracks: TrackLayer) -> None:
 
     ghost = Mark("dot", theme.ghost, 1.3, 0.7) if thronged else Mark("dot", theme.ghost, 1.8)
     if scene.window is not None and not thronged:  # whoever narrows the time wants to see what is left
-        ghost = ghost._replace(colour=theme.muted, alpha=0.75)
-    add(out & ~dropped, ghost, "dropped earlier", 0.05 if scene.window is None else 0.1)
+        ghost = ghost._replace(colour=mix(theme.ghost, theme.muted, 0.3))
+    add(out & ~dropped, ghost, "dropped earlier", 0.05 if scene.window is None else 0.08)
     many = np.count_nonzero(dropped)
     cross = Mark("cross", theme.dropped, 1.6, 0.42) if many > _THRONG else Mark("cross", theme.dropped, 2.5)
     add(out & dropped, cross, "dropped here", 0.03 if many > _THRONG else 0.08 if many > 20 else 0.4)

@@ -86,9 +86,12 @@ def _layers(scene: Scene, theme: Theme) -> Iterator[Layer]:
     for section, items in (("tracks", scene.paths[::-1]), ("tracks", scene.elsewhen[::-1]), ("marks", scene.badges)):
         for label in dict.fromkeys(item.label for item in items):
             own = [item for item in items if item.label == label]
-            style, hits = own[0].stroke if isinstance(own[0], Path) else own[0].mark, [item.hits for item in own]
-            count = None if hits[0] is None else len(np.unique(np.concatenate(hits)))
-            yield Layer(label, section, style._replace(alpha=max(style.alpha, 0.6)), count)
+            style, hits = (
+                own[0].stroke if isinstance(own[0], Path) else own[0].mark,
+                [item.hits for item in own if item.hits is not None],
+            )
+            number = len(np.unique(np.concatenate(hits))) if hits else None
+            yield Layer(label, section, style._replace(alpha=max(style.alpha, 0.6)), number)
     if scene.reflection is not None and len(scene.reflection):
         yield Layer(REFLECTION, "tracks", reflection_stroke(theme))
     for points in scene.points:
@@ -114,7 +117,7 @@ def _close_up_marks(scene: Scene, theme: Theme) -> Iterator[tuple[str, Mark | St
 
 
 def side_label(path: Path) -> str:
-    return f"{path.label.split(': ')[0]}: side"
+    return f"{path.label.split(': ')[0]}: point"
 
 
 def _detector(geometry: Geometry, theme: Theme) -> Iterator[Layer]:
@@ -123,7 +126,7 @@ def _detector(geometry: Geometry, theme: Theme) -> Iterator[Layer]:
     looks: dict[str, tuple[object, str, Mark | Stroke]] = {
         "stations": (True, "chambers", Mark("square", theme.cut, 4.5)),
         "calorimeter": (geometry.calorimeter, "", Mark("square", mix(theme.crystal, theme.text, 0.2), 4.5)),
-        "target": (geometry.target or geometry.absorbers, "", Mark("square", theme.foil, 4.5)),
+        "target": (geometry.has_field and (geometry.target or geometry.absorbers), "", Mark("square", theme.foil, 4.5)),
         "wires": (True, "hit wires", Stroke(theme.muted)),
         "names": (True, "names, scale", Mark("plus", theme.muted, 3.5)),
     }

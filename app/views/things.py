@@ -138,8 +138,8 @@ def _parts(geometry: Geometry) -> Iterator[tuple[str, str, Floats, tuple[float, 
             counted(len(calorimeter.disks), "disk") if calorimeter.disks else counted(len(calorimeter.azimuths), "vane")
         )
         yield "calorimeter", f"calorimeter: {made}", axis, calorimeter.z_range, calorimeter.radius_range[1]
-    for tube in geometry.absorbers:
+    for tube in geometry.absorbers if geometry.has_field else ():
         yield "target", f"absorber: {tube.thickness:g} mm thick", axis, tube.z_range, max(tube.radius)
-    if (target := geometry.target) is not None and target.z:
+    if (target := geometry.target) is not None and target.z and geometry.has_field:
         words = f"stopping target: {counted(len(target.z), 'foil')} of {target.thickness:g} mm"
         yield "target", words, axis, (min(target.z), max(target.z)), max(target.outer_radius)

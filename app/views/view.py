@@ -256,7 +256,7 @@ class View(Painted):
         things += [(target.layer, target.thing) for target in targets_of(scene) if is_detailed or not target.close_up]
         seen = {name for name, thing in things if self._has_in_sight(thing)}
         about_hits = {layer.name for layer in scene.layers if layer.close_up} - {each.label for each in scene.points}
-        return seen | about_hits if is_detailed and any(path.label in seen for path in scene.paths) else seen
+        return seen | about_hits if is_detailed and any(g.in_play and g.label in seen for g in scene.groups) else seen
 
     def _draw_thing(self, sketch: Sketch, thing: Thing, alpha: float) -> None:
         """With its words, in the view in which it was pointed at. A part of the detector is named only on a click."""

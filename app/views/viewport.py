@@ -114,9 +114,12 @@ def round_step(least: float) -> float:
 
 
 def ticks(axes: Axes, axis: int, least_pixels: float, least_step: float = 0.0) -> list[tuple[float, str]]:
-    """Round values along an axis, as (pixel, label)."""
-    step = round_step(max(least_pixels / axes.scale[axis], least_step))
-    values = step * np.arange(math.ceil(axes.low[axis] / step), math.floor(axes.high[axis] / step) + 1)
+    """Round values along an axis, as (pixel, label). They stand closer if one alone would give no scale."""
+    for pixels_apart in (least_pixels, (0.65, 0.45)[axis] * least_pixels):
+        step = round_step(max(pixels_apart / axes.scale[axis], least_step))
+        values = step * np.arange(math.ceil(axes.low[axis] / step), math.floor(axes.high[axis] / step) + 1)
+        if np.count_nonzero(np.abs(axes.pixels(values[:, None]) - axes.rect.getCoords()[2:])[:, axis] > 4) > 1:
+            break
     places = max(0, -math.floor(math.log10(step) + 1e-9))
     pixels = axes.pixels(values[:, None])[:, axis].tolist()
     return [
@@ -129,23 +132,18 @@ def axis_margins(scale: float) -> tuple[float, float]:
     return 54 * scale, 32 * scale
 
 
-def draw_ticks(sketch: Sketch, axes: Axes, *, left: bool = True, bottom: bool = True, whole: bool = False) -> None:
-    """With `whole`, the horizontal axis counts."""
+def draw_ticks(
+    sketch: Sketch, axes: Axes, *, left: bool = True, bottom: bool = True, whole: bool = False, free_from: float = 0.0
+) -> None:
+    """With `whole`, the horizontal axis counts. Its numbers keep to the right of the pixel `free_from`."""
     rect, theme, scale = axes.rect, sketch.theme, sketch.scale
-    lines = []
-    for x, label in (
-        ticks(
-            axes,
-            0,
-            (60 if whole else 70 if axes.scale[0] > 8 else 44 if rect.width() > 140 else 35) * scale,
-            float(whole),
-        )
-        if bottom
-        else ()
-    ):
+    lines, apart = [], 60 if whole else 70 if axes.scale[0] > 8 else 44 if rect.width() > 140 else 35
+    for x, label in ticks(axes, 0, apart * scale, float(whole)) if bottom else ():
         lines.append([(x, rect.bottom()), (x, rect.bottom() + 3)])
-        if x + text_width(theme, label, 10) / 2 < rect.right() + 2:
+        half = text_width(theme, label, 10) / 2
+        if free_from < x - half and x + half < rect.right() + 2:
             sketch.text(x, rect.bottom() + 10 * scale, label, theme.muted, anchor=0.5, pixels=10)
+            free_from = x + half + 2
     for y, label in ticks(axes, 1, (24 if rect.height() < 300 * scale else 45) * scale) if left else ():
         lines.append([(rect.left() - 3, y), (rect.left(), y)])
         if rect.top() + 2 < y < rect.bottom() - 3:

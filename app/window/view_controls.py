@@ -1,5 +1,6 @@
 """The commands of the 3D view and of the time view, in the palette and on buttons in the views' corners."""
 
+from collections.abc import Iterator
 from functools import partial
 
 from PyQt6.QtCore import QObject
@@ -10,7 +11,7 @@ from app.views.timeline import has_times
 from app.widgets.buttons import button
 from app.widgets.icons import icon
 from app.window.event_page import EventPage
-from app.window.shell import Shell
+from app.window.shell import Entry, Shell
 
 
 def _corner(view: QWidget, *buttons: QToolButton) -> None:
@@ -37,9 +38,15 @@ class SpaceControls(QObject):
         self._button = button("Camera", "Where to look from (D), in perspective or flat (Shift+D)", self._open)
         shell.add_choices("View", self.cameras)
         add("Fold the layers", page.toggle_layers, "Shift+L")
+        shell.entry_sources.append(self._layer_entries)
         _corner(self._view, self._button)
         self._view.moved.connect(self._refresh)
         self._refresh()
+
+    def _layer_entries(self) -> Iterator[Entry]:
+        for layer in self._page.layers.scene.layers:
+            name = f"{'Hide' if layer.is_shown else 'Show'} the layer {layer.title or layer.name}"
+            yield Entry(name, "View", partial(self._page.layers.toggle, layer.name))
 
     def _next_preset(self) -> None:
         self._show_preset(1 if self._view.is_home else (self._preset + 1) % len(PRESETS))

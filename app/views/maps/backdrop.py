@@ -50,11 +50,11 @@ def map_names(geometry: Geometry, projection: int) -> tuple[str, ...]:
     angle = f"{round(math.degrees(math.atan2(across[1], across[0])), 2) % 360:.4g}°"
     if not geometry.is_ring:
         axis, vector = direction_name(along).lstrip("−"), "({:z.2f}, {:z.2f}, {:z.2f})".format(*along).replace("-", "−")
-        is_angle = geometry.has_field or (not axis and abs(along[2]) < 1e-3)
-        return (f"u at {angle}", angle) if is_angle else (f"wires along {axis or vector}", axis or vector)
-    module, view = np.nonzero(geometry.projection == projection)
+        way, is_angle = axis or vector, not axis and abs(along[2]) < 1e-3
+        return (f"u at {angle}", angle) if is_angle else (f"wires along {way}", f"along {way}", way)
+    module, view = (part[geometry.wire_group == projection] for part in geometry.wires.address[:2])
     if geometry.panels_per_plane:
-        planes, panels = np.divmod(module * geometry.shape[1] + view, geometry.panels_per_plane)
+        planes, panels = np.divmod(np.unique(module * geometry.shape[1] + view), geometry.panels_per_plane)
         if len(np.unique(panels)) == 1:
             first = ", ".join(map(str, planes[:4].tolist())) + "…" * (len(planes) > 4)
             return f"panel {panels[0]} of planes {first} · {angle}", f"panel {panels[0]} · {angle}", angle
@@ -70,17 +70,13 @@ def part_names(scene: Scene, projection: int, hits: Ints) -> tuple[str, ...]:
     if not len(hits) or np.ptp(module):
         return names
     place = f"module {module[0]}" if np.ptp(view) else geometry.address(module[0], view[0])
-    return f"{place} · {names[-1] if geometry.is_ring else names[0]}", place, names[-1]
+    return *(f"{place} · {name}" for name in (names[-1:] if geometry.is_ring else names[:-1])), place, names[-1]
 
 
-def axis_names(geometry: Geometry, projections: list[int]) -> tuple[str, str]:
-    """Of depth and u. Where one is a coordinate in every map, it has that name."""
-
-    def name(axis: int, general: str) -> str:
-        names = dict.fromkeys(direction_name(geometry.frames[each, axis]) for each in projections)
-        return f"{' or '.join(names) if names and all(names) else general} (mm)"
-
-    return ("z (mm)", "u (mm)") if geometry.is_ring or geometry.has_field else (name(1, "depth"), name(0, "u"))
+def axis_names(geometry: Geometry, projection: int) -> tuple[str, ...]:
+    """Of depth and u. Among a table of wires, one that is a coordinate has that name."""
+    across, depth, _ = geometry.frames[projection]
+    return ("z", "u") if geometry.is_ring else (direction_name(depth) or "depth", direction_name(across) or "u")
 
 
 def draw_title(sketch: Sketch, cell: QRectF, names: tuple[str, ...], colour: str) -> None:

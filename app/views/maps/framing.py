@@ -1,6 +1,7 @@
 """How the maps share their room. In a field there is a fixed grid; for straight tracks the hits decide."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,9 @@ from recon.base.arrays import Floats, Ints
 GAP = 4.0
 _MARGIN = 1.4  # cell radii around the hits
 _LEAST_SIDE = 4.0  # cell radii
-_APART = 14.0  # cell radii of empty space that part two bunches of hits
+_APART = 9.0  # cell radii of empty space that part two bunches of hits
 _MOST_BUNCHES, _MOST_WITH_BUNCHES = 4, 2  # in one map, and the most maps that have the room to show them
-_WHOLE_SHARE = 0.34  # of the height, for the maps above their bunches
+_WHOLE_SHARE = 0.34  # of the room, for the maps above or beside their bunches
 
 
 class Frame(NamedTuple):
@@ -48,26 +49,29 @@ def frame_of(scene: Scene, projection: int, hits: Ints) -> Frame:
     return Frame(projection, hits, np.array([middle - half, middle + half]))
 
 
+@lru_cache(maxsize=2)
 def whole_frames(scene: Scene) -> list[Frame]:
-    """One for each direction that has hits, in the order in which the track meets them."""
+    """One for each direction that has hits."""
     hits, own = scene.framed_hits, scene.hits.projection[scene.framed_hits]
-    frames = [frame_of(scene, each, hits[own == each]) for each in np.unique(own).tolist()]
-    for path in scene.framed_paths[-1:]:
-        frames.sort(key=lambda frame: float(np.mean(scene.hits.middle[frame.hits] @ path.curve.direction(0.0))))
-    return frames
+    return [frame_of(scene, each, hits[own == each]) for each in np.unique(own).tolist()]
 
 
 def _bunches(scene: Scene, whole: Frame) -> list[Frame]:
     """The chambers of a telescope, without the air between them."""
-    along = scene.hits.zu[whole.hits, int(np.argmax(whole.sides))]
+    axis = int(np.argmax(whole.sides))
+    is_upright = axis != is_turned(scene, whole.projection)
+    along = scene.hits.zu[whole.hits, axis] * (-1 if is_upright else 1)  # from the top, or from the left
     order = np.argsort(along)
     least = max(_APART * scene.hits.cell_radius[whole.hits].max(), 0.2 * np.ptp(along))
     parts = np.split(whole.hits[order], np.flatnonzero(np.diff(along[order]) > least) + 1)
     return [frame_of(scene, whole.projection, part) for part in parts] if 1 < len(parts) <= _MOST_BUNCHES else []
 
 
-def is_turned(frames: list[Frame]) -> bool:
-    """A screen is wide, so a lone map whose hits lie along u has u to the right."""
+def is_turned(scene: Scene, projection: int) -> bool:
+    """Whether u runs to the right. It does where depth is y, which stays up; and in a lone map that is long in u."""
+    if scene.geometry.has_field or abs(scene.geometry.frames[projection, 1, 1]) > 0.7:
+        return not scene.geometry.has_field
+    frames = whole_frames(scene)
     return len(frames) == 1 and bool(frames[0].sides[0] < 0.5 * frames[0].sides[1])
 
 
@@ -75,19 +79,26 @@ def fitted_grid(scene: Scene, area: QRectF, margins: Floats) -> list[tuple[Frame
     """Each cell loses `margins` to its axes and title."""
     frames = whole_frames(scene)
     bunches = [each for frame in frames for each in _bunches(scene, frame)] if len(frames) <= _MOST_WITH_BUNCHES else []
-    turn = -1 if is_turned(frames) else 1
+
+    def on_screen(frames: list[Frame]) -> Floats:
+        return np.array([frame.sides[:: -1 if is_turned(scene, frame.projection) else 1] for frame in frames])
 
     def placed(frames: list[Frame], area: QRectF) -> list[tuple[Frame, QRectF]]:
         def size(columns: int) -> float:
             cell = grid(area, len(frames), columns)[0]
             room = np.maximum(np.array([cell.width(), cell.height()]) - margins, 1e-3)
-            return sum(math.log(np.min(room / frame.sides[::turn])) for frame in frames)
+            return float(np.log((room / sides).min(-1)).sum())
 
+        sides = on_screen(frames)
         return list(zip(frames, grid(area, len(frames), max(range(1, len(frames) + 1), key=size)), strict=True))
 
     if not bunches:
-        return placed(frames, area) if frames else []
-    cut = round(_WHOLE_SHARE * area.height())
-    return placed(frames, area.adjusted(0, 0, 0, cut - area.height())) + placed(
-        bunches, area.adjusted(0, cut + GAP, 0, 0)
-    )
+        return placed(frames, area)
+    (width, height), whole, rest = on_screen(frames).sum(0), QRectF(area), QRectF(area)
+    if width > height:
+        whole.setHeight(round(_WHOLE_SHARE * area.height()))
+        rest.setTop(whole.bottom() + GAP)
+    else:
+        whole.setWidth(round((_WHOLE_SHARE + 0.1 * (len(frames) - 1)) * area.width()))
+        rest.setLeft(whole.right() + GAP)
+    return placed(frames, whole) + placed(bunches, rest)

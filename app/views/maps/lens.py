@@ -4,6 +4,7 @@ import numpy as np
 from PyQt6.QtCore import QRectF
 
 from app.views.maps.backdrop import axis_names
+from app.views.maps.framing import is_turned
 from app.views.maps.painter import MapPainter
 from app.views.scene import Scene
 from app.views.sketch import Sketch, Stroke
@@ -29,11 +30,11 @@ def draw_lens(sketch: Sketch, scene: Scene, hit: int, pixel: Floats) -> None:
     corner = pixel.clip((card.left(), card.top()), (card.right(), card.bottom()))
     sketch.segments(np.array([[corner, pixel]]), Stroke(theme.muted, 1, 0.6))
     sketch.fill(card, theme.canvas, rounding=6)
-    depth, u = scene.zu[hit].tolist()
+    (depth, u), projection = scene.zu[hit].tolist(), int(scene.hits.projection[hit])
     zoom = Zoom(depth, u, _STRAWS_ACROSS * 2 * float(scene.hits.cell_radius[hit]))
-    viewport = Viewport(card.adjusted(1, line, -1, -line), zoom, Home(zoom))
+    viewport = Viewport(card.adjusted(1, line, -1, -line), zoom, Home(zoom, is_turned=is_turned(scene, projection)))
     sketch.fill(viewport.rect, theme.detector)
-    MapPainter(sketch, scene, [(int(scene.hits.projection[hit]), viewport)]).draw(scene.groups, labelled=False)
+    MapPainter(sketch, scene, [(projection, viewport)]).draw(scene.groups, labelled=False)
     sketch.outline(card, Stroke(theme.outline), rounding=6)
     radius, is_wide = scene.radius[hit], side > 165 * scale
     words = f"r = {radius:.2f} mm".replace("-", "−") if np.isfinite(radius) else "no radius"
@@ -41,5 +42,5 @@ def draw_lens(sketch: Sketch, scene: Scene, hit: int, pixel: Floats) -> None:
     sketch.text(card.left() + 7, card.top() + line / 2 + 1, title, theme.text, pixels=10)
     sketch.text(card.left() + 7, card.bottom() - line / 2, words, theme.muted, pixels=10)
     if is_wide:
-        right, up = (name.split()[0] for name in axis_names(scene.geometry, [int(scene.hits.projection[hit])]))
+        right, up = axis_names(scene.geometry, projection)[viewport.order]
         sketch.text(card.right() - 7, card.bottom() - line / 2, f"{right} →  {up} ↑", theme.muted, anchor=1, pixels=10)

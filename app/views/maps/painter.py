@@ -124,7 +124,7 @@ class MapPainter:
     def _name_crest(self, run: Floats, projection: int, stroke: Stroke) -> None:
         top = int(np.argmin(run[:, 1]))
         x, y = run[top].tolist()
-        if run[0, 0] + 3 < x < run[-1, 0] - 3 and y > self._low[1] + 18 * self._sketch.scale and not self._close:
+        if 0 < top < len(run) - 1 and y > self._low[1] + 18 * self._sketch.scale and not self._close:
             name = f"{np.degrees(self._angles[projection]):.4g}°"
             self._crests.append((x, y - 12 * self._sketch.scale, name, stroke.colour))
 

@@ -20,7 +20,7 @@ from app.views.maps import backdrop, framing
 from app.views.maps.painter import MapPainter, Pane, draw_whereabouts
 from app.views.maps.straws import around_straw, inset_rect, is_close
 from app.views.picking import distance_to_points
-from app.views.sketch import Mark, Sketch, Stroke
+from app.views.sketch import Mark, Sketch, Stroke, text_width
 from app.views.touches import STRAWS_IN_CLOSE_UP
 from app.views.view import Laid, View
 from app.views.viewport import Home, Viewport, Zoom, axis_margins, draw_axis_names, draw_ticks, zoom_to_hold
@@ -235,9 +235,10 @@ class MapsView(View):
         """The whole of a map."""
         geometry = self.detector
         if self._is_fitted:
-            box, frames = bounds(geometry), framing.whole_frames(self.scene)
-            x, y = in_map(box.mean(0), geometry.frames[self.enlarged or 0]).tolist()
-            return Home(Zoom(x, y, float(np.linalg.norm(box[1] - box[0]))), is_turned=framing.is_turned(frames))
+            box, projection = bounds(geometry), self.enlarged or 0
+            x, y = in_map(box.mean(0), geometry.frames[projection]).tolist()
+            span = float(np.linalg.norm(box[1] - box[0]))
+            return Home(Zoom(x, y, span), is_turned=framing.is_turned(self.scene, projection))
         (z_low, z_high), (u_low, u_high) = geometry.z_range, geometry.u_range
         height = u_high - u_low
         return Home(Zoom((z_low + z_high) / 2, u_low + 0.49 * height, 1.08 * height), 1.05 * (z_high - z_low) + 20)
@@ -271,6 +272,7 @@ class MapsView(View):
             margins = np.array([left, bottom + title])
             for frame, cell in framing.fitted_grid(self.scene, area.adjusted(-left, 0, 0, bottom), margins):
                 rect = cell.adjusted(left, title, 0, -bottom)
+                home = home._replace(is_turned=framing.is_turned(self.scene, frame.projection))
                 zoom = zoom_to_hold(frame.box, rect, is_turned=home.is_turned)
                 layout.panes.append((frame.projection, Viewport(rect, zoom, home)))
                 layout.names.append(backdrop.part_names(self.scene, frame.projection, frame.hits))
@@ -333,8 +335,9 @@ class MapsView(View):
                 backdrop.draw_chambers(pane, viewport, self.scene, projection)
             left, bottom = is_apart or rect.left() == first.left(), is_apart or rect.top() == last.top()
             draw_ticks(sketch, viewport, left=left, bottom=bottom)
-        names = backdrop.axis_names(self.detector, [each or 0 for each, _ in panes])
-        draw_axis_names(sketch, self._plot_area(), *names[panes[0][1].order])
+        names = zip(*(backdrop.axis_names(self.detector, each or 0)[v.order] for each, v in panes), strict=True)
+        horizontal, vertical = (f"{' or '.join(dict.fromkeys(axis))} (mm)" for axis in names)
+        draw_axis_names(sketch, self._plot_area(), horizontal, vertical)
 
     def draw(self, sketch: Sketch) -> None:
         (panes, names), scene, theme = self._laid_out(), self.scene, sketch.theme
@@ -342,6 +345,8 @@ class MapsView(View):
         lead, is_grid = scene.lead, len(panes) > 1 and not self._is_fitted
         crossed = set(scene.hits.projection[lead.hits].tolist()) if is_grid and lead and lead.body else None
         cells = [viewport.rect.adjusted(0, -self._title_height, 0, 0) for _, viewport in panes]
+        if self.joined:
+            backdrop.draw_key(sketch, cells[0], scene.geometry)
         for group in [[pane] for pane in panes] if self._is_fitted else [panes]:
             painter = MapPainter(sketch, scene, group)
             painter.draw(scene.thinned(_MOST_HITS), self.session.selected, labelled=self._place.zoom is not None)
@@ -351,9 +356,7 @@ class MapsView(View):
                 sketch.veil(cell, theme.canvas, 0.45)
             elif crossed is not None and not is_idle:
                 sketch.outline(cell.adjusted(0.5, 0.5, -0.5, -0.5), Stroke(mix(theme.track, theme.canvas, 0.55)), 3)
-            if projection is None:
-                backdrop.draw_key(sketch, cell, scene.geometry)
-            else:
+            if projection is not None:
                 backdrop.draw_title(sketch, cell, own_names, theme.muted if is_idle else theme.text)
         if len(panes) == 1 and self._place.zoom and self.is_close:
             self._draw_whereabouts(sketch)
@@ -379,6 +382,8 @@ class MapsView(View):
         notes = [f"{counted(int((~seen).sum()), 'hit')} outside"] * (not seen.all())
         notes += ["{} of {} maps".format(*maps)] * (maps[0] < maps[1])
         x, y = self.width() - 8, self.height() - 9 * sketch.scale
+        room = x - self._plot_area().center().x() - 34 * sketch.scale  # beside the name of the axis
+        notes = notes[: 2 if text_width(sketch.theme, " · ".join(notes), 10) < room else 1]
         sketch.text(x, y, " · ".join(notes), sketch.theme.muted, anchor=1, pixels=10)
 
     def draw_hit(self, sketch: Sketch, hit: int, ring: Mark) -> None:

@@ -193,7 +193,9 @@ class MomentumView(FitView):
             sketch.marks(
                 axes.pixels(np.stack([np.arange(1, len(true_p) + 1), true_p], -1)), Mark("dot", theme.signal, 2.2)
             )
-        plots.draw_reported(sketch, axes, track, float(axes.pixels([0 if track.downstream else len(track.hits) + 1, 0])[0]))
+        plots.draw_reported(
+            sketch, axes, track, float(axes.pixels([0 if track.downstream else len(track.hits) + 1, 0])[0])
+        )
         if index is not None:
             p = (fit.smoothed if session.smoothing else fit.filtered).p[index]
             sketch.marks(axes.pixels([[index + 1, p]]), Mark("ring", getattr(theme, direction), 6))

@@ -13,7 +13,7 @@ from recon.base.arrays import Floats
 from recon.diagnosis.placing import bounds
 
 FRAME_WIDTH = 0.11  # of the rings that stand for the stations' frames, in radii of the tracker
-_EYE_DISTANCE = 1.25  # at home, in lengths of the detector
+_EYE_DISTANCE = 1.25  # at home, in lengths of the detector; twice that for chambers that are not long
 _NEAREST_EYE = 45.0  # mm; closer still, only the lens zooms
 _NEAR, _FAR = -0.8, 4.0  # the depths that are drawn, in distances of the eye
 _FILL = 0.94
@@ -152,6 +152,7 @@ def framing(camera: Camera, points: Floats, geometry: Geometry, width: float, he
 @lru_cache(maxsize=8)
 def hull(geometry: Geometry, has_target: bool = True) -> Floats:
     calorimeter, target, rings = geometry.calorimeter, geometry.target, []
+    has_target = has_target and geometry.has_field  # with none it has no part in any event
     if geometry.is_ring:
         rings += [((1 + FRAME_WIDTH) * geometry.outer_radius, z) for z in bounds(geometry)[:, 2]]
     if calorimeter is not None:
@@ -178,7 +179,9 @@ def surroundings(geometry: Geometry, points: Floats) -> Floats:
 def _home(geometry: Geometry) -> tuple[Floats, float]:
     """What the first camera looks at, and from how far."""
     points = hull(geometry)
-    return (points.min(0) + points.max(0)) / 2, _EYE_DISTANCE * float(np.ptp(points, axis=0).max())
+    return (points.min(0) + points.max(0)) / 2, _EYE_DISTANCE * (1 if geometry.is_ring else 2) * float(
+        np.ptp(points, axis=0).max()
+    )
 
 
 @lru_cache(maxsize=8)

@@ -72,7 +72,10 @@ def paint_event(
     if "calorimeter" in layers:
         draw_struck_crystals(sketch, scene, project)
     # Before the solid detector a wire needs more ink. Close by, the tubes take over.
-    ink, strokes = min(max(CLOSE_PIXELS / pixels, 0.25), 1.5), wires.wire_strokes(scene, groups + scene.badges)
+    ink, strokes = (
+        min(max(CLOSE_PIXELS / pixels, 0.25), 1.5 if geometry.has_field else 0.8),
+        wires.wire_strokes(scene, groups + scene.badges),
+    )
     for ends, stroke in (*wires.dead_strokes(scene, sketch.theme), *strokes):
         sketch.segments(project.segments(ends), stroke._replace(alpha=round(min(ink * stroke.alpha, 1), 3)))
     tubes = Tubes(sketch, scene, project, groups) if pixels > 1.5 else None
@@ -124,7 +127,11 @@ def paint_names(sketch: Sketch, geometry: Geometry, project: Projection, layers:
     down *= -np.sign(down @ project.axes[1] or 1) / np.linalg.norm(down)
     for layer, name, radius, z in parts:
         edge, beyond = project(np.array([[0, 0, z]]) + down * radius * np.array([[1.03], [1.2]]))
-        if layer in layers and sketch.rect.adjusted(20, 42, -90, -45).contains(*np.nan_to_num(edge).tolist()):
+        if (
+            layer in layers
+            and (geometry.has_field or layer != "target")
+            and sketch.rect.adjusted(20, 42, -90, -45).contains(*np.nan_to_num(edge).tolist())
+        ):
             way = (beyond - edge) / np.linalg.norm(beyond - edge)
             x, y = (edge + 30 * sketch.scale * way).tolist()
             sketch.segments(np.array([[edge, edge + 20 * sketch.scale * way]]), Stroke(sketch.theme.outline))

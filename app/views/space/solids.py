@@ -49,7 +49,7 @@ def solids(geometry: Geometry, theme: Theme, project: Projection, layers: Collec
         parts += _stations(geometry, theme, project.eye)
     if "calorimeter" in layers and geometry.calorimeter is not None:
         parts += _calorimeter(geometry.calorimeter, theme)
-    if "target" in layers and not project.is_end_on:
+    if "target" in layers and geometry.has_field and not project.is_end_on:
         parts += _upstream(geometry, theme)
     rows = [_lit(part, theme, project) for part in parts]
     if not rows:

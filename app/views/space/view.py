@@ -16,7 +16,7 @@ from app.views.flight import glide
 from app.views.picking import distance_to_points, distance_to_wires
 from app.views.scene import PARTS
 from app.views.sketch import Mark, Sketch
-from app.views.space.camera import Camera, Projection, framing, preset_camera, surroundings
+from app.views.space.camera import Camera, Projection, framing, hull, preset_camera, surroundings
 from app.views.space.opengl import OpenGL
 from app.views.space.picture import paint_chambers, paint_event, paint_facets, paint_names, paint_scale, solidity
 from app.views.space.solids import solids
@@ -29,7 +29,8 @@ _DEGREES_PER_PIXEL = 0.45
 _LEAST_MAGNIFICATION = 0.3
 _LARGEST_OFFSET = 2e4
 _REST_MS = 250
-_STRAIGHT_AZIMUTH, _STRAIGHT_ELEVATION = 34.0, 20.0
+_WIDE = 1.75  # width over height, below which the first camera would leave much of the picture empty
+_FORESHORTENED, _BROADSIDE = (59.0, 19.0), (34.0, 20.0)  # azimuth and elevation
 _COLOURS_OF = {"stations": ("steel", "cut"), "calorimeter": ("crystal",), "target": ("foil",)}
 _AIM_PIXELS = 40.0  # the wheel zooms towards a hit or a track this near to the pointer
 
@@ -66,15 +67,19 @@ class SpaceView(View):
 
     def _home_camera(self) -> Camera:
         """A helix runs through the whole detector. A straight track is framed, with the chambers that it hit."""
-        camera = Camera(flat=self._camera.flat)
-        if self.detector.has_field or not len((scene := self.scene).framed_hits):
+        camera, geometry, width, height = Camera(flat=self._camera.flat), self.detector, self.width(), self.height()
+        scene = None if geometry.has_field or not len(self.scene.framed_hits) else self.scene
+        if scene is None and width > _WIDE * height:
             return camera
-        if self._framing[0] != (key := (scene, self.size(), camera)):
-            parts = [scene.hits.wire[scene.framed_hits].reshape(-1, 3)]
-            parts += [path.curve.point(np.array(path.span)) for path in scene.framed_paths if path.leeway is None]
-            parts.append(surroundings(scene.geometry, parts[0]))
-            camera = camera._replace(azimuth=_STRAIGHT_AZIMUTH, elevation=_STRAIGHT_ELEVATION)
-            self._framing = key, framing(camera, np.vstack(parts), scene.geometry, self.width(), self.height())
+        if self._framing[0] != (key := (scene, geometry, self.size(), camera)):
+            points, (azimuth, elevation) = hull(geometry), _FORESHORTENED
+            if scene is not None:
+                parts, (azimuth, elevation) = [scene.hits.wire[scene.framed_hits].reshape(-1, 3)], _BROADSIDE
+                for path in scene.framed_paths:
+                    parts.append(path.curve.point(np.array(path.span)) if path.leeway is None else path.sheet())
+                points = np.vstack([*parts, surroundings(geometry, parts[0])])
+            camera = camera._replace(azimuth=azimuth, elevation=elevation)
+            self._framing = key, framing(camera, points, geometry, width, height)
         return self._framing[1]
 
     @property

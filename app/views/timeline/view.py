@@ -192,14 +192,9 @@ class TimeView(View):
         axes = self.axes()
         with sketch.within(axes.rect) as pane:
             picture.draw_parts(pane, axes, self.scene)
-        draw_ticks(sketch, axes)
+        width = sketch.text(4, axes.rect.bottom() + 10 * sketch.scale, "time (ns)", sketch.theme.muted)
+        draw_ticks(sketch, axes, free_from=width + 12)
         draw_axis_names(sketch, axes.rect, "", "z (mm)")
-        y = axes.rect.bottom() + 10 * sketch.scale
-        sketch.fill(
-            QRectF(0, y - 6 * sketch.scale, axes.rect.left() + 22 * sketch.scale, 13 * sketch.scale),
-            sketch.theme.canvas,
-        )
-        sketch.text(4, y, "time (ns)", sketch.theme.muted)
 
     def draw(self, sketch: Sketch) -> None:
         axes, session, theme = self.axes(), self.session, sketch.theme

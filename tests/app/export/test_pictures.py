@@ -16,6 +16,7 @@ import recon
 from app.export.dialog import ExportDialog
 from app.export.render import render
 from app.model.saved_view import VIEWS
+from app.views.sketch import Sketch
 from recon import InputError, Settings, Stage
 
 CLOSE_UP = Path(__file__).with_name("view_v1.strawview")
@@ -121,6 +122,18 @@ def test_a_medium_fixes_the_printed_width_and_type(sample_path, tmp_path, medium
     assert widths == pytest.approx([inches] * 3, rel=0.01)
     smallest = min(float(each.get("font-size")) for each in svg.iter(f"{SVG}text"))
     assert smallest * 72 * inches / float(svg.get("viewBox").split()[2]) >= points
+
+
+def test_in_a_column_the_legend_stands_above_the_momentum_plot(sample_path, tmp_path, monkeypatch):
+    levels, write = {}, Sketch.text
+
+    def note(sketch, x, y, text, *more, **options):
+        levels[text] = sketch.painter.transform().map(x, y)[1]
+        return write(sketch, x, y, text, *more, **options)
+
+    monkeypatch.setattr(Sketch, "text", note)
+    render(sample_path, tmp_path / "a.pdf", medium="column")
+    assert levels["x (mm)"] < levels["true track"] < levels["smoother"] < levels["threshold 103.6"]
 
 
 def test_several_events_get_a_file_each(sample_path, tmp_path):

@@ -33,6 +33,16 @@ def test_a_view_of_version_1_opens_in_the_window(make_shell, empty_session, sett
     assert window.page.maps.zoom == (465, 457.5, 16) and window.page.space.camera[:3] == (10, 20, 2)
 
 
+def test_the_3d_layers_that_an_earlier_release_hid_stay_hidden(make_shell, empty_session, settle, tmp_path):
+    old = VERSION_1.read_text().replace("[views.3d]", '[views.3d]\nhidden = ["target", "dropped", "tracks"]')
+    (tmp_path / "old.strawview").write_text(old)
+    window = make_shell()
+    window.opener.open(tmp_path / "old.strawview")
+    settle(empty_session)
+    scene = window.page.space.scene
+    assert "target" in scene.hidden and not scene.paths and {group.in_play for group in scene.groups} == {True}
+
+
 def test_a_colleague_sees_the_same_picture(
     make_shell, empty_session, settle, qtbot, tmp_path, monkeypatch, sample_events
 ):

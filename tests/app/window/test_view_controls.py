@@ -8,6 +8,7 @@ from app.model.saved_view import SavedView
 from app.model.view_file import load_view, save_view
 from app.views.momentum import TOGETHER
 from app.views.space import PRESETS
+from resources import sample_pulses
 
 Key, SHIFT, ALT = Qt.Key, Qt.KeyboardModifier.ShiftModifier, Qt.KeyboardModifier.AltModifier
 
@@ -68,3 +69,25 @@ def test_the_time_view_is_there_only_for_an_event_with_times(window, session, qt
     assert session.time_window is None and not page.time.is_playing
     qtbot.keyClick(window, Key.Key_5, ALT)
     assert page.time.isHidden() and page.time_button.isVisible()
+
+
+def test_a_pulse_opens_on_its_tracks_slice_and_a_view_alone_has_all_the_room(window, session, settle, qtbot):
+    page = window.page
+    session.open(sample_pulses())
+    settle(session)
+    assert session.time_slice[:3] == session.trace.time_slice[:3] and not page.back_button.isEnabled()
+    qtbot.keyClick(window, Key.Key_H)
+    session.set_settings(session.settings.replace(chi2_per_ndf_max=2.9))
+    settle(session)
+    assert session.time_window is None
+    qtbot.keyClick(window, Key.Key_3, ALT)
+    qtbot.waitUntil(lambda: page.xy.viewport().rect.height() > 560)
+    assert page.time.isHidden() and not page.momentum.isVisible()
+
+
+def test_the_verdict_waits_for_the_fit_and_its_doubts_for_debug(window, session, qtbot):
+    assert window.status_line.verdict()[0] == "accepted" and not window.page.momentum.shows_doubts
+    qtbot.keyClick(window, Key.Key_Comma)
+    assert window.status_line.verdict()[0] == "not yet" and "MeV" not in window.status_line.verdict()[2]
+    window.set_layout("Debug")
+    assert window.page.momentum.shows_doubts
