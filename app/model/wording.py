@@ -6,6 +6,7 @@ from app.model.presets import nearest_preset
 from app.model.session import Session
 from recon import Geometry, Origin, Overrides, Settings, Stage, Trace, Track
 from recon.base.text import counted as counted
+from recon.diagnosis.tracks import finding_name
 from recon.records.status import StepName
 from recon.records.trace import StageRecord
 
@@ -36,6 +37,13 @@ def why_empty(session: Session, step: StepName | None = None) -> str:
 
 def outcome(trace: Trace) -> str:
     return "accepted" if trace.accepted else f"lost at {trace.last_step.label}"
+
+
+def verdict(session: Session, trace: Trace) -> str:
+    """The outcome of the chosen finding, which is named if it is not all of the event."""
+    whole = session.whole_trace
+    name = finding_name(whole, session.finding) if whole is not None and len(whole.findings) > 1 else ""
+    return f"{name} {outcome(trace)}".lstrip()
 
 
 def track_at(trace: Trace, record: StageRecord) -> Track | None:
@@ -143,5 +151,5 @@ def caption(session: Session, file_name: str) -> list[str]:
     if is_early(session):
         parts.append("not fitted yet")
     elif session.trace is not None:
-        parts += [outcome(session.trace), *result(session)]
+        parts += [verdict(session, session.trace), *result(session)]
     return [part for part in parts if part]

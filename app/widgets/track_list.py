@@ -10,7 +10,7 @@ from recon import Hypothesis, OtherTrack, Trace, Track
 from recon.diagnosis.tracks import closest_finding, finding_name, in_listing_order, other_name
 
 _ROWS_SEEN = 5
-_OTHER_LETTERS = 48  # the room that the columns after the name take
+_OTHER_LETTERS = 40  # the room that the columns after the name take
 _CHARGES = {-1: " −", 1: " +"}
 _Row = tuple[str, float, float, int, str]
 

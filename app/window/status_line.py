@@ -53,7 +53,7 @@ class StatusLine(QWidget):
             in_play = wording.counted(int(record.hits_out.sum()), "hit")
             return "not yet", theme.muted, f"{in_play} in play; the verdict comes at {trace.last_step.label}"
         details = [*wording.result(session), f"{1000 * sum(trace.seconds.values()):.1f} ms"]
-        outcome = ", ".join([wording.outcome(trace), *wording.rulings(trace.overrides)])
+        outcome = ", ".join([wording.verdict(session, trace), *wording.rulings(trace.overrides)])
         return outcome, theme.good if trace.accepted else theme.bad, "    ".join(details)
 
     def remark(self) -> str:

@@ -77,7 +77,7 @@ def warning(page: Figure, text: str) -> None:
 def tile(page: Figure, x: float, width: float, label: str, value: str, remark: str) -> None:
     """A headline figure, with the paper's under it."""
     page.add_artist(Rectangle((x, 0.73), width, 0.14, color=WASH, linewidth=0))
-    page.text(x + 0.012, 0.838, label, color=MUTED)
+    page.text(x + 0.012, 0.838, label, size=min(9, 280 / len(label)), color=MUTED)
     page.text(x + 0.012, 0.788, value, size=min(17, 270 / len(value)), weight="bold", color=BLUE)
     page.text(x + 0.012, 0.75, remark, color=PAPER)
 
@@ -99,14 +99,17 @@ def table(page: Figure, top: float, ends: tuple[float, float], table: Table, ste
 
 
 def pictures(page: Figure, shown: Sequence[Picture]) -> None:
-    """In two rows. An image has the first to itself."""
+    """In two rows. An image has the first to itself, and the last picture takes what is left."""
     leads = shown[0].image is not None
     rows, columns = min(len(shown), 2), max(-(-len(shown) // 2), 1)
     grid = page.add_gridspec(
         rows, columns, left=LEFT + 0.025, right=RIGHT, top=0.83, bottom=0.11, hspace=0.42, wspace=0.26
     )
     for index, each in enumerate(shown):
-        picture(page.add_subplot(grid[0, :] if leads and not index else grid[index + leads]), each)
+        place, is_last = index + leads, index == len(shown) - 1
+        picture(
+            page.add_subplot(grid[0, :] if leads and not index else grid[place : None if is_last else place + 1]), each
+        )
 
 
 def picture(axes: Axes, shown: Picture) -> None:
@@ -131,6 +134,8 @@ def picture(axes: Axes, shown: Picture) -> None:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
         axes.yaxis.set_minor_formatter(lambda *_: "")
+    elif shown.bins is not None and not shown.picks_lost:
+        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top", "size": 8}
     corner, side = ((0.96, 1), "right") if shown.caption_right else ((0.04, 1), "left")
     plate = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}

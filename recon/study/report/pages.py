@@ -94,7 +94,9 @@ def pictures(run: StoredRun) -> list[Figure]:
     pages = []
     for name in offered_pages(run.notable, run.geometry.has_field):
         if shown := pictures_on(name, run, in_full=True):
-            pages.append(drawing.new_page(PAGES[name], "Each plot says what it counts."))
+            pages.append(
+                drawing.new_page(PAGES[name], f"Of {counted(run.event_count, 'event')} in {run.geometry.name}")
+            )
             drawing.pictures(pages[-1], shown)
     return pages
 

@@ -62,7 +62,12 @@ def test_a_slice_without_the_particle_has_no_true_momentum_and_loses_no_real_hit
     desk.session.choose_finding(place)
     desk.press("I")
     verdict, _, details = desk.shell.status_line.verdict()
-    assert verdict.startswith("lost at") and "true" not in details and not desk.session.truth.is_signal.any()
+    number = [each.start for each in traces[position].slices].index(desk.session.trace.time_slice.start) + 1
+    assert (
+        verdict.startswith(f"slice {number} lost at")
+        and "true" not in details
+        and not desk.session.truth.is_signal.any()
+    )
     desk.session.select(int(np.argmax(traces[position].event.truth.is_signal)))
     inspector = desk.shell.panel("inspector")
     assert "none of the true particles" in inspector.event_story.page.toPlainText()
