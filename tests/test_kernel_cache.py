@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -50,11 +51,11 @@ class Tiny:
     def files(self, pattern="*.kernel"):
         return sorted((self.root / "cache").rglob(pattern))
 
-    def script(self, body):
+    def script(self, body, prelude=""):
         """A program with no main guard."""
         path = self.root / "script.py"
         path.write_text(
-            "import pathlib, sys, recon.kernels\nfrom recon.base import kernel_cache\n"
+            f"{prelude}\nimport pathlib, sys, recon.kernels\nfrom recon.base import kernel_cache\n"
             f"kernel_cache._ROOT = pathlib.Path({str(self.root)!r})\n"
             f"recon.kernels.__path__.append({str(self.sources)!r})\n"
             f"from recon.kernels.tiny import scaled\n{body}"
@@ -128,8 +129,45 @@ def test_a_folder_that_refuses_is_a_miss(tiny, monkeypatch, refused):
     with monkeypatch.context() as patch:
         for name in refused:
             patch.setattr(os, name, refusing(getattr(os, name)))
-        assert [tiny.run(0.25), tiny.run(0.25), tiny.run()] == [(0.5, False), (0.5, False), (42, True)]
+        assert [tiny.run(0.25), tiny.run(0.25), tiny.run()] == [(0.5, False), (0.5, False), (42, "stat" not in refused)]
         assert "cannot be written (Permission denied)" in doctor._cache()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX permissions")
+@pytest.mark.parametrize("exposed", ["file", "folder", "owner"])
+def test_what_another_user_could_have_written_is_never_unpickled(tiny, monkeypatch, exposed):
+    tiny.run()
+    (file,), loaded, fstat = tiny.files(), [], os.fstat
+    with monkeypatch.context() as patch:
+        patch.setattr(kernel_cache, "pickle", SimpleNamespace(loads=loaded.append))
+        if exposed == "owner":
+            patch.setattr(os, "fstat", lambda own: os.stat_result((*fstat(own)[:4], os.getuid() + 1, *fstat(own)[5:])))
+        else:
+            (file if exposed == "file" else file.parent).chmod(0o775)
+        assert (tiny.run(), loaded) == ((42, False), [])
+    assert tiny.run() == (42, exposed != "folder")
+    assert ("others can write" in doctor._cache()) == (exposed == "folder")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX permissions")
+def test_in_a_shared_folder_each_user_has_kernels_of_their_own(tiny):
+    (tiny.root / "cache").mkdir()
+    (tiny.root / "cache").chmod(0o777)
+    assert [tiny.run(), tiny.run()] == [(42, False), (42, True)]
+    assert tiny.files()[0].parents[1].name == f"kernels-{os.getuid()}"
+
+
+@pytest.mark.parametrize("part", ["CompileResult", "rtsys", "dumps", "cpu_target"])
+def test_a_private_part_of_numba_that_changes_is_a_miss(tiny, monkeypatch, part):
+    monkeypatch.setattr(kernel_cache, "_platform", kernel_cache._platform.__wrapped__)
+    monkeypatch.setattr(kernel_cache, part, object())
+    assert [tiny.run(), tiny.run()] == [(42, False), (42, False)]
+
+
+def test_a_private_module_of_numba_that_goes_is_a_miss(tiny):
+    prelude = "from numba.core import caching as c\nkept = c.NullCache; del c.NullCache\n"
+    prelude += "import recon.base.kernel_cache; c.NullCache = kept"
+    assert tiny.script("print(scaled(21), kernel_cache.why_unwritable()[:5])", prelude).communicate()[0] == "42 numba\n"
 
 
 def test_a_file_in_place_of_the_folder_is_a_miss(tiny):

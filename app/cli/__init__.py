@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from app.cli.parser import parse
 from app.cli.terminal import Stopped, say, stoppable
 from recon.base.errors import InputError
+from recon.base.text import SPELT_OUT
 from recon.study.workers import WorkerError
 
 FAILED, BAD_INPUT = 1, 2
@@ -18,9 +19,9 @@ _YOUNG_OBJECTS = 50_000
 
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
-        # A terminal that cannot show χ² must not end the program.
+        # A terminal that cannot show χ² ≤ 5 gets chi2 <= 5.
         with contextlib.suppress(AttributeError):
-            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+            stream.reconfigure(errors=SPELT_OUT)  # type: ignore[union-attr]
     if arguments is None:
         # The libraries make some 200,000 lasting objects, and searching those for garbage slows the start and the exit.
         gc.set_threshold(_YOUNG_OBJECTS)

@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
@@ -12,6 +13,7 @@ from recon.base.errors import InputError
 
 # Being written now. A program that must leave without unwinding removes them.
 UNFINISHED: set[Path] = set()
+_WAITS = (0.05, 0.2, 0.75)  # seconds
 
 
 def check_output(path: str | PathLike[str], inputs: Iterable[str | PathLike[str]] = ()) -> Path:
@@ -48,10 +50,24 @@ def atomic_output(path: str | PathLike[str], inputs: Iterable[str | PathLike[str
             os.fsync(file.fileno())
         with suppress(OSError):
             shutil.copymode(target, partial)
-        os.replace(partial, target)
+        _replace(partial, target)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}") from error
     finally:
         with suppress(OSError):
             partial.unlink()
         UNFINISHED.discard(partial)
+
+
+def _replace(partial: Path, target: Path) -> None:
+    """Windows refuses while the target is open, as it is for a moment when a reader or a virus scanner looks at it."""
+    for wait in _WAITS:
+        with suppress(PermissionError):
+            return os.replace(partial, target)
+        time.sleep(wait)
+    try:
+        return os.replace(partial, target)
+    except PermissionError as error:
+        raise PermissionError(
+            error.errno, f"{error.strerror}. If another program has it open, close it there."
+        ) from error

@@ -2,7 +2,8 @@
 
 That one overlooks a change in a function called from another file, cannot write beside a read-only install, and
 numbers its files without a lock, so that machines which share a folder can load each other's code. Here a file's
-name says all that its code depends on, and whatever fails to load or save is only a miss.
+name says all that its code depends on, and whatever fails to load or save is only a miss. That includes a change
+in the private parts of numba that this uses.
 """
 
 import gc
@@ -10,24 +11,29 @@ import hashlib
 import os
 import pickle
 import re
+import stat
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 from recon.base.version import __version__
+
+try:
+    from numba.core.caching import NullCache
+    from numba.core.compiler import CompileResult
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.registry import cpu_target
+    from numba.core.runtime import rtsys
+    from numba.core.serialize import dumps
+except ImportError:
+    NullCache, global_compiler_lock, cpu_target = object, nullcontext(), None
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^(?:from (recon[\w.]*) import (\([^)]*|.*)|import (recon[\w.]*))", re.MULTILINE)
@@ -49,13 +55,38 @@ def cache_root() -> Path:
 
 @cache
 def _platform() -> str:
-    processor = cpu_target.target_context.codegen().magic_tuple()
+    """Empty if this numba is not understood. Nothing is then loaded or saved."""
+    try:
+        processor = cpu_target.target_context.codegen().magic_tuple()
+    except Exception:
+        return ""
     return _digest(processor, sys.implementation.cache_tag, numba.__version__, __version__)
 
 
 def cache_folder() -> Path:
     """For this processor and these versions."""
-    return cache_root() / "kernels" / _platform()
+    root = cache_root()
+    with suppress(OSError):
+        if not _is_private(root, root.stat()) and hasattr(os, "getuid"):  # as when a group shares it
+            return root / f"kernels-{os.getuid()}" / _platform()
+    return root / "kernels" / _platform()
+
+
+def _is_private(path: Path, status: os.stat_result) -> bool:
+    """Whether only this user, or root, can have written it. Windows does not say, but guards a user's own folder."""
+    if not hasattr(os, "getuid"):
+        return path.resolve().is_relative_to(Path.home().resolve())
+    return status.st_uid in (0, os.getuid()) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def _prepare_folder() -> None:
+    """Raises OSError if kernels cannot be kept."""
+    if not _platform():
+        raise OSError(f"numba {numba.__version__} is not understood")
+    cache_root().mkdir(0o755, parents=True, exist_ok=True)
+    (folder := cache_folder()).mkdir(0o755, parents=True, exist_ok=True)
+    if not _is_private(folder, folder.stat()):
+        raise OSError(f"others can write to {folder}")
 
 
 @cache
@@ -88,9 +119,12 @@ def _sources_digest(module: str) -> str:
 
 
 def _read(path: Path) -> bytes | None:
-    """None unless the file is whole."""
+    """None unless the file is whole; and private, since loading it runs its code."""
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            if not (_is_private(path, os.fstat(file.fileno())) and _is_private(path.parent, path.parent.stat())):
+                return None
+            data = file.read()
     except OSError:
         return None
     return data[_CHECKSUM:] if hashlib.sha256(data[_CHECKSUM:]).digest() == data[:_CHECKSUM] else None
@@ -101,6 +135,11 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.module, self._name = function.__module__, function.__qualname__
+
+    if NullCache is object:
+
+        def __getattr__(self, name: str) -> Callable[..., None]:
+            return lambda *_, **__: None  # whatever else numba now asks of a cache
 
     def _stem(self) -> str:
         return f"{self.module}.{self._name}-{_sources_digest(self.module)}"
@@ -118,25 +157,26 @@ class KernelCache(NullCache):
         """For each of its files, whether it is whole."""
         return [_read(path) is not None for path in self.files()]
 
-    def load_overload(self, signature: object, context: Any) -> Any:
-        # numba's own cache refreshes the context here, which imports all that only the compiler needs.
-        rtsys.initialize(context)
-        if (data := _read(self._path(signature))) is not None:
+    def load_overload(self, signature: object, context: Any, *_: Any) -> Any:
+        if _platform() and (data := _read(self._path(signature))) is not None:
             with suppress(Exception):
+                # numba's own cache refreshes the context here, which imports all that only the compiler needs.
+                rtsys.initialize(context)
                 return CompileResult._rebuild(context, *pickle.loads(data))
         return None
 
-    def save_overload(self, signature: object, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:
-            return
-        path, partial = self._path(signature), None
+    def save_overload(self, signature: object, compiled: Any, *_: Any) -> None:
+        partial = None
         try:
+            if compiled.library.has_dynamic_globals:
+                return
             data = dumps(compiled._reduce())
-            path.parent.mkdir(parents=True, exist_ok=True)
+            _prepare_folder()
+            path = self._path(signature)
             with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".partial", delete=False) as file:
                 partial = Path(file.name)
                 file.write(hashlib.sha256(data).digest() + data)
-            partial.chmod(path.parent.stat().st_mode & 0o666)
+            partial.chmod(path.parent.stat().st_mode & 0o644)
             partial.replace(path)
         except Exception:
             pass
@@ -150,11 +190,12 @@ class KernelCache(NullCache):
         """While one process compiles a kernel, the others wait for it and then load it."""
         # numba's lock comes first, as it does when one kernel's compilation asks for another's.
         with global_compiler_lock, ExitStack() as held:
-            if not os.path.exists(path := self._path(signature)):
+            if not os.path.exists(self._path(signature)):
                 from filelock import FileLock
 
                 with suppress(OSError, NotImplementedError):
-                    held.enter_context(FileLock(path.with_suffix(".lock"), timeout=_PATIENCE))
+                    _prepare_folder()
+                    held.enter_context(FileLock(self._path(signature).with_suffix(".lock"), timeout=_PATIENCE))
                 # The compiler makes millions of objects, which the collector would search again and again.
                 if gc.isenabled():
                     gc.disable()
@@ -165,7 +206,7 @@ class KernelCache(NullCache):
 def why_unwritable() -> str | None:
     """What stops kernels from being saved."""
     try:
-        cache_folder().mkdir(parents=True, exist_ok=True)
+        _prepare_folder()
         with tempfile.TemporaryFile(dir=cache_folder()) as file:
             file.write(bytes(1 << 16))
             file.flush()

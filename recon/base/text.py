@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import unicodedata
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,22 @@ def _as_western(error: Any) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
+# For a console that lacks them. Other Greek letters are spelt by name.
+SPELT_OUT = "strawscope-spelt-out"
+_IN_ASCII = {"≤": "<=", "≥": ">=", "−": "-", "–": "-", "±": "+-", "×": "x", "√": "sqrt", "∞": "inf", "°": " deg"}
+_IN_ASCII |= {"←": "<-", "→": "->", "“": '"', "”": '"', "’": "'", "′": "'", "µ": "u", "·": "*", "━": "=", "✓": "+"}
+
+
+def _spelt_out(error: Any) -> tuple[str, int]:
+    letter = error.object[error.start]
+    plain = unicodedata.normalize("NFKC", letter).replace("−", "-")
+    words = unicodedata.name(letter, "").lower().split()
+    greek = words[-1].replace("lamda", "lambda") if words[:1] == ["greek"] else ascii(letter)[1:-1]
+    return _IN_ASCII.get(letter) or (plain if plain.isascii() else greek), error.start + 1
+
+
 codecs.register_error(_WESTERN, _as_western)
+codecs.register_error(SPELT_OUT, _spelt_out)
 
 
 def _encoding(head: bytes) -> str:

@@ -143,6 +143,7 @@ class Event:
     has_delays: bool = False  # its times already have the channels' delays, as those of Mu2e's ntuples do
 
     def __post_init__(self) -> None:
+        self._unmask()
         # Lists and narrow types are welcome. Addresses that are not whole numbers are left for `fault_in` to name.
         for name in ("module", "view", "straw"):
             values = np.asarray(getattr(self, name))
@@ -156,6 +157,20 @@ class Event:
         if self.calorimeter is None and self.cluster_list:
             largest = max(self.cluster_list, key=lambda cluster: cluster.energy if cluster.energy > 0 else 0)
             object.__setattr__(self, "calorimeter", CalorimeterHit(*largest[:4]))
+
+    def _unmask(self) -> None:
+        """A value behind a NumPy mask is not known. A hit with a masked address stays, but measures nothing."""
+        names = ("module", "view", "straw", "radius", "time", "amplitude", "along")
+        given = {name: values for name in names if (values := getattr(self, name)) is not None}
+        if not any(isinstance(values, np.ma.MaskedArray) for values in given.values()):
+            return
+        hidden = [np.ma.getmaskarray(given[name]) for name in names[:3]]
+        for name, values in given.items():
+            is_address = name in names[:3]
+            values = np.ma.filled(values, 0) if is_address else np.ma.filled(np.ma.asarray(values, float), np.nan)
+            for mask in [] if is_address else [own for own in hidden if own.shape == values.shape]:
+                values = np.where(mask, np.nan, values)
+            object.__setattr__(self, name, values)
 
     def __repr__(self) -> str:
         return f"<Event {EventName.of(self).shortened()}: {len(self):,} hits>"

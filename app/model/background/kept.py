@@ -9,7 +9,7 @@ import os
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -31,6 +31,7 @@ from recon.study.figures import drift_counts
 FORMAT = 2
 MOST_BYTES = 500 * 2**20  # of all files; those used longest ago give way
 _TIDY_BYTES = 4 * 2**20
+_PATIENCE = 5  # seconds
 _LENGTH = struct.Struct("<I")
 _COUNT = np.dtype("<u4")
 _MAY_PASS = (Status.BAD_EVENT, Status.ERROR_IN_ADDED_STEP)  # a disk that went away, or a step that was stopped
@@ -94,7 +95,7 @@ class KeptRun:
 
     def recall(self) -> Iterator[tuple[int, Chunk]]:
         """Each chunk with its index. A damaged end, as a kill leaves, is cut off."""
-        with suppress(OSError), self.path.open("rb") as file:
+        with suppress(OSError, NotImplementedError), self.path.open("rb") as file:
             with suppress(OSError):
                 os.utime(self.path)
             size = os.fstat(file.fileno()).st_size
@@ -103,7 +104,9 @@ class KeptRun:
                     (length,) = _LENGTH.unpack(file.read(_LENGTH.size))
                     record = self._decoded(zlib.decompress(file.read(min(length, size))))
                 except (struct.error, zlib.error, ValueError):
-                    os.truncate(self.path, start)
+                    with self._lock():  # unless it is a record that another window was still writing
+                        if self.path.stat().st_size == size:
+                            os.truncate(self.path, start)
                     return
                 yield record
 
@@ -115,13 +118,19 @@ class KeptRun:
         head = json.dumps([index, len(chunk.rows), steps]).encode()
         record = zlib.compress(b"".join([head, b"\n", *(array.tobytes() for array in arrays)]), 1)
         self._since_tidying += len(record)
-        with suppress(OSError):
+        with suppress(OSError, NotImplementedError):
             if self._since_tidying >= _TIDY_BYTES:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 self._since_tidying, self._has_room = len(record), self._make_room()
             if self._has_room:
-                with self.path.open("ab", buffering=0) as file:
+                with self._lock(), self.path.open("ab") as file:
                     file.write(_LENGTH.pack(len(record)) + record)
+
+    def _lock(self) -> AbstractContextManager[object]:
+        """Appending is not atomic on Windows or a network disk. Waiting too long raises an OSError."""
+        from filelock import FileLock
+
+        return FileLock(self.path.parent.with_suffix(".lock"), timeout=_PATIENCE)
 
     def forget(self) -> None:
         with suppress(OSError):

@@ -30,8 +30,11 @@ class LabelBook:
     def __init__(self, store: LabelStore, file: str, numbers: np.ndarray, scanner: str) -> None:
         self.file, self.numbers, self.scanner = file, numbers, scanner
         self._store, self.database = store, store.path
+        self.edits = 0  # of the copy; marks that were read before the last are stale
         self._history: list[Change] = []
-        self._load()
+        self._mine: dict[int, Mark] = {}
+        self._others: list[Mark] = []
+        self.refresh()
 
     def text(self, position: int, part: Part) -> str:
         mark = self._mine.get(position)
@@ -65,10 +68,14 @@ class LabelBook:
 
     def refresh(self) -> bool:
         """Take in what other windows have written. True if the marks changed."""
-        if self._store.revision() == self._revision:
-            return False
+        return self.take(self._store.marks(self.file))
+
+    def take(self, marks: Sequence[Mark]) -> bool:
+        """As `refresh`, from all that the store holds for this file."""
         before = self._mine, self._others
-        self._load()
+        self._mine = {mark.position: mark for mark in marks if mark.scanner == self.scanner}
+        self._others = [mark for mark in marks if mark.scanner != self.scanner]
+        self.edits += 1
         return before != (self._mine, self._others)
 
     def marks(self) -> list[Mark]:
@@ -109,7 +116,7 @@ class LabelBook:
             own = []
         latest = {(mark.position, mark.scanner): mark for mark in sorted([*self._others, *theirs], key=_time)}
         self._store.add(self.file, [*latest.values(), *(mark for mark in own if mark.position not in self._mine)])
-        self._load()
+        self.refresh()
 
     def _contradicts(self, mark: Mark) -> bool:
         mine = self._mine.get(mark.position, mark)
@@ -121,17 +128,11 @@ class LabelBook:
         if written is None:
             return None
         before, mark = written
+        self.edits += 1
         self._mine[position] = mark
         if not (mark.label or mark.note):
             del self._mine[position]
         return before
-
-    def _load(self) -> None:
-        revision = self._store.revision()
-        marks = self._store.marks(self.file)
-        self._revision = revision
-        self._mine = {mark.position: mark for mark in marks if mark.scanner == self.scanner}
-        self._others = [mark for mark in marks if mark.scanner != self.scanner]
 
 
 def _time(mark: Mark) -> str:

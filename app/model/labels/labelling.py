@@ -38,6 +38,8 @@ class Labelling(QObject):
         self._session = session
         self._store_problem = self._file_problem = ""
         self._task = Task("identify", self)
+        self._looking, self._watcher = Task("labels", self), _Watcher(database)
+        self._seen: tuple[LabelBook, int] | None = None  # and the store's revision when it last took in the marks
         self._poll = timer(self, _POLL_MS, self._look_for_changes, repeat=True)
         try:
             self.store = LabelStore(database)
@@ -121,6 +123,8 @@ class Labelling(QObject):
     def close(self) -> None:
         self._poll.stop()
         self._task.cancel(0.2)
+        if self._looking.cancel(0.2):
+            self._watcher.close()
         if self.store is not None:
             self.store.close()
         self.store = self.book = None
@@ -142,9 +146,38 @@ class Labelling(QObject):
         self.changed.emit()
 
     def _look_for_changes(self) -> None:
+        """Off the GUI thread, since a network disk, or another window's write, can keep a reader waiting."""
+        if (book := self.book) is None or self._looking.busy:
+            return
+        edits, known = book.edits, self._seen[1] if self._seen and self._seen[0] is book else None
+
+        def take(found: tuple[int, list[Mark]] | None) -> None:
+            if found and book is self.book and book.edits == edits:
+                self._seen = book, found[0]
+                if book.take(found[1]):
+                    self.changed.emit()
+
+        self._looking.start(lambda: self._watcher.news(book.file, known), take, self._session.crashed.emit)
+
+
+class _Watcher:
+    """A connection of its own to the store, which it opens when it is first asked."""
+
+    def __init__(self, database: Path) -> None:
+        self._database = database
+        self._store: LabelStore | None = None
+
+    def news(self, file: str, known: int | None) -> tuple[int, list[Mark]] | None:
+        """The store's revision and the file's marks, unless that is the `known` one."""
         with suppress(StoreError):  # the next write will tell the user, if it lasts
-            if self.book is not None and self.book.refresh():
-                self.changed.emit()
+            self._store = self._store or LabelStore(self._database)
+            if (revision := self._store.revision()) != known:
+                return revision, self._store.marks(file)
+        return None
+
+    def close(self) -> None:
+        if self._store is not None:
+            self._store.close()
 
 
 def recalled_setup(store: LabelStore) -> tuple[str, list[str]]:

@@ -76,14 +76,14 @@ def now() -> str:
 
 
 class LabelStore:
-    """One connection, for one thread. Any number may be open on one database. Failures raise StoreError."""
+    """One connection, for one thread at a time. Any number may be open on one database. Failures raise StoreError."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         with self._reporting("open"):
             path.parent.mkdir(parents=True, exist_ok=True)
             # The default rollback journal, unlike WAL, works in a home folder on a network.
-            self._database = sqlite3.connect(path, timeout=_WAIT_SECONDS, isolation_level=None)
+            self._database = sqlite3.connect(path, timeout=_WAIT_SECONDS, isolation_level=None, check_same_thread=False)
         try:
             self._prepare()
         except StoreError:

@@ -17,7 +17,7 @@ from recon.tables.names import listed
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
 DAMAGED = "it is truncated or damaged"
 # By scheme: the modules through which uproot reads it, and what installs them.
-_HTTP, _XROOTD = (("aiohttp", "requests"), '"uproot[http]"'), (("fsspec_xrootd", "XRootD"), "fsspec-xrootd xrootd")
+_HTTP, _XROOTD = (("aiohttp",), '"uproot[http]"'), (("fsspec_xrootd", "XRootD"), "fsspec-xrootd xrootd")
 _SCHEMES = {"http": _HTTP, "https": _HTTP, "root": _XROOTD, "roots": _XROOTD}
 
 
