@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -147,6 +147,34 @@ def reconstruct(options: Namespace) -> None:
     say(f"Wrote {options.output}: {total:,} events, {accepted:,} accepted ({accepted / max(total, 1):.1%}){bad}")
     if tally.warning:
         say(f"Warning: {tally.warning}")
+
+
+def calibrate(options: Namespace) -> None:
+    from recon.base.atomic import atomic_output
+    from recon.io.reader import as_one
+    from recon.study.calibration.calibrate import calibrate
+    from recon.study.calibration.survey import Survey
+
+    as_tables = checked_output(options, ("toml", "txt"), *options.files) == "txt"
+    files = open_parts(options, options.file)
+    say_notes(as_one(files, options.file))
+    settings, bars = settings_to_run(options, files[0].geometry), dict[str, Callable[..., None]]()
+    with _compiling(options, files[0].geometry, settings), ExitStack() as shown:
+
+        def progress(what: str, count: int, total: int) -> None:
+            if what not in bars:
+                shown.close()
+                bars[what] = shown.enter_context(progress_bar(total, what))
+            bars[what](count, total)
+
+        survey = Survey(files, options.jobs, options.scheduler, progress=progress)
+        found = calibrate(survey, settings, as_tables=as_tables, limit=options.limit)
+    with atomic_output(options.output) as path:
+        path.write_text(found.text, encoding="utf-8")
+    for finding in found.findings:
+        say(finding)
+    use = "--conditions" + " in place of those given" * bool(options.conditions) if as_tables else "--geometry"
+    say(f"Wrote {options.output}, for {use}. {found.verdict}")
 
 
 def compare(options: Namespace) -> None:

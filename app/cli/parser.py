@@ -139,6 +139,15 @@ def _reconstruct(parser: _Parser) -> None:
     _add_reading(parser)
 
 
+def _calibrate(parser: _Parser) -> None:
+    parser.add("files", nargs="+", metavar="FILE", help=_FILE_HELP)
+    _add_output(parser, ".toml for --geometry, or for Mu2e .txt for --conditions")
+    parser.add("--limit", type=_whole(1), metavar="N", help="use at most N events in all")
+    _add_workers(parser)
+    _add_settings(parser)
+    _add_reading(parser)
+
+
 def _render(parser: _Parser) -> None:
     parser.add("files", nargs="+", metavar="FILE", help=f"{_FILE_HELP}; or a saved view")
     numbers: dict[str, Any] = {"type": _numbers, "nargs": "+", "action": "extend", "default": []}
@@ -247,6 +256,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[_Parser], None], Callable[[argparse.Na
     "report": ("Write a run's figures as a PDF", _report, commands.report),
     "compare": ("Set two reconstructions of a run side by side", _compare, commands.compare),
     "convert": ("Convert events to ROOT, CSV or Phoenix JSON", _convert, commands.convert),
+    "calibrate": ("Find bad wires, time offsets, shifts and the drift from tracks", _calibrate, commands.calibrate),
     "doctor": ("Check Qt, OpenGL and the compile cache", lambda parser: None, doctor),
 }
 

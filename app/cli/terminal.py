@@ -106,21 +106,27 @@ def _stop_if_told() -> None:
 
 
 @contextmanager
-def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function to call with each number of events done. A refusal before the first shows no bar."""
+def progress_bar(total: int, name: str | None = None) -> Iterator[Callable[..., None]]:
+    """Yields a function to call with each number of events done, and the total if that has changed.
+
+    A refusal before the first shows no bar.
+    """
     from tqdm import tqdm
 
     # Its monitor is a thread, which would keep workers from being forked.
     tqdm.monitor_interval = 0
     bar: Any = None
 
-    def advance(count: int) -> None:
+    def advance(count: int, total: int = total) -> None:
         nonlocal bar
         _stop_if_told()
         if bar is None:
             interval = 0.2 if sys.stderr.isatty() else 10
-            bar = tqdm(total=total, initial=count, unit=" events", mininterval=interval, miniters=1, smoothing=0.05)
+            bar = tqdm(
+                desc=name, total=total, initial=count, unit=" events", mininterval=interval, miniters=1, smoothing=0.05
+            )
         else:
+            bar.total = total
             bar.update(count)
 
     try:

@@ -1,7 +1,7 @@
 """Conditions tables as text in the form of Mu2e's Offline, and the copy of them in a geometry's text."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -38,6 +38,10 @@ def copied_conditions(paths: Iterable[str | PathLike[str]]) -> dict[str, Any]:
                 raise InputError(f"it has {found}. The tables that Strawscope knows are {', '.join(KINDS)}")
         tables += own
         passed_over += [f"{name} in {label_of(path)}" for name in dict.fromkeys(unknown)]
+    return conditions_copy(tables, passed_over)
+
+
+def conditions_copy(tables: Iterable[ConditionsTable], passed_over: Sequence[str] = ()) -> dict[str, Any]:
     entries = [
         {
             "name": t.name,
@@ -47,7 +51,7 @@ def copied_conditions(paths: Iterable[str | PathLike[str]]) -> dict[str, Any]:
         }
         for t in tables
     ]
-    return {"passed_over": passed_over[:_MOST_TABLES], "tables": entries}
+    return {"passed_over": list(passed_over[:_MOST_TABLES]), "tables": entries}
 
 
 def _scale(name: str) -> float:

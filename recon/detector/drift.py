@@ -2,11 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from recon.base.arrays import Floats
+
+# No late tail, no dead time, and no knowledge of where along the wire.
+PLAIN: dict[str, Any] = {
+    "ionisation_length": 0,
+    "dead_time": 0,
+    "amplitudes": [1],
+    "along_sigmas": [1e4],
+    "saturation": 1e4,
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,6 +34,13 @@ class Drift:
     amplitudes: Floats
     along_sigmas: Floats  # the resolution along the wire at those amplitudes
     saturation: float
+
+    @staticmethod
+    def plain(radii: Floats, times: Floats, time_sigma: float) -> "Drift":
+        rest: dict[str, Any] = {
+            key: np.array(own, float) if isinstance(own, list) else own for key, own in PLAIN.items()
+        }
+        return Drift(radii=radii, times=times, time_sigma=time_sigma, **rest)
 
     def time_of(self, radius: ArrayLike) -> Floats:
         """The drift time from a radius. It goes on straight beyond both ends of the table."""

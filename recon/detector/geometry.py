@@ -156,7 +156,13 @@ class Geometry:
     def summary(self) -> str:
         """Its name, and what has been done to it that its name does not say."""
         files = " and ".join(dict.fromkeys(table.file for table in self.conditions))
-        return self.name + ", no field" * (not self.has_field) + f", with {files}" * bool(files)
+        is_calibrated = "[[chambers]]" in self.source or "\nchambers = [" in self.source
+        return (
+            self.name
+            + ", no field" * (not self.has_field)
+            + ", calibrated" * is_calibrated
+            + f", with {files}" * bool(files)
+        )
 
     def notes_for(self, runs: Callable[[], Iterable[Run]], *, is_timed: bool, has_delays: bool) -> list[str]:
         """What to tell of a file that is read in it. Refuses one whose runs its conditions do not cover.

@@ -19,7 +19,7 @@ from recon.base.text import read_text
 from recon.base.toml_table import Table, checked_list, checked_whole, parse_toml, suggestion
 from recon.detector.checks import check_buildable
 from recon.detector.conditions_file import copied_conditions, listed_conditions
-from recon.detector.drift import Drift
+from recon.detector.drift import PLAIN, Drift
 from recon.detector.field_table import read_field, with_map
 from recon.detector.geometry import Absorber, Calorimeter, Geometry, Material, Straw, Target, by_address
 from recon.detector.wires import WireStatus, angle_of, frames_along, grouped
@@ -28,6 +28,7 @@ from recon.tables.errors import reading
 from recon.tables.lines import read_lines
 
 FORMAT = 3
+NO_SIGMA = "its table of wires gives no sigma"
 
 _BUILT_IN = Path(__file__).parent / "built_in"
 _MOST_CHARACTERS = 4_000_000
@@ -42,8 +43,6 @@ _DRIFT_KEYS = "radii times time_sigma ionisation_length dead_time amplitudes alo
 _CALORIMETER_KEYS = (
     "azimuths z disks depth radius position_sigma energy_sigma time_sigma response relative_energy_sigma"
 )
-# No late tail, no dead time, and no knowledge of where along the wire.
-_PLAIN_DRIFT = {"ionisation_length": 0, "dead_time": 0, "amplitudes": [1], "along_sigmas": [1e4], "saturation": 1e4}
 # A key on one side of a pair displaces the base's keys on the other.
 _EITHER = {"straws": ("half_length", "outer_radius"), "calorimeter": ("azimuths z", "disks depth")}
 _MAKE_KEYS = "wall_thickness wire_radius drift_sigma wall gas wire"
@@ -176,6 +175,18 @@ def _parsed(source: str) -> Geometry:
     return _parsed(tomli_w.dumps(merged))
 
 
+def brief_text(values: dict[str, Any]) -> str:
+    """A geometry file with these values: only what differs, if they are those of a built-in geometry with changes."""
+    if (name := values["name"]) in built_in_geometries():
+        base = tomllib.loads(load_geometry(name).source)
+        changes = {"format": FORMAT, "base": name, "name": name} | {k: v for k, v in values.items() if v != base.get(k)}
+        values = changes if _on_base(changes) == values else values
+    # An address reads best on one line.
+    return re.sub(
+        r"\[\n((?: +-?[\d.e-]+,\n)+) *\]", lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(values)
+    )
+
+
 def _on_base(changes: dict[str, Any]) -> dict[str, Any]:
     """The built-in geometry that `base` names, with the changes. Tables merge key by key; lists are replaced."""
     name = Table(changes, "", None).text("base")
@@ -270,7 +281,7 @@ def _from_table(file: Table, materials: dict[str, Material]) -> dict[str, Any]:
     if "drift_sigma" in make:
         sigma[:] = make["drift_sigma"]
     elif not wires.sigma.all():
-        notes.append(f"its table of wires gives no sigma, so a resolution of {np.median(sigma):.2g} mm is assumed.")
+        notes.append(f"{NO_SIGMA}, so a resolution of {np.median(sigma):.2g} mm is assumed.")
     if field.nominal and (lacking := sorted(set(_MAKE_KEYS.split()) - {"drift_sigma", *make})):
         notes.append(f"it gives no straws.{', straws.'.join(lacking)}, so those of Mu2e's straws are assumed.")
     make |= {"radius": float(wires.radius.max()), "drift_sigma": float(np.median(sigma))}
@@ -405,7 +416,7 @@ def _drift(table: Table, straw_radius: float) -> Drift:
         raise InputError("drift.radii and drift.times must both begin at 0 and rise")
     if not 0.9 <= radii[-1] / straw_radius <= 1.1:
         raise InputError(f"drift.radii must end at the straw's radius ({straw_radius:g} mm), not at {radii[-1]:g} mm")
-    table = Table(_PLAIN_DRIFT | table.values, "drift", None)
+    table = Table(PLAIN | table.values, "drift", None)
     amplitudes = np.array(table.numbers("amplitudes", (0, 1e4), (1, 200)))
     if np.any(np.diff(amplitudes) <= 0):
         raise InputError("drift.amplitudes must rise")

@@ -23,6 +23,7 @@ from recon.records.status import Status
 from recon.settings import Settings
 from recon.sim import Preselection, Simulation, simulate
 from recon.study.batch import ordered_map
+from recon.study.calibration.survey import Survey
 from recon.study.figures import run_warning
 from recon.study.summary import blank_rows, occupancy, results_of
 from recon.tables.errors import reading
@@ -33,7 +34,7 @@ Progress = Callable[[int], object]
 _LOCAL_CHUNK, _CLUSTER_CHUNK = 50, 500
 # Few, because the other cores wait for the first chunk.
 _FIRST_CHUNK = 10
-_JUDGED_EVENTS, _JUDGED_HITS = 5000, 20_000
+_JUDGED_EVENTS, _JUDGED_HITS, _JUDGED_CROSSINGS = 5000, 20_000, 25_000
 _PULSE_COST = 10  # in events with radii, roughly
 _FAULTS_LISTED, _STEP_ERRORS_LISTED = 20, 5
 
@@ -121,7 +122,15 @@ def reconstruct_files(
     work = partial(_reconstruct_block, geometry, settings)
     with closing(ordered_map(work, blocks(), jobs=jobs, scheduler=scheduler)) as parts:
         write_results(output, counted(parts), geometry, settings, [file.location for file in files])
-    tally.warning = run_warning(np.concatenate(judged), hits_by_straw, geometry)
+
+    def cause() -> str:
+        from recon.study.calibration.faults import find_faults, likeliest_cause  # with SciPy, which is slow to import
+
+        events = range(min(tally.statuses.total(), _JUDGED_EVENTS))
+        health = Survey(files, jobs, scheduler).health(geometry, settings, events, enough=_JUDGED_CROSSINGS)
+        return likeliest_cause(find_faults(health, geometry))
+
+    tally.warning = run_warning(np.concatenate(judged), hits_by_straw, geometry, cause)
     return tally
 
 

@@ -1,6 +1,7 @@
-"""Tells when a run's fits are bad throughout, which a wrong geometry or field causes, and what to check."""
+"""Tells when a run's fits are bad throughout, and names the likeliest cause."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,8 +26,11 @@ _SURE = 3.0
 _BUSY_EVENT, _BUSY_RUN, _SILENT_SHARE = 100, 2000, 0.25
 
 
-def run_warning(rows: Records, occupancy: Ints, geometry: Geometry) -> str:
-    """Empty for a run that looks sound. `occupancy` may count only some of the events."""
+def run_warning(rows: Records, occupancy: Ints, geometry: Geometry, cause: Callable[[], str] = str) -> str:
+    """Empty for a run that looks sound. `occupancy` may count only some of the events.
+
+    `cause` gives the `likeliest_cause` among the detector's faults, and is asked only if the fits are bad.
+    """
     # What a user's own step ended says nothing of the detector.
     rows = rows[~np.isin(rows["status"], (UNKNOWN, Status.ENDED_BY_ADDED_STEP, Status.ERROR_IN_ADDED_STEP))]
     if not len(rows):
@@ -39,7 +43,10 @@ def run_warning(rows: Records, occupancy: Ints, geometry: Geometry) -> str:
     ]
     if not any(symptoms):
         return ""
-    return f"The fits are bad throughout this run: {'; '.join(filter(None, symptoms))}. {_advice(rows, geometry)}"
+    advice = _advice(rows, geometry)
+    if likeliest := cause():
+        advice = f"The likeliest cause: {likeliest}. `strawscope calibrate` can mend that. If not, c{advice[1:]}"
+    return f"The fits are bad throughout this run: {'; '.join(filter(None, symptoms))}. {advice}"
 
 
 def _mostly(flags: np.ndarray) -> bool:
@@ -88,6 +95,8 @@ def _missed_particles(rows: Records) -> str:
 def _advice(rows: Records, geometry: Geometry) -> str:
     others = " or ".join(name for name in ("meco", "mu2e-v6", "mu2e-v7") if name != geometry.name)
     measure = "the drift model" if np.isfinite(rows["t0"]).any() else "the drift resolution"
+    if geometry.design.listed is not None:
+        return f"Check the table of wires, the units of the hits, and {measure}."
     return (
         f"Check that these hits are from {geometry.name} and not {others} (--geometry, or File › Geometry); "
         f"then the field (--field), the units of the hits, and {measure}."
