@@ -14,7 +14,7 @@ from app.debug.hit_menu import show_hit_menu
 from app.debug.setting_text import help_text, value_text
 from app.debug.track_commands import add_track_commands
 from app.model import wording
-from app.window.layouts import Area
+from app.window.layouts import ROOMY, Area
 from app.window.shell import Entry, Shell
 from recon.diagnosis.bearing import lack
 
@@ -28,7 +28,6 @@ _PANELS: tuple[tuple[str, str, str, Area, str], ...] = (
     ("comparison", "Compare", "ComparisonPanel", "bottom", "Shift+P"),
     ("sweep", "Sweep", "SweepPanel", "bottom", "Shift+Q"),
 )
-_ROOMY = 1700  # pixels of width
 
 
 def install(shell: Shell) -> None:
@@ -90,7 +89,7 @@ def _add_identity(shell: Shell, experiment: Experiment) -> QAction:
 
     def offer() -> None:
         nonlocal is_due
-        event, has_room = shell.session.current_event, shell.layout_name == "Debug" or shell.width() >= _ROOMY
+        event, has_room = shell.session.current_event, shell.layout_name == "Debug" or shell.width() >= ROOMY
         if event is not None and (event.is_timed and shell.session.geometry.has_field and has_room) != is_due:
             is_due = not is_due
             shell.offer_panel("identity", is_due)

@@ -90,7 +90,7 @@ class OtherComparison(SessionPanel):
         session, self._experiment = self.session, experiment
         self._hits: list[int] = []
         self._task = Task("same hypothesis", self)
-        self.figures, self.hits = Table(sortable=False), Table()
+        self.figures, self.hits = Table(sortable=False, snug=True), Table()
         self.hits.chosen.connect(lambda row: session.select(self._hits[row]))
         self.hits.opened.connect(lambda row: session.fly_to(self._hits[row]))
         self.hits.hovered.connect(lambda row: session.hover(None if row is None else self._hits[row]))
@@ -99,10 +99,7 @@ class OtherComparison(SessionPanel):
         self.forced = button("… as they chose", tip, partial(self._refit, forced=True), checkable=True)
         self.afresh = button("Search afresh", "Our own search among all hits (Alt+O)", experiment.search_afresh)
         close = button("Close", "Stop comparing", partial(session.choose_other_track, None))
-        layout = row_of(column_of(self.refit, self.forced, self.afresh, close, None), self.figures, self.hits)
-        layout.setStretch(1, 2)
-        layout.setStretch(2, 3)
-        self.setLayout(layout)
+        self.setLayout(row_of(column_of(self.refit, self.forced, self.afresh, close, None), self.figures, self.hits))
         self.follow(self._fill, session.trace_changed, session.other_track_changed, session.visibility_changed)
         self.follow(self._mark, session.selection_changed)
 
@@ -212,7 +209,7 @@ class ComparisonPanel(SessionPanel):
         session = self.session
         self._experiment = experiment
         self._changes: list[Row] = []
-        self.outcomes, self.changes = Table(sortable=False), Table(sortable=False)
+        self.outcomes, self.changes = Table(sortable=False, snug=True), Table(sortable=False)
         self.changes.chosen.connect(self._show_change)
         self.changes.opened.connect(self._edit_change)
         self.notice = notice_label()

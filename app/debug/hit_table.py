@@ -40,7 +40,7 @@ class HitTable(SessionPanel):
         self.which.addItems(_CHOICES)
         self.count = plain_label(wrap=True)
         copy = button("Copy", "Copy the rows listed, for a spreadsheet. Ctrl+C copies those selected.", self._copy)
-        fill(self, row_of(holder(column_of(self.which, self.count, None, row_of(copy, None)), 125), self.table))
+        fill(self, row_of(holder(column_of(self.which, self.count, None, row_of(copy, None)), 116), self.table))
         changes = (session.trace_changed, session.stage_changed, session.visibility_changed, session.overrides_changed)
         self.follow(self._fill, *changes, session.time_window_changed, self.which.currentIndexChanged)
         self.follow(self._select, session.selection_changed)

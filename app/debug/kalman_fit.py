@@ -135,12 +135,9 @@ class KalmanPage(SessionPanel):
             control.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         tip = "Zoom to the selected hit, with the filter's prediction there and its error. J and L step on."
         self.predict = button("Prediction ›", tip, self._show_prediction)
-        self.assignments = Table()
-        self.assignments.setMaximumWidth(260)
+        self.assignments = Table(snug=True)
         self.assignments.chosen.connect(self._choose)
-        self._content = holder(row_of(self.plots, self.assignments))
-        self._content.layout().setStretch(0, 5)
-        self._content.layout().setStretch(1, 4)
+        self._content = holder(row_of(self.plots, self.assignments, stretch=self.plots))
         self.setLayout(row_of(self._content, self.notice))
         self._plotted: FilterPass | None = None
         self.follow(self._fill, session.trace_changed, session.visibility_changed)

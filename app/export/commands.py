@@ -18,6 +18,7 @@ from app.model.view_file import save_view
 from app.theme import THEMES
 from app.views.timeline import has_times
 from app.window.event_page import EventPage
+from app.window.layouts import PanelSlot
 from app.window.shell import Shell
 from recon import InputError
 
@@ -30,7 +31,6 @@ _VIEW_TITLES = {
     "kalman": "Plots of the fit",
     "time": "Time",
 }
-_OWN_PANELS = ("event", "momentum")
 _COPY_MAGNIFICATION = 1.5
 
 
@@ -48,10 +48,14 @@ class ExportCommands:
     def __init__(self, shell: Shell, page: EventPage) -> None:
         self.shell, self._session, self._page = shell, shell.session, page
 
+    def _panels(self) -> dict[str, PanelSlot]:
+        """Those that show something other than the views."""
+        of_views = ("event", "momentum") if self._page.fit.isVisible() else ("event",)
+        return {name: panel for name, panel in self.shell.workspace.panels.items() if name not in of_views}
+
     def subjects(self) -> dict[str, str]:
         """With their titles."""
-        panels = self.shell.workspace.panels
-        shown = {f"panel {n}": f"{p.title} panel" for n, p in panels.items() if p.isVisible() and n not in _OWN_PANELS}
+        shown = {f"panel {name}": f"{panel.title} panel" for name, panel in self._panels().items() if panel.isVisible()}
         views = {
             name: title
             for name, title in _VIEW_TITLES.items()
@@ -115,9 +119,8 @@ class ExportCommands:
         return self.shell.ask_path(title, f"{kind} (*{suffix})", "picture_folder", save_as=stem + suffix)
 
     def copy_pointed(self) -> None:
-        panels = self.shell.workspace.panels
-        places: dict[str, QWidget] = {**self._page.views, "kalman": panels["momentum"], "time": self._page.time}
-        places |= {f"panel {name}": panel for name, panel in panels.items() if name not in _OWN_PANELS}
+        places: dict[str, QWidget] = {**self._page.views, "kalman": self._page.fit, "time": self._page.time}
+        places |= {f"panel {name}": panel for name, panel in self._panels().items()}
         subject = next(
             (name for name, place in places.items() if place.isVisible() and place.underMouse()), self.in_front()
         )

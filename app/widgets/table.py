@@ -10,8 +10,11 @@ from PyQt6.QtCore import QAbstractTableModel, QEvent, QItemSelection, QItemSelec
 from PyQt6.QtGui import QColor, QKeyEvent, QKeySequence, QMouseEvent, QPalette
 from PyQt6.QtWidgets import QApplication, QHeaderView, QTableView
 
+from app.widgets.text import smaller
+
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
+_LONGEST_NAME = 24  # letters. A longer text in the last column is a sentence, and takes what room is left.
 
 
 class Column(NamedTuple):
@@ -86,8 +89,11 @@ class Table(QTableView):
     chosen = pyqtSignal(int)  # by a click or by the arrow keys
     opened = pyqtSignal(int)  # by a double click or Enter
 
-    def __init__(self, *, sortable: bool = True, many: bool = False) -> None:
+    def __init__(self, *, sortable: bool = True, many: bool = False, snug: bool = False) -> None:
+        """A `snug` one is just as wide as its columns."""
         super().__init__()
+        self._is_snug = snug
+        self.setFont(smaller(self.font()))
         self._model = _Model(self)
         self._rows: Sequence[int] = ()
         self._sorted_by = ""
@@ -103,6 +109,9 @@ class Table(QTableView):
         self.setMinimumSize(120, 60)
         self._header = QHeaderView(Qt.Orientation.Horizontal, self)
         self.setHorizontalHeader(self._header)
+        self._header.setFont(self.font())
+        self._header.setMinimumSectionSize(1)
+        self._header.setStyleSheet("QHeaderView::section { padding: 3px 2px; }")
         self._header.setSectionsClickable(sortable)
         self._header.setSortIndicatorShown(sortable)
         self._header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
@@ -110,7 +119,7 @@ class Table(QTableView):
         if (side := self.verticalHeader()) is not None:
             side.hide()
             side.setMinimumSectionSize(1)
-            side.setDefaultSectionSize(self.fontMetrics().height() + 4)
+            side.setDefaultSectionSize(self.fontMetrics().height() + 5)
         self.doubleClicked.connect(lambda index: self.opened.emit(self._model.order[index.row()]))
 
     def fill(self, columns: Sequence[Column], dimmed: Collection[int] = (), rows: Sequence[int] | None = None) -> None:
@@ -119,13 +128,17 @@ class Table(QTableView):
         self._model.dimmed = dimmed
         self._arrange(columns)
         metrics, ends_in_text = self.fontMetrics(), bool(columns) and columns[-1].is_text
-        self._header.setStretchLastSection(ends_in_text)  # numbers would drift to the far edge
+        self._header.setStretchLastSection(False)
         for place, column in enumerate(columns):
             # Measuring every cell, as Qt would, takes longer than reconstructing the event.
-            samples = [column.text(row) for row in self._rows[:: max(1, len(self._rows) // 40)]]
-            cell = metrics.horizontalAdvance(max(samples, key=len, default="") + column.indent) + 12
-            cell *= place < len(columns) - ends_in_text  # the last takes what room is left
-            self._header.resizeSection(place, max(cell, metrics.horizontalAdvance(column.indent + column.title) + 18))
+            some = self._rows[:: max(1, len(self._rows) // 40)]
+            samples = set(column.values) if column.is_text else {column.text(row) for row in some}
+            letters = _LONGEST_NAME if ends_in_text and place == len(columns) - 1 else None
+            widest = max(metrics.horizontalAdvance(column.indent + text[:letters]) for text in (*samples, column.title))
+            self._header.resizeSection(place, widest + 9)
+        if self._is_snug:
+            self.setFixedWidth(self._header.length() + self.verticalScrollBar().sizeHint().width() + 4)
+        self._header.setStretchLastSection(ends_in_text)  # numbers would drift to the far edge
 
     def rows(self) -> list[int]:
         """The indices of the rows, from the top."""

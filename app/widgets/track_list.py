@@ -3,6 +3,7 @@
 import math
 
 from PyQt6.QtCore import Qt, pyqtSignal
+from PyQt6.QtWidgets import QHeaderView
 
 from app.model.session import Session
 from app.widgets.table import Column, Table
@@ -10,7 +11,6 @@ from recon import Hypothesis, OtherTrack, Trace, Track
 from recon.diagnosis.tracks import closest_finding, finding_name, in_listing_order, other_name
 
 _ROWS_SEEN = 5
-_OTHER_LETTERS = 40  # the room that the columns after the name take
 _CHARGES = {-1: " −", 1: " +"}
 _Row = tuple[str, float, float, int, str]
 
@@ -25,6 +25,7 @@ class TrackList(Table):
         self._listed: Trace | None = None
         self._places: list[int | OtherTrack] = []  # by row: a place in `findings`, or another program's track
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # a program's long name keeps its track's number
         self.chosen.connect(self._choose)
         self.opened.connect(self._open)
         self.hide()
@@ -48,8 +49,7 @@ class TrackList(Table):
             return
         fitted, failed = in_listing_order(whole)
         self._places = [*fitted, *whole.event.other_tracks, *failed]
-        letters = max(10, self.parentWidget().width() // self.fontMetrics().averageCharWidth() - _OTHER_LETTERS)
-        rows = [_our_row(whole, at) if isinstance(at, int) else _their_row(whole, at, letters) for at in self._places]
+        rows = [_our_row(whole, at) if isinstance(at, int) else _their_row(whole, at) for at in self._places]
         names, momenta, times, hits, outcomes = zip(*rows, strict=True)
         columns = [
             Column(
@@ -67,6 +67,8 @@ class TrackList(Table):
         if not any(map(math.isfinite, times)):
             del columns[2]
         self.fill(columns, {row for row, text in enumerate(outcomes) if text != "✓"})
+        self.horizontalHeader().setStretchLastSection(False)
+        self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         shown = min(len(rows), _ROWS_SEEN)
         self.setFixedHeight(self.horizontalHeader().sizeHint().height() + shown * self.rowHeight(0) + 4)
 
@@ -101,7 +103,6 @@ def _our_row(whole: Trace, place: int) -> _Row:
     return name, math.nan, math.nan, 0, fate
 
 
-def _their_row(whole: Trace, other: OtherTrack, letters: int) -> _Row:
+def _their_row(whole: Trace, other: OtherTrack) -> _Row:
     name = other_name(whole.event, other)
-    name = name if len(name) <= letters else f"{name[: letters - 5]}…{name[-2:]}"
     return name + _particle(other), float(other.p), float(other.t0), len(other.hits), "✓" if other.accepted else "✗"

@@ -14,7 +14,7 @@ Area = Literal["left", "right", "bottom", "top", "centre"]
 
 # The share of the window that each side area takes until the user drags it, and its limits in pixels.
 _SHARES = {"left": (0.23, 312, 440), "right": (0.24, 330, 460), "bottom": (0.28, 190, 380)}
-_ROOMY = 1700  # pixels of width, below which Debug starts without its left side
+ROOMY = 1700  # pixels of width. Below it Debug starts without its left side.
 
 
 class PanelSlot(QWidget):
@@ -52,12 +52,14 @@ class Workspace(QWidget):
         self._folded: set[str] = set()
         self._dragged: dict[str, float] = {}
         self._tabs = {area: _Tabs() for area in ("left", "right", "bottom", "top", "centre")}
-        self._column = splitter_of(Qt.Orientation.Vertical, self._tabs["centre"], self._tabs["bottom"])
+        self._upper = splitter_of(Qt.Orientation.Horizontal, self._tabs["centre"])
+        self._column = splitter_of(Qt.Orientation.Vertical, self._upper, self._tabs["bottom"])
         self._row = splitter_of(Qt.Orientation.Horizontal, self._tabs["left"], self._column, self._tabs["right"])
         self._column.setStretchFactor(0, 1)
         self._row.setStretchFactor(1, 1)
-        self._row.splitterMoved.connect(self._note_drag)
-        self._column.splitterMoved.connect(self._note_drag)
+        self._upper.setStretchFactor(0, 1)
+        for splitter in (self._row, self._column, self._upper):
+            splitter.splitterMoved.connect(self._note_drag)
         self.banners = QVBoxLayout()
         box = QVBoxLayout(self)
         box.setContentsMargins(0, 0, 0, 0)
@@ -128,7 +130,7 @@ class Workspace(QWidget):
 
     def _arrange(self) -> None:
         self._folded = {area for area in _SHARES if area in self._stored("folded", list)}
-        if self.layout_name == "Debug" and self.layout_name not in self._states and self.window().width() < _ROOMY:
+        if self.layout_name == "Debug" and self.layout_name not in self._states and self.window().width() < ROOMY:
             self._folded = {"left"}
         shares = dict(self._stored("shares", dict))
         self._dragged = {area: share for area, share in shares.items() if isinstance(share, float) and 0 < share < 1}
@@ -155,7 +157,14 @@ class Workspace(QWidget):
             return round(whole * self._dragged[area] if area in self._dragged else min(max(whole * share, least), most))
 
         left, right, bottom = room("left", self.width()), room("right", self.width()), room("bottom", self.height())
-        self._row.setSizes([left, self.width() - left - right, right])
+        # On a small screen Debug's tables need the room under the left side.
+        is_shared = self.layout_name == "Debug" and self.window().width() < ROOMY
+        if self._tabs["left"].parent() is not (holder := self._upper if is_shared else self._row):
+            holder.insertWidget(0, self._tabs["left"])
+            self._tabs["left"].setVisible(left > 0)
+        middle = self.width() - left - right
+        self._row.setSizes([left + middle, right] if is_shared else [left, middle, right])
+        self._upper.setSizes([left, middle] if is_shared else [middle])
         self._column.setSizes([self.height() - bottom, bottom])
 
 

@@ -23,7 +23,6 @@ class ListPanel(QWidget):
         events, runner = self._events, self._events.runner
         self.filter, self.table, self.pad = FilterBox(events), EventTable(events), LabelPad(commands, set_up)
         self.tracks = TrackList(events.session)
-        self.tracks.setFont(smaller(self.font()))
         self.tracks.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the keys stay with the events
         self.problem, self.subset = plain_label(wrap=True), plain_label(wrap=True)
         self.count, self.progress = ShortLabel(), plain_label()
