@@ -15,6 +15,7 @@ from app.model.wording import counted, fit_summary
 from app.widgets.linked_text import LinkedText, styled
 from recon import Trace, Track, Truth
 from recon.diagnosis.tracks import finding_name, sides_by_hit
+from recon.study.summary import own_hits
 
 # A true track that loses more than this in the tracker fits no one helix, MeV/c.
 _LARGE_LOSS = 3.0
@@ -37,7 +38,10 @@ class DiagnosisText:
             told = (truth_text if trace.geometry.has_field else _true_line_text)(truth, trace.track)
             rows.append(("Truth", styled(told, self._session.theme.muted)))
         elif truth is not None and trace.event.truth is not None and trace.event.truth.particles:
-            told = f"This {'track' if trace.track else 'slice'} is none of the true particles'."
+            hits = own_hits(trace)
+            others = 0 if hits is None else int(trace.event.truth.is_signal[hits].sum())
+            told = f"No true particle belongs to this {'track' if trace.track else 'slice'}."
+            told += f" It holds {counted(others, 'hit')} of one that is found elsewhere." * bool(others)
             rows.append(("Truth", styled(told, self._session.theme.muted)))
         if (track := trace.track) and track.line and (other := track.other_sides) and other.line:
             rows.append(("Sides", self._other_sides(track, other)))
@@ -67,6 +71,8 @@ class DiagnosisText:
         session, fate, theme = self._session, self._diagnosis.fate, self._session.theme
         if fate is None or session.truth is None or session.whole_trace is None:
             return "" if trace.accepted or trace.failed_check else styled(trace.reason, theme.text)
+        if not session.truth.particles and trace.event.truth and trace.event.truth.particles:
+            return ""  # the fate is that of another finding's particle
         if fate.finding != session.finding:
             there = self._link(
                 finding_name(session.whole_trace, fate.finding), partial(session.choose_finding, fate.finding)

@@ -93,11 +93,13 @@ class EventStory(SessionPanel):
         return [paragraph(f"<b>{headline}</b>"), f'<table cellspacing="0" cellpadding="1">{"".join(cells)}</table>']
 
     def _cuts(self, trace: Trace, record: StageRecord) -> str:
-        """The failures of every step, then what passed at this one."""
-        failed = [check for each in trace.stages.values() for check in each.checks if not check.passed]
+        """What failed at each step, then what passed at this one."""
         passed = [check for check in record.checks if check.passed]
-        title = f"cut at {record.stage.label}" if not failed or record.stage == trace.last_step else "cut"
-        return cut_table(title, failed + passed, self.session.theme, self._text.setting_link)
+        by_step = {step: [check for check in each.checks if not check.passed] for step, each in trace.stages.items()}
+        by_step = {step: failed for step, failed in by_step.items() if failed}
+        by_step[record.stage] = by_step.get(record.stage, []) + passed
+        looks = self.session.theme, self._text.setting_link
+        return "".join(cut_table(f"cut at {step.label}", checks, *looks) for step, checks in by_step.items())
 
     def _folder(self, name: str, title: str) -> str:
         def toggle() -> None:

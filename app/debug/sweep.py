@@ -78,11 +78,12 @@ class SweepPlots(PlotCanvas):
         x = self._x = self._places(item)
         figures, reach = [performance(point.rows) for point in points], [list[Floats]() for _ in self.plots]
         for each in figures if not has_truth else ():  # nobody then knows the particles
-            each["efficiency"] = each["accepted"]
+            each["efficiency"] = each["tracks"]
         by_particle = has_truth and any("fakes" in each for each in figures)
-        self.plots[0].setLabel("left", "particles found (%)" if by_particle else "events with a track (%)")
+        share = "particles found" if by_particle else "events with a track" if has_truth else "tracks in 100 events"
+        self.plots[0].setLabel("left", "found (%)" if has_truth else "tracks")
         tracks = [int(point.rows["accepted"].sum()) for point in points]
-        counts = (theme.muted, f"{min(tracks):,}{f' to {max(tracks):,}' * (min(tracks) < max(tracks))} accepted tracks")
+        counts = (theme.muted, f"of {min(tracks):,}{f' to {max(tracks):,}' * (min(tracks) < max(tracks))} tracks")
         colours = (theme.accent, theme.accent, theme.dropped, theme.restored)
         has_field = self.session.geometry.has_field
         for plot, label in zip(self.plots[1:], _LABELS[has_field], strict=True):
@@ -95,7 +96,11 @@ class SweepPlots(PlotCanvas):
             known = np.isfinite(y)
             marks = {"symbol": symbol, "symbolSize": 8, "symbolPen": None, "symbolBrush": colour}
             self.curves[name].setData(x[known], y[known], pen=colour, antialias=True, **marks)
-            ends = np.stack([y - np.nan_to_num(error), y + np.nan_to_num(error)], 1)[known].ravel().clip(0, 100)
+            ends = (
+                np.stack([y - np.nan_to_num(error), y + np.nan_to_num(error)], 1)[known]
+                .ravel()
+                .clip(0, 100 if has_truth else None)
+            )
             self._bars[name].setData(np.repeat(x[known], 2), ends, pen=tint(colour, 0.6), connect="pairs")
             reach[place].append(ends)
         for plot, ends, key, line in zip(self.plots, reach, self._keys, self._now, strict=True):
@@ -114,7 +119,9 @@ class SweepPlots(PlotCanvas):
                 )
             else:
                 tails = (colours[2], "▲ high"), (colours[3], "▼ low")
-                key.write(theme, *([counts], (), tails if has_field else ())[self.plots.index(plot)])
+                key.write(
+                    theme, *([(theme.muted, share)], [counts], tails if has_field else ())[self.plots.index(plot)]
+                )
 
     def _places(self, item: Declaration) -> Floats:
         """Words stand at equal distances."""
@@ -122,7 +129,7 @@ class SweepPlots(PlotCanvas):
             self._is_log = False
             return np.arange(len(self._values), dtype=float)
         x = np.array([to_screen(item, float(value)) for value in self._values])
-        self._is_log = is_geometric(x[0], x[-1])
+        self._is_log = is_geometric(float(x[0]), float(x[-1]))
         return np.log10(x) if self._is_log else x
 
     def _label(self, plot: pg.PlotItem, item: Declaration) -> None:

@@ -52,7 +52,8 @@ def test_the_cut_flow_counts_events_up_to_the_fit_and_then_tracks(rows):
     ]
     assert [np.flatnonzero(cut.lost).tolist() for cut in flow[1:]] == [[4], [], [2], [0, 5]]
     assert flow[3].efficiency == 5 / 6 and np.isnan(flow[2].efficiency)
-    assert figures.performance(rows)["signal_yield"].value == 3 / 4
+    measured = figures.performance(rows)
+    assert [measured[name].value for name in ("signal_yield", "tracks", "accepted")] == [3 / 4, 5 / 4, 3 / 4]
 
 
 def test_a_histogram_counts_what_it_says(rows):

@@ -173,11 +173,9 @@ class TableModel(QAbstractTableModel):
         if name == "label":
             return ("✎" if labelling.text(position, "note") else " ") + labelling.text(position, "label")
         if name in ("our_p", "their_p"):
-            found, row = self._comparison(position), self._row(position)
-            own = found.pairs[found.pairs["rank"] == row["rank"]] if row is not None and not self._is_foreign else ()
-            spare = found.pairs if self._is_foreign else found.pairs[found.pairs["rank"] < 0]
-            pair = next(iter([*own, *spare[of_kind(spare, *DIFFERENCES)], *spare]), None)
-            return "✗" * bool(found.compared[0]) if pair is None else outcomes(pair)[name == "their_p"]
+            if (pair := self._pair(position)) is None:
+                return "✗" * bool(self._comparison(position).compared[0])
+            return outcomes(pair)[name == "their_p"]
         if (row := self._row(position)) is None:
             return "…" if name == "nhit" else ""
         if name == "nhit":
@@ -219,6 +217,13 @@ class TableModel(QAbstractTableModel):
             self._compared[position] = own.over(table or TrackTable(blank_rows(1), np.zeros(0, np.int64)))
         return self._compared[position]
 
+    def _pair(self, position: int) -> Any:
+        """That of the row's track; else one without a track of ours, and first one that differs."""
+        pairs, row = self._comparison(position).pairs, self._row(position)
+        own = pairs[pairs["rank"] == row["rank"]] if row is not None and not self._is_foreign else ()
+        spare = pairs if self._is_foreign else pairs[pairs["rank"] < 0]
+        return next(iter([*own, *spare[of_kind(spare, *DIFFERENCES)], *spare]), None)
+
     def _colour(self, name: str, position: int) -> QColor | None:
         theme, labelling = self._events.session.theme, self._events.labelling
         if name == "label":
@@ -229,7 +234,8 @@ class TableModel(QAbstractTableModel):
         if name == "event":
             return None
         if name in ("our_p", "their_p"):
-            return QColor(theme.bad if self._comparison(position).differs[0] else theme.muted)
+            pair = self._pair(position)
+            return QColor(theme.bad if pair is not None and kind_of(pair) in DIFFERENCES else theme.muted)
         row = self._row(position) if self._fresh(position) else None
         if name == "status" and row is not None:
             return QColor(theme.good if row["accepted"] else theme.bad)

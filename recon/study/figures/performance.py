@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon.base.arrays import Floats, Records
+from recon.base.arrays import Floats, Mask, Records
 from recon.records.table import QUANTITIES, UNKNOWN, WINDOW, entries, event_rows, is_done
 from recon.study.figures.cut_flow import THRESHOLD, proportion
 
@@ -111,10 +111,7 @@ def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure
     if not (done := is_done(rows)).all():  # else a long run would be copied for nothing
         rows = rows[done]
     tracks, events = rows[rows["accepted"]], event_rows(rows)
-    in_window, above = (
-        events["true_p"] > WINDOW[-1],
-        np.bincount(entries(rows), rows["accepted"] & (rows["p"] > threshold)),
-    )
+    in_window = events["true_p"] > WINDOW[-1]
     errors, pulls = (
         values[np.isfinite(values)] for values in (QUANTITIES[name].values(tracks) for name in ("dp", "pull"))
     )
@@ -125,6 +122,7 @@ def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure
     accepted = proportion(int(events["accepted"].sum()), len(events))
     figures = {
         "accepted": Figure("Events with an accepted track", *accepted, paper=0.75),
+        "tracks": Figure("Accepted tracks an event", *_an_event(rows, rows["accepted"])),
         "efficiency": Figure("Efficiency", *accepted, paper=0.75),
         "efficiency_in_window": Figure(
             f"Efficiency, true p above {WINDOW[-1]:g} MeV/c",
@@ -132,7 +130,7 @@ def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure
         ),
         "signal_yield": Figure(
             f"Tracks above {threshold:g} MeV/c, an event",
-            *(_ratio(above, np.ones(len(above))) if (above > 1).any() else proportion(above.sum(), len(above))),
+            *_an_event(rows, rows["accepted"] & (rows["p"] > threshold)),
             paper=0.555,
         ),
         "core_sigma": Figure("Core resolution", *sigma, "MeV/c", 0.12),
@@ -152,7 +150,7 @@ def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure
     if lacks_signal(rows):
         figures["efficiency"] = Figure("Fake rate (no signal in the file)", *accepted)
         return {name: figure._replace(paper=math.nan) for name, figure in figures.items()}
-    return figures | _by_particle(events) if counts_particles(events) else figures
+    return figures | _by_particle(events) if counts_particles(rows) else figures
 
 
 def lacks_signal(rows: Records) -> bool:
@@ -161,19 +159,21 @@ def lacks_signal(rows: Records) -> bool:
 
 
 def counts_particles(rows: Records) -> bool:
-    """Some events hold several particles, or none, so that a share of events is no efficiency."""
+    """Some events hold several particles or tracks, or no particle, so that a share of events is no efficiency."""
     known = rows["particles"][rows["found"] != UNKNOWN]
-    return bool((known != 1).any() and known.any())
+    return bool(((known != 1).any() or rows["rank"].any()) and known.any())
 
 
 def shown_figures(figures: dict[str, Figure], with_truth: bool, with_momentum: bool) -> dict[str, Figure]:
     """Those that a reader is given. Without truth, nobody knows whether a share of events is an efficiency."""
     figures = {name: figure for name, figure in figures.items() if with_momentum or name not in _OF_MOMENTUM}
+    if figures["tracks"].value == figures["accepted"].value or not math.isfinite(figures["tracks"].value):
+        del figures["tracks"]  # no event has two
     if with_truth:
         return {name: figure for name, figure in figures.items() if name != "accepted"}
     return {
         name: figures[name]._replace(paper=math.nan)
-        for name in ("accepted", "signal_yield", "chi2_ndf")
+        for name in ("accepted", "tracks", "signal_yield", "chi2_ndf")
         if name in figures
     }
 
@@ -190,6 +190,12 @@ def _by_particle(rows: Records) -> dict[str, Figure]:
         "efficiency_in_window": Figure(f"The same, above {WINDOW[-1]:g} (e⁺: {WINDOW[1]:g}) MeV/c", *found_in_window),
         "fakes": Figure("Fake tracks an event", *_ratio(fakes, np.ones(len(fakes)))),
     }
+
+
+def _an_event(rows: Records, chosen: Mask) -> _Estimate:
+    """How many of the chosen rows an event has. While none has two, that is a share."""
+    counts = np.bincount(entries(rows), chosen)
+    return _ratio(counts, np.ones(len(counts))) if (counts > 1).any() else proportion(counts.sum(), len(counts))
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> _Estimate:

@@ -29,6 +29,7 @@ from recon.study.figures.run import Pick, Run
 FLOW_SHARE = 0.03  # of the axis, for the bar at each end
 _LOG_FLOOR = 0.5
 _PEAK_RANGE = (-0.3, 1.7)  # where the peak of the paper's momentum is fitted, from its most probable value
+_OF_ANY_SIZE = ("nhit", "background", "angle", "angle_err", "t0_err")
 _EFFICIENCY_BINS = (8, 40)
 
 Ends = tuple[float, float]
@@ -189,9 +190,9 @@ def page(name: str, run: Run, selected: Mask | None = None, *, in_full: bool = F
     if name not in _PLANS:
         return {"drift": _drift, "occupancy": _occupancy}[name](run)
     plots = declared_plots(run.settings)
-    if not run.geometry.has_field:  # such a detector can have any size, and its clock any offset
-        for plot in (plots[each] for each in ("nhit", "background", "angle", "angle_err", "t0", "t0_err")):
-            plots[plot.name] = replace(plot, axis=plot_of(plot.name, run.rows, accepted_only=plot.accepted_only).axis)
+    # A clock can have any offset, and a detector without a field any size.
+    for plot in (plots[each] for each in ("t0", *_OF_ANY_SIZE * (not run.geometry.has_field))):
+        plots[plot.name] = replace(plot, axis=plot_of(plot.name, run.rows, accepted_only=plot.accepted_only).axis)
     plans = [plan for plan in _PLANS[name] if in_full or not plan.only_in_full]
     plans = [plan for plan in plans if run.shows(QUANTITIES[plan.only_with or plan.curves[0].plot])]
     if not run.geometry.has_field and not (run.rows["background"] > 0).any():  # noise may have no origin in truth
@@ -229,15 +230,17 @@ def _histogram(
     plot, histograms = plots[curves[0].plot], [plots[curve.plot].fill(run.rows) for curve in curves]
     bins = bins or shown_bins(histograms, plot, plan.trim, plan.within)
     edges, total = bins.edges, int(histograms[0].sum(flow=True))
-    caption = [(counted(total, "accepted " * plot.accepted_only + plot.noun), "muted")]
+    tracks = int(run.rows["accepted"].sum()) if plot.accepted_only and plot.noun == "track" else total
+    words = f"{total:,} of " * (total < tracks) + counted(tracks, "accepted " * plot.accepted_only + plot.noun)
+    caption = [(words, "muted")]
     marks: list[Mark] = []
     for curve, histogram in zip(curves, histograms, strict=True):
         marks.append(Mark(edges, bins.counts(histogram), curve.colour, "solid" if marks else "filled", name=curve.plot))
         caption += _about(curve, plots[curve.plot], run, len(curves) > 1, plan.fit, in_full)
     if selected is not None:
         part = plot.fill(run.table.rows, selected)
-        marks.append(Mark(edges, bins.counts(part), "highlight", "filled", name="selected"))
-        caption.append((f"■ {part.sum(flow=True):,.0f} selected", "highlight"))
+        marks.append(Mark(edges, bins.counts(part), "text", "filled", name="selected"))
+        caption.append((f"■ {part.sum(flow=True):,.0f} selected", "text"))
     if (other := run.reference) is not None and other.settings != run.settings:
         rows = other.table.rows
         rows = rows[is_done(rows) & run.change.compared[entries(rows)]]

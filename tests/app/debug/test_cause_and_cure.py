@@ -4,6 +4,7 @@ import pytest
 import recon
 from app.model.source import EventsInMemory
 from recon import Settings
+from recon.base.text import counted
 from recon.study.figures import performance
 from recon.study.summary import summarise_all
 
@@ -39,7 +40,9 @@ def test_cause_cure_and_price_are_shown_and_q_applies_the_cure(stuck, events):
     assert list(session.settings.changes_from(FIRST)) == ["p_min"] and session.trace.accepted
     before, after = (rows_under(events, p_min=p_min)["accepted"] for p_min in (94, session.settings.p_min))
     assert f"p_min 94 → {session.settings.p_min:g} MeV/c" in story and f"p = {session.trace.track.p:.2f}" in story
-    assert f"{np.sum(after & ~before)} tracks gained and {np.sum(before & ~after)} lost, in 26 events" in story
+    assert (
+        f"{counted(np.sum(after & ~before), 'track')} gained and {np.sum(before & ~after)} lost, in 26 events" in story
+    )
     assert runner.reference is None
     user.press("Ctrl+Z")
     assert session.settings == FIRST

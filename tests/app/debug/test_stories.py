@@ -6,7 +6,7 @@ import pytest
 import recon
 from app.debug import event_story
 from app.theme import LIGHT
-from recon import Stage
+from recon import Settings, Stage
 from recon.diagnosis.audit import audit
 from recon.records.reasons import Action
 
@@ -129,3 +129,11 @@ def test_every_panel_survives_odd_events_and_quotes_them_as_text(user, sample_ev
         assert len(user.open("hit_table").table.rows()) == len(each)
     assert "<b>x</b>.csv" in user.open("inspector").event_story.page.toPlainText()
     assert (user.shell.width(), user.shell.height()) == (1366, 768)
+
+
+def test_a_cut_stands_under_its_own_step_with_a_name_of_its_own(user, sample_events):
+    user.session.show_trace(recon.reconstruct(sample_events[2], None, Settings.preset("paper").replace(chi2_max=5)))
+    user.open("inspector")
+    user.session.set_stage("daf")
+    kalman, daf = (" ".join(part.split()) for part in user.story().split("cut at Kalman")[1].split("cut at DAF"))
+    assert "χ² chi2_max" in kalman and "χ² of the annealing" in daf and daf.count("χ²") == 1

@@ -117,6 +117,11 @@ def test_its_settings_are_in_what_if_and_it_outlives_presets_and_files(author, u
     assert kept_below(user.session, 42) and user.session.settings.plain == recon.Settings.preset("paper")
     user.click(user.open("what_if").reset)
     assert kept_below(user.session, 50)
+    editor = user.open("what_if").editor
+    editor.reveal("mine.most")
+    assert "default 50" in editor.message.text()
+    author.save(source("return hits.straw < most", parameters=", most=55"))
+    assert not (editor.message.isVisible() and "default 50" in editor.message.text())
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,8 @@ import pytest
 
 import recon
 from app.scan.panels.table_model import HEADINGS
+from recon.base.user_folders import results_folder
+from recon.study.summary import results_of
 
 
 @pytest.fixture(scope="module")
@@ -70,5 +72,20 @@ def test_a_slice_without_the_particle_has_no_true_momentum_and_loses_no_real_hit
     )
     desk.session.select(int(np.argmax(traces[position].event.truth.is_signal)))
     inspector = desk.shell.panel("inspector")
-    assert "none of the true particles" in inspector.event_story.page.toPlainText()
+    desk.wait(lambda: "None: " in inspector.event_story.page.toPlainText())
+    story = inspector.event_story.page.toPlainText()
+    assert "No true particle belongs to this slice." in story and "true track" not in story and "holds" not in story
     assert "truth: another particle" in inspector.hit_story.page.toPlainText()
+
+
+def test_a_kept_run_has_every_track_and_leaves_that_of_an_earlier_release_alone(make_desk, pulses):
+    path, traces = pulses
+    (old := results_folder() / f"{'0' * 32}.run").parent.mkdir(parents=True, exist_ok=True)
+    old.write_bytes(b"of another engine")
+    desk, expected = make_desk(path), results_of(traces).table()
+    desk.open(path)
+    results = desk.runner.results
+    assert results.origin == "kept from before" and old.read_bytes() == b"of another engine"
+    assert results.table().rows.tobytes() == expected.rows.tobytes()
+    assert results.table().hits.tolist() == expected.hits.tolist()
+    assert results.event(2).hits.tolist() == [hit for track in traces[2].tracks for hit in track.hits]
