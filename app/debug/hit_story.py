@@ -81,7 +81,9 @@ class HitStory(SessionPanel):
         told = [styled(", ".join(facts), theme.text)]
         if truth is not None:
             known = [origin_name(self.session, hit), true_side_texts(self.session)[hit]]
-            colour = theme.signal if truth.is_signal[hit] else theme.muted
+            colour = (
+                theme.signal if truth.is_signal[hit] else theme.background if truth.is_background[hit] else theme.text
+            )
             told.append(styled(f"· truth: {', '.join(filter(None, known))}", colour))
         return [paragraph(f"<b>{styled(f'Hit {hit}', theme.text)}</b>", styled(address, theme.text), "<br>", *told)]
 

@@ -85,7 +85,9 @@ class Show(Slide):
         self.space, self.map, self.time = Stage3D(session), PlainMap(session), TimeView(session)
         self.straws, self.recap = StrawSheet(session), _Recap(session)
         self.views: dict[str, QWidget] = {"3d": self.space, "map": self.map, "time": self.time, "straws": self.straws}
-        self.views |= {"xy": XYView(session), "momentum": MomentumPlot(session), "recap": self.recap}
+        xy = XYView(session)
+        xy.frames_event = False  # a sweep shows two stages side by side
+        self.views |= {"xy": xy, "momentum": MomentumPlot(session), "recap": self.recap}
         for view in self.views.values():
             view.setParent(self.picture)
             view.hide()

@@ -1,6 +1,7 @@
 """The list of layers beside the views, and the legend that stands for it in an exported picture."""
 
 import html
+import itertools
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -70,16 +71,19 @@ class LayerList(Painted):
 
     def rows(self) -> list[_Row]:
         self._was_close = self.close_up
-        layers, rows, y = [each for each in self.scene.layers if self._was_close or not each.close_up], [], _TOP
+        layers, rows = [each for each in self.scene.layers if self._was_close or not each.close_up], []
         for section in SECTIONS:
             own = [layer for layer in layers if layer.section == section]
             for layer in (None, *own) if own else ():
                 lines = [section.capitalize()] if layer is None else self._wrapped(layer)
                 height = _ROW + _LINE * (len(lines) - 1) if layer else 7 if self.is_folded else _ROW + 3
-                rows.append(_Row(layer.name if layer else section, layer, lines, y, height))
-                y += height
-        self._scroll = min(self._scroll, max(y + 4 - self.height(), 0))
-        return [row._replace(top=row.top - self._scroll) for row in rows]
+                rows.append(_Row(layer.name if layer else section, layer, lines, 0, height))
+        # The rows close up before the list has to be scrolled.
+        excess = sum(row.height for row in rows) + _TOP + 2 - self.height()
+        squeeze = min(max(excess / max(len(rows), 1), 0), _ROW - _LINE - 1)
+        self._scroll = min(self._scroll, max(excess - squeeze * len(rows), 0))
+        tops = itertools.accumulate((row.height - squeeze for row in rows), initial=_TOP - self._scroll)
+        return [row._replace(top=top, height=row.height - squeeze) for row, top in zip(rows, tops, strict=False)]
 
     def _wrapped(self, layer: Layer) -> list[str]:
         theme, lines = self.session.theme, [""]
@@ -99,7 +103,9 @@ class LayerList(Painted):
             for row in rows:
                 self._draw_row(pane, row)
         if rows and rows[-1].top + rows[-1].height > self.height():
-            sketch.tag(width / 2, self.height() - 7, "↓" if self.is_folded else "more ↓", theme.accent, theme.canvas)
+            sketch.fill(QRectF(0, self.height() - _ROW, width, _ROW), theme.canvas)
+            words = "↓" if self.is_folded else "scroll for more ↓"
+            sketch.text(width / 2, self.height() - _ROW / 2, words, theme.accent, anchor=0.5, pixels=10)
         if not self.is_folded:
             sketch.text(9, _TOP / 2 + 2, "Layers", theme.text, pixels=12)
         way = -1 if self.is_folded else 1
@@ -110,9 +116,10 @@ class LayerList(Painted):
     def _draw_row(self, sketch: Sketch, row: _Row) -> None:
         theme, layer, width = sketch.theme, row.layer, self.width()
         is_shown = row.name not in self.scene.hidden
-        y = row.top + (_ROW / 2 if layer else row.height - 8)
+        pitch = row.height - _LINE * (len(row.lines) - 1)
+        y = row.top + (pitch / 2 if layer else pitch - 8)
         if row.name == self._pointed:
-            sketch.fill(QRectF(3, y - _ROW / 2, width - 6, row.height if layer else _ROW), theme.grid, rounding=3)
+            sketch.fill(QRectF(3, row.top, width - 6, row.height), theme.grid, rounding=3)
         if layer is not None:
             _draw_style(sketch, 6, y, layer.style if is_shown else layer.style._replace(colour=theme.outline))
         if self.is_folded:

@@ -17,6 +17,7 @@ from recon.detector.wires import status_names
 from recon.diagnosis.placing import bounds
 from recon.records.event import Cluster
 
+_INKED = 150.0  # mm
 _STEP = 12.0  # mm between the points of a track
 # Pixels added to the distance from the pointer, so that what is small wins over what is everywhere.
 _POINT, _TRACK, _WIRE, PART = -1.0, 5.0, 9.0, 13.9
@@ -40,8 +41,11 @@ class Target(NamedTuple):
 
 
 def hits_thing(scene: Scene, hits: Ints) -> Thing:
-    wires = scene.hits
-    return Thing("", wires.stretch[hits], _twice(wires.time[hits]), wires.projection[hits])
+    """Of a wire on a track, only the part that does not fade away."""
+    wires, place = scene.hits, scene.place[hits]
+    is_faded = np.isfinite(place[:, :1, None]) & ~wires.is_measured[hits, None, None]
+    ends = np.where(is_faded, wires.piece(hits, wires.along_at(place, hits), _INKED), wires.stretch[hits])
+    return Thing("", ends, _twice(wires.time[hits]), wires.projection[hits])
 
 
 @lru_cache(maxsize=2)

@@ -87,6 +87,7 @@ class View(Painted):
 
     moved = pyqtSignal()  # its zoom or camera changed
     entered = pyqtSignal()  # by the pointer
+    shows_dropped_hits = True  # plainly, and not as wires that can hardly be seen
     is_page = False  # part of an exported picture, which may be of any shape
     hint = "Double-click a hit to fly to its straw · wheel zooms · drag pans"  # what the mouse can do here
 
@@ -239,7 +240,9 @@ class View(Painted):
         scene = self.scene
         if self.is_home or not scene.groups or self._flight.state() == Flight.State.Running:
             return False
-        if any(self._has_in_sight(hits_thing(scene, group.hits)) for group in reversed(scene.groups)):
+        seen = [group.hits for group in reversed(scene.groups) if group.in_play or self.shows_dropped_hits]
+        seen += [np.array([hit]) for hit in [self.session.selected] if hit is not None and scene.has(hit)]
+        if any(self._has_in_sight(hits_thing(scene, hits)) for hits in seen):
             return False
         return not any(self._has_in_sight(target.thing) for target in targets_of(scene)[: len(scene.paths)])
 

@@ -157,7 +157,7 @@ def draw_axis_names(sketch: Sketch, rect: QRectF, horizontal: str, vertical: str
     if not vertical:
         return
     sketch.painter.save()
-    sketch.painter.translate(rect.left() - 46 * scale, rect.center().y())
+    sketch.painter.translate(rect.left() - 47 * scale, rect.center().y())
     sketch.painter.rotate(-90)
     sketch.text(0, 0, vertical, theme.muted, anchor=0.5)
     sketch.painter.restore()

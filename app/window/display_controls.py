@@ -61,6 +61,7 @@ class DisplayControls(QObject):
         for widget in (self.preset, self.truth):
             widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             shell.toolbar.addWidget(widget)
+        self._view_buttons = shell.toolbar.addSeparator(), shell.toolbar.addWidget(self._page.view_buttons)
         self._truth_action = shell.add_action("View", "Truth", session.set_truth_shown, "T", checked=True)
         shell.add_action("View", "Other preset: tuned or paper", self._swap_preset, "Ctrl+P")
 
@@ -159,5 +160,7 @@ class DisplayControls(QObject):
             switch.setEnabled(available)
             switch.setChecked(available and session.truth_shown)
         self._dark.setChecked(session.theme.name == DARK.name)
+        for place in filter(None, self._view_buttons):
+            place.setVisible(self._shell.layout_name != "Run")
         for name, action in self._layouts.items():
             action.setChecked(name == self._shell.layout_name)

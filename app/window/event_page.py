@@ -39,6 +39,7 @@ class EventPage(QWidget):
         self.momentum, self.straight = MomentumView(session), StraightView(session)  # their own panel shows them
         self._wants_time: dict[tuple[str, bool], bool] = {}  # by what is shown and whether there is a field
         self._opened_on: TimeWindow | None = None
+        self.view_buttons = self._make_buttons()  # the toolbar shows them, which leaves the stages their row
         self._left = splitter_of(Qt.Orientation.Vertical, self.time, self.maps)
         self._right = splitter_of(Qt.Orientation.Vertical, self.xy, self.space)
         row = splitter_of(Qt.Orientation.Horizontal, self._left, self._right)
@@ -46,7 +47,7 @@ class EventPage(QWidget):
         column, middle = QVBoxLayout(self), QHBoxLayout()
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
-        column.addWidget(self._stage_row())
+        column.addWidget(self.stepper)
         column.addLayout(middle, 1)
         column.addWidget(self.hint)
         middle.addWidget(row, 1)
@@ -64,21 +65,16 @@ class EventPage(QWidget):
         self.hint.follow(self.maps)
         self._refresh()
 
-    def _stage_row(self) -> QWidget:
+    def _make_buttons(self) -> QWidget:
         row = QWidget()
-        row.setObjectName("stage_row")
         box = QHBoxLayout(row)
-        box.setContentsMargins(0, 0, 6, 0)
+        box.setContentsMargins(0, 0, 0, 0)
         box.setSpacing(1)
         self.back_button = button(
             "Back", "Back to where you were (Backspace). H shows the whole tracker.", self.go_back
         )
         tip = "All hit maps in one, with a colour for each (V)"
         self.joined_button = button("Joined", tip, lambda: self.set_joined(not self.maps.joined), checkable=True)
-        box.addWidget(self.stepper, 1)
-        box.addWidget(self.back_button)
-        box.addWidget(self.joined_button)
-        box.addSpacing(10)
         self.buttons = {}
         group = QButtonGroup(self)
         for number, (name, text) in enumerate(CHOICES.items(), 1):
@@ -88,6 +84,9 @@ class EventPage(QWidget):
             box.addWidget(self.buttons[name])
         self.time_button = button("Time", "Show or hide the time view (Alt+5)", self.toggle_time, checkable=True)
         box.addWidget(self.time_button)
+        box.addSpacing(10)
+        box.addWidget(self.joined_button)
+        box.addWidget(self.back_button)
         return row
 
     @property

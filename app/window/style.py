@@ -40,7 +40,6 @@ def apply_theme(window: QWidget, theme: Theme) -> None:
         #palette QLineEdit {{ padding: 5px; }}
         #palette QTreeView::item {{ padding: 3px 6px; }}
         #palette QTreeView::item:selected {{ background: {theme.accent}; color: {theme.canvas}; }}
-        #stage_row {{ background: {theme.canvas}; }}
         QMenu {{ background: {theme.window}; border: 1px solid {theme.outline}; padding: 3px 0; }}
         QMenu::item:selected {{ background: {theme.accent}; color: {theme.canvas}; }}
         QMenu::separator {{ background: {theme.grid}; height: 1px; margin: 4px 8px; }}

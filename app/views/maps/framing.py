@@ -14,6 +14,8 @@ GAP = 4.0
 _MARGIN = 1.4  # cell radii around the hits
 _LEAST_SIDE = 4.0  # cell radii
 _APART = 9.0  # cell radii of empty space that part two bunches of hits
+_LONG = 5.0  # a row's length over its thickness
+_WORTH_IT = 1.25  # how much larger the bunches must come out than the whole would alone
 _MOST_BUNCHES, _MOST_WITH_BUNCHES = 4, 2  # in one map, and the most maps that have the room to show them
 _WHOLE_SHARE = 0.34  # of the room, for the maps above or beside their bunches
 
@@ -57,13 +59,15 @@ def whole_frames(scene: Scene) -> list[Frame]:
 
 
 def _bunches(scene: Scene, whole: Frame) -> list[Frame]:
-    """The chambers of a telescope, without the air between them."""
+    """The chambers of a telescope, without the air between them; or the two halves of a long row."""
     axis = int(np.argmax(whole.sides))
     is_upright = axis != is_turned(scene, whole.projection)
     along = scene.hits.zu[whole.hits, axis] * (-1 if is_upright else 1)  # from the top, or from the left
     order = np.argsort(along)
     least = max(_APART * scene.hits.cell_radius[whole.hits].max(), 0.2 * np.ptp(along))
     parts = np.split(whole.hits[order], np.flatnonzero(np.diff(along[order]) > least) + 1)
+    if len(parts) == 1 and whole.sides.max() > _LONG * whole.sides.min():
+        parts = np.array_split(parts[0], 2)
     return [frame_of(scene, whole.projection, part) for part in parts] if 1 < len(parts) <= _MOST_BUNCHES else []
 
 
@@ -83,17 +87,21 @@ def fitted_grid(scene: Scene, area: QRectF, margins: Floats) -> list[tuple[Frame
     def on_screen(frames: list[Frame]) -> Floats:
         return np.array([frame.sides[:: -1 if is_turned(scene, frame.projection) else 1] for frame in frames])
 
-    def placed(frames: list[Frame], area: QRectF) -> list[tuple[Frame, QRectF]]:
-        def size(columns: int) -> float:
+    def placed(frames: list[Frame], area: QRectF) -> tuple[list[tuple[Frame, QRectF]], float]:
+        """In the grid that shows them largest, with their mean scale."""
+
+        def scale(columns: int) -> float:
             cell = grid(area, len(frames), columns)[0]
             room = np.maximum(np.array([cell.width(), cell.height()]) - margins, 1e-3)
-            return float(np.log((room / sides).min(-1)).sum())
+            return float(np.exp(np.log((room / sides).min(-1)).mean()))
 
         sides = on_screen(frames)
-        return list(zip(frames, grid(area, len(frames), max(range(1, len(frames) + 1), key=size)), strict=True))
+        columns = max(range(1, len(frames) + 1), key=scale)
+        return list(zip(frames, grid(area, len(frames), columns), strict=True)), scale(columns)
 
+    alone, plain_scale = placed(frames, area)
     if not bunches:
-        return placed(frames, area)
+        return alone
     (width, height), whole, rest = on_screen(frames).sum(0), QRectF(area), QRectF(area)
     if width > height:
         whole.setHeight(round(_WHOLE_SHARE * area.height()))
@@ -101,4 +109,5 @@ def fitted_grid(scene: Scene, area: QRectF, margins: Floats) -> list[tuple[Frame
     else:
         whole.setWidth(round((_WHOLE_SHARE + 0.1 * (len(frames) - 1)) * area.width()))
         rest.setLeft(whole.right() + GAP)
-    return placed(frames, whole) + placed(bunches, rest)
+    closer, closer_scale = placed(bunches, rest)
+    return placed(frames, whole)[0] + closer if closer_scale > _WORTH_IT * plain_scale else alone

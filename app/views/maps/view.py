@@ -275,7 +275,8 @@ class MapsView(View):
                 home = home._replace(is_turned=framing.is_turned(self.scene, frame.projection))
                 zoom = zoom_to_hold(frame.box, rect, is_turned=home.is_turned)
                 layout.panes.append((frame.projection, Viewport(rect, zoom, home)))
-                layout.names.append(backdrop.part_names(self.scene, frame.projection, frame.hits))
+                own = backdrop.part_names(self.scene, frame.projection, frame.hits)
+                layout.names.append(("closer",) if own in layout.names else own)
             return layout
         zoom, cells, projections = home.limit(self._place.zoom or self._resting_zoom), [area], [self.enlarged]
         if self.enlarged is None and not self.joined:

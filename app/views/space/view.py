@@ -36,6 +36,7 @@ _AIM_PIXELS = 40.0  # the wheel zooms towards a hit or a track this near to the 
 
 
 class SpaceView(View):
+    shows_dropped_hits = False
     hint = "Double-click a hit to fly to its straw · drag turns · right-drag pans · wheel zooms"
 
     def __init__(self, session: Session) -> None:

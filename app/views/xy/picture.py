@@ -42,7 +42,8 @@ def event_box(scene: Scene) -> Floats:
     box = _padded(points.clip(*whole), max(6 * geometry.straw.radius, 0.1 * np.ptp(whole, axis=0).min()))
     step = round_step(np.ptp(box, axis=0).max() / 40)  # so that it keeps still while a fit settles
     box = np.array([np.floor(box[0] / step), np.ceil(box[1] / step)]) * step
-    return whole if (np.ptp(box, axis=0) > 0.8 * np.ptp(whole, axis=0)).all() else box
+    is_large = np.ptp(box, axis=0) > 0.8 * np.ptp(whole, axis=0)
+    return whole if is_large.all() or (is_large.any() and geometry.is_ring) else box
 
 
 def _padded(points: Floats, least: float) -> Floats:

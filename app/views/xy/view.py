@@ -24,8 +24,11 @@ _WIDEST = 1.7  # width over height
 
 
 class XYView(View):
+    shows_dropped_hits = False
+
     def __init__(self, session: Session) -> None:
         super().__init__(session)
+        self.frames_event = True  # or else the whole detector
         self._zoom: Zoom | None = None
         self._before_flight: Zoom | None = None
         self._destination: Zoom | None = None
@@ -50,10 +53,13 @@ class XYView(View):
         spare = max(rect.width() - _WIDEST * rect.height(), 0) // 2
         rect.adjust(spare, 0, -spare, 0)
         home = Home(zoom_to_hold(detector_box(self.detector), rect))
-        return Viewport(rect, home.limit(self._zoom or zoom_to_hold(event_box(self.scene), rect)), home)
+        return Viewport(rect, home.limit(self._zoom or zoom_to_hold(self._box(), rect)), home)
 
     def _resting_zoom(self) -> Zoom:
-        return zoom_to_hold(event_box(self.scene), self.viewport().rect)
+        return zoom_to_hold(self._box(), self.viewport().rect)
+
+    def _box(self) -> Floats:
+        return event_box(self.scene) if self.frames_event else detector_box(self.detector)
 
     def lay(self, thing: Thing, at: QPointF | None = None) -> Iterator[Laid]:
         viewport = self.viewport()

@@ -12,7 +12,7 @@ from app.export.pictures import save_picture
 from app.export.subjects import view_picture
 from app.views.space.solids import solids
 from recon.detector.wires import WireStatus
-from recon.diagnosis.placing import cell_outlines
+from recon.diagnosis.placing import cell_outlines, in_map
 from recon.sim import Simulation, simulate
 
 # The directions of the wires in each chamber of a stack, and the spacing of its layers. Cells are 30 mm wide.
@@ -184,3 +184,15 @@ def test_an_absent_station_is_not_drawn_and_a_dead_one_is_a_layer(traces, shown,
 
     (end, dead), (absent_end, absent) = having(WireStatus.NoHV), having(WireStatus.Absent)
     assert dead == 9 * 12 * 96 and absent is None and absent_end < 0 < 1400 < end
+
+
+def test_a_wire_built_askew_stands_in_its_map_where_the_track_passes_it(traces, shown, make_view):
+    trace = traces["mu2e"]
+    wires = trace.geometry.wires
+    tilted = trace.geometry.with_wires(dataclasses.replace(wires, ends=wires.ends + np.array([[0, 0, -1], [0, 0, 1]])))
+    shown.show_trace(dataclasses.replace(trace, geometry=tilted, finding_list=()))
+    scene, line, hits = make_view("maps").scene, trace.track.line, trace.track.hits
+    start, heading = (in_map(each, scene.hits.frames[hits]) for each in (line.start, line.heading))
+    across = heading[:, ::-1] * (1, -1) / np.linalg.norm(heading, axis=1, keepdims=True)
+    distance = line.approach(tilted.wires.ends[trace.event.wires_in(tilted)[hits]]).distance
+    assert np.abs(((scene.zu[hits] - start) * across).sum(-1)) == pytest.approx(np.abs(distance), abs=0.02)

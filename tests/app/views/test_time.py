@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 from PyQt6.QtCore import QPoint, Qt
 
+import recon
 from app.model.session import AnnealingStep, TimeWindow
 from app.views.scene_builder import SceneKeeper
 from app.views.stepper import StageStepper
+from app.views.timeline import turn_to_slice
 from app.views.timeline.picture import tabs_of
 from recon import Stage
+from recon.diagnosis.identity import legs
 from recon.records.status import AddedStage
+from resources import sample_pulses
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -142,6 +146,23 @@ def test_all_clusters_are_in_the_legend_and_the_scene(shown, pulse):
     stars = [points for points in scene.points if points.mark.shape == "star"]
     assert sum(len(points.position) for points in stars) == len(pulse.event.clusters)
     assert {"cluster", "track 1", "track 2", "on another track"} <= {layer.name for layer in scene.layers}
+
+
+def test_a_reflected_particle_has_two_legs_that_lean_apart_in_time_and_a_join(shown, make_view):
+    with recon.open_events(sample_pulses()) as file:
+        shown.show_trace(recon.reconstruct(file[19], file.geometry))
+    turn_to_slice(shown)
+    scene, truth = make_view("3d").scene, shown.current_event.truth
+    up, down = sorted((path for path in scene.paths if path.is_reflected), key=lambda path: not path.is_upstream)
+    for path, track in zip((up, down), legs(shown.whole_trace, shown.trace.track), strict=True):
+        along = path.curve.path_at([-1500, 1500])
+        assert path.timing.at(along) == pytest.approx(track.trajectory.time(along), abs=0.1)
+    for leg, end in ((up, 0), (down, -1)):
+        assert np.linalg.norm(leg.curve.position(scene.reflection[end, 2]) - scene.reflection[end]) < 10
+    shown.set_time_window(None)
+    true = next(path for path in make_view("3d").scene.paths if path.label == "true track" and path.is_upstream)
+    points = truth.hit_position[true.hits]
+    assert np.nanmedian(np.linalg.norm(true.curve.position(points[:, 2]) - points, axis=1)) < 0.5
 
 
 def test_the_stepper_fits_many_steps_and_long_names(shown, pulse, qtbot, written):
