@@ -1,5 +1,6 @@
 """Notices radii, times and positions along the wires that are in another unit, by what the geometry allows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -60,68 +61,81 @@ def _sound_hits(sample: Block, geometry: Geometry, name: str) -> tuple[Ints, Int
 
 
 def check_times(source: Source, sample: Block) -> None:
-    """Neighbouring straws are mostly hit by one particle, so their times differ by a part of the longest drift.
+    """The times of one particle's hits in neighbouring straws differ by a part of the longest drift, at any offset.
 
-    That holds at any offset. Beside radii, nothing rests on the times; and a unit that the user gave is believed.
+    Beside radii, nothing rests on the times; and a unit that the user gave is believed.
     """
-    if measurement(sample.columns) != "hit_time" or "hit_time" in source.opening.mapping.units:
+    if measurement(sample.columns) != "hit_time":
         return
-    geometry, column = source.geometry, clipped(source.bindings["hit_time"].column)
+    geometry, given = source.geometry, source.opening.mapping.units
     hits, event, wire = _sound_hits(sample, geometry, "hit_time")
-    time, wires, radius = sample.columns["hit_time"][hits].astype(np.float64), geometry.wires, geometry.straw.radius
     if len(hits) < _ENOUGH_HITS:
         return
-    shortest, longest = (_FASTEST_DRIFT * radius, _SLOWEST_DRIFT * radius)
+    time, radius = sample.columns["hit_time"][hits].astype(np.float64), geometry.straw.radius
+    shortest, longest = _FASTEST_DRIFT * radius, _SLOWEST_DRIFT * radius
     if geometry.drift is not None:
         shortest = longest = float(geometry.drift.time_of(radius))
-    middle, group = wires.middle[wire], geometry.wire_group[wire]
-    order = np.lexsort((np.sum(middle * geometry.frames[group, 0], axis=1), group, wires.module[wire], event))
-    first, second = order[:-1], order[1:]
-    apart = np.linalg.norm(np.cross(middle[second] - middle[first], wires.direction[wire[first]]), axis=1)
-    is_same_event = event[first] == event[second]
-    is_pair = is_same_event & (group[first] == group[second]) & (apart > 0) & (apart < 3 * radius)
-    gaps = np.abs(time[first] - time[second])
-    # Noise has neighbours too, at any time, but only as often as its straws are busy.
-    by_chance = 2 * np.sum(np.bincount(event) ** 2.0) / len(wires)
-    has_pairs = np.count_nonzero(is_pair) >= max(_ENOUGH_HITS / 2, 1.5 * by_chance)
-    if not has_pairs and np.count_nonzero(is_same_event) < _ENOUGH_HITS:
-        return
-    low, usual, high = np.quantile(gaps[is_pair if has_pairs else is_same_event], [0.25, 0.5, 0.75])
-    if high < shortest / 30 or (has_pairs and (usual < shortest / 30 or low > 0.8 * longest)):
-        raise _time_refusal(
-            column, time, float(usual or high), (shortest * longest) ** 0.5, "calo_time" in sample.columns
-        )
-    if "calo_time" in sample.columns and "calo_time" not in source.opening.mapping.units:
+    gap, is_of_particles = _usual_gap(geometry, event, wire, time)
+    if "hit_time" not in given and (gap < shortest / 30 or (is_of_particles and gap > 1.2 * longest)):
+        names = ("time", "calo_time")[: 1 + ("calo_time" in sample.columns)]
+        raise _time_refusal(clipped(source.bindings["hit_time"].column), names, time, gap, (shortest * longest) ** 0.5)
+    if "calo_time" in sample.columns and len(hits) > 100 * len(sample):
         own = np.repeat(np.arange(len(sample)), np.diff(sample.offsets_of("calo")))
         ends = np.full((2, len(sample)), np.nan)
         np.fmin.at(ends[0], event, time)
         np.fmax.at(ends[1], event, time)
         off = np.fmax(ends[0][own] - sample.columns["calo_time"], sample.columns["calo_time"] - ends[1][own])
-        if len(off := off[np.isfinite(off)]) and np.mean(off > 5 * longest) > 0.95 and len(hits) > 100 * len(sample):
+        if len(off := off[np.isfinite(off)]) and np.mean(off > 5 * longest) > 0.95:
             source.notes.add(
                 f"Warning: its clusters' times lie about {np.median(off):.3g} ns from those of any hit, so no track "
                 "will meet one. Both must count from one start; --unit calo_time=UNIT states their unit."
             )
 
 
-def _time_refusal(column: str, time: Floats, gap: float, drift: float, has_clusters: bool) -> ColumnError:
-    found = f"the values of {column} differ between nearby hits by about {gap:.2g}, while a drift takes {drift:.0f} ns"
-    if gap == 0:
-        return ColumnError(
-            f"{found}. They have lost their digits, or are not the hits' own.",
-            "Write them in full, or name their column with --column time=NAME.",
+def _neighbours(geometry: Geometry, event: Ints, wire: Ints) -> tuple[Ints, Ints]:
+    """Pairs of an event's hits on parallel wires that lie side by side. One behind another, a beam gives like times."""
+    wires, group = geometry.wires, geometry.wire_group[wire]
+    across = np.sum((middle := wires.middle[wire]) * geometry.frames[group, 0], axis=1)
+    order = np.lexsort((across, group, wires.module[wire], event))
+    first, second = order[:-1], order[1:]
+    apart = np.linalg.norm(np.cross(middle[second] - middle[first], wires.direction[wire[first]]), axis=1)
+    is_pair = (event[first] == event[second]) & (group[first] == group[second])
+    is_pair &= (across[second] - across[first] > geometry.straw.radius / 2) & (apart < 3 * geometry.straw.radius)
+    return first[is_pair], second[is_pair]
+
+
+def _usual_gap(geometry: Geometry, event: Ints, wire: Ints, time: Floats) -> tuple[float, bool]:
+    """The median gap in time between neighbours that one particle made; if none show, that between any two hits."""
+    rng, (first, second) = np.random.default_rng(0), _neighbours(geometry, event, wire)
+    gaps, order = np.sort(np.abs(time[first] - time[second])), np.lexsort((rng.random(len(time)), event))
+    at_random = np.sort(np.abs(np.diff(time[order]))[np.diff(event) == 0])
+    if len(gaps) >= _ENOUGH_HITS / 2:
+        # Among other hits, they show as an excess of short gaps.
+        excess = (np.arange(len(gaps)) + 1) / len(gaps) - np.searchsorted(at_random, gaps, "right") / len(at_random)
+        if excess.max() > 2.5 * np.sqrt(1 / len(gaps) + 1 / len(at_random)):
+            return float(gaps[np.argmax(excess >= excess.max() / 2)]), True
+        # Alone, they show as more neighbours than noise would have: in the modules that were hit, or on these wires.
+        by_chance = (
+            2 * np.sum(np.bincount(event) ** 2.0) / np.isin(geometry.wires.module, geometry.wires.module[wire]).sum()
         )
-    fitting = [unit for unit, factor in TIME.items() if drift / 12 < gap * factor < drift]
-    names = ("time", "calo_time")[: 1 + has_clusters]
+        if len(np.unique(event)) >= 4:
+            by_chance = max(by_chance, len(_neighbours(geometry, rng.permutation(event), wire)[0]))
+        if len(gaps) > 2 * by_chance + 3 * np.sqrt(by_chance):
+            return float(np.median(gaps)), True
+    return (float(np.median(at_random)) if len(at_random) >= _ENOUGH_HITS else np.inf), False
+
+
+def _time_refusal(column: str, names: Sequence[str], time: Floats, gap: float, drift: float) -> ColumnError:
+    found = f"the values of {column} differ between nearby hits by about {gap:.2g}, while a drift takes {drift:.0f} ns"
     options = " ".join(f"--unit {name}={{0}}" for name in names)
-    counts = f"If they count a clock's ticks, give its tick, as in {options.format('0.02ns')}."
-    as_they_are = " --unit time=ns takes them as they are."
-    if not fitting or (fitting[0] != "ps" and (time == np.floor(time)).all()):
-        return ColumnError(f"{found}, so they are not in ns. They may be counts.", counts + as_they_are)
-    advice = (
-        f"State their unit in the header, as in 'time [{fitting[0]}]', or with {options.format(fitting[0])}. {counts}"
-    )
-    return ColumnError(f"{found}, so they are not in ns.", advice + as_they_are, dict.fromkeys(names, fitting[0]))
+    otherwise = f"If they count a clock's ticks, give the tick, as in {options.format('0.02ns')}; "
+    otherwise += "--unit time=ns takes them as they are."
+    is_whole, usual = (time == np.floor(time)).all(), drift / 4
+    fitting = [unit for unit, own in TIME.items() if usual / 4 < gap * own < usual * (4 if is_whole else 250)]
+    if not fitting or fitting[0] == "ns":
+        return ColumnError(f"{found}, so they are not in ns. They may be counts, or have lost their digits.", otherwise)
+    advice = f"State their unit in the header, as in 'time [{fitting[0]}]', or with {options.format(fitting[0])}."
+    return ColumnError(f"{found}, so they are not in ns.", f"{advice} {otherwise}", dict.fromkeys(names, fitting[0]))
 
 
 def check_along(source: Source, sample: Block) -> None:

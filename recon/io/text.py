@@ -17,7 +17,7 @@ from recon.io import about, limits
 from recon.io.block import Block, Column, narrowed
 from recon.io.columns import Binding, Bindings, ColumnMap, key_columns, recognised
 from recon.io.entries import jagged_block
-from recon.io.fields import FIELDS, KEYS, PERIOD, REQUIRED, TIMES, count_needed, needed
+from recon.io.fields import ADDRESS, FIELDS, KEYS, PERIOD, REQUIRED, TIMES, count_needed, needed
 from recon.io.locations import SharedFile
 from recon.io.mu2e.conventions import packed_id
 from recon.io.rows import Rows, bind_event_column, gather_events
@@ -170,7 +170,7 @@ def _bound(name: str, bindings: Bindings, is_listed: bool) -> Bound:
         kind=WHOLE if name in KEYS else NUMBER,
         units=field.units,
         is_needed=name in needed(bindings),
-        respelt=packed_id if binding.unit == "sid" else None,
+        respelt=packed_id if name in ADDRESS and bindings["hit_straw"].unit == "sid" else None,
         period=PERIOD * (name in TIMES),
     )
     is_lenient = field.is_truth or (name == "hit_time" and not wanted.is_needed)

@@ -21,7 +21,7 @@ from recon.detector.geometry import Geometry
 from recon.io import about
 from recon.io.block import Block, Column, known_origin, offsets_from
 from recon.io.checks import with_faults
-from recon.io.fields import ADDRESS, FIELDS, LISTS
+from recon.io.fields import ADDRESS, FIELDS, LISTS, TIMES
 from recon.io.root.stored_tracks import TrackWriter
 from recon.io.rows import whole_numbers
 from recon.io.source import Source
@@ -93,6 +93,7 @@ def write_blocks(
             first = first.with_lists(sorted(like.lists))
             names = [name for name in FIELDS if name in {*first.columns, *like.fields} - {"event_index"}]
             first = replace(first, columns={name: first.filled(name) for name in names})
+            first = _storable(first, geometry)
         return write(partial, (_like(first, block) for block in chain([first], remaining)), geometry, metadata)
 
 
@@ -114,8 +115,9 @@ def _storable(block: Block, geometry: Geometry) -> Block:
             values = values != 0
         elif name in (*ADDRESS, "hit_mc_track"):
             values = np.clip(whole_numbers(values, -1)[0], -1, np.iinfo(np.int16).max)
-        is_double = FIELDS[name].dtype == "float32" and values.dtype == np.float64
-        columns[name] = values if is_double else values.astype(FIELDS[name].dtype)
+        # Times grow through a run, so the first do not show what precision the last will need.
+        is_double = name in TIMES or (FIELDS[name].dtype == "float32" and values.dtype == np.float64)
+        columns[name] = values.astype(np.float64 if is_double else FIELDS[name].dtype)
     return Block(
         offsets_from(counts),
         {name: columns[name] for name in FIELDS if name in columns},

@@ -216,7 +216,7 @@ class Parser:
                 cells = self._spanning(number, line, lines)
             else:
                 cells = split(line.rstrip("\r\n"), separator)
-            if len(cells) != width or not cells[first][:1].isdigit():
+            if len(cells) != width or not cells[first][:1].isdigit() or line[:1].isalpha():
                 if not self._is_row(number, cells):
                     continue
                 if fault := self._width_fault(cells):

@@ -33,18 +33,20 @@ def changes_of(pieces: Iterator[bytes], layout: Layout, columns: Sequence[int], 
         piece, newline, rest = (rest + more).rpartition(b"\n")
         data = np.frombuffer(piece := piece + newline, np.uint8)
         ends, quotes = np.flatnonzero(data == _NEWLINE), np.flatnonzero(data == _QUOTE) if b'"' in piece else None
-        starts = np.append(0, ends[:-1] + 1)[: len(ends)]
+        starts = np.append(0, ends[:-1] + 1)
         has_returns = b"\r" in piece and piece.count(b"\r") != piece.count(b"\r\n")
         has_spanning = quotes is not None and (np.searchsorted(quotes, ends) % 2).any()
         if b"\0" in piece or has_returns or has_spanning or len(rest) > LINE_LENGTH or layout.separator == "*":
             yield None
             return
+        if not piece:
+            continue
         is_marked = np.zeros(len(ends), bool)
         if mark and mark in piece:
             is_marked[:] = [mark in text for text in piece.split(b"\n")[:-1]]
-        cells = _cells(data, starts, quotes, layout.separator, columns) if piece else np.zeros((0, 0))
+        cells = _cells(data, starts, quotes, layout.separator, columns)
         cells[np.isin(data[starts], list(b"#%!/"))] = cells[: max(layout.skipped - line + 1, 0)] = b""
-        is_changed = np.append(True, (cells[1:] != cells[:-1]).any(axis=1))[: len(ends)]
+        is_changed = np.append(True, (cells[1:] != cells[:-1]).any(axis=1))
         for row in np.flatnonzero(is_changed | is_marked).tolist():
             text = piece[starts[row] : ends[row]].decode(errors="replace").lstrip("\ufeff").rstrip("\r")
             own = [cell.decode(errors="replace") for cell in cells[row].tolist()]
