@@ -57,6 +57,7 @@ class RunTable:
         self.waiting = np.ones(-(-count // CHUNK_EVENTS), bool)  # by chunk
         self._rest: dict[int, _Rest] = {}  # by chunk
         self._whole: TrackTable | None = None  # once it is complete
+        self._last: tuple[int, TrackTable | None] = -1, None
 
     @property
     def complete(self) -> bool:
@@ -97,13 +98,16 @@ class RunTable:
         return Run(table=table, geometry=self.geometry, settings=self.settings, name=self.name, **counts, **more)
 
     def event(self, position: int) -> TrackTable | None:
-        """None while it waits."""
+        """None while it waits. The list asks once for each of its cells, so the last answer is kept."""
         if (rest := self._rest.get(position // CHUNK_EVENTS)) is None:
             return None
+        if self._last[0] == position:
+            return self._last[1]
         rows = np.concatenate([self.rows[position : position + 1], rest.rows[rest.entries == position]])
         earlier = self.rows[position - position % CHUNK_EVENTS : position], rest.rows[rest.entries < position]
         start = sum(map(_hit_count, earlier))
-        return TrackTable(rows, rest.hits[start : start + _hit_count(rows)])
+        self._last = position, TrackTable(rows, rest.hits[start : start + _hit_count(rows)])
+        return self._last[1]
 
     def fill(self, index: int, chunk: Chunk) -> bool:
         """False if it is filled already: a cancelled chunk may yet have finished, and been asked for again."""

@@ -117,7 +117,8 @@ def performance(rows: Records, threshold: float = THRESHOLD) -> dict[str, Figure
     )
     core = fit_core(errors)
     sigma, bias = ((core.sigma, core.sigma_err), (core.mean, core.mean_err)) if core else (_NONE, _NONE)
-    audited = tracks[tracks["real_lost"] != UNKNOWN]
+    is_audited = tracks["real_lost"] != UNKNOWN
+    audited = {name: tracks[name][is_audited] for name in ("real", "real_lost", "background", "background_left")}
     left = audited["background_left"]
     accepted = proportion(int(events["accepted"].sum()), len(events))
     figures = {
