@@ -8,14 +8,17 @@ from app.model.event_list.fields import LIST_FIELDS, Needs, filter_fields
 from app.model.event_list.ordering import Query, Sort, arrange
 from app.model.filter import parse_filter
 from recon.records.table import TrackTable, blank_rows, is_first
-from recon.study.figures.run import Run
+from recon.study.figures.run import Rivalry, Run
+from tests.study.test_comparison import A, B, side
 
 FIELDS = filter_fields(Needs.NOTHING, True, (), ())
 
 
-def arranged(query, rows, **given):
+def arranged(query, rows, rivalry=None, **given):
     unused = dict.fromkeys(("geometry", "settings", "occupancy", "drift"))
-    return arrange(query, given, is_first(rows).sum(), Run(table=TrackTable(rows, np.zeros(0, int)), **unused))
+    return arrange(
+        query, given, is_first(rows).sum(), Run(table=TrackTable(rows, np.zeros(0, int)), rivalry=rivalry, **unused)
+    )
 
 
 TRACKS = st.lists(st.tuples(st.sampled_from([84.0, 104.0, 105.0]), st.booleans()), min_size=1, max_size=3)
@@ -32,6 +35,22 @@ def test_an_event_is_listed_by_a_track_that_passes_the_whole_filter(events):
     }
     assert ordering.positions.tolist() == sorted(filter(best.get, best), key=lambda at: -best[at])
     assert all(events[at][ordering.rank(at)] == (best[at], True) for at in ordering.positions)
+
+
+def test_an_accepted_track_stands_for_its_event_before_a_rejected_one_that_sorts_first():
+    rows = blank_rows(3)
+    rows[["status", "rank", "p", "accepted"]] = [(0, 0, 84, True), (0, 1, 104, True), (73, 2, 300, False)]
+    assert arranged(Query(sort=Sort("p", True)), rows).rank(0) == 1
+
+
+def test_the_pairs_of_two_other_programs_go_with_any_track_of_ours():
+    rows = blank_rows(3)
+    rows[["status", "rank", "p", "accepted"]] = [(0, 0, 84, True), (0, 1, 104, True), (0, 0, 104, True)]
+    rivalry = Rivalry(side([[(A, 90, 11)], [(A, 90, 11)]]), side([[(A, 91, 11)], [(A, 90, 11), (B, 99, 11)]]))
+    fields = filter_fields(Needs.NOTHING, True, (), (), rivalry.names)
+    for text, listed in (("disagree and p > 100", [(0, 1)]), ("only_theirs and their_p == 99", [(1, 0)])):
+        ordering = arranged(Query(parse_filter(text, fields)), rows, rivalry)
+        assert [(at, ordering.rank(at)) for at in ordering.positions] == listed
 
 
 @given(st.lists(st.tuples(st.sampled_from([1.0, 2.0, 3.0, math.nan]), st.booleans()), min_size=1), st.booleans())
@@ -64,7 +83,7 @@ def test_every_quantity_declares_the_truth_and_fit_that_it_reads():
             return self.setdefault(name, blank_rows(1)[name])
 
     truth = {"true_p", "initial_p", "real", "background", "real_out", "background_out", "real_lost", "background_left"}
-    truth |= {"particles", "found", "fakes", "cause"}
+    truth |= {"particles", "found", "fakes", "cause", "angle_off"}
     without_fit = {"particles", "event", "run", "subrun", "nhit", "true_p", "initial_p", "real", "background"}
     for quantity in LIST_FIELDS.values():
         if quantity.of_rows:
