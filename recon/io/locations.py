@@ -21,6 +21,7 @@ Location = str | PathLike[str]
 _AND = " + "
 _EVENT_FILES = re.compile(r"[^.].*\.(root|parquet|pq|feather|np[yz]|(csv|tsv|txt|dat)(\.(gz|bz2|xz))?)", re.IGNORECASE)
 _URL = re.compile(r"([a-z][a-z0-9+]+)://", re.IGNORECASE)
+_AS_PATH = re.compile(r"(https?|roots?|file):[/\\](?![/\\])", re.IGNORECASE)  # a Path has lost the double slashes
 _TREE_IN_URL = re.compile(r"(.+://[^/]*/.*):([\w/;]+)")
 _MOST_NESTED_LISTS = 5
 
@@ -37,6 +38,9 @@ def joined(locations: Location | Sequence[Location]) -> str:
 
 def _local(location: Location) -> str:
     text = os.fspath(location)
+    if found := _AS_PATH.match(text):
+        scheme, rest = found[1].lower(), text[found.end() :].replace(os.sep, "/")
+        text = f"{scheme}://{'/' * (scheme == 'file')}{rest.replace('/', '//', scheme.startswith('root'))}"
     if text.lower().startswith("file://") and (parts := urlsplit(text)).netloc in ("", "localhost"):
         return url2pathname(parts.path)
     return os.path.expanduser(text)

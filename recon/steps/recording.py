@@ -14,6 +14,7 @@ from recon.records.trace import StageRecord, Trace
 from recon.steps.context import Context
 from recon.steps.partners import with_partners
 from recon.steps.step import Attempt, Outcome, because
+from recon.steps.twins import twin_reasons
 
 
 def _reasons(context: Context, outcome: Outcome, looked_at: Mask) -> Iterator[Reason]:
@@ -41,7 +42,7 @@ def _stage_records(attempt: Attempt) -> dict[StepName, StageRecord]:
             stage=name,
             hits_in=before,
             hits_out=context.by_hit(outcome.kept),
-            reasons=tuple(_reasons(context, outcome, looked_at)),
+            reasons=(*(() if records else twin_reasons(context)), *_reasons(context, outcome, looked_at)),
             curve=curve,
             notes=(*outcome.notes, *map(str, outcome.bounds)),
             checks=() if outcome.error else checks,

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import re
 import threading
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -79,7 +80,8 @@ def server(two_files, monkeypatch):
 
 
 def test_urls(server, two_files, originals, measured):
-    for url in (f"{server}/a.root", f"{server}/a.root:events", (two_files / "a.root").as_uri()):
+    local = (two_files / "a.root").as_uri()
+    for url in (Path(f"{server}/a.root"), f"{server}/a.root:events", local, Path(local)):
         with recon.open_events(url) as file:
             assert (measured(file), file.label) == (measured(originals[:2]), "a.root")
             assert len(recon.open_events(file.location)) == 2
