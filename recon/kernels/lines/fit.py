@@ -36,6 +36,8 @@ LINE = record("t0 prior prior_variance cost chi2", "is_projection by_centres", "
 LINE_MODEL = record("size longest_flight window added_variance near_wire silent_cost", "is_timed", drift=DRIFT_TABLE)
 
 T0 = 4
+# Wires are parallel if the sine of their angle is less.
+PARALLEL = 0.02
 # Of the cosine between a track and a wire, before any hit is seen. It settles a slope that the wires do not measure.
 _COSINE_VARIANCE = 0.25
 _ITERATIONS = 6

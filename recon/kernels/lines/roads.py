@@ -9,11 +9,21 @@ from recon.base.arrays import Ints, Mask, Record, Records
 from recon.base.jit import helper, inline, kernel
 from recon.base.units import LIGHT_SPEED
 from recon.kernels.fitting.choices import CENTRE, UNUSED
-from recon.kernels.lines.fit import admit, aim, centre_variance, cross, look, nearest, observe, observe_place, refit
+from recon.kernels.lines.fit import (
+    PARALLEL,
+    admit,
+    aim,
+    centre_variance,
+    cross,
+    look,
+    nearest,
+    observe,
+    observe_place,
+    refit,
+)
+from recon.kernels.lines.silence import count_silent
 from recon.kernels.simd import Matrix, Vector, copy_record, load, store, vector
 
-# Wires are parallel if the sine of their angle is less.
-PARALLEL = 0.02
 # A hit is on a road if its cell is within so many of the road's errors.
 GATE = 3.0
 _PLACE_GATE = 4.5
@@ -22,7 +32,9 @@ _NEIGHBOURS = 5.0
 _COMPANY_GAIN = 1.5
 _ROUNDS = 12
 # A hit that lies on so many roads starts no more.
-_VISITS = 4
+_VISITS = 6
+# A hit without company starts a road with so many like it, those before it in the order of the chambers.
+_LONE_PARTNERS = 4
 
 
 @inline
@@ -160,6 +172,14 @@ def _grow(hits: Records, seed: Record, sides: Ints, line: Record, model: Record)
     return count
 
 
+@inline
+def count_used(sides: Ints) -> int:
+    count = 0
+    for side in sides:
+        count += side != UNUSED
+    return count
+
+
 @helper
 def is_new(lines: Records, sides: Ints) -> bool:
     """Whether the last row of `sides` differs from that of every line found."""
@@ -184,24 +204,36 @@ def keep_if_good(lines: Records, sides: Ints) -> None:
             sides[worst, n] = sides[trial, n]
 
 
+@helper
+def _is_noise(hits: Records, sides: Ints, road: Record, boxes: Records, tubes: Records, crossed: Ints) -> bool:
+    """Any few lone hits make a road, but one that crosses far more silent wires than it has hits."""
+    used, lone = count_used(sides), 0
+    for n in range(len(hits)):
+        lone += sides[n] != UNUSED and not hits[n].company
+    return 2 * lone >= used > 0 and count_silent(hits, road, boxes, tubes, crossed) > 2 * used + 4
+
+
 @kernel
 def find_roads(
     hits: Records,
     usable: Mask,
     occupancy: float,
     models: Records,
+    boxes: Records,
+    tubes: Records,
     seeds_max: int,
     hits_min: int,
-    order: Ints,
+    work: Ints,
     roads: Records,
     sides: Ints,
 ) -> tuple[int, int]:
     """Fills all but the last of `roads`, whose costs start as infinity, and their rows of `sides`.
 
-    Returns the number of seeds, which passes `seeds_max` if some were left, and the most hits that one gathered.
+    `work` has two long rows.
+    Returns the number of seeds, which passes `seeds_max` if some were left, and the most hits on a road too short.
     """
     model, line, own = models[0], roads[-1], sides[-1]
-    line.by_centres = True
+    order, crossed, line.by_centres = work[0], work[1], True
     admit(hits, usable, occupancy)
     count, seeds, most, found = _put_in_order(hits, model, hits_min, order), 0, 0, 0
     for i in range(1, count):
@@ -209,17 +241,19 @@ def find_roads(
             a, b = hits[order[j]], hits[order[i]]
             if a.roads & b.roads or max(a.visits, b.visits) >= _VISITS or a.wire == b.wire:
                 continue
+            if not b.company and (a.visits > 1 if a.company else i - j > _LONE_PARTNERS):
+                continue
             gap = load(a.middle) - load(b.middle)
             if not _are_in_time(a, b, math.sqrt(gap @ gap) + a.half_length + b.half_length, model):
                 continue
             seeds += 1
             if seeds > seeds_max:
-                return seeds, most
+                break
             for n in range(len(hits)):
                 own[n] = CENTRE if n == order[i] or n == order[j] else UNUSED
             _start_through(a, b, line)
             size = _grow(hits, a, own, line, model)
-            most = max(most, size)
+            most = max(most, size if size < hits_min else 0)
             if size >= hits_min and math.isfinite(line.cost):
                 if is_new(roads, sides):
                     keep_if_good(roads, sides)
@@ -228,4 +262,9 @@ def find_roads(
                     if own[n] != UNUSED:
                         hits[n].roads, hits[n].visits = hits[n].roads | (found < 63) << found % 63, hits[n].visits + 1
                 found += 1
+        if seeds > seeds_max:
+            break
+    for k in range(len(roads) - 1):
+        if model.silent_cost > 0 and _is_noise(hits, sides[k], roads[k], boxes, tubes, crossed):
+            roads[k].cost = math.inf
     return seeds, most

@@ -16,19 +16,17 @@ from recon.kernels.lines.fit import (
     measure,
     measurement,
     move,
-    nearest,
     observe,
     observe_place,
     refit,
     run_filter,
     t0_prior,
 )
-from recon.kernels.lines.roads import PARALLEL, is_new, keep_if_good, on_road
+from recon.kernels.lines.roads import count_used, is_new, keep_if_good, on_road
+from recon.kernels.lines.silence import count_silent
 from recon.kernels.simd import copy_record, load, record, store, vector
 
 BRANCH = record("cost", "parent side", "x", "C")
-# The tubes first:last, and the box that holds them.
-BOX = record("", "first last", "low high")
 
 # The branches start from the road with its variances so many times as large, since they use the same wires again.
 _LOOSENING = 6.0
@@ -36,49 +34,8 @@ _LOOSENING = 6.0
 _MARGIN = 24.0
 _FITTED = 8
 _ROUNDS = 3
-# Only a track this far inside a cell surely fires it.
-_SURELY_INSIDE = 0.85
-
-
-@inline
-def _crosses(box: Record, line: Record) -> bool:
-    enters, leaves = -math.inf, math.inf
-    for i in range(3):
-        low, high = (box.low[i] - line.point[i]) / line.heading[i], (box.high[i] - line.point[i]) / line.heading[i]
-        enters, leaves = max(enters, min(low, high)), min(leaves, max(low, high))
-    return not enters > leaves
-
-
-@helper
-def _fill_crossed(line: Record, boxes: Records, tubes: Records, crossed: Ints) -> int:
-    point, heading, count = load(line.point), load(line.heading), 0
-    for box in boxes:
-        for n in range(box.first, box.last if _crosses(box, line) else 0):
-            tube = tubes[n]
-            axis = vector(tube.dx, tube.dy, tube.dz)
-            _, distance, place, _, _ = nearest(point, heading, vector(tube.x, tube.y, tube.z), axis)
-            if abs(distance) < _SURELY_INSIDE * tube.reach and abs(place) < tube.half_length and tube.is_live:
-                is_known = not line.is_projection or (axis @ load(line.wire)) ** 2 > 1 - PARALLEL**2
-                if is_known and count < len(crossed):
-                    crossed[count], count = n, count + 1
-    return count
-
-
-@kernel
-def crossed_wires(lines: Records, boxes: Records, tubes: Records, crossed: Ints) -> int:
-    """Fills `crossed` with the live wires that the line should fire, and returns their number."""
-    return _fill_crossed(lines[0], boxes, tubes, crossed)
-
-
-@helper
-def _count_silent(hits: Records, line: Record, boxes: Records, tubes: Records, crossed: Ints) -> int:
-    silent = 0
-    for wire in crossed[: _fill_crossed(line, boxes, tubes, crossed)]:
-        has_fired = False
-        for hit in hits:
-            has_fired = has_fired or hit.wire == wire
-        silent += not has_fired
-    return silent
+# A road is tried if it has more hits than the best line so far; one of the first few, if it has as many.
+_ALWAYS_TRIED = 3
 
 
 @inline
@@ -184,6 +141,8 @@ def choose_sides(
     admit(hits, usable, occupancy)
     for r in range(len(roads)):
         reference, members = roads[r], road_sides[r]
+        if count_used(members) < count_used(sides[_cheapest(lines)]) + (r >= _ALWAYS_TRIED):
+            continue
         for turn in range(_ROUNDS):
             count, width = _begin(hits, members, reference, model, 1 - 2 * (turn % 2), order, branches[0, 0]), 1
             for i in range(count):
@@ -200,7 +159,7 @@ def choose_sides(
                 refit(hits, own, trial, model)
                 fits += 1
                 if trial.cost < lines[_cheapest(lines)].cost + _MARGIN:
-                    trial.cost += model.silent_cost * _count_silent(hits, trial, boxes, tubes, crossed)
+                    trial.cost += model.silent_cost * count_silent(hits, trial, boxes, tubes, crossed)
                     keep_if_good(lines, sides)
             # The next round starts from the best line, where the linear model is better, and from its other end.
             best = _cheapest(lines)

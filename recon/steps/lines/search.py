@@ -13,19 +13,18 @@ from recon.kernels.fitting.chain import NODE
 from recon.kernels.fitting.choices import UNUSED
 from recon.kernels.fitting.drift import drift_table, t0_from_times
 from recon.kernels.fitting.model import MODEL
-from recon.kernels.lines.fit import LINE, LINE_MODEL, SIGHT, TUBE, fill_sights, fit_line
-from recon.kernels.lines.roads import PARALLEL, find_roads
-from recon.kernels.lines.sides import BOX, BRANCH, choose_sides, crossed_wires
+from recon.kernels.lines.fit import LINE, LINE_MODEL, PARALLEL, SIGHT, TUBE, fill_sights, fit_line
+from recon.kernels.lines.roads import find_roads
+from recon.kernels.lines.sides import BRANCH, choose_sides
+from recon.kernels.lines.silence import BOX, crossed_wires
 from recon.kernels.work_space import blank, scratch, zeroed
 from recon.records.helix import Line, usual_heading
 from recon.settings import Settings
 from recon.steps.context import Context
 
-_ROADS, _LINES = 3, 12
+_ROADS, _LINES = 12, 12
 # Bounds on the hits near one road, and on the wires that one line crosses.
 _NEAR_MAX, _CROSSED_MAX = 400, 4096
-# A road competes with the best if it costs no more than this over it, which is about three hits.
-_RIVAL_MARGIN = 40.0
 _NONE = np.zeros(0, LINE), np.zeros((0, 0), np.int64)
 # The range of the times alone leans on the drift model's ends, so its variance is taken this many times.
 _PRIOR_CAUTION = 2.0
@@ -99,10 +98,10 @@ def _empty(count: int, hits: int) -> tuple[Records, Ints]:
     return lines, np.full((count + 1, hits), UNUSED)
 
 
-def _found(lines: Records, sides: Ints, margin: float = math.inf) -> tuple[Records, Ints]:
-    """Those that cost less than so much over the best, in order."""
+def _found(lines: Records, sides: Ints) -> tuple[Records, Ints]:
+    """The best first."""
     costs = lines["cost"][:-1].tolist()
-    order = sorted((n for n, cost in enumerate(costs) if cost < min(costs) + margin), key=costs.__getitem__)
+    order = sorted((n for n, cost in enumerate(costs) if cost < math.inf), key=costs.__getitem__)
     return lines.take(order), sides[order]
 
 
@@ -133,21 +132,22 @@ class LineSearch:
         self.seeds = self.most_hits = self.fits = 0
 
     def find_roads(self, usable: Mask) -> None:
-        """The best road, and those that compete with it for a hit."""
+        """The best road, and those that have half as many hits."""
         settings, hits, (roads, sides) = self.context.settings, self.hits, _empty(_ROADS, len(usable))
         occupancy = min(np.count_nonzero(usable) / self.tables.live, settings.line_occupancy)
-        bounds, order = (settings.road_seeds_max, settings.line_hits_min), np.empty(len(hits), np.int64)
+        bounds, detector = (settings.road_seeds_max, settings.line_hits_min), (self._boxes(), self.tables.tubes)
+        work = np.empty((2, max(len(hits), _CROSSED_MAX)), np.int64)
         self.seeds, self.most_hits = find_roads(
-            hits, usable, float(occupancy), self.model, *bounds, order, roads, sides
+            hits, usable, float(occupancy), self.model, *detector, *bounds, work, roads, sides
         )
-        if self.most_hits >= settings.line_hits_min:
-            self.roads, self.road_sides = roads, sides = _found(roads, sides, _RIVAL_MARGIN)
-            if len(roads) > 1:
-                rivals = np.flatnonzero(((sides != UNUSED) & (sides[0] != UNUSED)).any(axis=1))
-                self.roads, self.road_sides = roads.take(rivals), sides[rivals]
+        roads, sides = _found(roads, sides)
+        if len(roads):
+            sizes = np.count_nonzero(sides != UNUSED, axis=1)
+            rivals = np.flatnonzero(2 * sizes >= sizes[:1])
+            self.roads, self.road_sides = roads.take(rivals), sides[rivals]
 
     def choose_sides(self, usable: Mask) -> None:
-        """Fills `lines` and `sides`, the best first."""
+        """Fills `lines` and `sides` with the best line, and then those that compete with it for a hit."""
         settings, hits = self.context.settings, self.hits
         members = np.where(usable, self.road_sides, UNUSED)
         others = usable & (members[0] == UNUSED)
@@ -180,7 +180,9 @@ class LineSearch:
             lines,
             sides,
         )
-        self.lines, self.sides = _found(lines, sides)
+        lines, sides = _found(lines, sides)
+        rivals = np.flatnonzero(((sides != UNUSED) & (sides[:1] != UNUSED)).any(axis=1))
+        self.lines, self.sides = lines.take(rivals), sides[rivals]
 
     def _boxes(self) -> Records:
         """Silence says nothing in a file that leaves hits out."""

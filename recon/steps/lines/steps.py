@@ -46,7 +46,7 @@ def find_road(attempt: Attempt) -> Outcome:
         outcome.curve, outcome.reasons = road.line, lambda: _road_reasons(search, road, kept)
         outcome.notes = (
             f"{min(search.seeds, limit)} pairs of hits were followed. The best road goes through {most} wires"
-            + (f", and {len(search.roads) - 1} more compete for them." if len(search.roads) > 1 else "."),
+            + (f", and is the first of {len(search.roads)} that are kept." if len(search.roads) > 1 else "."),
         )
     return outcome
 
@@ -70,7 +70,7 @@ def _road_reasons(search: LineSearch, road: Fitted, kept: Mask) -> Iterator[Reas
     wording = "its wire is {value:.1f} mm from the middle of the road (its cell reaches {limit:.1f} mm)"
     shared: dict[str, Any] = {"value": np.abs(hits["distance"]), "limit": hits["reach"], "curve": road.line}
     yield because(road.used, wording, **shared)
-    yield because(kept, wording + ", and lies on a road that competes with it", **shared)
+    yield because(kept, wording + ", and lies on another road", **shared)
     times = hits["arrived"][road.rows]
     apart = np.maximum(hits["arrived"] - times.min(), times.max() - hits["arrived"])
     late = "it came {value:.0f} ns from a hit on the road, and no drift takes over {limit:.0f} ns"
