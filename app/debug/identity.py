@@ -22,6 +22,7 @@ from recon.diagnosis.identity import Standing, how_known, standings, time_residu
 from recon.diagnosis.tracks import finding_name
 
 _LEAST_REACH = 12.0  # ns
+_MOST_TEXT = 300  # pixels
 _TERM = "ln of the likelihood of {}, less that under the likeliest hypothesis"
 
 
@@ -89,9 +90,10 @@ class IdentityPanel(SessionPanel):
         self.page, self.table, self.plots = LinkedText(), Table(sortable=False), TimePlots(session, experiment)
         self.table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.table.chosen.connect(lambda row: experiment.fit_as(self._standings[row].hypothesis))
-        self.page.document().documentLayout().documentSizeChanged.connect(self._fit_page)
+        self.page.document().documentLayout().documentSizeChanged.connect(
+            self._fit_page, Qt.ConnectionType.QueuedConnection
+        )
         column = column_of(self.page, self.table, self.plots, None)
-        column.setStretchFactor(self.page, 100_000)
         column.setStretchFactor(self.plots, 1000)
         fill(self, column)
         self.follow(self._fill, session.trace_changed, session.visibility_changed, session.theme_changed)
@@ -130,8 +132,8 @@ class IdentityPanel(SessionPanel):
     def _fit_page(self) -> None:
         """The plots take the room that the text leaves."""
         document = self.page.document()
-        needed = round(document.size().height()) + 4 if document else 0
-        self.page.setMaximumHeight(max(needed, self.page.minimumHeight()))
+        needed = math.ceil(document.size().height()) + 2 if document else 0
+        self.page.setFixedHeight(min(needed, _MOST_TEXT))
 
     def _links(self) -> list[str]:
         session, theme, links = self.session, self.session.theme, []

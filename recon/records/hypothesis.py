@@ -2,6 +2,7 @@
 
 import math
 from enum import StrEnum
+from functools import cache
 from typing import NamedTuple
 
 from recon.base.units import ELECTRON_MASS
@@ -58,6 +59,7 @@ class Hypothesis(NamedTuple):
         return geometry.entrance_z if self.downstream else sum(geometry.z_range) - geometry.entrance_z
 
 
+@cache
 def hypotheses_for(turning: int) -> tuple[Hypothesis, ...]:
     """The four that share a helix, on which a downstream particle has this charge."""
     return tuple(Hypothesis(-turning * heading * code, heading > 0) for heading in (1, -1) for code in _PARTICLES)

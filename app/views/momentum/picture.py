@@ -105,6 +105,7 @@ def draw_result(sketch: Sketch, rect: QRectF, trace: Trace, true_p: float) -> No
     colour, y = theme.good if trace.accepted else theme.bad, y + 4 * scale * (track.decision != Decision.ASSUMED)
     if track.decision != Decision.ASSUMED and rect.height() > 96 * scale:
         words = track.hypothesis.label + "?" * (track.decision == Decision.UNDECIDED)
+        words = words if track.partner < 0 else f"reflected {track.hypothesis.particle}"
         sketch.text(x, y - 40 * scale, words, theme.text, anchor=0.5)
     sketch.text(x, y - 16 * scale, f"{track.p:.2f}", colour, anchor=0.5, pixels=24, bold=True)
     sketch.text(x, y + 6 * scale, f"± {track.p_err:.2f} MeV/c", colour, anchor=0.5, pixels=12)

@@ -24,7 +24,8 @@ from recon.steps.fit.timing import Clock, with_cluster
 _SETTLED, _SETTLED_T0 = 1.0, 1.0
 # A track is doubtful above this χ² a hit, or with unexplained straws above this share of its hits.
 _DOUBTFUL_CHI2, _DOUBTFUL_SHARE = 1.3, 0.1
-_RELINEARISATIONS = 2
+# Within this of its reference, mm, the linear model is right to 0.02 mm.
+_LINEAR, _RELINEARISATIONS = 2.0, 2
 _EXTENSION = 700.0  # mm
 
 
@@ -233,7 +234,7 @@ def _on_own_path(fitter: Fitter, fit: TrackFit) -> TrackFit:
     """The last fit allowed can end millimetres from its reference, where the linear model is a tenth of one off. So
     its choices are weighed again about its own path."""
     for _ in range(_RELINEARISATIONS):
-        if fit.tally.moved < _SETTLED:
+        if fit.tally.moved < _LINEAR:
             break
         nodes, clock = copied(fit.nodes), fit.read_at
         nodes["reference"][:, :5] = fit.forward.states
