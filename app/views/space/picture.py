@@ -10,7 +10,7 @@ from PyQt6.QtGui import QColor, QPainter, QPen
 from app.views import wires
 from app.views.labels import Labeller
 from app.views.scene import Scene
-from app.views.scene_layers import reflection_stroke
+from app.views.scene_layers import REFLECTION, reflection_stroke
 from app.views.sketch import Sketch, Stroke, polygon_of, text_width
 from app.views.space.camera import FRAME_WIDTH, Projection
 from app.views.space.event import draw_struck_crystals, draw_tracks, past_calorimeter, section
@@ -19,6 +19,7 @@ from app.views.space.tubes import Tubes
 from app.views.touches import CLOSE_PIXELS, DETAIL_PIXELS, LABEL_PIXELS, describe_hit, draw_touches, worth_a_label
 from app.views.viewport import round_step
 from recon import Geometry
+from recon.base.arrays import Floats
 from recon.diagnosis.placing import bounds
 
 _MOST_FAINT_WIRES = 1500
@@ -88,6 +89,8 @@ def paint_event(
     scene = replace(scene, paths=list(paths.values()), lead=paths.get(id(scene.lead)))
     if scene.reflection is not None and not project.is_end_on:
         sketch.polyline(project(scene.reflection), reflection_stroke(sketch.theme))
+        if "names" in layers and sketch.rect.width() >= _NAMES_WIDTH * sketch.scale:
+            _name_reflection(sketch, scene.reflection, project)
     lines = draw_tracks(sketch, scene, project, has_calorimeter=calorimeter is not None)
     if tubes is not None:
         tubes.draw_in_front()
@@ -108,6 +111,16 @@ def paint_event(
                 project(tubes.centres[hit]), min(1.15 * pixels + 8, 300), describe_hit(scene, hit, sketch.theme)
             )
     wires.draw_thinning_note(sketch, scene, most)
+
+
+def _name_reflection(sketch: Sketch, way: Floats, project: Projection) -> None:
+    """Above the turn."""
+    turn = project(way[way[:, 2] < np.median(way[:, 2])])
+    x, y = turn[np.argmin(np.nan_to_num(turn[:, 1], nan=np.inf))].tolist()
+    half = text_width(sketch.theme, REFLECTION, 12) / 2 + 6
+    if sketch.rect.adjusted(0, 30, 0, 0).contains(x, y):
+        x = min(max(x - half / 2, half), sketch.rect.right() - half)
+        sketch.text(x, y - 16 * sketch.scale, REFLECTION, sketch.theme.track, anchor=0.5, pixels=12)
 
 
 def paint_names(sketch: Sketch, geometry: Geometry, project: Projection, layers: Collection[str]) -> None:
