@@ -32,9 +32,8 @@ def engine():
             [
                 reconstruct(event, record=record),
                 reconstruct(event, overrides=chosen, record=record),
-                reconstruct(event, None, Settings(second_look_evidence=1000, evidence_min=1000), record=record),
+                reconstruct(event, None, Settings(convincing_score=1000, evidence_min=1000), record=record),
                 reconstruct(event, None, Settings(score_min=100), record=record),
-                reconstruct(event, None, Settings(crowded_share=0), record=record),
                 reconstruct(event, None, Settings.preset("paper"), record=record),
                 reconstruct(pulse, v7, record=record),
                 reconstruct(with_radii, v7, record=record),

@@ -44,6 +44,8 @@ def settings_to_run(options: Namespace, geometry: Geometry) -> Settings:
 
 
 def say_not_run(settings: Settings) -> None:
+    for note in settings.notes:
+        say(note)
     for step in settings.named_steps:
         how = f"add --step {shlex.quote(step.file)}" if step.file else "put it in a file and add --step FILE.py"
         say(f"The settings name the step {step.name}, which was not run. If you trust it, {how}")

@@ -35,6 +35,8 @@ _SHARED = {"raw": "Particle", "calorimeter": "Searches", "tracker": "Searches", 
 
 def lack(item: Declaration, geometry: Geometry, event: Event | None) -> str:
     """What the setting would need in order to act on such events. It is empty if it can."""
+    if item.is_retired:
+        return "an earlier release"
     if not item.applies(geometry.has_field):
         return "a detector with no field" if geometry.has_field else "a field"
     has = {

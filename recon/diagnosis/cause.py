@@ -260,7 +260,7 @@ class _Replay:
         is_road_alone = all(check.passed for check in windows) and not len(search.valid)
         culprit = self._culprit(helix, from_calorimeter) if is_road_alone else None
         if not from_calorimeter:
-            attempt.helix, attempt.context = helix, context.for_helix(helix)
+            attempt.helix, attempt.density = helix, search.density
             attempt.kept = attempt.kept & (context.offsets(helix, settings.tracker_road) < settings.tracker_road)
         shown = tuple(check for check in (*windows, *road) if not (check.passed and context.is_off(check)))
         return Passage(step, shown, settings.calorimeter_required or not from_calorimeter, True, culprit)

@@ -201,7 +201,7 @@ class _Search:
     def _by_promise(self) -> list[Declaration]:
         """The settings, the user's own first, then those declared nearest to the one that ended the event."""
         ended = self._outcome({})
-        items = list(self._settings.all_declarations())
+        items = [item for item in self._settings.all_declarations() if item.applies(self._trace.geometry.has_field)]
         names = [item.name for item in items]
         failed = ended.failed_check.setting if ended and ended.failed_check else ""
         place = names.index(failed) if failed in names else len(names)

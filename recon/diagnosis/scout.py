@@ -20,11 +20,11 @@ _WAYS: tuple[Changes, ...] = (
     {"miss_penalty": 0.2},
     {"restore_road": 40.0, "pickup_road": 15.0},
     {"use_calorimeter": False},
-    {"seed_fits": 100, "seed_share": 1.0, "convincing_score": 1000.0},
+    {"combinations_max": 30_000, "convincing_score": 1000.0},
     {"tracker_road": 20.0, "fit_reach": 25.0, "restore_road": 25.0},
     {"p_min": 45.0, "p_max": 140.0, "pitch_min": 0.5, "pitch_max": 1.3, "approach_max": 400.0},
     {"both_charges": True},
-    {"slice_significance_min": 0.5, "slice_energy_min": 20.0, "slices_max": 40},
+    {"slice_significance_min": 0.0, "slice_energy_min": 20.0, "slices_max": 40},
 )
 # Background alone seldom gives this much evidence.
 EVIDENCE = 25.0

@@ -10,6 +10,7 @@ import numpy as np
 from recon.base.errors import InputError
 
 Value = bool | int | float | str
+RETIRED = "No longer acting"  # the group of such settings
 
 
 class Declaration(NamedTuple):
@@ -29,9 +30,13 @@ class Declaration(NamedTuple):
     def is_for_lines(self) -> bool:
         return self.group in ("Road", "Sides", "Line")
 
+    @property
+    def is_retired(self) -> bool:
+        return self.group == RETIRED
+
     def applies(self, has_field: bool) -> bool:
         """The raw stage and users' steps serve every detector."""
-        return self.is_for_lines != has_field or self.group == "Raw" or "." in self.name
+        return not self.is_retired and (self.is_for_lines != has_field or self.group == "Raw" or "." in self.name)
 
     def checked(self, value: object) -> Value:
         """The value as the setting's own type, or an InputError that names the setting."""

@@ -10,7 +10,7 @@ from math import radians
 
 from recon.base.errors import InputError
 from recon.detector.geometry import Geometry
-from recon.settings.declaration import Declaration, Value, declare
+from recon.settings.declaration import RETIRED, Declaration, Value, declare
 from recon.settings.user_step import NamedStep, UserStep, check_together
 
 PRESETS = ("tuned", "paper")
@@ -22,6 +22,12 @@ _tracker, _restore, _daf = partial(declare, "Tracker"), partial(declare, "Restor
 _kalman, _material, _quality = partial(declare, "Kalman"), partial(declare, "Material"), partial(declare, "Quality")
 
 _road, _sides, _line = partial(declare, "Road"), partial(declare, "Sides"), partial(declare, "Line")
+
+# These no longer act, but files and programs may still set them. Their help says what took their place.
+_retired = partial(declare, RETIRED)
+_BY_DENSITY = "A hit's worth follows from the background around it, in any event."
+_ONE_BUDGET = "`convincing_score` and `combinations_max` set the search's effort."
+_UNTIL_NONE_CAN_WIN = "Helices are fitted until none can win, or `combinations_max` is spent."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,11 +57,10 @@ class Settings:
     proton_amplitude: float = _slices(4.5, "A hit with a larger deposit is flagged as a proton's.", (0, 1000), "keV")
     slice_core: float = _slices(55.0, "Hits are counted in a sliding window this long.", (10, 500), "ns")
     slice_significance_min: float = _slices(
-        2.4, "With no cluster, that window must stand out from the pile-up around it by so many σ.", (0, 1000)
+        1.3, "With no cluster, that window must stand out from the pile-up around it by so many σ.", (0, 1000)
     )
-    unaided_significance_min: float = _slices(1.6, "The same in an event that has no clusters at all.", (0, 1000))
     slice_energy_min: float = _slices(45.0, "A calorimeter cluster with this energy starts a slice.", (0, 500), "MeV")
-    slice_length: float = _slices(90.0, "Length of a slice.", (20, 2000), "ns")
+    slice_length: float = _slices(100.0, "Length of a slice.", (20, 2000), "ns")
     slices_max: int = _slices(16, "Bound on the slices of one event.", (1, 200))
 
     hits_max: int = _raw(5000, "An event or time slice with more hits is not searched.", (100, 100_000))
@@ -83,15 +88,7 @@ class Settings:
         100.0, "`lanes`: largest distance along the wires within a lane.", (1, 2000), "mm", paper=2000.0, first=2000.0
     )
     lane_time: float = _compton(50.0, "`lanes`: largest difference in time within a lane or a pair.", (0, 2000), "ns")
-    crowded_share: float = _compton(
-        0.04, "An event is crowded if more than this share of the straws fired.", (0, 1), paper=1.0, first=1.0
-    )
-    crowded_lane_width: float = _compton(
-        6.0, "`lanes`: the width in a crowded event, where wide lanes would cover the track.", (0, 100), "mm"
-    )
-    stereo_lanes: bool = _compton(
-        True, "`lanes`: drop a lane at the limit too, if one in another view crosses it. Not in a crowded event."
-    )
+    stereo_lanes: bool = _compton(True, "`lanes`: drop a lane at the limit too, if one in another view crosses it.")
     cluster_width_max: float = _compton(12.0, "`lanes`: widest run of neighbouring wires kept.", (0, 500), "mm")
 
     seeding: str = _search(
@@ -116,33 +113,20 @@ class Settings:
         paper=0.1,
         first=0.1,
     )
-    combinations_max: int = _search(
-        20_000, "Bound on the combinations that one search tries.", (10, 1_000_000), paper=150_000
-    )
     turn_rates_max: int = _search(1024, "Bound on the points of that grid.", (8, 8192))
-    pairs_max: int = _search(4000, "`stereo`: bound on the pairs.", (10, 100_000))
+    combinations_max: int = _search(
+        6000,
+        "A search's budget. A combination of hits takes 1; in `stereo`, a helix's fit 10 and a rival track's 500.",
+        (10, 1_000_000),
+        paper=150_000,
+        first=20_000,
+    )
     pair_gap: float = _search(60.0, "`stereo`: largest distance in z within a pair.", (1, 300), "mm")
-    seed_share: float = _search(
-        0.2,
-        "`stereo`: share of the combinations of two pairs that is tried, beyond the first few.",
-        (0.001, 1),
-        paper=1.0,
-        first=1.0,
-    )
-    spare_combinations_max: int = _search(
-        250, "`stereo`: bound on the seeds of a slice with no cluster, or of the hits a track leaves.", (10, 1_000_000)
-    )
-    spare_score_min: float = _search(6.0, "`stereo`: lowest score of a valid helix there.", (-1000, 100))
     seed_road: float = _search(
         15.0, "`stereo`: half-width of the road in which a seed counts clusters.", (1, 100), "mm"
     )
-    seed_fits: int = _search(24, "`stereo`: how many of the best seeds are fitted and judged.", (1, 500))
-    thorough_seed_fits: int = _search(150, "`stereo`: the same when no helix convinces.", (1, 2000))
-    crowded_seed_fits: int = _search(
-        12, "`stereo`: the same in a crowded event, whose seeds are first put in order by their roads.", (1, 2000)
-    )
     dropped_hit_worth: float = _search(
-        0.4, "What a hit dropped earlier counts for in a road, against 1 for any other.", (0, 1), paper=0.0
+        0.6, "Most that a dropped hit counts for in a road, where a lone hit counts 1.", (0, 1), paper=0.0, first=0.4
     )
     miss_penalty: float = _search(
         1.3, "What a crossing with no hit takes from a helix's score.", (0, 10), paper=0.8, first=0.8
@@ -153,14 +137,19 @@ class Settings:
     )
     score_min: float = _search(-1.0, "Lowest score of a valid helix.", (-1000, 100), paper=-1000.0, first=3.0)
     convincing_score: float = _search(
-        11.0, "`stereo`: below this score the tracker search starts again from all hits.", (-1000, 1000)
+        8.0,
+        "`stereo`: the further its best helix scores above this, the sooner a search ends.",
+        (-1000, 1000),
+        paper=11.0,
     )
 
     use_calorimeter: bool = _calorimeter(True, "Use the calorimeter hit, if the event has one.")
     calorimeter_required: bool = _calorimeter(
         False, "End the event if no helix through the calorimeter hit is valid.", paper=True
     )
-    calorimeter_road: float = _calorimeter(22.0, "Half-width of the road.", (1, 200), "mm", paper=30.0, first=30.0)
+    calorimeter_road: float = _calorimeter(
+        22.0, "Half-width of the road; in `stereo`, of a seed's.", (1, 200), "mm", paper=30.0, first=30.0
+    )
     calorimeter_efficiency: float = _calorimeter(0.95, "Chance that a crossing has a hit in that road (ε).", (0.01, 1))
 
     tracker_road: float = _tracker(7.5, "Half-width of the road.", (1, 100), "mm")
@@ -168,18 +157,12 @@ class Settings:
     calorimeter_match: float = _tracker(
         500.0, "Largest distance in xy from the helix to the calorimeter hit.", (1, 2000), "mm", paper=70.0
     )
-    candidates_fitted: int = _tracker(3, "Most helices carried into the fit.", (1, 10), paper=1)
-    second_look_evidence: float = _tracker(
-        56.0,
-        "`stereo`: a track with less evidence is challenged by a finer search.",
-        (-1000, 1000),
-        paper=-1000.0,
-        first=-1000.0,
-    )
 
     restore_road: float = _restore(10.0, "A hit this near the helix comes back.", (0, 100), "mm", paper=5.0)
     repeat_search: bool = _restore(False, "Search again with the restored hits, and average the helices.", paper=True)
-    fit_reach: float = _restore(12.0, "A hit farther than this from a helix has no weight in its fit.", (3, 100), "mm")
+    fit_reach: float = _restore(
+        9.0, "A hit farther than this from a helix has no weight in its fit.", (3, 100), "mm", paper=12.0, first=12.0
+    )
 
     start_temperature: float = _daf(50.0, "A in the schedule V (A / fⁿ + 1).", (0, 10_000))
     first_factor: float = _daf(2.0, "f of the first schedule.", (1.05, 10), paper=1.4)
@@ -294,6 +277,19 @@ class Settings:
     )
     other_sides_min: float = _line(0.05, "Another choice of sides is offered if it has this chance.", (0, 1))
 
+    unaided_significance_min: float = _retired(1.6, "`slice_significance_min` holds for every event.", (0, 1000))
+    crowded_share: float = _retired(0.04, _BY_DENSITY, (0, 1), paper=1.0, first=1.0)
+    crowded_lane_width: float = _retired(6.0, _BY_DENSITY, (0, 100), "mm")
+    pairs_max: int = _retired(4000, _ONE_BUDGET, (10, 100_000))
+    seed_share: float = _retired(0.2, _ONE_BUDGET, (0.001, 1), paper=1.0, first=1.0)
+    spare_combinations_max: int = _retired(250, _ONE_BUDGET, (10, 1_000_000))
+    spare_score_min: float = _retired(6.0, "`score_min` holds for every search.", (-1000, 100))
+    seed_fits: int = _retired(24, _ONE_BUDGET, (1, 500))
+    thorough_seed_fits: int = _retired(150, _ONE_BUDGET, (1, 2000))
+    crowded_seed_fits: int = _retired(12, _ONE_BUDGET, (1, 2000))
+    candidates_fitted: int = _retired(3, _UNTIL_NONE_CAN_WIN, (1, 10), paper=1)
+    second_look_evidence: float = _retired(56.0, _UNTIL_NONE_CAN_WIN, (-1000, 1000), paper=-1000.0, first=-1000.0)
+
     steps: tuple[UserStep, ...] = ()  # the user's own; see `with_steps`
     step_values: tuple[tuple[str, Value], ...] = ()  # of their settings, where not the default
     named_steps: tuple[NamedStep, ...] = ()  # that a stored file names. They do not run.
@@ -340,6 +336,15 @@ class Settings:
     def turning(self) -> int:
         """The charge of a downstream particle that turns as the one sought does."""
         return self.charge if self.direction == "downstream" else -self.charge
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """One for each setting that no longer acts, and has a value of the user's own."""
+        return tuple(
+            f"The setting {item.name} no longer acts. {item.help.replace('`', '')}"
+            for item in self.declarations()
+            if item.is_retired and getattr(self, item.name) not in (item.tuned, item.paper, item.first)
+        )
 
     @property
     def plain(self) -> "Settings":

@@ -5,8 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from recon.base.arrays import Ints, Mask, Records
+from recon.base.arrays import Floats, Ints, Mask, Records
 from recon.detector.geometry import Geometry
+from recon.kernels.finding.company import weigh_hits
 from recon.kernels.finding.compton import (
     CLUSTER,
     MARK,
@@ -34,21 +35,26 @@ def _neighbours(geometry: Geometry) -> Neighbours:
     return Neighbours(first, following)
 
 
-def _lane_width(context: Context) -> float:
-    return context.settings.crowded_lane_width if context.is_crowded else context.settings.lane_width
+def hit_weights(context: Context, trusted: Mask, admitted: Mask) -> tuple[Floats, Floats]:
+    """By row: the density of background there, over that at a hit with no company; and what the hit is worth."""
+    density, worth = np.empty((2, len(admitted)))
+    # Few of a pulse's hits are at any one time.
+    fired = 0.0 if context.is_timed else np.count_nonzero(admitted) / context.hits.deaf.size
+    neighbours = _neighbours(context.geometry)
+    weigh_hits(context.hits, admitted, trusted, neighbours, context.settings_table, density, worth, fired)
+    return density, worth
 
 
-def lane_marks(context: Context, usable: Mask, width: float, whole: bool, crossing: bool) -> Records:
+def lane_marks(context: Context, usable: Mask, whole: bool) -> Records:
     marks, neighbours = zeroed(MARK, len(usable)), _neighbours(context.geometry)
-    mark_lanes(context.hits, usable, neighbours, width, whole, crossing, context.settings_table, marks)
+    mark_lanes(context.hits, usable, neighbours, whole, context.settings_table, marks)
     return marks
 
 
 def reject_compton(attempt: Attempt) -> Outcome:
     context, usable, rule = attempt.context, attempt.kept, attempt.context.settings.compton_rule
     if rule == "lanes":
-        crossing = context.settings.stereo_lanes and not context.is_crowded  # there they cross by chance
-        marks = lane_marks(context, usable, _lane_width(context), context.recording, crossing)
+        marks = lane_marks(context, usable, context.recording)
         mark_wide_clusters(context.rows, usable, context.settings.cluster_width_max, marks)
     else:
         marks = zeroed(MARK, len(usable))
@@ -65,12 +71,7 @@ def reject_compton(attempt: Attempt) -> Outcome:
             yield from (_straw_reasons if rule == "straws" else _lane_reasons)(context, usable, marks)
 
     check = context.at_least("hits left", np.count_nonzero(kept), "matches_min")
-    notes: tuple[str, ...] = ()
-    if rule == "lanes" and context.is_crowded:
-        notes = (
-            f"The event is crowded, so lanes are {_lane_width(context):g} mm wide, and crossing ones do not count.",
-        )
-    return Outcome(kept=kept, reasons=reasons, cuts=((check, Status.TOO_FEW_AFTER_COMPTON),), notes=notes)
+    return Outcome(kept=kept, reasons=reasons, cuts=((check, Status.TOO_FEW_AFTER_COMPTON),))
 
 
 def _companions(rows: Records, usable: Mask, first: Ints, last: Ints, beside: Callable[[Ints, Ints], Mask]) -> Ints:
@@ -123,7 +124,7 @@ def _lane_reasons(context: Context, usable: Mask, marks: Records) -> Iterator[Re
     )
 
     def beside(own: Ints, other: Ints) -> Mask:
-        near = np.abs(u[own] - u[other]) <= _lane_width(context)
+        near = np.abs(u[own] - u[other]) <= settings.lane_width
         near &= ~(np.abs(rows["time"][own] - rows["time"][other]) > settings.lane_time)
         return near & ~(np.abs(along[own] - along[other]) > min(settings.along_road, settings.lane_along))
 
@@ -137,7 +138,7 @@ def _lane_reasons(context: Context, usable: Mask, marks: Records) -> Iterator[Re
     related, is_placed = np.concatenate([lanes, *crossing]), np.isfinite(along)
     is_placed &= settings.placed_lane_modules_max < settings.lane_modules_max
     for rule_holds, setting in ((~is_placed, "lane_modules_max"), (is_placed, "placed_lane_modules_max")):
-        lane = f"hits within {_lane_width(context):g} mm of it in view {{view}}"
+        lane = f"hits within {settings.lane_width:g} mm of it in view {{view}}"
         also = ["place along the wire"] * (rule_holds is is_placed) + ["time"] * context.is_timed
         lane += f" and at its {' and '.join(also)}" if also else ""
         numbers = {"value": count, "limit": getattr(settings, setting), "setting": setting, "view": view}

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from copy import copy
-from functools import lru_cache
 from typing import SupportsFloat
 
 import numpy as np
@@ -20,11 +19,6 @@ from recon.records.reasons import Check
 from recon.settings import Settings
 
 _RANGES = {item.name: item.limits for item in Settings.declarations() if item.limits}
-
-
-@lru_cache(maxsize=64)
-def _changed(settings: Settings, **changes: object) -> Settings:
-    return settings.replace(**changes)
 
 
 class Context:
@@ -57,7 +51,6 @@ class Context:
         self.hits, self.rows = hits, hits.rows
         self.index: Ints = self.rows["index"].copy()
         self.amplitude = None if self.event.amplitude is None else self.event.amplitude[self.index]
-        self.is_crowded = len(self.rows) > self.settings.crowded_share * hits.deaf.size
 
     def _use_clusters(self, clusters: Sequence[Cluster]) -> None:
         """`clusters` can be the track's, the most energetic first. The first counts as its calorimeter hit."""
@@ -87,17 +80,6 @@ class Context:
         twin._use_clusters(clusters)
         return twin
 
-    def with_settings(self, **changes: object) -> "Context":
-        twin = copy(self)
-        twin.settings = _changed(self.settings, **changes)
-        twin.settings_table = settings_table(twin.settings)
-        return twin
-
-    def for_helix(self, helix: Parameters) -> "Context":
-        """With the charge that turns that way."""
-        charge = -1 if helix[4] > 0 else 1
-        return self if charge == self.settings.charge else self.with_settings(charge=charge)
-
     def _among(self, hits: frozenset[int]) -> Mask:
         return np.isin(self.index, list(hits))
 
@@ -111,10 +93,6 @@ class Context:
 
     def hits_of(self, rows: Iterable[int]) -> tuple[int, ...]:
         return tuple(int(self.index[row]) for row in rows if row >= 0)
-
-    def worth(self, usable: Mask, admitted: Mask) -> Floats:
-        """What each hit counts for in a road or a helix fit. `admitted` are those that passed the raw stage."""
-        return np.where(usable, 1.0, admitted * self.settings.dropped_hit_worth)
 
     def searched(self, hits: Mask) -> Mask:
         """Those of them that the searches see."""

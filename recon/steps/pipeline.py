@@ -75,7 +75,6 @@ def reconstruct(
     runner = Runner()
     with np.errstate(all="ignore"):  # A fit that runs away is caught by its cuts, which NaN fails.
         context = Context(event.as_measured(), geometry, settings, overrides, record)
-        context = context if geometry.has_field else context.with_settings(tracks_max=settings.lines_max)
-        attempts = runner.find_all(pipeline, Attempt(context).fork(lines=None))
+        attempts = runner.find_all(pipeline, Attempt(context))
         slices = tuple(sorted(runner.slices, key=lambda time_slice: time_slice.start))
         return trace_of(attempts, shared | {"seconds": dict(runner.seconds), "slices": slices})

@@ -60,7 +60,7 @@ def admit_hits(attempt: Attempt) -> Outcome:
             yield because(kept, delayed, measured=context.measured, raw=context.measured - offset, offset=offset)
         yield because(kept, wording, measured=context.measured)
 
-    notes = []
+    notes = list(settings.notes) if context.recording else []
     if settings.use_amplitude and context.amplitude is None:
         notes.append("The event has no amplitudes to cut on.")
     if settings.use_along and context.event.along is None:

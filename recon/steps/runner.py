@@ -10,7 +10,7 @@ from recon.base.arrays import Mask
 from recon.records.status import StepName
 from recon.records.trace import TimeSlice
 from recon.steps.repeats import are_one_track, is_cut_short
-from recon.steps.step import Attempt, Done, Step, best_of
+from recon.steps.step import Attempt, Done, Step
 
 
 class _Aborted(Exception):
@@ -39,9 +39,9 @@ class Runner:
     def _search(self, steps: Sequence[Step], start: Attempt) -> list[Attempt]:
         """Search again among the hits that each track leaves."""
         ends: list[Attempt] = []
-        taken = self._taken
-        for _ in range(start.context.settings.tracks_max):
-            end = self._follow(steps, start.fork(taken=taken, is_first=not ends))
+        taken, settings = self._taken, start.context.settings
+        for _ in range(settings.tracks_max if start.context.geometry.has_field else settings.lines_max):
+            end = self._follow(steps, start.fork(taken=taken))
             if end.done[-1].outcome.parts:
                 return self._search_parts(steps[len(end.done) - len(start.done) :], end.done[-1])
             if end.track is None:
@@ -67,7 +67,7 @@ class Runner:
             outcome = step.run(attempt)
             self.seconds[step.name] += time.thread_time() - start + outcome.seconds_away
             done = Done(step.name, context, outcome)
-            if outcome.rivals:
+            if outcome.contest:
                 return self._best_rival(steps[n + 1 :], done)
             if not _advance(attempt, done) or outcome.parts:
                 if outcome.error:
@@ -80,21 +80,10 @@ class Runner:
             _advance(rival, done)
             return self._follow(steps, rival)
 
-        ends = [follow(rival) for rival in done.outcome.rivals]
-        if done.outcome.review:
-            done.outcome.notes += done.outcome.review(ends, follow)
-        # They refer back to this outcome. Without such cycles, an event's arrays are freed at once and used again.
-        done.outcome.rivals, done.outcome.review = (), None
-        best = best_of(ends)
-        if len(ends) > 1 and done.context.recording:
-            results = ", ".join(
-                f"{end.evidence:.1f} at {end.track.p:.1f} MeV/c" if end.track else "no track" for end in ends
-            )
-            done.outcome.notes += (
-                f"{len(ends)} helices were fitted. Their evidence: {results}. "
-                f"The later stages show number {ends.index(best) + 1}.",
-            )
-        return best
+        # It refers back to this outcome. Without that cycle, an event's arrays are freed at once and used again.
+        contest, done.outcome.contest = done.outcome.contest, None
+        assert contest is not None
+        return contest(done.outcome, follow)
 
 
 def _advance(attempt: Attempt, done: Done) -> bool:

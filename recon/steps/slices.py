@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Mask
+from recon.kernels.finding.company import weigh_for_slices
 from recon.kernels.finding.compton import UNMARKED
-from recon.kernels.finding.pulse import weigh_crossings
 from recon.records.event import Cluster
 from recon.records.reasons import Bound, Check, Reason
 from recon.records.status import SLICES, Status
 from recon.records.trace import TimeSlice
-from recon.steps.compton import lane_marks
+from recon.steps.compton import hit_weights, lane_marks
 from recon.steps.step import Attempt, Outcome, Step, because
 
 _LIGHT = 299.792458  # mm/ns
@@ -22,15 +22,20 @@ _BIN = 4.0  # ns
 # The pile-up under a window is judged from so many windows on either side.
 _SIDE_WINDOWS = 3
 # Added to the variance of the pile-up, so that a few hits do not stand out where there is none.
-_QUIET = 6.0
+_QUIET = 2.0
+# A slice is cut for a track that flies upstream only if its peak is then higher by so many σ.
+_DOWNSTREAM_FIRST = 0.2
 # Hits further than this from the pulse's median time, ns, start no slice.
 _LONGEST_PULSE = 200_000.0
 # Slices are at least this share of `slice_core` apart.
 _APART = 0.6
+# A muon leaves a cluster too weak to start a slice. One with this share of `slice_energy_min` still goes with a slice.
+_MUON_SHARE = 0.55
 
 
 class _Peak(NamedTuple):
     time: float  # of the middle of the slice, at z = 0
+    slope: float
     significance: float
     cluster: Cluster | None
 
@@ -41,25 +46,24 @@ class _Pulse:
     def __init__(self, attempt: Attempt) -> None:
         self.context = context = attempt.context
         rows, settings = context.rows, context.settings
-        # A relativistic track in the middle of the pitch window.
+        # A relativistic track in the middle of the pitch window. A muon needs no slope of its own.
         self.slope = 1 / (_LIGHT * math.cos(0.5 * (settings.pitch_min + settings.pitch_max)))
-        self.times: Floats = rows["time"] - self.slope * rows["z"]
         self.is_proton = np.zeros(len(rows), bool)
         if context.amplitude is not None:
             self.is_proton = (context.amplitude > settings.proton_amplitude) & ~context.forced
-        self.usable = attempt.kept & np.isfinite(self.times) & ~self.is_proton
+        self.usable = attempt.kept & np.isfinite(rows["time"]) & ~self.is_proton
         self.trusted = self.usable & ~context.masked
         if settings.compton_rule == "lanes":
-            marks = lane_marks(context, self.trusted, settings.lane_width, whole=False, crossing=settings.stereo_lanes)
-            self.trusted &= marks["rule"] == UNMARKED
-        self.clusters = [cluster for cluster in context.clusters if not cluster.energy < settings.slice_energy_min]
-        self.threshold = "slice_significance_min" if context.clusters else "unaided_significance_min"
-        self.weights = np.zeros(len(rows))
-        weigh_crossings(rows, self.trusted, context.settings_table, self.weights)
+            self.trusted &= lane_marks(context, self.trusted, whole=False)["rule"] == UNMARKED
+        weights = np.zeros(len(rows))
+        density, _ = hit_weights(context, self.trusted, self.usable)
+        weigh_for_slices(rows, self.trusted, density, context.settings_table, weights)
+        counted = self.trusted.nonzero()[0]
+        self._time, self._z, self._weights = rows["time"][counted], rows["z"][counted], weights[counted]
 
-    def significance(self) -> tuple[Floats, Floats]:
-        """Times, and by how many σ the chambers in a window about each exceed the pile-up on either side."""
-        times, weights = self.times[self.weights > 0], self.weights[self.weights > 0]
+    def significance(self, slope: float) -> tuple[Floats, Floats]:
+        """Times at z = 0, and by how many σ the hits in a window about each exceed the pile-up on either side."""
+        times, weights = self._time - slope * self._z, self._weights
         if len(times) == 0:
             return np.zeros(1), np.zeros(1)
         if np.ptp(times) > _LONGEST_PULSE:
@@ -84,26 +88,28 @@ class _Pulse:
 
     def peaks(self) -> tuple[list[_Peak], float]:
         """Those that clusters start, then the others by height; and the greatest height."""
-        settings, (times, heights) = self.context.settings, self.significance()
+        settings, (times, down) = self.context.settings, self.significance(self.slope)
+        up = np.interp(times, *self.significance(-self.slope))
         peaks: list[_Peak] = []
-        apart, left = _APART * settings.slice_core, heights.copy()
-        for cluster in self.clusters:
+        apart, left = _APART * settings.slice_core, np.maximum(down, up - _DOWNSTREAM_FIRST)
+        highest = float(left.max())
+        for cluster in self.context.clusters:
             time = self.cluster_time(cluster)
-            if math.isfinite(time):
+            if math.isfinite(time) and not cluster.energy < settings.slice_energy_min:
                 if all(abs(time - peak.time) > 0.25 * apart for peak in peaks):
-                    peaks.append(_Peak(time, float(np.interp(time, times, heights, 0, 0)), cluster))
+                    peaks.append(_Peak(time, self.slope, float(np.interp(time, times, down, 0, 0)), cluster))
                 left[np.abs(times - time) < apart] = -np.inf
-        while len(peaks) <= settings.slices_max and left[n := np.argmax(left)] >= getattr(settings, self.threshold):
+        while len(peaks) <= settings.slices_max and left[n := np.argmax(left)] >= settings.slice_significance_min:
             # The top is flat where the window holds all of a track, so take its middle.
             top = (np.abs(times - times[n]) < apart) & (left >= left[n] - 0.15)
             time = float(times[top].mean())
-            peaks.append(_Peak(time, float(left[n]), None))
+            peaks.append(_Peak(time, self.slope if left[n] == down[n] else -self.slope, float(left[n]), None))
             left[top | (np.abs(times - time) < apart)] = -np.inf
-        return peaks, float(heights.max())
+        return peaks, highest
 
     def part(self, peak: _Peak, attempt: Attempt) -> tuple[Outcome, Attempt]:
         context, half = self.context, 0.5 * self.context.settings.slice_length
-        drift, late = context.geometry.drift, self.times - peak.time
+        drift, late = context.geometry.drift, context.rows["time"] - peak.slope * context.rows["z"] - peak.time
         assert drift is not None
         inside = np.abs(late) <= half
         inside |= context.forced & (np.abs(late) <= 2 * half)
@@ -112,14 +118,20 @@ class _Pulse:
         deaf = context.hits.deaf.copy()
         deaf[context.rows["chamber"][recovering], context.rows["straw"][recovering]] = True
         reach = 0.5 * context.settings.slice_core
-        clusters = [cluster for cluster in self.clusters if not abs(self.cluster_time(cluster) - peak.time) > reach]
+        clusters = [
+            cluster
+            for cluster in context.clusters
+            if not abs(self.cluster_time(cluster) - peak.time) > reach
+            and not cluster.energy < _MUON_SHARE * context.settings.slice_energy_min
+        ]
         start, end = peak.time - half, peak.time + half
-        time_slice = TimeSlice(start, end, self.slope, context.index[kept], peak.significance, peak.cluster)
+        time_slice = TimeSlice(start, end, peak.slope, context.index[kept], peak.significance, peak.cluster)
         part = Attempt(context.narrowed(rows, deaf, clusters))
         part.done, part.time_slice, part.trusted = attempt.done, time_slice, self.trusted[rows] | part.context.forced
         part.kept = part.admitted = kept[rows]
         origin = f"a cluster of {peak.cluster.energy:.0f} MeV" if peak.cluster else "the hits alone"
         note = f"This slice runs from {start:.0f} to {end:.0f} ns at z = 0, and was found from {origin}."
+        note += " Its hits are later upstream." * (peak.slope < 0)
         note += f" It stands {peak.significance:.1f} σ above the pile-up around it."
         return Outcome(kept=kept, reasons=partial(self.reasons, inside, late), notes=(note,)), part
 
@@ -147,7 +159,7 @@ def cut_into_slices(attempt: Attempt) -> Outcome:
     pulse = _Pulse(attempt)
     peaks, highest = pulse.peaks()
     if not peaks:
-        check = context.at_least("highest peak above the pile-up", highest, pulse.threshold, "σ")
+        check = context.at_least("highest peak above the pile-up", highest, "slice_significance_min", "σ")
         return Outcome(
             kept=pulse.usable,
             reasons=lambda: [pulse.proton_reason(), because(kept, "no slice was found")],

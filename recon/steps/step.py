@@ -10,7 +10,7 @@ import numpy as np
 from recon.base.arrays import Floats, Ints, Mask
 from recon.kernels.finding.helices import Parameters
 from recon.records.event import Event
-from recon.records.helix import Helix, Trajectory
+from recon.records.helix import Curve, Helix, Trajectory
 from recon.records.reasons import Bound, Check, Fault, Reason
 from recon.records.status import Status, StepName
 from recon.records.trace import Search, TimeSlice
@@ -19,6 +19,7 @@ from recon.steps.context import Context
 
 if TYPE_CHECKING:
     from recon.steps.fit.timing import Clock
+    from recon.steps.lines.search import LineSearch
     from recon.steps.search.helix_search import HelixSearch
 
 # A check, with the status that failing it gives.
@@ -35,15 +36,14 @@ class Outcome:
     notes: tuple[str, ...] = ()
     bounds: tuple[Bound, ...] = ()
     reconsiders: bool = False  # it looked again at admitted hits that earlier steps had dropped
-    curve: Helix | Trajectory | None = None
+    curve: Curve | None = None
     search: Callable[[], Search] | None = None
     annealing: Callable[[], tuple[AnnealingRun, ...]] | None = None
     radii: Callable[[], Floats] | None = None  # only with times
     error: Fault | None = None  # in a user's step. It ends the whole event.
     seconds_away: float = 0.0  # that a user's step took in another process
-    rivals: Sequence["Attempt"] = ()  # each goes through the later steps, and the best is kept
-    # Given the rivals' ends and a way to follow another, it may add to them and cut on the best. Returns notes.
-    review: Callable[[list["Attempt"], Callable[["Attempt"], "Attempt"]], tuple[str, ...]] | None = None
+    # Given this outcome and a way to follow an attempt through the later steps, it returns the best of several.
+    contest: Callable[["Outcome", Callable[["Attempt"], "Attempt"]], "Attempt"] | None = None
     parts: Sequence[tuple["Outcome", "Attempt"]] = ()  # each goes through them as an event of its own
 
     @property
@@ -77,9 +77,10 @@ class Attempt:
         self.admitted = self.kept  # a hit outside these never comes back
         self.trusted = self.kept  # those that do not look like background
         self.taken: Mask | None = None  # by hit: on a track found earlier
-        self.is_first = True  # in its event or slice
         self.time_slice: TimeSlice | None = None
         self.search: HelixSearch | None = None  # the last that found a valid helix
+        self.lines: LineSearch | None = None  # in its place, with no field
+        self.density: Floats | None = None  # of background at each hit, if a search has measured it
         self.combinations = (0, 0)
         self.helix: Parameters | None = None
         self.near_helix = self.kept
@@ -106,7 +107,7 @@ def because(
     *,
     setting: str = "",
     related: Ints | None = None,
-    curve: Helix | Trajectory | None = None,
+    curve: Curve | None = None,
     **numbers: Any,
 ) -> Reason:
     """The reason for these rows. `wording` is formatted with `numbers`, each one value or an array over all rows.

@@ -144,7 +144,7 @@ def fit_made_up_track(geometry: Geometry | None, settings: Settings | None) -> N
     )
     with np.errstate(all="ignore"):
         fitter = Fitter(context, assumed_by(settings, settings.turning))
-        nodes = fitter.nodes_on_path(z, helix.states(z), Offer(found.kept, found.kept, found.kept))
+        nodes = fitter.nodes_on_path(z, helix.states(z), Offer(found.kept, found.kept, np.ones(len(found.kept))))
         sides = np.where(nodes["row"] < 0, UNUSED, CENTRE)[None]
         if len(nodes):
             weigh_choices(fitter, nodes, NO_CLOCK, chains_of(fitter, nodes, NO_CLOCK), Choices(sides, sides[0], 0))

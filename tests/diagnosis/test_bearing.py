@@ -8,6 +8,7 @@ import recon
 from recon import Settings, load_geometry, reconstruct
 from recon.diagnosis.bearing import NEEDS, SWITCHES, is_of_step, is_switched_on, lack
 from recon.diagnosis.changes import applied, variations
+from recon.settings.declaration import RETIRED
 from recon.steps.pipeline import steps_for
 from resources import sample_cosmics
 
@@ -44,4 +45,4 @@ def test_the_names_are_settings_and_each_but_the_materials_has_a_step(sample_pul
     assert named <= {item.name for item in items} | {item.group for item in items}
     geometries = load_geometry("mu2e-v7"), load_geometry("mu2e-v7", "off")
     steps = [step.name for geometry in geometries for step in steps_for(sample_pulses[0], Settings(), geometry)]
-    assert {item.group for item in items if not any(is_of_step(item, step) for step in steps)} == {"Material"}
+    assert {item.group for item in items if not any(is_of_step(item, step) for step in steps)} == {"Material", RETIRED}

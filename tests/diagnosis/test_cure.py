@@ -19,7 +19,7 @@ def cure_of(event, settings):
     return find_cure(reconstruct(event, None, settings, record=False), seconds=AMPLE)
 
 
-@pytest.mark.parametrize("number", [35, 147])
+@pytest.mark.parametrize("number", [35, 197])
 def test_a_slow_track_is_cured_by_the_window_alone_with_or_without_truth(sample_events, number):
     event, settings = sample_events[number - 1], Settings.first_release("tuned")
     cure = cure_of(event, settings)

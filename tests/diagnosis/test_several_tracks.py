@@ -62,4 +62,4 @@ def test_the_command_prints_cause_and_cure(sample_path, tmp_path, capsys):
     assert list(json.loads(explain("35", "--cure", "--json"))["cure"]) == ["p_min"]
     assert json.loads(explain("23", "--cure", "--json"))["cure"] is None
     assert "cure" not in json.loads(explain("35", "--json"))
-    assert all(words in explain("147", "--cure") for words in ("Cause: p_min.", "Cure: p_min = "))
+    assert all(words in explain("52", "--cure") for words in ("Cause: p_min.", "Cure: p_min = "))

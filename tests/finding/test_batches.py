@@ -17,9 +17,9 @@ from recon.kernels.batches import (
     repeated,
     store_batch,
 )
-from recon.kernels.finding.candidates import CANDIDATE
-from recon.kernels.finding.sweeps import GAIN_BINS, chamber_batches, gather, rough_cos_sin, score_seeds
+from recon.kernels.finding.sweeps import chamber_batches, gather, rough_cos_sin, rough_score
 from recon.kernels.heap import ENTRY, pop, push
+from recon.kernels.tables import settings_table
 from recon.steps.search.stereo import StereoSearch
 
 ITEM = batch_record("a b")
@@ -99,8 +99,8 @@ def test_a_seeds_score_is_its_best_hit_in_each_chamber_less_a_toll(along_track):
     best = np.zeros(len(chambers))
     np.maximum.at(best, rows["chamber"], space.road.worth * (1 - ((rows["u"] - u[rows["chamber"]]) / 22) ** 2))
     is_crossed = (chambers["u_min"] < u) & (u < chambers["u_max"]) & (np.abs(w) < wires["half_length"].max(axis=1))
-    seeds = np.zeros(2, CANDIDATE)
-    seeds[["x0", "y0", "a", "b", "k"]] = [helix, (*helix[:4], 1.1 * helix[4])]
-    score_seeds(seeds, space, batches, 22.0, np.empty((len(chambers), GAIN_BINS + 1), np.float32))
-    assert seeds["score"][0] == pytest.approx((best - 0.5)[is_crossed].sum(), abs=0.3)
-    assert seeds["score"][0] > 2 > -2 > seeds["score"][1]
+    settings = settings_table(Settings())[0]
+    score = numba.njit(lambda *arguments: rough_score(*arguments))
+    right, wrong = (score((*helix[:4], k), space, batches, 22.0, settings) for k in (helix[4], 1.1 * helix[4]))
+    assert right == pytest.approx((best - 0.33)[is_crossed].sum(), abs=0.05)
+    assert right > 2 > -2 > wrong

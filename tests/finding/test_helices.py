@@ -9,6 +9,7 @@ from recon.detector.geometry_file import parse_geometry
 from recon.kernels.finding import seeds
 from recon.kernels.finding.helix_fit import fit_helix
 from recon.kernels.finding.one_view import sine_through
+from recon.kernels.finding.pairs import POINT
 from recon.kernels.finding.roads import road_probability
 from recon.kernels.wires import cos_sin
 
@@ -50,10 +51,12 @@ def test_four_points_give_the_root_of_the_papers_equation():
 def test_two_stereo_pairs_give_the_helix_through_them(seed):
     rng, rates = np.random.default_rng(seed), np.array([0.004, 0.005])
     z, angle = np.array([100.0, 125.0, 900.0, 925.0]), rng.uniform(0, 6, 2).repeat(2) + np.array([0, 0.52, 0, 0.52])
-    u, tables, four = rng.uniform(380, 680, 4), seeds.seed_tables(4, 2, 1), (0, 1, 2, 3)
+    u, tables, four = rng.uniform(380, 680, 4), seeds.seed_tables(np.zeros(4, POINT), rates), (0, 1, 2, 3)
     for name, values in {"u": u, "z": z, "cos": np.cos(angle), "sin": np.sin(angle)}.items():
         tables.points[name][:4] = values
-    seeds.fill_levers(tables, rates, 4)
+    seeds.fill_rates(tables, rates)
+    for point in four:
+        seeds.fill_levers(tables, point)
     solutions = np.array(seeds.solution(tables.levers, 0, four, seeds.elimination(tables.points, four))).T
     assert np.isnan(solutions[len(rates) :]).all()
     for k, solution in zip(rates, solutions, strict=False):

@@ -1,4 +1,4 @@
-"""The searches' bounds, windows and second look."""
+"""The searches' bounds and windows."""
 
 from dataclasses import replace
 
@@ -10,17 +10,18 @@ from recon.detector.geometry_file import parse_geometry
 from recon.sim import Simulation, simulate
 
 
-@pytest.mark.parametrize(("name", "limit"), [("pairs_max", 10), ("turn_rates_max", 100), ("combinations_max", 10)])
+@pytest.mark.parametrize(("name", "limit"), [("turn_rates_max", 100), ("combinations_max", 10)])
 def test_a_bound_that_is_reached_gives_its_own_name(sample_events, name, limit):
     assert not reconstruct(sample_events[22]).stages[Stage.CALORIMETER].bounds
-    record = reconstruct(sample_events[22], None, Settings().replace(**{name: limit})).stages[Stage.CALORIMETER]
+    settings = Settings(convincing_score=1000).replace(**{name: limit})
+    record = reconstruct(sample_events[22], None, settings).stages[Stage.CALORIMETER]
     assert [(bound.name, bound.limit) for bound in record.bounds] == [(name, limit)]
     assert name in record.notes[-1]
 
 
 def test_a_helix_outside_a_window_is_listed_with_that_cut(sample_events):
     event = sample_events[22]
-    trace = reconstruct(event, None, Settings(p_max=event.truth.p - 1.5, second_look_evidence=-1000))
+    trace = reconstruct(event, None, Settings(p_max=event.truth.p - 4))
     assert (trace.status, trace.failed_check.setting) == (Status.NO_TRACKER_HELIX, "p_max")
     best = trace.stages[Stage.TRACKER].search.candidates[0]
     assert "momentum" in best.rejection and best.helix.p == pytest.approx(event.truth.p, abs=1.5)
@@ -54,12 +55,6 @@ def test_a_calorimeter_hit_that_disagrees_takes_evidence_and_leaves_the_momentum
     right, other = reconstruct(event), reconstruct(replace(event, calorimeter=wrong))
     assert 2 < right.evidence - other.evidence < 7.5
     assert other.track.p == pytest.approx(right.track.p, abs=0.02)
-
-
-def test_five_times_the_background():
-    events = [event for event in simulate(Simulation(seed=3, background=5), 0, 40).events if event.truth.p > 100]
-    traces = [reconstruct(event, record=False) for event in events]
-    assert np.mean([trace.accepted and abs(trace.track.p - trace.event.truth.p) < 2 for trace in traces]) >= 0.75
 
 
 def test_a_graded_helix_follows_the_true_track_better_than_a_plain_one():

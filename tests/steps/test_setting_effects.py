@@ -32,10 +32,6 @@ def fitted(trace):
     return len(trace.tracks)
 
 
-def tried(trace):
-    return sum(seeds(finding) for finding in trace.findings)
-
-
 def slices(trace):
     return len(trace.slices)
 
@@ -101,15 +97,14 @@ def smoothed_density(track):
     return found.probability @ norm.pdf(track.p, found.p, np.hypot(found.p_err, 0.15))
 
 
-seeds, pairs = counted("Seeds of two pairs"), counted("Stereo pairs")
+seeds, pairs = counted("Seeds"), counted("Stereo pairs")
 candidates = of_search(lambda search: len(search.candidates))
 iterations, heat = of_annealing(lambda run: len(run.chi2)), of_annealing(lambda run: run.temperature[:3].sum())
 hits, p_err, chi2 = of_track(lambda t: len(t.hits)), of_track(lambda t: t.p_err), of_track(lambda t: t.chi2)
 choices = of_track(lambda track: len(track.assignments))
 kinked = of_track(lambda track: track.explanations.probability[track.explanations.has_kink].sum())
 loss = of_track(lambda track: track.forward.smoothed.p[0] - track.forward.smoothed.p[-1])
-ALONG, CROWDED, STRAWS = {"use_along": True}, {"crowded_share": 0}, {"compton_rule": "straws"}
-ONCE = {"convincing_score": -1000, "second_look_evidence": -1000}
+ALONG, STRAWS = {"use_along": True}, {"compton_rule": "straws"}
 NO_KINKS = {"hard_scatter_rate": 0, "hard_loss_rate": 0}
 
 EFFECTS = {
@@ -130,7 +125,6 @@ EFFECTS = {
     # A cluster marks the start of the window, so a longer one has its middle later.
     "slice_core": Effect(lambda trace: trace.slices[0].start, 30, 80, "pulse", {"slice_significance_min": 1000}),
     "slice_significance_min": Effect(slices, 1000, 1, "pulse"),
-    "unaided_significance_min": Effect(slices, 1000, 1, "pulse", {"use_calorimeter": False}),
     "slice_energy_min": Effect(slices, 500, 45, "pulse", {"slice_significance_min": 1000}),
     "slice_length": Effect(kept("slices"), 70, 140, "pulse"),
     "slices_max": Effect(slices, 1, 3, "pulse", {"slice_significance_min": 0}),
@@ -147,43 +141,28 @@ EFFECTS = {
     "placed_lane_modules_max": Effect(kept("compton"), 1, 2, others=ALONG),
     "lane_along": Effect(kept("compton"), 100, 5, others=ALONG),
     "lane_time": Effect(kept("compton"), 2000, 5, "pulse"),
-    "crowded_share": Effect(noted("compton", "crowded"), 1, 0),
-    "crowded_lane_width": Effect(kept("compton"), 20, 3, others=CROWDED),
     "stereo_lanes": Effect(kept("compton"), True, False),
     "cluster_width_max": Effect(kept("compton"), 0, 500),
     "seeding": Effect(counted("Sets of four points in one view"), "stereo", "one_view"),
     "search_length": Effect(of_best("crossed"), 2000, 5000, "no calorimeter"),
     "phase_step": Effect(unbounded("turn_rates_max"), 0.02, 0.5, others={"turn_rates_max": 128}),
-    "combinations_max": Effect(seeds, 10, 20_000, "no calorimeter"),
+    "combinations_max": Effect(seeds, 10, 20_000, "background"),
     "turn_rates_max": Effect(unbounded("turn_rates_max"), 8, 1024),
-    "pairs_max": Effect(unbounded("pairs_max"), 10, 4000, "no calorimeter"),
-    "pair_gap": Effect(pairs, 30, 120, "no calorimeter", ONCE),
-    "seed_share": Effect(seeds, 0.01, 1, "no calorimeter", ONCE | {"compton_rule": "off"}),
-    "spare_combinations_max": Effect(tried, 10, 20_000, "two tracks", {"tracks_max": 2}),
-    "spare_score_min": Effect(fitted, 100, 6, "two tracks", {"tracks_max": 2, "spare_combinations_max": 20_000}),
-    "seed_road": Effect(candidates, 1, 30, "background", ONCE),
-    "seed_fits": Effect(candidates, 1, 24, "background", ONCE | {"seed_share": 1}),
-    "thorough_seed_fits": Effect(
-        candidates, 1, 150, "background", {"second_look_evidence": -1000, "convincing_score": 1000}
-    ),
-    "crowded_seed_fits": Effect(candidates, 1, 150, "background", ONCE | CROWDED),
+    "pair_gap": Effect(pairs, 30, 120, "no calorimeter"),
+    "seed_road": Effect(candidates, 1, 30, "background"),
     "dropped_hit_worth": Effect(of_best("score"), 0, 1),
     "miss_penalty": Effect(of_best("score"), 3, 0, "missing hits"),
     "matches_min": Effect(passes("tracker"), 60, 7),
     "probability_min": Effect(passes("tracker"), 1, 0),
     "score_min": Effect(passes("tracker"), 100, 0),
-    "convincing_score": Effect(noted("tracker", "searched again"), -1000, 1000),
+    "convincing_score": Effect(seeds, 1, 1000),
     "use_calorimeter": Effect(kept("calorimeter"), True, False),
     "calorimeter_required": Effect(passes("calorimeter"), True, False, others={"score_min": 100}),
-    "calorimeter_road": Effect(kept("calorimeter"), 10, 60),
+    "calorimeter_road": Effect(kept("calorimeter"), 10, 60, others={"seeding": "one_view"}),
     "calorimeter_efficiency": Effect(of_best("probability", "calorimeter"), 0.3, 0.95),
     "tracker_road": Effect(kept("tracker"), 2, 20),
     "tracker_efficiency": Effect(of_best("probability"), 0.3, 0.97),
     "calorimeter_match": Effect(passes("tracker"), 1, 500),
-    "candidates_fitted": Effect(
-        noted("tracker", "helices were fitted"), 1, 3, "background", ONCE | {"score_min": -1000}
-    ),
-    "second_look_evidence": Effect(noted("tracker", "in doubt"), -1000, 1000),
     "restore_road": Effect(kept("restore"), 3, 30),
     "repeat_search": Effect(of_search(lambda search: search.valid, "restore"), False, True),
     # Hits beyond the reach do not count as fitted.
@@ -269,7 +248,7 @@ def samples(simulated, sample_pulses, meco):
     }
 
 
-@pytest.mark.parametrize("name", [item.name for item in Settings.declarations() if not item.is_for_lines])
+@pytest.mark.parametrize("name", [item.name for item in Settings.declarations() if item.applies(has_field=True)])
 def test_each_setting_has_its_effect(name, samples):
     effect = EFFECTS[name]
     geometry, events = samples[effect.sample]

@@ -51,7 +51,7 @@ def diverging(events, monkeypatch):
     from recon.steps.fit import track_fit
 
     explain = track_fit.explain_choices
-    monkeypatch.setattr(track_fit, "explain_choices", lambda *arguments: (*explain(*arguments)[:2], np.nan))
+    monkeypatch.setattr(track_fit, "explain_choices", lambda *arguments: (*explain(*arguments)[:2], np.nan, False))
     return map(reconstruct, events)
 
 

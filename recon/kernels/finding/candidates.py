@@ -25,8 +25,8 @@ _RANK_STEP = 1e4
 # The rivals of the best helix reach down to this share of its score.
 _RIVAL_SHARE = 0.6
 
-# How many combinations were tried, and were left after each cut.
-COUNTS = layout("", "tried solved momentum pitch five_hits centre followed road valid bounded")
+# How many combinations were tried, and were left after each cut. `pairs` are those that seeded.
+COUNTS = layout("", "tried solved momentum pitch five_hits centre fitted followed road valid pairs bounded")
 
 
 class SearchSpace(NamedTuple):

@@ -86,19 +86,12 @@ def lane_limit(hit: Record, settings: Settings) -> int:
 
 @kernel
 def mark_lanes(
-    hits: HitTable,
-    usable: Mask,
-    neighbours: Neighbours,
-    width: float,
-    whole: bool,
-    crossing: bool,
-    settings_table: Records,
-    marks: Records,
+    hits: HitTable, usable: Mask, neighbours: Neighbours, whole: bool, settings_table: Records, marks: Records
 ) -> None:
     """Mark hits that stay at one u through successive modules, which a stiff track cannot do.
 
     A track does so for two modules at the top of its sine curve, but then moves fast in the neighbouring
-    views. So a lane one module too short counts only if a lane in another view crosses it, and only with `crossing`.
+    views. So a lane one module too short counts only if a lane in another view crosses it (`stereo_lanes`).
     Unless its `whole` length is wanted, a lane is followed only until it is too long.
     """
     settings = settings_table[0]
@@ -112,13 +105,13 @@ def mark_lanes(
             module = hit.module + direction
             while 0 <= module < modules and (whole or length <= limit):
                 c = neighbours.first[module, hit.projection]
-                while c >= 0 and not _is_lane_in(hits, usable, c, hit, width, settings):
+                while c >= 0 and not _is_lane_in(hits, usable, c, hit, settings.lane_width, settings):
                     c = neighbours.following[c]
                 if c < 0:
                     break
                 start, length, module = min(start, module), length + 1, module + direction
         _mark(marks[i], LANE if length > limit else UNMARKED, length, start)
-    if crossing:
+    if settings.stereo_lanes:
         _mark_crossing_lanes(rows, settings, marks)
 
 

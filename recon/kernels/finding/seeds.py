@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from recon.base.arrays import Floats, Mask, Record, Records
-from recon.base.jit import helper, inline, kernel
+from recon.base.arrays import Floats, Record, Records
+from recon.base.jit import helper, inline
 from recon.kernels.batches import (
     WIDTH,
     Batch,
@@ -21,21 +21,12 @@ from recon.kernels.batches import (
     repeated,
     store_batch,
 )
-from recon.kernels.finding.candidates import NO_HIT, SearchSpace
-from recon.kernels.finding.compton import are_together
-from recon.kernels.finding.pairs import PAIR, POINT, add_calorimeter, find_clusters, find_pairs, link_scored
 from recon.kernels.finding.sweeps import rough_cos_sin
 from recon.kernels.work_space import scratch
 from recon.settings import Settings
 
 Four = tuple[int, int, int, int]  # points
 Chain = tuple[int, int]  # of points: the first, and the number that ends it
-
-# Pairs nearer than this in z lie on too short an arc.
-_PAIRS_APART = 150.0
-# Stepping through the seeds by a prime spreads a partial search evenly over them.
-_STRIDE = 1_000_003
-_ALWAYS_TRIED = 12
 
 _RATES = batch_record("k")
 # What a and b each add to a point's u.
@@ -46,29 +37,30 @@ class SeedTables(NamedTuple):
     """Work space."""
 
     points: Records  # the clusters, then the calorimeter hit's x and y
-    pairs: Records
     rates: Records
     levers: Records  # (batch of rates, point)
 
 
-def seed_tables(hits: int, rates: int, pairs: int) -> SeedTables:
-    points, batches = hits + 2, -(-rates // WIDTH)
-    levers = scratch(_LEVERS, batches * points).reshape(batches, points)
-    return SeedTables(scratch(POINT, points), scratch(PAIR, pairs + 1), scratch(_RATES, batches), levers)
+def seed_tables(points: Records, turn_rates: Floats) -> SeedTables:
+    batches = -(-len(turn_rates) // WIDTH)
+    return SeedTables(points, scratch(_RATES, batches), scratch(_LEVERS, batches * len(points)).reshape(batches, -1))
 
 
 @inline
-def fill_levers(tables: SeedTables, turn_rates: Floats, count: int) -> None:
-    """For the first `count` points."""
+def fill_rates(tables: SeedTables, turn_rates: Floats) -> None:
     for b in range(len(tables.rates)):
         for g in range(WIDTH):
             tables.rates[b]["k"][g] = turn_rates[b * WIDTH + g] if b * WIDTH + g < len(turn_rates) else math.nan
-        k = load_batch(tables.rates[b]["k"])
-        for i in range(count):
-            point, levers = tables.points[i], tables.levers[b, i]
-            cos, sin = rough_cos_sin(k * point["z"])
-            store_batch(levers["by_a"], cos * point["cos"] + sin * point["sin"])
-            store_batch(levers["by_b"], cos * point["sin"] - sin * point["cos"])
+
+
+@helper
+def fill_levers(tables: SeedTables, i: int) -> None:
+    """Of one point."""
+    point = tables.points[i]
+    for b in range(len(tables.rates)):
+        (cos, sin), levers = rough_cos_sin(load_batch(tables.rates[b]["k"]) * point["z"]), tables.levers[b, i]
+        store_batch(levers["by_a"], cos * point["cos"] + sin * point["sin"])
+        store_batch(levers["by_b"], cos * point["sin"] - sin * point["cos"])
 
 
 @inline
@@ -103,7 +95,7 @@ def solution(levers: Records, batch: int, four: Four, eliminated: tuple[Any, ...
 
 
 @inline
-def _limits(bend: float, settings: Settings) -> tuple[float, ...]:
+def limits_of(bend: float, settings: Settings) -> tuple[float, ...]:
     p_low, p_high = settings.p_min / bend, settings.p_max / bend
     low, high = math.tan(settings.pitch_min), math.tan(settings.pitch_max)
     return p_low * p_low, p_high * p_high, low * low, high * high, settings.centre_max, settings.approach_max
@@ -140,10 +132,11 @@ def _closeness(tables: SeedTables, batch: int, helices: tuple[Batch, ...], score
 
 
 @helper
-def _best_rate(
+def best_rate(
     tables: SeedTables, scored: Chain, four: Four, limits: Any, width: float, counts: Record, seed: Record
 ) -> bool:
     """Fill `seed` with its best helix inside the cuts, if it has one."""
+    counts.tried += 1
     eliminated, any_momentum, any_pitch, seed.rank = elimination(tables.points, four), 0, 0, -1.0
     for batch in range(len(tables.rates)):
         helices, k = solution(tables.levers, batch, four, eliminated), load_batch(tables.rates[batch].k)
@@ -155,53 +148,7 @@ def _best_rate(
                 if centred >> g & 1 and closeness[g] > seed.rank:
                     seed.x0, seed.y0, seed.a, seed.b = helices[0][g], helices[1][g], helices[2][g], helices[3][g]
                     seed.k, seed.rank = k[g], closeness[g]
-    seed.score = seed.rank
     counts.momentum += any_momentum != 0
     counts.pitch += any_pitch != 0
     counts.centre += seed.rank >= 0
     return bool(seed.rank >= 0)
-
-
-@kernel
-def find_seeds(
-    search: SearchSpace,
-    usable: Mask,
-    from_calorimeter: bool,
-    is_crowded: bool,
-    share: float,
-    tables: SeedTables,
-    settings_table: Records,
-    seeds: Records,
-) -> tuple[int, int, int]:
-    """Combine each pair with the calorimeter hit, or with each later pair, until as many were tried as `seeds` holds.
-
-    Returns the numbers of clusters, of pairs and of seeds inside the cuts.
-    """
-    settings, hits, points = settings_table[0], search.hits.rows, tables.points
-    clusters = find_clusters(hits, usable, search.road.worth, settings, points)
-    pairs = find_pairs(hits, points, clusters, settings, tables.pairs)
-    early = min(pairs, settings.pairs_max)
-    late, width = (1, settings.calorimeter_road) if from_calorimeter else (early, settings.seed_road)
-    add_calorimeter(search.calorimeter, points, clusters, tables.pairs[early])
-    # A crowd's dropped hits lie near any helix, and would only take time.
-    scored = link_scored(points, clusters, 1.0 if is_crowded else 0.0), clusters
-    fill_levers(tables, search.turn_rates, clusters + 2)
-    limits, counts, found, total = _limits(search.detector.bend, settings), search.counts, 0, early * late
-    # A track gives many seeds, so a share of them will do. Half of `total` are in the wrong order.
-    steps = total if from_calorimeter else min(total, 2 * _ALWAYS_TRIED + int(share * total))
-    stride = _STRIDE if total > min(steps, len(seeds)) and total % _STRIDE else 1
-    for step in range(steps):
-        place, partner = divmod(step * stride % total, late)
-        first, second = tables.pairs[place], tables.pairs[early if from_calorimeter else partner]
-        four = first.first, first.second, second.first, second.second
-        i, j, m, n = points[four[0]], points[four[1]], points[four[2]], points[four[3]]
-        if m.z - j.z < _PAIRS_APART or not (from_calorimeter or are_together(hits[j.row], hits[m.row], settings)):
-            continue
-        if counts.tried == len(seeds):
-            counts.bounded = 1
-            break
-        counts.tried += 1
-        seed = seeds[found]
-        seed.seed0, seed.seed1, seed.seed2, seed.seed3, seed.seed4 = i.row, j.row, m.row, n.row, NO_HIT
-        found += _best_rate(tables, scored, four, limits, width, counts, seed)
-    return clusters, pairs, found

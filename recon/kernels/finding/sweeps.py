@@ -5,17 +5,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from recon.base.arrays import Floats, Ints, Record, Records
-from recon.base.jit import inline, kernel
+from recon.base.arrays import Ints, Record, Records
+from recon.base.jit import helper, inline
 from recon.detector.geometry import Geometry
 from recon.kernels.batches import WIDTH, Batch, at_most, batch_record, first_place, load_batch
-from recon.kernels.finding.candidates import SearchSpace, parameters_of
+from recon.kernels.finding.candidates import SearchSpace
 from recon.kernels.finding.helices import Parameters
 from recon.kernels.tables import detector_tables
+from recon.settings import Settings
 
-GAIN_BINS = 63  # and one more, for a helix right on a chamber's outer edge
-# About half way between what a crossing gains by chance in a crowded event and what a true track's does.
-_TOLL = 0.5
+# Between what a crossing gains by chance and what a true track's does.
+_TOLL = 0.33
 _CHAMBER_BATCH = batch_record("turn_z spread cos sin u_min u_max half_length")
 
 
@@ -64,39 +64,23 @@ def gather(helix: Parameters, search: SearchSpace, batches: Records, reach: floa
     return count
 
 
-@inline
-def _fill_gains(search: SearchSpace, width: float, gains: Floats) -> None:
-    """By chamber and bin of u: the most that a hit is worth to a helix there, which falls to 0 at `width` from it."""
-    chambers, hits = search.detector.chambers, search.hits
-    for c in range(len(chambers)):
-        u_min, step = chambers[c].u_min, (chambers[c].u_max - chambers[c].u_min) / GAIN_BINS
-        for n in range(GAIN_BINS + 1):
-            gains[c, n] = 0
-        for i in range(hits.first[c], hits.first[c + 1]):
-            middle, reach = (hits.rows[i].u - u_min) / step - 0.5, width / step
-            for n in range(max(int(middle - reach), 0), min(int(middle + reach), GAIN_BINS) + 1):
-                gains[c, n] = max(gains[c, n], search.road.worth[i] * (1 - (n - middle) ** 2 * (1 / (reach * reach))))
+@helper
+def rough_score(helix: Parameters, search: SearchSpace, batches: Records, width: float, settings: Settings) -> float:
+    """What the hits within `width` are worth to a seed, less a toll for each chamber that it crosses.
 
-
-@inline
-def _rough_score(helix: Parameters, batches: Records, gains: Floats) -> float:
-    """The gains along the helix, less a toll for each chamber that it crosses."""
-    score = 0.0
+    Without the toll, the seeds that cross most chambers would win by chance.
+    """
+    hits, score = search.hits, 0.0
     for b in range(len(batches)):
         u, w = _across_and_along(helix, batches[b])
-        u_min, u_max = load_batch(batches[b].u_min), load_batch(batches[b].u_max)
-        crossed = at_most(u_min, u) & at_most(u, u_max) & at_most(abs(w), load_batch(batches[b].half_length))
-        bins = GAIN_BINS * (u - u_min) / (u_max - u_min)
+        crossed = at_most(load_batch(batches[b].u_min), u) & at_most(u, load_batch(batches[b].u_max))
+        crossed &= at_most(abs(w), load_batch(batches[b].half_length))
         while crossed:
             place, crossed = first_place(crossed), crossed & (crossed - 1)
-            score += gains[b * WIDTH + place, int(bins[place])] - _TOLL
+            c, gain = b * WIDTH + place, 0.0
+            for i in range(hits.first[c], hits.first[c + 1]):
+                offset = (hits.rows[i].u - u[place]) * (1 / width)
+                is_elsewhere = abs(hits.rows[i].along - w[place]) > settings.along_road
+                gain = max(gain, 0.0 if is_elsewhere else search.road.worth[i] * (1 - offset * offset))
+            score += gain - _TOLL
     return score
-
-
-@kernel
-def score_seeds(seeds: Records, search: SearchSpace, batches: Records, width: float, gains: Floats) -> None:
-    """Among many hits, a helix passes near some in any chamber. Closeness alone then favours those that cross many."""
-    _fill_gains(search, width, gains)
-    for s in range(len(seeds)):
-        seed = seeds[s]
-        seed.score = _rough_score(parameters_of(seed), batches, gains)

@@ -13,8 +13,6 @@ from recon.kernels.fitting.material import inverse_beta
 from recon.kernels.fitting.propagation import along_helix, momentum, path_per_z, state_in, transport, wire_distance
 from recon.kernels.simd import Vector, copy_record, store
 
-# Background fires a straw this many times as often where Compton rejection dropped its hit.
-_CROWDING = 8.0
 # Straws on each side of a crossing that a steep track can reach.
 _NEIGHBOURS = 4
 # The share of a track's hits whose position along the wire says nothing.
@@ -26,7 +24,7 @@ class Offer(NamedTuple):
 
     offered: Mask  # these get a node wherever they are
     spare: Mask  # these get one if they are near the path
-    crowded: Mask
+    density: Floats  # of background, as a factor on `background_occupancy`
 
 
 class Readout(NamedTuple):
@@ -148,7 +146,7 @@ def _add_hits(
         if offer.offered[i] or _is_picked_up(hit, w, depth, sigma, model):
             node = _insert(nodes, count, u, z, chamber, here)
             node.row, node.chamber, node.straw, node.side, node.forced = i, c, hit.straw, hit.side, hit.forced
-            node.occupancy = min(model.background_occupancy * (_CROWDING if offer.crowded[i] else 1.0), 1.0)
+            node.occupancy = min(model.background_occupancy * offer.density[i], 1.0)
             node.cost = node.along_cost = _along_cost(hit, w, sigma)
             node.time, node.radius, node.variance = time, hit.radius, wire.sigma**2
             node.is_central = hit.radius < model.near_wire

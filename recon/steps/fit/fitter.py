@@ -77,7 +77,7 @@ class Fitter:
         else:
             z = np.sort(self.context.rows["z"][offered])
             states = helix.states(z)
-        return self._lay(z, states, 0.0, False, Offer(offered, offered, offered))
+        return self._lay(z, states, 0.0, False, Offer(offered, offered, np.ones(len(offered))))
 
     def nodes_on_path(self, z: Floats, states: Floats, offer: Offer, t0: float = 0.0) -> Records:
         """One for each hit offered or picked up, and for every other straw that is crossed or grazed."""

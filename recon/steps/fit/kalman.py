@@ -26,6 +26,8 @@ from recon.steps.fit.wording import notes_on, reasons_for
 from recon.steps.step import Attempt, Outcome, because
 
 _PARAMETERS = 5
+# Where no search has measured it, background is this many times as dense at a hit that Compton rejection dropped.
+_DROPPED_DENSITY = 8.0
 _NO_RADII = np.zeros(0)
 
 
@@ -35,7 +37,8 @@ def fit_kalman(attempt: Attempt) -> Outcome:
     fitter = Fitter(context, (clock and clock.hypothesis) or assumed_for(context, attempt.helix))
     starts_wide = settings.pick_up_hits and fitter.model["offers_all_near_helix"][0]
     offered = attempt.near_helix & attempt.admitted if starts_wide else attempt.kept
-    offer = Offer(offered, attempt.admitted & settings.pick_up_hits, ~attempt.trusted)
+    density = np.where(attempt.trusted, 1.0, _DROPPED_DENSITY) if attempt.density is None else attempt.density
+    offer = Offer(offered, attempt.admitted & settings.pick_up_hits, density)
     fit = fit_track(fitter, start, clock or NO_CLOCK, offer)
     if fit is None or not fit.is_sound:
         return _no_track(attempt, has_diverged=fit is not None)

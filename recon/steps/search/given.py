@@ -20,7 +20,7 @@ class GivenHelices(StereoSearch):
     def __init__(
         self, context: Context, helices: Sequence[Parameters], usable: Mask, admitted: Mask, from_calorimeter: bool
     ) -> None:
-        HelixSearch.__init__(self, context, usable, context.worth(usable, admitted), from_calorimeter, len(helices))
+        HelixSearch.__init__(self, context, usable, admitted, from_calorimeter, len(helices))
         self.bounds = ()
         judge_helices(np.array(helices, float).reshape(-1, 5), self.space, context.settings_table)
         self._finish()

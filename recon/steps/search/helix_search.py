@@ -25,6 +25,7 @@ from recon.kernels.finding.roads import Road
 from recon.kernels.work_space import blank, zeroed
 from recon.records.reasons import Bound, Check, Reason
 from recon.settings import Settings
+from recon.steps.compton import hit_weights
 from recon.steps.context import Context
 from recon.steps.search.windows import window_checks
 from recon.steps.step import Attempt
@@ -52,7 +53,7 @@ def turn_rates(geometry: Geometry, settings: Settings) -> tuple[Floats, tuple[Bo
     high = bend / (settings.p_min * math.cos(settings.pitch_max))
     length = min(geometry.z_range[1] - geometry.z_range[0], settings.search_length)
     steps = math.ceil((high - low) * length / settings.phase_step)
-    rates = -settings.charge * np.linspace(low, high, min(max(steps, 8), most))
+    rates = -settings.turning * np.linspace(low, high, min(max(steps, 8), most))
     bounds = (Bound("turn_rates_max", most, "turn rates"),) if steps > most else ()
     return (np.concatenate([-rates[::-1], rates]) if settings.both_charges else rates), bounds
 
@@ -61,17 +62,23 @@ class HelixSearch(ABC):
     """One search for helices, seeded from the `usable` hits. A finder is a subclass, and searches as it is made."""
 
     shows_score: ClassVar[bool]
-    score_setting = "score_min"
 
-    def __init__(self, context: Context, usable: Mask, worth: Floats, from_calorimeter: bool, room: int) -> None:
+    def __init__(self, context: Context, usable: Mask, admitted: Mask, from_calorimeter: bool, room: int) -> None:
         detector = context.detector if context.last_z == math.inf else context.detector.up_to(context.last_z)
         settings, chambers = context.settings, len(detector.chambers)
-        if from_calorimeter:
-            width, efficiency, window = settings.calorimeter_road, settings.calorimeter_efficiency, math.inf
-        else:
-            width, efficiency, window = settings.tracker_road, settings.tracker_efficiency, settings.calorimeter_match
+        # The stereo search fits its seeds to the hits, so those from the calorimeter hit need no wider a road.
+        is_wide = from_calorimeter and settings.seeding == "one_view"
+        self.road_setting = "calorimeter_road" if is_wide else "tracker_road"
+        width = getattr(settings, self.road_setting)
+        efficiency = settings.calorimeter_efficiency if from_calorimeter else settings.tracker_efficiency
+        window = math.inf if from_calorimeter else settings.calorimeter_match
         self.context, self.usable = context, context.searched(usable)
-        self.road_setting = "calorimeter_road" if from_calorimeter else "tracker_road"
+        self.density: Floats | None = None
+        if settings.seeding == "stereo":
+            self.density, worth = hit_weights(context, usable, admitted)
+        else:
+            worth = np.where(usable, 1.0, admitted * settings.dropped_hit_worth)
+        self.spent = 0  # of the budget, `combinations_max`
         self.notes: tuple[str, ...] = ()
         rates, self.bounds = turn_rates(context.geometry, settings)
         if context.last_z < math.inf:
@@ -87,7 +94,7 @@ class HelixSearch(ABC):
             zeroed(COUNTS, 1)[0],
         )
 
-    def _finish(self, bound: str = "combinations_max") -> None:
+    def _finish(self) -> None:
         context, found = self.context, self.space.candidates
         ranked, offsets = blank(CANDIDATE, len(found)), np.empty((_RIVALS_MAX, len(context.rows)))
         self.in_roads: Mask = np.zeros(len(context.rows), bool)  # of the rivals
@@ -98,7 +105,7 @@ class HelixSearch(ABC):
         self.offsets: Floats = offsets[:rivals]  # (rival, row)
         self.best_score: float = ranked.item(0)[_SCORE] if valid else -math.inf
         if self.space.counts["bounded"]:
-            self.bounds += (Bound(bound, getattr(self.context.settings, bound), "combinations"),)
+            self.bounds += (Bound("combinations_max", context.settings.combinations_max, "combinations"),)
 
     @classmethod
     @abstractmethod
@@ -143,7 +150,7 @@ class HelixSearch(ABC):
             quantity = f"{whose}probability of {matched} matches in {crossed} crossings"
             checks[flaws.IMPROBABLE] = context.at_least(quantity, candidate["probability"], "probability_min")
         if self.shows_score or candidate["flaw"] == flaws.LOW_SCORE:
-            checks[flaws.LOW_SCORE] = context.at_least(f"{whose}score", candidate["score"], self.score_setting)
+            checks[flaws.LOW_SCORE] = context.at_least(f"{whose}score", candidate["score"], "score_min")
         if candidate["flaw"] == flaws.OUTSIDE_WINDOWS:
             checks[flaws.OUTSIDE_WINDOWS] = self._window_missed(candidate, whose)
         if self.matches_calorimeter:

@@ -22,7 +22,7 @@ class OneViewSearch(HelixSearch):
     shows_score = False
 
     def __init__(self, context: Context, usable: Mask, admitted: Mask, from_calorimeter: bool) -> None:
-        super().__init__(context, usable, context.worth(usable, admitted), from_calorimeter, _CANDIDATES)
+        super().__init__(context, usable, admitted, from_calorimeter, _CANDIDATES)
         usable = self.usable
         scratch = one_view.make_scratch(self.space.turn_rates, blank_candidates(len(usable)))
         projection = context.rows["projection"]

@@ -9,10 +9,10 @@ from recon.base.arrays import Mask, Records
 from recon.kernels.finding.helices import Parameters
 from recon.records.status import Status
 from recon.steps.search.given import helix_through
-from recon.steps.search.helix_search import HelixSearch, parameters
+from recon.steps.search.helix_search import HelixSearch
 from recon.steps.search.one_view import OneViewSearch
 from recon.steps.search.report import search_outcome, search_record
-from recon.steps.search.second_look import challenge
+from recon.steps.search.rivals import fit_rivals
 from recon.steps.search.stereo import StereoSearch
 from recon.steps.step import Attempt, Outcome, because
 
@@ -46,12 +46,14 @@ def search_from_calorimeter(attempt: Attempt) -> Outcome:
     contexts = [context.with_clusters([cluster]) for cluster in clusters] if len(clusters) > 1 else [context]
     searches = [finder.among(each, attempt.kept, attempt.admitted, from_calorimeter=True) for each in contexts]
     search = max(searches, key=lambda search: search.best_score)
-    attempt.context = search.context
+    if not context.is_timed:  # with times, the fit chooses among the clusters
+        attempt.context = search.context
     if len(searches) > 1:
         x, y, z, energy, _ = clusters[searches.index(search)]
-        search.notes += (
+        search.notes = (
             f"Of {len(context.clusters)} clusters the {len(searches)} most energetic were tried. The best helix leads "
             f"to that of {energy:.0f} MeV at ({x:.0f}, {y:.0f}, {z:.0f}) mm.",
+            *search.notes,
         )
     if len(search.valid) == 0 and not settings.calorimeter_required:
         return _skipped(attempt.kept, "no helix through the calorimeter hit is valid", search)
@@ -69,7 +71,7 @@ def _through_forced(attempt: Attempt) -> Outcome | None:
     context = attempt.context
     if not is_all_forced(attempt) or (helix := helix_through(context, attempt.kept)) is None:
         return None
-    attempt.helix, attempt.context = helix, context.for_helix(helix)
+    attempt.helix = helix
     note = "Every hit is forced onto the track, so one helix was drawn through them all, with no search."
     return Outcome(kept=attempt.kept, reasons=tuple, notes=(note,), curve=context.helix(helix))
 
@@ -84,12 +86,12 @@ def search_tracker(attempt: Attempt) -> Outcome:
 
 
 def hand_on(attempt: Attempt, search: HelixSearch, outcome: Outcome) -> Outcome:
-    """Gives the later steps the best helix of a search that passed, and its rivals."""
-    if outcome.failure is None:
-        helices, context = _helices_to_fit(search), search.context
-        outcome.rivals = [attempt.fork(helix=helix, context=context.for_helix(helix)) for helix in helices]
-        if isinstance(search, StereoSearch):
-            outcome.review = partial(challenge, attempt)
+    """Gives the later steps the helices of a search that passed."""
+    attempt.density = search.density
+    if outcome.failure is None and search.context.settings.repeat_search:
+        attempt.helix = average_helix(search)[0]
+    elif outcome.failure is None:
+        outcome.contest = partial(fit_rivals, attempt, search)
     return outcome
 
 
@@ -109,19 +111,3 @@ def average_helix(search: HelixSearch) -> tuple[Parameters, int]:
     centre, radius, k = agreeing.mean(axis=0).tolist()
     radius *= complex(np.exp(-1j * k.real * middle))
     return (centre.real, centre.imag, radius.real, radius.imag, k.real), len(agreeing)
-
-
-def _helices_to_fit(search: HelixSearch) -> list[Parameters]:
-    """The best helix, then rivals that pass through other hits."""
-    context = search.context
-    helices = [average_helix(search)[0] if context.settings.repeat_search else parameters(search.valid[0])]
-    rivals, road = search.rivals[1:], context.settings.restore_road
-    if context.settings.candidates_fitted == 1 or len(rivals) == 0:
-        return helices
-    seen = [context.offsets(helices[0], road) < road]
-    for rival in rivals:
-        near = context.offsets(parameters(rival), road) < road
-        if all(np.count_nonzero(near & ~other) > 2 for other in seen):
-            helices.append(parameters(rival))
-            seen.append(near)
-    return helices[: context.settings.candidates_fitted]

@@ -9,7 +9,7 @@ from recon.settings import Settings
 
 def window_checks(settings: Settings, helix: Helix) -> tuple[Check, ...]:
     """What a helix must be for a search to consider it at all. Angles are in degrees."""
-    pitch, charge = math.degrees(helix.pitch), -1 if helix.turn_rate > 0 else 1
+    pitch, charge = math.degrees(helix.pitch), (-1 if helix.turn_rate > 0 else 1) * settings.turning * settings.charge
     approach = abs(math.hypot(helix.x0, helix.y0) - helix.radius)
     checks = [
         Check("momentum", helix.p, "≥", settings.p_min, "MeV/c", "p_min"),

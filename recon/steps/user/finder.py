@@ -58,6 +58,4 @@ def finder_outcome(attempt: Attempt, found: Sequence[Helix | Mask], cuts: tuple[
 
     outcome = search_outcome(search, _ENDED, _ENDED)
     outcome.cuts, outcome.notes, outcome.search = cuts + outcome.cuts, (*notes, *outcome.notes), record
-    hand_on(attempt, search, outcome)
-    outcome.review = None  # a second look with our own seeds would hide what this finder misses
-    return outcome
+    return hand_on(attempt, search, outcome)
