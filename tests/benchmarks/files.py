@@ -75,6 +75,7 @@ def opening(folder, count):
 def text(folder, count):
     path = repeated(folder, 1000, "csv")
     timed(f"open {path.name}, {path.stat().st_size / 1e6:.0f} MB with truth", lambda: recon.open_events(path))
+    timed("open it and read every event", lambda: sum(map(len, recon.open_events(path).blocks())), 1)
 
 
 def single_hits(folder, count):
