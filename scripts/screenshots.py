@@ -15,8 +15,7 @@ from app.export.pictures import save_picture
 from app.export.subjects import widget_picture
 from app.model.session import Session
 from app.window.application import application
-from app.window.features import FEATURES
-from app.window.main_window import MainWindow, build_window
+from app.window.main_window import FEATURES, MainWindow, build_window
 from app.window.preferences import Preferences
 from recon import Settings
 from resources import sample_events

@@ -1,18 +1,17 @@
 """The Debug layout's panels: why did the reconstruction do that, and what if it had done otherwise?"""
 
 import importlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any
 
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QWidget
 
+from app.debug.commands import add_experiments, add_track_commands
 from app.debug.diagnosis import Diagnosis, Price
 from app.debug.experiment import Experiment
-from app.debug.hit_menu import show_hit_menu
 from app.debug.setting_text import help_text, value_text
-from app.debug.track_commands import add_track_commands
 from app.model import wording
 from app.window.layouts import ROOMY, Area
 from app.window.shell import Entry, Shell
@@ -68,12 +67,10 @@ def install(shell: Shell) -> None:
     shell.entry_sources.append(partial(_settings, experiment))
     add_track_commands(shell, experiment)
     shell.add_action("Debug", "Apply the cure", partial(_apply_cure, shell, diagnosis), "Q")
-    _add_experiments(shell, experiment)
+    add_experiments(shell, experiment)
+    shell.add_action("Debug", "Load settings…", lambda: _raised(shell, "what_if").ask_to_load(), "Shift+I")
+    shell.add_action("Debug", "Save settings…", lambda: _raised(shell, "what_if").ask_to_save(), "Shift+S")
     experiment.sweep_asked.connect(lambda name: _raised(shell, "sweep").sweep(name))
-    shell.session.hit_menu_requested.connect(
-        lambda hit, point: show_hit_menu(shell, experiment, hit, _chosen_hits(shell, hit), point)
-    )
-    shell.add_help("Debug", "Right-click a hit", "Mask it, force it or its side, zoom to it, or read its story")
     experiment.setting_asked.connect(lambda name: _raised(shell, "what_if").editor.reveal(name))
 
     def show_comparison() -> None:
@@ -156,53 +153,6 @@ def _apply_cure(shell: Shell, diagnosis: Diagnosis) -> None:
         shell.notify("There is no cure to apply yet." if diagnosis.cure is None else "No cure was found.")
 
 
-def _chosen_hits(shell: Shell, hit: int) -> list[int]:
-    """This hit, with the rows that are selected with it in the Hits panel."""
-    rows = shell.panel("hit_table").table.selected_rows() if shell.workspace.panels["hit_table"].isVisible() else []
-    return rows if hit in rows else [hit]
-
-
 def _raised(shell: Shell, name: str) -> Any:
     shell.show_panel(name)
     return shell.panel(name)
-
-
-def _add_experiments(shell: Shell, experiment: Experiment) -> None:
-    session = shell.session
-
-    def on_chosen_hits(act: Callable[[list[int]], None]) -> None:
-        table = shell.workspace.panels["hit_table"]
-        hits = shell.panel("hit_table").table.selected_rows() if table.isVisible() else []
-        if hits or session.selected is not None:
-            act(hits or [session.selected])
-        else:
-            shell.notify("Click a hit first.")
-
-    for text, act, key in (
-        ("Mask the selected hit", partial(experiment.rule, "masked"), "M"),
-        ("Force it on the track", partial(experiment.rule, "forced"), "F"),
-        ("Force its side: up, down, free", experiment.cycle_side, "S"),
-    ):
-        shell.add_action("Debug", text, partial(on_chosen_hits, act), key)
-
-    def travel(move: Callable[[], None], word: str) -> None:
-        """A scanner may press Ctrl+Z for a label, far from the panel that shows what it did."""
-        move()
-        state = ", ".join(
-            [wording.settings_summary(session.settings, session.geometry), *wording.rulings(session.overrides)]
-        )
-        shell.notify(f"{word} a change to the reconstruction. Now: {state}")
-
-    undo = shell.add_action("Debug", "Undo a change", partial(travel, experiment.undo, "Undid"), "Ctrl+Z")
-    redo = shell.add_action("Debug", "Redo it", partial(travel, experiment.redo, "Redid"), ("Ctrl+Shift+Z", "Ctrl+Y"))
-    shell.add_action("Debug", "Reset settings and hits", experiment.reset, "Shift+W")
-    shell.add_action("Debug", "Pin this result, or unpin it", experiment.toggle_pin, "P")
-    shell.add_action("Debug", "Load settings…", lambda: _raised(shell, "what_if").ask_to_load(), "Shift+I")
-    shell.add_action("Debug", "Save settings…", lambda: _raised(shell, "what_if").ask_to_save(), "Shift+S")
-
-    def enable() -> None:
-        undo.setEnabled(experiment.history.can_undo)
-        redo.setEnabled(experiment.history.can_redo)
-
-    experiment.changed.connect(enable)
-    enable()

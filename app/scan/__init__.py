@@ -1,4 +1,4 @@
-"""Scanning: the Events panel with its filter and labels, and their keys."""
+"""Scanning: the Events panel with its filter and labels, their keys, and blind mode."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,16 +9,15 @@ from app.model.event_list.listing import EventList
 from app.model.event_list.ordering import Query
 from app.model.labels.labelling import MOST_LABELS
 from app.scan import transfers
-from app.scan.blind import install_blind
-from app.scan.bookmarks import Bookmarks
+from app.scan.bookmarks import Bookmarks, RecentMenu
 from app.scan.commands import Commands
 from app.scan.panels.dialogs import DisagreementsDialog, NumbersDialog, SetupDialog
 from app.scan.panels.list_panel import ListPanel
-from app.scan.recent import RecentMenu
 from app.window.main_window import MainWindow
 from app.window.shell import Shell
 
 PANEL = "events"
+_BLIND_KEY = "blind"
 
 
 def install(shell: MainWindow) -> None:
@@ -35,7 +34,7 @@ def install(shell: MainWindow) -> None:
     _add_reminder(shell, events)
     _add_label_actions(commands)
     shell.add_action("Scan", "Labels and scanner…", set_up)
-    install_blind(shell)
+    _add_blind(shell)
     for text, transfer, keys in (
         ("Export labels…", transfers.export_labels, "Ctrl+Shift+E"),
         ("Import labels…", transfers.import_labels, "Ctrl+Shift+I"),
@@ -101,4 +100,30 @@ def _add_reminder(shell: Shell, events: EventList) -> None:
 
     for signal in (events.query_changed, events.reordered, shell.layout_changed):
         signal.connect(show)
+    show()
+
+
+def _add_blind(shell: Shell) -> None:
+    """It lasts between runs, so that a restart spoils no scan."""
+    session = shell.session
+
+    def choose(blind: bool, hide_fit: bool) -> None:
+        session.set_blind(blind, hide_fit=hide_fit)
+
+    truth = shell.add_action("Scan", "Blind: hide the truth", lambda on: choose(on, False), "B", checked=False)
+    fit = shell.add_action("Scan", "Blind: hide the fit too", lambda on: choose(True, on), "Shift+B", checked=False)
+    badge = shell.add_badge("Leave blind mode (B)", lambda: choose(False, False))
+
+    def show() -> None:
+        truth.setChecked(session.blind)
+        fit.setChecked(session.fit_hidden)
+        badge.setText("Blind: truth and fit hidden" if session.fit_hidden else "Blind: truth hidden")
+        badge.setVisible(session.blind)
+        level = "fit" if session.fit_hidden else "truth" if session.blind else ""
+        if level != shell.preferences.get(_BLIND_KEY, ""):
+            shell.preferences.set(_BLIND_KEY, level)
+
+    if level := shell.preferences.get(_BLIND_KEY, ""):
+        choose(True, level == "fit")
+    session.visibility_changed.connect(show)
     show()

@@ -1,10 +1,14 @@
-"""Returns each file to the event, filter, order and pasted list at which it was left."""
+"""The way back: the recent files, and in each the event, filter, order and pasted list at which it was left."""
 
+import os
 from contextlib import suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QObject
+from PyQt6.QtWidgets import QMenu
 
 from app.model.event_list.fields import LIST_FIELDS
 from app.model.event_list.listing import EventList
@@ -13,8 +17,11 @@ from app.model.filter import FilterError, parse_filter
 from app.model.labels.store import StoreError
 from app.model.source import on_disk
 from app.model.task import timer
+from app.window.main_window import MainWindow
+from recon.io.locations import joined
 
 _SAVE_MS = 700
+_KEY, _MOST = "recent_files", 10
 
 
 class Bookmarks(QObject):
@@ -107,3 +114,33 @@ class Bookmarks(QObject):
                 self._unsaved[f"list {book.file}"] = [subset.description, subset.positions.tolist()]
         if not self._timer.isActive():
             self._timer.start()
+
+
+class RecentMenu(QMenu):
+    def __init__(self, shell: MainWindow) -> None:
+        super().__init__("Open recent", shell)
+        self._shell = shell
+        shell.session.file_changed.connect(self._note)
+        self.aboutToShow.connect(self._fill)
+
+    def _locations(self) -> list[str]:
+        return [each for each in self._shell.preferences.get(_KEY, list[str]()) if isinstance(each, str)]
+
+    def _note(self) -> None:
+        if (file := on_disk(self._shell.session.file)) is not None:
+            location = (
+                os.path.abspath(file.location)
+                if len(file.paths) == 1
+                else joined([path.absolute() for path in file.paths])
+            )
+            self._shell.preferences.set(_KEY, list(dict.fromkeys([location, *self._locations()]))[:_MOST])
+
+    def _fill(self) -> None:
+        self.clear()
+        for index, location in enumerate(self._locations(), 1):
+            path = Path(location)
+            text = f"{path.name}   ({path.parent})".replace("&", "&&").replace("\t", " ")
+            self.addAction(f"&{index % 10}  {text}", partial(self._shell.opener.open, location))
+        self.addSeparator()
+        if forget := self.addAction("Forget these", partial(self._shell.preferences.set, _KEY, [])):
+            forget.setEnabled(bool(self._locations()))

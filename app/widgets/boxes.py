@@ -1,20 +1,17 @@
 """Rows and columns of widgets."""
 
+from typing import TypeAlias
+
 from PyQt6.QtWidgets import QBoxLayout, QLayout, QWidget
 
+_Item: TypeAlias = QWidget | QLayout | None
+_Margins = tuple[int, int, int, int]
 
-def row_of(*items: QWidget | QLayout | None, stretch: QWidget | QLayout | None = None) -> QBoxLayout:
+
+def row_of(*items: _Item, stretch: _Item = None, margins: _Margins = (0, 0, 0, 0)) -> QBoxLayout:
     """None is a gap that takes the spare room."""
-    return _box(QBoxLayout.Direction.LeftToRight, items, stretch)
-
-
-def column_of(*items: QWidget | QLayout | None, stretch: QWidget | QLayout | None = None) -> QBoxLayout:
-    return _box(QBoxLayout.Direction.TopToBottom, items, stretch)
-
-
-def _box(direction: QBoxLayout.Direction, items: tuple[QWidget | QLayout | None, ...], stretch: object) -> QBoxLayout:
-    box = QBoxLayout(direction)
-    box.setContentsMargins(0, 0, 0, 0)
+    box = QBoxLayout(QBoxLayout.Direction.LeftToRight)
+    box.setContentsMargins(*margins)
     box.setSpacing(4)
     for item in items:
         if item is None:
@@ -23,6 +20,12 @@ def _box(direction: QBoxLayout.Direction, items: tuple[QWidget | QLayout | None,
             box.addLayout(item, int(item is stretch))
         else:
             box.addWidget(item, int(item is stretch))
+    return box
+
+
+def column_of(*items: _Item, stretch: _Item = None, margins: _Margins = (0, 0, 0, 0)) -> QBoxLayout:
+    box = row_of(*items, stretch=stretch, margins=margins)
+    box.setDirection(QBoxLayout.Direction.TopToBottom)
     return box
 
 

@@ -17,7 +17,6 @@ from app.widgets.buttons import button
 from app.window.crash_dialog import CrashReporter
 from app.window.display_controls import DisplayControls
 from app.window.event_page import EventPage
-from app.window.features import FEATURES
 from app.window.help_sheet import HelpSheet
 from app.window.layouts import LAYOUTS
 from app.window.manual import add_manual
@@ -30,6 +29,16 @@ from app.window.preferences import Preferences
 from app.window.shell import Shell
 from app.window.status_line import StatusLine
 
+FEATURES: tuple[str, ...] = (
+    # One a line, in the order of their tabs.
+    "app.debug",
+    "app.steps",
+    "app.demo",
+    "app.scan",
+    "app.run",
+    "app.simulate",
+    "app.export",
+)
 _LARGEST_FIRST_SIZE = (1760, 1040)
 _ABOUT = f"""<h3>Strawscope {recon.__version__}</h3>
 <p>Event display and track reconstruction for straw trackers.</p>

@@ -4,11 +4,12 @@ from functools import partial
 from typing import get_args
 
 from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtWidgets import QButtonGroup, QHBoxLayout, QLabel, QSlider, QToolButton, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QButtonGroup, QLabel, QSlider, QToolButton, QWidget
 
 from app.model import wording
 from app.model.focus import Direction
 from app.views.momentum import APART, TOGETHER
+from app.widgets.boxes import column_of, holder, row_of
 from app.widgets.buttons import button
 from app.widgets.icons import icon
 from app.window.event_page import EventPage
@@ -38,19 +39,17 @@ class MomentumPanel(QWidget):
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._advance)
         self._controls = self._lay_out_controls()
-        row = self._row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.setSpacing(0)
-        row.addWidget(self._controls)
-        row.addWidget(page.momentum, 1)
-        row.addWidget(page.straight, 1)
+        self._row = row_of(self._controls)
+        self._row.setSpacing(0)
+        for view in (page.momentum, page.straight):
+            self._row.addWidget(view, 1)
+        self.setLayout(self._row)
         for signal in (session.trace_changed, session.playback_changed, session.theme_changed, self.view.moved):
             signal.connect(self._refresh)
         session.stage_changed.connect(self._leave_with_the_stage)
         self._refresh()
 
     def _lay_out_controls(self) -> QWidget:
-        controls, directions, transport = QWidget(), QHBoxLayout(), QHBoxLayout()
         group = QButtonGroup(self)
         for direction in get_args(Direction):
             choose = partial(self.session.set_playback, None, direction)
@@ -58,19 +57,10 @@ class MomentumPanel(QWidget):
                 direction.capitalize(), "The filter to play (Shift+K)", choose, checkable=True
             )
             group.addButton(self.directions[direction])
-            directions.addWidget(self.directions[direction])
-        transport.addWidget(self.play_button)
-        transport.addWidget(self.slider)
-        column = QVBoxLayout(controls)
-        column.setContentsMargins(8, 4, 8, 2)
-        column.setSpacing(2)
-        column.addLayout(directions)
-        column.addLayout(transport)
-        column.addWidget(self.readout)
-        column.addStretch()
-        column.addWidget(self.together_button)
-        self._column = column
-        controls.setFixedWidth(self.fontMetrics().horizontalAdvance("Forward Backward") + 72)
+        rows = row_of(*self.directions.values()), row_of(self.play_button, self.slider)
+        self._column = column_of(*rows, self.readout, None, self.together_button, margins=(8, 4, 8, 2))
+        self._column.setSpacing(2)
+        controls = holder(self._column, self.fontMetrics().horizontalAdvance("Forward Backward") + 72)
         # Fixed, or each new reading would lay out the whole window again.
         self.readout.setFixedSize(controls.width() - 16, 2 * self.fontMetrics().lineSpacing() + 2)
         return controls

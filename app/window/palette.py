@@ -92,9 +92,7 @@ class Palette(QFrame):
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.list.itemClicked.connect(self._run)
         self.list.currentItemChanged.connect(self._explain)
-        box = column_of(self.search, self.list, self.help, stretch=self.list)
-        box.setContentsMargins(8, 8, 8, 8)
-        self.setLayout(box)
+        self.setLayout(column_of(self.search, self.list, self.help, stretch=self.list, margins=(8, 8, 8, 8)))
 
     def open(self) -> None:
         """What was run last comes first."""

@@ -6,7 +6,7 @@ from functools import partial
 
 from PyQt6.QtCore import QEvent, QRectF, QSize, Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QFocusEvent, QKeyEvent, QMouseEvent, QPainter, QPaintEvent
-from PyQt6.QtWidgets import QAbstractButton, QGridLayout, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QAbstractButton, QGridLayout, QLineEdit, QWidget
 
 from app.model.labels.book import LabelBook
 from app.model.session import Session
@@ -14,6 +14,7 @@ from app.model.task import timer
 from app.model.wording import counted
 from app.scan.commands import Commands
 from app.views.sketch import tint
+from app.widgets.boxes import column_of, row_of
 from app.widgets.buttons import button
 from app.widgets.text import ShortLabel, plain_label, plain_tooltip, smaller
 
@@ -177,13 +178,12 @@ class LabelPad(QWidget):
         self._labelling, self._session = commands.labelling, commands.session
         self.keys = [LabelKey(self._session, index) for index in range(9)]
         self.note, self.total, self.problem = NoteBox(commands), ShortLabel(), plain_label(wrap=True)
-        grid, foot, box = QGridLayout(), QHBoxLayout(), QVBoxLayout(self)
+        grid, foot = QGridLayout(), row_of(self.total, stretch=self.total)
         grid.setSpacing(3)
         for key in self.keys:
             key.clicked.connect(partial(commands.give_label, key.index))
             grid.addWidget(key, *divmod(key.index, 2))
         foot.setSpacing(0)
-        foot.addWidget(self.total, 1)
         for each in (
             button("Unlabelled ›", "Next unlabelled event (N)", commands.next_unlabelled),
             button("Undo", "Undo the last label or note (U)", commands.undo),
@@ -192,12 +192,7 @@ class LabelPad(QWidget):
             each.setFont(smaller(self.font()))
             foot.addWidget(each)
         self.total.setFont(smaller(self.font()))
-        box.setContentsMargins(6, 4, 4, 2)
-        box.setSpacing(4)
-        box.addWidget(self.problem)
-        box.addLayout(grid)
-        box.addWidget(self.note)
-        box.addLayout(foot)
+        self.setLayout(column_of(self.problem, grid, self.note, foot, margins=(6, 0, 4, 2)))
         for signal in (self._labelling.changed, self._session.event_changed):
             signal.connect(self._refresh)
         self._refresh()

@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QShowEvent
-from PyQt6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QFrame, QWidget
 
 from app.model.wording import counted
 from app.scan.commands import Commands
 from app.scan.panels.event_table import EventTable
 from app.scan.panels.filter_box import FilterBox
 from app.scan.panels.label_pad import LabelPad
+from app.widgets.boxes import column_of, row_of
 from app.widgets.buttons import button
 from app.widgets.text import ShortLabel, plain_label, plain_tooltip, smaller
 from app.widgets.track_list import TrackList
@@ -53,27 +54,11 @@ class ListPanel(QWidget):
         self._on_layout()
 
     def _lay_out(self) -> None:
-        chip, top, foot, box = QHBoxLayout(self.chip), QVBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
-        chip.setContentsMargins(6, 1, 1, 1)
-        chip.addWidget(self.subset, 1)
-        chip.addWidget(self.drop)
-        top.setContentsMargins(6, 6, 4, 4)
-        top.setSpacing(4)
-        for widget in (self.filter, self.problem, self.chip):
-            top.addWidget(widget)
-        foot.setContentsMargins(6, 2, 4, 0)
-        foot.setSpacing(2)
-        foot.addWidget(self.count, 1)
-        foot.addWidget(self.progress)
-        foot.addWidget(self.pause)
+        self.chip.setLayout(row_of(self.subset, self.drop, stretch=self.subset, margins=(6, 1, 1, 1)))
+        top = column_of(self.filter, self.problem, self.chip, margins=(6, 6, 4, 0))
+        foot = row_of(self.count, self.progress, self.pause, stretch=self.count, margins=(6, 0, 4, 0))
         foot.addStrut(self.pause.sizeHint().height())
-        box.setContentsMargins(0, 0, 0, 0)
-        box.setSpacing(0)
-        box.addLayout(top)
-        box.addWidget(self.table, 1)
-        box.addLayout(foot)
-        box.addWidget(self.tracks)
-        box.addWidget(self.pad)
+        self.setLayout(column_of(top, self.table, foot, self.tracks, self.pad, stretch=self.table))
 
     def _list_tracks(self) -> None:
         """In Debug the Inspector has them."""

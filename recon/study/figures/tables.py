@@ -94,7 +94,7 @@ def losses_table(run: Run) -> Table:
     first, endings, by_truth, rows = is_first(run.rows), losses(run.rows), run.shows_truth, []
     columns = {"Events": True} | ({} if (first | run.rows["accepted"]).all() else {"Further\ntracks": False})
     for reason, mask in reasons(run.rows, by_truth).items():
-        ends = [(loss, count) for loss in endings if (count := np.count_nonzero(loss.rows & mask))]
+        ends = [(loss, shared) for loss in endings if (shared := np.count_nonzero(loss.rows & mask))]
         told = [cause_help(reason), *(f"{n:,} ended at {loss.step.label}: {loss.status.label}" for loss, n in ends)]
         steps = "\n".join(dict.fromkeys(loss.step.label for loss, _ in ends))
         cells = [Cell(reason, tooltip="\n".join(told).strip()), Cell(steps, muted=True)]

@@ -8,7 +8,7 @@ import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 
-from app.window.features import FEATURES
+from app.window.main_window import FEATURES
 from recon import Settings, Stage, Status
 from recon.diagnosis.audit import audit
 

@@ -8,9 +8,9 @@ from PyQt6.QtWidgets import QApplication, QMessageBox, QToolButton
 
 import recon
 from app.model.labels.store import LabelStore
+from app.scan.bookmarks import RecentMenu
 from app.scan.panels.dialogs import NumbersDialog, SetupDialog
 from app.scan.panels.table_model import HEADINGS
-from app.scan.recent import RecentMenu
 from recon.base.user_folders import data_folder
 from tests.app.scan.harness import COUNT
 
