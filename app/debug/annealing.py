@@ -14,10 +14,8 @@ from app.model.session import AnnealingStep, Session
 from app.model.wording import why_empty
 from app.theme import Theme
 from app.views.sketch import tint
-from app.widgets.boxes import column_of, fill, holder, row_of
-from app.widgets.buttons import button
+from app.widgets.parts import button, column_of, fill, holder, notice_label, plain_label, row_of
 from app.widgets.session_panel import SessionPanel
-from app.widgets.text import notice_label, plain_label
 from app.window.shell import Shell
 from recon import Stage
 from recon.base.arrays import Floats

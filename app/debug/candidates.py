@@ -12,11 +12,9 @@ from app.model.session import Session
 from app.model.wording import why_empty
 from app.views.sketch import Sketch, text_width
 from app.views.view import Painted
-from app.widgets.boxes import column_of, fill, holder, row_of
-from app.widgets.buttons import button
+from app.widgets.parts import ShortLabel, button, column_of, fill, holder, notice_label, row_of
 from app.widgets.session_panel import SessionPanel
 from app.widgets.table import Column, Table
-from app.widgets.text import ShortLabel, notice_label
 from app.window.shell import Shell
 from recon import Truth
 from recon.records.status import StepName

@@ -7,8 +7,7 @@ from PyQt6.QtCore import QPoint, Qt
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QMenu
 
-from app.debug.experiment import Experiment
-from app.debug.history import Ruling
+from app.debug.experiment import Experiment, Ruling
 from app.model import wording
 from app.window.shell import Shell
 from recon import OtherTrack

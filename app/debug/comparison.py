@@ -6,18 +6,15 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from app.debug.experiment import Experiment
-from app.debug.history import RULINGS
-from app.debug.hit_text import side_text, true_side_texts
+from app.debug.experiment import RULINGS, Experiment
+from app.debug.hit_story import side_text, true_side_texts
 from app.debug.setting_text import setting_value_text
 from app.model.session import Session
 from app.model.task import Task
 from app.model.wording import origin_name, why_empty
-from app.widgets.boxes import column_of, fill, holder, row_of
-from app.widgets.buttons import button
+from app.widgets.parts import button, column_of, fill, holder, notice_label, row_of
 from app.widgets.session_panel import SessionPanel
 from app.widgets.table import Column, Table
-from app.widgets.text import notice_label
 from app.window.shell import Shell
 from recon import Hypothesis, OtherTrack, Trace, Track, Truth
 from recon.diagnosis.tracks import (

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from functools import partial
 from itertools import groupby
 
-from app.debug.experiment import Experiment
-from app.debug.history import Ruling, rulings_on
-from app.debug.hit_text import radii_now, side_text, true_side_texts
+from app.debug.experiment import Experiment, Ruling, rulings_on
+from app.model.session import Session
 from app.model.wording import origin_name
-from app.widgets.boxes import column_of, row_of
-from app.widgets.buttons import button
 from app.widgets.linked_text import LinkedText, paragraph, styled
+from app.widgets.parts import button, column_of, row_of
 from app.widgets.session_panel import SessionPanel
 from recon import Event, Trace
+from recon.base.arrays import Floats
+from recon.diagnosis.audit import true_sides
 from recon.diagnosis.tracks import finding_name, holders, other_name, sides_by_hit, slice_number, slices_of_hit
 from recon.records.reasons import Action, Verdict
 
@@ -24,6 +24,25 @@ _BUTTONS: dict[Ruling, tuple[str, str]] = {
     "down": ("Down", "Make the track pass this wire at smaller u (S)"),
 }
 _HINT = "Point at a hit to read its story, click to hold it, or right-click for its menu."
+
+
+def side_text(side: int) -> str:
+    return "up" if side > 0 else "down" if side < 0 else ""
+
+
+def radii_now(session: Session) -> Floats:
+    """By hit. Radii that follow from times are those of the chosen step, and NaN before there is a t₀."""
+    record, event = session.record, session.current_event
+    assert event is not None
+    return event.radius if record is None or record.radii is None else record.radii
+
+
+def true_side_texts(session: Session) -> list[str]:
+    """By hit. Blank until the engine has taken the event, whose addresses may not be this detector's."""
+    trace = session.trace
+    if trace is None or not trace.stages:
+        return [""] * len(session.current_event or ())
+    return [side_text(side) for side in true_sides(trace.event, trace.geometry).tolist()]
 
 
 class HitStory(SessionPanel):

@@ -5,17 +5,14 @@ from PyQt6.QtCore import QPoint, Qt
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QComboBox
 
-from app.debug.experiment import Experiment
-from app.debug.history import RULINGS
-from app.debug.hit_text import radii_now, side_text, true_side_texts
+from app.debug.experiment import RULINGS, Experiment
+from app.debug.hit_story import radii_now, side_text, true_side_texts
 from app.model.session import Session
 from app.model.task import timer
 from app.model.wording import origin_name
-from app.widgets.boxes import column_of, fill, holder, row_of
-from app.widgets.buttons import button
+from app.widgets.parts import button, column_of, fill, holder, plain_label, row_of
 from app.widgets.session_panel import SessionPanel
 from app.widgets.table import Column, Table
-from app.widgets.text import plain_label
 from app.window.shell import Shell
 from recon import Event, Geometry, Trace
 from recon.base.arrays import Mask

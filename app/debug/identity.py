@@ -12,8 +12,8 @@ from app.debug.hit_plots import Key
 from app.model.session import Session
 from app.model.wording import why_empty
 from app.views.plots import PlotCanvas
-from app.widgets.boxes import column_of, fill
 from app.widgets.linked_text import LinkedText, paragraph, styled
+from app.widgets.parts import column_of, fill
 from app.widgets.session_panel import SessionPanel
 from app.widgets.table import Column, Table
 from app.window.shell import Shell

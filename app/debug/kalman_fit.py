@@ -11,11 +11,9 @@ from app.debug.hit_plots import HitPlots, Key, fit_y_range
 from app.model.session import Session
 from app.model.wording import why_empty
 from app.views.sketch import tint
-from app.widgets.boxes import holder, row_of
-from app.widgets.buttons import button
+from app.widgets.parts import button, holder, notice_label, row_of
 from app.widgets.session_panel import SessionPanel
 from app.widgets.table import Column, Table
-from app.widgets.text import notice_label
 from app.window.momentum_panel import MomentumPanel
 from recon import Track
 from recon.base.arrays import Floats

@@ -6,14 +6,11 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QKeyEvent
 
 from app.debug.diagnosis import Diagnosis
-from app.debug.experiment import Experiment
-from app.debug.history import RULINGS
+from app.debug.experiment import RULINGS, Experiment
 from app.debug.settings_editor import Bearing, SettingsEditor
 from app.model.source import paths_of
-from app.widgets.boxes import column_of, fill, row_of
-from app.widgets.buttons import button
+from app.widgets.parts import button, column_of, fill, plain_label, row_of
 from app.widgets.session_panel import SessionPanel
-from app.widgets.text import plain_label
 from app.window.shell import Shell
 from recon.base.atomic import check_output
 from recon.diagnosis.bearing import blamed, is_of_step, is_switched_on, lack

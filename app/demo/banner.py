@@ -10,10 +10,8 @@ from app.demo.cast import featured
 from app.demo.script import Motion, write_script
 from app.model.session import Session
 from app.model.wording import why_empty
-from app.widgets.boxes import fill, row_of
-from app.widgets.buttons import button
+from app.widgets.parts import button, fill, plain_label, row_of
 from app.widgets.session_panel import SessionPanel
-from app.widgets.text import plain_label
 
 
 class Banner(SessionPanel):

@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QProgressBar
 from app.demo.cast import featured
 from app.model.source import paths_of
 from app.model.task import Cancelled
-from app.widgets.buttons import button
+from app.widgets.parts import button
 from app.window.shell import Shell
 from recon import InputError, Trace
 

@@ -12,7 +12,7 @@ from app.model.task import timer
 from app.model.wording import counted
 from app.run.model import RunModel
 from app.widgets.file_dialog import ask_path
-from app.widgets.text import ShortLabel, plain_tooltip
+from app.widgets.parts import ShortLabel, plain_tooltip
 from app.window.shell import Shell
 from recon import InputError, Settings
 from recon.records.table import UNKNOWN

@@ -10,8 +10,7 @@ from app.model.event_list.fields import needs_for
 from app.run.model import RunModel
 from app.run.picture_view import PictureView
 from app.views.plots import PlotCanvas
-from app.widgets.boxes import column_of, row_of
-from app.widgets.text import plain_label, plain_tooltip
+from app.widgets.parts import column_of, plain_label, plain_tooltip, row_of
 from recon.records.table import QUANTITIES, applies
 
 

@@ -8,8 +8,7 @@ from PyQt6.QtWidgets import QComboBox, QHeaderView, QScrollArea, QTableWidget, Q
 
 from app.run.model import RunModel
 from app.theme import Theme
-from app.widgets.boxes import row_of
-from app.widgets.text import plain_label, smaller
+from app.widgets.parts import plain_label, row_of, smaller
 from app.window.shell import Shell
 from recon.study.figures.comparison import OURS
 from recon.study.figures.run import Pick

@@ -7,9 +7,7 @@ from PyQt6.QtWidgets import QFrame
 
 from app.model.session import Session
 from app.theme import mix
-from app.widgets.boxes import row_of
-from app.widgets.buttons import button
-from app.widgets.text import plain_label, set_bold
+from app.widgets.parts import button, plain_label, row_of, set_bold
 
 
 class Banner(QFrame):

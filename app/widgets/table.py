@@ -10,7 +10,7 @@ from PyQt6.QtCore import QAbstractTableModel, QEvent, QItemSelection, QItemSelec
 from PyQt6.QtGui import QColor, QKeyEvent, QKeySequence, QMouseEvent, QPalette
 from PyQt6.QtWidgets import QApplication, QHeaderView, QTableView
 
-from app.widgets.text import smaller
+from app.widgets.parts import smaller
 
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()

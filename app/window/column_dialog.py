@@ -17,7 +17,7 @@ from PyQt6.QtWidgets import (
 )
 
 from app.model.task import Task
-from app.widgets.text import plain_label
+from app.widgets.parts import plain_label
 from app.window.detector_dialog import offer
 from recon import EventFile, Geometry, InputError
 from recon.io.columns import ColumnMap

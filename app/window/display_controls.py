@@ -1,19 +1,23 @@
-"""The commands that change what is shown: preset, truth, views, zoom, playback, layouts and theme."""
+"""The commands that change what is shown: preset, truth, views, camera, time, zoom, playback, layouts and theme."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import cast
 
 from PyQt6.QtCore import QObject, Qt
 from PyQt6.QtGui import QActionGroup
-from PyQt6.QtWidgets import QCheckBox, QComboBox, QSizePolicy, QWidget
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QMenu, QSizePolicy, QToolButton, QWidget
 
 from app.model.presets import nearest_preset, preset_label
 from app.theme import DARK, LIGHT
+from app.views.space import PRESETS as CAMERAS
+from app.views.timeline import has_times
+from app.widgets.icons import icon
+from app.widgets.parts import button
 from app.window.event_page import CHOICES, EventPage
 from app.window.layouts import LAYOUTS
 from app.window.momentum_panel import MomentumPanel
-from app.window.shell import Shell
-from app.window.view_controls import SpaceControls, TimeControls
+from app.window.shell import Entry, Shell
 from recon.settings import PRESETS
 
 _ZOOM_PER_KEY = 1.6
@@ -26,6 +30,83 @@ _GESTURES = (
     ("Drag", "Pan; in 3D, turn"),
     ("Right-drag", "Pan in 3D and in the time view"),
 )
+
+
+def _corner(view: QWidget, *buttons: QToolButton) -> None:
+    bar = QWidget(view)
+    row = QHBoxLayout(bar)
+    row.setContentsMargins(3, 1, 0, 0)
+    row.setSpacing(0)
+    for each in buttons:
+        row.addWidget(each)
+    row.setSizeConstraint(QHBoxLayout.SizeConstraint.SetFixedSize)
+
+
+class SpaceControls(QObject):
+    def __init__(self, shell: Shell, page: EventPage) -> None:
+        super().__init__(shell)
+        self._page, self._view, self._preset = page, page.space, 0
+        self.cameras = QMenu("3D camera", shell)
+        for index, preset in enumerate(CAMERAS.values()):
+            self.cameras.addAction(preset.label, partial(self._show_preset, index))
+        self.cameras.addSeparator()
+        add = partial(shell.add_action, "View")
+        self._perspective = add("Perspective in 3D", lambda on: self._view.set_flat(not on), "Shift+D", checked=True)
+        self.cameras.addActions([add("Next 3D camera", self._next_preset, "D"), self._perspective])
+        self._button = button("Camera", "Where to look from (D), in perspective or flat (Shift+D)", self._open)
+        shell.add_choices("View", self.cameras)
+        add("Fold the layers", page.toggle_layers, "Shift+L")
+        shell.entry_sources.append(self._layer_entries)
+        _corner(self._view, self._button)
+        self._view.moved.connect(self._refresh)
+        self._refresh()
+
+    def _layer_entries(self) -> Iterator[Entry]:
+        for layer in self._page.layers.scene.layers:
+            name = f"{'Hide' if layer.is_shown else 'Show'} the layer {layer.title or layer.name}"
+            yield Entry(name, "View", partial(self._page.layers.toggle, layer.name))
+
+    def _next_preset(self) -> None:
+        self._show_preset(1 if self._view.is_home else (self._preset + 1) % len(CAMERAS))
+
+    def _show_preset(self, index: int) -> None:
+        self._preset = index
+        self._page.uncover("3d")
+        self._view.show_preset(list(CAMERAS)[index])
+
+    def _open(self) -> None:
+        self.cameras.popup(self._button.mapToGlobal(self._button.rect().bottomLeft()))
+
+    def _refresh(self) -> None:
+        self._perspective.setChecked(not self._view.state()["flat"])
+
+
+class TimeControls(QObject):
+    """They are there only while the event has times."""
+
+    def __init__(self, shell: Shell, page: EventPage) -> None:
+        super().__init__(shell)
+        self._session, self._view = shell.session, page.time
+        self._actions = [
+            shell.add_action("View", "Show or hide the time view", page.toggle_time, "Alt+5"),
+            shell.add_action("Go", "Play the pulse like a film", self._view.toggle_film, "Shift+Space"),
+            shell.add_action("Go", "Next time slice", self._view.step_slice, "Shift+T"),
+        ]
+        shell.add_help("Mouse", "Drag in the time view", "Narrow every view to those times")
+        self.play_button = button(
+            "", "Play the pulse like a film (Shift+Space). H shows all of it again.", self._view.toggle_film
+        )
+        _corner(self._view, self.play_button)
+        for signal in (self._session.event_changed, self._session.theme_changed, self._view.film_changed):
+            signal.connect(self._refresh)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        is_timed = has_times(self._session.current_event)
+        for action in self._actions:
+            action.setVisible(is_timed)
+        if is_timed:
+            self.play_button.setIcon(icon("pause" if self._view.is_playing else "play", self._session.theme.text))
 
 
 class DisplayControls(QObject):

@@ -16,7 +16,7 @@ from app.views.stepper import StageStepper
 from app.views.timeline import TimeView, has_times, turn_to_slice
 from app.views.view import View
 from app.views.xy import XYView
-from app.widgets.buttons import button
+from app.widgets.parts import button
 from app.window.layouts import splitter_of
 from app.window.preferences import Preferences
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QDialog, QTextBrowser
 
-from app.widgets.boxes import column_of
+from app.widgets.parts import column_of
 from app.window.shell import KeyHelp, Shell, keys_of
 
 # Their keys, and what they do in a newcomer's words.

@@ -13,7 +13,7 @@ from PyQt6.QtWidgets import QMessageBox
 import recon
 from app.model.session import Session
 from app.theme import DARK, THEMES
-from app.widgets.buttons import button
+from app.widgets.parts import button
 from app.window.crash_dialog import CrashReporter
 from app.window.display_controls import DisplayControls
 from app.window.event_page import EventPage

@@ -11,8 +11,7 @@ from PyQt6.QtCore import QByteArray, Qt, QUrl
 from PyQt6.QtGui import QDesktopServices, QImage, QKeySequence, QShortcut, QTextDocument
 from PyQt6.QtWidgets import QDialog, QFrame, QListWidget, QMenu, QTextBrowser
 
-from app.widgets.boxes import column_of, row_of
-from app.widgets.buttons import button
+from app.widgets.parts import button, column_of, row_of
 from app.window.shell import Entry, Shell
 
 _TEXT_WIDTH, _CONTENTS_WIDTH, _MARGIN = 860, 230, 24

@@ -9,9 +9,8 @@ from PyQt6.QtWidgets import QButtonGroup, QLabel, QSlider, QToolButton, QWidget
 from app.model import wording
 from app.model.focus import Direction
 from app.views.momentum import APART, TOGETHER
-from app.widgets.boxes import column_of, holder, row_of
-from app.widgets.buttons import button
 from app.widgets.icons import icon
+from app.widgets.parts import button, column_of, holder, row_of
 from app.window.event_page import EventPage
 
 _STEP_MS = 220

@@ -9,8 +9,7 @@ from PyQt6.QtCore import QEvent, QObject, QPoint, Qt
 from PyQt6.QtGui import QAction, QColor, QKeyEvent
 from PyQt6.QtWidgets import QApplication, QFrame, QHeaderView, QLineEdit, QTreeWidget, QTreeWidgetItem
 
-from app.widgets.boxes import column_of
-from app.widgets.text import plain_label
+from app.widgets.parts import column_of, plain_label
 from app.window.shell import Entry, Shell, keys_of
 
 _WIDTH, _HEIGHT, _MOST = 680, 440, 200

@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QHeaderView, QStyle, QStyledItemDelegate, QStyleOpti
 from app.model.event_list.listing import EventList
 from app.model.event_list.ordering import Sort
 from app.scan.panels.table_model import DISPENSABLE, HEADINGS, STATUS_WIDEST, Detail, TableModel
-from app.widgets.text import smaller
+from app.widgets.parts import smaller
 
 _PADDING = 7
 _USUAL_COLUMNS = 7

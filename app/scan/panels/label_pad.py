@@ -14,9 +14,7 @@ from app.model.task import timer
 from app.model.wording import counted
 from app.scan.commands import Commands
 from app.views.sketch import tint
-from app.widgets.boxes import column_of, row_of
-from app.widgets.buttons import button
-from app.widgets.text import ShortLabel, plain_label, plain_tooltip, smaller
+from app.widgets.parts import ShortLabel, button, column_of, plain_label, plain_tooltip, row_of, smaller
 
 _PAUSE_MS = 400
 _SAME_WORD_SECONDS = 0.5  # between the key that opens it and the first letter

@@ -11,9 +11,7 @@ from app.scan.commands import Commands
 from app.scan.panels.event_table import EventTable
 from app.scan.panels.filter_box import FilterBox
 from app.scan.panels.label_pad import LabelPad
-from app.widgets.boxes import column_of, row_of
-from app.widgets.buttons import button
-from app.widgets.text import ShortLabel, plain_label, plain_tooltip, smaller
+from app.widgets.parts import ShortLabel, button, column_of, plain_label, plain_tooltip, row_of, smaller
 from app.widgets.track_list import TrackList
 
 

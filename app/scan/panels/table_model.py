@@ -10,7 +10,7 @@ from PyQt6.QtGui import QColor
 
 from app.model.event_list.fields import LIST_FIELDS, Needs, help_of
 from app.model.event_list.listing import EventList
-from app.widgets.text import plain_tooltip
+from app.widgets.parts import plain_tooltip
 from recon import Hypothesis, Overrides, Status
 from recon.records.table import QUANTITIES, TrackTable, applies, blank_rows, ending_steps, is_fitted, step_named
 from recon.study.figures.comparison import DIFFERENCES, Comparison, kind_of, of_kind, outcomes

@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from app.debug.history import RULINGS, History, Trial, toggled
-from app.debug.number_box import stepped
+from app.debug.experiment import RULINGS, History, Trial, toggled
 from app.debug.setting_text import from_screen, number_text
+from app.debug.settings_editor import stepped
 from recon import Overrides, Settings
 
 
