@@ -356,7 +356,7 @@ def on_tracks(trace):
 EFFECTS = {
     "lines_max": (1, 2, lambda trace: len(trace.tracks)),
     "line_time_slack": (0, 5000, lambda trace: trace.hits_out["road"].sum()),
-    "line_fit": ("circles", "centres", lambda trace: trace.track.angle_err),
+    "line_fit": ("circles", "centres", lambda trace: math.log(trace.track.angle_err)),
     "line_sigma_added": (1.0, 0, lambda trace: trace.track.chi2),
     "line_branches_max": (1, 32, lambda trace: trace.evidence),
     "line_occupancy": (0.5, 1e-3, on_tracks),
