@@ -19,6 +19,8 @@ import recon
 from recon import Event, Overrides, Settings, Status, load_geometry, reconstruct
 from recon.base.units import LIGHT_SPEED
 from recon.diagnosis.audit import audit, true_sides
+from recon.diagnosis.cause import cause_of, follow_truth
+from recon.diagnosis.cure import find_cure
 from recon.diagnosis.explain import describe_event, explain_event
 from recon.io.phoenix import phoenix_event
 from recon.io.results import write_results
@@ -399,3 +401,32 @@ def test_explain_and_the_notebook_give_a_line_in_its_own_terms(parallel):
     assert told["y"] is told["dir_y"] is told["p"] is None
     page = trace._repr_html_()
     assert "<img" in page and "MeV" not in page.split("<img")[0] + describe_event(trace)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"line_chi2_per_ndf_max": 0.1}, "line_chi2_per_ndf_max"),
+        ({"line_hits_min": 90}, "line_hits_min"),
+        ({"use_amplitude": True, "amplitude_max": 0.1}, "amplitude_max"),
+        ({"trigger_time_known": True}, "no line"),
+    ],
+)
+def test_a_lost_line_has_a_cause_and_a_cure_that_works(changes, cause, long, mu2e):
+    whole = long[0]
+    lost = reconstruct(whole.event, mu2e, whole.settings.replace(**changes))
+    assert not lost.accepted and cause_of(lost) == cause and not follow_truth(whole).cause
+    cure = find_cure(lost, seconds=30)
+    assert len(cure.changes) == 1 and set(cure.changes) <= set(changes)
+    cured = reconstruct(whole.event, mu2e, lost.settings.replace(**cure.changes))
+    assert cured.accepted and cured.track.line.angle_to(whole.track.direction) < 0.05
+
+
+def test_a_users_step_is_the_cause_if_it_drops_the_line_and_noise_has_no_cure(long, mu2e):
+    @recon.step
+    def none_of_it(hits):
+        return ~long[0].event.truth.is_signal
+
+    assert follow_truth(reconstruct(long[0].event, mu2e, steps=[none_of_it])).step == "none_of_it"
+    for event in simulate(Simulation(signal="cosmic", muons=0), 0, 5, mu2e).events:
+        assert not find_cure(reconstruct(event, mu2e), seconds=30).changes

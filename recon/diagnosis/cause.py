@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,21 +15,23 @@ from recon.kernels.tables import field_gradient
 from recon.records.event import Truth
 from recon.records.helix import Helix, graded
 from recon.records.reasons import Check
-from recon.records.status import Stage, Status, StepName
+from recon.records.status import LINE_STAGES, ROAD, Stage, Status, StepName
 from recon.records.trace import Trace
 from recon.settings import Settings
 from recon.steps.context import Context
-from recon.steps.pipeline import STEPS
+from recon.steps.pipeline import STEPS, reconstruct
 from recon.steps.search.given import GivenHelices, helix_through
 from recon.steps.search.windows import window_checks
 from recon.steps.step import Attempt, Outcome
 
 NO_SIGNAL, NO_SEED, WRONG_HELIX, HITS_DROPPED = "no signal", "no seed", "wrong helix", "real hits dropped"
+LINE_MISSED = "line missed"
 _HELP = {
+    LINE_MISSED: "Its own hits alone give a line that passes every cut, but among the others it was not found.",
     NO_SIGNAL: "The event has no true track to find.",
     NO_SEED: "The true helix passes the search's cuts, but no seed led to it.",
     WRONG_HELIX: "The true helix passes the search's cuts, but the search preferred another.",
-    HITS_DROPPED: "A step dropped so many real hits that no helix could be found.",
+    HITS_DROPPED: "A step dropped so many real hits that no track could be found.",
 }
 _SEARCHES = (Stage.CALORIMETER, Stage.TRACKER)
 WINDOWS = ("p_min", "p_max", "pitch_min", "pitch_max")
@@ -116,11 +119,32 @@ def follow_truth(trace: Trace, truth: Truth | None = None, *, to_the_end: bool =
         return ending
     if is_followed and own.track is not None and held.sum() >= _NEARLY_ALL * real.sum():
         return ending
+    if not trace.geometry.has_field:
+        return _fate_of_line(own, real)._replace(finding=place)
     with np.errstate(all="ignore"):
         replay = _Replay(own, real, _turn_rates(truth, own))
         passages = tuple(replay.passages(to_the_end and not is_followed))
     fate = _first_death(own, passages, is_followed) or ending
     return fate._replace(finding=place, helix=replay.helix, passages=passages)
+
+
+def _fate_of_line(own: Trace, real: Mask) -> Fate:
+    """From the built-in steps, run again on the real hits alone."""
+    only_real = replace(own.overrides, masked=own.overrides.masked | set(np.flatnonzero(~real).tolist()))
+    alone = reconstruct(own.event.as_measured(), own.geometry, own.settings.plain, overrides=only_real)
+    passages = tuple(Passage(name, record.checks) for name, record in alone.stages.items())
+    if not alone.accepted:
+        fate = Fate(_named(alone), 0, alone.last_step, alone.failed_check, passages=passages)
+        blamed = [each.setting for each in alone.stages[Stage.RAW].reasons if each.setting and real[each.hits].any()]
+        return fate._replace(cause=blamed[0]) if blamed and alone.last_step == Stage.RAW else fate
+    before = real
+    for name, kept in own.hits_out.items():
+        if name not in LINE_STAGES and (before & ~kept).any():
+            return Fate(HITS_DROPPED, 0, name, passages=passages)
+        before = real & kept
+    if own.status is Status.ENDED_BY_ADDED_STEP:
+        return Fate(_named(own), 0, own.last_step, own.failed_check, passages=passages)
+    return Fate("road_seeds_max" if own.status is Status.ROAD_SEARCH_BOUND else LINE_MISSED, 0, ROAD, passages=passages)
 
 
 def follow_track(trace: Trace, hits: Ints) -> tuple[Passage, ...]:

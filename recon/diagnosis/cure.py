@@ -31,6 +31,12 @@ _HALVINGS = 3
 _TRIES_OF_A_CUT = 6
 # To bend the material would let a track through by misdescribing it. A quality cut is moved only when it fails.
 _NOT_VARIED = ("Material", "Quality")
+# Ways in which a line is missed, beyond a setting that the user has changed and a cut that it fails.
+_WAYS_TO_A_LINE: tuple[Changes, ...] = ({"line_time_slack": 100.0}, {"road_seeds_max": 5000}, {"line_efficiency": 0.5})
+# Errors are widened by these multiples of the wires' own.
+_WIDENINGS = (1, 2, 4)
+# A line with less evidence, or more χ² for each degree of freedom, is not to be believed.
+_LINE_EVIDENCE, _LINE_CHI2 = 5.0, 10.0
 
 
 class Cure(NamedTuple):
@@ -56,7 +62,7 @@ def find_cure(
         return Cure({}, None, 0, "the event cannot be used")
     if trace.status is Status.ERROR_IN_ADDED_STEP:
         return Cure({}, None, 0, "the step itself must be mended")
-    return _Search(trace, finding, seconds, tick).cure()
+    return (_Search if trace.geometry.has_field else _LineSearch)(trace, finding, seconds, tick).cure()
 
 
 def _share(first: Trace, second: Trace) -> float:
@@ -206,3 +212,40 @@ class _Search:
         failed = ended.failed_check.setting if ended and ended.failed_check else ""
         place = names.index(failed) if failed in names else len(names)
         return sorted(items, key=lambda item: abs(names.index(item.name) - place) * ("." not in item.name))
+
+
+class _LineSearch(_Search):
+    """With no field there is no momentum to get wrong, so any new line that can be believed will do."""
+
+    def cure(self) -> Cure:
+        with suppress(_OutOfTime):
+            self._try_starts()
+        remark = f"no change of {MOST_CHANGES} settings or fewer that was tried gives a line that can be believed"
+        return self._best._replace(tries=self._tries, remark="" if self._best.changes else remark)
+
+    def _outcome(self, changes: Changes) -> Trace | None:
+        """The best finding that is not a track accepted already."""
+        if (settings := applied(self._settings, changes)) is None:
+            return None
+        if settings not in self._tried:
+            self._tried[settings] = self._run(settings)
+        return next((each for each in self._tried[settings].findings if not each.track or self._is_sought(each)), None)
+
+    def _is_right(self, finding: Trace) -> bool:
+        track = finding.track
+        return track is not None and finding.evidence >= _LINE_EVIDENCE and track.chi2 <= _LINE_CHI2 * track.ndf
+
+    @cached_property
+    def _asked(self) -> Changes:
+        return {}
+
+    def _starts(self) -> Iterator[Changes]:
+        settings, geometry = self._settings, self._trace.geometry
+        usual = Settings.for_geometry(geometry).changes_from(settings)
+        items = [item for item in settings.all_declarations() if item.applies(has_field=False)]
+        undone = {item.name: usual[item.name] for item in items if item.name in usual}
+        yield from ({}, *({name: value} for name, value in undone.items()), undone, *_WAYS_TO_A_LINE)
+        for factor in _WIDENINGS:
+            yield {"line_sigma_added": float(f"{factor * geometry.straw.drift_sigma:.2g}")}
+        for item in (item for item in items if "." in item.name):
+            yield from ({item.name: value} for value in variations(item, getattr(settings, item.name)))

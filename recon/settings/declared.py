@@ -270,7 +270,7 @@ class Settings:
     trigger_time: float = _sides(0.0, "When a track passes its first hit.", (-1e12, 1e12), "ns")
     trigger_sigma: float = _sides(1.0, "By how much that varies.", (0, 1000), "ns")
 
-    line_chi2_per_ndf_max: float = _line(6.0, "Largest χ² for each degree of freedom.", (0, 1000))
+    line_chi2_per_ndf_max: float = _line(4.0, "Largest χ² for each degree of freedom.", (0, 1000))
     line_unexplained_max: float = _line(0.5, "Largest share of the wires crossed that give the line no hit.", (0, 1))
     line_evidence_min: float = _line(
         5.0, "Lowest ln of the likelihood of the line over that of background alone.", (-1000, 1000)

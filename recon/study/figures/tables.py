@@ -204,7 +204,9 @@ def counts_table(found: Comparison, which: str = "contest") -> Table:
     if found.count("agree", "disagree") or not found.count("no_momentum"):
         always.append(of("disagree"))
     if_any = [of("other_particle"), of("no_momentum")]
-    if_any.append(line("Paired by momentum: their hits cannot be matched", lambda pairs: ~pairs["by_hits"]))
+    if_any.append(
+        line(f"Paired by {found.measure.name}: their hits cannot be matched", lambda pairs: ~pairs["by_hits"])
+    )
     for words, count in (
         ("Left out: other hypotheses for the same hits", found.further_fits),
         ("Left out: only one has looked at the event", found.not_looked_at),
@@ -217,6 +219,7 @@ def counts_table(found: Comparison, which: str = "contest") -> Table:
 
 def contest_tables(found: Comparison, event_name: Callable[[int], str], letters: int = _NAME_LETTERS) -> list[Table]:
     """Of two programs, whose names are cut to their last `letters`."""
+    symbol, _, _, unit = found.measure
     gaps = zip(("Median", "Half the range from 16% to 84%"), found.gap_summary() or (), strict=False)
     worst = [
         [Cell(event_name(pair["entry"]), Place(int(pair["entry"]), int(pair["rank"]))), *map(Cell, outcomes(pair))]
@@ -224,6 +227,9 @@ def contest_tables(found: Comparison, event_name: Callable[[int], str], letters:
     ]
     return [
         counts_table(found),
-        Table(["First p − second p", "MeV/c"], [[Cell(words), Cell(_number(value, 3))] for words, value in gaps]),
+        Table(
+            [f"First {symbol} − second {symbol}", unit],
+            [[Cell(words), Cell(_number(value, 3))] for words, value in gaps],
+        ),
         Table(["Some that differ", *(side.name[-letters:] for side in (found.first, found.second))], worst),
     ]

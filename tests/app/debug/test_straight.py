@@ -1,0 +1,90 @@
+"""The window on straight tracks."""
+
+import re
+
+import numpy as np
+import pytest
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import (
+    QAbstractButton,
+    QAbstractItemView,
+    QComboBox,
+    QLabel,
+    QLineEdit,
+    QTabBar,
+    QTextEdit,
+    QWidget,
+)
+
+import resources
+from app.demo.script import write_script
+from app.window.layouts import LAYOUTS
+from app.window.main_window import FEATURES
+
+OF_HELICES = re.compile(r"MeV|moment(um|a)|pitch|threshold|103\.6|heli(x|ces)|\bnan\b", re.IGNORECASE)
+
+
+def words_of(widget):
+    if isinstance(widget, QLabel | QAbstractButton):
+        return [widget.text()]
+    if isinstance(widget, QLineEdit):
+        return [widget.text(), widget.placeholderText()]
+    if isinstance(widget, QTextEdit):
+        return [widget.toPlainText()]
+    if isinstance(widget, QTabBar):
+        return [widget.tabText(n) for n in range(widget.count()) if widget.isTabVisible(n)]
+    if isinstance(widget, QComboBox):
+        return [widget.itemText(n) for n in range(widget.count())]
+    if isinstance(widget, QAbstractItemView) and hasattr(widget, "isColumnHidden"):
+        model = widget.model()
+        columns = [n for n in range(model.columnCount()) if not widget.isColumnHidden(n)]
+        rows = [n for n in range(min(model.rowCount(), 150)) if widget.visualRect(model.index(n, columns[0])).isValid()]
+        titles = [model.headerData(n, Qt.Orientation.Horizontal) for n in columns]
+        return [str(text) for text in (*titles, *(model.index(row, n).data() for row in rows for n in columns)) if text]
+    return []
+
+
+@pytest.fixture
+def shell(make_shell, empty_session, settle, monkeypatch):
+    monkeypatch.setenv("STRAWSCOPE_NO_OPENGL", "1")
+    shell = make_shell(*FEATURES)
+    empty_session.open(resources.sample_cosmics())
+    settle(empty_session)
+    return shell
+
+
+def test_no_panel_speaks_of_momenta_or_helices(shell, qtbot, settle):
+    shell.session.pin(shell.session.trace)
+    shell.session.select(int(shell.session.trace.track.hits[0]))
+    seen = set()
+    for layout in LAYOUTS:
+        shell.set_layout(layout)
+        if layout == "Run":
+            qtbot.waitUntil(lambda: shell.events.runner.results is not None and shell.events.runner.results.steps != ())
+        for name, slot in shell.workspace.panels.items():
+            if slot.is_offered and layout in slot.layouts and name != "steps":
+                shell.show_panel(name)
+                qtbot.wait(1)
+                seen |= {text for each in shell.findChildren(QWidget) if each.isVisible() for text in words_of(each)}
+    seen |= {f"{act.title} {act.caption}" for act in write_script(shell.session.trace)}
+    assert any("from the vertical" in text for text in seen) and any("mrad off" in text for text in seen)
+    assert not [text for text in seen if OF_HELICES.search(text)]
+
+
+def test_the_filter_knows_angles_and_refuses_momenta(shell):
+    fields = {field.name: field for field in shell.events.fields()}
+    assert not fields["angle"].unavailable and "needs a field" in fields["p"].unavailable
+
+
+def test_a_click_takes_the_other_choice_of_sides(user):
+    user.session.open(resources.sample_cosmics())
+    user.wait()
+    while user.session.trace.track is None or user.session.trace.track.other_sides_chance < 0.2:
+        user.session.go_to(user.session.position + 1)
+        user.wait()
+    track, page = user.session.trace.track, user.open("inspector").event_story.page
+    assert "Another choice fits about as well" in user.story()
+    user.follow_link(page, "Take")
+    taken = user.session.trace.track.line
+    assert taken.angle_to(track.other_sides.line.heading) < 0.5 * taken.angle_to(track.line.heading)
+    assert np.isin(list(user.session.overrides.up | user.session.overrides.down), track.hits).all()
