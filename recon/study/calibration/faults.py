@@ -212,8 +212,8 @@ def _towards(direction: Floats, shift: float, is_radial: bool) -> str:
 
 def _of_all_cells(solution: Solution, everything: Ints) -> Iterator[Fault]:
     if share := solution.drift_change:
-        size, how = with_error(100 * abs(share), 100 * solution.drift.error[0]), "longer" if share > 0 else "shorter"
-        words = f"drift times are {size}% {how} than the relation in use says"
+        how = "longer" if share > 0 else "shorter"
+        words = f"drift times are about {abs(share):.0%} {how} than the relation in use says"
         yield Fault(Kind.DRIFT, words, everything, len(everything) * _spoilt(8 * share))
     if solution.spread > _WIDE_RESIDUALS and len(solution.t0) >= 100:
         words = f"residuals are {solution.spread:.1f} times as wide as the resolution in use, even when corrected"

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recon.base.arrays import Floats, Ints, Mask, Records
-from recon.base.units import LIGHT_SPEED
+from recon.base.units import LIGHT_SPEED, MOMENTUM_PER_MM_TESLA
 from recon.detector.geometry import Geometry
 from recon.records.trace import Trace
 from recon.records.track import Track
@@ -31,13 +31,15 @@ CROSSING = np.dtype(
         ("residual", "f4"),  # the signed drift radius less that; NaN if there is no radius
         ("normal", "f4", 2),  # to track and wire: across the chamber and in depth. The larger is positive.
         ("derivatives", "f4", 5),  # of the distance, by the track's parameters in units that move it about 1 mm
+        ("force", "f4"),  # with which the hit drew its track: that residual over its variance
+        ("turn_rate", "f4"),  # of a helix, in radians for each mm of z
     ]
 )
 # Later events count only towards the occupancy, so that memory and time stay bounded.
 MOST_CROSSINGS = 500_000
 
 # Shares of a cell's radius: within the first a track must fire it, and within the second it may.
-_SURE, _NEAR = 0.8, 1.25
+_SURE, _NEAR = 0.8, 1.6
 # A hit this much outside the drift times may still be the track's, on a channel that is early or late. In ns.
 LATEST = 150.0
 # A helix is straight enough for this far, mm.
@@ -244,7 +246,7 @@ def _crossings(found: list[_Found], geometry: Geometry) -> Records:
     rows, track = rows[is_kept], passes.track[is_kept]
     rows["is_first"] = np.diff(track, prepend=-1) != 0
     sign = np.where(rows["normal"].sum(axis=1) < 0, np.float32(-1), np.float32(1))
-    for name in ("distance", "unbiased_distance", "residual", "normal", "derivatives"):
+    for name in ("distance", "unbiased_distance", "residual", "force", "normal", "derivatives"):
         rows[name] = (rows[name].T * sign).T
     return rows
 
@@ -278,15 +280,18 @@ def _fill(rows: Records, found: _Found, passes: _Passes, geometry: Geometry) -> 
     rows["residual"] = np.nan
     if not by_centres:
         radius = geometry.drift.radius_of(rows["measured"]) if event.is_timed and geometry.drift else rows["measured"]
-        # The fit signs a helix's distances by u, which may run against the normal.
-        sense = np.where(fitted.distance[own] * passes.distance < 0, -1.0, 1.0)
-        signed = np.where(track.sides == 0, np.sign(fitted.distance), track.sides) * (
-            measured[track.hits] if track.radii is None else track.radii
+        # A helix's fit signs its distances by u, and takes a hit without a side to be at the wire.
+        sense = np.sign(rows["normal"][:, 0]) if line is None else 1.0
+        sides = track.sides if line is None else np.where(track.sides == 0, np.sign(fitted.distance), track.sides)
+        radii = measured[track.hits] if track.radii is None else track.radii
+        others = sides * radii - fitted.unbiased
+        force = (fitted.distance - others) / np.maximum(fitted.error**2 - fitted.variance, 1e-9)
+        rows["force"], rows["unbiased_distance"] = (
+            on * sense * force[own],
+            np.where(on, sense * others[own], passes.distance),
         )
-        rows["residual"] = np.where(
-            on, sense * fitted.unbiased[own], np.sign(passes.distance) * radius - passes.distance
-        )
-        rows["unbiased_distance"][on] = (sense * (signed - fitted.unbiased)[own])[on]
+        side = np.where(on & (track.sides[own] != 0), sense * track.sides[own], np.sign(rows["unbiased_distance"]))
+        rows["residual"] = side * np.where(on, radii[own], radius) - rows["unbiased_distance"]
     rows["is_sure"] &= event.has_all_hits
     if not on.any():
         return on
@@ -320,4 +325,5 @@ def _fill_for_helix(rows: Records, passes: _Passes, track: Track, on: Mask) -> M
     turned, (first, last) = normal * turning / np.abs(turning), (z[on].min(), z[on].max())
     by_rate = turned.real * (z - first) / max(last - first, 1.0)
     rows["derivatives"] = np.column_stack([normal.real, normal.imag, turned.real, turned.imag, by_rate])
+    rows["turn_rate"] = MOMENTUM_PER_MM_TESLA * track.trajectory.field / abs(track.p * np.cos(track.pitch))
     return np.asarray((z > first - _STRAIGHT) & (z < last + _STRAIGHT))

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu
 from recon.base.arrays import Floats, Mask, Records
 from recon.detector.geometry import Geometry
 from recon.study.calibration.health import Health
+from recon.study.calibration.scattering import Scattering
 
 # A chamber needs hits on so many tracks before anything is said of it.
 FEWEST_TRACKS = 20
@@ -22,16 +23,18 @@ TRACKS_FOR_DRIFT = 200
 _SHIFT_PRIOR = 0.5
 # The same for a track's place, mm, and for a chamber's delay, ns.
 _TRACK_PRIOR, _TIME_PRIOR = 300.0, 1000.0
-# Residuals count fully up to the first of so many σ at the start, and not at all beyond the second at the end.
-_HUBER, _TUKEY = 1.5, 4.7
+# In σ: at first, residuals count fully up to the first and not beyond the third; later, not beyond the second.
+_HUBER, _TUKEY, _WILDEST = 1.5, 4.7, 8.0
 # Steps of the whole fit, after two in which only the tracks move.
 _STEPS = 5
+# The memory that helices take goes as the square of their hits.
+MOST_ON_HELICES = 150_000
 # The errors of more parameters than this leave out their correlations, which would need a dense matrix.
 _MOST_DENSE = 3000
 # Tracks share a trigger if their t₀ spread by less than this share of the longest drift, beyond their errors.
 _TRIGGER_SHARE = 0.1
 # Drift times that are off by a smaller share are within what the fit's treatment of the late tail leaves open.
-_LEAST_DRIFT_CHANGE = 0.05
+_LEAST_DRIFT_CHANGE = 0.06
 # A value differs from 0 if it is so many errors away, and beyond this share of one hit's error.
 _SURE, _LEAST = 4.5, 0.25
 
@@ -79,6 +82,7 @@ class Problem:
     """The hits of a run, ready to be fitted."""
 
     def __init__(self, health: Health, geometry: Geometry, most_hits: int | None = None) -> None:
+        most_hits = most_hits or (MOST_ON_HELICES if geometry.has_field else None)
         self.geometry, self.is_timed = geometry.for_run(*health.run), health.is_timed
         wires, rows = self.geometry.wires, health.crossings[:most_hits]
         is_used = np.isfinite(rows["measured"]) & ~wires.is_noisy[rows["wire"]]
@@ -101,8 +105,33 @@ class Problem:
         fit = _Fit(self, np.concatenate([self.has_enough / _TIME_PRIOR**2, np.zeros(2 * self.chambers)]), trigger)
         for step in range(6):
             residual = times - fit.shared[self.chamber] - fit.own[self.track, 0]
-            fit.step(residual / scale, np.full((len(times), 1), 1 / scale), [(self.chamber, 1 / scale)], step < 4)
+            fit.step(
+                residual / scale, np.full((len(times), 1), 1 / scale), [(self.chamber, 1 / scale)], is_lenient=step < 4
+            )
         return fit.solution(scale * fit.spread)
+
+    def mean_places(self) -> Solution:
+        """The same for shifts, since tracks pass a wire that fires as often on one side as on the other."""
+        error = self.geometry.wires.radius[self.hits["wire"]] / np.sqrt(3)
+        fit = _Fit(self, np.concatenate([np.zeros(self.chambers), self.has_enough.repeat(2) / (4 * _SHIFT_PRIOR) ** 2]))
+        for _ in range(2):
+            fit.step(-self._distances(fit) / error, *self._derivatives(1 / error, 0 * error), is_lenient=True)
+        return fit.solution(float(np.median(error)))
+
+    def _distances(self, fit: "_Fit") -> Floats:
+        shift, own = fit.shared[self.chambers : 3 * self.chambers].reshape(-1, 2)[self.chamber], fit.own[self.track, 1:]
+        moved = np.einsum("ij,ij->i", self.hits["derivatives"], own) - np.einsum("ij,ij->i", self.hits["normal"], shift)
+        return np.asarray(self.hits["distance"] + moved)
+
+    def _derivatives(self, by_distance: Floats, by_time: Floats) -> tuple[Floats, list[tuple[Any, Any]]]:
+        """By the tracks' parameters and by the chambers', of what changes so with a hit's distance and time."""
+        first, normal = self.chambers + 2 * self.chamber, self.hits["normal"]
+        shared = [
+            (self.chamber, by_time),
+            (first, -by_distance * normal[:, 0]),
+            (first + 1, -by_distance * normal[:, 1]),
+        ]
+        return np.column_stack([by_time, by_distance[:, None] * self.hits["derivatives"]]), shared
 
     def fit(self, *, knots: bool = False, shifted: Floats | None = None, trigger: Trigger | None = None) -> Solution:
         """Every chamber's delay and shift; and the drift relation's `knots`, or else only its scale.
@@ -110,32 +139,46 @@ class Problem:
         `shifted` says how far the chambers are from nominal already.
         """
         hits, count, drift = self.hits, self.chambers, self.geometry.drift if self.is_timed else None
-        in_drift = (
-            [] if drift is None else [(0.2 * drift.times[-1]) ** -2] * (len(drift.times) - 1) if knots else [25.0]
-        )
-        free: list[Any] = [
-            self.has_enough * self.is_timed / _TIME_PRIOR**2,
-            self.has_enough.repeat(2) / _SHIFT_PRIOR**2,
-            in_drift,
-        ]
-        fit = _Fit(self, np.concatenate(free), trigger)
-        if self.is_timed:  # Delays so large that the tracks went astray over them need a start.
-            value, error = self.mean_times().late
-            fit.shared[:count] = value * (np.abs(value) > 3 * error)
-        fit.nominal[count : 3 * count] = 0 if shifted is None else -shifted.ravel()
-        derivatives, normal = hits["derivatives"], hits["normal"]
-        for step in range(-2, _STEPS):
-            moved = np.einsum("ij,ij->i", normal, fit.shared[count : 3 * count].reshape(-1, 2)[self.chamber])
-            distance = hits["distance"] + np.einsum("ij,ij->i", derivatives, fit.own[self.track, 1:]) - moved
-            expected, slope, error, by_drift = self._expected(np.abs(distance), fit.shared[3 * count :], knots)
-            # Near the wire, the side is in doubt.
-            slope = slope * distance / np.hypot(distance, error / np.maximum(slope, 0.3 * np.median(slope))) / error
-            residual = hits["measured"] - expected - fit.shared[self.chamber] - fit.own[self.track, 0]
-            own = np.column_stack([self.is_timed / error, slope[:, None] * derivatives])
-            shared = [(self.chamber, 1 / error), *((3 * count + at, part / error) for at, part in by_drift)]
-            shared += [(count + 2 * self.chamber + axis, -slope * normal[:, axis]) for axis in range(2)]
-            fit.step(residual / error, own, shared if step >= 0 else [], step < 1)
+        in_drift = [] if drift is None else [0.2 * drift.times[-1]] * (len(drift.times) - 1) if knots else [0.2]
+        widths = np.concatenate([np.full(count, _TIME_PRIOR), np.full(2 * count, _SHIFT_PRIOR), in_drift])
+        is_free = np.concatenate([self.has_enough & self.is_timed, self.has_enough.repeat(2), np.ones(len(in_drift))])
+        bends = Scattering(hits, self.starts, self.geometry) if self.geometry.has_field else None
+        first_bent = np.zeros(len(hits)) if bends is None else bends.covariance @ hits["force"]
+
+        def fitted(start: Floats, steps: int) -> tuple[_Fit, Any, Floats]:
+            """With each chamber's χ², in which an outlier counts little, and each hit's error."""
+            fit, bent = _Fit(self, is_free / widths**2, trigger), first_bent
+            fit.shared[: 3 * count], fit.nominal[count : 3 * count] = start, 0 if shifted is None else -shifted.ravel()
+            for step in range(-2, steps + 1):
+                pull, slope, error, by_drift = self._pulls(fit, self._distances(fit) + bent - first_bent, knots)
+                own, shared = self._derivatives(slope, self.is_timed / error)
+                shared = [*shared, *((3 * count + at, part / error) for at, part in by_drift)] * (step >= 0)
+                if step < steps:
+                    bending = None if bends is None else (bends, slope, bent)
+                    bent = fit.step(pull, own, shared, is_lenient=step < 1, bending=bending)
+            return fit, np.bincount(self.chamber, np.minimum(pull**2, 9), count), error
+
+        # Delays and shifts so large that the tracks went astray over them need a start.
+        late, late_error = self.mean_times().late if self.is_timed else np.zeros((2, count))
+        shift, shift_error = self.mean_places().shift
+        late = late * (np.abs(late) > 3 * late_error)
+        is_far = np.max(np.abs(shift) / shift_error, axis=1) > 3.5
+
+        def start() -> Floats:
+            return np.concatenate([late, (shift * is_far[:, None]).ravel()])
+
+        if is_far.any():  # Chambers that are lit unevenly only seem to be shifted.
+            is_far &= fitted(start(), 0)[1] < 0.9 * fitted(np.r_[late, np.zeros(2 * count)], 0)[1]
+        fit, _, error = fitted(start(), _STEPS)
         return fit.solution(float(np.median(error)))
+
+    def _pulls(self, fit: "_Fit", distance: Floats, knots: bool) -> tuple[Floats, Floats, Floats, list[Any]]:
+        """And how fast they fall with the distance; the hits' errors; and the derivatives by the drift's parameters."""
+        expected, slope, error, by_drift = self._expected(np.abs(distance), fit.shared[3 * self.chambers :], knots)
+        # Near the wire, the side is in doubt.
+        side = distance / np.hypot(distance, error / np.maximum(slope, 0.3 * np.median(slope)))
+        residual = self.hits["measured"] - expected - fit.shared[self.chamber] - fit.own[self.track, 0]
+        return residual / error, side * slope / error, error, by_drift
 
     def shared_trigger(self, solution: Solution, longest_drift: float) -> Trigger | None:
         """If the tracks of a solution with t₀ free all come at one time, or at one in each part of the detector."""
@@ -173,7 +216,7 @@ class Problem:
 class _Fit:
     """Robust least squares. `shared` are the detector's parameters; `own` are each track's t₀ and then its others."""
 
-    def __init__(self, problem: Problem, prior: Floats, trigger: Trigger | None) -> None:
+    def __init__(self, problem: Problem, prior: Floats, trigger: Trigger | None = None) -> None:
         """`prior` is the precision with which each parameter is drawn to `nominal`, or 0 for one that is held."""
         self.problem, self.prior, self.free = problem, prior, np.flatnonzero(prior)
         self.shared, self.nominal = np.zeros((2, len(prior)))
@@ -186,32 +229,55 @@ class _Fit:
         self.t0_variance = np.zeros(len(self.own))
         self.information = sparse.csc_array((len(self.free), len(self.free)))
 
-    def step(self, pull: Floats, own: Floats, shared: list[tuple[Any, Any]], is_lenient: bool) -> None:
-        """`own` and `shared` are derivatives over each hit's error, the second as pairs of columns and values."""
+    def step(
+        self,
+        pull: Floats,
+        own: Floats,
+        shared: list[tuple[Any, Any]],
+        *,
+        is_lenient: bool,
+        bending: tuple[Scattering, Floats, Floats] | None = None,
+    ) -> Floats:
+        """`own` and `shared` are derivatives over each hit's error, the second as pairs of columns and values.
+
+        `bending` adds the same by the distance, and how far scattering has moved each track; that is returned anew.
+        """
         track, starts, width = self.problem.track, self.problem.starts, own.shape[1]
         size = np.abs(pull) / np.sqrt(np.maximum(1 - self.leverage, 0.05))
         self.spread = max(1.4826 * float(np.median(size)), 1e-3)
         size /= max(self.spread, 1.0) if width > 1 else self.spread  # only a fit of distances knows its errors
         root = np.sqrt(_HUBER / np.maximum(size, _HUBER)) if is_lenient else np.maximum(1 - (size / _TUKEY) ** 2, 0)
+        root *= size < _WILDEST if width > 1 else 1
         pull, own, prior = root * pull, root[:, None] * own, self.own_prior[:width]
-        normal = np.stack([np.add.reduceat(own * column[:, None], starts) for column in own.T], axis=1) + np.diag(prior)
+        weights = sparse.eye_array(len(pull), format="csr")
+        if bending:
+            weights, pull = bending[0].weights(root * bending[1]), pull + root * bending[1] * bending[2]
+        weighted = weights @ own
+        normal = np.stack([np.add.reduceat(own * part[:, None], starts) for part in weighted.T], axis=1) + np.diag(
+            prior
+        )
         # With this factor, each track's normal matrix becomes the identity.
         factor = np.linalg.inv(np.linalg.cholesky(normal))
-        whitened = np.column_stack([np.einsum("ij,ij->i", own, factor[track, row]) for row in range(width)])
-        self.leverage, self.t0_variance = np.sum(whitened**2, axis=1), np.sum(factor[..., 0] ** 2, axis=1)
+        whitened = np.column_stack([np.einsum("ij,ij->i", weighted, factor[track, row]) for row in range(width)])
+        self.leverage = 1 - weights.diagonal() + np.sum(whitened**2, axis=1)
+        self.t0_variance = np.sum(factor[..., 0] ** 2, axis=1)
         drawn = prior * (self.own_nominal - self.own)[:, :width]
         gradient = np.add.reduceat(whitened * pull[:, None], starts) + (factor @ drawn[..., None])[..., 0]
         if shared and len(self.free):
             columns, values = (np.column_stack([np.broadcast_to(p[i], len(pull)) for p in shared]) for i in range(2))
             by_shared = _rows(columns, root[:, None] * values, len(self.prior))[:, self.free]
             by_own = _rows(width * track[:, None] + np.arange(width), whitened, gradient.size)
-            mixed, held = by_own.T @ by_shared, self.prior[self.free]
-            self.information = sparse.csc_array(by_shared.T @ by_shared - mixed.T @ mixed)
-            force = by_shared.T @ pull - mixed.T @ gradient.ravel() + held * (self.nominal - self.shared)[self.free]
+            mixed, held, across = by_own.T @ by_shared, self.prior[self.free], sparse.csr_array(by_shared.T) @ weights
+            self.information = sparse.csc_array(across @ by_shared - mixed.T @ mixed)
+            force = across @ pull - mixed.T @ gradient.ravel() + held * (self.nominal - self.shared)[self.free]
             change = splu(sparse.csc_array(self.information + sparse.diags_array(held))).solve(force)
             self.shared[self.free] += change
             gradient -= (mixed @ change).reshape(gradient.shape)
-        self.own[:, :width] += (factor.swapaxes(1, 2) @ gradient[..., None])[..., 0]
+            pull = pull - by_shared @ change
+        moves = (factor.swapaxes(1, 2) @ gradient[..., None])[..., 0]
+        self.own[:, :width] += moves
+        left = weights @ (pull - np.einsum("ij,ij->i", own, moves[track]))
+        return np.asarray(bending[0].covariance @ (root * bending[1] * left) if bending else 0 * left)
 
     def solution(self, hit_error: float) -> Solution:
         count, held, errors = self.problem.chambers, self.prior[self.free], np.full(len(self.prior), np.inf)

@@ -98,6 +98,6 @@ def _advice(rows: Records, geometry: Geometry) -> str:
     if geometry.design.listed is not None:
         return f"Check the table of wires, the units of the hits, and {measure}."
     return (
-        f"Check that these hits are from {geometry.name} and not {others} (--geometry, or File › Geometry); "
+        f"Check that these hits are from {geometry.name} and not {others} (--geometry, or File › Detector); "
         f"then the field (--field), the units of the hits, and {measure}."
     )
