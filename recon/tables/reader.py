@@ -157,6 +157,7 @@ class Parser:
         self._keys = [self._index[name] for name, own in bound.items() if own.wanted.kind == WHOLE]
         self._has_text = any(own.wanted.kind == TEXT and own.wanted.is_needed for own in bound.values())
         self._is_listed = is_listed
+        self._padding = " " * all(len(cells) > 1 and cells[1].startswith(" ") for cells in layout.sample[:1] or [[]])
         # The last needed number, a radius or a field, is too small for thousands: a mark in it is the decimal one.
         measures = self._sampled([i for name, i in self._index.items() if bound[name].wanted.kind == NUMBER])
         marks = re.sub("[^.,]", "", "".join(self._sampled(self._numeric[-1:]))) or "".join(measures)
@@ -290,7 +291,7 @@ class Parser:
             cells: Sequence[str] = by_column[self._index[name]]
             wanted, mark, rows = own.wanted, self.mark, range(len(batch))
             if wanted.kind == TEXT:
-                part.columns[name] = np.array(cells, object)
+                part.columns[name] = np.array([cell.removeprefix(self._padding) for cell in cells], object)
                 continue
             if self._is_listed and (self._index[name] in self._numeric or any(map(numbers.holds_several, cells))):
                 items, mark = [numbers.list_items(cell) for cell in cells], "."
