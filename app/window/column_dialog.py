@@ -21,14 +21,15 @@ from app.widgets.parts import plain_label
 from app.window.detector_dialog import offer
 from recon import EventFile, Geometry, InputError
 from recon.io.columns import ColumnMap
-from recon.io.fields import FIELDS, needed
+from recon.io.fields import FIELDS, TIMES, needed
 from recon.io.reader import Preview, open_mapped, preview
 from recon.io.remembered import recall, remember
 from recon.tables.errors import ColumnError
-from recon.tables.names import clipped, split_unit, unit_named
+from recon.tables.names import clipped
 
 _FIELD_ROW, _UNIT_ROW, _FIRST_DATA_ROW = range(3)
-_UNIT_LABELS = {"um": "µm", "from0": "from 0", "from1": "from 1", "sid": "Mu2e's StrawId", "wdist": "mm, Mu2e's sign"}
+_UNIT_LABELS = {"um": "µm", "us": "µs", "from0": "from 0", "from1": "from 1", "-mm": "mm, other sign"}
+_UNIT_LABELS |= {"sid": "Mu2e's StrawId", "wdist": "mm, Mu2e's sign"}
 
 
 def ask_columns(
@@ -45,6 +46,14 @@ def ask_columns(
     accepted = dialog.exec() == QDialog.DialogCode.Accepted
     dialog.deleteLater()
     return accepted
+
+
+def _usual_unit(name: str, column: str) -> str:
+    """That in which the reader takes the column unless it is told; none if it would refuse the one that is stated."""
+    try:
+        return ColumnMap.of().binding(FIELDS[name], [column]).unit or next(iter(FIELDS[name].units), "")
+    except ColumnError:
+        return ""
 
 
 class ColumnDialog(QDialog):
@@ -85,21 +94,34 @@ class ColumnDialog(QDialog):
         """Only what differs from the reader's own understanding."""
         names = self._preview.names if self._preview else []
         usual, columns, units = ColumnMap.of().candidates(names), {}, {}
-        chosen = {box.currentData(): i for i, box in enumerate(self.fields) if box.currentData()}
-        for name, index in chosen.items():
-            unit, stated = self.units[index].currentData(), split_unit(names[index])[1]
+        for name, index in {box.currentData(): i for i, box in enumerate(self.fields) if box.currentData()}.items():
+            box = self.units[index]
+            is_typed = box.currentText() != box.itemText(box.currentIndex())
+            unit = box.currentText() if is_typed else box.currentData()
             if usual.get(name) != [names[index]]:
                 columns[name] = names[index]
-            if unit and unit != (unit_named(FIELDS[name].units, stated) if stated else next(iter(FIELDS[name].units))):
+            if unit and unit != _usual_unit(name, names[index]):
                 units[name] = unit
-        return ColumnMap(columns | dict.fromkeys(sorted((usual.keys() | {"event"}) - chosen.keys()), ""), units)
+        return ColumnMap.of(columns | dict.fromkeys(sorted((usual.keys() | {"event"}) - self._held()), ""), units)
+
+    def _held(self) -> set[str]:
+        """The fields that are chosen, and those that come with them: Mu2e's plane also gives the module."""
+        names = self._preview.names if self._preview else []
+        chosen = {box.currentData(): [name] for box, name in zip(self.fields, names, strict=False)}
+        usual = ColumnMap.of().candidates(names)
+        kept = [columns for name, columns in usual.items() if chosen.get(name) == columns]
+        return {*chosen, *(name for name, columns in usual.items() if columns in kept)}
 
     def _try_mapping(self) -> None:
         self.message.setText("Reading…")
         self.open_button.setEnabled(False)
         self.table.setEnabled(False)
-        work = partial(open_mapped, self._location, self.mapping(), self._geometry, recall=False)
-        self._task.start(work, self._on_opened, self._on_refused)
+        try:
+            work = partial(open_mapped, self._location, self.mapping(), self._geometry, recall=False)
+        except InputError as error:  # a unit that was typed
+            self._on_refused(error)
+        else:
+            self._task.start(work, self._on_opened, self._on_refused)
 
     def _on_opened(self, file: EventFile) -> None:
         assert self._preview is not None
@@ -135,7 +157,7 @@ class ColumnDialog(QDialog):
             name = held.pop(column, "")
             self.fields[index].setCurrentIndex(self.fields[index].findData(name))
             if name in mapping.units:
-                self.units[index].setCurrentIndex(self.units[index].findData(mapping.units[name]))
+                self._show_unit(index, mapping.units[name])
         self.table.resizeColumnsToContents()
         self.table.resizeRowsToContents()
         self._check()
@@ -157,17 +179,25 @@ class ColumnDialog(QDialog):
         name, box = self.fields[index].currentData(), self.units[index]
         box.clear()
         if name:
-            for unit in FIELDS[name].units:
+            box.setEditable(name in TIMES)
+            box.setToolTip("Or type a clock's tick, such as 0.02ns" * (name in TIMES))
+            for unit in (*FIELDS[name].units, *["-mm"] * (name == "hit_along")):
                 box.addItem(_UNIT_LABELS.get(unit, unit), unit)
-            box.setCurrentIndex(max(box.findData(unit_named(FIELDS[name].units, split_unit(column)[1])), 0))
+            self._show_unit(index, _usual_unit(name, column))
             for other in self.fields:
                 if other is not self.fields[index] and other.currentData() == name:
                     other.setCurrentIndex(0)
         box.setEnabled(box.count() > 0)
         self._check()
 
+    def _show_unit(self, index: int, unit: str) -> None:
+        box = self.units[index]
+        if unit and box.findData(unit) < 0:
+            box.addItem(unit, unit)
+        box.setCurrentIndex(max(box.findData(unit), 0))
+
     def _check(self) -> None:
-        chosen = {box.currentData() for box in self.fields}
+        chosen = self._held()
         missing = [FIELDS[name].short_name for name in needed(chosen) if name not in chosen]
         self.open_button.setEnabled(not missing)
         if missing:

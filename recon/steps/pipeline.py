@@ -25,6 +25,7 @@ from recon.steps.search.restore import restore_hits
 from recon.steps.search.steps import search_from_calorimeter, search_tracker
 from recon.steps.slices import SLICE_STEP
 from recon.steps.step import Attempt, Step
+from recon.steps.twins import without_twins
 from recon.steps.user.joining import with_user_steps
 from recon.steps.user.loading import StepSource, as_steps
 
@@ -74,7 +75,7 @@ def reconstruct(
         return Trace(**shared, status=Status.BAD_EVENT, reason=f"The event cannot be used: {fault}")
     runner = Runner()
     with np.errstate(all="ignore"):  # A fit that runs away is caught by its cuts, which NaN fails.
-        context = Context(event.as_measured(), geometry, settings, overrides, record)
+        context = without_twins(Context(event.as_measured(), geometry, settings, overrides, record))
         attempts = runner.find_all(pipeline, Attempt(context))
         slices = tuple(sorted(runner.slices, key=lambda time_slice: time_slice.start))
         return trace_of(attempts, shared | {"seconds": dict(runner.seconds), "slices": slices})

@@ -1,5 +1,6 @@
 """Takes an event through a list of steps, as often as it has tracks. It knows no step by name."""
 
+import sys
 import time
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,6 +12,9 @@ from recon.records.status import StepName
 from recon.records.trace import TimeSlice
 from recon.steps.repeats import are_one_track, is_cut_short
 from recon.steps.step import Attempt, Done, Step
+
+# Windows counts a thread's time in ticks of 16 ms, which is longer than most steps take.
+_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 
 
 class _Aborted(Exception):
@@ -63,9 +67,9 @@ class Runner:
     def _follow(self, steps: Sequence[Step], attempt: Attempt) -> Attempt:
         """Run the steps until one fails or cuts the event into parts."""
         for n, step in enumerate(steps):
-            context, start = attempt.context, time.thread_time()
+            context, start = attempt.context, _clock()
             outcome = step.run(attempt)
-            self.seconds[step.name] += time.thread_time() - start + outcome.seconds_away
+            self.seconds[step.name] += _clock() - start + outcome.seconds_away
             done = Done(step.name, context, outcome)
             if outcome.contest:
                 return self._best_rival(steps[n + 1 :], done)

@@ -45,3 +45,18 @@ def test_a_field_belongs_to_one_column(qtbot, dialog):
     qtbot.keyClicks(dialog.fields[0], "straw")
     assert [box.currentData() for box in dialog.fields].count("hit_straw") == 1
     assert dialog.mapping().columns["hit_straw"] == "evt"
+
+
+def test_mu2es_names_stand_as_they_are_and_a_clocks_tick_can_be_typed(qtbot, tmp_path):
+    (path := tmp_path / "tdc.csv").write_text("event,plane,panel,straw,time [counts],wdist\n1,5,4,40,35000,30\n")
+    dialog = ColumnDialog(path, None, geometry=recon.load_geometry("mu2e-v7"))
+    qtbot.addWidget(dialog)
+    dialog.show()
+    qtbot.waitUntil(lambda: bool(dialog.fields))
+    assert (dialog.open_button.isEnabled(), dialog.units[5].currentText()) == (True, "mm, Mu2e's sign")
+    dialog.units[4].lineEdit().selectAll()
+    qtbot.keyClicks(dialog.units[4], "0.02 ns")
+    with qtbot.waitSignal(dialog.accepted):
+        qtbot.mouseClick(dialog.open_button, Qt.MouseButton.LeftButton)
+    (event,) = recon.open_events(path, geometry="mu2e-v7")
+    assert (*event.module, *event.view, *event.time, *event.along) == (2, 10, 700, 30)
