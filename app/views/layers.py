@@ -62,7 +62,7 @@ class LayerList(Painted):
     def watch(self, views: list[View]) -> None:
         """The marks of a close-up are listed only while one of these views has them."""
         self._views = views
-        if self._was_close or not all(view.is_home for view in views):
+        if (self._was_close or not all(view.is_home for view in views)) and self.close_up != self._was_close:
             self.update()
 
     @property

@@ -14,7 +14,7 @@ from recon.detector.geometry import Geometry
 from recon.diagnosis.audit import true_trajectory
 from recon.kernels.fitting.path import trajectory_through
 from recon.records.event import Event, Truth
-from recon.records.helix import Curve, Line
+from recon.records.helix import Approach, Curve, Line
 from recon.records.hypothesis import Hypothesis
 from recon.records.track import FilterPass, States
 
@@ -89,11 +89,17 @@ class Touches(NamedTuple):
 
 
 def touches(curve: Curve, wires: HitWires, hits: Ints, radii: Floats) -> Touches:
-    with np.errstate(all="ignore"):
-        near = curve.approach(wires.wire[hits])
-    place = wires.nearest_to(near.on_curve, hits)
+    near, place = _approach(curve, wires, tuple(hits.tolist()))
     offset = radii[:, None] * near.normal
     return Touches(place, near.on_curve, np.stack([place + offset, place - offset], 1))
+
+
+@lru_cache(maxsize=64)
+def _approach(curve: Curve, wires: HitWires, hits: tuple[int, ...]) -> tuple[Approach, Floats]:
+    """Most changes of a picture leave its tracks as they are."""
+    with np.errstate(all="ignore"):
+        near = curve.approach(wires.wire[list(hits)])
+    return near, wires.nearest_to(near.on_curve, np.array(hits))
 
 
 def unmeasured(curve: Curve) -> Floats | None:

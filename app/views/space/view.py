@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ _WIDE = 1.75  # width over height, below which the first camera would leave much
 _FORESHORTENED, _BROADSIDE = (59.0, 19.0), (34.0, 20.0)  # azimuth and elevation
 _COLOURS_OF = {"stations": ("steel", "cut"), "calorimeter": ("crystal",), "target": ("foil",)}
 _AIM_PIXELS = 40.0  # the wheel zooms towards a hit or a track this near to the pointer
+
+_projection_of = lru_cache(maxsize=8)(Projection)
 
 
 class SpaceView(View):
@@ -92,7 +95,7 @@ class SpaceView(View):
         return self.projection().scale
 
     def projection(self, camera: Camera | None = None) -> Projection:
-        return Projection(camera or self.camera, self.detector, self.width(), self.height())
+        return _projection_of(camera or self.camera, self.detector, self.width(), self.height())
 
     def set_camera(self, **changes: Any) -> None:
         """Any of Camera's fields."""
