@@ -46,6 +46,7 @@ class Context:
         uses_clusters = settings.use_calorimeter and geometry.calorimeter is not None and self.last_z == math.inf
         clusters = event.clusters if uses_clusters else ()
         self._use_clusters([cluster for cluster in clusters if math.isfinite(cluster.x + cluster.y + cluster.z)])
+        self.all_clusters = self.clusters  # a slice keeps them: a fitted track finds its own, however weak or late
 
     def _use_hits(self, hits: HitTable) -> None:
         self.hits, self.rows = hits, hits.rows

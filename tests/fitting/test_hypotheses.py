@@ -24,14 +24,13 @@ from tests.events import with_hits
 
 V7 = load_geometry("mu2e-v7")
 MUON = Hypothesis(13)
-SETTINGS = Settings.for_geometry(V7).replace(slice_energy_min=25)
 
 
 @cache
 def traces(signal):
     """Those that are accepted, of 60 without pile-up."""
     events = simulate(Simulation(seed=3, background=0, signal=signal), 0, 60, V7).events
-    return [trace for event in events if (trace := reconstruct(event, V7, SETTINGS, record=False)).accepted]
+    return [trace for event in events if (trace := reconstruct(event, V7, record=False)).accepted]
 
 
 def longest(signal):

@@ -168,7 +168,8 @@ def test_a_cluster_counts_only_on_the_track_in_place_and_time_even_by_the_rim(mu
     context = Context(pulses[0], mu2e, Settings(), Overrides(), False)
 
     def clock_with(*cluster):
-        fitter = Fitter(context.with_clusters([Cluster(*cluster)]), Hypothesis())
+        context.all_clusters = [Cluster(*cluster)]
+        fitter = Fitter(context, Hypothesis())
         return with_cluster(fitter, Clock(Hypothesis(), 800.5, 1.0, 801.0, 4.0), path)
 
     assert clock_with(x, y, 1720.0, 90.0, 800 + flight).from_cluster == pytest.approx(800, abs=0.05)

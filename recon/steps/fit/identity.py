@@ -21,6 +21,8 @@ from recon.steps.fit.track_fit import TrackFit, fit_track, weigh
 # Every hypothesis is weighed with this prior variance of t₀, ns², which leaves it to the hits.
 _OPEN_T0 = 25.0
 _ASSIGNMENTS = 6
+# The other direction gets a fit if its ln likelihood is this near, on a track with this share of `evidence_min`.
+_NEAR, _WORTH = 12.0, 0.7
 
 
 class Identity(NamedTuple):
@@ -44,23 +46,31 @@ def identify(fitter: Fitter, fit: TrackFit, offer: Offer) -> Identity | None:
 
 
 def _likeliest(fitter: Fitter, fit: TrackFit, offer: Offer) -> Identity:
-    """Most tracks are fitted once. A fit's hits and sides favour its own hypothesis, so one that is likelier even so
-    gets its own fit, on which all are weighed again."""
+    """Most tracks are fitted once. A fit's hits and sides favour its own hypothesis. So one that is likelier even so,
+    or that flies the other way and comes near, gets its own fit, and each direction is weighed on its latest."""
     settings = fitter.context.settings
     assumed, margin = assumed_by(settings, fitter.hypothesis.turning), math.log(settings.deciding_odds)
-    latest, fits = Identity(fitter, fit), {}
+    latest, fits, known = Identity(fitter, fit), {}, dict[Hypothesis, Likelihood]()
     while True:
-        fits[latest.fitter.hypothesis], path = latest, _Path(latest.fitter, latest.fit)
-        ranked = tuple(sorted(_with_cluster(path, list(_from_hits(path))), key=lambda each: -each.total))
+        own, path = latest.fitter.hypothesis, _Path(latest.fitter, latest.fit)
+        fits[own] = latest
+        is_alone = all(each.downstream == own.downstream for each in fits)
+        wanted = [each for each in hypotheses_for(own.turning) if is_alone or each.downstream == own.downstream]
+        known |= {each.hypothesis: each for each in _from_hits(path, wanted)}
+        ranked = tuple(sorted(_with_cluster(path, list(known.values())), key=lambda each: -each.total))
         still_open = [each.hypothesis for each in ranked if not each.total < ranked[0].total - margin]
         # The assumed particle stands until it is ruled out.
         chosen = next((each for each in still_open if each.mass == assumed.mass), still_open[0])
-        unfitted = [each for each in (still_open[0], chosen) if each not in fits]
-        if not unfitted:
-            decision = Decision.DECIDED if len(still_open) == 1 else Decision.UNDECIDED
-            return fits[chosen]._replace(decision=decision, likelihoods=ranked)
-        if (refit := _fit_again(path, unfitted[0], offer)) is None:
-            return latest._replace(decision=Decision.UNDECIDED, likelihoods=ranked)
+        turned = next(each for each in ranked if each.hypothesis.downstream != own.downstream)
+        is_near = (
+            is_alone and turned.total > ranked[0].total - _NEAR and known[own].hits > _WORTH * settings.evidence_min
+        )
+        unfitted = [each for each in (still_open[0], chosen, *[turned.hypothesis] * is_near) if each not in fits]
+        refit = _fit_again(path, unfitted[0], offer) if unfitted else None
+        if refit is None:
+            is_decided = len(still_open) == 1 and chosen in fits
+            decision = Decision.DECIDED if is_decided else Decision.UNDECIDED
+            return fits.get(chosen, latest)._replace(decision=decision, likelihoods=ranked)
         latest = refit
 
 
@@ -100,14 +110,14 @@ def _fit_again(path: _Path, hypothesis: Hypothesis, offer: Offer) -> Identity | 
     return Identity(other, refit) if refit is not None and refit.is_sound else None
 
 
-def _from_hits(path: _Path) -> Iterator[Likelihood]:
+def _from_hits(path: _Path, hypotheses: list[Hypothesis]) -> Iterator[Likelihood]:
     """The likeliest assignments are weighed again with each hypothesis's flight times. The material stays the fit's,
     or an electron that scatters twice would pass for a muon."""
     fitter, fit, own = path.fitter, path.fit, path.fitter.hypothesis
     assert fit.shares is not None
     assignments = fit.choices.rows[np.argsort(-fit.shares, kind="stable")[:_ASSIGNMENTS]]
     chain = copied(fit.plain_chain)
-    for hypothesis in hypotheses_for(own.turning):
+    for hypothesis in hypotheses:
         times, t0 = path.retimed(hypothesis)
         retime(chain, times[::-1].copy() if own.downstream else times, t0, _OPEN_T0, fitter.model)
         # The annealing has settled the direction, so it is seldom a near thing here.

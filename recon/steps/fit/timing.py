@@ -91,7 +91,7 @@ class Arrival(NamedTuple):
 def arrivals(fitter: Fitter, trajectory: Trajectory, t0: float) -> Iterator[Arrival]:
     """At the clusters on the track's way that are not out of time for every particle, the most energetic first."""
     calorimeter, front = fitter.context.geometry.calorimeter, fitter.context.geometry.entrance_z
-    for cluster in fitter.context.clusters:
+    for cluster in fitter.context.all_clusters:
         if calorimeter and 0 < (cluster.time - t0) * LIGHT_SPEED < _SLOWEST * (cluster.z - front):
             reached, apart = _nearest(calorimeter, trajectory, cluster)
             if apart < _PLACE_ERRORS * calorimeter.position_sigma:

@@ -220,7 +220,7 @@ def fit_track(fitter: Fitter, start: Trajectory, clock: Clock, offer: Offer) -> 
         latest.rounds, z, states = rounds, nodes["z"].copy(), latest.forward.states
         if fitter.is_timed:
             clock = clock._replace(t0=latest.t0, t0_variance=latest.t0_variance)
-            if clock.cluster is None and fitter.context.clusters:
+            if clock.cluster is None and fitter.context.all_clusters:
                 clock = with_cluster(fitter, clock, fitter.trajectory(z, states))
         needed = settings.doubtful_effort if _is_doubtful(latest, settings.doubtful_hits) else 1
         if effort >= needed and _has_settled(latest, guide, clock):
