@@ -143,16 +143,11 @@ def _read(options: Namespace, named: list[tuple[str, str]]) -> tuple[list[Side],
             files.append(found)
             sides += [(stem if len(found.track_sources) == 1 else source, found) for source in found.track_sources]
     whole, holders = _one_run(options, files, len(sides))
-    stored = Tracks.in_file(whole) if whole is not None else []
-    of_file = {
-        file: iter([tracks for tracks, holder in zip(stored, holders, strict=True) if holder is file]) for file in files
-    }
-    listed = [
-        side
-        if isinstance(side, Side)
-        else Side.of_tracks(next(of_file[side[1]]), whole.source.identities()).named(side[0])  # type: ignore[arg-type]
-        for side in sides
-    ]
+    stored = (
+        [] if whole is None else [Side.of_tracks(tracks, whole.source.identities()) for tracks in Tracks.in_file(whole)]
+    )
+    of_file = {file: iter([side for side, own in zip(stored, holders, strict=True) if own is file]) for file in files}
+    listed = [side if isinstance(side, Side) else next(of_file[side[1]]).named(side[0]) for side in sides]
     if len({side.name for side in listed}) < len(listed):  # as of old/tracks.root and new/tracks.root
         listed = [side.named(f"{side.name} ({place})") for place, side in enumerate(listed, 1)]
     return listed, whole

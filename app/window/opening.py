@@ -200,7 +200,9 @@ class Opener(QObject):
         """What the window can do in place of each flag that a message advises."""
 
         def again(geometry: str = "", **more: Any) -> None:
-            self.open(**asked._asdict() | ({"geometry": load_geometry(geometry)} if geometry else {}) | more)
+            self.open(
+                **asked._replace(geometry=load_geometry(geometry) if geometry else asked.geometry)._asdict(), **more
+            )
 
         def map_columns() -> None:
             if self._ask_columns(joined(asked.paths), asked.geometry):

@@ -28,7 +28,12 @@ def click_heading(desk, name):
 
 def test_the_list_shows_each_result_and_next_follows_its_filter_and_order(desk, traces):
     track, event = traces[0].track, traces[0].event
-    assert [cell(desk, 0, name) for name in COLUMNS[:4]] == [str(event.number), str(len(event)), "✓", f"{track.p:.2f}"]
+    assert [cell(desk, 0, name) for name in ("event", "nhit", "status", "p")] == [
+        str(event.number),
+        str(len(event)),
+        "✓",
+        f"{track.p:.2f}",
+    ]
     assert abs(float(cell(desk, 0, "dp").replace("−", "-")) - (track.p - event.truth.p)) < 0.006
     assert abs(float(cell(desk, 0, "chi2_ndf")) - track.chi2 / track.ndf) < 0.006
 
