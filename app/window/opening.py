@@ -24,8 +24,8 @@ from app.window.shell import Shell
 from recon import Geometry, InputError, Settings, load_geometry
 from recon.base.event_name import EventName
 from recon.detector.geometry_file import built_in_geometries
-from recon.io.columns import ColumnError
 from recon.io.locations import joined
+from recon.tables.errors import ColumnError
 from resources import sample_cosmics, sample_events, sample_pulses
 
 _SAMPLES = {sample_events(): "MECO events", sample_pulses(): "Mu2e pulses", sample_cosmics(): "Cosmic rays"}
@@ -186,7 +186,7 @@ class Opener(QObject):
     def _on_failure(self, path: Path, error: InputError) -> None:
         asked, self._asked = self._asked or _Asked([path]), None
         problem = error.problem if isinstance(error, ColumnError) and not is_saved_view(path) else None
-        ways = {} if is_saved_view(path) else self._ways_on(str(error), path.name, asked, problem is not None)
+        ways = {} if is_saved_view(path) else self._ways_on(str(error), path.name, asked, error)
         if problem is not None and self._ask_columns(joined(asked.paths), asked.geometry, problem, ways):
             self.open(**asked._asdict())
         elif asked.refuse is not None:
@@ -195,7 +195,7 @@ class Opener(QObject):
             offer(self._shell.show_error(str(error)), ways)
 
     def _ways_on(
-        self, advice: str, label: str, asked: _Asked, is_table: bool = False
+        self, advice: str, label: str, asked: _Asked, refusal: InputError | None = None
     ) -> dict[str, Callable[[], object]]:
         """What the window can do in place of each flag that a message advises."""
 
@@ -212,11 +212,14 @@ class Opener(QObject):
         ways: dict[str, Callable[[], object]] = {
             f"Open in {name}": partial(again, name) for name in named if name in built_in_geometries()
         }
-        if units := dict(re.findall(r"--unit (\w+)=([a-z0-9µ]\w*|[A-Z][a-z]\w*)", advice)):
-            told = ", ".join(
-                f"{field} {unit.replace('from', 'from ') if 'from' in unit else f'in {unit}'}"
-                for field, unit in units.items()
-            )
+        is_table = isinstance(refusal, ColumnError)
+        # A refusal may name other units beside the likely one.
+        units = (
+            refusal.units if isinstance(refusal, ColumnError) else dict(re.findall(r"--unit (\w+)=(-?[a-z]+)", advice))
+        )
+        if units:
+            words = {"from1": "from 1", "wdist": "in Mu2e's sign", "-mm": "with the other sign"}
+            told = ", ".join(f"{field} {words.get(unit, f'in {unit}')}" for field, unit in units.items())
             ways[f"Read {told}"] = partial(again, units=units)
         if "--column" in advice:
             ways[_MAP_COLUMNS] = map_columns
