@@ -86,8 +86,13 @@ class AnnealingPlots(HitPlots):
         """The other schedule is drawn dashed."""
         theme, run = self.session.theme, runs[shown]
         longest = max(len(each.chi2) for each in runs)
-        self.series["t0"].setVisible(run.t0 is not None)
-        self.ci.layout.setColumnStretchFactor(list(self.series).index("t0"), 2 * (run.t0 is not None))
+        t0, column = self.series["t0"], list(self.series).index("t0")
+        if t0.isVisible():
+            self.ci.layout.removeItem(t0)  # merely hidden, it would keep its room
+        t0.setVisible(run.t0 is not None)
+        self.ci.layout.setColumnStretchFactor(column, 2 * (run.t0 is not None))
+        if run.t0 is not None:
+            self.ci.layout.addItem(t0, 0, column)
         for name, plot in self.series.items():
             if getattr(run, name) is None:
                 continue

@@ -21,11 +21,11 @@ from recon.study.summary import own_hits
 
 # The engine's term, and what someone new to it would say.
 _PLAIN = {
-    "evidence (ln of the likelihood over background's)": "evidence that it is a track",
-    "|forward − backward|": "gap between the two filters' p",
-    "share of crossed straws without a track hit": "share of crossed straws missed",
-    "share of crossed wires without a track hit": "share of crossed wires missed",
-    "risk of too high a momentum": "chance that p is too high",
+    "evidence (ln of the likelihood over background's)": "evidence of a track",
+    "|forward − backward|": "filters' gap in p",
+    "share of crossed straws without a track hit": "share of straws missed",
+    "share of crossed wires without a track hit": "share of wires missed",
+    "risk of too high a momentum": "risk that p is too high",
     "spread of the momentum's core": "spread of the likeliest p",
     "χ²/ndf": "χ² per degree of freedom",
 }
@@ -69,14 +69,15 @@ def sentence(check: Check) -> str:
 def html_row(cells: Iterable[str], ground: str | None = None) -> str:
     """The first cell stands left and may wrap; the others are numbers."""
     first, *numbers = cells
-    rest = "".join(f'<td align="right" style="white-space:nowrap; padding-left:7px">{cell}</td>' for cell in numbers)
+    rest = "".join(f'<td align="right" style="white-space:nowrap; padding-left:5px">{cell}</td>' for cell in numbers)
     colour = f' bgcolor="{ground}"' if ground else ""
     return f"<tr{colour}><td>{first}</td>{rest}</tr>"
 
 
 def html_table(titles: Iterable[str], rows: Iterable[str], theme: Theme) -> str:
-    head = html_row(f"<small>{styled(title, theme.muted)}</small>" for title in titles)
-    return f'<table width="100%" cellspacing="0" cellpadding="0" style="margin-top:6px">{head}{"".join(rows)}</table>'
+    head = html_row(styled(title, theme.muted) for title in titles)
+    style = "margin-top:8px; font-size:11px"  # so that a cut takes one line on a small screen
+    return f'<table width="100%" cellspacing="0" cellpadding="1" style="{style}">{head}{"".join(rows)}</table>'
 
 
 def cut_table(title: str, checks: Iterable[Check], theme: Theme, link: Callable[[str, str, str], str]) -> str:
@@ -87,7 +88,7 @@ def cut_table(title: str, checks: Iterable[Check], theme: Theme, link: Callable[
         ink, verdict = (theme.muted, theme.good) if check.passed else (theme.text, theme.bad)
         name = link(words, check.setting, ink) if check.setting else styled(words, ink)
         if check.setting and not check.passed:
-            name += f"<br><small>{link(check.setting, check.setting, theme.accent)}</small>"
+            name += f"<br>{link(check.setting, check.setting, theme.accent)}"
         value, limit = value_and_limit(check)
         cells = (
             f'<span title="{escape(check.setting)}">{name}</span>',

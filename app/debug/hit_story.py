@@ -16,6 +16,7 @@ from recon.base.arrays import Floats
 from recon.diagnosis.audit import true_sides
 from recon.diagnosis.tracks import finding_name, holders, other_name, sides_by_hit, slice_number, slices_of_hit
 from recon.records.reasons import Action, Verdict
+from recon.records.status import SLICES
 
 _BUTTONS: dict[Ruling, tuple[str, str]] = {
     "masked": ("Mask", "Reconstruct without this hit (M)"),
@@ -123,7 +124,7 @@ class HitStory(SessionPanel):
                 text = f"on the track of {other_name(event, other)}" + f" ({side_text(side)})" * bool(side)
                 parts.append((text, partial(self._experiment.compare_with, other)))
         links = [self.page.link(text, target, session.theme.accent) for text, target in parts]
-        links += [styled("in no time slice", session.theme.muted)] * (event.is_timed and not links)
+        links += [styled("in no time slice", session.theme.muted)] * (SLICES in session.steps and not links)
         return [paragraph(styled(" · ", session.theme.muted).join(links))] if links else []
 
     def _verdicts(self, trace: Trace, hit: int) -> list[str]:

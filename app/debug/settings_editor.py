@@ -27,6 +27,7 @@ from recon.settings.declaration import Declaration, Value
 from recon.settings.user_step import parameter_of
 
 _REVERT_SIDE, _UNIT_WIDTH = 18, 34
+_FINER = ("Kalman", "Material")  # they come after the cuts on the track, which are changed far more often
 _FEW = 25  # so many can all be in sight
 _CAUSE = "Why this event was lost"
 
@@ -100,9 +101,11 @@ class _Row:
 
     def __init__(self, item: Declaration, editor: "SettingsEditor") -> None:
         self.item = item
+        self._look: tuple[bool, bool] | None = None
         self.name = ShortLabel()
         self.name.setText(parameter_of(item))
         self.name.setFont(smaller(self.name.font()))
+        self.name.setMinimumHeight(self.name.fontMetrics().height() + 8)  # beside a tick box too
         self.unit = plain_label(screen_unit(item), wrap=True)
         self.unit.setFixedWidth(_UNIT_WIDTH)
         self.unit.setStyleSheet("font-size: 10px")
@@ -159,6 +162,9 @@ class _Row:
             grid.addWidget(widget, line, column, 1, 2 if widget is self.field and self.item.choices else 1)
 
     def show(self, shown: bool, changed: bool) -> None:
+        if (shown, changed) == self._look:  # most stay as they are from one stage to the next
+            return
+        self._look = shown, changed
         for widget in (self.name, self.field):
             widget.setVisible(shown)
         self.unit.setVisible(shown and not self.item.choices)
@@ -194,6 +200,7 @@ class SettingsEditor(QWidget):
         self._rows: dict[str, _Row] = {}
         self._scroll = QScrollArea()
         self._scroll.setWidgetResizable(True)
+        self._scroll.setFrameShape(QScrollArea.Shape.NoFrame)
         self._scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._scroll.setWidget(self._form())
@@ -202,7 +209,7 @@ class SettingsEditor(QWidget):
 
     def _form(self) -> QWidget:
         self._rows = {item.name: _Row(item, self) for item in self.settings.all_declarations()}
-        groups = dict.fromkeys([_CAUSE, *(row.item.group for row in self._rows.values())])
+        groups = [_CAUSE, *sorted(dict.fromkeys(row.item.group for row in self._rows.values()), key=_FINER.count)]
         self._headings = {group: plain_label(group.upper()) for group in groups}
         self._nothing = plain_label(wrap=True)
         form = QWidget()

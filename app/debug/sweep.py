@@ -23,6 +23,7 @@ from app.widgets.session_panel import SessionPanel
 from app.window.shell import Shell
 from recon import InputError
 from recon.base.arrays import Floats
+from recon.diagnosis.bearing import lack
 from recon.diagnosis.changes import applied, declaration_of
 from recon.settings.declaration import Declaration, Value
 from recon.study.figures import performance
@@ -178,7 +179,7 @@ class SweepPanel(SessionPanel):
         span = row_of(plain_label("from"), self.low, plain_label("to"), self.high)
         controls = self.setting, span, row_of(self.count, self.start, stretch=self.count), self.state
         fill(self, row_of(holder(column_of(*controls, stretch=self.state), 190), self.plots, self.notice))
-        self.follow(self._list_settings, session.settings_changed, session.file_changed)
+        self.follow(self._list_settings, session.settings_changed, session.event_changed)
         self.follow(self._list_counts, session.file_changed)
         looks = session.settings_changed, session.theme_changed, session.visibility_changed
         self.follow(self._show, self.run.changed, *looks)
@@ -225,7 +226,12 @@ class SweepPanel(SessionPanel):
 
     def _list_settings(self) -> None:
         has_field, chosen = self.session.geometry.has_field, self.setting.currentText()
-        names = sorted(item.name for item in self.session.settings.all_declarations() if item.applies(has_field))
+        items, geometry, event = (
+            self.session.settings.all_declarations(),
+            self.session.geometry,
+            self.session.current_event,
+        )
+        names = sorted(item.name for item in items if not lack(item, geometry, event))
         if names != [self.setting.itemText(place) for place in range(self.setting.count())]:
             self.setting.clear()
             self.setting.addItems(names)

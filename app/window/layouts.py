@@ -154,6 +154,11 @@ class Workspace(QWidget):
             share, least, most = _SHARES[area]
             if self._tabs[area].isHidden():
                 return 0
+            if (area, self.layout_name) == (
+                "left",
+                "Debug",
+            ):  # settings need less than a list, and the right is open too
+                most = least + 20
             return round(whole * self._dragged[area] if area in self._dragged else min(max(whole * share, least), most))
 
         left, right, bottom = room("left", self.width()), room("right", self.width()), room("bottom", self.height())

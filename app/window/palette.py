@@ -19,10 +19,11 @@ _MOVES = (Qt.Key.Key_Up, Qt.Key.Key_Down, Qt.Key.Key_PageUp, Qt.Key.Key_PageDown
 def entries(shell: Shell) -> list[Entry]:
     """All that applies to the open file now."""
     found = [entry for group, action in shell.commands for entry in _entries_of(action, group)]
-    names = {entry.name for entry in found}
+    known = {(entry.name, entry.group) for entry in found}
     for name, panel in shell.workspace.panels.items():
-        if panel.is_offered and panel.area != "top" and (title := f"{panel.title} panel") not in names:
-            found.append(Entry(title, next(iter(panel.layouts)), partial(shell.show_panel, name)))
+        title, group = f"{panel.title} panel", next(iter(panel.layouts))
+        if panel.is_offered and panel.area != "top" and (title, group) not in known:
+            found.append(Entry(title, group, partial(shell.show_panel, name)))
     return found + [entry for source in shell.entry_sources for entry in source()]
 
 
@@ -60,7 +61,8 @@ def _ranked(asked: list[str], offered: Sequence[Entry]) -> list[Entry]:
         in_name = [any(each.startswith(word) for each in own) for word in asked]
         elsewhere = [word in "".join(own) or any(each.startswith(word) for each in about) for word in asked]
         if all(map(max, in_name, elsewhere)):
-            rank = (entry.is_reading, own != asked, in_name.count(False), entry.run is None, len(own))
+            begins_so = " ".join(own).startswith(" ".join(asked))
+            rank = (entry.is_reading, own != asked, not begins_so, in_name.count(False), entry.run is None, len(own))
             ranks.append(((not all(in_name), *rank), entry))
     return [entry for _, entry in sorted(ranks, key=lambda pair: pair[0])]
 

@@ -10,6 +10,7 @@ from scipy import optimize, stats
 import recon
 from recon import InputError, Stage, Status
 from recon.study import figures
+from recon.study.figures.cut_flow import reasons
 from recon.study.sensitivity import decay_background, sensitivity
 from recon.study.summary import UNKNOWN, blank_rows, occupancy, summarise, summarise_all
 
@@ -115,6 +116,17 @@ def test_the_cut_flow_starts_from_the_generated_particles(rows):
     assert flow[-1].cumulative == 0.1
     assert [np.flatnonzero(cut.lost).tolist() for cut in flow[-3:]] == [[6, 7], [8, 9], [4, 5]]
     assert [(loss.status, loss.rows.sum()) for loss in figures.losses(rows)][-1] == (Status.CHI2, 2)
+
+
+def test_each_loss_has_one_reason_and_only_an_event_has_a_cause(rows):
+    rows = rows[[6, 6, 6, 8, 0]].copy()
+    rows["rank"], rows["cause"] = [0, 1, 0, 0, 0], [b"p_min", b"p_min", b"p_min", b"", b""]
+    search, fit = (Status(status).label for status in rows["status"][[0, 3]])
+    for by_truth, wanted in (
+        (True, [("p_min", [0, 2]), (fit, [3]), (search, [1])]),
+        (False, [(search, [0, 1, 2]), (fit, [3])]),
+    ):
+        assert [(name, mask.nonzero()[0].tolist()) for name, mask in reasons(rows, by_truth).items()] == wanted
 
 
 @pytest.mark.parametrize("metadata", [None, {"preselection": "yes"}, {"preselection": {"generated": 1}}, COUNTS])

@@ -144,16 +144,18 @@ def losses(rows: Records) -> list[Loss]:
 
 
 def reasons(rows: Records, by_truth: bool) -> dict[str, Mask]:
-    """The rows that were lost, each under one reason, the most costly first.
+    """The rows that were lost, each under one reason, those that cost most events first.
 
     That is what lost the true track where truth tells, and otherwise the status with which the row ended.
     """
     codes, names = QUANTITIES["cause"].values(rows)
-    codes = codes * (is_first(rows) & by_truth)
+    first = is_first(rows)
+    codes = codes * (first & by_truth)
     found = {name: codes == code for code, name in enumerate(names) if code}
     for _, status, mask in losses(rows):
         found[status.label] = found.get(status.label, False) | (mask & (codes == 0))
-    return dict(sorted((each for each in found.items() if each[1].any()), key=lambda each: -each[1].sum()))
+    costs = {name: (mask[first].sum(), mask.sum()) for name, mask in found.items() if mask.any()}
+    return {name: found[name] for name in sorted(costs, key=costs.__getitem__, reverse=True)}
 
 
 def suppression(rows: Records) -> list[StageHits]:

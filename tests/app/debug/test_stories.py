@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import recon
-from app.debug import event_story
+from app.debug import inspector as story_module
 from app.theme import LIGHT
 from recon import Settings, Stage
 from recon.diagnosis.audit import audit
@@ -97,7 +97,7 @@ def test_a_hidden_fit_shows_nowhere(user, trace_of):
 
 def test_a_hidden_panel_does_no_work_and_catches_up(user, trace_of, monkeypatch):
     audited = []
-    monkeypatch.setattr(event_story, "audit", lambda trace: audited.append(trace) or audit(trace))
+    monkeypatch.setattr(story_module, "audit", lambda trace: audited.append(trace) or audit(trace))
     page = user.open("inspector").event_story.page
     user.shell.set_layout("Scan")
     for number in (1, 2):

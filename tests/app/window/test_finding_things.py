@@ -15,7 +15,7 @@ from app.window import manual
 from app.window.help_sheet import FIRST_KEYS
 from app.window.main_window import FEATURES
 from app.window.menus import MENUS
-from app.window.palette import Palette, entries
+from app.window.palette import Palette, entries, matches
 from app.window.resume import LastSettings
 from recon import Settings, load_geometry
 
@@ -76,7 +76,9 @@ def test_the_palette_holds_every_command_that_applies(window):
     commands = [action for _, action in window.commands if action.isVisible() and not action.menu()]
     assert len(commands) > 90 and all(action.text() in found for action in commands)
     assert "Open bundled events: Mu2e pulses" in found and "Next time slice" not in found
-    assert found["Undo a change"].run is None
+    assert found["Undo a change"].run is None and "p_min" in found and "slice_length" not in found
+    assert [entry.name for entry in matches("p_m", entries(window))[:2]] == ["p_min", "p_max"]
+    assert [entry.group for entry in entries(window) if entry.name == "Hits panel"] == ["Debug", "Run"]
 
 
 def test_help_opens_the_manual_and_the_tutorials(window, qtbot):
