@@ -1,25 +1,29 @@
-"""Tells a bad event, which is reported and passed over, from a fault that runs through a file and refuses it."""
+"""Tells values that cannot be, which count as unknown, from bad events, and those from faults that refuse a file."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from recon.base.arrays import Mask
+from recon.base.arrays import Floats, Mask
 from recon.base.errors import InputError
-from recon.detector.geometry import Geometry
+from recon.base.event_name import EventName
+from recon.detector.geometry import Calorimeter, Geometry
 from recon.io import limits
 from recon.io.about import recorded_geometry
-from recon.io.block import Block, Column
-from recon.io.fields import ADDRESS, FIELDS, measurement
+from recon.io.block import Block, Column, single
+from recon.io.fields import ADDRESS, CALORIMETER, FIELDS, PERIOD, TIMES, measurement
 from recon.io.geometry_match import other_geometry
-from recon.io.marks import check_clusters, without_impossible
 from recon.io.scales import check_along, check_radii, check_times
-from recon.io.source import Source
+from recon.io.source import Notes, Source
 from recon.tables.errors import ColumnError
 
 # Smearing takes a radius a little outside the straw, never to this many straw radii.
 _WILD_RADIUS = 4.0
 _SAMPLE_EVENTS, _SAMPLE_HITS = 1000, 30_000
+# No measurement is this far, in mm, outside the calorimeter.
+_MARGIN = 200.0
+_MARKS, _NEAR_MARK = (-999, -9999, -99999), 100.0
+_LIKELY_ENERGY = (1.0, 5000.0)
 
 
 def with_faults(block: Block, geometry: Geometry, start: int, row_word: str) -> Block:
@@ -88,8 +92,8 @@ def checked(source: Source, named: Geometry | None) -> Source:
             remedy = "Name one that has with --geometry: mu2e-v6, mu2e-v7, or a file with a [drift] table."
             raise InputError(f"its {problem}{better or remedy}")
         source.notes.add(f"Warning: its {problem}Tracks go by the wires alone until `strawscope calibrate` finds one.")
-    check_clusters(sample, geometry, stated, source.notes)
-    source.amend(lambda block, _: without_impossible(block, geometry, source.notes))
+    _check_clusters(sample, geometry, stated, source.notes)
+    source.amend(lambda block, _: _without_impossible(block, geometry, source.notes))
     if better:
         source.notes.add(f"Warning: it is read in geometry {geometry.name}. {better}")
     elif source.bindings:  # Mu2e's own layouts leave no doubt of their units
@@ -118,3 +122,98 @@ def _check_counting(sample: Block, geometry: Geometry) -> None:
         options = " ".join(f"--unit {word}=from1" for word in from_one)
         advice = f"If this file counts from 1, say so with {options}."
         raise ColumnError(f"{first}. Counting starts at 0.", advice, dict.fromkeys(from_one, "from1"))
+
+
+def _positions(block: Block) -> Floats:
+    return np.stack([single(block.filled(name)) for name in CALORIMETER[:3]], axis=1)
+
+
+def _is_possible(positions: Floats, calorimeter: Calorimeter) -> Mask:
+    margin = max(_MARGIN, 10 * calorimeter.position_sigma)
+    (inner, outer), (front, back) = calorimeter.radius_range, calorimeter.z_range
+    radius, z = np.hypot(positions[:, 0], positions[:, 1]), positions[:, 2]
+    is_inside = (radius >= inner - margin) & (radius <= outer + margin) & (z >= front - margin) & (z <= back + margin)
+    return is_inside & (radius > 0)
+
+
+def _check_clusters(sample: Block, geometry: Geometry, stated: set[str], notes: Notes) -> None:
+    missing = [name for name in CALORIMETER[:3] if name not in sample.columns]
+    if 0 < len(missing) < 3:
+        notes.add(f"It lacks {' and '.join(missing)}, so its calorimeter hits are not used.")
+    if missing:
+        return
+    if (calorimeter := geometry.calorimeter) is None:
+        notes.add(f"Geometry {geometry.name} has no calorimeter, so its calorimeter hits are not used.")
+        return
+    positions = _positions(sample)
+    positions = np.unique(positions[np.isfinite(positions).all(axis=1)], axis=0)
+    positions = positions[np.ptp(positions, axis=1) > 0]  # one number three times is a mark
+    if "calo_z" not in stated and not _is_possible(positions, calorimeter).any():
+        for unit, factor in FIELDS["calo_z"].units.items():
+            fits = _is_possible(positions * factor, calorimeter) | _is_possible(positions * (1, 1, factor), calorimeter)
+            if 2 * np.count_nonzero(fits) > len(positions):
+                low, high = calorimeter.z_range
+                raise ColumnError(
+                    f"its calorimeter hits, at z = {np.median(positions[:, 2]):.4g} mm, are far from the calorimeter "
+                    f"({low:g} to {high:g} mm).",
+                    f"State their unit in the header, as in 'calo_z [{unit}]', or with "
+                    + " ".join(f"--unit calo_{axis}={unit}" for axis in "xyz"),
+                    dict.fromkeys(CALORIMETER[:3], unit),
+                )
+    energies = single(sample.filled("calo_energy"))[_is_possible(_positions(sample), calorimeter)]
+    energies = energies[energies > 0]
+    if "calo_energy" in stated or not len(energies):
+        return
+    if energies.max() < _LIKELY_ENERGY[0] or energies.min() > _LIKELY_ENERGY[1]:
+        unit = "GeV" if energies.max() < _LIKELY_ENERGY[0] else "keV"
+        raise ColumnError(
+            f"its calorimeter energies, typically {np.median(energies):.4g}, cannot be in MeV.",
+            f"State their unit in the header, as in 'calo_energy [{unit}]', or with --unit calo_energy={unit}",
+            {"calo_energy": unit},
+        )
+
+
+def _without_impossible(block: Block, geometry: Geometry, notes: Notes) -> Block:
+    """With NaN in place of marks."""
+    block = _without_impossible_clusters(block, geometry, notes)
+    columns = dict(block.columns)
+    for name in [name for name in columns if FIELDS[name].dtype == "float32" and name != "hit_radius"]:
+        # A time from any start may happen to be −999, and then has others near it. A z is a mark if its x and y are.
+        values = columns[name]
+        for mark in [] if name.endswith("_z") else [own for own in _MARKS if (values == own).any()]:
+            if (np.abs(values[values != mark] - mark) < _NEAR_MARK).any():
+                continue
+            notes.add(f"Values of {mark:g} count as unknown, as in {FIELDS[name].short_name}.", kind="mark")
+            columns[name] = np.where(values == mark, np.float32("nan"), columns[name])
+    for name in columns.keys() & set(TIMES):
+        if (is_late := (columns[name] >= 10 * PERIOD) & np.isfinite(columns[name])).any():
+            notes.add(
+                f"To keep their digits, times from {10 * PERIOD:g} ns on count from the last whole {PERIOD / 1e9:g} s."
+            )
+            columns[name] = np.fmod(columns[name], PERIOD, out=columns[name].astype(np.float64), where=is_late)
+    return replace(block, columns=columns)
+
+
+def _without_impossible_clusters(block: Block, geometry: Geometry, notes: Notes) -> Block:
+    """With NaN for positions far from the calorimeter, and for energies that are not above 0."""
+    if geometry.calorimeter is None or not block.columns.keys() >= set(CALORIMETER[:3]):
+        return block
+    positions, columns = _positions(block), dict(block.columns)
+    is_possible = _is_possible(positions, geometry.calorimeter)
+
+    def event_of(wrong: Mask) -> EventName:
+        event = np.searchsorted(block.offsets_of("calo"), np.argmax(wrong), side="right") - 1
+        return EventName(*(int(columns[name][event]) for name in ("event", "run", "subrun"))).shortened()
+
+    if (wrong := ~is_possible & ~np.isnan(positions).all(axis=1)).any():
+        place = ", ".join(f"{value:.6g}" for value in positions[np.argmax(wrong)])
+        note = f"Impossible calorimeter hits count as none, such as ({place}) mm in event {event_of(wrong)}."
+        notes.add(note, kind="impossible calorimeter hit")
+        columns |= {n: np.where(wrong, np.float32("nan"), v) for n, v in columns.items() if FIELDS[n].group == "calo"}
+    energy = block.filled("calo_energy")
+    if (wrong := is_possible & ((energy <= 0) | np.isinf(energy))).any():
+        value = energy[np.argmax(wrong)]
+        note = f"Impossible calorimeter energies count as unknown, such as {value:g} MeV in event {event_of(wrong)}."
+        notes.add(note, kind="impossible calorimeter energy")
+        columns["calo_energy"] = np.where(wrong, np.float32("nan"), columns["calo_energy"])
+    return replace(block, columns=columns)

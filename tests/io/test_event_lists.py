@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from recon import InputError
-from recon.base.text import is_encoding_guessed, read_text
+from recon.base.text import SPELT_OUT, is_encoding_guessed, read_text
 from recon.tables.event_lists import find_listed
 
 NUMBERS = np.array([10, 11, 12, 11, 40, 5])
@@ -67,3 +67,7 @@ def test_text_is_read_in_the_usual_encodings(tmp_path, encoding):
     (tmp_path / "list.txt").write_text("5 # déjà vu", encoding)
     assert read_text(tmp_path / "list.txt") == "5 # déjà vu"
     assert is_encoding_guessed((tmp_path / "list.txt").read_bytes()) == (encoding == "cp1252")
+
+
+def test_what_a_console_lacks_is_spelt_out():
+    assert "χ² ≤ 5, t₀ −3 µs, μ⁻".encode("cp1252", SPELT_OUT).decode("cp1252") == "chi² <= 5, t0 -3 µs, mu-"

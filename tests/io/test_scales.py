@@ -136,3 +136,9 @@ def test_mu2es_names_for_a_straw(open_text, tmp_path, header, cells, columns):
     write_blocks(tmp_path / "a.root", file.blocks(), file.geometry, like=file.source)
     for (event,) in (file, recon.open_events(tmp_path / "a.root")):
         assert (*event.module, *event.view, *event.straw, *event.along) == (2, 10, 40, 30)
+
+
+def test_a_time_that_happens_to_be_a_mark_is_kept(rows):
+    time = np.round(rows["time"] - rows["time"][5]) - 999
+    file = read(rows | {"time": time})
+    assert (file.notes, file[0].time.tolist()) == ([], time.tolist())

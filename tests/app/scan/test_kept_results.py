@@ -157,3 +157,15 @@ def test_the_menu_opens_the_events_again_in_the_geometry_of_their_results(
     next(action for action in desk.shell.actions() if action.text().startswith("Use a results")).trigger()
     desk.settle()
     assert desk.session.geometry.source.endswith("# mine\n") and desk.runner.results.origin == "from r.root"
+
+
+def test_a_run_is_neither_added_to_nor_cut_while_another_window_writes(sample_events, meco, monkeypatch):
+    chunk, run = reconstruct_chunk([sample_events[:2]], meco, Settings()), kept.KeptRun.of("0", meco, Settings())
+    run.add(0, chunk)
+    record = run.path.read_bytes()
+    monkeypatch.setattr(kept, "_PATIENCE", 0)
+    with run._lock():
+        run.path.write_bytes(record + record[:40])
+        run.add(1, chunk)
+        assert (len(list(run.recall())), run.path.read_bytes()) == (1, record + record[:40])
+    assert (len(list(run.recall())), run.path.read_bytes()) == (1, record)

@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+import threading
 from contextlib import closing
 from itertools import product
 from pathlib import Path
@@ -263,3 +264,12 @@ def test_no_label_has_the_colour_of_a_verdict(theme):
     assert len(set(theme.labels)) == MOST_LABELS
     for label, verdict in product(map(QColor, theme.labels), map(QColor, (theme.good, theme.bad))):
         assert abs((label.hue() - verdict.hue() + 180) % 360 - 180) >= 30
+
+
+def test_other_windows_labels_are_looked_for_off_the_gui_thread(desk, monkeypatch):
+    threads, revision, labelling = [], LabelStore.revision, desk.labelling
+    monkeypatch.setattr(LabelStore, "revision", lambda own: threads.append(threading.current_thread()) or revision(own))
+    with closing(LabelStore(labelling.book.database)) as other:
+        other.write(labelling.book.file, 0, labelling.scanner, int(labelling.numbers[0]), "label", "fake")
+    desk.wait(lambda: labelling._look_for_changes() or labelling.text(0, "label") == "fake")
+    assert threads and threading.main_thread() not in threads
