@@ -9,8 +9,10 @@ import uproot
 import recon
 from recon import Settings, Status
 from recon.io.results import write_results
-from recon.records.table import QUANTITIES, entries, event_rows
+from recon.records.table import QUANTITIES, TrackTable, entries, event_rows
 from recon.study import figures
+from recon.study.figures.pictures import page
+from recon.study.figures.run import Run
 from recon.study.stored_run import load_run
 from recon.study.summary import results_of, summarise_all, truth_of, truths_of
 from tests.several_tracks import several_tracks
@@ -96,3 +98,17 @@ def test_a_finding_without_the_particle_is_not_held_against_it(traces):
     empty = dataclasses.replace(traces[1], track=None, status=Status.NO_TRACKER_HELIX)
     whole = dataclasses.replace(traces[1], finding_list=(traces[1], empty))
     assert np.isnan(truth_of(whole, empty).p) and truth_of(whole, whole).p == event.truth.p
+
+
+def test_a_histogram_says_how_many_tracks_it_leaves_out(rows, meco):
+    rows = rows.copy()
+    rows["true_p"][1] = np.nan
+    run = Run(table=TrackTable(rows, np.zeros(0, int)), geometry=meco, settings=Settings(), occupancy=None, drift=None)
+    counts = [picture.caption[0][0] for picture in page("momentum", run)]
+    assert (counts[0], counts[-1]) == ("5 accepted tracks", "4 of 5 accepted tracks")
+
+
+def test_an_accepted_fake_beside_a_lost_particle_is_no_efficiency(rows):
+    rows = rows[[5, 6, 3]]
+    rows["particles"], rows["found"], rows["fakes"] = 1, [0, 0, 1], [2, 2, 0]
+    assert figures.performance(rows)["efficiency"].value == 0.5

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PyQt6.QtCore import Qt
 
 import recon
 from app.scan.panels.table_model import HEADINGS
@@ -89,3 +90,19 @@ def test_a_kept_run_has_every_track_and_leaves_that_of_an_earlier_release_alone(
     assert results.table().rows.tobytes() == expected.rows.tobytes()
     assert results.table().hits.tolist() == expected.hits.tolist()
     assert results.event(2).hits.tolist() == [hit for track in traces[2].tracks for hit in track.hits]
+
+
+def test_their_momentum_is_that_of_the_rows_track_and_red_only_if_that_pair_differs(make_desk, pulses):
+    path, traces = pulses
+    first, second = traces[1].tracks[:2]
+    theirs = [recon.OtherTrack(hits=second.hits, p=second.p + 0.45), recon.OtherTrack(hits=first.hits, p=first.p)]
+    desk = make_desk(path, tracks={traces[1].event.number: theirs})
+    theme, column = desk.session.theme, [heading.name for heading in HEADINGS].index("their_p")
+    for text, p, colour in (("disagree", second.p + 0.45, theme.bad), ("p_gap == 0", first.p, theme.muted)):
+        desk.filter(text)
+        index = desk.panel.table.model().index(0, column)
+        assert (desk.listed, index.data(), index.data(Qt.ItemDataRole.ForegroundRole).name()) == (
+            [1],
+            f"{p:.2f}",
+            colour,
+        )
