@@ -181,6 +181,15 @@ def test_the_nearest_point_follows_from_the_cluster_that_fired(opened, way, step
     steps = by_fit([crossing(0, -1631, 80 * way)])
     truth = opened({"trkhits": ak.Array(hits), "trkhitsmc": ak.Array(true), "trkmcvd": steps})[0].truth
     assert across(truth.hit_position - nearest, wire)[[0, 1, 3]].max() < 2e-3
+    # Without the fit's own points, the side is still the true one.
+    bare = ak.Array(hits)[[name for name in every["trkhits"].fields if name != "poca"]]
+    event = (file := opened({"trkhits": bare, "trkhitsmc": ak.Array(true), "trkmcvd": steps}))[0]
+    middle = file.geometry.wires.middle[file.geometry.wire_index(event.module, event.view, event.straw)]
+    sides = [
+        np.sign(np.sum((own - middle) * np.cross(wire, [0, 0, 1]), axis=1))
+        for own in (event.truth.hit_position, nearest)
+    ]
+    assert sides[0][[0, 1, 3]].tolist() == sides[1][[0, 1, 3]].tolist()
 
 
 @pytest.mark.parametrize("nested", [False, True])
