@@ -90,6 +90,7 @@ def chain(options, baseline):
         ("MECO, `tuned`", meco, "tuned", 1),
         ("MECO, `paper`", meco, "paper", 20),
         ("Mu2e pulse", pulses, "tuned", 5),
+        ("Cosmic ray", recon.open_events(resources.sample_cosmics()), "tuned", 1),
     )
     for name, file, preset, fewer in runs:
         settings = recon.Settings.for_geometry(file.geometry, preset)

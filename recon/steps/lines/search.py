@@ -102,7 +102,7 @@ def _found(lines: Records, sides: Ints) -> tuple[Records, Ints]:
     """The best first."""
     costs = lines["cost"][:-1].tolist()
     order = sorted((n for n, cost in enumerate(costs) if cost < math.inf), key=costs.__getitem__)
-    return lines.take(order), sides[order]
+    return (lines.take(order), sides[order]) if order else _NONE
 
 
 def _places(context: Context) -> Floats:
@@ -111,7 +111,9 @@ def _places(context: Context) -> Floats:
     if context.settings.use_along and along is not None:
         places[0], places[1] = along[context.index], context.settings.along_road / 3
         if drift is not None and len(drift.along_sigmas):
-            places[1] = drift.along_sigma(math.nan if context.amplitude is None else context.amplitude)
+            amplitude = math.nan if context.amplitude is None else context.amplitude
+            places[1] = np.interp(amplitude, drift.amplitudes, drift.along_sigmas)
+            places[1, np.isnan(places[1])] = drift.along_sigmas[len(drift.along_sigmas) // 2]
         places[1] **= 2
     return places
 
@@ -180,9 +182,9 @@ class LineSearch:
             lines,
             sides,
         )
-        lines, sides = _found(lines, sides)
-        rivals = np.flatnonzero(((sides != UNUSED) & (sides[:1] != UNUSED)).any(axis=1))
-        self.lines, self.sides = lines.take(rivals), sides[rivals]
+        self.lines, self.sides = lines, sides = _found(lines, sides)
+        if not (is_rival := ((sides != UNUSED) & (sides[:1] != UNUSED)).any(axis=1)).all():
+            self.lines, self.sides = lines[is_rival], sides[is_rival]
 
     def _boxes(self) -> Records:
         """Silence says nothing in a file that leaves hits out."""

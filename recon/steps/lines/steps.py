@@ -23,6 +23,7 @@ from recon.steps.step import Attempt, Cut, Outcome, Step, because
 _SIDES = {-1: "on the down side", 0: "at the wire", 1: "on the up side"}
 # Two lines differ if they pass a wire on opposite sides, so many of its errors apart.
 _APART = 3.0
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
 def find_road(attempt: Attempt) -> Outcome:
@@ -229,7 +230,8 @@ def _other_sides(search: LineSearch, best: Fitted, choices: Ints, chances: Float
     is_opposite = choices[:, rows] * choices[0, rows] == -1
     if chances @ is_opposite.any(axis=1) < least:
         return None, 0.0
-    normals = np.cross(search.axes[rows], lines["heading"][:, None, :3])
+    axes, headings = search.axes[rows], lines["heading"][:, None, :3]
+    normals = axes[:, _NEXT] * headings[..., _LAST] - axes[:, _LAST] * headings[..., _NEXT]  # np.cross is far slower
     gaps = lines["point"][:, None, :3] - best.hits["middle"][rows, :3]
     distances = (gaps * normals).sum(axis=-1) / np.sqrt((normals**2).sum(axis=-1))
     is_apart = np.abs(distances - distances[0]) > _APART * np.sqrt(best.hits["variance"][rows])

@@ -90,12 +90,17 @@ class Hits:
 
     @cached_property
     def x(self) -> Floats:
-        """From `u` and `along`."""
-        return _read_only(self.u * np.cos(self.angle) - self.along * np.sin(self.angle))
+        """Of the place `along` the wire."""
+        return _read_only(self._places[:, 0])
 
     @cached_property
     def y(self) -> Floats:
-        return _read_only(self.u * np.sin(self.angle) + self.along * np.cos(self.angle))
+        return _read_only(self._places[:, 1])
+
+    @cached_property
+    def _places(self) -> Floats:
+        wires, rows = self.geometry.wires, self.geometry.wire_index(self.module, self.view, self.straw)
+        return _read_only(wires.middle[rows] + self.along[:, None] * wires.direction[rows])
 
     def new_helix(self, x0: float, y0: float, radius: float, phase: float, turn_rate: float) -> Helix:
         """A helix in this detector's field."""
