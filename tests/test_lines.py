@@ -416,7 +416,7 @@ def test_a_lost_line_has_a_cause_and_a_cure_that_works(changes, cause, long, mu2
     whole = long[0]
     lost = reconstruct(whole.event, mu2e, whole.settings.replace(**changes))
     assert not lost.accepted and cause_of(lost) == cause and not follow_truth(whole).cause
-    cure = find_cure(lost, seconds=30)
+    cure = find_cure(lost)
     assert len(cure.changes) == 1 and set(cure.changes) <= set(changes)
     cured = reconstruct(whole.event, mu2e, lost.settings.replace(**cure.changes))
     assert cured.accepted and cured.track.line.angle_to(whole.track.direction) < 0.05
@@ -429,4 +429,4 @@ def test_a_users_step_is_the_cause_if_it_drops_the_line_and_noise_has_no_cure(lo
 
     assert follow_truth(reconstruct(long[0].event, mu2e, steps=[none_of_it])).step == "none_of_it"
     for event in simulate(Simulation(signal="cosmic", muons=0), 0, 5, mu2e).events:
-        assert not find_cure(reconstruct(event, mu2e), seconds=30).changes
+        assert not find_cure(reconstruct(event, mu2e)).changes

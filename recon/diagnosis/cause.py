@@ -15,13 +15,14 @@ from recon.kernels.tables import field_gradient
 from recon.records.event import Truth
 from recon.records.helix import Helix, graded
 from recon.records.reasons import Check
-from recon.records.status import LINE_STAGES, ROAD, Stage, Status, StepName
+from recon.records.status import LINE_STAGES, ROAD, SLICES, Stage, Status, StepName
 from recon.records.trace import Trace
 from recon.settings import Settings
 from recon.steps.context import Context
 from recon.steps.pipeline import STEPS, reconstruct
 from recon.steps.search.given import GivenHelices, helix_through
 from recon.steps.search.windows import window_checks
+from recon.steps.slices import threshold_of
 from recon.steps.step import Attempt, Outcome
 
 NO_SIGNAL, NO_SEED, WRONG_HELIX, HITS_DROPPED = "no signal", "no seed", "wrong helix", "real hits dropped"
@@ -245,8 +246,8 @@ class _Replay:
             self._attempt.kept = outcome.kept
             return outcome
         real = self._real
-        _, self._attempt = max(outcome.parts, key=lambda part: np.count_nonzero(part[0].kept & real))
-        return Outcome(kept=self._attempt.kept, reasons=tuple)
+        own, self._attempt = max(outcome.parts, key=lambda part: np.count_nonzero(part[0].kept & real))
+        return Outcome(kept=self._attempt.kept, reasons=tuple, bounds=own.bounds)
 
     def _real_hits_left(self, step: StepName, before: Mask | None, outcome: Outcome | None) -> Check:
         """If they are too few, it names the setting that dropped most of the others."""
@@ -258,10 +259,13 @@ class _Replay:
                 dropped[reason.hits] = False
             self._dropped.append(Dropped(count, step, max(blame, key=blame.__getitem__, default="")))
         check = context.at_least("real hits left", np.count_nonzero(real & self._attempt.kept), "matches_min")
-        if check.passed or self._is_real.sum() < check.limit:
+        if self._is_real.sum() < check.limit:
             return check
-        if context.is_timed and real.sum() < check.limit:
-            return check._replace(quantity="real hits in any time slice", setting="slice_significance_min")
+        if step == SLICES and real.sum() < (least := int(_NEARLY_ALL * self._is_real.sum())):
+            setting = "slices_max" if outcome and outcome.bounds else threshold_of(context.event, context.settings)
+            return Check("real hits in any time slice", int(real.sum()), "≥", least, "", setting)
+        if check.passed:
+            return check
         return check._replace(setting=max(self._dropped).setting if self._dropped else "")
 
     def _culprit(self, helix: Parameters, from_calorimeter: bool) -> Dropped | None:

@@ -3,7 +3,6 @@
 Scouts first find the track and judge it. A change is a cure only if the track that it lets through is that one.
 """
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -14,21 +13,24 @@ import numpy as np
 
 from recon.diagnosis.cause import WINDOWS, follow_track
 from recon.diagnosis.changes import Changes, applied, declaration_of, just_passing, rounded, variations, with_room
-from recon.diagnosis.scout import EVIDENCE, Sighting, best_first, sightings
+from recon.diagnosis.scout import Sighting, best_first, evidence_needed, sightings
+from recon.records.reasons import Check
 from recon.records.status import Status
 from recon.records.trace import Trace
 from recon.settings import Settings
 from recon.settings.declaration import Declaration
 from recon.steps.pipeline import reconstruct
+from recon.steps.slices import threshold_of
 
 MOST_CHANGES = 3
-SECONDS = 1.8  # of processor time
-# Once there is a cure, a smaller one is sought until this share of the time is spent.
+# The budget counts work, so that every machine finds the same cure. A unit takes about a millisecond.
+WORK = 1500
+# Once there is a cure, a smaller one is sought until this share of it is spent.
 _POLISH = 0.5
-# No try counts for more than this, s, since a first one loads or compiles kernels.
-_LONGEST_TRY = 0.2
 _HALVINGS = 3
 _TRIES_OF_A_CUT = 6
+# A slice holds a track if it has this share of its hits.
+_IN_SLICE = 0.9
 # To bend the material would let a track through by misdescribing it. A quality cut is moved only when it fails.
 _NOT_VARIED = ("Material", "Quality")
 # Ways in which a line is missed, beyond a setting that the user has changed and a cut that it fails.
@@ -48,21 +50,31 @@ class Cure(NamedTuple):
     remark: str = ""  # why there is no cure
 
 
-class _OutOfTime(Exception):
+class _OutOfWork(Exception):
     pass
 
 
 def find_cure(
-    trace: Trace, finding: Trace | None = None, *, seconds: float = SECONDS, tick: Callable[[], object] = lambda: None
+    trace: Trace, finding: Trace | None = None, *, work: float = WORK, tick: Callable[[], object] = lambda: None
 ) -> Cure:
-    """`finding` keeps the search to its time slice. `tick` is called before each try, and may raise to end it."""
+    """`finding` keeps the search to its time slice, unless it is a lost event's best, which stands for the event.
+
+    `tick` is called before each try, and may raise to end it.
+    """
     if finding.accepted if finding else trace.accepted:
         return Cure({}, None, 0, "the track is accepted as it is")
     if not trace.hits_out:
         return Cure({}, None, 0, "the event cannot be used")
     if trace.status is Status.ERROR_IN_ADDED_STEP:
         return Cure({}, None, 0, "the step itself must be mended")
-    return (_Search if trace.geometry.has_field else _LineSearch)(trace, finding, seconds, tick).cure()
+    return (_Search if trace.geometry.has_field else _LineSearch)(trace, finding, work, tick).cure()
+
+
+def _work_of(trace: Trace) -> float:
+    """For the hits, each search and its seeds, each fit, and the slow ways: the paper's seeding and users' steps."""
+    searches = sum(0.5 + finding.combinations[0] / 300 for finding in trace.findings)
+    slow = 25 * (trace.settings.seeding == "one_view") + 10 * len(trace.settings.steps)
+    return len(trace.event) / 1000 + searches + 2 * len(trace.tracks) + slow
 
 
 def _share(first: Trace, second: Trace) -> float:
@@ -71,17 +83,18 @@ def _share(first: Trace, second: Trace) -> float:
 
 
 class _Search:
-    def __init__(self, trace: Trace, finding: Trace | None, seconds: float, tick: Callable[[], object]) -> None:
+    def __init__(self, trace: Trace, finding: Trace | None, work: float, tick: Callable[[], object]) -> None:
         self._trace, self._settings, self._event = trace, trace.settings, trace.event.as_measured()
-        self._slice = finding.time_slice if finding else None
-        self._left, self._reserve, self._tick = seconds, seconds * (1 - _POLISH), tick
+        is_any_slice = finding is None or (not trace.accepted and finding.time_slice is trace.time_slice)
+        self._slice = None if finding is None or is_any_slice else finding.time_slice
+        self._left, self._reserve, self._tick = work, work * (1 - _POLISH), tick
         self._tried: dict[Settings, Trace] = {trace.settings: trace}
         self._tries = 0
         self._seen: list[Sighting] = []
         self._best = Cure({}, None, 0)
 
     def cure(self) -> Cure:
-        with suppress(_OutOfTime):
+        with suppress(_OutOfWork):
             for sighting in sightings(self._trace, lambda settings: self._run(settings, True), self._is_sought):
                 self._seen = best_first([*self._seen, sighting])
                 if self._seen[0].is_whole:
@@ -108,10 +121,10 @@ class _Search:
     def _run(self, settings: Settings, record: bool = False) -> Trace:
         self._tick()
         if self._left < (self._reserve if self._best.changes else 0):
-            raise _OutOfTime
-        start, trace = time.thread_time(), self._trace
+            raise _OutOfWork
+        trace = self._trace
         result = reconstruct(self._event, trace.geometry, settings, overrides=trace.overrides, record=record)
-        self._left -= min(max(time.thread_time() - start, sum(result.seconds.values())), _LONGEST_TRY)
+        self._left -= _work_of(result)
         self._tries += 1
         return result
 
@@ -135,7 +148,9 @@ class _Search:
         finding = self._outcome(changes)
         if finding is None or not finding.accepted or not self._is_right(finding):
             return False
-        if "evidence_min" in changes and finding.evidence < EVIDENCE:  # background would pass such a cut too
+        if "evidence_min" in changes and finding.evidence < evidence_needed(
+            finding
+        ):  # background would pass such a cut too
             return False
         self._best = Cure(changes, finding, 0)
         return True
@@ -167,7 +182,8 @@ class _Search:
         for name in guessed:
             if len(self._best.changes) > 1:
                 self._works({other: value for other, value in self._best.changes.items() if other != name})
-        for name in [name for name in guessed if name in self._best.changes and self._asked.get(name) != guessed[name]]:
+        asked = self._asked | self._slice_asked()
+        for name in [name for name in guessed if name in self._best.changes and asked.get(name) != guessed[name]]:
             item, failing = declaration_of(name, self._settings), getattr(self._settings, name)
             if item is None or item.choices or isinstance(failing, bool):
                 continue
@@ -185,9 +201,28 @@ class _Search:
                 changes |= {} if check.passed else with_room(self._settings, check)
         return changes
 
+    def _slice_asked(self) -> Changes:
+        """What the scouts' track needs to get a time slice, if none holds it."""
+        if not self._seen or (finding := self._seen[0].finding).time_slice is None:
+            return {}
+        settings, slices, on_track = self._settings, self._trace.slices, finding.on_track
+        if any(on_track[each.hits].sum() >= _IN_SLICE * on_track.sum() for each in slices):
+            return {}
+        threshold = threshold_of(self._event, settings)
+        check = Check("", finding.time_slice.score, "≥", getattr(settings, threshold), "", threshold)
+        changes = {} if check.passed else with_room(settings, check)
+        if len(slices) >= settings.slices_max:
+            changes["slices_max"] = max(len(finding.slices), settings.slices_max + 1)
+        return changes
+
     def _starts(self) -> Iterator[Changes]:
         """First what the checks point to, then what the scouts did otherwise, then each setting in turn."""
-        asked, settings = self._asked, self._settings
+        # Any setting can shift a peak across its threshold by chance, so the slice's own comes with all of them.
+        sliced = self._slice_asked()
+        yield from (sliced | start for start in self._starts_in_its_slice(is_sliced=not sliced))
+
+    def _starts_in_its_slice(self, is_sliced: bool) -> Iterator[Changes]:
+        asked, settings = self._asked if is_sliced else {}, self._settings
         windows = {name: value for name, value in asked.items() if name in WINDOWS}
         yield from (windows, {}, *({name: value} for name, value in asked.items()), asked)
         ways = [each.way for each in self._seen if each.way and self._is_right(each.finding)]
@@ -218,7 +253,7 @@ class _LineSearch(_Search):
     """With no field there is no momentum to get wrong, so any new line that can be believed will do."""
 
     def cure(self) -> Cure:
-        with suppress(_OutOfTime):
+        with suppress(_OutOfWork):
             self._try_starts()
         remark = f"no change of {MOST_CHANGES} settings or fewer that was tried gives a line that can be believed"
         return self._best._replace(tries=self._tries, remark="" if self._best.changes else remark)

@@ -24,11 +24,13 @@ _WAYS: tuple[Changes, ...] = (
     {"tracker_road": 20.0, "fit_reach": 25.0, "restore_road": 25.0},
     {"p_min": 45.0, "p_max": 140.0, "pitch_min": 0.5, "pitch_max": 1.3, "approach_max": 400.0},
     {"both_charges": True},
-    {"slice_significance_min": 0.0, "slice_energy_min": 20.0, "slices_max": 40},
+    {"slice_length": 160.0, "slice_energy_min": 20.0, "proton_amplitude": 1000.0},
 )
-# Background alone seldom gives this much evidence.
-EVIDENCE = 25.0
+# Background alone seldom gives this much evidence. A whole pulse has many more chances.
+_EVIDENCE, _PULSE_EVIDENCE = 25.0, 45.0
 _FEWEST_HITS = 10
+# Any pulse has true tracks below this momentum, MeV/c, from ordinary decays. None of them is the one that was lost.
+_PILE_UP_P = 65.0
 _CHI2_PER_NDF = 3.0
 # The fit must put this much of its probability within so many MeV/c of its momentum.
 _SURE, _NEAR = 0.78, 1.0
@@ -41,6 +43,10 @@ _SILENT = 4
 # A helix that kinks, and misses the beam by more than this, mm, has lost energy before it was measured.
 _OFF_TARGET = 90.0
 _SAME_MOMENTUM, _SAME_HITS = 0.5, 0.75
+
+
+def evidence_needed(finding: Trace) -> float:
+    return _PULSE_EVIDENCE if finding.event.is_timed else _EVIDENCE
 
 
 class Sighting(NamedTuple):
@@ -78,7 +84,7 @@ class Sighting(NamedTuple):
         track = self.track
         is_alone = not any(self.is_same(other.finding) for other in others if other is not self)
         is_patchy = is_alone and self._silent >= _SILENT
-        if self.finding.evidence < EVIDENCE or len(track.hits) < _FEWEST_HITS or is_patchy:
+        if self.finding.evidence < evidence_needed(self.finding) or len(track.hits) < _FEWEST_HITS or is_patchy:
             return "it could well be made of background"
         if track.chi2 > _CHI2_PER_NDF * max(track.ndf, 1):
             return "it fits its hits badly"
@@ -97,7 +103,7 @@ class Sighting(NamedTuple):
     @property
     def is_whole(self) -> bool:
         """No other way of searching is likely to do better."""
-        return not self.doubt() and self._silent <= 2 and self.finding.evidence > 2 * EVIDENCE
+        return not self.doubt() and self._silent <= 2 and self.finding.evidence > 2 * evidence_needed(self.finding)
 
 
 def best_first(seen: Sequence[Sighting]) -> list[Sighting]:
@@ -128,7 +134,9 @@ def _open_settings(trace: Trace) -> Settings:
         if item.group == "Quality" and item.limits and item.name.endswith(("_min", "_max")):
             changes[item.name] = item.limits[item.name.endswith("_max")]
     changes |= {"p_min": min(tuned.p_min, trace.settings.p_min), "p_max": max(tuned.p_max, trace.settings.p_max)}
-    return tuned.replace(**changes, score_min=-3.0, calorimeter_match=2000.0)
+    # In a pulse every peak gets a slice, and a helix of chance in each of them is not worth a fit.
+    changes |= {"slice_significance_min": 0.0, "unaided_significance_min": 0.0, "slices_max": 40}
+    return tuned.replace(**changes, score_min=2.0 if trace.event.is_timed else -3.0, calorimeter_match=2000.0)
 
 
 def sightings(trace: Trace, run: Callable[[Settings], Trace], is_sought: Callable[[Trace], bool]) -> Iterator[Sighting]:
@@ -136,8 +144,12 @@ def sightings(trace: Trace, run: Callable[[Settings], Trace], is_sought: Callabl
     opened = _open_settings(trace)
     for way in _WAYS:
         settings = applied(opened, way)
-        if settings is None or (way and settings == opened) or ("slices_max" in way and not trace.event.is_timed):
+        if settings is None or (way and settings == opened) or ("slice_length" in way and not trace.event.is_timed):
             continue
         fitted = [finding for finding in run(settings).findings if finding.track is not None and is_sought(finding)]
+        if trace.event.is_timed:
+            fitted = [
+                finding for finding in fitted if finding.track and finding.track.p > min(_PILE_UP_P, opened.p_min)
+            ]
         if fitted:
             yield Sighting(max(fitted, key=lambda finding: finding.evidence), way)

@@ -55,10 +55,11 @@ class Settings:
     )
 
     proton_amplitude: float = _slices(4.5, "A hit with a larger deposit is flagged as a proton's.", (0, 1000), "keV")
-    slice_core: float = _slices(55.0, "Hits are counted in a sliding window this long.", (10, 500), "ns")
+    slice_core: float = _slices(48.0, "Hits are counted in a sliding window this long.", (10, 500), "ns")
     slice_significance_min: float = _slices(
-        1.3, "With no cluster, that window must stand out from the pile-up around it by so many σ.", (0, 1000)
+        1.5, "With no cluster, that window must stand out from the pile-up around it by so many σ.", (0, 1000)
     )
+    unaided_significance_min: float = _slices(0.8, "The same in an event that has no clusters at all.", (0, 1000))
     slice_energy_min: float = _slices(45.0, "A calorimeter cluster with this energy starts a slice.", (0, 500), "MeV")
     slice_length: float = _slices(100.0, "Length of a slice.", (20, 2000), "ns")
     slices_max: int = _slices(16, "Bound on the slices of one event.", (1, 200))
@@ -116,7 +117,7 @@ class Settings:
     turn_rates_max: int = _search(1024, "Bound on the points of that grid.", (8, 8192))
     combinations_max: int = _search(
         6000,
-        "A search's budget. A combination of hits takes 1; in `stereo`, a helix's fit 10 and a rival track's 500.",
+        "A search's budget. A combination of hits takes 1; in `stereo`, a helix's fit 10 and a rival track's 200.",
         (10, 1_000_000),
         paper=150_000,
         first=20_000,
@@ -277,7 +278,6 @@ class Settings:
     )
     other_sides_min: float = _line(0.05, "Another choice of sides is offered if it has this chance.", (0, 1))
 
-    unaided_significance_min: float = _retired(1.6, "`slice_significance_min` holds for every event.", (0, 1000))
     crowded_share: float = _retired(0.04, _BY_DENSITY, (0, 1), paper=1.0, first=1.0)
     crowded_lane_width: float = _retired(6.0, _BY_DENSITY, (0, 100), "mm")
     pairs_max: int = _retired(4000, _ONE_BUDGET, (10, 100_000))

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Mask
-from recon.kernels.finding.company import weigh_for_slices
+from recon.kernels.finding.company import MODULE_KEY, SLICE_MODULES, weigh_for_slices
 from recon.kernels.finding.compton import UNMARKED
-from recon.records.event import Cluster
+from recon.records.event import Cluster, Event
 from recon.records.reasons import Bound, Check, Reason
 from recon.records.status import SLICES, Status
 from recon.records.trace import TimeSlice
-from recon.steps.compton import hit_weights, lane_marks
+from recon.settings import Settings
+from recon.steps.compton import lane_marks
 from recon.steps.step import Attempt, Outcome, Step, because
 
 _LIGHT = 299.792458  # mm/ns
@@ -27,10 +28,10 @@ _QUIET = 2.0
 _DOWNSTREAM_FIRST = 0.2
 # Hits further than this from the pulse's median time, ns, start no slice.
 _LONGEST_PULSE = 200_000.0
+# A hit with this share of `proton_amplitude` counts half: slow electrons ionise more than a track does.
+_HEAVY = 0.8
 # Slices are at least this share of `slice_core` apart.
-_APART = 0.6
-# A muon leaves a cluster too weak to start a slice. One with this share of `slice_energy_min` still goes with a slice.
-_MUON_SHARE = 0.55
+_APART = 0.7
 
 
 class _Peak(NamedTuple):
@@ -38,6 +39,11 @@ class _Peak(NamedTuple):
     slope: float
     significance: float
     cluster: Cluster | None
+
+
+def threshold_of(event: Event, settings: Settings) -> str:
+    """The setting that a peak of hits must pass. Most tracks leave a cluster, if the event has any to show."""
+    return "slice_significance_min" if settings.use_calorimeter and event.clusters else "unaided_significance_min"
 
 
 class _Pulse:
@@ -55,20 +61,28 @@ class _Pulse:
         self.trusted = self.usable & ~context.masked
         if settings.compton_rule == "lanes":
             self.trusted &= lane_marks(context, self.trusted, whole=False)["rule"] == UNMARKED
-        weights = np.zeros(len(rows))
-        density, _ = hit_weights(context, self.trusted, self.usable)
-        weigh_for_slices(rows, self.trusted, density, context.settings_table, weights)
-        counted = self.trusted.nonzero()[0]
+        self.threshold = threshold_of(context.event, settings)
+        self._weigh_hits()
+
+    def _weigh_hits(self) -> None:
+        context, rows, order = self.context, self.context.rows, self.usable.nonzero()[0]
+        time, weights = rows["time"][order], np.zeros(len(rows))
+        time -= np.partition(time, len(time) // 2)[len(time) // 2] if len(time) else 0.0
+        in_pulse = np.abs(time) < _LONGEST_PULSE
+        keys = (rows["module"][order] * MODULE_KEY + time)[in_pulse]
+        by_key, starts = keys.argsort(), np.zeros(2 * SLICE_MODULES + 1, np.int64)
+        order = order[in_pulse][by_key]
+        weigh_for_slices(rows, order, keys[by_key], self.trusted, context.settings_table, starts, weights)
+        counted = weights.nonzero()[0]
         self._time, self._z, self._weights = rows["time"][counted], rows["z"][counted], weights[counted]
+        if context.amplitude is not None and (heavy := _HEAVY * context.settings.proton_amplitude) > 0:
+            self._weights /= 1 + np.square(np.square(np.nan_to_num(context.amplitude[counted] / heavy)))
 
     def significance(self, slope: float) -> tuple[Floats, Floats]:
         """Times at z = 0, and by how many σ the hits in a window about each exceed the pile-up on either side."""
         times, weights = self._time - slope * self._z, self._weights
         if len(times) == 0:
             return np.zeros(1), np.zeros(1)
-        if np.ptp(times) > _LONGEST_PULSE:
-            is_near = np.abs(times - np.sort(times)[len(times) // 2]) < _LONGEST_PULSE
-            times, weights = times[is_near], weights[is_near]
         counts = np.bincount(((times - times.min()) / _BIN).astype(np.int64), weights)
         sums, bins = np.concatenate([[0.0], np.cumsum(counts)]), np.arange(len(counts) + 1)
         half = max(round(0.5 * self.context.settings.slice_core / _BIN), 1)
@@ -84,7 +98,7 @@ class _Pulse:
 
     def cluster_time(self, cluster: Cluster) -> float:
         """The middle of the hits of a track that ends in this cluster."""
-        return cluster.time - self.slope * cluster.z + 0.4 * self.context.settings.slice_core
+        return cluster.time - self.slope * cluster.z + 0.45 * self.context.settings.slice_core
 
     def peaks(self) -> tuple[list[_Peak], float]:
         """Those that clusters start, then the others by height; and the greatest height."""
@@ -99,7 +113,7 @@ class _Pulse:
                 if all(abs(time - peak.time) > 0.25 * apart for peak in peaks):
                     peaks.append(_Peak(time, self.slope, float(np.interp(time, times, down, 0, 0)), cluster))
                 left[np.abs(times - time) < apart] = -np.inf
-        while len(peaks) <= settings.slices_max and left[n := np.argmax(left)] >= settings.slice_significance_min:
+        while len(peaks) <= settings.slices_max and left[n := np.argmax(left)] >= getattr(settings, self.threshold):
             # The top is flat where the window holds all of a track, so take its middle.
             top = (np.abs(times - times[n]) < apart) & (left >= left[n] - 0.15)
             time = float(times[top].mean())
@@ -117,13 +131,9 @@ class _Pulse:
         recovering = ((late < -half) & (late > -drift.dead_time - 0.25 * half)).nonzero()[0]
         deaf = context.hits.deaf.copy()
         deaf[context.rows["chamber"][recovering], context.rows["straw"][recovering]] = True
-        reach = 0.5 * context.settings.slice_core
-        clusters = [
-            cluster
-            for cluster in context.clusters
-            if not abs(self.cluster_time(cluster) - peak.time) > reach
-            and not cluster.energy < _MUON_SHARE * context.settings.slice_energy_min
-        ]
+        reach = 0.6 * context.settings.slice_core
+        strong = [cluster for cluster in context.clusters if not cluster.energy < context.settings.slice_energy_min]
+        clusters = [cluster for cluster in strong if not abs(self.cluster_time(cluster) - peak.time) > reach]
         start, end = peak.time - half, peak.time + half
         time_slice = TimeSlice(start, end, peak.slope, context.index[kept], peak.significance, peak.cluster)
         part = Attempt(context.narrowed(rows, deaf, clusters))
@@ -159,7 +169,7 @@ def cut_into_slices(attempt: Attempt) -> Outcome:
     pulse = _Pulse(attempt)
     peaks, highest = pulse.peaks()
     if not peaks:
-        check = context.at_least("highest peak above the pile-up", highest, "slice_significance_min", "σ")
+        check = context.at_least("highest peak above the pile-up", highest, pulse.threshold, "σ")
         return Outcome(
             kept=pulse.usable,
             reasons=lambda: [pulse.proton_reason(), because(kept, "no slice was found")],

@@ -6,17 +6,16 @@ from hypothesis import strategies as st
 
 import recon
 from recon import Settings, reconstruct
+from recon.diagnosis.cause import follow_truth
 from recon.diagnosis.changes import just_passing, variations
 from recon.diagnosis.cure import find_cure
 from recon.records.reasons import Check
 from recon.sim import Simulation, simulate
 from scripts.cure_table import is_right
 
-AMPLE = 60  # seconds, so that no outcome depends on the machine
-
 
 def cure_of(event, settings):
-    return find_cure(reconstruct(event, None, settings, record=False), seconds=AMPLE)
+    return find_cure(reconstruct(event, None, settings, record=False))
 
 
 @pytest.mark.parametrize("number", [35, 197])
@@ -35,7 +34,7 @@ def test_the_cure_moves_each_broken_cut_just_far_enough_and_never_more_than_thre
     cure = cure_of(event, Settings(**broken))
     assert cure.changes.keys() == broken.keys() and cure.changes["track_hits_min"] == len(track.hits)
     assert track.chi2 <= cure.changes["chi2_max"] <= 1.1 * track.chi2
-    none = find_cure(reconstruct(event, None, Settings(**broken, evidence_min=900, score_min=90)), seconds=0.2)
+    none = find_cure(reconstruct(event, None, Settings(**broken, evidence_min=900, score_min=90)), work=150)
     assert (none.changes, none.finding) == ({}, None) and "no change of 3" in none.remark
 
 
@@ -50,7 +49,7 @@ def test_a_setting_of_a_users_step_can_be_the_cure(sample_events):
     def outer(hits, straw_max=1):
         return hits.kept & (hits.straw < 30 * straw_max - 29)
 
-    cure = find_cure(reconstruct(sample_events[22], steps=[outer]), seconds=AMPLE)
+    cure = find_cure(reconstruct(sample_events[22], steps=[outer]))
     assert "outer.straw_max" in cure.changes
 
 
@@ -58,6 +57,26 @@ def test_events_that_the_paper_loses_are_cured_rightly(sample_events):
     events = [sample_events[number - 1] for number in (3, 14, 18, 46, 52, 74, 110)]
     cures = [find_cure(reconstruct(event, None, Settings.preset("paper"))) for event in events]
     assert sum(bool(cure.changes) and is_right(e, cure.finding) for e, cure in zip(events, cures, strict=True)) >= 6
+
+
+@pytest.mark.parametrize("name", ["unaided_significance_min", "slice_significance_min"])
+def test_a_track_that_no_slice_holds_is_cured_by_the_slices_threshold(sample_pulses, name):
+    v7, has_clusters = recon.load_geometry("mu2e-v7"), name == "slice_significance_min"
+    settings = Settings.for_geometry(v7).replace(use_calorimeter=has_clusters, slice_energy_min=500, **{name: 50})
+    event = next(
+        event for event in sample_pulses if len(event.truth.particles) == 1 and event.truth.is_signal.sum() > 40
+    )
+    trace = reconstruct(event, v7, settings, record=False)
+    assert not trace.accepted and follow_truth(trace).cause == name
+    cure = find_cure(trace, trace.findings[0])
+    assert list(cure.changes) == [name] and is_right(event, cure.finding)
+    assert 0.85 < cure.changes[name] / cure.finding.time_slice.score <= 1
+
+
+def test_the_budget_counts_work_and_no_clock(sample_events):
+    trace = reconstruct(sample_events[22], None, Settings(p_err_max=0.01, chi2_max=1, evidence_min=900, score_min=90))
+    few, more = (find_cure(trace, work=work).tries for work in (30, 120))
+    assert 5 < few < more / 2 and find_cure(trace, work=30, tick=lambda: sum(range(10**6))).tries == few
 
 
 def test_background_has_no_cure_and_an_accepted_event_needs_none(sample_events):

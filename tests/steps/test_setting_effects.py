@@ -125,6 +125,7 @@ EFFECTS = {
     # A cluster marks the start of the window, so a longer one has its middle later.
     "slice_core": Effect(lambda trace: trace.slices[0].start, 30, 80, "pulse", {"slice_significance_min": 1000}),
     "slice_significance_min": Effect(slices, 1000, 1, "pulse"),
+    "unaided_significance_min": Effect(slices, 1000, 1, "pulse", {"use_calorimeter": False}),
     "slice_energy_min": Effect(slices, 500, 45, "pulse", {"slice_significance_min": 1000}),
     "slice_length": Effect(kept("slices"), 70, 140, "pulse"),
     "slices_max": Effect(slices, 1, 3, "pulse", {"slice_significance_min": 0}),

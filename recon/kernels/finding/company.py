@@ -6,11 +6,12 @@ modules on either side, lies where background is dense.
 
 import math
 
-from recon.base.arrays import Floats, Mask, Records
-from recon.base.jit import kernel
+from recon.base.arrays import Floats, Ints, Mask, Record, Records
+from recon.base.jit import inline, kernel
 from recon.kernels.finding.compton import Neighbours, are_together
 from recon.kernels.finding.pairs import is_pair
 from recon.kernels.tables import HitTable
+from recon.settings import Settings
 
 # Company counts in full at the same u in the next module. It fades to nothing at this distance in u, mm, and as one
 # over the distance in modules, up to so many.
@@ -26,6 +27,19 @@ _ODDS, _USUAL = 40.0, 0.027
 _AGAINST, _SINGLE, _UNPAIRED = 0.5, 3.5, 7.0
 # Hits this many straws apart in a chamber come from one crossing. All but the first count for this share.
 _SAME_CROSSING, _REPEAT = 3, 0.3
+# A hit's weight is halved by so many hits of other views within this distance in xy, mm, and within so many modules.
+_NEARBY, _NEAR, SLICE_MODULES = 3.0, 90.0, 2
+# A track gives a hit no more stereo partners than this. More share the weight.
+_PARTNERS = 4.0
+MODULE_KEY = 1e7  # ns: more than any pulse lasts
+
+
+@inline
+def _company(hit: Record, other: Record, settings: Settings) -> float:
+    """For two hits of one view, as if in neighbouring modules."""
+    along = abs(other.along - hit.along)
+    share = 1.0 if math.isnan(along) else _PLACED * (along < min(settings.along_road, settings.lane_along))
+    return float(share * max(1 - abs(other.u - hit.u) * (1 / _REACH), 0.0))
 
 
 @kernel
@@ -42,7 +56,7 @@ def weigh_hits(
     """Fill `density` with that of background at each hit, over that at a hit with no company; and `worth` with ln of
     the hit's likelihood ratio, over that of such a hit. `fired` is the share of straws that fired with any one hit."""
     settings, rows = settings_table[0], hits.rows
-    reach_along, odds = min(settings.along_road, settings.lane_along), _ODDS / max(1.0, fired / _USUAL)
+    odds = _ODDS / max(1.0, fired / _USUAL)
     for i in range(len(rows)):
         density[i], worth[i] = 0.0 if admitted[i] else 1.0, 0.0
     for i in range(len(rows)):
@@ -53,13 +67,10 @@ def weigh_hits(
             c = neighbours.first[hit.module + apart, hit.projection]
             while c >= 0:
                 for j in range(hits.first[c], hits.first[c + 1]):
-                    other = rows[j]
-                    if other.u - hit.u > _REACH:
+                    if rows[j].u - hit.u > _REACH:
                         break
-                    if hit.u - other.u < _REACH and are_together(hit, other, settings) and admitted[j]:
-                        along = abs(other.along - hit.along)
-                        share = 1.0 if math.isnan(along) else _PLACED * (along < reach_along)
-                        share *= (1 - abs(other.u - hit.u) / _REACH) / apart
+                    if hit.u - rows[j].u < _REACH and admitted[j] and are_together(hit, rows[j], settings):
+                        share = _company(hit, rows[j], settings) / apart
                         density[i], density[j] = density[i] + share, density[j] + share
                 c = neighbours.following[c]
         density[i] = (1 + density[i] / (1 + _BY_CHANCE * fired)) ** 2
@@ -68,27 +79,45 @@ def weigh_hits(
             worth[i] = min(worth[i], settings.dropped_hit_worth)
 
 
+@inline
+def _is_near(hit: Record, other: Record) -> bool:
+    """In xy. Without positions along the wires, no hits are."""
+    x, y = hit.u * hit.cos - hit.along * hit.sin, hit.u * hit.sin + hit.along * hit.cos
+    across, along = x * other.cos + y * other.sin - other.u, y * other.cos - x * other.sin - other.along
+    return bool(across * across + along * along < _NEAR * _NEAR)
+
+
 @kernel
-def weigh_for_slices(rows: Records, usable: Mask, density: Floats, settings_table: Records, weights: Floats) -> None:
-    """Fill `weights`, which starts as zeros, with about the chance of each hit to be a track's, if one is there."""
+def weigh_for_slices(
+    rows: Records, order: Ints, keys: Floats, trusted: Mask, settings_table: Records, starts: Ints, weights: Floats
+) -> None:
+    """Fill the `weights` of a pulse's trusted rows with about the chance of each to be a track's, if one is there.
+
+    The rows in `order` are sorted by `keys`, which are module × MODULE_KEY + time.
+    `starts` is 2 SLICE_MODULES + 1 zeros.
+    """
     settings = settings_table[0]
-    for i in range(len(rows)):
-        if not usable[i]:
+    for n in range(len(order)):
+        if not trusted[order[n]]:
             continue
-        hit, is_single, is_first = rows[i], True, True
-        for step in range(-1, 2, 2):
-            j = i + step
-            while 0 <= j < len(rows) and rows[j].chamber == hit.chamber:
-                if abs(rows[j].straw - hit.straw) > _SAME_CROSSING:
-                    break
-                if usable[j] and are_together(hit, rows[j], settings):
-                    is_single, is_first = False, is_first and step > 0
-                j += step
-        is_paired = weights[i] > 0
-        for j in range(i + 1, len(rows)):
-            if rows[j].z - hit.z > settings.pair_gap:
-                break
-            if are_together(hit, rows[j], settings) and usable[j] and is_pair(hit, rows[j], settings):
-                is_paired, weights[j] = True, 1.0
-        against = _AGAINST * density[i] * (_SINGLE if is_single else 1.0) * (1.0 if is_paired else _UNPAIRED)
-        weights[i] = (1.0 if is_first else _REPEAT) / (1 + against)
+        hit, company, nearby, crowd = rows[order[n]], 0.0, 0.0, 0
+        is_single, is_first, is_paired = True, True, False
+        for apart in range(-SLICE_MODULES, SLICE_MODULES + 1):
+            m, middle = starts[apart + SLICE_MODULES], keys[n] + apart * MODULE_KEY
+            while m < len(keys) and keys[m] < middle - settings.lane_time:
+                m += 1
+            starts[apart + SLICE_MODULES] = m
+            while m < len(keys) and keys[m] <= middle + settings.lane_time:
+                other, is_trusted, m = rows[order[m]], trusted[order[m]], m + 1
+                if apart:
+                    share = _company(hit, other, settings) if other.projection == hit.projection else 0.0
+                    company, nearby = company + share / abs(apart), nearby + (share == 0 and _is_near(hit, other))
+                elif is_trusted and other.chamber == hit.chamber:
+                    is_beside = 0 < abs(other.straw - hit.straw) <= _SAME_CROSSING
+                    is_single, is_first = is_single and not is_beside, is_first and not (is_beside and other.u < hit.u)
+                elif is_trusted and abs(other.z - hit.z) <= settings.pair_gap and is_pair(hit, other, settings):
+                    is_paired, crowd = True, crowd + 1
+        against = _AGAINST * (1 + company) ** 2 * (_SINGLE if is_single else 1.0) * (1.0 if is_paired else _UNPAIRED)
+        weights[order[n]] = (1.0 if is_first else _REPEAT) / (
+            (1 + against) * (1 + nearby / _NEARBY) * max(1.0, crowd / _PARTNERS)
+        )

@@ -20,15 +20,16 @@ POINT = np.dtype(
 )
 # A track's slope is below about 2, and a 30° stereo angle doubles its travel on the wires.
 _TRAVEL_PER_Z = 2.0
-# A track often fires two straws of a chamber, and background seldom: such a cluster has so many times the promise.
-_DOUBLE = 2.5
+# A cluster's promise is the density of background there to the power −3/2. It is so many times that if it has two
+# straws, as a track often does and background seldom; and if the calorimeter step kept it.
+_DOUBLE, _FAVOUR = 2.5, 2.0
 # Two hits deep in lanes cross wherever a slow electron went. They have less promise than this.
 _HOPELESS = 1e-3
 
 
 @inline
 def _find_clusters(
-    rows: Records, usable: Mask, worth: Floats, promise: Floats, settings: Settings, points: Records
+    rows: Records, usable: Mask, worth: Floats, density: Floats, favoured: Mask, settings: Settings, points: Records
 ) -> int:
     """Returns how many there are."""
     count, start = 0, 0
@@ -40,7 +41,8 @@ def _find_clusters(
         u = z = along = weight = most = 0.0
         for i in range(start, end):
             u, z, along = u + rows[i].u / rows[i].spread, z + rows[i].turn_z, along + rows[i].along
-            weight, most = max(weight, worth[i]), max(most, promise[i])
+            promise = (_FAVOUR if len(favoured) and favoured[i] else 1.0) / (density[i] * math.sqrt(density[i]))
+            weight, most = max(weight, worth[i]), max(most, promise)
         point, size = points[count], end - start
         point.row, point.u, point.z, point.weight = start, u / size, z / size, weight
         point.promise = most * (_DOUBLE if size > 1 else 1.0)
@@ -66,7 +68,8 @@ def find_pairs(
     rows: Records,
     usable: Mask,
     worth: Floats,
-    promise: Floats,
+    density: Floats,
+    favoured: Mask,
     settings_table: Records,
     points: Records,
     pairs: Records,
@@ -76,7 +79,7 @@ def find_pairs(
     Returns the numbers of clusters and of pairs, which may be more than `pairs` holds, and the pairs' whole promise.
     """
     settings, count, whole = settings_table[0], 0, 0.0
-    clusters = _find_clusters(rows, usable, worth, promise, settings, points)
+    clusters = _find_clusters(rows, usable, worth, density, favoured, settings, points)
     for i in range(clusters):
         for j in range(i + 1, clusters):
             first, second = rows[points[i].row], rows[points[j].row]

@@ -63,7 +63,15 @@ class HelixSearch(ABC):
 
     shows_score: ClassVar[bool]
 
-    def __init__(self, context: Context, usable: Mask, admitted: Mask, from_calorimeter: bool, room: int) -> None:
+    def __init__(
+        self,
+        context: Context,
+        usable: Mask,
+        admitted: Mask,
+        from_calorimeter: bool,
+        room: int,
+        earlier: "HelixSearch | None" = None,
+    ) -> None:
         detector = context.detector if context.last_z == math.inf else context.detector.up_to(context.last_z)
         settings, chambers = context.settings, len(detector.chambers)
         # The stereo search fits its seeds to the hits, so those from the calorimeter hit need no wider a road.
@@ -74,7 +82,10 @@ class HelixSearch(ABC):
         window = math.inf if from_calorimeter else settings.calorimeter_match
         self.context, self.usable = context, context.searched(usable)
         self.density: Floats | None = None
-        if settings.seeding == "stereo":
+        self._weighed: tuple[Mask, Mask] = usable, admitted
+        if earlier is not None and earlier._weighed[0] is usable and earlier._weighed[1] is admitted:
+            self.density, worth = earlier.density, earlier.space.road.worth
+        elif settings.seeding == "stereo":
             self.density, worth = hit_weights(context, usable, admitted)
         else:
             worth = np.where(usable, 1.0, admitted * settings.dropped_hit_worth)

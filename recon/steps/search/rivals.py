@@ -15,7 +15,7 @@ from recon.steps.search.helix_search import HelixSearch, parameters
 from recon.steps.step import Attempt, Outcome, best_of
 
 # What a rival's fit takes from the budget, where a seed takes 1.
-TRACK_COST = 500
+TRACK_COST = 200
 # A helix seldom gives a track more evidence than so much for each point of its score, and so much more.
 _EVIDENCE_A_POINT, _EVIDENCE_SPARE = 6.0, 20.0
 # With fewer hits in its road that no fit has had, a helix would give the same track again.

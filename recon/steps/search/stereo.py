@@ -20,8 +20,7 @@ from recon.steps.step import Attempt, because, by_distance, each_with
 
 _CANDIDATES = 24
 _WORTH = "worth {worth:.2f}; "
-# A hit's promise is its density of background to this power, and so many times that if the calorimeter step kept it.
-_PROMISE_POWER, _FAVOUR = -1.5, 2.0
+_NONE = np.zeros(0, bool)
 
 
 class StereoSearch(HelixSearch):
@@ -31,15 +30,14 @@ class StereoSearch(HelixSearch):
         self, context: Context, trusted: Mask, admitted: Mask, from_calorimeter: bool, before: Attempt | None = None
     ) -> None:
         """It goes on from the search of the attempt `before`: with its helices, its hits first, and its budget."""
-        super().__init__(context, trusted, admitted, from_calorimeter, _CANDIDATES)
+        super().__init__(context, trusted, admitted, from_calorimeter, _CANDIDATES, before and before.search)
         assert self.density is not None
         space, record, budget = self.space, context.settings_table, context.settings.combinations_max
-        promise, starts = self.density**_PROMISE_POWER, space.candidates[:0]
+        favoured, starts = _NONE, space.candidates[:0]
         if before is not None and before.search is not None:
-            promise[before.kept] *= _FAVOUR
-            self.spent, starts = before.search.spent, before.search.valid
-        points, pairs, whole = self._pair_up(promise)
-        seeds, near = scratch(CANDIDATE, len(starts) + budget), np.empty(len(promise) + 1, np.int64)
+            favoured, self.spent, starts = before.kept, before.search.spent, before.search.valid
+        points, pairs, whole = self._pair_up(self.density, favoured)
+        seeds, near = scratch(CANDIDATE, len(starts) + budget), np.empty(len(trusted) + 1, np.int64)
         seeds[: len(starts)] = starts
         batches = chamber_batches(context.geometry, len(space.detector.chambers))
         queues, tables = (
@@ -53,14 +51,14 @@ class StereoSearch(HelixSearch):
         if context.recording and self._pairs:
             self.notes = (self._how_far(from_calorimeter),)
 
-    def _pair_up(self, promise: Floats) -> tuple[Records, Records, float]:
+    def _pair_up(self, density: Floats, favoured: Mask) -> tuple[Records, Records, float]:
         """The clusters, with room for the calorimeter hit; the heap of their pairs; and the pairs' whole promise."""
-        context, worth, room = self.context, self.space.road.worth, 4 * len(promise)
+        context, worth, room = self.context, self.space.road.worth, 4 * len(density)
         seeding, points = context.searched(worth > 0), scratch(POINT, len(worth) + 2)
         while True:
             pairs = blank(ENTRY, room)
             clusters, count, whole = find_pairs(
-                context.rows, seeding, worth, promise, context.settings_table, points, pairs
+                context.rows, seeding, worth, density, favoured, context.settings_table, points, pairs
             )
             if count <= room:
                 return points[: clusters + 2], pairs[:count], whole
