@@ -3,6 +3,8 @@
 The truth here is worked out from a straight flight past each wire, with the formulae of Mu2e's own code.
 """
 
+from pathlib import Path
+
 import awkward as ak
 import numpy as np
 import pytest
@@ -11,6 +13,8 @@ import uproot
 import recon
 from recon import InputError, Origin
 from tests.io.test_mu2e import ADDRESSES, HITS, crossing, ntuple, shdiag, vector, write
+
+DATA = Path(__file__).with_name("data")
 
 
 @pytest.fixture
@@ -202,8 +206,14 @@ def test_an_ntuple_that_uproot_has_read_and_written_again(opened, nested):
     assert [(track.pdg, track.ndf) for track in file[0].other_tracks] == [(11, 9), (13, 9)]
 
 
-def test_the_classes_of_a_file_that_the_user_read_with_uproot_are_not_used(opened, monkeypatch):
-    stale = type("Model_mu2e_3a3a_TrkInfo", (), {"__module__": "uproot.dynamic"})
-    monkeypatch.setitem(uproot.classes, "mu2e::TrkInfo", stale)
-    classes = opened({}).source.tree.file.directory.file.custom_classes
-    assert "TTree" in classes and "mu2e::TrkInfo" not in classes
+def test_trees_that_root_wrote_open_after_uproot_has_read_another_layout(monkeypatch):
+    monkeypatch.setattr(uproot, "classes", dict(uproot.classes))
+    monkeypatch.setattr(uproot.reading, "classes", uproot.classes, raising=False)
+    with uproot.open(DATA / "mu2e_whole.root") as theirs:
+        assert "added" in theirs["EventNtuple/ntuple/trkhits"].array().fields
+    assert "mu2e::TrkStrawHitInfo" in uproot.classes
+    split, whole = (recon.open_events(DATA / f"mu2e_{name}.root") for name in ("split", "whole"))
+    for (event,) in (split, whole):
+        assert (event.run, *event.module, *event.view, *event.straw, *event.along) == (1210, 2, 10, 40, 30)
+    assert split[0].clusters == ((500, 20, 1745, 95, 712), (-10, 450, 2445, 30, 900))
+    assert whole[0].clusters or "cannot be read" in said(whole)

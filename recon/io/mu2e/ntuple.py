@@ -114,7 +114,9 @@ class Ntuple(Source):
             offsets = offsets_from(list_lengths(disks))
             span = start, stop, int(offsets[-1])
             disk, *rest = (self.tree.flat(f"caloclusters.{name}", *span) for name in ("diskID_", "energyDep_", "time_"))
-            table = np.column_stack([self.tree.vectors("caloclusters.cog_", *span), *rest])
+            table = np.column_stack([np.full((len(disk), 3), np.nan), *rest])
+            with suppress(DamageError):  # uproot cannot read a vector that is not split into its members
+                table[:, :3] = self.tree.vectors("caloclusters.cog_", *span)
             if not (len(table) and np.isnan(table[:, 0]).all()):
                 faces = " and ".join(f"{z:g}" for z in self._faces)
                 self.notes.add(f"Its clusters do not say where their disks are, and are put at z = {faces} mm.")
