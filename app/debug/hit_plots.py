@@ -60,6 +60,11 @@ class HitPlots(HitPlotCanvas):
         return []
 
 
+def name_axis(plot: pg.PlotItem, side: str, label: str) -> None:
+    plot.getAxis(side).setLabel(label)
+    plot.getAxis(side).resizeEvent()  # which centres it
+
+
 def fit_y_range(plot: pg.PlotItem, *values: Floats, headroom: float = 0.0) -> None:
     finite = np.concatenate([np.ravel(each) for each in values])
     finite = finite[np.isfinite(finite)]

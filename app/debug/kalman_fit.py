@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox, QComboBox
 
-from app.debug.hit_plots import HitPlots, Key, fit_y_range
+from app.debug.hit_plots import HitPlots, Key, fit_y_range, name_axis
 from app.model.session import Session
 from app.model.wording import why_empty
 from app.views.sketch import tint
@@ -99,7 +99,7 @@ class KalmanPlots(HitPlots):
         self._zero.setPen(theme.outline)
         self._show_only(state=False)
         self._key.write(theme, *(looks[each][::2] for each in np.unique(look[look > 0])))
-        self.by_hit.getAxis("left").setLabel(label)
+        name_axis(self.by_hit, "left", label)
         fit_y_range(self.by_hit, y, np.array([0 if name == "chi2_increment" else -reach, reach]), headroom=0.17)
 
     def show_state(self, fit: FilterPass, component: int, relative: bool, colour: str) -> None:
@@ -111,7 +111,7 @@ class KalmanPlots(HitPlots):
         self.smoothed.show(smoothed, narrow, theme.text)
         self._show_only(state=True)
         self._key.write(theme, (colour, "━ filter"), (theme.text, "━ smoother"), (theme.muted, "± 1σ"))
-        self.by_hit.getAxis("left").setLabel(f"{'Δ ' * relative}{name}" + f" ({unit})" * bool(unit))
+        name_axis(self.by_hit, "left", f"{'Δ ' * relative}{name}" + f" ({unit})" * bool(unit))
         # At its first hits the filter knows next to nothing, and that band would flatten all the rest.
         reach = np.maximum(3 * np.median(wide), 1.5 * narrow)
         fit_y_range(self.by_hit, smoothed - reach, smoothed + reach, headroom=0.17)

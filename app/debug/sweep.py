@@ -11,7 +11,7 @@ from PyQt6.QtGui import QKeyEvent
 from PyQt6.QtWidgets import QComboBox, QLineEdit, QSizePolicy
 
 from app.debug.experiment import Experiment
-from app.debug.hit_plots import Key, fit_y_range
+from app.debug.hit_plots import Key, fit_y_range, name_axis
 from app.debug.setting_text import number_text, parsed, screen_unit, setting_value_text, to_screen, value_text
 from app.debug.sweep_run import Point, SweepRun, is_geometric, usual_range, values_of
 from app.model.session import Session
@@ -37,7 +37,7 @@ _SERIES = (
     (2, "low_tail", 100, "t"),
 )
 _OF_LINES = ((0, "efficiency", 100, "o"), (1, "angle_off", 1, "o"), (2, "chi2_ndf", 1, "o"))
-_LABELS = {True: ("core σ (MeV/c)", "tails (% of tracks)"), False: ("median angle off (mrad)", "median χ²/ndf")}
+_LABELS = {True: ("core σ (MeV/c)", "tails (%)"), False: ("angle off (mrad)", "median χ²/ndf")}
 _UNKNOWN = Figure("", math.nan, math.nan)
 _COUNTS = (200, 1000, 5000, 50_000)
 _HINT = "Choose a setting and press Start, to plot the efficiency and the fits' quality against its value."
@@ -80,13 +80,13 @@ class SweepPlots(PlotCanvas):
             each["efficiency"] = each["tracks"]
         by_particle = has_truth and any("fakes" in each for each in figures)
         share = "particles found" if by_particle else "events with a track" if has_truth else "tracks in 100 events"
-        self.plots[0].setLabel("left", "found (%)" if has_truth else "tracks")
+        name_axis(self.plots[0], "left", "found (%)" if has_truth else "tracks")
         tracks = [int(point.rows["accepted"].sum()) for point in points]
         counts = (theme.muted, f"of {min(tracks):,}{f' to {max(tracks):,}' * (min(tracks) < max(tracks))} tracks")
         colours = (theme.accent, theme.accent, theme.dropped, theme.restored)
         has_field = self.session.geometry.has_field
         for plot, label in zip(self.plots[1:], _LABELS[has_field], strict=True):
-            plot.setLabel("left", label)
+            name_axis(plot, "left", label)
         for drawn in (*self.curves.values(), *self._bars.values()):
             drawn.setData([], [])
         for (place, name, scale, symbol), colour in zip(_SERIES if has_field else _OF_LINES, colours, strict=False):
@@ -136,8 +136,7 @@ class SweepPlots(PlotCanvas):
             return value_text(item, value) if isinstance(value, bool | str) else f"{to_screen(item, value):.4g}"
 
         unit, axis = screen_unit(item), plot.getAxis("bottom")
-        axis.setLabel(item.name + f" ({unit})" * bool(unit) + ", log" * self._is_log)
-        axis.resizeEvent()  # which centres the label
+        name_axis(plot, "bottom", item.name + f" ({unit})" * bool(unit) + ", log" * self._is_log)
         margin, ticks, edge = 0.08 * (np.ptp(self._x) or 1), [], -math.inf
         pixels = max(self.width() / len(self.plots) - 70, 1) / (np.ptp(self._x) + 2 * margin)
         for x, label in zip(self._x, map(text, self._values), strict=True):  # a label is left out if it has no room
