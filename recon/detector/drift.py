@@ -1,5 +1,6 @@
 """What a straw that measures time makes of a track. Times are in ns and amplitudes in keV."""
 
+import statistics
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -61,7 +62,7 @@ class Drift:
     def along_sigma(self, amplitude: ArrayLike) -> Floats:
         """The resolution along the wire; the middle one of the table for an amplitude of NaN."""
         sigma = np.interp(np.asarray(amplitude, float), self.amplitudes, self.along_sigmas)
-        return np.where(np.isnan(sigma), np.median(self.along_sigmas), sigma)
+        return np.where(np.isnan(sigma), statistics.median(self.along_sigmas.tolist()), sigma)
 
     def density(self, time: ArrayLike, distance: ArrayLike) -> Floats:
         """Per ns: how likely a drift time is for a track that passes this far from the wire."""

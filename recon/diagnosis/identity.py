@@ -110,6 +110,8 @@ def how_known(trace: Trace) -> list[str]:
     reasons = list(dict.fromkeys(full for each in closed for _, full in _against(each, best)))
     if track.decision is Decision.DECIDED:
         return [f"Decided: it is {odds}.", *reasons]
+    if not any(each.hypothesis == track.hypothesis and _is_open(each, best, needed) for each in weighed):
+        return [f"Cannot decide: {best.hypothesis.label} is likelier, but it gives no track worth fitting."]
     if any(_is_open(each, best, needed) for each in weighed if each.hypothesis.downstream != track.downstream):
         reasons = []
     reasons += ["No cluster lies on the track."] * (best.cluster is None and track.downstream)

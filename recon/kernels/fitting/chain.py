@@ -10,7 +10,7 @@ from recon.base.arrays import Record, Records
 from recon.base.jit import inline, kernel
 from recon.kernels.field import FieldTable
 from recon.kernels.fitting.material import kick_directions, straw_effects
-from recon.kernels.fitting.propagation import diagonal, identity, momentum, transport, wire_distance
+from recon.kernels.fitting.propagation import diagonal, identity, inverse_jacobian, momentum, transport, wire_distance
 from recon.kernels.simd import Vector, copy_record, load, outer, record, store, vector
 
 # A straw on or near the track, with the reference state there. `row` is its hit, or −1. Its material counts if
@@ -96,7 +96,7 @@ def linearise(
                 loss, loss_variance = loss + kink.loss, loss_variance + kink.loss_variance
             loss *= model.heading  # towards higher z
             state, F = transport(before if backward else _after_loss(before, loss), last.z, dz, field, model, True)
-            carried_back = Phi_inverse @ transport(state, node.z, -dz, field, model, True)[1]
+            carried_back = Phi_inverse @ inverse_jacobian(F, state, node.z, dz, field, model)
             departure = F @ departure + ((_after_loss(state, -loss) if backward else state) - here)
             from_straw = carried_back if backward else Phi_inverse
             Phi, Phi_inverse = F @ Phi, carried_back

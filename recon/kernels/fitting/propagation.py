@@ -140,6 +140,21 @@ def transport(
 
 
 @inline
+def inverse_jacobian(F: Matrix, state: Vector, z: float, dz: float, field: FieldTable, model: Record) -> Matrix:
+    """Of a transport by dz that has ended in this state at z. In a field that varies little, the way back along a
+    helix nearly undoes it, and Newton's method for an inverse does the rest at a tenth of the cost."""
+    if dz == 0 or model.is_uniform:
+        return transport(state, z, -dz, field, model, True)[1]
+    G = along_helix(state, -dz, model.force * field_at(field, state[0], state[1], z - dz / 2)[2])[1]
+    for _ in range(3):
+        G = G + G @ (identity() - F @ G)
+    left = F @ G
+    if abs(left[0][0] - 1) + abs(left[2][2] - 1) + abs(left[2][3]) + abs(left[4][4] - 1) < 1e-7:
+        return G
+    return through_field(state, z, -dz, field, model.force, True)[1]
+
+
+@inline
 def wire_distance(state: Vector, u: float, chamber: Record) -> tuple[float, Vector]:
     """Equation 3: the signed distance of closest approach to the wire at u in the state's plane, and its gradient."""
     slope = state[2] * chamber.cos + state[3] * chamber.sin

@@ -7,22 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats
+from recon.base.units import LIGHT_SPEED
 from recon.kernels.fitting.choices import UNUSED
 from recon.kernels.fitting.drift import retime
-from recon.kernels.fitting.propagation import momentum
+from recon.kernels.fitting.propagation import momentum, path_per_z
 from recon.kernels.fitting.straws import Offer
 from recon.kernels.work_space import copied
 from recon.records.hypothesis import Decision, Hypothesis, Likelihood, assumed_by, hypotheses_for
 from recon.steps.fit.fitter import Fitter
 from recon.steps.fit.outside import MOST_TAKEN, cluster_energy, gaussian_term
-from recon.steps.fit.timing import NO_CLOCK, Clock, arrivals, flight_times
-from recon.steps.fit.track_fit import TrackFit, fit_track, weigh
+from recon.steps.fit.timing import NO_CLOCK, Arrival, Clock, arrivals, clusters_in_time
+from recon.steps.fit.track_fit import TrackFit, fit_track, is_hopeless, weigh
 
-# Every hypothesis is weighed with this prior variance of t₀, ns², which leaves it to the hits.
-_OPEN_T0 = 25.0
-_ASSIGNMENTS = 6
-# The other direction gets a fit if its ln likelihood is this near, on a track with this share of `evidence_min`.
-_NEAR, _WORTH = 12.0, 0.7
+# Every hypothesis is weighed with this prior variance of t₀, ns², which leaves it to the hits and takes about so much
+# from the evidence.
+_OPEN_T0, _OPEN_T0_COST = 25.0, 1.5
+_ASSIGNMENTS = 4
+# The other direction gets a fit if its ln likelihood is this near.
+_NEAR = 12.0
 
 
 class Identity(NamedTuple):
@@ -62,11 +64,10 @@ def _likeliest(fitter: Fitter, fit: TrackFit, offer: Offer) -> Identity:
         # The assumed particle stands until it is ruled out.
         chosen = next((each for each in still_open if each.mass == assumed.mass), still_open[0])
         turned = next(each for each in ranked if each.hypothesis.downstream != own.downstream)
-        is_near = (
-            is_alone and turned.total > ranked[0].total - _NEAR and known[own].hits > _WORTH * settings.evidence_min
-        )
-        unfitted = [each for each in (still_open[0], chosen, *[turned.hypothesis] * is_near) if each not in fits]
-        refit = _fit_again(path, unfitted[0], offer) if unfitted else None
+        wishes = still_open[0], chosen, *[turned.hypothesis] * (is_alone and turned.total > ranked[0].total - _NEAR)
+        unfitted = [each for each in wishes if each not in fits]
+        is_worth_it = unfitted and not is_hopeless(fitter, ranked[0].hits + _OPEN_T0_COST)
+        refit = _fit_again(path, unfitted[0], offer) if is_worth_it else None
         if refit is None:
             is_decided = len(still_open) == 1 and chosen in fits
             decision = Decision.DECIDED if is_decided else Decision.UNDECIDED
@@ -78,15 +79,23 @@ class _Path:
     """A fit, with the flight times along it for any hypothesis."""
 
     def __init__(self, fitter: Fitter, fit: TrackFit) -> None:
-        self.fitter, self.fit, states = fitter, fit, fit.forward.states
-        self.trajectory, self._p = (
-            fitter.trajectory(fit.nodes["z"], states),
-            momentum(states[len(states) // 2].tolist()),
-        )
-        own, geometry = fitter.hypothesis, fitter.context.geometry
-        far_end = own._replace(downstream=not own.downstream).entrance_z(geometry)
-        flights = flight_times(self.trajectory, np.append(fit.nodes["z"], far_end))
-        self._flights, self._whole = flights[:-1], float(flights[-1])
+        self.fitter, self.fit, nodes, states = fitter, fit, fit.nodes, fit.forward.states
+        self._p, self._used = momentum(states[len(states) // 2].tolist()), np.flatnonzero(fit.forward.choices != UNUSED)
+        self._times = nodes["time"].copy()
+        self._flights = fitter.context.rows["time"][nodes["row"]] - self._times  # of no use where there is no hit
+        own, last = fitter.hypothesis, self._used[-fitter.hypothesis.downstream]
+        left = own._replace(downstream=not own.downstream).entrance_z(fitter.context.geometry) - nodes["z"][last]
+        pace = path_per_z(states[last].tolist()) / (own.beta(self._p) * LIGHT_SPEED)
+        self._whole = float(self._flights[last] + abs(left) * pace)
+        self._mean = float(self._flights[self._used].sum()) / len(self._used)
+
+    def arrivals(self, t0: float) -> Iterator[Arrival]:
+        """First at the cluster that the fit has used, if there is one."""
+        clock, calorimeter = self.fit.read_at, self.fitter.context.geometry.calorimeter
+        if clock.cluster is not None and calorimeter is not None:
+            yield Arrival(clock.cluster, clock.cluster.time - clock.from_cluster, calorimeter)
+        if clusters_in_time(self.fitter, t0):
+            yield from arrivals(self.fitter, self.fitter.trajectory(self.fit.nodes["z"], self.fit.forward.states), t0)
 
     def flight(self, hypothesis: Hypothesis, own_flight: Any) -> Any:
         """To where the fit's own particle takes this long."""
@@ -96,8 +105,8 @@ class _Path:
 
     def retimed(self, hypothesis: Hypothesis) -> tuple[Floats, float]:
         """The nodes' times less that flight, and the t₀ that leaves the mean drift time as it is."""
-        shifts = self._flights - self.flight(hypothesis, self._flights)
-        return self.fit.nodes["time"] + shifts, self.fit.t0 + float(shifts[self.fit.forward.choices != UNUSED].mean())
+        t0 = self.fit.t0 + self._mean - self.flight(hypothesis, self._mean)
+        return self._times + self._flights - self.flight(hypothesis, self._flights), t0
 
 
 def _fit_again(path: _Path, hypothesis: Hypothesis, offer: Offer) -> Identity | None:
@@ -132,7 +141,7 @@ def _from_hits(path: _Path, hypotheses: list[Hypothesis]) -> Iterator[Likelihood
 def _with_cluster(path: _Path, likelihoods: list[Likelihood]) -> list[Likelihood]:
     """With the most energetic cluster on the track that is in time for one of them. The first two go downstream."""
     leaving, least = momentum(path.fit.forward.states[-1].tolist()), 0.5 - MOST_TAKEN
-    for arrival in arrivals(path.fitter, path.trajectory, likelihoods[0].t0):
+    for arrival in path.arrivals(likelihoods[0].t0):
         cluster, weighed = arrival.cluster, []
         for each in likelihoods[:2]:
             delay = cluster.time - each.t0 - path.flight(each.hypothesis, arrival.flight)

@@ -15,9 +15,7 @@ def evidence(context: Context, fit: TrackFit, track: Track, helix: Parameters) -
     """ln of the likelihood of this track over that of background alone: equation 19 of docs/fitting.md."""
     uncounted = 0 if context.settings.use_straw_edges else fit.tally.silent
     outside = outside_evidence(context, track, helix) if context.settings.outside_evidence else 0.0
-    return (
-        outside - 0.5 * fit.cost - fit.tally.as_background + uncounted * math.log(1 - context.settings.straw_efficiency)
-    )
+    return outside + fit.evidence + uncounted * math.log(1 - context.settings.straw_efficiency)
 
 
 def quality_cuts(context: Context, track: Track, fit: TrackFit, log_odds: float) -> tuple[Cut, ...]:

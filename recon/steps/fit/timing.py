@@ -25,7 +25,7 @@ _LEAST_T0_ERROR = 0.8
 _DEPTHS = np.linspace(-0.15, 1, 24)
 _WAY = np.linspace(0, 1, 65)
 # No flight to the calorimeter takes longer than light would along z, times this.
-_SLOWEST = 6.0
+_SLOWEST = 4.5
 
 
 class Clock(NamedTuple):
@@ -88,14 +88,24 @@ class Arrival(NamedTuple):
         return math.sqrt(self.calorimeter.time_sigma**2 + max(t0_variance, _LEAST_T0_ERROR**2))
 
 
+def clusters_in_time(fitter: Fitter, t0: float) -> list[Cluster]:
+    """Those that some downstream particle that entered then can have made, the most energetic first."""
+    front = fitter.context.geometry.entrance_z
+    return [
+        each
+        for each in fitter.context.all_clusters
+        if 1 < (each.time - t0) * LIGHT_SPEED / (each.z - front or 1) < _SLOWEST
+    ]
+
+
 def arrivals(fitter: Fitter, trajectory: Trajectory, t0: float) -> Iterator[Arrival]:
-    """At the clusters on the track's way that are not out of time for every particle, the most energetic first."""
-    calorimeter, front = fitter.context.geometry.calorimeter, fitter.context.geometry.entrance_z
-    for cluster in fitter.context.all_clusters:
-        if calorimeter and 0 < (cluster.time - t0) * LIGHT_SPEED < _SLOWEST * (cluster.z - front):
-            reached, apart = _nearest(calorimeter, trajectory, cluster)
-            if apart < _PLACE_ERRORS * calorimeter.position_sigma:
-                yield Arrival(cluster, float(flight_times(trajectory, np.array([reached]))[0]), calorimeter)
+    """At those of them that lie on the track."""
+    if (calorimeter := fitter.context.geometry.calorimeter) is None:
+        return
+    for cluster in clusters_in_time(fitter, t0):
+        reached, apart = _nearest(calorimeter, trajectory, cluster)
+        if apart < _PLACE_ERRORS * calorimeter.position_sigma:
+            yield Arrival(cluster, float(flight_times(trajectory, np.array([reached]))[0]), calorimeter)
 
 
 def with_cluster(fitter: Fitter, clock: Clock, trajectory: Trajectory) -> Clock:

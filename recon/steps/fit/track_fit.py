@@ -18,7 +18,7 @@ from recon.kernels.fitting.straws import Offer
 from recon.kernels.work_space import copied, scratch, zeroed
 from recon.records.helix import Trajectory
 from recon.steps.fit.fitter import Fitter, Pass
-from recon.steps.fit.timing import Clock, with_cluster
+from recon.steps.fit.timing import Clock, clusters_in_time, with_cluster
 
 # A track that moves by less than this, in mm and in ns, is not fitted again.
 _SETTLED, _SETTLED_T0 = 1.0, 1.0
@@ -26,6 +26,8 @@ _SETTLED, _SETTLED_T0 = 1.0, 1.0
 _DOUBTFUL_CHI2, _DOUBTFUL_SHARE = 1.3, 0.1
 # Within this of its reference, mm, the linear model is right to 0.02 mm.
 _LINEAR, _RELINEARISATIONS = 2.0, 2
+# The evidence that a real track can still gain after its first fit, and after a later one.
+_FIRST_GAIN, _LATER_GAIN = 12.0, 5.0
 _EXTENSION = 700.0  # mm
 
 
@@ -85,6 +87,17 @@ class TrackFit:
     def __post_init__(self) -> None:
         self.is_sound = self.tally.hits > 0 and math.isfinite(self.cost + self.forward.states.sum())
 
+    @property
+    def evidence(self) -> float:
+        """Of its hits alone."""
+        return -0.5 * self.cost - self.tally.as_background
+
+
+def is_hopeless(fitter: Fitter, evidence: float, is_first: bool = False) -> bool:
+    """Whether a track is too far below `evidence_min` to be worth another fit. Most of a pulse's fits are."""
+    context, gain = fitter.context, _FIRST_GAIN if is_first else _LATER_GAIN
+    return evidence + gain < context.settings.evidence_min and fitter.last_z == math.inf and not context.has_forced
+
 
 def _choose_sides(fitter: Fitter, forward: Records, backward: Records, effort: int) -> Choices | None:
     settings, model, size = fitter.context.settings, fitter.model, len(forward)
@@ -127,6 +140,8 @@ class Weighing(NamedTuple):
         return np.asarray(np.bincount(found["assignment"], found["share"], len(self.t0_shifts)), float)
 
     def t0_shift(self, shares: Floats) -> tuple[float, float]:
+        if len(shares) == 1:
+            return self.t0_shifts.item(0), self.t0_shifts.item(1)
         shifts, variances = self.t0_shifts.T
         mean = float(shares @ shifts)
         return mean, float(shares @ (variances + (shifts - mean) ** 2))
@@ -218,9 +233,11 @@ def fit_track(fitter: Fitter, start: Trajectory, clock: Clock, offer: Offer) -> 
         if latest is None or not latest.is_sound:
             return result or latest
         latest.rounds, z, states = rounds, nodes["z"].copy(), latest.forward.states
+        if is_hopeless(fitter, latest.evidence, is_first=rounds == 1):
+            return latest
         if fitter.is_timed:
             clock = clock._replace(t0=latest.t0, t0_variance=latest.t0_variance)
-            if clock.cluster is None and fitter.context.all_clusters:
+            if clock.cluster is None and fitter.hypothesis.downstream and clusters_in_time(fitter, clock.t0):
                 clock = with_cluster(fitter, clock, fitter.trajectory(z, states))
         needed = settings.doubtful_effort if _is_doubtful(latest, settings.doubtful_hits) else 1
         if effort >= needed and _has_settled(latest, guide, clock):

@@ -14,7 +14,7 @@ from recon.records.track import Track
 from recon.steps.context import Context
 from recon.steps.fit.fitter import Fitter
 from recon.steps.fit.timing import HOW_RADIUS_CAME, OUT_OF_TIME, drift_times
-from recon.steps.fit.track_fit import TrackFit
+from recon.steps.fit.track_fit import TrackFit, is_hopeless
 from recon.steps.fit.track_record import residuals
 from recon.steps.step import because
 
@@ -80,6 +80,8 @@ def notes_on(fitter: Fitter, fit: TrackFit, track: Track) -> tuple[str, ...]:
         notes.append(f"{np.count_nonzero(nodes['row'] >= 0)} hits along the track were offered to the fit.")
     if fit.rounds > 1:
         notes.append(f"The track was fitted {fit.rounds} times, each time on the path of the last.")
+    if settings.refits and is_hopeless(fitter, fit.evidence, is_first=fit.rounds == 1):
+        notes.append("It is too far below evidence_min to be worth another fit.")
     if track.likelihoods or track.hypothesis != Hypothesis():
         notes.append(f"Fitted as {track.hypothesis.label}: {track.decision}.")
     if fitter.is_timed:
