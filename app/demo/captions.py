@@ -168,8 +168,9 @@ def straw(trace: Trace, hit: int) -> str:
 def found(trace: Trace) -> str:
     track = _track(trace)
     if line := track.line:
-        unknown = f"; {line.what_is_unmeasured}, since all its wires are parallel" * (line.unmeasured is not None)
-        return f"Found: a particle that flew straight past {len(track.hits)} wires in {line.length:,.0f} mm{unknown}."
+        way = f" in {line.length:,.0f} mm"
+        way = way if line.unmeasured is None else f"; {line.what_is_unmeasured}, since they are all parallel"
+        return f"Found: a particle that flew straight past {len(track.hits)} wires{way}."
     beta = track.hypothesis.beta(track.p)
     speed = math.floor(1e5 * beta) / 1e3 if beta > 0.99 else round(100 * beta)
     return (

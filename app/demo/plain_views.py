@@ -21,6 +21,8 @@ class PlainMap(JoinedView):
     """The joined map without a colour for each view."""
 
     def draw(self, sketch: Sketch) -> None:
+        if not self.joined:  # with no field, each map has a scale of its own
+            return super().draw(sketch)
         plain = Sketch(sketch.painter, replace(sketch.theme, wheel=(sketch.theme.hit,)), sketch.rect)
         MapPainter(plain, replace(self.scene, lead=None), self.panes()).draw(self.scene.thinned(_MOST_HITS))
 

@@ -24,7 +24,7 @@ TUBE = record("x y z dx dy dz half_length reach variance", "is_live is_noisy")
 SIGHT = record(
     "half_length reach arrived along along_variance own_variance occupancy path distance place "
     "time radius variance speed cost along_cost m V distance_variance chi2",
-    "wire side forced is_noisy is_usable is_open is_central company roads visits",
+    "wire side forced is_noisy is_usable is_open is_spurned is_central company roads visits",
     "middle axis H H_along shares radii variances x",
     "C",
 )

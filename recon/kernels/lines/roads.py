@@ -31,6 +31,8 @@ _PLACE_GATE = 4.5
 _NEIGHBOURS = 5.0
 _COMPANY_GAIN = 1.5
 _ROUNDS = 12
+# A vaguely predicted hit is given back if the fit with it has this much more χ².
+_VAGUE_CHI2 = 20.0
 # A hit that lies on so many roads starts no more.
 _VISITS = 6
 # A hit without company starts a road with so many like it, those before it in the order of the chambers.
@@ -138,11 +140,20 @@ def _close_rivals(hits: Records, member: Record, model: Record) -> None:
 @helper
 def _grow(hits: Records, seed: Record, sides: Ints, line: Record, model: Record) -> int:
     """From the hits that `sides` uses. Returns how many it has in the end."""
+    for hit in hits:
+        hit.is_spurned = False
+    on_trial, chi2, point, heading = -1, 0.0, vector(), vector()
     for _ in range(_ROUNDS):
         x, C, added, opened = vector(), refit(hits, sides, line, model), 0, 0
+        if on_trial >= 0 and not line.chi2 < chi2 + _VAGUE_CHI2:
+            sides[on_trial], hits[on_trial].is_spurned = UNUSED, True
+            aim(line, point, heading)
+            C = refit(hits, sides, line, model)
+        on_trial, chi2, point, heading = -1, line.chi2, load(line.point), load(line.heading)
         for n in range(len(hits)):
             hit = hits[n]
-            hit.is_open = hit.is_usable and sides[n] == UNUSED and _are_in_time(hit, seed, model.longest_flight, model)
+            is_free = hit.is_usable and sides[n] == UNUSED and not hit.is_spurned
+            hit.is_open = is_free and _are_in_time(hit, seed, model.longest_flight, model)
             if hit.is_open or sides[n] != UNUSED:
                 look(hit, line)
             opened += hit.is_open
@@ -156,6 +167,7 @@ def _grow(hits: Records, seed: Record, sides: Ints, line: Record, model: Record)
                 break
             hit, sides[n], added = hits[n], CENTRE, added + 1
             if is_vague:
+                on_trial = n
                 break
             x, C, _, _ = observe_place(x, C, hit)
             x, C, _, _ = observe(x, C, load(hit.H), -hit.distance, centre_variance(hit, model))
