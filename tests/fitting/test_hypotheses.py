@@ -127,6 +127,14 @@ def test_with_radii_the_settings_name_the_hypothesis():
     assert [each.verdict for each in standings(told)] == ["not tested", "not tested", "assumed", "not tested"]
 
 
+def test_a_track_far_below_the_evidence_needed_is_fitted_only_once():
+    event, settings = longest("muon").event, Settings.for_geometry(V7)
+    weak = reconstruct(event, V7, settings.replace(evidence_min=1000))
+    assert weak.track.label == "e⁻ downstream (undecided)" and weak.track.likelihoods[0].hypothesis == MUON
+    assert "no track worth fitting" in how_known(weak)[0]
+    assert "too far below evidence_min" in " ".join(weak.stages["kalman"].notes)
+
+
 def test_an_override_names_the_hypothesis_of_one_track_only():
     trace = longest("reflected")
     up, down = legs(trace, trace.track)
@@ -168,7 +176,8 @@ def test_tracks_that_cannot_be_one_particle_are_not_linked():
 
     assert partners(down, up) == [1, 0] and partners(later(18), up, down) == [-1, 2, 1]
     mirrored = replace(down, trajectory=replace(down.trajectory, charge=-down.trajectory.charge))
-    for stranger in (later(45), later(-45), replace(down, p=up.p + 5), mirrored):
+    aside = replace(down, trajectory=replace(down.trajectory, pieces=down.trajectory.pieces + 300 * np.eye(7)[1]))
+    for stranger in (later(45), later(-45), replace(down, p=up.p + 5), mirrored, aside):
         assert partners(up, stranger) == [-1, -1]
 
 
