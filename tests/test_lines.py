@@ -16,6 +16,7 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 import recon
+import resources
 from recon import Event, Overrides, Settings, Status, load_geometry, reconstruct
 from recon.base.units import LIGHT_SPEED
 from recon.diagnosis.audit import audit, true_sides
@@ -110,6 +111,7 @@ def test_cosmics_are_found_with_their_direction_and_time(long):
     for track, muon in found:
         assert track.direction[1] < 0 and track.line.unmeasured is None and track.line is track.trajectory
         assert track.line.angle == pytest.approx(math.acos(-muon.momentum[1] / muon.p), abs=0.2)
+        assert track.ndf == 2 * len(track.hits) - 5  # each hit also has a place along its wire
         assert math.isnan(track.p) and (track.charge, track.pdg) == (0, 0)
 
 
@@ -141,6 +143,12 @@ def test_recording_the_order_of_hits_and_an_offset_of_the_times_change_nothing(l
         later = reconstruct(replace(event, time=event.time.astype(float) + 1e8), mu2e).track
         assert later.t0 - 1e8 == pytest.approx(trace.track.t0, abs=1e-3)
         assert later.direction == pytest.approx(trace.track.direction, abs=1e-5)
+
+
+def test_a_far_noise_hit_in_time_does_not_spoil_a_track_in_one_panel():
+    with recon.open_events(resources.sample_cosmics()) as events:
+        trace = reconstruct(events[29], events.geometry)
+    assert trace.accepted and (trace.on_track == trace.event.truth.is_signal).all()
 
 
 def test_a_known_trigger_time_is_used(long, mu2e):

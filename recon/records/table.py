@@ -251,7 +251,9 @@ _DECLARED = (
     *(Quantity(f"dir_{axis}", float, "f4", f"{axis} of its unit direction of flight there") for axis in "xyz"),
     Quantity("partner", int, "i2", "the other leg of a reflected particle, or −1", derive=_if_fitted("partner")),
     Quantity("angle", float, "f8", _ANGLE, "°", "angle", derive=lambda rows: np.degrees(rows["angle"]), **_LINE),
-    Quantity("angle_err", float, "f4", "error of a line's direction", "mrad", derive=_in_mrad("angle_err"), **_LINE),
+    Quantity(
+        "angle_err", float, "f4", "error of a line's direction", "mrad", "error", derive=_in_mrad("angle_err"), **_LINE
+    ),
     Quantity("other_sides", float, "f4", "chance that a line's other choice of sides is right, or 0", **_LINE),
     *(Quantity(f"unmeasured_{axis}", float, "f4", f"{axis} of {_UNMEASURED}", **_LINE) for axis in "xyz"),
     Quantity("projected", bool, None, "only the line's projection is measured", derive=_is_projected, usual=(0,)),
@@ -289,7 +291,15 @@ _DECLARED = (
     Quantity("background_out", list, _BY_STEP, "background hits out of each step", **_AUDIT),
     Quantity("dp", float, None, "p − true p", _MEV, "p − true p", derive=_dp, **_AUDIT),
     Quantity(
-        "angle_off", float, "f4", "angle to the true line", "mrad", derive=_in_mrad("angle_off"), **_LINE, **_AUDIT
+        "angle_off",
+        float,
+        "f4",
+        "angle to the true line",
+        "mrad",
+        "angle",
+        derive=_in_mrad("angle_off"),
+        **_LINE,
+        **_AUDIT,
     ),
     Quantity("pull", float, None, "(p − true p) / error", "", "(p − true p) / error", derive=_pull, **_AUDIT),
 )

@@ -85,7 +85,9 @@ def preselection_counts(metadata: Mapping[str, Any] | None, events: int) -> list
     return counts if usable and counts[-1] == events and counts == sorted(counts, reverse=True) else None
 
 
-def cut_flow(rows: Records, metadata: Mapping[str, Any] | None = None, threshold: float = THRESHOLD) -> list[Cut]:
+def cut_flow(
+    rows: Records, metadata: Mapping[str, Any] | None = None, threshold: float = THRESHOLD, *, has_field: bool = True
+) -> list[Cut]:
     """Table 2. It starts from the generated particles if `metadata` counts them, else from the events read.
 
     A step that is not one of the paper's has a line of its own.
@@ -115,7 +117,7 @@ def cut_flow(rows: Records, metadata: Mapping[str, Any] | None = None, threshold
         return ~np.isin(ended.codes, [ended.names.index(name) for name in names])
 
     # Results in CSV name no steps. Straight tracks have none of the paper's searches, and their last step is the fit.
-    is_curved = _SEARCHES[-1] in steps or not steps
+    is_curved = _SEARCHES[-1] in steps or (not steps and has_field)
     early = steps[: steps.index(_SEARCHES[-1]) if _SEARCHES[-1] in steps else -1]
     for step in early:
         if not (is_curved and isinstance(step, Stage)):

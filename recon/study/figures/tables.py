@@ -57,10 +57,14 @@ def _count(count: float, words: str, test: Callable[[Run], Mask], *reads: str, n
 def cut_flow_table(run: Run) -> Table:
     def rows_at(index: int, side: str, run: Run) -> Mask:
         """By its label, since a line may come between as the run goes on."""
-        flow = {cut.label: getattr(cut, side) for cut in cut_flow(run.table.rows, run.metadata)}
+        flow = {
+            cut.label: getattr(cut, side)
+            for cut in cut_flow(run.table.rows, run.metadata, has_field=run.geometry.has_field)
+        }
         return flow.get(cuts[index].label, np.zeros(len(run.table.rows), bool))
 
-    cuts, first, rows = cut_flow(run.table.rows, run.metadata), is_first(run.table.rows), []
+    cuts = cut_flow(run.table.rows, run.metadata, has_field=run.geometry.has_field)
+    first, rows = is_first(run.table.rows), []
     for index, cut in enumerate(cuts):
         left = _count(cut.left, f"Left after: {cut.label}", partial(rows_at, index, "kept"), noun=cut.noun)
         if cut.noun == "event" and cut.left > run.event_count + 0.5:

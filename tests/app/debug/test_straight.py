@@ -88,3 +88,14 @@ def test_a_click_takes_the_other_choice_of_sides(user):
     taken = user.session.trace.track.line
     assert taken.angle_to(track.other_sides.line.heading) < 0.5 * taken.angle_to(track.line.heading)
     assert np.isin(list(user.session.overrides.up | user.session.overrides.down), track.hits).all()
+
+
+def test_a_sweep_plots_the_angle_and_the_fit_of_lines(user):
+    user.session.open(resources.sample_cosmics())
+    user.wait()
+    panel = user.open("sweep")
+    panel.run.start("line_sigma_added", [0.0, 1.0], 20)
+    user.until(lambda: panel.run.points and not panel.run.running)
+    curves = panel.plots.curves
+    assert curves["angle_off"].yData[0] < curves["angle_off"].yData[1]
+    assert curves["chi2_ndf"].yData[0] > curves["chi2_ndf"].yData[1] > 0
