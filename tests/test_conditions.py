@@ -165,7 +165,7 @@ def test_what_is_unknown_lacking_or_done_twice_is_named(built):
     ):
         assert words in notes
     assert "already" not in "".join(geometry.notes_for(lambda: [(5, 0)], is_timed=True, has_delays=False))
-    with pytest.raises(InputError, match="no conditions table covers run 3; they are for 5-9, 5-20"):
+    with pytest.raises(InputError, match=r"no conditions table covers run 3; those given .* are for 5-9, 5-20"):
         geometry.notes_for(lambda: [(3, 0)], is_timed=True, has_delays=False)
 
 
@@ -194,3 +194,21 @@ def test_a_hit_on_a_masked_or_noisy_straw_says_so(built, sample_pulses):
     for hit, words in ((masked, "masked (NoHV)"), (noisy, "noisy (Pickup)"), (stray, "noisy (Noise)")):
         assert words in trace.story(hit)[0].reason
     assert "its straw" not in trace.story(ideal.track.hits[0])[0].reason
+
+
+def test_helices_follow_wires_that_are_millimetres_and_milliradians_out(built, sample_pulses):
+    rng, ideal, errors = np.random.default_rng(3), load_geometry("mu2e-v7"), []
+    sizes = {"TrkAlignTracker": (1, 5), "TrkAlignPlane": (36, 1), "TrkAlignPanel": (216, 0.5)}
+    geometry = built(*(moves(name, rng.normal(0, [mm] * 3 + [2e-3] * 3, (n, 6))) for name, (n, mm) in sizes.items()))
+    wires = geometry.wires
+    for pulse in sample_pulses[:5]:
+        if (track := recon.reconstruct(pulse, ideal, record=False).track) is None:
+            continue
+        near = track.trajectory.approach(wires.ends)
+        is_hit = (np.abs(near.distance) < 2.45) & (np.abs(near.along) < wires.half_length)
+        address = dict(zip(("module", "view", "straw"), (part[is_hit] for part in wires.address), strict=True))
+        event = recon.Event(**address, radius=np.abs(near.distance[is_hit]), along=near.along[is_hit])
+        found = recon.reconstruct(event, geometry, record=False).track
+        errors.append([found.p - track.p, np.median(np.abs(found.residuals.unbiased)), len(found.hits) / len(event)])
+    p, residual, used = np.median(np.abs(errors), axis=0)
+    assert p < 0.15 and residual < 0.06 and used > 0.95, errors

@@ -90,7 +90,8 @@ def uncovered(tables: Tables, run: int, subrun: int) -> str | None:
     """The fault of an event of a run in which none of the tables holds."""
     if not tables or valid_in(tables, run, subrun):
         return None
-    return f"no conditions table covers {_named(run, subrun, tables)}; they are for {_covered(tables)}"
+    names = ", ".join(dict.fromkeys(table.name for table in tables))
+    return f"no conditions table covers {_named(run, subrun, tables)}; those given ({names}) are for {_covered(tables)}"
 
 
 def in_words(tables: Iterable[ConditionsTable]) -> str:

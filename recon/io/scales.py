@@ -40,7 +40,8 @@ def check_radii(sample: Block, geometry: Geometry) -> None:
             + " They may be drift times." * (not could_be_microns),
             (_UNIT_HINT.format("um") + " If they are times" if could_be_microns else "If so")
             + ", read them as times in ns with --column time=NAME, where NAME is their column (as in --column "
-            "time=radius), in a geometry that has a drift, such as --geometry mu2e-v7.",
+            "time=radius), in a geometry that has a drift, such as --geometry mu2e-v7. If its cells are that large, "
+            "give their table of wires with --geometry.",
             {"radius": "um"} if could_be_microns else None,
         )
     if len(np.unique(radii[known])) >= _ENOUGH_HITS:

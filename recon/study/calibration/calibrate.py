@@ -30,8 +30,8 @@ _MOST_ROUNDS = 6
 _SETTLED = 0.4
 # A change in the resolution counts so many times its share.
 _BY_WIDTH = 8
-# If this share of the chambers is off, so are the rest, if by less. Otherwise only those are corrected.
-_WIDESPREAD = 0.05
+# If this share of the chambers is off, or half by so many errors, all are corrected; otherwise only those off.
+_WIDESPREAD, _WIDESPREAD_PULL = 0.05, 1.5
 _HITS_A_KNOT, _MOST_KNOTS = 1500, 8
 
 
@@ -235,6 +235,7 @@ class _Rounds:
         def kept(total: Estimate, scale: float) -> Floats:
             differs, is_known = total.differs(scale), np.isfinite(total.error)
             is_widespread = differs.sum() > max(_WIDESPREAD * is_known.sum(), 1)
+            is_widespread |= is_known.sum() >= 12 and np.median(total.pulls(scale)[is_known]) > _WIDESPREAD_PULL
             return np.asarray(total.value * (is_known if is_widespread else differs))
 
         late, is_known = self.so_far.late, np.isfinite(solution.late.error)

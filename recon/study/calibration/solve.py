@@ -43,9 +43,12 @@ class Estimate(NamedTuple):
     value: Floats
     error: Floats  # infinite for what was held, or cannot be measured
 
-    def differs(self, scale: float) -> Mask:
+    def pulls(self, scale: float) -> Floats:
         """`scale` is the error of one hit, of which the fit's own approximations are a small share."""
-        return np.asarray(np.abs(self.value) > np.hypot(_SURE * self.error, _LEAST * scale))
+        return np.asarray(np.abs(self.value) / np.hypot(self.error, _LEAST / _SURE * scale))
+
+    def differs(self, scale: float) -> Mask:
+        return self.pulls(scale) > _SURE
 
 
 class Trigger(NamedTuple):
