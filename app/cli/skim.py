@@ -3,8 +3,6 @@
 from argparse import Namespace
 from contextlib import closing
 
-import numpy as np
-
 from app.cli.compare import our_table
 from app.model.event_list.fields import LIST_FIELDS, Needs, filter_fields
 from app.model.event_list.ordering import Query, arrange
@@ -18,6 +16,7 @@ from recon import EventFile, InputError, Settings
 from recon.base.arrays import Ints
 from recon.base.user_folders import data_folder
 from recon.records.table import steps_of
+from recon.study.calibration.health import Health
 from recon.study.figures.comparison import Tracks
 from recon.study.figures.run import Rivalry, Run
 
@@ -33,11 +32,9 @@ def listed_positions(options: Namespace, file: EventFile, settings: Settings) ->
         _query(options.where, file, label=(*labels, *book.tally()))
     if Needs.RUN in query.needs:
         rivalry = Rivalry.among(Tracks.in_file(file)) if Needs.OTHERS in query.needs else None
-        table, unused = our_table(options, file), np.zeros(0, np.int64)
+        table, unused = our_table(options, file), Health.empty(file.geometry)
         _query(options.where, file, steps=steps_of(table.rows))
-        run = Run(
-            table=table, geometry=file.geometry, settings=settings, occupancy=unused, drift=unused, rivalry=rivalry
-        )
+        run = Run(table=table, geometry=file.geometry, settings=settings, health=unused, rivalry=rivalry)
     given = {name: given_column(names, book, name) for name in query.names if Needs.RUN not in LIST_FIELDS[name].needs}
     return arrange(query, given, len(file), run).positions
 

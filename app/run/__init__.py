@@ -20,9 +20,14 @@ def install(shell: Shell) -> RunModel:
         shell.add_panel(name, title, partial(_build, name, model, shell), area=area, layouts=("Run",))
 
     add("run_bar", "Progress", "top")
-    for name, title in (PAGES | {"any": "Any quantity"}).items():
+    for name, title in (PAGES | {"detector": "Detector", "any": "Any quantity"}).items():
         add(f"run_{name}", title, "centre")
-    for name, title in (("cut_flow", "Cut flow"), ("results", "Results"), ("rivals", "Other tracks")):
+    for name, title in {
+        "cut_flow": "Cut flow",
+        "results": "Results",
+        "faults": "Faults",
+        "rivals": "Other tracks",
+    }.items():
         add(f"run_{name}", title, "right")
 
     def offer_tabs() -> None:
@@ -39,6 +44,8 @@ def install(shell: Shell) -> RunModel:
     shell.add_action("Run", "Stop or resume reconstructing the file", model.runner.toggle, "Ctrl+R")
     shell.add_action("Run", "Use a results file…", RunNotices(shell).ask_results)
     shell.add_action("Run", "Reconstruct the file again", model.runner.start_afresh)
+    shell.add_action("Run", "Calibrate the detector…", partial(_calibrate, shell))
+    shell.add_help("Run", "Click the detector's map, or a fault", "Plot that chamber or wire, and list its events")
     shell.add_help("Run", "Drag over a histogram", "Select that range, within the typed filter")
     shell.add_help("Run", "Click that histogram", "Drop the range")
     shell.add_help("Run", "Double-click a histogram", "Enlarge it, or go back")
@@ -46,9 +53,15 @@ def install(shell: Shell) -> RunModel:
     return model
 
 
+def _calibrate(shell: Shell) -> None:
+    shell.show_panel("run_detector")
+    shell.panel("run_detector").calibrate.click()  # type: ignore[attr-defined]
+
+
 def _build(name: str, model: RunModel, shell: Shell) -> QWidget:
     # Not imported sooner: most windows never show this layout.
     from app.run.bar import RunBar
+    from app.run.detector import DetectorPage, FaultsPanel
     from app.run.pages import AnyQuantityPage, Page
     from app.run.tables import RivalsPanel, TablePanel
 
@@ -56,4 +69,6 @@ def _build(name: str, model: RunModel, shell: Shell) -> QWidget:
         return Page(model, name)
     if name in ("bar", "any"):
         return RunBar(model, shell) if name == "bar" else AnyQuantityPage(model)
-    return (RivalsPanel if name == "rivals" else TablePanel)(model, shell, name)
+    if name == "detector":
+        return DetectorPage(model, shell)
+    return {"rivals": RivalsPanel, "faults": FaultsPanel}.get(name, TablePanel)(model, shell, name)

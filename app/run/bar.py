@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QHBoxLayout, QMenu, QProgressBar, QPushButton, QWidg
 
 from app.model.background.run_table import MissingSteps, OtherGeometry, RunTable
 from app.model.source import on_disk
-from app.model.task import timer
+from app.model.task import Task, timer
 from app.model.wording import counted
 from app.run.model import RunModel
 from app.widgets.file_dialog import ask_path
@@ -78,7 +78,7 @@ class RunBar(QWidget):
     def _refresh(self) -> None:
         runner, (done, total) = self._runner, self._runner.progress
         self.button.setText("Stop" if runner.running else "Resume" if done < total else "Done")
-        self.button.setEnabled(done < total)
+        self.button.setEnabled(done < total or runner.running)
         self.progress.setValue(_STEPS * done // max(total, 1))
         self.compare.setText(f"Compared with {runner.reference.name}" if runner.reference else "Compare with")
         self.compare.setEnabled(runner.results is not None)
@@ -107,7 +107,8 @@ class RunNotices(QObject):
         self._is_dismissed = False
         self._chosen: Path | None = None  # the results file that the menu is waiting for
         self._judged: tuple[RunTable | None, int] = None, 0
-        self.banner = shell.add_banner("bad", "Show the fits", lambda: shell.show_panel("run_fit"))
+        self._cause, self._finder = "", Task("cause", self)
+        self.banner = shell.add_banner("bad", "Show the detector", lambda: shell.show_panel("run_detector"))
         self.banner.dismissed.connect(lambda: setattr(self, "_is_dismissed", True))
         self._waiting: MissingSteps | None = None  # a results file that is taken once its steps are loaded
         self.offer = shell.add_banner("accent", "Load the step…", lambda: shell.show_panel("steps"))
@@ -121,6 +122,7 @@ class RunNotices(QObject):
         self._session.file_changed.connect(lambda: setattr(self, "_is_dismissed", False))
         self._session.visibility_changed.connect(self._on_visibility)
         shell.on_close(self._rest.stop)
+        shell.on_close(lambda: self._finder.cancel(0.5))
 
     def ask_results(self) -> None:
         if path := self._shell.ask_path("Use a results file", "Results (*.root *.csv *.gz);;All files (*)", "folder"):
@@ -164,13 +166,37 @@ class RunNotices(QObject):
 
     def _judge(self) -> None:
         results = self._runner.results
+        if results is not self._judged[0]:
+            self._cause = ""
         if results is None or self._is_dismissed or self._session.fit_hidden:
+            self._finder.cancel()
             self.banner.say("")
-        elif self._judged != (now := (results, min(results.done, _JUDGED_EVENTS))):
+        elif self._judged != (now := (results, min(results.done, _JUDGED_EVENTS))) or self.banner.text.text():
             self._judged = now
-            with results.lock:
-                rows = results.rows[(results.rows["status"] != UNKNOWN).nonzero()[0][:_JUDGED_EVENTS]]
-                occupancy = results.occupancy.copy()
-            if self._session.blind:
-                rows["true_p"] = float("nan")
-            self.banner.say(run_warning(rows, occupancy, results.geometry))
+            self._finder.cancel()
+            if self._warn(results):
+                self._runner.survey()
+                self._finder.start(
+                    partial(_cause, results, not self._runner.running),
+                    partial(self._on_cause, results),
+                    self._session.crashed.emit,
+                )
+
+    def _on_cause(self, results: RunTable, cause: str) -> None:
+        self._cause = cause
+        if not self._is_dismissed:
+            self._warn(results)
+
+    def _warn(self, results: RunTable) -> bool:
+        with results.lock:
+            rows = results.rows[(results.rows["status"] != UNKNOWN).nonzero()[0][:_JUDGED_EVENTS]]
+        if self._session.blind:
+            rows["true_p"] = float("nan")
+        self.banner.say(warning := run_warning(rows, results.health.occupancy, results.geometry, lambda: self._cause))
+        return bool(warning)
+
+
+def _cause(results: RunTable, is_at_rest: bool) -> str:
+    from recon.study.calibration.faults import likeliest_cause  # with SciPy, which is slow to import
+
+    return likeliest_cause(results.faults(is_at_rest))

@@ -3,7 +3,7 @@
 from functools import partial
 
 from PyQt6.QtCore import QPointF, Qt
-from PyQt6.QtGui import QShowEvent
+from PyQt6.QtGui import QResizeEvent, QShowEvent
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QWidget
 
 from app.model.event_list.fields import needs_for
@@ -13,13 +13,15 @@ from app.views.plots import PlotCanvas
 from app.widgets.parts import column_of, plain_label, plain_tooltip, row_of
 from recon.records.table import QUANTITIES, applies
 
+_TALL = 700  # pixels of height, from which the plots under a map take two rows
+
 
 class Page(PlotCanvas):
     """It is drawn afresh when the figures change, but only while it can be seen."""
 
     def __init__(self, model: RunModel, name: str) -> None:
         super().__init__(model.session)
-        self._model, self._name, self._enlarged = model, name, ""
+        self._model, self._name, self._enlarged, self._columns = model, name, "", 0
         self.views: list[PictureView] = []  # those on the page
         self._made: dict[object, PictureView] = {}
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the keys stay with the event list
@@ -34,22 +36,30 @@ class Page(PlotCanvas):
         super().showEvent(event)
         self._refresh()
 
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        if event is not None and (event.size().height() < _TALL) != (event.oldSize().height() < _TALL):
+            self._refresh()
+
     def _refresh(self) -> None:
         if not self.isVisible():
             return
-        pictures = self._model.digest.pages[self._name] if self._model.digest else []
+        pictures = self._model.digest.pages.get(self._name, []) if self._model.digest else []
         pictures = [each for each in pictures if each.title == self._enlarged] or pictures
-        keys = [(place, picture.image is None) for place, picture in enumerate(pictures)]  # an image has a scale
+        has_scale = [bool(each.image and each.image.label) for each in pictures]
+        columns = 3 if any(has_scale) and self.height() < _TALL else 1 if len(pictures) < 3 else 2
+        pictures = pictures[: 4 if columns == 3 else None]
+        keys = list(enumerate(has_scale))[: len(pictures)]
         for key in set(keys) - self._made.keys():
             self._made[key] = PictureView(self, self._model, self._enlarge)
-        if (views := [self._made[key] for key in keys]) != self.views or not views:
-            self._lay_out(views, bool(pictures) and pictures[0].image is not None)
+        if (views := [self._made[key] for key in keys]) != self.views or not views or columns != self._columns:
+            self._lay_out(views, columns, any(has_scale))
         for view, picture in zip(views, pictures, strict=True):
             view.show(picture)
 
-    def _lay_out(self, views: list[PictureView], leads: bool) -> None:
-        """In two columns. The first takes a whole row if it `leads`, and so does one that is left over."""
-        self.views, columns = views, 1 if len(views) < 3 else 2
+    def _lay_out(self, views: list[PictureView], columns: int, leads: bool) -> None:
+        """The first takes a whole row if it `leads`, and so does one that is left over."""
+        self.views, self._columns = views, columns
         self.ci.clear()
         for index, view in enumerate(views):
             row, column = divmod(index + (columns - 1) * (leads and index > 0), columns)

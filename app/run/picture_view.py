@@ -17,10 +17,11 @@ from app.views.sketch import font_of, tint
 from recon.study.figures.pictures import FLOW_SHARE, Ends, Image, Mark, Picture, Span
 
 _PENS = {"dashed": Qt.PenStyle.DashLine, "dotted": Qt.PenStyle.DotLine}
+_RING = 16  # pixels
 
 
 class PictureView:
-    def __init__(self, canvas: PlotCanvas, model: RunModel, enlarge: Callable[[str], None]) -> None:
+    def __init__(self, canvas: PlotCanvas, model: RunModel, enlarge: Callable[[str], object]) -> None:
         self._model, self._enlarge = model, enlarge
         self.picture = Picture("", "", "", (0, 1), (0, 1), ())
         self.plot, self.band = canvas.add_plot(" ", " "), pg.LinearRegionItem(movable=False)
@@ -42,13 +43,17 @@ class PictureView:
             self.plot.addItem(item, ignoreBounds=True)
         (low, high), (bottom, top) = picture.x_range, self._heights(np.array(picture.y_range))
         self._box.setRange(xRange=(low, high), yRange=(bottom, top), padding=0)
-        self._box.setCursor(Qt.CursorShape.CrossCursor if picture.bins else Qt.CursorShape.ArrowCursor)
+        picks = picture.bins or (picture.image and picture.image.pick)
+        self._box.setCursor(Qt.CursorShape.CrossCursor if picks else Qt.CursorShape.ArrowCursor)
         self.plot.setLabels(bottom=html.escape(picture.x_label), left=html.escape(picture.y_label))
+        for side in ("bottom", "left"):
+            self.plot.getAxis(side).resizeEvent()  # which centres its new label
         is_narrow = picture.counts_things and high - low < 12
         self.plot.getAxis("bottom").setTickSpacing(levels=[(1, 0)] if is_narrow else None)
         powers = range(int(top) + 1) if picture.log else ()
         ticks = [(power, "10" + "⁰¹²³⁴⁵⁶⁷⁸⁹"[power] if power > 2 else str(10**power)) for power in powers]
         left.setTicks([ticks] if ticks else None)
+        left.setTickSpacing(levels=[(1, 0)] if picks and picture.image and top - bottom < 13 else None)
         left.setWidth(44 if picture.log or 0.5 < top < 1000 else 58)
         lines = [(text, getattr(theme, colour)) for text, colour in picture.caption]
         self.caption.show_lines(lines, theme, right=picture.caption_right, indent=FLOW_SHARE)
@@ -63,11 +68,21 @@ class PictureView:
 
     def point_at(self, point: QPointF) -> None:
         """The title tells what a cell of the image holds."""
+        if (image := self.picture.image) is not None and image.describe is not None:
+            is_inside = self._box.sceneBoundingRect().contains(point)
+            self._show_title(image.describe(*self._cell(image, point)) if is_inside else "", is_bold=not is_inside)
+
+    def _cell(self, image: Image, point: QPointF) -> list[int]:
         picture, place = self.picture, self._box.mapSceneToView(point)
-        if (image := picture.image) is not None and image.describe is not None:
-            sides = zip((place.x(), place.y()), (picture.x_range, picture.y_range), image.cells.shape, strict=True)
-            cell = [int(np.clip(size * (at - low) / (high - low), 0, size - 1)) for at, (low, high), size in sides]
-            self._show_title(image.describe(*cell) if self._box.sceneBoundingRect().contains(point) else "")
+        sides = zip((place.x(), place.y()), (picture.x_range, picture.y_range), image.cells.shape, strict=True)
+        return [int(np.clip(size * (at - low) / (high - low), 0, size - 1)) for at, (low, high), size in sides]
+
+    def _ringed(self, point: QPointF) -> QPointF:
+        """A click within a ring means the wire at its centre, which may be a pixel wide."""
+        rings = [mark for mark in self.picture.marks if mark.style == "rings"]
+        centres = [self._box.mapViewToScene(QPointF(x, y)) for mark in rings for x, y in zip(*mark[:2], strict=True)]
+        near = [centre for centre in centres if (centre - point).manhattanLength() < 0.6 * _RING]
+        return min(near, key=lambda centre: (centre - point).manhattanLength(), default=point)
 
     def _heights(self, y: np.ndarray) -> np.ndarray:
         return np.log10(np.maximum(y, self.picture.y_range[0])) if self.picture.log else y
@@ -81,36 +96,44 @@ class PictureView:
                 if mark.bars is None
                 else [pg.PlotCurveItem(x.repeat(2), mark.bars.T.ravel(), connect="pairs", pen=pen)]
             )
-            return [*bars, pg.ScatterPlotItem(x, y, size=6, pen=None, brush=colour)]
+            return [*bars, pg.ScatterPlotItem(x, y, size=4 if self.picture.image else 6, pen=None, brush=colour)]
+        if mark.style == "rings":
+            return [pg.ScatterPlotItem(x, y, size=_RING, pen=pg.mkPen(colour, width=2), brush=None)]
         floor = float(self._heights(np.zeros(1))[0])
         if len(x) > len(y):
             x, y = x.repeat(2), np.r_[floor, y.repeat(2), floor]
         brush = tint(colour, 0.6 if mark.name == "selected" else 0.28)
         fill = {"fillLevel": floor, "brush": brush} if mark.style == "filled" else {}
-        return [pg.PlotCurveItem(x, y, pen=pen, antialias=True, **fill)]
+        return [pg.PlotCurveItem(x, y, pen=pen, antialias=True, connect="finite", **fill)]
 
     def _show_image(self, image: Image, theme: Theme) -> None:
         # Several pixels a cell, since viewers of SVG and PDF blur an image.
         across, up = (max(1, 500 // size) for size in image.cells.shape)
-        item = pg.ImageItem(image.cells.repeat(across, axis=0).repeat(up, axis=1), axisOrder="col-major", levels=(0, 1))
+        ramp = pg.ColorMap(None, [getattr(theme, name) for name in image.colours])
+        cells = image.cells.repeat(across, axis=0).repeat(up, axis=1)
+        item = pg.ImageItem(cells, axisOrder="col-major", levels=image.levels, colorMap=ramp)
         (left, right), (bottom, top) = self.picture.x_range, self.picture.y_range
         item.setRect(QRectF(left, bottom, right - left, top - bottom))
         self.plot.addItem(item)
+        if not image.label:
+            return
         is_new = self._scale is None
         if self._scale is None:
-            self._scale = pg.ColorBarItem(colorMap="viridis", interactive=False, width=10, colorMapMenu=False)
+            self._scale = pg.ColorBarItem(interactive=False, width=10, colorMapMenu=False)
+        self._scale.setColorMap(ramp)
         self._scale.setImageItem(item, insert_in=self.plot if is_new else None)
-        self._scale.setLevels((0, image.top))
+        self._scale.setLevels(image.levels)
         self._scale.axis.setPen(theme.outline)
         self._scale.axis.setTextPen(theme.muted)
         self._scale.axis.setTickFont(font_of(theme, 10))
+        self._scale.axis.enableAutoSIPrefix(False)
         self._scale.axis.setLabel(image.label)
         self._scale.axis.label.setFont(font_of(theme))
 
-    def _show_title(self, text: str = "") -> None:
+    def _show_title(self, text: str = "", *, is_bold: bool = True) -> None:
         text, theme, label = html.escape(text or self.picture.title), self._model.session.theme, self.plot.titleLabel
         if (label.text, label.opts["color"]) != (text, theme.text):
-            self.plot.setTitle(text, color=theme.text, size=f"{round(12 * theme.text_scale)}px", bold=True)
+            self.plot.setTitle(text, color=theme.text, size=f"{round(12 * theme.text_scale)}px", bold=is_bold)
             label.setMinimumWidth(0)
 
     def _show_band(self, ends: Ends | None) -> None:
@@ -141,6 +164,9 @@ class PictureView:
         picture, x = self.picture, self._x(event.scenePos())
         if event.double():
             self._enlarge(picture.title)
+        elif (image := picture.image) is not None and image.pick is not None:
+            if pick := image.pick(*self._cell(image, self._ringed(event.scenePos()))):
+                self._model.toggle_on_map(pick)
         elif self.band.isVisible():
             self._model.events.drop_subset()
         elif picture.bins is not None and not picture.bins.edges[0] <= x <= picture.bins.edges[-1]:

@@ -62,14 +62,11 @@ class TablePanel(QScrollArea):
         self.remark.setStyleSheet(f"color: {session.theme.muted};")
 
     def _follow(self, link: Pick | Place) -> None:
-        """A second click on a count drops it."""
         if isinstance(link, Place):
             self._model.session.go_to_track(*link)
             self._shell.show_panel("event")
-        elif link.key == self._model.picked:
-            self._model.events.drop_subset()
         else:
-            self._model.pick(link)
+            self._model.toggle(link)
 
 
 class RivalsPanel(TablePanel):

@@ -31,7 +31,7 @@ MENUS = {
         ("Filter events", "Save the listed events…"),
         ("Labels and scanner…", "Blind: hide the truth", "Export labels…", "Import labels…"),
     ),
-    "&Run": (("Stop or resume reconstructing the file", "Use a results file…"),),
+    "&Run": (("Stop or resume reconstructing the file", "Use a results file…", "Calibrate the detector…"),),
     "&Help": (
         ("Find a command, setting or view…", "Keys and gestures"),
         ("Manual", "Tutorials"),

@@ -1,7 +1,7 @@
 """Joins a file of events to its results, and refuses a pair that does not belong together."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -13,8 +13,8 @@ from recon.base.errors import InputError
 from recon.io.event_file import EventFile
 from recon.io.results import Results, read_results
 from recon.records.event import Event
-from recon.records.table import UNKNOWN, TrackTable, blank_hits, blank_rows, is_first
-from recon.study.figures import drift_counts
+from recon.records.table import UNKNOWN, TrackTable, blank_rows, is_first
+from recon.study.calibration.health import Health
 from recon.study.figures.cut_flow import preselection_counts
 from recon.study.figures.run import Run
 from recon.study.summary import occupancy, particle_values, truth_values, truths_of
@@ -47,7 +47,7 @@ def load_run(
 ) -> StoredRun:
     """The results may end early, as they do after a limit; they are then cut to a multiple of `unit` events.
 
-    The events add what an older or a text file lacks.
+    The events add what an older or a text file lacks. Its `health` has no crossings, which need traces.
     """
     results = read_results(path)
     geometry, (rows, hits) = results.geometry, results.table()
@@ -86,18 +86,9 @@ def load_run(
         table=TrackTable(np.r_[rows[: starts[count]], blank_rows(len(events) - count)], hits[: offsets[starts[count]]]),
         metadata=events.metadata,
         shows_truth=events.has_truth,
-        occupancy=hits_by_straw,
-        drift=drift_counts(_accepted_hits(results, count)),
+        health=replace(Health.empty(geometry), events=count, occupancy=hits_by_straw),
         version=str(results.about.get("version", "")),
     )
-
-
-def _accepted_hits(results: Results, events: int) -> Records:
-    tracks = results.all_tracks
-    if tracks is None or tracks.hits is None or tracks.entry is None:
-        return blank_hits(0)
-    counted = tracks.rows["accepted"] & (tracks.entry < events)
-    return tracks.hits[np.repeat(counted, np.maximum(tracks.rows["track_hits"], 0))]
 
 
 def _complete(rows: Records, entry: int, event: Event, named: Sequence[Ints | None]) -> None:

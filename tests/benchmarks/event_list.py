@@ -55,7 +55,7 @@ def fill(results, file):
     rows = np.resize(table.rows, count)
     rows["p"] += np.random.default_rng(1).normal(0, 0.02, count)
     hits = np.resize(table.hits.astype(np.int16), np.maximum(rows["track_hits"], 0).sum())
-    results.fill_from_start(TrackTable(rows, hits), results.occupancy, results.drift)
+    results.fill_from_start(TrackTable(rows, hits), results.health)
 
 
 def awaited(action, is_busy, repeats=5):

@@ -51,7 +51,7 @@ def test_the_report_takes_the_engines_rows_and_reconstructs_nothing(pair, monkey
     monkeypatch.setattr(recon, "reconstruct", None, raising=False)
     run = load_run(events, results)
     assert run.rows.tobytes() == expected.tobytes()
-    assert run.occupancy.sum() == run.rows["nhit"].sum()
+    assert run.health.occupancy.sum() == run.rows["nhit"].sum()
 
 
 def test_results_of_format_1_give_a_report_with_truth_from_the_events(pair, pages, tmp_path):
@@ -76,7 +76,7 @@ def test_the_report_gives_the_measured_sensitivity_and_background(pair, pages, t
     rows = recon.read_results(results).rows
     acceptance = np.sum(rows["accepted"] & (rows["p"] > 103.6)) / events.metadata["preselection"]["generated"]
     assert (tmp_path / "run.pdf").read_bytes().startswith(b"%PDF")
-    assert len(pages) == 7
+    assert len(pages) == 8
     assert f"{acceptance:.3f} ± " in pages[0]
     conversions = float(pages[-1].split("Conversions if R = 10⁻¹⁶")[1].split()[0])
     assert conversions == pytest.approx(acceptance * 6.5 / 0.221, abs=0.06)
@@ -126,7 +126,7 @@ def test_pulses_get_a_page_on_drift_and_histograms_give_their_bins(pages, tmp_pa
     reconstruct_files([events], tmp_path / "r.root", limit=4, jobs=1)
     write_report(events, tmp_path / "r.root", tmp_path / "run.pdf")
     whole = "\n".join(pages)
-    assert "Residual against drift time" in whole and "do not record" not in whole
+    assert "Time against distance" in whole and "None shows" in whole and "do not record" not in whole
     assert "tracks / " in whole and "`" not in whole and "fits are bad" not in whole
     assert "paper" not in whole.lower()  # its figures are for MECO
 

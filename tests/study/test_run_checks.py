@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import recon
 import resources
 from recon.io.results import read_results, write_results
-from recon.records.table import blank_hits, blank_rows
+from recon.records.table import blank_rows
 from recon.sim import Simulation, simulate
 from recon.study import figures
 from recon.study.summary import occupancy, particle_values, results_of, summarise_all, track_hits
@@ -63,15 +63,6 @@ def test_residuals_are_those_of_the_fit_and_survive_a_file(pulses, tmp_path):
     read = read_results(tmp_path / "r.root")
     assert read.all_tracks.hits.tobytes() == results.all_tracks.hits.tobytes()
     assert read.rows.tobytes() == results.rows.tobytes() and read.rows["cause"][13] == b"no signal"
-
-
-def test_the_profile_recovers_a_slope_and_a_spread():
-    rng, hits = np.random.default_rng(1), blank_hits(40_000)
-    hits["hit_drift_time"] = time = rng.uniform(0, 40, len(hits))
-    hits["hit_residual"] = rng.normal(0.005 * time, 0.15)
-    profile = figures.drift_profile(figures.drift_counts(hits))
-    assert np.std((profile.mean - 0.005 * profile.time) / profile.error) == pytest.approx(1, abs=0.4)
-    assert np.allclose(profile.mean, 0.005 * profile.time, atol=0.015) and np.allclose(profile.spread, 0.15, atol=0.01)
 
 
 @given(st.lists(st.floats(-1e6, 1e6, width=32), min_size=1, max_size=30))

@@ -24,9 +24,9 @@ from recon import Geometry, InputError, Settings, Status
 from recon.base.user_folders import results_folder
 from recon.io.locations import expand, split_location
 from recon.records.status import AddedStage, StepName
-from recon.records.table import ROW, blank_hits, step_named
+from recon.records.table import ROW, step_named
 from recon.settings.user_step import FileCode
-from recon.study.figures import drift_counts
+from recon.study.calibration.health import CROSSING, Health
 
 FORMAT = 2
 MOST_BYTES = 500 * 2**20  # of all files; those used longest ago give way
@@ -114,8 +114,10 @@ class KeptRun:
         if np.isin(chunk.rows["status"], _MAY_PASS).any():
             return
         steps = [[(str(step), step.purpose) for step in steps] for steps in chunk.step_lists]
-        arrays = (chunk.rows, *(each.astype(_COUNT) for each in (chunk.occupancy, chunk.drift, chunk.hits)))
-        head = json.dumps([index, len(chunk.rows), steps]).encode()
+        health = chunk.health
+        arrays = (chunk.rows, health.crossings, health.occupancy.astype(_COUNT), chunk.hits.astype(_COUNT))
+        counts = [index, len(chunk.rows), len(health.crossings), health.events]
+        head = json.dumps([*counts, bool(health.is_timed), list(map(int, health.run)), steps]).encode()
         record = zlib.compress(b"".join([head, b"\n", *(array.tobytes() for array in arrays)]), 1)
         self._since_tidying += len(record)
         with suppress(OSError, NotImplementedError):
@@ -148,17 +150,21 @@ class KeptRun:
 
     def _decoded(self, record: bytes) -> tuple[int, Chunk]:
         head, _, body = record.partition(b"\n")
-        index, count, lists = json.loads(head)
-        rows, counts = np.frombuffer(body, ROW, count), np.frombuffer(body, _COUNT, offset=count * ROW.itemsize)
-        occupancy, drift, hits = np.split(counts, np.cumsum([np.prod(self._shape), np.prod(_drift_shape())]))
+        index, count, crossed, events, is_timed, run, lists = json.loads(head)
+        rows = np.frombuffer(body, ROW, count)
+        crossings = np.frombuffer(body, CROSSING, crossed, rows.nbytes)
+        counts = np.frombuffer(body, _COUNT, offset=rows.nbytes + crossings.nbytes)
+        occupancy, hits = np.split(counts, [np.prod(self._shape)])
+        health = Health(
+            events=events,
+            occupancy=occupancy.reshape(self._shape),
+            crossings=crossings,
+            is_timed=is_timed,
+            run=tuple(run),
+        )
         steps = tuple(tuple(_step(*step) for step in steps) for steps in lists)
-        return index, Chunk(rows, hits, occupancy.reshape(self._shape), drift.reshape(_drift_shape()), "", steps)
+        return index, Chunk(rows, hits, health, "", steps)
 
 
 def _step(name: str, purpose: str) -> StepName:
     return step if (step := step_named(name)).purpose else AddedStage(name, purpose)
-
-
-@cache
-def _drift_shape() -> tuple[int, ...]:
-    return drift_counts(blank_hits(0)).shape

@@ -16,14 +16,14 @@ import numpy as np
 import recon
 from recon import Event, Geometry, InputError, Settings, Status
 from recon.base.child import Child, ChildLost
-from recon.records.table import Steps, TrackTable, blank_hits, step_lists
+from recon.records.table import Steps, TrackTable, step_lists
 from recon.settings.declaration import Value
 from recon.settings.user_step import FileCode, UserStep
 from recon.steps.user.calling import Answer, call_here, called_by
 from recon.steps.user.errors import Interrupted
 from recon.steps.user.hits import Hits
-from recon.study.figures.drift import drift_counts
-from recon.study.summary import blank_rows, occupancy, summarise, track_hits
+from recon.study.calibration.health import Health
+from recon.study.summary import blank_rows, summarise
 
 STEP_SECONDS = 20
 _HAS_ALARM = hasattr(signal, "SIGALRM")
@@ -32,28 +32,29 @@ _HAS_ALARM = hasattr(signal, "SIGALRM")
 class Chunk(NamedTuple):
     rows: np.ndarray  # these two make a TrackTable
     hits: np.ndarray
-    occupancy: np.ndarray
-    drift: np.ndarray  # see `drift_counts`
+    health: Health  # its entries count from the chunk's first event
     problem: str  # the last event on which the engine itself failed
     step_lists: tuple[Steps, ...]  # those that the rows name by their codes
 
 
-def reconstruct_chunk(blocks: Iterable[Iterable[Event]], geometry: Geometry, settings: Settings) -> Chunk:
-    events = [event for block in blocks for event in block]
-    tables, timed, problem = [], [blank_hits(0)], ""
-    for event in events:
+def reconstruct_chunk(
+    blocks: Iterable[Iterable[Event]], geometry: Geometry, settings: Settings, crossings: bool = False
+) -> Chunk:
+    tables, traces, problem = [], {}, ""
+    for entry, event in enumerate([event for block in blocks for event in block]):
         try:
             trace = recon.reconstruct(event, geometry, settings, record=False)
-            timed += [track_hits(finding) for finding in trace.findings if finding.accepted and geometry.drift]
             tables.append(summarise(trace))
+            traces[entry] = trace
         except Exception as error:  # one event must not cost the run
             row, identity = blank_rows(1), (event.number, event.run, event.subrun)
             row[["event", "run", "subrun", "nhit", "status"]] = *identity, len(event), Status.BAD_EVENT
             tables.append(TrackTable(row, np.zeros(0, np.int64)))
             problem = f"Event {event.number} counts as bad, since the engine failed on it: {error!r}"
     rows, hits = map(np.concatenate, zip(*tables, strict=True))
-    counts = occupancy(events, geometry), drift_counts(np.concatenate(timed))
-    return Chunk(rows, hits, *counts, problem, tuple(step_lists(rows).values()))
+    health = Health.of(list(traces.values()), geometry, crossings=crossings)
+    health.crossings["entry"] = np.array(list(traces), int)[health.crossings["entry"]]
+    return Chunk(rows, hits, health, problem, tuple(step_lists(rows).values()))
 
 
 class EngineProcess:
@@ -68,7 +69,9 @@ class EngineProcess:
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
 
-    def reconstruct(self, blocks: Iterable[Iterable[Event]], geometry: Geometry, settings: Settings) -> Chunk:
+    def reconstruct(
+        self, blocks: Iterable[Iterable[Event]], geometry: Geometry, settings: Settings, crossings: bool = False
+    ) -> Chunk:
         new = {step.code for step in settings.steps if isinstance(step.code, FileCode)} - self._step_files
         if {code.path for code in new} & {code.path for code in self._step_files}:
             self.stop()  # what the file imports may have changed with it
@@ -76,7 +79,7 @@ class EngineProcess:
         with self._lock:
             process = self._process = self._process or Child(_answer, _prepare, is_low_priority=True)
         try:
-            return process.ask(blocks, pickle.dumps(geometry), settings)
+            return process.ask(blocks, pickle.dumps(geometry), settings, crossings)
         except ChildLost as error:
             process.end()
             raise InputError(f"The background process ended unexpectedly, with status {process.status}") from error
@@ -108,9 +111,9 @@ def _same_geometry(pickled: bytes) -> Geometry:
     return pickle.loads(pickled)
 
 
-def _answer(blocks: Iterable[Iterable[Event]], geometry: bytes, settings: Settings) -> Chunk:
+def _answer(blocks: Iterable[Iterable[Event]], geometry: bytes, settings: Settings, crossings: bool) -> Chunk:
     with called_by(_call_in_time if _HAS_ALARM else call_here):
-        return reconstruct_chunk(blocks, _same_geometry(geometry), settings)
+        return reconstruct_chunk(blocks, _same_geometry(geometry), settings, crossings)
 
 
 def _prepare() -> None:

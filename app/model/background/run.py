@@ -58,9 +58,10 @@ class BackgroundRun(QObject):
         self._session = session
         self._known: dict[Settings, RunTable] = {}
         self._urgent: list[int] = []
+        self._surveyed: RunTable | None = None
         self._engine_ready = False
         self._pace: deque[float] = deque(maxlen=20)
-        self._lanes = [_Lane(self) for _ in range(min(max(_cores() - 1, 1), _MOST_PROCESSES))]
+        self._lanes = [_Lane(self) for _ in range(process_count())]
         self._settle = timer(self, _SETTLE_MS, self._follow)
         self._idle = timer(self, _IDLE_MS, self._halt)
         self._stuck = timer(self, _STUCK_MS, self._end_stuck_work)
@@ -139,6 +140,12 @@ class BackgroundRun(QObject):
         self._urgent = list(dict.fromkeys(position // CHUNK_EVENTS for position in positions))
         return self.results is None or bool(self.results.waiting[self._urgent].any())
 
+    def survey(self) -> None:
+        """A results file does not say which wires its tracks crossed, so reconstruct enough of its events for that."""
+        if self._surveyed is not self.results:
+            self._surveyed = self.results
+            self._dispatch()
+
     def close(self) -> None:
         self.stopped = True
         self._settle.stop()
@@ -158,7 +165,7 @@ class BackgroundRun(QObject):
             lane.job = None
         self._recaller.cancel()
         self._adopter.cancel()
-        self._known, self._urgent, self._recalling, self.earlier = {}, [], None, None
+        self._known, self._urgent, self._recalling, self._surveyed, self.earlier = {}, [], None, None, None
         if (file := self._session.file) is not None:
             self._events_key = cache(partial(events_key, file))
         self.results, self.reference, self.stopped, self.problem = None, None, False, ""
@@ -186,7 +193,8 @@ class BackgroundRun(QObject):
         # Earlier results are kept so that undoing an edit costs nothing: those that took most work, then the newest.
         spare = [results for results in reversed(self._known.values()) if results not in self._wanted]
         spare.sort(key=lambda results: -results.done)
-        room = int(np.clip(_SPARE_BYTES // max(spare[0].rows.nbytes, 1), 1, _SPARE_RESULTS)) if spare else 0
+        size = spare[0].rows.nbytes + spare[0].health.crossings.nbytes if spare else 0
+        room = int(np.clip(_SPARE_BYTES // max(size, 1), 1, _SPARE_RESULTS))
         for results in spare[room:]:
             del self._known[results.settings]
         self.results_replaced.emit()
@@ -252,7 +260,10 @@ class BackgroundRun(QObject):
             for waiting in (results.waiting & ~sides[-1].waiting, results.waiting):
                 chunks = np.flatnonzero(waiting)
                 jobs += [(results, int(chunk)) for chunk in np.roll(chunks, -chunks.searchsorted(here))[: len(taken)]]
-        return next((job for job in jobs if job[0].is_recalled and job[0].waiting[job[1]] and job not in taken), None)
+        jobs = [job for job in jobs if job[0].is_recalled and job[0].waiting[job[1]]]
+        if (own := self.results) is not None and own is self._surveyed and own.is_recalled and own.wants_crossings:
+            jobs += [(own, int(chunk)) for chunk in np.flatnonzero(own.unseen)[: len(taken)]]
+        return next((job for job in jobs if job not in taken), None)
 
     def _on_done(self, lane: _Lane, problem: str) -> None:
         lane.job = None
@@ -278,7 +289,7 @@ class BackgroundRun(QObject):
 
 def _reconstruct(process: EngineProcess, file: EventSource, results: RunTable, index: int) -> str:
     blocks = list(file.blocks(CHUNK_EVENTS, *results.span(index)))
-    chunk = process.reconstruct(blocks, file.geometry, results.settings)
+    chunk = process.reconstruct(blocks, file.geometry, results.settings, results.wants_crossings)
     if results.fill(index, chunk) and (kept := results.kept) is not None:
         kept.add(index, chunk)
     return chunk.problem
@@ -293,5 +304,7 @@ def _recall(results: RunTable, key: Callable[[], str | None], advance: Callable[
     results.is_recalled = True
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def process_count() -> int:
+    """One core is left to the window."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(max(cores - 1, 1), _MOST_PROCESSES)

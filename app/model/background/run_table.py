@@ -2,8 +2,9 @@
 
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from recon import Geometry, InputError, Settings
 from recon.records.table import (
     Steps,
     TrackTable,
-    blank_hits,
     blank_rows,
     entries,
     is_done,
@@ -25,10 +25,15 @@ from recon.records.table import (
     steps_code,
     steps_of,
 )
-from recon.study.figures import drift_counts
+from recon.study.calibration.health import CROSSING, MOST_CROSSINGS, Health
 from recon.study.figures.run import Run
 
+if TYPE_CHECKING:
+    from recon.study.calibration.faults import Fault
+
 CHUNK_EVENTS = 50
+# While a run goes on, its faults are sought again when it has grown by so much.
+_GROWTH = 1.5
 
 
 class _Rest(NamedTuple):
@@ -45,8 +50,7 @@ class RunTable:
     def __init__(self, count: int, geometry: Geometry, settings: Settings) -> None:
         self.geometry, self.settings = geometry, settings
         self.rows = blank_rows(count)  # the first of each event
-        self.occupancy = np.zeros(geometry.shape, np.int64)
-        self.drift = drift_counts(blank_hits(0))
+        self.health = Health.empty(geometry)  # replaced as a whole, so any thread may read it
         self.steps: Steps = ()  # those met so far
         self.notable: frozenset[str] = frozenset()  # quantities in which these events go beyond the paper's
         self.kept: KeptRun | None = None  # where its chunks are stored
@@ -55,6 +59,10 @@ class RunTable:
         self.done = 0  # events
         self.lock = threading.Lock()
         self.waiting = np.ones(-(-count // CHUNK_EVENTS), bool)  # by chunk
+        self.unseen = self.waiting.copy()  # by chunk: `health` lacks its tracks, as it does those of a results file
+        self._crossings = np.empty(MOST_CROSSINGS, CROSSING)  # takes memory only as it is filled
+        self._faults: tuple[Health, list[Fault]] = self.health, []
+        self._faults_lock = threading.Lock()
         self._rest: dict[int, _Rest] = {}  # by chunk
         self._whole: TrackTable | None = None  # once it is complete
         self._last: tuple[int, TrackTable | None] = -1, None
@@ -62,6 +70,10 @@ class RunTable:
     @property
     def complete(self) -> bool:
         return self.done == len(self.rows)
+
+    @property
+    def wants_crossings(self) -> bool:
+        return not self.health.is_full and bool(self.unseen.any())
 
     @property
     def name(self) -> str:
@@ -92,10 +104,21 @@ class RunTable:
 
     def run(self, stand_in: "RunTable | None" = None, **more: Any) -> Run:
         """As it is now. `more` are the other fields of a Run."""
-        with self.lock:
-            counts: dict[str, Any] = {"occupancy": self.occupancy.copy(), "drift": self.drift.copy()}
         table = self.table(stand_in)
-        return Run(table=table, geometry=self.geometry, settings=self.settings, name=self.name, **counts, **more)
+        return Run(
+            table=table, geometry=self.geometry, settings=self.settings, name=self.name, health=self.health, **more
+        )
+
+    def faults(self, is_at_rest: bool = True) -> list["Fault"]:
+        """The detector's, worst first. It can take a second, so it is not for the GUI thread."""
+        from recon.study.calibration.faults import find_faults  # with SciPy, which is slow to import
+
+        with self._faults_lock:
+            now, then = self.health, self._faults[0]
+            has_grown = now.events > _GROWTH * then.events or len(now.crossings) > _GROWTH * len(then.crossings)
+            if now is not then and (has_grown or is_at_rest):
+                self._faults = now, find_faults(now, self.geometry)
+            return self._faults[1]
 
     def event(self, position: int) -> TrackTable | None:
         """None while it waits. The list asks once for each of its cells, so the last answer is kept."""
@@ -110,23 +133,35 @@ class RunTable:
         return self._last[1]
 
     def fill(self, index: int, chunk: Chunk) -> bool:
-        """False if it is filled already: a cancelled chunk may yet have finished, and been asked for again."""
+        """False if its rows are filled already: by a results file, or by a cancelled job that finished after all."""
         with self.lock:
             if is_new := bool(self.waiting[index]):
                 for steps in chunk.step_lists:
                     steps_code(steps)
                     self.steps = tuple(dict.fromkeys((*self.steps, *steps)))
                 self._add(index, chunk.rows, chunk.hits)
-                self.occupancy += chunk.occupancy
-                self.drift += chunk.drift
+            self._add_health(index, chunk.health, is_new)
             return is_new
 
-    def fill_from_start(self, table: TrackTable, occupancy: np.ndarray, drift: np.ndarray) -> None:
+    def _add_health(self, index: int, more: Health, is_new: bool) -> None:
+        health, used = self.health, len(self.health.crossings)
+        taken = more.crossings[: (MOST_CROSSINGS - used) * int(self.unseen[index])]
+        self._crossings[used : used + len(taken)] = taken
+        self._crossings["entry"][used : used + len(taken)] += index * CHUNK_EVENTS
+        self.health = replace(
+            health if used else more,
+            events=health.events + more.events * is_new,
+            occupancy=health.occupancy + more.occupancy * is_new,
+            crossings=self._crossings[: used + len(taken)],
+        )
+        self.unseen[index] = False
+
+    def fill_from_start(self, table: TrackTable, health: Health) -> None:
         """Of an empty table, with whole chunks."""
         rows = table.rows[: np.count_nonzero(is_done(table.rows))]
         starts = np.flatnonzero(is_first(rows))[::CHUNK_EVENTS]
         with self.lock:
-            self.steps, self.occupancy, self.drift, used = steps_of(rows), occupancy, drift, 0
+            self.steps, self.health, used = steps_of(rows), health, 0
             for index, part in enumerate(np.split(rows, starts)[1:]):
                 self._add(index, part, table.hits[used : used + _hit_count(part)])
                 used += _hit_count(part)
@@ -174,7 +209,7 @@ def table_from(source: EventSource, path: Path, now: Settings, progress: Callabl
     if settings.named_steps:
         raise MissingSteps(path, settings)
     table = RunTable(len(source), source.geometry, settings)
-    table.fill_from_start(run.table, run.occupancy, run.drift)
+    table.fill_from_start(run.table, run.health)
     table.is_recalled, table.origin = True, f"from {path.name}"
     if run.version != recon.__version__:
         table.origin += f", by Strawscope {run.version or 'of unknown version'}"

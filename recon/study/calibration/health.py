@@ -63,15 +63,14 @@ class Health:
         return Health(events=0, occupancy=np.zeros(geometry.shape, np.int64), crossings=np.zeros(0, CROSSING))
 
     @staticmethod
-    def of(traces: Sequence[Trace], geometry: Geometry, first_entry: int = 0) -> "Health":
-        """The traces need not have been recorded."""
+    def of(traces: Sequence[Trace], geometry: Geometry, first_entry: int = 0, *, crossings: bool = True) -> "Health":
+        """The traces need not have been recorded. Without `crossings` they count only towards the occupancy."""
         sound = [(entry, trace) for entry, trace in enumerate(traces, first_entry) if trace.hits_out]
         if not sound:
             return replace(Health.empty(geometry), events=len(traces))
         flat = [np.ravel_multi_index((t.event.module, t.event.view, t.event.straw), geometry.shape) for _, t in sound]
-        found = [
-            _Found(entry, own, own.track) for entry, t in sound for own in t.findings if own.track and _is_clear(own)
-        ]
+        findings = [(entry, own) for entry, trace in sound for own in trace.findings] if crossings else []
+        found = [_Found(entry, own, own.track) for entry, own in findings if own.track and _is_clear(own)]
         parts = [_crossings(list(same), built) for built, same in groupby(found, lambda each: each.trace.geometry)]
         return Health(
             events=len(traces),
@@ -93,6 +92,10 @@ class Health:
     @property
     def tracks(self) -> int:
         return int(np.count_nonzero(self.crossings["is_first"]))
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.crossings) >= MOST_CROSSINGS
 
     def hits(self, wires: Ints | None = None) -> Records:
         """The crossings that have a hit; only those of these rows of `geometry.wires`, if any are given."""

@@ -20,6 +20,12 @@ Progress = Callable[[str, int, int], object]
 _LOCAL_CHUNK, _CLUSTER_CHUNK = 100, 500
 
 
+def _health_of_block(geometry: Geometry, settings: Settings, task: tuple[int, Block]) -> Health:
+    return Health.of(
+        [recon.reconstruct(event, geometry, settings, record=False) for event in list(task[1])], geometry, task[0]
+    )
+
+
 @dataclass(frozen=True)
 class Survey:
     """The files, and the workers, as `ordered_map` takes them."""
@@ -29,6 +35,7 @@ class Survey:
     scheduler: str | None = None
     threads: bool = False
     progress: Progress | None = None
+    work: Callable[[Geometry, Settings, tuple[int, Block]], Health] = _health_of_block  # on a block at an entry
 
     def health(
         self, geometry: Geometry, settings: Settings, events: range, what: str = "", enough: int = MOST_CROSSINGS
@@ -49,7 +56,7 @@ class Survey:
                 if crossings >= enough:
                     return
 
-        work = partial(_health_of_block, geometry, settings)
+        work = partial(self.work, geometry, settings)
         parts = ordered_map(work, self._blocks(events), jobs=self.jobs, scheduler=self.scheduler, threads=self.threads)
         with closing(parts):
             return Health.empty(geometry).joined(taken(parts))
@@ -62,9 +69,3 @@ class Survey:
                 yield entry, block
                 entry += len(block)
             first += len(file)
-
-
-def _health_of_block(geometry: Geometry, settings: Settings, task: tuple[int, Block]) -> Health:
-    return Health.of(
-        [recon.reconstruct(event, geometry, settings, record=False) for event in list(task[1])], geometry, task[0]
-    )

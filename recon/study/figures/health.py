@@ -45,7 +45,8 @@ def run_warning(rows: Records, occupancy: Ints, geometry: Geometry, cause: Calla
         return ""
     advice = _advice(rows, geometry)
     if likeliest := cause():
-        advice = f"The likeliest cause: {likeliest}. `strawscope calibrate` can mend that. If not, c{advice[1:]}"
+        mend = "Calibrating (`strawscope calibrate`, or Run › Calibrate) can mend that"
+        advice = f"The likeliest cause: {likeliest}. {mend}. If not, c{advice[1:]}"
     return f"The fits are bad throughout this run: {'; '.join(filter(None, symptoms))}. {advice}"
 
 

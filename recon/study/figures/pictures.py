@@ -3,17 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from recon.base.arrays import Floats, Mask
 from recon.base.text import counted
 from recon.records.table import QUANTITIES, entries, event_rows, is_done
 from recon.study.figures.cut_flow import THRESHOLD, known_mean
-from recon.study.figures.drift import RESIDUAL_EDGES, TIME_EDGES, drift_profile
 from recon.study.figures.histograms import (
     BinRange,
     Plot,
@@ -37,12 +34,12 @@ Line = tuple[str, str]  # a text and its colour
 
 
 class Mark(NamedTuple):
-    """With one x more than y, the steps of a histogram; else a curve, or points."""
+    """With one x more than y, the steps of a histogram; else a curve, or points. A NaN breaks a curve."""
 
     x: np.ndarray
     y: np.ndarray
     colour: str  # as the window's theme names it
-    style: Literal["filled", "solid", "dashed", "dotted", "points"] = "solid"
+    style: Literal["filled", "solid", "dashed", "dotted", "points", "rings"] = "solid"
     bars: Floats | None = None  # (2, points): the ends of their error bars
     name: str = ""
 
@@ -51,9 +48,11 @@ class Image(NamedTuple):
     """It fills the axes. NaN is left blank."""
 
     cells: Floats  # (x, y)
-    top: float  # of the scale of colours
-    label: str
+    levels: Ends
+    colours: Sequence[str]  # evenly from one level to the other
+    label: str = ""  # of the scale, if it is to have one
     describe: Callable[[int, int], str] | None = None  # a cell, for whoever points at it
+    pick: Callable[[int, int], Pick | None] | None = None  # for whoever clicks it
 
 
 class Picture(NamedTuple):
@@ -174,21 +173,17 @@ PAGES = {
     "hits": "Hits",
     "tracks": "Tracks",
     "fit": "Search and fit",
-    "drift": "Drift",
-    "occupancy": "Occupancy",
 }
 
 
 def offered_pages(notable: frozenset[str], has_field: bool) -> list[str]:
     """Those that a run has a use for."""
-    is_offered = {"momentum": has_field, "tracks": bool(notable), "drift": "t0" in notable}
+    is_offered = {"momentum": has_field, "tracks": bool(notable)}
     return [name for name in PAGES if is_offered.get(name, True)]
 
 
 def page(name: str, run: Run, selected: Mask | None = None, *, in_full: bool = False) -> list[Picture]:
     """`selected` goes by row of the run's table. A page `in_full` has room for more, and for the paper's figures."""
-    if name not in _PLANS:
-        return {"drift": _drift, "occupancy": _occupancy}[name](run)
     plots = declared_plots(run.settings)
     # A clock can have any offset, and a detector without a field any size.
     for plot in (plots[each] for each in ("t0", *_OF_ANY_SIZE * (not run.geometry.has_field))):
@@ -320,63 +315,3 @@ def _efficiency(plot: Plot, run: Run) -> Picture:
         bins=BinRange(edges, 0, len(plot.axis), 1),
         picks_lost=True,
     )
-
-
-def _ends(edges: ArrayLike) -> Ends:
-    return float(np.min(edges)), float(np.max(edges))
-
-
-def _drift(run: Run) -> list[Picture]:
-    """Residual against drift time: the plot by which a drift model is checked."""
-    if not run.shows_fit:
-        return []
-    counts, (time, mean, error, spread) = run.drift, drift_profile(run.drift)
-    zero = Mark(TIME_EDGES[[0, -1]], np.zeros(2), "muted", "dotted")
-    means = Mark(time, mean, "text", "points", np.array([mean - error, mean + error]))
-    reach, image = 1.15 * (np.abs(mean) + error).max(initial=0.05), np.where(counts > 0, counts, np.nan)
-    words = f"{counted(int(counts.sum()), 'hit')} on all accepted tracks"
-    against_time = partial(Picture, x_label="drift time (ns)", x_range=_ends(TIME_EDGES))
-    return [
-        against_time(
-            "Residual against drift time",
-            y_label="drift radius − distance of the track (mm)",
-            y_range=_ends(RESIDUAL_EDGES),
-            marks=[zero, means],
-            caption=[(words if counts.any() else "no residuals are recorded", "muted"), ("● mean", "text")],
-            image=Image(image, max(counts.max(), 1), "hits / 2 ns / 0.025 mm"),
-        ),
-        against_time(
-            "Its mean: flat if the drift is right", y_label="mean (mm)", y_range=(-reach, reach), marks=[zero, means]
-        ),
-        against_time(
-            "Its spread",
-            y_label="σ (mm)",
-            y_range=(0, 1.2 * spread.max(initial=0.1)),
-            marks=[Mark(time, spread, "text", "points")],
-        ),
-    ]
-
-
-def _occupancy(run: Run) -> list[Picture]:
-    """A map of all straws, and its means over the live ones by straw number and by module."""
-    events, (modules, views, straws) = run.event_count, run.occupancy.shape
-    is_blank = run.geometry.dead | np.isnan(run.geometry.wire_u)
-    rate = np.ma.masked_array(100 * run.occupancy / max(events, 1), is_blank)
-
-    def describe(chamber: int, straw: int) -> str:
-        module, view = divmod(chamber, views)
-        hits = counted(int(run.occupancy[module, view, straw]), "hit")
-        return f"Module {module}, view {view}, straw {straw}: {hits} in {counted(events, 'event')}"
-
-    # One hot straw must not leave all the others dark.
-    top = float(np.quantile(rate.filled(0), 0.999)) or float(rate.filled(0).max()) or 1.0
-    unit, ranges = "hits in 100 events", ((-0.5, modules - 0.5), (-0.5, straws - 0.5))
-    image = Image(rate.filled(np.nan).reshape(-1, straws), top, unit, describe)
-    labels = "Occupancy of every live straw", "module (its views from left to right)", "straw"
-    pictures = [Picture(*labels, *ranges, (), counts_things=True, image=image)]
-    for name, over in (("straw", (0, 1)), ("module", (1, 2))):
-        heights = rate.mean(axis=over).filled(0)
-        edges, caption = np.arange(len(heights) + 1) - 0.5, [(f"all {counted(events, 'event')}", "muted")]
-        ranges, marks = (_ends(edges), (0, 1.2 * heights.max() or 1)), [Mark(edges, heights, "track", "filled")]
-        pictures.append(Picture(f"By {name}", name, unit, *ranges, marks, caption, True, counts_things=True))
-    return pictures

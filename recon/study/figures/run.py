@@ -11,6 +11,7 @@ from recon.base.arrays import Ints, Mask, Records
 from recon.detector.geometry import Geometry
 from recon.records.table import Quantity, TrackTable, applies, event_rows, is_done, notable
 from recon.settings import Settings
+from recon.study.calibration.health import Health
 from recon.study.figures.comparison import OURS, Comparison, Tracks, compare, matches
 from recon.study.figures.performance import lacks_signal
 
@@ -39,8 +40,7 @@ class Run:
     table: TrackTable  # of every event of the file; the rows of those that wait are blank
     geometry: Geometry
     settings: Settings
-    occupancy: Ints
-    drift: Ints  # see `drift_counts`
+    health: Health
     name: str = ""
     metadata: Mapping[str, Any] = field(default_factory=dict)
     reference: "Run | None" = None  # the same events under other settings

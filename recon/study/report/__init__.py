@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from os import PathLike
 
 import matplotlib.style
@@ -11,6 +12,8 @@ from recon.base.atomic import atomic_output
 from recon.base.errors import InputError
 from recon.base.version import __version__
 from recon.io.event_file import EventFile
+from recon.study.calibration.faults import find_faults
+from recon.study.calibration.survey import Survey
 from recon.study.report import drawing, pages
 from recon.study.sensitivity import decay_background, simulated
 from recon.study.stored_run import StoredRun, load_run
@@ -18,6 +21,8 @@ from recon.study.stored_run import StoredRun, load_run
 __all__ = ["write_report"]
 
 _Path = str | PathLike[str]
+# The detector's pages need traces, so some events are reconstructed again: at most so many, or so many crossings.
+_SURVEYED_EVENTS, _SURVEYED_CROSSINGS = 10_000, 150_000
 
 
 def write_report(
@@ -40,11 +45,15 @@ def write_report(
             _check_alike(run, decay_run)
         elif simulated(events.metadata).get("signal") == "dio" and run.is_whole:
             decay_run = run
+        surveyed = range(min(run.event_count, _SURVEYED_EVENTS))
+        health = Survey([events]).health(run.geometry, run.settings.plain, surveyed, enough=_SURVEYED_CROSSINGS)
+        run = replace(run, health=replace(health, events=run.health.events, occupancy=run.health.occupancy))
+        faults = find_faults(run.health, run.geometry)
         about = {"Title": f"Strawscope report: {events.path.name}", "Creator": f"Strawscope {__version__}"}
         with matplotlib.style.context(["default", drawing.STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")  # a file's name in another script
-            drawn = [pages.summary(run, decay_run), *pages.pictures(run), pages.stages(run)]
-            drawn += filter(None, [pages.reach(run, decay_run)])
+            drawn = [pages.summary(run, decay_run, faults), *pages.pictures(run), *pages.detector_pages(run, faults)]
+            drawn += filter(None, [pages.stages(run), pages.reach(run, decay_run)])
             with PdfPages(partial, metadata=about) as pdf:
                 for number, page in enumerate(drawn, 1):
                     drawing.footer(page, events.path.name, number, len(drawn), run.is_like_paper or bool(decay_run))

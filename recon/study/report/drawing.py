@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
@@ -42,8 +43,8 @@ _A4 = (11.69, 8.27)
 _LINE = 0.031
 _LETTER = 0.0066
 # By the names that the window's theme has for them.
-_COLOURS = {"track": BLUE, "signal": GREEN, "restored": PINK, "background": MUTED, "bad": PINK, "paper": PAPER}
-_COLOURS |= {"text": INK, "muted": MUTED}
+_COLOURS = {"track": BLUE, "signal": GREEN, "restored": PINK, "background": MUTED, "bad": PAPER, "paper": PAPER}
+_COLOURS |= {"text": INK, "muted": MUTED, "grid": "#e6eaf0", "accent": BLUE, "highlight": GREEN}
 
 
 def new_page(title: str, subtitle: str) -> Figure:
@@ -99,29 +100,29 @@ def table(page: Figure, top: float, ends: tuple[float, float], table: Table, ste
 
 
 def pictures(page: Figure, shown: Sequence[Picture]) -> None:
-    """In two rows. An image has the first to itself, and the last picture takes what is left."""
-    leads = shown[0].image is not None
+    """In two rows. The last picture takes what is left."""
     rows, columns = min(len(shown), 2), max(-(-len(shown) // 2), 1)
     grid = page.add_gridspec(
         rows, columns, left=LEFT + 0.025, right=RIGHT, top=0.83, bottom=0.11, hspace=0.42, wspace=0.26
     )
     for index, each in enumerate(shown):
-        place, is_last = index + leads, index == len(shown) - 1
-        picture(
-            page.add_subplot(grid[0, :] if leads and not index else grid[place : None if is_last else place + 1]), each
-        )
+        picture(page.add_subplot(grid[index : None if index == len(shown) - 1 else index + 1]), each)
 
 
 def picture(axes: Axes, shown: Picture) -> None:
     if (image := shown.image) is not None:
         extent, looks = (*shown.x_range, *shown.y_range), {"origin": "lower", "aspect": "auto", "interpolation": "none"}
-        drawn = axes.imshow(image.cells.T, "Blues", vmin=0, vmax=image.top, extent=extent, **looks)  # type: ignore[arg-type]
-        axes.figure.colorbar(drawn, ax=axes, label=image.label, pad=0.02)
+        ramp = LinearSegmentedColormap.from_list("", [_COLOURS[name] for name in image.colours])
+        drawn = axes.imshow(image.cells.T, ramp, clim=image.levels, extent=extent, **looks)  # type: ignore[arg-type]
+        if image.label:
+            axes.figure.colorbar(drawn, ax=axes, label=image.label, pad=0.02)
     for mark in shown.marks:
         colour, style = _COLOURS[mark.colour], mark.style.replace("filled", "solid")
         if mark.style == "points":
             bars = None if mark.bars is None else np.abs(mark.bars - mark.y)
             axes.errorbar(mark.x, mark.y, bars, fmt="o", color=colour, markersize=3, linewidth=0.8)
+        elif mark.style == "rings":
+            axes.plot(mark.x, mark.y, "o", color=colour, markersize=8, fillstyle="none", clip_on=False)
         elif len(mark.x) == len(mark.y):
             axes.plot(mark.x, mark.y, color=colour, linestyle=style, linewidth=1.1)
         else:
@@ -130,6 +131,8 @@ def picture(axes: Axes, shown: Picture) -> None:
     axes.set(title=shown.title, xlabel=shown.x_label, ylabel=shown.y_label, xlim=shown.x_range, ylim=shown.y_range)
     if shown.counts_things:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    if shown.image is not None and shown.image.label:
+        axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     if shown.log:  # labelled in plain numbers, since mathtext is off
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")

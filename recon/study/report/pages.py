@@ -10,7 +10,8 @@ from recon.records.table import event_rows, steps_of
 from recon.settings import Settings
 from recon.study import figures
 from recon.study import sensitivity as year
-from recon.study.figures import THRESHOLD, tables
+from recon.study.calibration.faults import Fault, likeliest_cause
+from recon.study.figures import THRESHOLD, detector, tables
 from recon.study.figures.cut_flow import StageHits
 from recon.study.figures.pictures import PAGES, Mark, Picture, offered_pages
 from recon.study.figures.pictures import page as pictures_on
@@ -21,10 +22,10 @@ from recon.study.stored_run import StoredRun
 
 _LEFT_HALF, _RIGHT_HALF = (LEFT, 0.46), (0.5, RIGHT)
 _ROOMY = 0.042
-_CHANGES_LISTED = 12
+_CHANGES_LISTED, _FAULTS_LISTED = 12, 10
 
 
-def summary(run: StoredRun, decays: StoredRun | None) -> Figure:
+def summary(run: StoredRun, decays: StoredRun | None, faults: list[Fault]) -> Figure:
     done, total = run.event_count, len(run.events)
     scope = f"the first {done:,} of " * (done < total) + counted(total, "event")
     preset = run.settings.nearest_preset()
@@ -59,7 +60,7 @@ def summary(run: StoredRun, decays: StoredRun | None) -> Figure:
     if (unlisted := int(np.maximum(event_rows(run.rows)["tracks"], 1).sum()) - len(run.rows)) > 0:
         notes.append(f"Text holds one track an event, so {counted(unlisted, 'further track')} cannot be counted.")
     drawing.paragraph(page, LEFT, min(below + 0.02, 0.33), " ".join(notes), 170)
-    if warning := figures.run_warning(run.rows, run.occupancy, run.geometry):
+    if warning := figures.run_warning(run.rows, run.health.occupancy, run.geometry, lambda: likeliest_cause(faults)):
         drawing.warning(page, warning)
     return page
 
@@ -99,6 +100,23 @@ def pictures(run: StoredRun) -> list[Figure]:
             )
             drawing.pictures(pages[-1], shown)
     return pages
+
+
+def detector_pages(run: StoredRun, faults: list[Fault]) -> list[Figure]:
+    """Every map; then the list, and the chamber or wire that is worst."""
+    scope = f"{detector.scope(run)}, in {run.geometry.name}. Faults are outlined."
+    maps, listed = drawing.new_page("Detector", scope), drawing.new_page("Detector: faults", scope)
+    drawing.pictures(
+        maps, [detector.channel_map(run, faults, detector.Look(name)) for name in detector.figures_of(run)]
+    )
+    table = detector.faults_table(run, faults, _FAULTS_LISTED)
+    drawing.table(listed, 0.84, (LEFT, RIGHT), table, 0.027)
+    worst = detector.channel_of(run.geometry, faults[0]) if faults else None
+    shown = detector.channel_pictures(run, worst) or detector.channel_pictures(run, None)
+    grid = listed.add_gridspec(1, max(len(shown), 1), left=LEFT + 0.02, right=RIGHT, top=0.44, bottom=0.11, wspace=0.3)
+    for index, each in enumerate(shown):
+        drawing.picture(listed.add_subplot(grid[index]), each)
+    return [maps, listed]
 
 
 def stages(run: StoredRun) -> Figure:

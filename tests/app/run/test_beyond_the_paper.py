@@ -45,7 +45,7 @@ def texts(table):
 
 def test_lost_events_are_grouped_by_cause_and_plotted_against_any_quantity(open_run, short_path, sample_events):
     desk, settings = open_run(short_path), Settings().replace(track_hits_min=28)
-    assert not any(desk.shell.workspace.panels[name].is_offered for name in ("run_tracks", "run_drift", "run_rivals"))
+    assert not any(desk.shell.workspace.panels[name].is_offered for name in ("run_tracks", "run_rivals"))
     desk.session.set_settings(settings)
     settle(desk)
     traces = [recon.reconstruct(event, settings=settings, record=False) for event in sample_events[:COUNT]]
@@ -126,12 +126,14 @@ def test_pulses_have_full_names_tracks_charges_times_and_residuals(open_run):
         f"1/{rows['tracks'][first]}",
         f"{rows['t0'][first]:.0f}",
     ]
-    mean, spread = (view.picture.marks[-1].y for view in page(desk, "run_drift").views[1:])
-    assert np.abs(np.median(mean)) < 0.05 and 0.05 < np.median(spread) < 0.3
+    plots = page(desk, "run_detector").plots
+    desk.wait(lambda: plots.views)
+    in_use, medians = plots.views[2].picture.marks
+    assert np.abs(np.median(medians.y - np.interp(medians.x, in_use.x, in_use.y))) < 1.5
     for name in ("run_cut_flow", "run_results"):  # the paper's figures are for MECO
         heads = [t.horizontalHeaderItem(c).text() for t in page(desk, name).tables for c in range(t.columnCount())]
         assert heads and "Paper" not in heads
-    assert desk.runner.results.drift.sum() > rows["track_hits"][rows["accepted"]].sum()  # second tracks count too
+    assert desk.runner.results.health.tracks > rows["accepted"].sum()  # second tracks count too
     assert "Efficiency, by particle" in texts(page(desk, "run_results").tables[0])
 
     desk.runner.stop()

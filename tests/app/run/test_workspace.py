@@ -158,7 +158,8 @@ def test_a_shorter_file_without_truth_gives_what_it_can(desk, tmp_path, sample_e
     assert {"p", "straw_centre_p", "chi2_ndf", "nhit"} <= shown(desk) and not {"dp", "true_p", "real"} & shown(desk)
     assert page(desk, "run_cut_flow").tables[2].item(0, 1).text() != ""
 
-    canvas, hit = page(desk, "run_occupancy"), (events[0].module[0], events[0].view[0], events[0].straw[0])
+    canvas, hit = page(desk, "run_detector").plots, (events[0].module[0], events[0].view[0], events[0].straw[0])
+    desk.wait(lambda: canvas.views)
     hits = sum(int(np.sum((e.module == hit[0]) & (e.view == hit[1]) & (e.straw == hit[2]))) for e in events)
     place = pixel(canvas, canvas.views[0].plot, hit[0] - 0.5 + (hit[1] + 0.5) / meco.shape[1], hit[2])
     canvas.scene().sigMouseMoved.emit(canvas.mapToScene(place))

@@ -1,5 +1,7 @@
 """A window with scanning installed, driven as a user drives it."""
 
+import copy
+
 import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QKeySequence
@@ -15,16 +17,17 @@ WAIT_MS = 300_000  # the engine may have to compile
 _chunks = {}
 
 
-def _reconstruct_here(_, blocks, geometry, settings):
+def _reconstruct_here(_, blocks, geometry, settings, crossings=False):
     """In place of the background process, which takes seconds to start and has tests of its own."""
     key = (
         geometry,
         settings,
+        crossings,
         tuple((event.number, len(event), event.truth is None) for block in blocks for event in block),
     )
     if key not in _chunks:
-        _chunks[key] = reconstruct_chunk(blocks, geometry, settings)
-    return _chunks[key]
+        _chunks[key] = reconstruct_chunk(blocks, geometry, settings, crossings)
+    return copy.deepcopy(_chunks[key])
 
 
 class Desk:

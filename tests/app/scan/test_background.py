@@ -23,7 +23,7 @@ def test_a_real_process_gives_the_engines_rows_even_after_it_is_killed(qtbot, em
         runner.resume()
         qtbot.waitUntil(lambda: not runner.running, timeout=WAIT_MS)
         assert runner.results.rows.tobytes() == summarise_all(traces).tobytes()
-        assert runner.results.occupancy.sum() == sum(len(trace.event) for trace in traces)
+        assert runner.results.health.occupancy.sum() == sum(len(trace.event) for trace in traces)
     finally:
         runner.close()
     assert all(lane.process.pid is None for lane in runner._lanes)

@@ -48,7 +48,8 @@ def test_a_copy_of_the_file_is_not_reconstructed_again_and_a_torn_end_costs_one_
     desk.open(shutil.copy(short_path, tmp_path / "copy.root"))
     again = desk.runner.results
     assert sum(asked) == COUNT and again is not first and again.rows.tobytes() == first.rows.tobytes()
-    assert (again.occupancy == first.occupancy).all() and again.steps == first.steps
+    assert (again.health.occupancy == first.health.occupancy).all() and again.steps == first.steps
+    assert again.health.tracks > 40 and again.health.crossings.tobytes() == first.health.crossings.tobytes()
     (path,) = results_folder().iterdir()
     os.truncate(path, path.stat().st_size - 3)
     for _ in range(2):
@@ -103,7 +104,7 @@ def test_a_results_file_takes_the_place_of_the_run(asked, make_desk, short_path,
     desk = make_desk(paths, results=results_path if way == "named" else None)
     assert not asked and desk.session.settings == STRICT and desk.session.trace.settings == STRICT
     assert desk.runner.results.rows.tobytes() == recon.read_results(results_path).rows.tobytes()
-    assert desk.runner.results.occupancy.sum() == desk.runner.results.rows["nhit"].sum()
+    assert desk.runner.results.health.occupancy.sum() == desk.runner.results.rows["nhit"].sum()
 
 
 def test_the_menu_takes_short_results_and_refuses_those_of_other_events(
@@ -123,7 +124,7 @@ def test_the_menu_takes_short_results_and_refuses_those_of_other_events(
         assert desk.session.settings == (STRICT if limit else Settings())
     assert "does not hold the results of" in desk.shell.findChild(QMessageBox).text()
     assert sum(asked) == 2 * COUNT - CHUNK_EVENTS
-    assert desk.runner.results.occupancy.sum() == desk.runner.results.rows["nhit"].sum()
+    assert desk.runner.results.health.occupancy.sum() == desk.runner.results.rows["nhit"].sum()
 
 
 def test_after_a_kill_and_only_then_a_plain_start_offers_to_resume(make_desk, sample_path, short_path):

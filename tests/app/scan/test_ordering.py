@@ -15,7 +15,7 @@ FIELDS = filter_fields(Needs.NOTHING, True, (), ())
 
 
 def arranged(query, rows, rivalry=None, **given):
-    unused = dict.fromkeys(("geometry", "settings", "occupancy", "drift"))
+    unused = dict.fromkeys(("geometry", "settings", "health"))
     return arrange(
         query, given, is_first(rows).sum(), Run(table=TrackTable(rows, np.zeros(0, int)), rivalry=rivalry, **unused)
     )

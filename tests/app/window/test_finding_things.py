@@ -63,9 +63,12 @@ def test_the_palette_runs_commands_and_shows_panels_by_name(window, session, qtb
     qtbot.keyClick(palette.search, Key.Key_Return)
     settle(session)
     assert session.position == len(session.file) - 1 and not palette.isVisible()
-    qtbot.keyClick(find(qtbot, window, "ocupancy").search, Key.Key_Return)
-    assert window.layout_name == "Run" and window.panel("run_occupancy").isVisible()
-    assert [entry.name for entry in find(qtbot, window, "").listed[:2]] == ["Occupancy panel", "Last event of the file"]
+    qtbot.keyClick(find(qtbot, window, "any quantty").search, Key.Key_Return)
+    assert window.layout_name == "Run" and window.panel("run_any").isVisible()
+    assert [entry.name for entry in find(qtbot, window, "").listed[:2]] == [
+        "Any quantity panel",
+        "Last event of the file",
+    ]
     qtbot.keyClick(palette.search, Key.Key_Down)
     assert palette.list.currentItem().text(0) == "Last event of the file"
     palette.hide()
