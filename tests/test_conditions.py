@@ -12,6 +12,7 @@ import recon
 from recon import InputError, Status, load_geometry
 from recon.detector.conditions_file import conditions_text
 from recon.detector.geometry_file import parse_geometry, with_conditions
+from recon.sim import Simulation, simulate
 
 
 def delays(values, runs=""):
@@ -200,6 +201,8 @@ def test_helices_follow_wires_that_are_millimetres_and_milliradians_out(built, s
     rng, ideal, errors = np.random.default_rng(3), load_geometry("mu2e-v7"), []
     sizes = {"TrkAlignTracker": (1, 5), "TrkAlignPlane": (36, 1), "TrkAlignPanel": (216, 0.5)}
     geometry = built(*(moves(name, rng.normal(0, [mm] * 3 + [2e-3] * 3, (n, 6))) for name, (n, mm) in sizes.items()))
+    with pytest.raises(InputError, match="follows shifts to first order"):
+        simulate(Simulation(), 0, 1, geometry)
     wires = geometry.wires
     for pulse in sample_pulses[:5]:
         if (track := recon.reconstruct(pulse, ideal, record=False).track) is None:

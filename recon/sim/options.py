@@ -4,7 +4,10 @@ import dataclasses
 import math
 import numbers
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from recon.base.errors import InputError
 from recon.detector.conditions import in_words, uncovered
@@ -105,7 +108,13 @@ class Simulation:
         subrun = self.subrun(geometry, index)
         if fault := uncovered(geometry.conditions, self.run, subrun):
             raise InputError(f"Cannot simulate: {fault}. Choose the run.")
-        return geometry.for_run(self.run, subrun)
+        built = geometry.for_run(self.run, subrun)
+        if self.signal not in ("cosmic", "none") and (shift := _usual_shift(built)) > 0.4 * built.straw.radius:
+            raise InputError(
+                f"Cannot simulate helices among wires that are typically {shift:.1f} mm from their places: it follows "
+                f"shifts to first order, up to {0.4 * built.straw.radius:.1f} mm. Cosmic muons follow any."
+            )
+        return built
 
     def recorded(self, geometry: Geometry) -> Geometry:
         """The detector that its file names: like raw data, without conditions; for cosmic muons, with no field."""
@@ -154,3 +163,10 @@ def _checked_range(name: str, value: Any) -> tuple[float, float]:
     if len(ends) not in (1, 2) or ends[0] > ends[-1]:
         raise InputError(f"{LIMITS[name][2]} must be one value, or the lowest and then the highest")
     return ends[0], ends[-1]
+
+
+@lru_cache(maxsize=8)
+def _usual_shift(built: Geometry) -> float:
+    """Across the wires, from the design."""
+    wires, design = built.wires, built.design.wires
+    return float(np.median(np.linalg.norm(np.cross(wires.middle - design.middle, design.direction), axis=1)))
