@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from recon import Hypothesis, Settings
+from recon import Hypothesis, Settings, reconstruct
 from recon.kernels.fitting.chain import Kink, Timing
 from recon.kernels.fitting.edges import edge_factor, fold_in
 from recon.kernels.fitting.kalman import ESTIMATE
@@ -56,6 +56,23 @@ def test_the_summary_matches_a_sample_of_the_mixture(size):
     grid = np.arange(102, 105, 0.002)[:, None]
     peak = grid[np.argmax(stats.norm.pdf(grid, found["p"], np.sqrt(found["variance"] + 0.3**2)) @ found["share"]), 0]
     assert summarise(found, 2, 0.7, 0.3, np.zeros(MOST_GAUSSIANS, GAUSSIAN))[0] == pytest.approx(peak, abs=0.01)
+
+
+def test_the_error_does_not_leap_when_a_far_peak_above_passes_16_percent():
+    def error(share):
+        found = np.zeros(2, EXPLANATION)
+        found["share"], found["p"], found["variance"] = (1 - share, share), (103.4, 105.0), 0.04
+        return summarise(found, 0, 0.7, 0.15, np.zeros(MOST_GAUSSIANS, GAUSSIAN))[1]
+
+    assert error(0.001) == pytest.approx(0.2, abs=0.005)
+    assert error(0.14) < error(0.17) < 1.5 * error(0.14) and error(0.3) > 0.8
+
+
+def test_a_short_track_with_such_a_peak_is_accepted(sample_events):
+    trace = reconstruct(sample_events[1])
+    found = trace.track.explanations
+    assert 0.1 < found.probability[found.p > 104.2].sum() < 0.21
+    assert trace.accepted and trace.track.p == pytest.approx(103.42, abs=0.02)
 
 
 @pytest.mark.parametrize(("is_used", "distance"), [(True, 2.4), (True, -2.55), (False, 2.6), (False, -2.7)])

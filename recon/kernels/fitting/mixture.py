@@ -13,6 +13,8 @@ _CLASSES = (1.3, 2.0, 4.0, 10.0)
 MOST_GAUSSIANS = _BINS * (len(_CLASSES) + 1)
 _STEP_MIN, _STEP_MAX = 0.01, 0.4  # MeV/c
 _PEAK_STEPS = 5
+# An error is at most this many times that from an interval that lies lower by this share.
+_MOST_WIDENING, _LOWERED = 1.5, 0.06
 
 
 @inline
@@ -116,4 +118,12 @@ def summarise(
     )
     p = _peak(merged, count, median, peak_width) if peak_width > 0 and count > 1 else median
     spread = _spread_within(merged, count, p, 0.5 * high_tail)
-    return p, 0.5 * (upper - lower), spread, _chance_below(merged, count, p - high_tail)[0]
+    error = 0.5 * (upper - lower)
+    if upper - median > 2 * (median - lower):
+        # The interval's top would leap to a far second peak as soon as that held 16%. Such a peak is no high tail.
+        lowered = (
+            _quantile(merged, count, 0.841345 - _LOWERED, median),
+            _quantile(merged, count, 0.158655 - _LOWERED, lower),
+        )
+        error = min(error, _MOST_WIDENING * 0.5 * (lowered[0] - lowered[1]))
+    return p, error, spread, _chance_below(merged, count, p - high_tail)[0]
