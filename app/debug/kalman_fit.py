@@ -88,7 +88,7 @@ class KalmanPlots(HitPlots):
         look = np.zeros(len(x), int)
         if truth is not None and event is not None:
             looks += [(theme.dropped, "t", "▼ wrong side"), (theme.background, "s", "■ background")]
-            look[fit.sides * true_sides(event, self.session.geometry)[fit.hits] < 0] = 1
+            look[fit.sides * true_sides(event, self.session.detector)[fit.hits] < 0] = 1
             look[truth.is_background[fit.hits]] = 2
         brushes = [pg.mkBrush(each[0]) for each in looks]
         symbols = [looks[each][1] for each in look]

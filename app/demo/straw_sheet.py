@@ -10,7 +10,7 @@ from app.views.sketch import Mark, Sketch, Stroke, text_width, tint
 from app.views.view import Painted
 from recon import Stage
 from recon.base.arrays import Floats
-from recon.records.helix import drift_points
+from recon.diagnosis.placing import in_map, touches
 from recon.records.track import AnnealingRun
 
 _CELL_IN_RADII = 2.5
@@ -32,7 +32,7 @@ class StrawSheet(Painted):
         hits, curve = self.scene.hits, run.trajectories[max(iteration, 0)]
         angle, wire = hits.angle[run.hits], hits.zu[run.hits]
         radii = self.scene.radius[run.hits] if run.radii is None else run.radii[max(iteration, 0)]
-        points = np.stack(drift_points(curve, angle, wire[:, 1], wire[:, 0], radii), 1)[..., ::-1]
+        points = in_map(touches(curve, hits, run.hits, radii).points, hits.frames[run.hits, None])
         z = wire[:, :1] + 2 * self.scene.geometry.straw.radius * np.array([-1, 1])
         track = np.stack([z, curve.project(z, angle[:, None])[0]], -1)
         weights = run.weights[iteration] if iteration >= 0 else np.full_like(run.weights[0], 0.5)

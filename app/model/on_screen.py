@@ -1,5 +1,7 @@
 """The event on screen, its trace, and how much of them may be seen."""
 
+from contextlib import suppress
+
 import numpy as np
 from PyQt6.QtCore import QObject, pyqtSignal
 
@@ -7,6 +9,7 @@ from app.model.focus import Focus, TimeWindow
 from app.theme import DARK, Theme
 from recon import Event, Geometry, Stage, Trace, Truth, load_geometry
 from recon.base.arrays import Mask
+from recon.base.errors import InputError
 from recon.records.status import StepName
 from recon.records.table import step_named
 from recon.records.trace import StageRecord, TimeSlice
@@ -49,6 +52,16 @@ class OnScreen(Focus):
         return None if self.fit_hidden else self._trace
 
     @property
+    def detector(self) -> Geometry:
+        """As it was built in the event's run."""
+        if self.whole_trace is not None:
+            return self.whole_trace.geometry
+        if (event := self.current_event) is not None:
+            with suppress(InputError):  # no table covers that run, as its verdict will say
+                return self.geometry.for_run(event.run, event.subrun)
+        return self.geometry
+
+    @property
     def findings(self) -> tuple[Trace, ...]:
         """A trace for each track, and for each time slice that gave none, the best first."""
         return () if self.whole_trace is None else self.whole_trace.findings
@@ -85,7 +98,9 @@ class OnScreen(Focus):
         event, window = self.current_event, self.time_window
         if event is None or window is None or event.time is None or event.fault_in(self.geometry):
             return None
-        time = event.time - window.slope * self.geometry.wire_z[event.module, event.view, event.straw]
+        time = (
+            event.times_in(self.detector) - window.slope * self.detector.wire_z[event.module, event.view, event.straw]
+        )
         return (time >= window.start) & (time <= window.end)
 
     @property

@@ -1,6 +1,5 @@
 """Turns a session's state into a scene."""
 
-import contextlib
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +11,6 @@ from app.views.scene import Group, Markers, Scene
 from app.views.scene_layers import apply_layers, cluster_label
 from app.views.scene_tracks import TrackLayer
 from app.views.sketch import Mark, Stroke
-from recon import Geometry, InputError
 from recon.base.arrays import Mask
 from recon.diagnosis.placing import HitWires
 
@@ -54,23 +52,13 @@ class SceneKeeper(QObject):
         self.changed.emit()
 
 
-def detector_of(session: Session) -> Geometry:
-    """As it was built in the event's run."""
-    if session.whole_trace is not None:
-        return session.whole_trace.geometry
-    if (event := session.current_event) is not None:
-        with contextlib.suppress(InputError):  # no table covers that run, as its verdict will say
-            return session.geometry.for_run(event.run, event.subrun)
-    return session.geometry
-
-
 def _build(session: Session) -> Scene:
     event, theme, rulings = session.current_event, session.theme, session.overrides
-    hits = _wires_of(event, detector_of(session))
+    hits = _wires_of(event, session.detector)
     everything = np.ones(len(hits), bool)
     in_play = everything if session.record is None else session.record.hits_out
     radius = np.zeros(0) if event is None else event.radius.copy()
-    scene = Scene(detector_of(session), hits, in_play, everything, radius, np.full((len(hits), 3), np.nan))
+    scene = Scene(session.detector, hits, in_play, everything, radius, np.full((len(hits), 3), np.nan))
     if event is None:
         return scene
     if (in_time := session.in_time) is not None:

@@ -16,7 +16,7 @@ from app.views.flight import Flight
 from app.views.labels import draw_card
 from app.views.picking import REACH, Picker, distance_to_points, nearest_on, within_reach
 from app.views.scene import Scene
-from app.views.scene_builder import SceneKeeper, detector_of
+from app.views.scene_builder import SceneKeeper
 from app.views.sketch import Mark, Sketch, Stroke, text_width
 from app.views.things import PART, Target, hits_thing, targets_of
 from app.views.touches import DETAIL_PIXELS
@@ -57,8 +57,7 @@ class Painted(QWidget):
 
     @property
     def detector(self) -> Geometry:
-        """As it was built for the event on screen."""
-        return detector_of(self.session)
+        return self.session.detector
 
     def draw(self, sketch: Sketch) -> None:
         raise NotImplementedError

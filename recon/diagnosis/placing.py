@@ -6,19 +6,17 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from recon.base.arrays import Floats, Ints, Mask
 from recon.base.units import LIGHT_SPEED
 from recon.detector.geometry import Geometry
 from recon.diagnosis.audit import true_trajectory
 from recon.kernels.fitting.path import trajectory_through
-from recon.records.event import Event, Truth
+from recon.records.event import Event
 from recon.records.helix import Approach, Curve, Line
 from recon.records.hypothesis import Hypothesis
 from recon.records.track import FilterPass, States
 
-_MIRROR = np.array([1.0, 1.0, -1.0])
 _ALONG_SIGMA = 40.0  # mm, for a detector that does not say how well it measures along a wire
 _RUN_ON = 40.0  # mm of curve beyond the first and last wire
 _BAND_REACH = 30.0  # mm of z beyond the hits, for which their errors are taken to hold
@@ -167,30 +165,7 @@ def true_curves(event: Event, geometry: Geometry, most: int) -> list[Curve | Non
     if not geometry.has_field:
         return [_true_line(each.position, each.momentum, each.time) for each in event.truth.particles[:most]]
     truths = map(event.truth.of_particle, range(min(len(event.truth.particles), most)))
-    return [_true_helix(event, truth, geometry) for truth in truths]
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Mirrored(Curve):
-    """In the plane z = 0."""
-
-    image: Curve
-
-    def position(self, z: ArrayLike) -> Floats:
-        return self.image.position(np.negative(z)) * _MIRROR
-
-    def slope(self, z: ArrayLike) -> Floats:
-        return -self.image.slope(np.negative(z))
-
-
-def _true_helix(event: Event, truth: Truth, geometry: Geometry) -> Curve | None:
-    """The mirror image of a particle that flies upstream flies downstream."""
-    if not truth.entry_momentum[2] < 0:
-        return true_trajectory(dataclasses.replace(event, truth=truth), geometry)
-    names = "hit_position", "entry_position", "entry_momentum"
-    truth = dataclasses.replace(truth, **{name: getattr(truth, name) * _MIRROR for name in names})
-    image = true_trajectory(dataclasses.replace(event, truth=truth), geometry)
-    return image and _Mirrored(image)
+    return [true_trajectory(dataclasses.replace(event, truth=truth), geometry) for truth in truths]
 
 
 def _true_line(start: Floats, momentum: Floats, time: float) -> Line | None:

@@ -312,17 +312,3 @@ class Trajectory(Curve):
         """(..., 2): dx/dz and dy/dz."""
         slope = self._carried(z)[1]
         return np.stack([slope.real, slope.imag], -1)
-
-
-class DriftPoints(NamedTuple):
-    """Where a curve's normal through each wire cuts its drift circle: (hits, 2) arrays of u and z."""
-
-    up: Floats
-    down: Floats
-
-
-def drift_points(curve: Helix | Trajectory, angle: Floats, u: Floats, z: Floats, radius: Floats) -> DriftPoints:
-    """The up (side +1, larger u) and down (side −1) points of hits with wires at (u, z)."""
-    beta = curve.inclination(z, angle)
-    wire, offset = np.stack([u, z], -1), radius[:, None] * np.stack([np.cos(beta), -np.sin(beta)], -1)
-    return DriftPoints(wire + offset, wire - offset)

@@ -7,7 +7,7 @@ import pytest
 from recon import InputError, Overrides, Settings, Stage, reconstruct
 from recon.diagnosis.audit import audit, true_sides, true_trajectory
 from recon.diagnosis.explain import describe_event, describe_hit, explain_event
-from recon.records.helix import drift_points
+from recon.diagnosis.placing import HitWires, in_map, touches, true_curves
 from recon.records.reasons import Check
 
 
@@ -49,13 +49,22 @@ def test_the_true_trajectory_passes_through_the_true_points(sample_events, meco)
     assert true_trajectory(replace(sample_events[0], truth=None), meco) is None
 
 
+def test_the_true_track_of_an_upstream_particle_is_drawn_through_its_true_points(sample_pulses):
+    event = sample_pulses[18]
+    assert event.truth.entry_momentum[2] < 0
+    points, (curve,) = event.truth.hit_position[event.truth.is_signal], true_curves(event, sample_pulses.geometry, 1)
+    assert curve.position(points[:, 2]) == pytest.approx(points, abs=0.1)
+
+
 def test_the_drift_point_on_the_true_side_is_the_true_point(sample_events, meco):
     event = sample_events[22]
     real = event.truth.is_signal
     address, (x, y, z) = (event.module[real], event.view[real], event.straw[real]), event.truth.hit_position[real].T
     angle, wire_u, wire_z = meco.angle[address[:2]], meco.wire_u[address], meco.wire_z[address]
     u = x * np.cos(angle) + y * np.sin(angle)
-    up, down = drift_points(true_trajectory(event, meco), angle, wire_u, wire_z, np.hypot(u - wire_u, z - wire_z))
+    wires, hits = HitWires(event, meco), np.flatnonzero(real)
+    points = touches(true_trajectory(event, meco), wires, hits, np.hypot(u - wire_u, z - wire_z)).points
+    up, down = in_map(points, wires.frames[hits, None])[..., ::-1].swapaxes(0, 1)
     assert np.where(true_sides(event, meco)[real, None] > 0, up, down) == pytest.approx(np.stack([u, z], 1), abs=0.05)
 
 

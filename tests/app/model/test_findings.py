@@ -11,7 +11,7 @@ from app.model.session import Session, TimeWindow
 from app.model.source import EventsInMemory
 from app.model.view_file import load_view, save_view
 from recon import Settings
-from recon.detector.geometry_file import parse_geometry
+from recon.detector.geometry_file import parse_geometry, with_conditions
 from recon.records.event import Particle
 from recon.records.other_track import OtherTrack
 from recon.records.trace import TimeSlice
@@ -74,6 +74,14 @@ def test_a_slice_or_a_window_narrows_the_hits(shown, pulse, qtbot, meco):
     z = meco.wire_z[pulse.event.module, pulse.event.view, pulse.event.straw]
     assert shown.time_slice is None
     assert np.array_equal(shown.in_time, (pulse.event.time == 700) & (z >= 0) & (z <= 1000))
+
+
+def test_a_slice_shows_its_hits_though_their_channels_are_late(qtbot, sample_pulses, tmp_path):
+    (table := tmp_path / "late.txt").write_text("TABLE TrkDelayPanel\n" + "".join(f"{n},-200\n" for n in range(216)))
+    late, session = replace(sample_pulses[0], time=sample_pulses[0].time + 200), Session()
+    session.show_trace(trace := recon.reconstruct(late, with_conditions(sample_pulses.geometry, [table])))
+    session.choose_slice(trace.time_slice)
+    assert trace.accepted and session.in_time[trace.time_slice.hits].all()
 
 
 def test_a_saved_view_keeps_the_finding_the_window_and_the_other_track(shown, pulse, sample_path, tmp_path):
