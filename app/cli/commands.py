@@ -76,7 +76,7 @@ def window(options: Namespace) -> int:
 
 def _film_maker(options: Namespace) -> Callable[..., None]:
     from app.demo.film import Film, film_event
-    from app.export.media import MEDIA
+    from app.export.sheet import MEDIA
 
     unsuited = {"--view": options.view, "--stage": options.stage, "--hit": options.hit is not None}
     unsuited |= {
@@ -194,8 +194,14 @@ def _report_faults(tally: "Tally") -> None:
 
 def explain(options: Namespace) -> None:
     from recon.diagnosis.cure import find_cure
-    from recon.diagnosis.explain import describe_event, describe_hit, explain_event
-    from recon.diagnosis.verdict import cause_lines, cure_entries, cure_lines
+    from recon.diagnosis.explain import (
+        cause_lines,
+        cure_entries,
+        cure_lines,
+        describe_event,
+        describe_hit,
+        explain_event,
+    )
 
     file = open_file(options, options.file)
     settings = settings_to_run(options, file.geometry)

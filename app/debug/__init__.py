@@ -15,7 +15,7 @@ from app.debug.setting_text import help_text, value_text
 from app.model import wording
 from app.window.layouts import ROOMY, Area
 from app.window.shell import Entry, Shell
-from recon.diagnosis.bearing import lack
+from recon.diagnosis.changes import lack
 
 # Name (also the module's), title, class, place and key. A panel's module is imported when it is first seen.
 _PANELS: tuple[tuple[str, str, str, Area, str], ...] = (

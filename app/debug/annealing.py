@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QRectF, Qt, QTimer
+from PyQt6.QtCore import QRectF, Qt
 from PyQt6.QtGui import QColor, QHideEvent, QPainter
 from PyQt6.QtWidgets import QComboBox, QSizePolicy, QSlider
 
 from app.debug.experiment import Experiment
 from app.debug.hit_plots import HitPlots, Key, fit_y_range
 from app.model.session import AnnealingStep, Session
+from app.model.task import timer
 from app.model.wording import why_empty
 from app.theme import Theme
 from app.views.sketch import tint
@@ -158,8 +159,7 @@ class AnnealingPanel(SessionPanel):
         )
         self._content = holder(row_of(holder(controls, 215), self.plots))
         fill(self, row_of(self._content, self.notice))
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(self._advance)
+        self._timer = timer(self, _ITERATION_MS, self._advance, repeat=True)
         self._plotted: AnnealingRun | None = None
         self.follow(self._fill, session.trace_changed, session.theme_changed)
         self.follow(self._show_step, session.annealing_changed)
@@ -193,7 +193,7 @@ class AnnealingPanel(SessionPanel):
     def _set_playing(self, playing: bool) -> None:
         self.play.setChecked(playing)
         if playing:
-            self._timer.start(_ITERATION_MS)
+            self._timer.start()
         else:
             self._timer.stop()
 

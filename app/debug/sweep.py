@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, Qt, pyqtSignal
-from PyQt6.QtGui import QKeyEvent
 from PyQt6.QtWidgets import QComboBox, QLineEdit, QSizePolicy
 
 from app.debug.experiment import Experiment
@@ -23,8 +22,7 @@ from app.widgets.session_panel import SessionPanel
 from app.window.shell import Shell
 from recon import InputError
 from recon.base.arrays import Floats
-from recon.diagnosis.bearing import lack
-from recon.diagnosis.changes import applied, declaration_of
+from recon.diagnosis.changes import applied, declaration_of, lack
 from recon.settings.declaration import Declaration, Value
 from recon.study.figures import performance
 from recon.study.figures.performance import Figure
@@ -191,12 +189,6 @@ class SweepPanel(SessionPanel):
             self.setting.setCurrentText(name)
             self._suggest_range()
             self._start()
-
-    def keyPressEvent(self, event: QKeyEvent | None) -> None:
-        if event is not None and event.key() == Qt.Key.Key_Escape and not self.hasFocus():
-            self.setFocus()
-        else:
-            super().keyPressEvent(event)
 
     @property
     def _item(self) -> Declaration:

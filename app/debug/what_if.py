@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QKeyEvent
 
 from app.debug.diagnosis import Diagnosis
 from app.debug.experiment import RULINGS, Experiment
@@ -13,7 +12,8 @@ from app.widgets.parts import button, column_of, fill, plain_label, row_of
 from app.widgets.session_panel import SessionPanel
 from app.window.shell import Shell
 from recon.base.atomic import check_output
-from recon.diagnosis.bearing import blamed, is_of_step, is_switched_on, lack
+from recon.base.text import counted
+from recon.diagnosis.changes import blamed, is_of_step, is_switched_on, lack
 from recon.settings.file import load_settings, save_settings
 
 _KINDS = "Settings (*.toml);;All files (*)"
@@ -68,7 +68,7 @@ class WhatIfPanel(SessionPanel):
         changed = len(settings.changes_from(experiment.preset))
         ruled = len(frozenset().union(*(getattr(self.session.overrides, ruling) for ruling in RULINGS)))
         parts = [f"Preset {experiment.preset_name}", f"{changed} changed" if changed else "unchanged"]
-        self.changes.setText(", ".join(parts + [f"{ruled} hit{'s' * (ruled > 1)} overruled"] * bool(ruled)))
+        self.changes.setText(", ".join(parts + [f"{counted(ruled, 'hit')} overruled"] * bool(ruled)))
 
     def _forget_blame(self) -> None:
         self._blamed = []
@@ -86,12 +86,6 @@ class WhatIfPanel(SessionPanel):
         }
         lacks = {item.name: what for item in items if (what := lack(item, session.geometry, session.current_event))}
         self.editor.set_bearing(Bearing(in_sight, tuple(self._blamed), lacks))
-
-    def keyPressEvent(self, event: QKeyEvent | None) -> None:
-        if event is not None and event.key() == Qt.Key.Key_Escape and not self.hasFocus():
-            self.setFocus()
-        else:
-            super().keyPressEvent(event)
 
     def ask_to_load(self) -> None:
         if path := self._shell.ask_path("Load settings", _KINDS, "settings_folder"):

@@ -6,8 +6,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QSizePolicy
 
-from app.demo.cast import featured
-from app.demo.script import Motion, write_script
+from app.demo.script import Motion, featured, write_script
 from app.model.session import Session
 from app.model.wording import why_empty
 from app.widgets.parts import button, fill, plain_label, row_of

@@ -6,6 +6,7 @@ import numpy as np
 
 from recon import Stage, Trace, Track
 from recon.base.arrays import Floats, Mask
+from recon.base.text import counted
 from recon.diagnosis.placing import HitWires
 from recon.records.status import ROAD, SIDES, SLICES, StepName
 
@@ -62,7 +63,7 @@ def pulse(trace: Trace) -> str:
     span = float(np.ptp(times[np.isfinite(times)]))
     return (
         f"In slow motion, this is what one pulse of the beam leaves in the straws: "
-        f"{_count(len(trace.event), 'hit')} in {span:,.0f} billionths of a second (ns)."
+        f"{counted(len(trace.event), 'hit')} in {span:,.0f} billionths of a second (ns)."
     )
 
 
@@ -82,13 +83,13 @@ def one_view(trace: Trace) -> str:
 
 def all_views(trace: Trace) -> str:
     return (
-        f"The straws lie in {_count(len(trace.geometry.projection_angles), 'direction')}, "
+        f"The straws lie in {counted(len(trace.geometry.projection_angles), 'direction')}, "
         "and each meets the crests somewhere else, so all these arches are one spiral."
     )
 
 
 def hits(trace: Trace) -> str:
-    count = _count(int(in_slice(trace).sum()), "hit")
+    count = counted(int(in_slice(trace).sum()), "hit")
     return f"Each dot is a gas-filled straw that fired, seen end on: is {_a(particle(trace))} hiding among {count}?"
 
 
@@ -107,7 +108,7 @@ def search(trace: Trace, stage: StepName) -> tuple[str, str]:
     record = trace.stages[stage]
     before, after = int(record.hits_in.sum()), int(record.hits_out.sum())
     dropped, restored = int(record.dropped.sum()), int(record.restored.sum())
-    left = f"{after} of {_count(before, 'hit')}"
+    left = f"{after} of {counted(before, 'hit')}"
     if stage is Stage.COMPTON:
         return "Slow particles", f"Slow particles leave streaks and clumps, so sweeping those away leaves {left}."
     if stage is Stage.CALORIMETER:
@@ -116,16 +117,16 @@ def search(trace: Trace, stage: StepName) -> tuple[str, str]:
         return "A clue", f"The calorimeter at the far end was struck too (star), and {left} lie near a spiral to it."
     if stage is Stage.TRACKER:
         tried = max((count for _, count in record.search.counts), default=0) if record.search else 0
-        ways = f"weighs {_count(tried, 'way')} to join the hits" if tried else "joins up the hits"
+        ways = f"weighs {counted(tried, 'way')} to join the hits" if tried else "joins up the hits"
         return "The spiral", f"The search {ways}, and its best spirals pass through {after}."
-    change = f"brings back {_count(restored, 'hit')}" if restored else "finds nothing to bring back"
+    change = f"brings back {counted(restored, 'hit')}" if restored else "finds nothing to bring back"
     change += f" and drops {dropped}" if dropped else ""
     return "A second look", f"A second look along the spiral {change}, which leaves {after}."
 
 
 def sides(trace: Trace) -> str:
     run = trace.stages[Stage.DAF].annealing[0]
-    rounds = _count(len(run.chi2), "round")
+    rounds = counted(len(run.chi2), "round")
     if run.t0 is not None:
         return (
             f"A straw's delay tells how near the {particle(trace)} passed but not on which side, "
@@ -181,7 +182,7 @@ def found(trace: Trace) -> str:
 
 
 def straight(trace: Trace, stage: StepName) -> str:
-    left = f"{trace.hits_out[stage].sum():,} of {_count(len(trace.event), 'hit')}"
+    left = f"{trace.hits_out[stage].sum():,} of {counted(len(trace.event), 'hit')}"
     if stage is Stage.RAW:
         return f"Each dot is a wire that fired: with no magnet, does a straight line run through some of these {left}?"
     if stage is ROAD:
@@ -242,7 +243,3 @@ def _track(trace: Trace) -> Track:
 
 def _a(noun: str) -> str:
     return f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from PyQt6.QtCore import QPointF, Qt, pyqtSignal
 from PyQt6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPolygonF
-from PyQt6.QtWidgets import QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QWidget
 
-from app.demo.cast import alone
-from app.demo.demo_window import DemoWindow
-from app.demo.slide import Slide
+from app.demo.script import alone
+from app.demo.slide import DemoWindow, Slide
 from app.model.session import Session
 from app.views.maps import MapsView
 from app.views.sketch import Mark, Sketch, Stroke, polygon_of
+from app.widgets.parts import column_of
 from recon import Stage, Trace
 from recon.base.arrays import Mask
 
@@ -108,9 +108,7 @@ class Challenge(DemoWindow):
         self.score: Score | None = None
         self._trace: Trace | None = None
         self.board = Board(self.slide.session)
-        box = QVBoxLayout(self.slide.picture)
-        box.setContentsMargins(0, 0, 0, 0)
-        box.addWidget(self.board)
+        self.slide.picture.setLayout(column_of(self.board))
         self.slide.session.hit_clicked.connect(self._pick)
         self.board.lassoed.connect(self._toggle)
         self._hint = self.add_button("Hint: clear some noise (H)", self.hint, "H")

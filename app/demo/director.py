@@ -7,7 +7,7 @@ from PyQt6 import sip
 from PyQt6.QtCore import QObject
 from PyQt6.QtWidgets import QProgressBar
 
-from app.demo.cast import featured
+from app.demo.script import featured
 from app.model.source import paths_of
 from app.model.task import Cancelled
 from app.widgets.parts import button
@@ -15,8 +15,8 @@ from app.window.shell import Shell
 from recon import InputError, Trace
 
 if TYPE_CHECKING:
-    from app.demo.demo_window import DemoWindow
     from app.demo.film import Recording
+    from app.demo.slide import DemoWindow
 
 
 class Director(QObject):

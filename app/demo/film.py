@@ -11,9 +11,8 @@ from PIL import Image
 from PyQt6.QtCore import QObject, Qt, pyqtSignal
 from PyQt6.QtGui import QImage
 
-from app.demo.cast import featured
 from app.demo.encoding import Frame, GifWriter, write_mp4
-from app.demo.script import Act
+from app.demo.script import Act, featured
 from app.demo.show import Show
 from app.model.session import Session
 from app.model.task import Cancelled, Task, timer

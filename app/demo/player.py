@@ -4,8 +4,8 @@ from PyQt6.QtCore import QElapsedTimer, QTimer
 from PyQt6.QtGui import QCloseEvent
 from PyQt6.QtWidgets import QWidget
 
-from app.demo.demo_window import DemoWindow
 from app.demo.show import Show
+from app.demo.slide import DemoWindow
 from app.model.session import Session
 from recon import Trace
 

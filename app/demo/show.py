@@ -9,13 +9,10 @@ from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QPixmap, QResizeEvent
 from PyQt6.QtWidgets import QWidget
 
 from app.demo.captions import in_slice, recap
-from app.demo.cast import alone, unsolved
-from app.demo.plain_views import MomentumPlot, PlainMap
-from app.demo.script import Act, Motion, showpiece, write_script
-from app.demo.side_on import SideOn
+from app.demo.plain_views import MomentumPlot, PlainMap, StrawSheet
+from app.demo.script import Act, Motion, alone, showpiece, unsolved, write_script
 from app.demo.slide import Slide
-from app.demo.space import Stage3D
-from app.demo.straw_sheet import StrawSheet
+from app.demo.space import SideOn, Stage3D
 from app.model.session import TimeWindow
 from app.theme import Theme
 from app.views.sketch import Sketch

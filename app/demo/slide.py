@@ -1,19 +1,24 @@
-"""The frame of a demo: a title, one large figure, a picture and a caption, in type that grows with the screen."""
+"""The frame of a demo: a slide whose type grows with the screen, its window, and the events that are fed to it."""
 
 import dataclasses
+from collections.abc import Callable
 
-from PyQt6.QtCore import QRect, QRectF, Qt
-from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QResizeEvent
-from PyQt6.QtWidgets import QWidget
+from PyQt6.QtCore import QObject, QRect, QRectF, Qt, pyqtSignal
+from PyQt6.QtGui import QCloseEvent, QColor, QKeySequence, QPainter, QPaintEvent, QResizeEvent, QShortcut
+from PyQt6.QtWidgets import QToolButton, QWidget
 
+from app.demo.script import featured
 from app.model.session import Session
 from app.theme import Theme
 from app.views.sketch import Sketch, text_width
+from app.widgets.parts import column_of, holder, row_of
+from recon import Trace
 
 # Lengths here are in pixels of a slide of this size.
 _WIDTH, _HEIGHT = 960, 540
 _MARGIN, _HEADER, _CAPTION = 24, 58, 72
 _CAPTION_TYPE = 23
+_MOST_SKIPPED = 20
 
 
 class Slide(QWidget):
@@ -82,3 +87,91 @@ class Slide(QWidget):
         for row, line in enumerate(lines):
             y = area.center().y() + (row - (len(lines) - 1) / 2) * 1.25 * pixels * sketch.scale
             sketch.text(area.center().x(), y, line, theme.text, anchor=0.5, pixels=pixels)
+
+
+class Feed(QObject):
+    arrived = pyqtSignal(object)  # a Trace, or None if the window has none to give
+
+    def __init__(self, session: Session, parent: QObject) -> None:
+        super().__init__(parent)
+        self.waiting = False
+        self._session, self._first = session, session.wanted_position
+        self._skips_left = 0
+        session.busy_changed.connect(self._look)
+
+    def ask_current(self) -> None:
+        """The event on screen, whatever became of it."""
+        self.waiting, self._skips_left = True, 0
+        self._look()
+
+    def ask_next(self) -> None:
+        """The next event with a track, unless there are many in a row without."""
+        self.waiting, self._skips_left = True, _MOST_SKIPPED
+        self._move()
+
+    def _move(self) -> None:
+        session = self._session
+        if not session.step(+1):
+            session.go_to(0 if self._first in (None, session.wanted_position) else self._first or 0)
+        if not session.busy:
+            self._look()
+
+    def _look(self) -> None:
+        if not self.waiting or self._session.busy:
+            return
+        trace = featured(self._session)
+        if self._skips_left and (trace is None or not trace.accepted):
+            self._skips_left -= 1
+            self._move()
+        else:
+            self.waiting = False
+            self.arrived.emit(trace)
+
+
+class DemoWindow(QWidget):
+    def __init__(self, slide: Slide, source: Session, parent: QWidget) -> None:
+        super().__init__(parent, Qt.WindowType.Window)
+        self.slide, self.source = slide, source
+        self.feed = Feed(source, self)
+        self.feed.arrived.connect(self.begin)
+        self._buttons = row_of(None, None, margins=(0, 0, 0, 2))
+        self._footer = holder(self._buttons)
+        self._footer.setObjectName("footer")
+        column = column_of(slide, self._footer, stretch=slide)
+        column.setSpacing(0)
+        self.setLayout(column)
+        self.setWindowTitle("Strawscope demo")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setMinimumSize(640, 400)
+        self.resize(1100, 660)
+        self.bind(lambda: self.showNormal() if self.isFullScreen() else self.showFullScreen(), "F11")
+        slide.say("Strawscope", "", "Reconstructing the event…")
+
+    def begin(self, trace: Trace | None) -> None:
+        """Start on the event that the feed has brought."""
+        raise NotImplementedError
+
+    def bind(self, run: Callable[[], object], *keys: str) -> None:
+        for key in keys:
+            QShortcut(QKeySequence(key), self).activated.connect(run)
+
+    def add_button(self, text: str, run: Callable[[], object], *keys: str) -> QToolButton:
+        button = QToolButton()
+        button.setText(text)
+        button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        button.clicked.connect(lambda: run())
+        self._buttons.insertWidget(self._buttons.count() - 1, button)
+        self.bind(run, *keys)
+        return button
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        theme, pixels = self.slide.session.theme, max(11, min(self.width() // 100, self.height() // 56))
+        self._footer.setStyleSheet(f"""
+            #footer {{ background: {theme.canvas}; }}
+            QToolButton {{ color: {theme.muted}; font-size: {pixels}px; border: 0; padding: 3px 8px; }}
+            QToolButton:hover {{ color: {theme.text}; background: {theme.grid}; }}
+            QToolButton:disabled {{ color: {theme.outline}; }}
+        """)
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        self.feed.waiting = False

@@ -8,9 +8,8 @@ from typing import NamedTuple
 from PyQt6.QtCore import QSize
 from PyQt6.QtWidgets import QApplication, QWidget
 
-from app.export.media import Medium
 from app.export.pictures import Picture, as_image, save_picture
-from app.export.sheet import NATURAL_SIZES
+from app.export.sheet import NATURAL_SIZES, Medium
 from app.export.subjects import plots_in, plots_picture, view_picture, widget_picture
 from app.model.saved_view import SUFFIX, SavedView
 from app.model.source import name_of, paths_of

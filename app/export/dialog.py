@@ -17,8 +17,8 @@ from PyQt6.QtWidgets import (
 )
 
 from app.export.commands import ExportCommands, PictureRequest
-from app.export.media import MEDIA
 from app.export.pictures import LARGEST_SIDE, SMALLEST_SIDE, SUFFIXES, as_image
+from app.export.sheet import MEDIA
 from app.theme import THEMES
 from recon import InputError
 

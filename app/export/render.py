@@ -7,9 +7,8 @@ from typing import Any
 from PyQt6.QtCore import QSize
 
 import recon
-from app.export.media import MEDIA
 from app.export.pictures import check_size, save_picture
-from app.export.sheet import NATURAL_SIZES
+from app.export.sheet import MEDIA, NATURAL_SIZES
 from app.export.subjects import view_picture
 from app.model.saved_view import VIEWS, SavedView, is_saved_view
 from app.model.session import Session

@@ -1,7 +1,7 @@
-"""A picture of one view or of all, laid out afresh at any size, with its legend and caption."""
+"""A picture of one view or of all, laid out afresh for a size or a medium, with its legend and caption."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from PyQt6.QtCore import QCoreApplication, QEvent, QRect, QRectF, QSize, Qt
 from PyQt6.QtGui import QColor, QFontMetrics, QPainter
@@ -28,6 +28,24 @@ _MARGIN = 8
 _MOST_BRIEF_MAPS = 3
 _TWO_PLOTS = 420  # the least width for the filters to stand side by side
 _CAPTION_FLAGS = Qt.TextFlag.TextWordWrap | Qt.AlignmentFlag.AlignLeft
+
+
+class Medium(NamedTuple):
+    title: str
+    inches: float  # wide
+    pixels: int  # wide, unless others are asked for
+    layout_width: int  # in the views' own units, of which their smallest numbers take 10
+    layout_heights: dict[str, int]  # by view; "" for the rest
+
+    def size(self, view: str) -> QSize:
+        height = self.layout_heights.get(view, self.layout_heights[""])
+        return QSize(self.pixels, round(height * self.pixels / self.layout_width))
+
+
+MEDIA = {
+    "slide": Medium("Slide, 16:9", 40 / 3, 1920, 768, {"": 432}),
+    "column": Medium("Journal column, 86 mm", 86 / 25.4, 2032, 344, {"": 340, "window": 760, "maps": 560, "xy": 420}),
+}
 
 
 def magnification(view: str, size: QSize) -> float:

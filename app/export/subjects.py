@@ -9,9 +9,8 @@ from PyQt6.QtCore import QPoint, QRect, QSize
 from PyQt6.QtGui import QColor, QPainter
 from PyQt6.QtWidgets import QGraphicsView, QWidget
 
-from app.export.media import Medium
 from app.export.pictures import Picture, check_size, logical_size
-from app.export.sheet import Sheet, magnification
+from app.export.sheet import Medium, Sheet, magnification
 from app.model import wording
 from app.model.session import Session
 

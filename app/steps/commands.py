@@ -7,7 +7,7 @@ from PyQt6.QtCore import Qt
 from app.model.background.run import BackgroundRun
 from app.steps.files import StepFiles, file_of
 from app.window.shell import Shell
-from recon import InputError, Status
+from recon import Status
 from recon.base.atomic import atomic_output
 from recon.settings.user_step import NamedStep
 from resources import example_steps
@@ -112,8 +112,5 @@ class StepCommands:
 
 
 def _write(path: Path, text: str) -> None:
-    try:
-        with atomic_output(path) as partial:
-            partial.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}") from error
+    with atomic_output(path) as partial:
+        partial.write_text(text, encoding="utf-8")

@@ -16,8 +16,7 @@ from recon import InputError
 from recon.records.reasons import Fault
 from recon.settings.user_step import FileCode, LiveCode, UserStep
 from recon.steps.user.calling import called_by
-from recon.steps.user.errors import StepError
-from recon.steps.user.loading import read_code
+from recon.steps.user.loading import StepError, read_code
 
 # Files are polled, since a watch is lost when an editor saves by renaming, and never fires on a network drive.
 _POLL_MS = 150

@@ -4,18 +4,19 @@ At the deepest zoom a wire is millions of pixels long. Cutting it here keeps pai
 """
 
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from PyQt6 import sip
 from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt6.QtGui import QBrush, QColor, QFont, QFontMetricsF, QPaintEngine, QPainter, QPen, QPixmap, QPolygonF
 
 from app.theme import Theme
 from app.views.clipping import cut, runs_within
-from app.views.qt_arrays import array_of
 from recon.base.arrays import Floats, Mask
 
 TEXT_PIXELS = 11
@@ -23,6 +24,7 @@ _MARGIN = 12.0
 _FAR = 2e4  # pixels, beyond which Qt's arithmetic is not trusted
 _FEW_MARKS = 12  # more than this are stamped from one small picture, to the nearest pixel
 _LARGEST_ELLIPSE = 150.0  # Qt's Bézier circles are off by 0.03% of the radius
+_ROOM = 4096  # items
 
 
 class Stroke(NamedTuple):
@@ -276,3 +278,31 @@ def polygon_of(points: Floats) -> QPolygonF:
         memory.setsize(16 * len(points))
         np.frombuffer(memory, np.float64).reshape(-1, 2)[:] = points
     return polygon
+
+
+class _Arrays(threading.local):
+    """PyQt6-sip never frees an array's own 72 bytes, nor a slice's. So each length is sliced once, from one array."""
+
+    def __init__(self) -> None:
+        self.wholes: dict[type, Any] = {}
+        self.slices: dict[tuple[type, int], Any] = {}
+
+
+_ARRAYS = _Arrays()
+
+
+def _room_for(kind: type, count: int) -> Any:
+    if count > _ROOM:
+        return sip.array(kind, count)
+    if kind not in _ARRAYS.wholes:
+        _ARRAYS.wholes[kind] = sip.array(kind, _ROOM)
+    if (kind, count) not in _ARRAYS.slices:
+        _ARRAYS.slices[kind, count] = _ARRAYS.wholes[kind][:count]
+    return _ARRAYS.slices[kind, count]
+
+
+def array_of(kind: type, numbers: Floats) -> Any:
+    """An item for each row. It holds them until this thread next asks for that kind."""
+    array = _room_for(kind, len(numbers))
+    np.frombuffer(sip.voidptr(array, 8 * numbers.size), np.float64)[:] = numbers.ravel()
+    return array

@@ -1,4 +1,4 @@
-"""The stages in a row, each with the hits that it left. A click chooses one."""
+"""The stages in a row, each with the hits that it left, and the line that says what the chosen one does."""
 
 import html
 import itertools
@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QSizePolicy, QToolTip
 
 from app.model.session import Session
 from app.views.sketch import Mark, Sketch, Stroke, font_of, text_width
-from app.views.view import Painted
+from app.views.view import Painted, View
 from recon import Stage
 from recon.base.arrays import Floats
 from recon.records.status import StepName
@@ -18,6 +18,7 @@ from recon.records.status import StepName
 _HEIGHT = 34
 _CHEVRON, _NARROW_CHEVRON = 12, 8
 _PADDING, _WIDEST_PADDING = 14, 46
+_GAP = 24
 
 
 class StageStepper(Painted):
@@ -143,3 +144,28 @@ class StageStepper(Painted):
 
     def _stage_at(self, x: float) -> StepName | None:
         return next((stage for stage, cell in self.cells().items() if x < cell.right() + _CHEVRON / 2), None)
+
+
+class HintLine(Painted):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._view: View | None = None
+        self._keeper.changed.disconnect(self.redraw)
+        for signal in (session.stage_changed, session.theme_changed):
+            signal.connect(self.redraw)
+        self.setFixedHeight(20)
+
+    def follow(self, view: View) -> None:
+        self._view = view
+        self.update()
+
+    def draw(self, sketch: Sketch) -> None:
+        """Without the room for both, the later gestures give way, and then the end of the stage's purpose."""
+        theme, stage, y = sketch.theme, self.session.stage, self.height() / 2
+        left = 16 + sketch.text(8, y, stage.label, theme.text, bold=True)
+        gestures, room = self._view.hint.split(" · ") if self._view else [""], self.width() - left - _GAP - 8
+        while len(gestures) > 1 and text_width(theme, " · ".join(gestures) + stage.purpose) > room:
+            gestures.pop()
+        room -= sketch.text(self.width() - 8, y, " · ".join(gestures), theme.muted, anchor=1)
+        purpose = QFontMetricsF(font_of(theme)).elidedText(stage.purpose, Qt.TextElideMode.ElideRight, room + 2)
+        sketch.text(left, y, purpose, theme.muted)

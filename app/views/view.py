@@ -12,14 +12,14 @@ from PyQt6.QtWidgets import QApplication, QWidget
 from app.model.focus import Thing
 from app.model.session import Session
 from app.views.clipping import cut
-from app.views.flight import Flight
 from app.views.labels import draw_card
 from app.views.picking import REACH, Picker, distance_to_points, nearest_on, within_reach
 from app.views.scene import Scene
 from app.views.scene_builder import SceneKeeper
 from app.views.sketch import Mark, Sketch, Stroke, text_width
 from app.views.things import PART, Target, hits_thing, targets_of
-from app.views.touches import DETAIL_PIXELS
+from app.views.touches import CLOSE_PIXELS, DETAIL_PIXELS
+from app.views.viewport import Flight
 from recon import Geometry
 from recon.base.arrays import Floats, Ints
 from recon.records.other_track import OtherTrack
@@ -118,7 +118,7 @@ class View(Painted):
     @property
     def is_close(self) -> bool:
         """Hits are drawn as straws."""
-        return False
+        return not self.is_home and self.detector.straw.radius * self.pixels_per_mm >= CLOSE_PIXELS
 
     @property
     def is_detailed(self) -> bool:
@@ -135,15 +135,14 @@ class View(Painted):
 
     def backdrop_key(self) -> Hashable:
         """All that the backdrop depends on, besides the size, the theme and the detector."""
-        raise NotImplementedError
+        return None
 
     def draw_backdrop(self, sketch: Sketch) -> None:
         """What is the same for every event. `draw` paints over it."""
-        raise NotImplementedError
 
     def fly_to(self, hit: int) -> None:
-        """Glide down to a hit's drift circle."""
-        raise NotImplementedError
+        """Glide down to a hit's drift circle. A view that has none asks the others."""
+        self.session.fly_to(hit)
 
     def ride_to(self, hit: int) -> None:
         """From one close-up to the next."""

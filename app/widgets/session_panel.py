@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from PyQt6.QtCore import QObject, pyqtBoundSignal
-from PyQt6.QtGui import QShowEvent
+from PyQt6.QtCore import QObject, Qt, pyqtBoundSignal
+from PyQt6.QtGui import QKeyEvent, QShowEvent
 from PyQt6.QtWidgets import QWidget
 
 from app.model.session import Session
@@ -41,3 +41,11 @@ class SessionPanel(QWidget):
         for follower in self._followers:
             if follower.is_due:
                 follower.run()
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        """If the panel takes the focus, Esc leaves a field for it, and so gives the keys back to the window."""
+        is_in_field = self.focusPolicy() != Qt.FocusPolicy.NoFocus and not self.hasFocus()
+        if event is not None and event.key() == Qt.Key.Key_Escape and is_in_field:
+            self.setFocus()
+        else:
+            super().keyPressEvent(event)

@@ -6,14 +6,14 @@ from typing import cast
 
 from PyQt6.QtCore import QObject, Qt
 from PyQt6.QtGui import QActionGroup
-from PyQt6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QMenu, QSizePolicy, QToolButton, QWidget
+from PyQt6.QtWidgets import QCheckBox, QComboBox, QMenu, QSizePolicy, QToolButton, QWidget
 
 from app.model.presets import nearest_preset, preset_label
 from app.theme import DARK, LIGHT
 from app.views.space import PRESETS as CAMERAS
 from app.views.timeline import has_times
 from app.widgets.icons import icon
-from app.widgets.parts import button
+from app.widgets.parts import button, row_of
 from app.window.event_page import CHOICES, EventPage
 from app.window.layouts import LAYOUTS
 from app.window.momentum_panel import MomentumPanel
@@ -32,14 +32,10 @@ _GESTURES = (
 )
 
 
-def _corner(view: QWidget, *buttons: QToolButton) -> None:
-    bar = QWidget(view)
-    row = QHBoxLayout(bar)
-    row.setContentsMargins(3, 1, 0, 0)
-    row.setSpacing(0)
-    for each in buttons:
-        row.addWidget(each)
-    row.setSizeConstraint(QHBoxLayout.SizeConstraint.SetFixedSize)
+def _corner(view: QWidget, control: QToolButton) -> None:
+    row = row_of(control, margins=(3, 1, 0, 0))
+    row.setSizeConstraint(row.SizeConstraint.SetFixedSize)
+    QWidget(view).setLayout(row)
 
 
 class SpaceControls(QObject):

@@ -4,19 +4,18 @@ from functools import partial
 from typing import Any
 
 from PyQt6.QtCore import Qt, pyqtSignal
-from PyQt6.QtWidgets import QButtonGroup, QHBoxLayout, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QButtonGroup, QWidget
 
 from app.model.session import Session, TimeWindow
-from app.views.hint import HintLine
 from app.views.layers import LayerList
 from app.views.maps import MapsView
 from app.views.momentum import FitView, MomentumView, StraightView
 from app.views.space import SpaceView
-from app.views.stepper import StageStepper
+from app.views.stepper import HintLine, StageStepper
 from app.views.timeline import TimeView, has_times, turn_to_slice
 from app.views.view import View
 from app.views.xy import XYView
-from app.widgets.parts import button
+from app.widgets.parts import button, column_of, holder, row_of
 from app.window.layouts import splitter_of
 from app.window.preferences import Preferences
 
@@ -44,14 +43,10 @@ class EventPage(QWidget):
         self._right = splitter_of(Qt.Orientation.Vertical, self.xy, self.space)
         row = splitter_of(Qt.Orientation.Horizontal, self._left, self._right)
         self._splitters = {"maps": row, "xy": self._right, "time": self._left}
-        column, middle = QVBoxLayout(self), QHBoxLayout()
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
-        column.addWidget(self.stepper)
-        column.addLayout(middle, 1)
-        column.addWidget(self.hint)
-        middle.addWidget(row, 1)
-        middle.addWidget(self.layers)
+        middle = row_of(row, self.layers, stretch=row)
+        self.setLayout(column := column_of(self.stepper, middle, self.hint, stretch=middle))
+        for box in (middle, column):
+            box.setSpacing(0)
         self._share_room({name: preferences.get(f"share_{name}", share) for name, share in _SHARES.items()})
         for view in (*self._every_view.values(), self.straight):
             view.moved.connect(self._refresh)
@@ -66,9 +61,7 @@ class EventPage(QWidget):
         self._refresh()
 
     def _make_buttons(self) -> QWidget:
-        row = QWidget()
-        box = QHBoxLayout(row)
-        box.setContentsMargins(0, 0, 0, 0)
+        box = row_of()
         box.setSpacing(1)
         self.back_button = button(
             "Back", "Back to where you were (Backspace). H shows the whole tracker.", self.go_back
@@ -87,7 +80,7 @@ class EventPage(QWidget):
         box.addSpacing(10)
         box.addWidget(self.joined_button)
         box.addWidget(self.back_button)
-        return row
+        return holder(box)
 
     @property
     def _every_view(self) -> dict[str, View]:

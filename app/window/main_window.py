@@ -17,9 +17,8 @@ from app.widgets.parts import button
 from app.window.crash_dialog import CrashReporter
 from app.window.display_controls import DisplayControls
 from app.window.event_page import EventPage
-from app.window.help_sheet import HelpSheet
 from app.window.layouts import LAYOUTS
-from app.window.manual import add_manual
+from app.window.manual import HelpSheet, add_manual
 from app.window.menus import fill_menus
 from app.window.momentum_panel import MomentumPanel
 from app.window.navigation import Navigation

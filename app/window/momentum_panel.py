@@ -3,11 +3,12 @@
 from functools import partial
 from typing import get_args
 
-from PyQt6.QtCore import Qt, QTimer
+from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QButtonGroup, QLabel, QSlider, QToolButton, QWidget
 
 from app.model import wording
 from app.model.focus import Direction
+from app.model.task import timer
 from app.views.momentum import APART, TOGETHER
 from app.widgets.icons import icon
 from app.widgets.parts import button, column_of, holder, row_of
@@ -35,8 +36,7 @@ class MomentumPanel(QWidget):
         self.directions: dict[str, QToolButton] = {}
         self._look = "", ""
         self._added: QWidget | None = None  # the page of a feature that stands in for the plots
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(self._advance)
+        self._timer = timer(self, _STEP_MS, self._advance, repeat=True)
         self._controls = self._lay_out_controls()
         self._row = row_of(self._controls)
         self._row.setSpacing(0)
@@ -96,7 +96,7 @@ class MomentumPanel(QWidget):
         elif self.steps:
             if self.session.playback.step is None:
                 self._seek(0)
-            self._timer.start(_STEP_MS)
+            self._timer.start()
         self._refresh()
 
     def step(self, step: int) -> None:

@@ -2,11 +2,12 @@
 
 from functools import partial
 
-from PyQt6.QtCore import QObject, QRegularExpression, Qt, QTimer
+from PyQt6.QtCore import QObject, QRegularExpression, Qt
 from PyQt6.QtGui import QRegularExpressionValidator
 from PyQt6.QtWidgets import QLabel, QLineEdit
 
 from app.model.source import name_of
+from app.model.task import timer
 from app.widgets.icons import icon
 from app.window.shell import Shell
 from recon import InputError
@@ -19,8 +20,7 @@ class Navigation(QObject):
     def __init__(self, shell: Shell) -> None:
         super().__init__(shell)
         self._shell, self._session = shell, shell.session
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(self._play_on)
+        self._timer = timer(self, _PLAY_MS, self._play_on, repeat=True)
         self.number = QLineEdit()
         self.number.setValidator(QRegularExpressionValidator(QRegularExpression(r"([0-9]{1,18}:){0,2}-?[0-9]{1,18}")))
         self.number.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -66,7 +66,7 @@ class Navigation(QObject):
 
     def _set_playing(self, playing: bool) -> None:
         self.play.setChecked(playing)
-        self._timer.start(_PLAY_MS) if playing else self._timer.stop()
+        self._timer.start() if playing else self._timer.stop()
         self._show_icons()
 
     def _play_on(self) -> None:

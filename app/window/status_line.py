@@ -2,7 +2,7 @@
 
 import html
 
-from PyQt6.QtCore import QEvent, QRectF, QSize, Qt, QTimer
+from PyQt6.QtCore import QEvent, QRectF, QSize, Qt
 from PyQt6.QtGui import QColor, QFont, QFontMetrics, QHelpEvent, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QSizePolicy, QStatusBar, QToolTip, QWidget
 
@@ -20,9 +20,7 @@ class StatusLine(QWidget):
         super().__init__()
         self._session, self._bar = session, bar
         self._ticker = timer(self, _TICK_MS, self.update, repeat=True)
-        self._slow = QTimer(self)
-        self._slow.setSingleShot(True)
-        self._slow.timeout.connect(self.update)
+        self._slow = timer(self, _SLOW_MS, self.update)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         bar.addPermanentWidget(self, 1)
         bar.messageChanged.connect(lambda: self.update())
@@ -97,6 +95,6 @@ class StatusLine(QWidget):
     def _note_business(self) -> None:
         self._ticker.stop()
         if self._session.busy:
-            self._slow.start(_SLOW_MS)
+            self._slow.start()
             self._ticker.start()
         self.update()

@@ -1,4 +1,4 @@
-"""A trace in words, and as plain data."""
+"""A trace, with the cause and the cure of a loss, in words and as plain data."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,8 @@ import numpy as np
 
 from recon.base.errors import InputError
 from recon.base.event_name import EventName
+from recon.diagnosis.cause import follow_truth
+from recon.diagnosis.cure import Cure
 from recon.diagnosis.identity import Standing, how_known, standings, time_residuals, why_no_conversion
 from recon.diagnosis.tracks import (
     closest_finding,
@@ -277,3 +279,37 @@ def describe_hit(trace: Trace, hit: int) -> str:
         lines.append(f"{'On a track' if entry['tracks'] else 'On no track'}. {_finding_line(trace, place)}")
     lines += [f"On a track of {other_name(event, other)}." for other in event.other_tracks if hit in other.hits]
     return "\n".join(lines)
+
+
+def cause_lines(trace: Trace) -> list[str]:
+    """One for each true particle that is lost. None without truth."""
+    truth, lines = trace.event.truth, []
+    count = max(len(truth.particles), 1) if truth else 0
+    for index in range(count):
+        fate = follow_truth(trace, truth.of_particle(index), to_the_end=False) if truth else None
+        if fate is not None and fate.cause and (fate.step or not trace.accepted):
+            lines.append(f"Cause{f' for particle {index}' * (count > 1)}: {fate.cause}. {fate}")
+    return lines
+
+
+def cure_lines(trace: Trace, cure: Cure | None) -> list[str]:
+    if cure is None:
+        return []
+    if cure.finding is None:
+        return [f"No cure: {cure.remark}."]
+    changes = (
+        f"{name} = {_text(new)} (was {_text(getattr(trace.settings, name))})" for name, new in cure.changes.items()
+    )
+    return [f"Cure: {', '.join(changes)}. {cure.finding.reason}"]
+
+
+def cure_entries(cure: Cure) -> dict[str, Any]:
+    """For JSON. `cure` can be written to a settings file as it is."""
+    return {"cure": cure.changes or None, "cure_reason": cure.finding.reason if cure.finding else cure.remark}
+
+
+def _text(value: object) -> str:
+    """As in a settings file."""
+    return (
+        f"{value:.6g}" if isinstance(value, float) else f'"{value}"' if isinstance(value, str) else str(value).lower()
+    )

@@ -6,8 +6,7 @@ import pytest
 
 import recon
 from recon import Settings, load_geometry, reconstruct
-from recon.diagnosis.bearing import NEEDS, SWITCHES, is_of_step, is_switched_on, lack
-from recon.diagnosis.changes import applied, variations
+from recon.diagnosis.changes import NEEDS, SWITCHES, applied, is_of_step, is_switched_on, lack, variations
 from recon.settings.declaration import RETIRED
 from recon.steps.pipeline import steps_for
 from resources import sample_cosmics

@@ -20,8 +20,8 @@ from recon.records.table import Steps, TrackTable, step_lists
 from recon.settings.declaration import Value
 from recon.settings.user_step import FileCode, UserStep
 from recon.steps.user.calling import Answer, call_here, called_by
-from recon.steps.user.errors import Interrupted
 from recon.steps.user.hits import Hits
+from recon.steps.user.loading import Interrupted
 from recon.study.calibration.health import Health
 from recon.study.summary import blank_rows, summarise
 

@@ -17,9 +17,8 @@ from recon.base.child import Child, ChildLost
 from recon.settings.declaration import Value
 from recon.settings.user_step import FileCode, LiveCode, UserStep
 from recon.steps.user.calling import Answer, call_here
-from recon.steps.user.errors import Interrupted, StepError
 from recon.steps.user.hits import Hits
-from recon.steps.user.loading import steps_in
+from recon.steps.user.loading import Interrupted, StepError, steps_in
 
 Code = FileCode | LiveCode
 

@@ -10,7 +10,6 @@ product    = atom (("*" | "/") atom)*
 atom       = NUMBER | FIELD | "-" atom | FUNCTION "(" sum ")" | "(" filter ")"
 """
 
-import difflib
 import operator
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -20,6 +19,7 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 import numpy as np
 
 from app.model.filter.language import Column, Field, FilterError, Kind, Token, fold, tokenize
+from recon.base.toml_table import suggestion
 
 MAX_LENGTH = 5000
 MAX_DEPTH = 30
@@ -167,7 +167,7 @@ class _Parser:
             self._unexpected(f"a value for {field.name}")
         token = self._take()
         if choices is not None and token.value and fold(token.value) not in map(fold, choices):
-            _fail(f"There is no {field.name} “{token.value}”{_hint(token.value, choices)}", token)
+            _fail(f"There is no {field.name} “{token.value}”{suggestion(token.value.lower(), choices)}", token)
         return fold(token.value)
 
     def _list(self, item: Callable[[], Item]) -> list[Item]:
@@ -240,7 +240,7 @@ class _Parser:
         field = self._fields.get(token.value.lower())
         if field is None:
             usable = [field.name for field in self._fields.values() if not field.unavailable]
-            _fail(f"There is no field “{token.value}”{_hint(token.value, [*usable, *FUNCTIONS])}", token)
+            _fail(f"There is no field “{token.value}”{suggestion(token.value.lower(), [*usable, *FUNCTIONS])}", token)
         if field.unavailable:
             _fail(f"{field.name} {field.unavailable}", token)
         self.used.add(field.name)
@@ -286,7 +286,3 @@ class _Parser:
 
 def _fail(message: str, place: Token | _Term) -> NoReturn:
     raise FilterError(message, place.start, place.end)
-
-
-def _hint(word: str, known: Iterable[str]) -> str:
-    return "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(word.lower(), list(known), 1))

@@ -1,6 +1,5 @@
 """What the plots of a fit share, whether it is of a helix or of a line."""
 
-from collections.abc import Hashable
 from typing import Any
 
 from PyQt6.QtCore import QPointF, Qt
@@ -82,9 +81,6 @@ class FitView(View):
     def _index_played(self, direction: str) -> int | None:
         return self.session.playback_index if self.session.playback.direction == direction else None
 
-    def fly_to(self, hit: int) -> None:
-        self.session.fly_to(hit)
-
     def set_flight(self, hit: int, fraction: float) -> None:
         """There is no closer look than the mark on a selected hit."""
 
@@ -105,12 +101,6 @@ class FitView(View):
 
     def restore(self, state: dict[str, Any]) -> None:
         self.show_plots(TOGETHER if state.get("together") else APART)
-
-    def backdrop_key(self) -> Hashable:
-        return None
-
-    def draw_backdrop(self, sketch: Sketch) -> None:
-        """Nothing is the same for every event."""
 
     def draw_fit(self, sketch: Sketch, track: Track) -> None:
         raise NotImplementedError

@@ -7,13 +7,13 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from PyQt6.QtCore import QPointF, QRectF, QTimer
+from PyQt6.QtCore import QPointF, QRectF
 from PyQt6.QtGui import QResizeEvent
 
 from app.model.focus import Thing
 from app.model.session import Session
+from app.model.task import timer
 from app.views import wires
-from app.views.flight import glide
 from app.views.picking import distance_to_points, distance_to_wires
 from app.views.scene import PARTS
 from app.views.sketch import Mark, Sketch
@@ -21,9 +21,9 @@ from app.views.space.camera import Camera, Projection, framing, hull, preset_cam
 from app.views.space.opengl import OpenGL
 from app.views.space.picture import paint_chambers, paint_event, paint_facets, paint_names, paint_scale, solidity
 from app.views.space.solids import solids
-from app.views.touches import CLOSE_PIXELS, STRAWS_IN_CLOSE_UP
+from app.views.touches import STRAWS_IN_CLOSE_UP
 from app.views.view import Laid, View
-from app.views.viewport import SMALLEST_SPAN
+from app.views.viewport import SMALLEST_SPAN, glide
 from recon.base.arrays import Floats
 
 _DEGREES_PER_PIXEL = 0.45
@@ -49,10 +49,7 @@ class SpaceView(View):
         self.layers = frozenset(PARTS)  # those that it draws, unless they are hidden
         self.opengl = OpenGL(self)
         self.opengl.ready.connect(self.redraw)
-        self._moving = QTimer(self)  # runs while the hand or a flight moves the camera
-        self._moving.setSingleShot(True)
-        self._moving.setInterval(_REST_MS)
-        self._moving.timeout.connect(self.redraw)
+        self._moving = timer(self, _REST_MS, self.redraw)  # runs while the hand or a flight moves the camera
         session.playback_changed.connect(self._follow_prediction)
         self._before_flight: Camera | None = None
         self._destination: Camera | None = None
@@ -85,10 +82,6 @@ class SpaceView(View):
             camera = camera._replace(azimuth=azimuth, elevation=elevation)
             self._framing = key, framing(camera, points, geometry, width, height)
         return self._framing[1]
-
-    @property
-    def is_close(self) -> bool:
-        return not self.is_home and self.detector.straw.radius * self.pixels_per_mm >= CLOSE_PIXELS
 
     @property
     def pixels_per_mm(self) -> float:

@@ -10,7 +10,7 @@ from PyQt6.QtGui import QMouseEvent
 
 from app.model.focus import Thing
 from app.model.session import Session, TimeWindow
-from app.views.maps.lens import draw_lens
+from app.views.maps.painter import draw_lens
 from app.views.picking import distance_to_points
 from app.views.sketch import Mark, Sketch
 from app.views.timeline import picture
@@ -137,9 +137,6 @@ class TimeView(View):
         span, time = axes.high[0] - axes.low[0], axes.at(about or axes.rect.center())[0]
         closer = max(span / factor, _SHORTEST)
         self._show(time - (time - axes.low[0]) * closer / span, closer)
-
-    def fly_to(self, hit: int) -> None:
-        self.session.fly_to(hit)
 
     def set_flight(self, hit: int, fraction: float) -> None:
         if self.scene.has(hit) and math.isfinite(time := self.scene.hits.time[hit]):

@@ -10,13 +10,12 @@ from PyQt6.QtCore import QPointF, QRectF
 from app.model.focus import Thing
 from app.model.session import Session
 from app.views import wires
-from app.views.flight import glide
-from app.views.maps.lens import draw_lens
+from app.views.maps.painter import draw_lens
 from app.views.picking import distance_to_wires
 from app.views.sketch import Mark, Sketch, Stroke
-from app.views.touches import CLOSE_PIXELS, STRAWS_IN_CLOSE_UP
+from app.views.touches import STRAWS_IN_CLOSE_UP
 from app.views.view import Laid, View
-from app.views.viewport import Home, Viewport, Zoom, axis_margins, draw_axis_names, draw_ticks, zoom_to_hold
+from app.views.viewport import Home, Viewport, Zoom, axis_margins, draw_axis_names, draw_ticks, glide, zoom_to_hold
 from app.views.xy.picture import detector_box, event_box, light_up_band, paint_detector, paint_event
 from recon.base.arrays import Floats
 
@@ -37,10 +36,6 @@ class XYView(View):
     @property
     def is_home(self) -> bool:
         return self._zoom is None
-
-    @property
-    def is_close(self) -> bool:
-        return not self.is_home and self.detector.straw.radius * self.pixels_per_mm >= CLOSE_PIXELS
 
     @property
     def pixels_per_mm(self) -> float:

@@ -15,9 +15,8 @@ from recon.base.errors import InputError
 from recon.records.helix import Helix
 from recon.settings.declaration import Value
 from recon.settings.user_step import FileCode, UserStep
-from recon.steps.user.errors import Interrupted, StepError, at_line, blamed
 from recon.steps.user.hits import Hits, UserCut
-from recon.steps.user.loading import function_of
+from recon.steps.user.loading import Interrupted, StepError, at_line, blamed, function_of
 
 _FILTER = "Return a mask of the hits to keep, their indices, or cuts from hits.cut."
 _FINDER = "Return a list of helices or of sets of hits, or [] for none."

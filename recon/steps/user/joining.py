@@ -1,22 +1,31 @@
 """Gives users' steps their places in the pipeline, and turns their answers into outcomes."""
 
+import cmath
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from recon.base.arrays import Floats, Mask
+from recon.kernels.finding.helices import Parameters
 from recon.records.helix import Helix
 from recon.records.reasons import Check, Reason
 from recon.records.status import AddedStage, Stage, Status
+from recon.records.trace import Search
 from recon.settings import Settings
 from recon.settings.user_step import UserStep, parameter_of
-from recon.steps.search.helix_search import parameters
+from recon.steps.search.given import GivenHelices, helix_through
+from recon.steps.search.helix_search import parameters, turn_rates
+from recon.steps.search.report import search_outcome, search_record
+from recon.steps.search.steps import hand_on
 from recon.steps.step import Attempt, Cut, Outcome, Step, because
 from recon.steps.user.calling import Answer, call
-from recon.steps.user.errors import StepError
-from recon.steps.user.finder import finder_outcome
 from recon.steps.user.hits import Hits, UserCut
+from recon.steps.user.loading import StepError
+
+_MOST_CANDIDATES = 200
+_ENDED = Status.ENDED_BY_ADDED_STEP
 
 
 def with_user_steps(steps: Sequence[Step], settings: Settings) -> list[Step]:
@@ -180,3 +189,44 @@ class _Run:
         fewest = "matches_min" if context.geometry.has_field else "line_hits_min"
         enough = context.at_least("hits left", np.count_nonzero(kept), fewest), Status.ENDED_BY_ADDED_STEP
         return Outcome(kept=kept, reasons=reasons, cuts=(*cuts, enough))
+
+
+def _parameters(helix: Helix) -> Parameters:
+    arm = cmath.rect(helix.radius, helix.phase)
+    return helix.x0, helix.y0, arm.real, arm.imag, helix.turn_rate
+
+
+def finder_outcome(attempt: Attempt, found: Sequence[Helix | Mask], cuts: tuple[Cut, ...]) -> Outcome:
+    """Sets of hits are masks by hit. `cuts` are the finder's own."""
+    context, notes = attempt.context, []
+    rates, _ = turn_rates(context.geometry, context.settings)
+    helices: dict[Parameters, tuple[int, ...]] = {}  # each with the hits that it was fitted to
+    too_small = 0
+    for each in found[:_MOST_CANDIDATES]:
+        if isinstance(each, Helix):
+            helices[_parameters(each)] = ()
+        elif fitted := helix_through(context, rows := each[context.index] & attempt.admitted, rates):
+            helices[fitted] = context.hits_of(rows.nonzero()[0])
+        else:
+            too_small += 1
+    if len(found) > _MOST_CANDIDATES:
+        notes.append(f"Of its {len(found):,} candidates the first {_MOST_CANDIDATES} were tried.")
+    if too_small:
+        notes.append(f"Too few usable hits to fix a helix: {too_small} of its {len(found)} sets.")
+    cuts += ((Check("candidates", len(helices), "≥", 1), _ENDED),)
+    if not helices:
+        everywhere, wording = attempt.admitted, "the finder gave no helix"
+        return Outcome(
+            kept=context.forced, reasons=lambda: [because(everywhere, wording)], cuts=cuts, notes=tuple(notes)
+        )
+    attempt.search = search = GivenHelices(context, list(helices), attempt.trusted, attempt.admitted, False)
+    attempt.combinations = len(helices), len(search.valid)
+
+    def record() -> Search:
+        whole, seeds = search_record(search), {context.helix(helix): hits for helix, hits in helices.items()}
+        candidates = (replace(each, seed_hits=seeds.get(each.helix, ())) for each in whole.candidates)
+        return replace(whole, candidates=tuple(candidates))
+
+    outcome = search_outcome(search, _ENDED, _ENDED)
+    outcome.cuts, outcome.notes, outcome.search = cuts + outcome.cuts, (*notes, *outcome.notes), record
+    return hand_on(attempt, search, outcome)

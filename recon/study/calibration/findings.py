@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from recon.base.arrays import Floats
+from recon.base.text import counted
 from recon.detector.geometry import Geometry
 from recon.study.calibration.corrections import Corrections
 from recon.study.calibration.faults import chamber_name, wire_name, with_error
@@ -42,12 +43,8 @@ def findings(found: Corrections, problem: Problem, solution: Solution | None, as
     held += ["shifts along the wires", "a common shift, turn, shear or stretch of the chambers that tracks join"]
     for axis, words in enumerate(("across", "in depth")):
         if count := np.count_nonzero(problem.has_enough & np.isinf(solution.shift.error[:, axis])):
-            held.append(f"the shift {words} of {_counted(count, 'chamber')}")
+            held.append(f"the shift {words} of {counted(int(count), 'chamber')}")
     yield f"Held at nominal, since tracks cannot measure them: {'; '.join(held)}. No chamber is turned."
-
-
-def _counted(count: int | np.integer, word: str) -> str:
-    return f"{count:,} {word}{'s' * int(count != 1)}"
 
 
 def _of_wires(found: Corrections) -> Iterator[str]:
@@ -63,9 +60,7 @@ def _of_wires(found: Corrections) -> Iterator[str]:
     ]
     for word, chosen, name in listed:
         more = f"; and {len(chosen) - _MOST_NAMED:,} more" * (len(chosen) > _MOST_NAMED)
-        yield from [f"{_counted(len(chosen), word)}: {'; '.join(map(name, chosen[:_MOST_NAMED]))}{more}."] * bool(
-            chosen
-        )
+        yield from [f"{counted(len(chosen), word)}: {'; '.join(map(name, chosen[:_MOST_NAMED]))}{more}."] * bool(chosen)
     if not (found.dead | found.noisy).any():
         yield "No wire is found to be dead or noisy."
 
@@ -80,7 +75,7 @@ def _too_few(found: Corrections, problem: Problem) -> Iterator[str]:
     share = max(np.quantile(seen, 0.1), 0.5 * seen.mean()) / tracks if tracks >= 5 else min(1.5 / len(seen), 1)
     needed = float(f"{max(1.5 * FEWEST_TRACKS / max(share, 1e-3), 2 * tracks):.2g}")
     yield (
-        f"Too few tracks for {lacking:,} of {_counted(len(seen), 'live chamber')}, which are left as they were. "
+        f"Too few tracks for {lacking:,} of {counted(len(seen), 'live chamber')}, which are left as they were. "
         f"Each needs {FEWEST_TRACKS}, and so the run about {needed:,.0f}."
     )
 

@@ -6,9 +6,8 @@ import pytest
 
 import recon
 import resources
-from app.demo.cast import featured
 from app.demo.film import shoot
-from app.demo.script import Motion, showpiece, write_script
+from app.demo.script import Motion, featured, showpiece, write_script
 from app.demo.show import Show
 from app.model.session import Session
 from app.theme import LIGHT

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PyQt6.QtCore import QLineF
 
-from app.views.qt_arrays import array_of
+from app.views.sketch import array_of
 
 
 @pytest.mark.parametrize("count", [1, 7, 4096, 5000])

@@ -12,8 +12,8 @@ from PyQt6.QtWidgets import QMessageBox
 
 from app.model.session import Session
 from app.window import manual
-from app.window.help_sheet import FIRST_KEYS
 from app.window.main_window import FEATURES
+from app.window.manual import FIRST_KEYS
 from app.window.menus import MENUS
 from app.window.palette import Palette, entries, matches
 from app.window.resume import LastSettings

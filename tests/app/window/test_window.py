@@ -9,9 +9,9 @@ from PyQt6.QtWidgets import QApplication, QLabel, QMessageBox
 import recon
 from app.model.session import Session
 from app.window import navigation
-from app.window.help_sheet import HelpSheet
 from app.window.layouts import LAYOUTS
 from app.window.main_window import FEATURES
+from app.window.manual import HelpSheet
 from recon import Settings, Stage
 
 Key, CONTROL = Qt.Key, Qt.KeyboardModifier.ControlModifier
