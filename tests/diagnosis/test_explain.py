@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from recon import InputError, Overrides, Settings, Stage, reconstruct
+from recon import InputError, Overrides, Settings, Stage, load_geometry, reconstruct
 from recon.diagnosis.audit import audit, true_sides, true_trajectory
 from recon.diagnosis.explain import describe_event, describe_hit, explain_event
 from recon.diagnosis.placing import HitWires, in_map, touches, true_curves
@@ -52,7 +52,7 @@ def test_the_true_trajectory_passes_through_the_true_points(sample_events, meco)
 def test_the_true_track_of_an_upstream_particle_is_drawn_through_its_true_points(sample_pulses):
     event = sample_pulses[18]
     assert event.truth.entry_momentum[2] < 0
-    points, (curve,) = event.truth.hit_position[event.truth.is_signal], true_curves(event, sample_pulses.geometry, 1)
+    points, (curve,) = event.truth.hit_position[event.truth.is_signal], true_curves(event, load_geometry("mu2e-v7"), 1)
     assert curve.position(points[:, 2]) == pytest.approx(points, abs=0.1)
 
 

@@ -11,7 +11,7 @@ from app.model.session import Session, TimeWindow
 from app.model.source import EventsInMemory
 from app.model.view_file import load_view, save_view
 from recon import Settings
-from recon.detector.geometry_file import parse_geometry, with_conditions
+from recon.detector.geometry_file import parse_geometry
 from recon.records.event import Particle
 from recon.records.other_track import OtherTrack
 from recon.records.trace import TimeSlice
@@ -79,7 +79,7 @@ def test_a_slice_or_a_window_narrows_the_hits(shown, pulse, qtbot, meco):
 def test_a_slice_shows_its_hits_though_their_channels_are_late(qtbot, sample_pulses, tmp_path):
     (table := tmp_path / "late.txt").write_text("TABLE TrkDelayPanel\n" + "".join(f"{n},-200\n" for n in range(216)))
     late, session = replace(sample_pulses[0], time=sample_pulses[0].time + 200), Session()
-    session.show_trace(trace := recon.reconstruct(late, with_conditions(sample_pulses.geometry, [table])))
+    session.show_trace(trace := recon.reconstruct(late, recon.load_geometry("mu2e-v7", conditions=table)))
     session.choose_slice(trace.time_slice)
     assert trace.accepted and session.in_time[trace.time_slice.hits].all()
 
