@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 import recon
 from recon.diagnosis.audit import true_trajectory
 from recon.diagnosis.curves import other_curve, way_from_target
-from recon.records.helix import Helix, Line
+from recon.records.helix import Helix, Line, Trajectory
 from recon.records.other_track import OtherTrack
 from recon.sim import Simulation, simulate
 
@@ -98,7 +98,9 @@ def test_a_curve_moves_a_mm_for_each_mm_of_its_path(curve):
     assert curve.point(path) == pytest.approx(curve.position(Z))
     step = (curve.point(path + 1e-3) - curve.point(path - 1e-3)) / 2e-3
     assert np.median(np.abs(step - curve.direction(path))) < 1e-3
-    assert curve.time(path + 299.792458) - curve.time(path) == pytest.approx(1)
+    # A fitted electron is slower than light by half the square of its mass over its momentum.
+    slowness = np.hypot(1, 0.511 / 104) if isinstance(curve, Trajectory) else 1
+    assert curve.time(path + 299.792458) - curve.time(path) == pytest.approx(slowness)
 
 
 def test_the_approach_to_a_wire_is_the_shortest_way(curve):

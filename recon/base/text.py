@@ -72,7 +72,7 @@ def decoder_for(start: bytes) -> io.IncrementalNewlineDecoder:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def cleaned(text: str) -> str:

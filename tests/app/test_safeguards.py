@@ -57,7 +57,8 @@ def test_a_rejected_fit_is_drawn_only_when_it_is_chosen(empty_session, sample_pu
     traces = (recon.reconstruct(event, geometry, strict) for event in sample_pulses)
     empty_session.show_trace(trace := next(trace for trace in traces if len(trace.tracks) > 1))
     drawn = {path.label: path.curve for path in create_view("xy", empty_session).scene.paths}
-    assert "another track" not in drawn and drawn["track"] is trace.track.trajectory
+    assert drawn["rejected track"] is trace.track.trajectory
+    assert not any(curve is other.trajectory for curve in drawn.values() for other in trace.tracks[1:])
 
 
 def test_the_joined_maps_key_stays_above_the_hits(session):
@@ -77,4 +78,4 @@ def test_a_vane_hides_the_marks_behind_it(session):
     angle, radius = calorimeter.azimuths[0], np.mean(calorimeter.radius_range)
     on_vane = np.array([radius * np.cos(angle), radius * np.sin(angle), calorimeter.z_range[0] + 10])
     points = np.array([on_vane + 0.2 * (on_vane - project.eye), on_vane + 0.1 * (project.eye - on_vane)])
-    assert np.isnan(past_calorimeter(project, session.geometry)(points)[:, 0]).tolist() == [True, False]
+    assert np.isnan(past_calorimeter(project, calorimeter)(points)[:, 0]).tolist() == [True, False]

@@ -74,6 +74,9 @@ def test_an_order_leads_the_steps_and_the_prefetch(session, gate, qtbot, settle)
         def neighbour(self, position, step):
             return position + 10 * step if 0 <= position + 10 * step <= 20 else None
 
+        def rank(self, position):
+            return 0
+
     gate.set()
     session.set_order(EveryTenth())
     assert session.step(+1)
