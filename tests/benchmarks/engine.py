@@ -1,9 +1,9 @@
-"""How fast the engine is, against the first release timed in the same run.
+"""How fast the engine is, against the last release timed in the same run.
 
     python -m tests.benchmarks.engine [FILE] [--pulses FILE] [--only PART ...] [--events N]
 
-Without files it takes the bundled events. T is the processor time that `tuned` took an event at the first release,
-which is checked out from git. The two take turns on one core, a few events at a time, so that a busy machine slows
+Without files it takes the bundled events. The last release is checked out from git, and reconstructs the same pulses,
+or else the MECO events. The two take turns on one core, a few events at a time, so that a busy machine slows
 both alike.
 """
 
@@ -25,31 +25,41 @@ from recon.sim import Simulation, simulate
 from recon.study.figures import performance
 from recon.study.summary import summarise
 from scripts.simulated_runs import print_table
-from tests.benchmarks.first_release import ROOT, first_release, inside
+from tests.benchmarks.last_release import ROOT, inside, last_release
 
 TURN = 20  # events
-# Runs in the first release's tree. For each line of input, the milliseconds that the next few events took.
+FEWER_PULSES = 5
+# Runs in the last release's tree. For each line of input, the milliseconds that a file's next few events took.
 BASELINE = """
 import itertools, sys, time, recon
-events = itertools.cycle(recon.open_events(sys.argv[1])[: int(sys.argv[2])])
-for event in itertools.islice(events, 20):
-    recon.reconstruct(event, record=False)
-for line in sys.stdin:
-    chosen, start = list(itertools.islice(events, int(line))), time.process_time()
+files = {}
+for name, path, count in zip(("meco", "mu2e-v7"), sys.argv[1:3], sys.argv[3:5]):
+    file = recon.open_events(path, geometry=name)
+    files[name] = itertools.cycle(file[: int(count)]), file.geometry, recon.Settings.for_geometry(file.geometry)
+    for event in file[:5]:
+        recon.reconstruct(event, *files[name][1:], record=False)
+for name, count in map(str.split, sys.stdin):
+    chosen, start = list(itertools.islice(files[name][0], int(count))), time.process_time()
     for event in chosen:
-        recon.reconstruct(event, record=False)
+        recon.reconstruct(event, *files[name][1:], record=False)
     print(1e3 * (time.process_time() - start), flush=True)
 """
 
 
 class Baseline:
-    def __init__(self, tree, path, count):
-        arguments = [sys.executable, "-c", BASELINE, str(Path(path).resolve()), str(count)]
+    def __init__(self, tree, options):
+        files = Path(options.file).resolve(), Path(options.pulses).resolve()
+        arguments = [
+            sys.executable,
+            "-c",
+            BASELINE,
+            *map(str, (*files, options.events, options.events // FEWER_PULSES)),
+        ]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         self.tree, self.process = tree, subprocess.Popen(arguments, **inside(tree), **pipes)
 
-    def milliseconds(self, count):
-        print(count, file=self.process.stdin, flush=True)
+    def milliseconds(self, name, count):
+        print(name, count, file=self.process.stdin, flush=True)
         return json.loads(self.process.stdout.readline())
 
 
@@ -65,13 +75,14 @@ def on_one_core(other):
 
 
 def timed_run(baseline, events, geometry, settings, kept):
-    """Milliseconds by event, T, and what is `kept` of each trace. Keeping it all would slow the collector."""
+    """Milliseconds by event, the last release's mean, and what is `kept` of a trace. All of it slows the collector."""
     for event in events[:5]:
         recon.reconstruct(event, geometry, settings, record=False)
     times, theirs, results = [], [], []
+    is_pulse = events[0].is_timed and geometry.has_field
     with on_one_core(baseline.process.pid):
         for first in range(0, len(events), TURN):
-            theirs.append(baseline.milliseconds(TURN) / TURN)
+            theirs.append(baseline.milliseconds("mu2e-v7" if is_pulse else "meco", TURN) / TURN)
             for event in events[first : first + TURN]:
                 start = time.process_time()
                 trace = recon.reconstruct(event, geometry, settings, record=False)
@@ -89,7 +100,7 @@ def chain(options, baseline):
     runs = (
         ("MECO, `tuned`", meco, "tuned", 1),
         ("MECO, `paper`", meco, "paper", 20),
-        ("Mu2e pulse", pulses, "tuned", 5),
+        ("Mu2e pulse", pulses, "tuned", FEWER_PULSES),
         ("Cosmic ray", recon.open_events(resources.sample_cosmics()), "tuned", 1),
     )
     for name, file, preset, fewer in runs:
@@ -99,7 +110,7 @@ def chain(options, baseline):
         by_step = {step.label: np.mean([each.get(step, 0) for each in seconds]) for step in max(seconds, key=len)}
         shares = ", ".join(f"{label} {1e3 * value / times.mean():.0%}" for label, value in by_step.items())
         lines.append([name, *_figures(times, unit), f"{unit:.2f}", shares])
-    print_table(["An event", "Mean, T", "Mean, ms", "Median", "99%", "T, ms", "Shares"], lines)
+    print_table(["An event", "Ratio", "Mean, ms", "Median", "99%", "Last release, ms", "Shares"], lines)
 
 
 def background(options, baseline):
@@ -112,7 +123,7 @@ def background(options, baseline):
         usual = usual or times.mean() / unit / hits
         by_hit = f"{times.mean() / unit / hits / usual:.2f}"
         lines.append([scale, f"{hits:.0f}", *_figures(times, unit), by_hit, efficiency])
-    titles = ["Background", "Hits", "Mean, T", "Mean, ms", "Median", "99%", "A hit, over that at 1"]
+    titles = ["Background", "Hits", "Ratio", "Mean, ms", "Median", "99%", "A hit, over that at 1"]
     print_table([*titles, "Efficiency in the window"], sorted(lines))
 
 
@@ -123,7 +134,9 @@ def saturated(options, baseline):
         for hits_max in (recon.Settings().hits_max, len(event)):
             settings = recon.Settings.preset(name).replace(hits_max=hits_max)
             (taken,), unit, (status,) = timed_run(baseline, [event], None, settings, lambda trace: trace.status)
-            print(f"Every straw fired, {name}, hits_max {hits_max}: {status.label} after {taken / unit:.1f} T.")
+            print(
+                f"Every straw fired, {name}, hits_max {hits_max}: {status.label} after {taken / unit:.1f} events' time."
+            )
 
 
 def compiling(options, baseline):
@@ -135,7 +148,7 @@ def compiling(options, baseline):
             start, place = time.perf_counter(), inside(tree, STRAWSCOPE_CACHE=folder)
             subprocess.run([sys.executable, "-m", "app", *arguments], **place, check=True, capture_output=True)
             seconds.append(time.perf_counter() - start)
-    print(f"The first track, compiling: {seconds[0]:.1f} s, {seconds[0] / seconds[1]:.2f} of the first release's.")
+    print(f"The first track, compiling: {seconds[0]:.1f} s, {seconds[0] / seconds[1]:.2f} of the last release's.")
 
 
 def main():
@@ -146,8 +159,8 @@ def main():
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--events", type=int, default=2000)
     options = parser.parse_args()
-    with first_release() as tree:
-        baseline = Baseline(tree, options.file, options.events)
+    with last_release() as tree:
+        baseline = Baseline(tree, options)
         with baseline.process:
             for name in options.only:
                 parts[name](options, baseline)

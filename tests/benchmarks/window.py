@@ -19,7 +19,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.benchmarks.first_release import ROOT, first_release, inside
+from tests.benchmarks.last_release import ROOT, inside, last_release
 
 REPEATS = 42
 
@@ -204,8 +204,8 @@ def watch_start(started):
 
 
 def start(label, repeats, is_cached):
-    """Beside the first release, by turns. The starts that find all cached follow one that is not counted."""
-    with first_release() as first, tempfile.TemporaryDirectory() as folder:
+    """Beside the last release, by turns. The starts that find all cached follow one that is not counted."""
+    with last_release() as first, tempfile.TemporaryDirectory() as folder:
         runs = {ROOT: [], first: []}
         for repeat in range(repeats + is_cached):
             for tree, times in runs.items():
@@ -218,7 +218,7 @@ def start(label, repeats, is_cached):
         {key: statistics.median(run[key] for run in times[is_cached:]) for key in times[0]} for times in runs.values()
     )
     figures = (f"{key} {ours[key]:.2f} s ({ours[key] / theirs[key]:.2f})" for key in ("hits", "track", "processor"))
-    print(f"{label}, with ratios to the first release: {', '.join(figures)}; longest stall {ours['stall']:.2f} s")
+    print(f"{label}, with ratios to the last release: {', '.join(figures)}; longest stall {ours['stall']:.2f} s")
 
 
 def main():

@@ -1,4 +1,4 @@
-"""The first release, checked out from git, so that a benchmark can time it in the same run."""
+"""The last release, checked out from git, so that a benchmark can time it in the same run."""
 
 import io
 import os
@@ -8,12 +8,12 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-COMMIT = "2689554"
+COMMIT = "14ad7d5"
 ROOT = Path(__file__).parents[2]
 
 
 @contextmanager
-def first_release():
+def last_release():
     archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, check=True, capture_output=True).stdout
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
