@@ -19,25 +19,24 @@ from recon.records.track import Track
 from recon.settings import Settings
 
 if TYPE_CHECKING:
-    from recon.io.event_file import EventFile
-    from recon.io.reader import events_from_arrays, open_events
+    from recon.io.reader import EventFile, events_from_arrays, open_events
     from recon.io.results import read_results
     from recon.io.writer import write_events
-    from recon.settings.file import load_settings, save_settings
+    from recon.settings.stored import load_settings, save_settings
     from recon.steps.pipeline import reconstruct
     from recon.steps.user.declaring import setting, step
     from recon.steps.user.hits import Hits
 
 # These bring in numba or uproot, which take a second to import, so they wait for their first use.
 _LAZY = {
-    "EventFile": "recon.io.event_file",
+    "EventFile": "recon.io.reader",
     "Hits": "recon.steps.user.hits",
     "events_from_arrays": "recon.io.reader",
-    "load_settings": "recon.settings.file",
+    "load_settings": "recon.settings.stored",
     "open_events": "recon.io.reader",
     "read_results": "recon.io.results",
     "reconstruct": "recon.steps.pipeline",
-    "save_settings": "recon.settings.file",
+    "save_settings": "recon.settings.stored",
     "setting": "recon.steps.user.declaring",
     "step": "recon.steps.user.declaring",
     "write_events": "recon.io.writer",

@@ -5,7 +5,7 @@ import pytest
 
 import resources
 from recon import InputError, Settings, load_geometry, load_settings, save_settings
-from recon.settings.file import loads_settings
+from recon.settings.stored import loads_settings
 
 
 def test_a_saved_file_holds_every_value(tmp_path):

@@ -9,11 +9,11 @@ from PyQt6.QtGui import QColor, QHideEvent, QPainter
 from PyQt6.QtWidgets import QComboBox, QSizePolicy, QSlider
 
 from app.debug.experiment import Experiment
-from app.debug.hit_plots import HitPlots, Key, fit_y_range
 from app.model.session import AnnealingStep, Session
 from app.model.task import timer
 from app.model.wording import why_empty
 from app.theme import Theme
+from app.views.plots import HitPlots, Key, fit_y_range
 from app.views.sketch import tint
 from app.widgets.parts import button, column_of, fill, holder, notice_label, plain_label, row_of
 from app.widgets.session_panel import SessionPanel

@@ -13,7 +13,7 @@ from app.debug.experiment import Experiment
 from app.debug.setting_text import change_text
 from app.model.wording import counted, fit_summary
 from app.theme import Theme
-from app.widgets.linked_text import LinkedText, styled
+from app.widgets.parts import LinkedText, styled
 from recon import Trace, Track, Truth
 from recon.diagnosis.tracks import finding_name, sides_by_hit
 from recon.records.reasons import Check

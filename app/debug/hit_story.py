@@ -8,8 +8,7 @@ from itertools import groupby
 from app.debug.experiment import Experiment, Ruling, rulings_on
 from app.model.session import Session
 from app.model.wording import origin_name
-from app.widgets.linked_text import LinkedText, paragraph, styled
-from app.widgets.parts import button, column_of, row_of
+from app.widgets.parts import LinkedText, button, column_of, paragraph, row_of, styled
 from app.widgets.session_panel import SessionPanel
 from recon import Event, Trace
 from recon.base.arrays import Floats

@@ -8,12 +8,10 @@ from PyQt6.QtCore import QPointF, Qt
 from PyQt6.QtGui import QMouseEvent, QResizeEvent
 
 from app.debug.experiment import Experiment
-from app.debug.hit_plots import Key
 from app.model.session import Session
 from app.model.wording import why_empty
-from app.views.plots import PlotCanvas
-from app.widgets.linked_text import LinkedText, paragraph, styled
-from app.widgets.parts import column_of, fill
+from app.views.plots import Key, PlotCanvas
+from app.widgets.parts import LinkedText, column_of, fill, paragraph, styled
 from app.widgets.session_panel import SessionPanel
 from app.widgets.table import Column, Table
 from app.window.shell import Shell

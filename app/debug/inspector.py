@@ -13,8 +13,7 @@ from app.debug.diagnosis_text import DiagnosisText, cut_table, html_row, html_ta
 from app.debug.experiment import Experiment
 from app.debug.hit_story import HitStory
 from app.model.wording import counted, fit_summary, outcome, why_empty
-from app.widgets.linked_text import LinkedText, paragraph, styled
-from app.widgets.parts import column_of, fill
+from app.widgets.parts import LinkedText, column_of, fill, paragraph, styled
 from app.widgets.session_panel import SessionPanel
 from app.widgets.track_list import TrackList
 from app.window.shell import Shell

@@ -7,9 +7,9 @@ import pyqtgraph as pg
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox, QComboBox
 
-from app.debug.hit_plots import HitPlots, Key, fit_y_range, name_axis
 from app.model.session import Session
 from app.model.wording import why_empty
+from app.views.plots import HitPlots, Key, fit_y_range, name_axis
 from app.views.sketch import tint
 from app.widgets.parts import button, holder, notice_label, row_of
 from app.widgets.session_panel import SessionPanel

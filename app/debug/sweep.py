@@ -10,12 +10,11 @@ from PyQt6.QtCore import QPointF, Qt, pyqtSignal
 from PyQt6.QtWidgets import QComboBox, QLineEdit, QSizePolicy
 
 from app.debug.experiment import Experiment
-from app.debug.hit_plots import Key, fit_y_range, name_axis
 from app.debug.setting_text import number_text, parsed, screen_unit, setting_value_text, to_screen, value_text
 from app.debug.sweep_run import Point, SweepRun, is_geometric, usual_range, values_of
 from app.model.session import Session
 from app.model.wording import counted
-from app.views.plots import PlotCanvas
+from app.views.plots import Key, PlotCanvas, fit_y_range, name_axis
 from app.views.sketch import tint
 from app.widgets.parts import button, column_of, fill, holder, notice_label, plain_label, row_of
 from app.widgets.session_panel import SessionPanel

@@ -14,7 +14,7 @@ from app.window.shell import Shell
 from recon.base.atomic import check_output
 from recon.base.text import counted
 from recon.diagnosis.changes import blamed, is_of_step, is_switched_on, lack
-from recon.settings.file import load_settings, save_settings
+from recon.settings.stored import load_settings, save_settings
 
 _KINDS = "Settings (*.toml);;All files (*)"
 

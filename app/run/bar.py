@@ -11,13 +11,12 @@ from app.model.source import on_disk
 from app.model.task import Task, timer
 from app.model.wording import counted
 from app.run.model import RunModel
-from app.widgets.file_dialog import ask_path
-from app.widgets.parts import ShortLabel, plain_tooltip
+from app.widgets.parts import ShortLabel, ask_path, plain_tooltip
 from app.window.shell import Shell
 from recon import InputError, Settings
 from recon.records.table import UNKNOWN
 from recon.settings import PRESETS
-from recon.settings.file import load_settings
+from recon.settings.stored import load_settings
 from recon.study.figures import run_warning
 
 _STEPS = 1000

@@ -16,7 +16,7 @@ from app.model.task import Cancelled, Task
 from app.model.wording import counted
 from app.scan.commands import Commands
 from app.scan.panels.dialogs import DisagreementsDialog
-from app.widgets.file_dialog import ask_path
+from app.widgets.parts import ask_path
 from app.window.shell import Shell
 from recon import Event, InputError
 from recon.base.text import is_encoding_guessed

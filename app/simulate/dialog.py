@@ -23,8 +23,7 @@ from app.model.session import Session
 from app.model.source import paths_of
 from app.model.task import Task
 from app.simulate.form import SimulationForm, row
-from app.widgets.file_dialog import ask_path
-from app.widgets.parts import plain_label
+from app.widgets.parts import ask_path, plain_label
 from recon import Geometry, InputError
 from recon.base.user_folders import data_folder
 from recon.sim import Simulation, simulate

@@ -17,7 +17,7 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
-from app.widgets.file_dialog import ask_path, ask_paths
+from app.widgets.parts import ask_path, ask_paths
 from recon import Geometry, InputError, load_geometry
 from recon.detector.geometry_file import built_in_geometries, with_conditions
 from recon.sim import CONVERSION_MOMENTUM, GUNS, Simulation

@@ -7,8 +7,7 @@ from pathlib import Path
 from app.model.wording import counted
 from app.steps.commands import StepCommands
 from app.steps.files import file_of
-from app.widgets.linked_text import LinkedText, paragraph, styled
-from app.widgets.parts import button, column_of, fill, row_of
+from app.widgets.parts import LinkedText, button, column_of, fill, paragraph, row_of, styled
 from app.widgets.session_panel import SessionPanel
 from recon import InputError
 from recon.records.trace import StageRecord

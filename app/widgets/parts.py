@@ -1,12 +1,24 @@
-"""What panels are made of: labels, buttons, rows and columns. Text given to them stays text."""
+"""What panels are made of: labels, linked text, buttons, rows, columns and the file dialog. Text stays text."""
 
 import html
 from collections.abc import Callable
+from html import escape
+from pathlib import Path
 from typing import TypeAlias
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import Qt, QUrl
 from PyQt6.QtGui import QFont, QPainter, QPaintEvent
-from PyQt6.QtWidgets import QBoxLayout, QLabel, QLayout, QSizePolicy, QToolButton, QWidget
+from PyQt6.QtWidgets import (
+    QBoxLayout,
+    QFileDialog,
+    QFrame,
+    QLabel,
+    QLayout,
+    QSizePolicy,
+    QTextBrowser,
+    QToolButton,
+    QWidget,
+)
 
 _Item: TypeAlias = QWidget | QLayout | None
 _Margins = tuple[int, int, int, int]
@@ -105,3 +117,67 @@ def holder(layout: QLayout, width: int | None = None) -> QWidget:
 def fill(panel: QWidget, layout: QLayout) -> None:
     layout.setContentsMargins(4, 4, 4, 2)
     panel.setLayout(layout)
+
+
+def ask_paths(
+    parent: QWidget, title: str, start: Path, kinds: str, *, save: bool = False, several: bool = False
+) -> list[Path]:
+    """`start` is a folder; when saving, a file, whose suffix is added to a bare name before it is checked."""
+    dialog, modes = QFileDialog(parent, title, str(start.parent if save else start), kinds), QFileDialog.FileMode
+    dialog.setFileMode(modes.AnyFile if save else modes.ExistingFiles if several else modes.ExistingFile)
+    if save:
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(start.suffix.lstrip("."))
+        dialog.selectFile(start.name)
+    chosen = [Path(name) for name in dialog.selectedFiles()] if dialog.exec() else []
+    dialog.deleteLater()
+    return chosen
+
+
+def ask_path(parent: QWidget, title: str, start: Path, kinds: str, *, save: bool = False) -> Path | None:
+    return next(iter(ask_paths(parent, title, start, kinds, save=save)), None)
+
+
+class LinkedText(QTextBrowser):
+    """Wrapped, selectable text whose links call functions. All that it quotes goes through `styled` or `link`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._targets: list[Callable[[], object]] = []
+        self._coming: list[Callable[[], object]] = []
+        self._html = ""
+        self.setOpenLinks(False)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setMinimumSize(200, 70)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setTextInteractionFlags(
+            Qt.TextInteractionFlag.LinksAccessibleByMouse | Qt.TextInteractionFlag.TextSelectableByMouse
+        )
+        self.anchorClicked.connect(self._follow_link)
+
+    def link(self, text: str, target: Callable[[], object], colour: str) -> str:
+        """For the next `write`."""
+        self._coming.append(target)
+        style = f"color:{colour}; text-decoration:none"
+        return f'<a href="link:{len(self._coming) - 1}" style="{style}">{escape(text)}</a>'
+
+    def write(self, *blocks: str) -> None:
+        self._targets, self._coming = self._coming, []
+        if (html := "".join(blocks)) == self._html:
+            return
+        self._html, bar = html, self.verticalScrollBar()
+        assert bar is not None
+        scrolled = bar.value()
+        self.setHtml(html)
+        bar.setValue(scrolled)
+
+    def _follow_link(self, url: QUrl) -> None:
+        self._targets[int(url.path())]()
+
+
+def styled(text: str, colour: str) -> str:
+    return f'<span style="color:{colour}">{escape(text)}</span>'
+
+
+def paragraph(*parts: str) -> str:
+    return f'<p style="margin:3px 0">{" ".join(parts)}</p>'

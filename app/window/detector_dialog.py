@@ -10,8 +10,7 @@ from PyQt6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFormLayout, Q
 
 import recon
 from app.model.task import Task
-from app.widgets.file_dialog import ask_paths
-from app.widgets.parts import plain_label
+from app.widgets.parts import ask_paths, plain_label
 from app.window.shell import Shell
 from recon import Geometry, InputError, load_geometry
 from recon.detector.geometry_file import built_in_geometries, with_conditions, with_field

@@ -19,11 +19,10 @@ from app.window.display_controls import DisplayControls
 from app.window.event_page import EventPage
 from app.window.layouts import LAYOUTS
 from app.window.manual import HelpSheet, add_manual
-from app.window.menus import fill_menus
 from app.window.momentum_panel import MomentumPanel
 from app.window.navigation import Navigation
 from app.window.opening import Opener
-from app.window.palette import Palette
+from app.window.palette import Palette, fill_menus
 from app.window.preferences import Preferences
 from app.window.shell import Shell
 from app.window.status_line import StatusLine

@@ -16,8 +16,7 @@ from app.model.session import Paths, path_list
 from app.model.source import EventSource, is_bundled, name_of, on_disk
 from app.model.view_file import load_view
 from app.model.wording import counted
-from app.widgets.file_dialog import ask_paths
-from app.widgets.parts import button
+from app.widgets.parts import ask_paths, button
 from app.window.detector_dialog import DetectorDialog, offer
 from app.window.event_page import EventPage
 from app.window.shell import Shell

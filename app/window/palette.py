@@ -1,4 +1,4 @@
-"""The command palette: any command, panel, setting or page of the manual, by name."""
+"""The palette, which finds everything by name, and the few commands that also have a place in the menus."""
 
 import difflib
 import re
@@ -7,13 +7,59 @@ from functools import partial
 
 from PyQt6.QtCore import QEvent, QObject, QPoint, Qt
 from PyQt6.QtGui import QAction, QColor, QKeyEvent
-from PyQt6.QtWidgets import QApplication, QFrame, QHeaderView, QLineEdit, QTreeWidget, QTreeWidgetItem
+from PyQt6.QtWidgets import QApplication, QFrame, QHeaderView, QLineEdit, QMenu, QTreeWidget, QTreeWidgetItem
 
 from app.widgets.parts import column_of, plain_label
 from app.window.shell import Entry, Shell, keys_of
 
+# By menu, groups of commands under the names that their features give them.
+MENUS = {
+    "&File": (
+        ("Open…", "Open recent", "Open bundled events", "New simulated events…"),
+        ("Detector, field and conditions…", "Columns and units…", "Attach another program's tracks…"),
+        ("Export a picture…", "Save the view…"),
+        ("Quit",),
+    ),
+    "&Go": (
+        ("Next event", "Previous event", "Go to event…"),
+        ("Next stage", "Previous stage"),
+        ("Fly to the selected hit", "Whole tracker"),
+    ),
+    "&View": (
+        ("Truth", "Join or part the maps"),
+        ("Scan layout", "Debug layout", "Run layout", "Demo layout", "Reset the layouts"),
+        ("Dark theme", "Full screen"),
+    ),
+    "&Debug": (
+        ("What if panel", "Apply the cure", "Mask the selected hit", "Pin this result, or unpin it", "Undo a change"),
+        ("Load settings…", "Save settings…"),
+        ("Write a new step…", "Load steps…"),
+    ),
+    "&Scan": (
+        ("Filter events", "Save the listed events…"),
+        ("Labels and scanner…", "Blind: hide the truth", "Export labels…", "Import labels…"),
+    ),
+    "&Run": (("Stop or resume reconstructing the file", "Use a results file…", "Calibrate the detector…"),),
+    "&Help": (
+        ("Find a command, setting or view…", "Keys and gestures"),
+        ("Manual", "Tutorials"),
+        ("About Strawscope",),
+    ),
+}
 _WIDTH, _HEIGHT, _MOST = 680, 440, 200
 _MOVES = (Qt.Key.Key_Up, Qt.Key.Key_Down, Qt.Key.Key_PageUp, Qt.Key.Key_PageDown)
+
+
+def fill_menus(shell: Shell) -> None:
+    """Those of features that are not installed are left out."""
+    actions = {command.action.text(): command.action for command in shell.commands}
+    for title, groups in MENUS.items():
+        menu = QMenu(title, shell)
+        for names in groups:
+            menu.addActions([actions[name] for name in names if name in actions])
+            menu.addSeparator()  # Qt shows none at an end, or beside another
+        if not menu.isEmpty():
+            shell.menuBar().addMenu(menu)
 
 
 def entries(shell: Shell) -> list[Entry]:

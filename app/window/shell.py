@@ -25,8 +25,7 @@ from app.model.event_list.listing import EventList
 from app.model.labels.labelling import Labelling
 from app.model.session import Session
 from app.widgets.banner import Banner
-from app.widgets.file_dialog import ask_path
-from app.widgets.parts import button
+from app.widgets.parts import ask_path, button
 from app.window.layouts import LAYOUTS, Area, PanelSlot, Workspace
 from app.window.preferences import Preferences
 from app.window.style import apply_theme

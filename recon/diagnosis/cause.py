@@ -89,11 +89,11 @@ def cause_help(cause: str) -> str:
     return _HELP.get(cause) or next((item.help for item in Settings.declarations() if item.name == cause), "")
 
 
-def cause_of(trace: Trace, use_truth: bool = True) -> str:
+def cause_of(trace: Trace) -> str:
     """Why an event was lost, to group by; empty if it was not. Without truth, the setting of the cut that ended it."""
     if trace.accepted:
         return ""
-    fate = follow_truth(trace, to_the_end=False) if use_truth else None
+    fate = follow_truth(trace, to_the_end=False)
     return fate.cause if fate and fate.cause else _named(trace)
 
 

@@ -16,9 +16,8 @@ from recon.io.join import Chain, Span
 from recon.io.locations import Location, expand, joined, split_location, split_remote
 from recon.io.mu2e.branches import Branches
 from recon.io.mu2e.conventions import in_our_terms
-from recon.io.mu2e.joined import hits_with_fits
 from recon.io.mu2e.ntuple import Ntuple
-from recon.io.mu2e.shdiag import Shdiag
+from recon.io.mu2e.shdiag import Shdiag, hits_with_fits
 from recon.io.root.file import RootFile
 from recon.io.root.stored_tracks import read_stored
 from recon.io.root.table import RootTable, find_tree, tree_fit

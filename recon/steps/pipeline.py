@@ -18,14 +18,13 @@ from recon.steps.context import Context
 from recon.steps.fit.annealing import anneal_hits
 from recon.steps.fit.kalman import fit_kalman
 from recon.steps.lines.steps import LINE_STEPS
-from recon.steps.raw import admit_hits
+from recon.steps.raw import admit_hits, without_twins
 from recon.steps.recording import trace_of
 from recon.steps.runner import Runner
 from recon.steps.search.restore import restore_hits
 from recon.steps.search.steps import search_from_calorimeter, search_tracker
 from recon.steps.slices import SLICE_STEP
 from recon.steps.step import Attempt, Step
-from recon.steps.twins import without_twins
 from recon.steps.user.joining import with_user_steps
 from recon.steps.user.loading import StepSource, as_steps
 

@@ -13,8 +13,8 @@ from recon.records.status import Status, StepName
 from recon.records.trace import StageRecord, Trace
 from recon.steps.context import Context
 from recon.steps.partners import with_partners
+from recon.steps.raw import twin_reasons
 from recon.steps.step import Attempt, Outcome, because
-from recon.steps.twins import twin_reasons
 
 
 def _reasons(context: Context, outcome: Outcome, looked_at: Mask) -> Iterator[Reason]:
@@ -32,7 +32,8 @@ def _reasons(context: Context, outcome: Outcome, looked_at: Mask) -> Iterator[Re
 
 
 def _stage_records(attempt: Attempt) -> dict[StepName, StageRecord]:
-    records, before, curve, radii = {}, np.ones(len(attempt.context.event), bool), None, None
+    records: dict[StepName, StageRecord] = {}
+    before, curve, radii = np.ones(len(attempt.context.event), bool), None, None
     for name, context, outcome in attempt.done:
         curve = outcome.curve or curve
         radii = context.by_hit(outcome.radii(), math.nan) if outcome.radii else radii

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Mask
+from recon.base.units import LIGHT_SPEED
 from recon.kernels.finding.company import MODULE_KEY, SLICE_MODULES, weigh_for_slices
 from recon.kernels.finding.compton import UNMARKED
 from recon.records.event import Cluster, Event
@@ -18,7 +19,6 @@ from recon.settings import Settings
 from recon.steps.compton import lane_marks
 from recon.steps.step import Attempt, Outcome, Step, because
 
-_LIGHT = 299.792458  # mm/ns
 _BIN = 4.0  # ns
 # The pile-up under a window is judged from so many windows on either side.
 _SIDE_WINDOWS = 3
@@ -53,7 +53,7 @@ class _Pulse:
         self.context = context = attempt.context
         rows, settings = context.rows, context.settings
         # A relativistic track in the middle of the pitch window. A muon needs no slope of its own.
-        self.slope = 1 / (_LIGHT * math.cos(0.5 * (settings.pitch_min + settings.pitch_max)))
+        self.slope = 1 / (LIGHT_SPEED * math.cos(0.5 * (settings.pitch_min + settings.pitch_max)))
         self.is_proton = np.zeros(len(rows), bool)
         if context.amplitude is not None:
             self.is_proton = (context.amplitude > settings.proton_amplitude) & ~context.forced

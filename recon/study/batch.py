@@ -7,8 +7,11 @@ from itertools import chain, islice
 from typing import Any, TypeVar
 
 from recon.base.errors import InputError
-from recon.study.cluster import cluster_workers
-from recon.study.workers import Workers, local_workers
+from recon.detector.geometry import Geometry
+from recon.records.event import Event
+from recon.records.trace import Trace
+from recon.settings import Settings
+from recon.study.workers import Workers, cluster_workers, local_workers
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -20,6 +23,13 @@ _MOST_JOBS_A_CORE = 4
 def available_cores() -> int:
     """Those that this process may use, which a batch system can limit."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def bare_traces(events: Iterable[Event], geometry: Geometry, settings: Settings) -> list[Trace]:
+    """Not recorded. All are read first: one kind of work at a time keeps its code in the processor's caches."""
+    from recon.steps.pipeline import reconstruct  # with numba, which those who only hand out work need not wait for
+
+    return [reconstruct(event, geometry, settings, record=False) for event in list(events)]
 
 
 def ordered_map(

@@ -10,19 +10,18 @@ from typing import Any
 
 import numpy as np
 
-import recon
 from recon.base.errors import InputError
 from recon.base.event_name import EventName
 from recon.detector.geometry import Geometry
 from recon.io.block import Block
 from recon.io.checks import check_share
-from recon.io.event_file import EventFile
+from recon.io.reader import EventFile
 from recon.io.results import Results, write_results
 from recon.io.writer import write_blocks
 from recon.records.status import Status
 from recon.settings import Settings
 from recon.sim import Preselection, Simulation, simulate
-from recon.study.batch import ordered_map
+from recon.study.batch import bare_traces, ordered_map
 from recon.study.calibration.survey import Survey
 from recon.study.figures import run_warning
 from recon.study.summary import blank_rows, occupancy, results_of
@@ -140,8 +139,7 @@ def _chunks(file: EventFile, stop: int, size: int) -> Iterator[Block]:
 
 
 def _reconstruct_block(geometry: Geometry, settings: Settings, block: Block) -> tuple[Results, _StepErrors]:
-    # One kind of work at a time keeps its code in the processor's caches.
-    traces = [recon.reconstruct(event, geometry, settings, record=False) for event in list(block)]
+    traces = bare_traces(block, geometry, settings)
     failed = [trace for trace in traces if trace.status is Status.ERROR_IN_ADDED_STEP]
     return results_of(traces), [(EventName.of(trace.event).shortened(), trace.reason) for trace in failed]
 

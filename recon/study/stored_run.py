@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-import recon
 from recon.base.arrays import Ints, Records
 from recon.base.errors import InputError
-from recon.io.event_file import EventFile
+from recon.io.reader import EventFile
 from recon.io.results import Results, read_results
 from recon.records.event import Event
 from recon.records.table import UNKNOWN, TrackTable, blank_rows, is_first
+from recon.study.batch import bare_traces
 from recon.study.calibration.health import Health
 from recon.study.figures.cut_flow import preselection_counts
 from recon.study.figures.run import Run
@@ -127,9 +127,8 @@ def _check_tracks(events: EventFile, results: Results) -> None:
     )
     # Results without tracks are compared too: they must not stand for events that have some.
     positions = fitted if len(fitted) >= _COMPARED // 4 else np.union1d(fitted, range(min(len(results), _COMPARED)))
-    differing = 0
-    for position in positions.astype(int).tolist():
-        trace, stored = recon.reconstruct(events[position], geometry, settings, record=False), results.rows[position]
+    positions, differing = positions.astype(int), 0
+    for trace, stored in zip(bare_traces(events[positions], geometry, settings), results.rows[positions], strict=True):
         if trace.track is None or not stored["accepted"]:
             differing += trace.accepted != stored["accepted"]
         else:

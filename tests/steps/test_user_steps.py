@@ -12,7 +12,7 @@ import resources
 from recon import InputError, Settings, Status
 from recon.diagnosis.explain import explain_event
 from recon.kernels.tables import settings_table
-from recon.settings.file import dumps_settings, loads_settings
+from recon.settings.stored import dumps_settings, loads_settings
 from recon.steps.context import Context
 from recon.steps.user.loading import as_steps
 from recon.study.figures.cut_flow import cut_flow

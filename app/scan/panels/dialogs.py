@@ -22,8 +22,7 @@ from app.model.event_list.listing import EventList
 from app.model.event_list.ordering import Subset
 from app.model.labels.labelling import MOST_LABELS, Labelling
 from app.model.wording import counted
-from app.widgets.file_dialog import ask_path
-from app.widgets.parts import plain_label, plain_tooltip
+from app.widgets.parts import ask_path, plain_label, plain_tooltip
 from recon import InputError
 from recon.base.text import read_text
 from recon.tables.event_lists import find_listed

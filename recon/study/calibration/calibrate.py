@@ -11,7 +11,7 @@ from recon.base.errors import InputError
 from recon.detector.drift import Drift
 from recon.detector.geometry import Geometry
 from recon.detector.geometry_file import NO_SIGMA
-from recon.io.event_file import EventFile
+from recon.io.reader import EventFile
 from recon.settings import Settings
 from recon.study.calibration.corrections import Corrections
 from recon.study.calibration.faults import bad_wires

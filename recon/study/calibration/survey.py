@@ -5,12 +5,11 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
-import recon
 from recon.detector.geometry import Geometry
 from recon.io.block import Block
-from recon.io.event_file import EventFile
+from recon.io.reader import EventFile
 from recon.settings import Settings
-from recon.study.batch import ordered_map
+from recon.study.batch import bare_traces, ordered_map
 from recon.study.calibration.health import MOST_CROSSINGS, Health
 
 # Called with what is being done, the events done since the last call, and about how many that takes in all.
@@ -21,9 +20,7 @@ _LOCAL_CHUNK, _CLUSTER_CHUNK = 100, 500
 
 
 def _health_of_block(geometry: Geometry, settings: Settings, task: tuple[int, Block]) -> Health:
-    return Health.of(
-        [recon.reconstruct(event, geometry, settings, record=False) for event in list(task[1])], geometry, task[0]
-    )
+    return Health.of(bare_traces(task[1], geometry, settings), geometry, task[0])
 
 
 @dataclass(frozen=True)

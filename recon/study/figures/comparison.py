@@ -12,7 +12,7 @@ from recon.records.status import LINE
 from recon.records.table import UNKNOWN, TrackTable, entries, event_rows, is_done, steps_of
 
 if TYPE_CHECKING:
-    from recon.io.event_file import EventFile
+    from recon.io.reader import EventFile
 
 OURS = "ours"
 # A track has moved if its momentum changes by more than this, MeV/c: about twice the resolution.

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from recon.base.atomic import atomic_output
 from recon.base.errors import InputError
 from recon.base.version import __version__
-from recon.io.event_file import EventFile
+from recon.io.reader import EventFile
 from recon.study.calibration.faults import find_faults
 from recon.study.calibration.survey import Survey
 from recon.study.report import drawing, pages

@@ -16,7 +16,7 @@ from app.cli import main
 from app.model.background import process
 from app.model.saved_view import SavedView
 from app.model.view_file import save_view
-from app.widgets.linked_text import LinkedText
+from app.widgets.parts import LinkedText
 from recon import Status
 from recon.steps.user.loading import as_steps
 

@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QApplication, QMessageBox, QWidget
 
 from app.window.palette import Palette
 from recon import Overrides, Settings, Stage
-from recon.settings.file import load_settings
+from recon.settings.stored import load_settings
 from resources import sample_cosmics, sample_pulses
 
 

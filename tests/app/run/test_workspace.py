@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QMessageBox
 import recon
 from app.export.commands import PictureRequest
 from recon import Settings
-from recon.settings.file import dumps_settings
+from recon.settings.stored import dumps_settings
 from recon.study.figures import declared_plots, fit_core
 from recon.study.figures.histograms import BinRange
 from tests.app.scan.harness import COUNT

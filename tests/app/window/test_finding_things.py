@@ -14,8 +14,7 @@ from app.model.session import Session
 from app.window import manual
 from app.window.main_window import FEATURES
 from app.window.manual import FIRST_KEYS
-from app.window.menus import MENUS
-from app.window.palette import Palette, entries, matches
+from app.window.palette import MENUS, Palette, entries, matches
 from app.window.resume import LastSettings
 from recon import Settings, load_geometry
 
