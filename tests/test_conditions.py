@@ -215,3 +215,14 @@ def test_helices_follow_wires_that_are_millimetres_and_milliradians_out(built, s
         errors.append([found.p - track.p, np.median(np.abs(found.residuals.unbiased)), len(found.hits) / len(event)])
     p, residual, used = np.median(np.abs(errors), axis=0)
     assert p < 0.15 and residual < 0.06 and used > 0.95, errors
+
+
+def test_a_dead_plane_is_no_miss_and_an_absent_one_has_no_material(built, sample_pulses):
+    tracks, planes = {}, range(10, 22)
+    for status in ("NoHV", "Absent"):
+        geometry = built("TABLE TrkPlaneStatus\n" + "".join(f"{plane}_0_0, {status}\n" for plane in planes))
+        tracks[status] = [recon.reconstruct(pulse, geometry).track for pulse in sample_pulses[:4]]
+    pairs = [pair for pair in zip(tracks["NoHV"], tracks["Absent"], strict=True) if all(pair)]
+    assert len(pairs) >= 2 and np.median([absent.p_err / dead.p_err for dead, absent in pairs]) < 0.99
+    for dead, _ in pairs:
+        assert not np.isin(2 * dead.silent_straws[:, 0] + dead.silent_straws[:, 1] // 6, planes).any()
