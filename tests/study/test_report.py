@@ -126,7 +126,7 @@ def test_pulses_get_a_page_on_drift_and_histograms_give_their_bins(pages, tmp_pa
     reconstruct_files([events], tmp_path / "r.root", limit=4, jobs=1)
     write_report(events, tmp_path / "r.root", tmp_path / "run.pdf")
     whole = "\n".join(pages)
-    assert "Time against distance" in whole and "None shows" in whole and "do not record" not in whole
+    assert "Time against distance" in whole and "No fault shows" in whole and "do not record" not in whole
     assert "tracks / " in whole and "`" not in whole and "fits are bad" not in whole
     assert "paper" not in whole.lower()  # its figures are for MECO
 

@@ -112,7 +112,7 @@ class Mean(NamedTuple):
 
 
 # What a map of the channels can show, with its unit.
-FIGURES = {"occupancy": "% of events", "efficiency": "%", "mean residual": "mm", "mean time residual": "ns"}
+FIGURES = {"occupancy": "hits in 100 events", "efficiency": "%", "mean residual": "mm", "mean time residual": "ns"}
 
 
 def figure(health: Health, geometry: Geometry, name: str, *, by_chamber: bool = False) -> Mean:

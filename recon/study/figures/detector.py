@@ -137,8 +137,12 @@ def channel_map(run: Run, faults: Sequence["Fault"], look: Look) -> Picture:
             return "No wire"
         told = counted(int(count[wire]), "track" if name == _EFFICIENCY else "hit")
         if np.isfinite(value[wire]):
-            told += f", {value[wire]:.3g} ± {error[wire]:.2g} {FIGURES[name]}".replace("-", "−").replace(" %", "%")
-        return f"{geometry.address(*channel_at(wire)).capitalize()}: {told}"
+            told += (
+                f", or {value[wire]:.3g} in 100 events"
+                if name == _OCCUPANCY
+                else f", {value[wire]:.3g} ± {error[wire]:.2g} {FIGURES[name]}"
+            )
+        return f"{geometry.address(*channel_at(wire)).capitalize()}: {told}".replace("-", "−").replace(" %", "%")
 
     def pick(column: int, row: int) -> Pick | None:
         return None if (wire := wire_at[column, row]) < 0 else channel_at(wire).pick(geometry)
@@ -173,7 +177,7 @@ def faults_table(run: Run, faults: Sequence["Fault"], most: int = _MOST_LISTED) 
         rows.append([Cell(words, channel and channel.pick(run.geometry))])
     if len(faults) > most:
         rows.append([Cell(f"and {len(faults) - most:,} more", muted=True)])
-    rows.append([Cell(f"{'From' if faults else 'None shows in'} {scope(run)}.", muted=True)])
+    rows.append([Cell(f"{'From' if faults else 'No fault shows in'} {scope(run)}.", muted=True)])
     return Table(["Faults, the worst first"], rows)
 
 
@@ -186,9 +190,9 @@ def channel_pictures(run: Run, channel: Channel | None) -> list[Picture]:
     measured, label = _measured(hits, is_timed, drift is not None)
     distance, radius = np.abs(hits["unbiased_distance"]), geometry.straw.radius
     ends = [0.0, radius] if not is_timed else [0.0, float(drift.times[-1])] if drift else []
-    ends += np.quantile(measured, [0.03, 0.97]).tolist() if len(hits) else []
+    ends += np.quantile(measured, [0.08, 0.92]).tolist() if len(hits) else []
     low, high = min(ends, default=0.0), max(ends, default=1.0)
-    span, bins = (low - 0.15 * (high - low) - 0.01, high + 0.15 * (high - low) + 0.01), _bins(len(hits))
+    span, bins = (low - 0.2 * (high - low) - 0.01, high + 0.2 * (high - low) + 0.01), _bins(len(hits))
     name = geometry.address(*channel) if channel else "all wires"
     about = [(name, "text"), (f"{counted(len(hits), 'hit')} near tracks", "muted")]
     spectrum = _histogram("Time spectrum" if is_timed else "Drift radii", label, [(measured, "track")], span, about)
@@ -214,12 +218,13 @@ def residuals_picture(samples: Sequence[tuple[Floats, str, str]]) -> Picture:
     """Each sample has its colour and its name. The last is filled."""
     from recon.study.calibration.solve import robust_sigma  # with SciPy, which is slow to import
 
-    caption, reach = [], 0.05
+    caption, reaches = [], [0.05]
     for values, colour, name in (sample for sample in samples if len(sample[0])):
         middle, width = float(np.median(values)), robust_sigma(values)
         caption.append((f"━ {name}: " * bool(name) + f"core σ {width:.3f} mm", colour if name else "muted"))
         caption += [(f"median {middle:+z.3f} mm".replace("-", "−"), "muted")] * (not name)
-        reach = max(reach, abs(middle) + 4.5 * width)
+        reaches.append(abs(middle) + 4.5 * width)
+    reach = min(max(reaches), max(6 * reaches[-1], reaches[0]))  # the last must keep its shape
     return _histogram("Unbiased residuals", "residual (mm)", [each[:2] for each in samples], (-reach, reach), caption)
 
 
