@@ -143,7 +143,8 @@ def _check_clusters(sample: Block, geometry: Geometry, stated: set[str], notes: 
     if missing:
         return
     if (calorimeter := geometry.calorimeter) is None:
-        notes.add(f"Geometry {geometry.name} has no calorimeter, so its calorimeter hits are not used.")
+        if np.isfinite(_positions(sample)).any():
+            notes.add(f"Geometry {geometry.name} has no calorimeter, so its calorimeter hits are not used.")
         return
     positions = _positions(sample)
     positions = np.unique(positions[np.isfinite(positions).all(axis=1)], axis=0)

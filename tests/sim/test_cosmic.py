@@ -166,3 +166,9 @@ def test_an_event_depends_on_neither_its_chunk_nor_the_noise(v7, events):
     for quiet, noisy in zip(cosmics(v7, 10, background=0), events, strict=False):
         assert set(noisy.time[noisy.truth.is_signal]) <= set(quiet.time)
     assert all(set(event.truth.origin) == {Origin.UNKNOWN} for event in cosmics(v7, 3, muons=0))
+
+
+def test_cosmics_in_a_detector_with_no_calorimeter_open_without_a_word_of_one(tmp_path):
+    simulate_file(tmp_path / "a.root", Simulation(signal="cosmic"), 3, chambers(tmp_path, (0, 2, 1), 200), jobs=1)
+    with recon.open_events(tmp_path / "a.root") as file:
+        assert [note for note in file.notes if "calorimeter" in note] == []
