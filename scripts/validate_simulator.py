@@ -1,7 +1,7 @@
 """Compares the simulator with Geant4 conversion electrons at the nominal background, and draws both.
 
     python -m scripts.validate_simulator GEANT4.root -o docs/images/simulator.png
-    python -m scripts.validate_simulator PULSES.root --geometry mu2e-v7 -n 500 -o docs/images/simulator-pulses.png
+    python -m scripts.validate_simulator PULSES.root --geometry mu2e-v7 -n 500 -o pulses.png
 
 The simulator makes pulses if the file has times. The exit status is 1 if a figure is outside its tolerance.
 """
