@@ -13,7 +13,7 @@ import numpy as np
 from PyQt6.QtCore import QSize
 
 from app.export.commands import PictureRequest
-from app.widgets.linked_text import LinkedText
+from app.widgets.parts import LinkedText
 from app.window.main_window import MainWindow
 from recon import Settings, Stage, load_geometry
 from recon.sim import Simulation
