@@ -12,7 +12,7 @@ from recon.records.track import Track
 from recon.settings import Settings
 
 # What the user says about the file, which holds for the scouts too.
-_INPUTS = ("use_along", "use_amplitude", "amplitude_max", "charge")
+_INPUTS = ("use_along", "use_amplitude", "amplitude_max", "charge", "particle", "direction")
 # Ways in which a search misses a track.
 _WAYS: tuple[Changes, ...] = (
     {},
@@ -115,7 +115,7 @@ def _silent_at_entry(finding: Trace) -> int:
     track, event = finding.track, finding.event
     if track is None or track.silent_straws is None or not event.has_all_hits:
         return 0
-    first, z = track.hits[0], finding.geometry.wire_z
+    first, z = track.hits[0 if track.downstream else -1], finding.geometry.wire_z * track.hypothesis.heading
     return int(np.sum(z[tuple(track.silent_straws.T)] < z[event.module[first], event.view[first], event.straw[first]]))
 
 

@@ -233,7 +233,7 @@ class Settings:
     chi2_max: float = _quality(1000.0, "Largest χ².", (0, 1000), paper=70.0)
     chi2_per_ndf_max: float = _quality(3.0, "Largest χ² for each degree of freedom.", (0, 1000), paper=1000.0)
     forward_backward_max: float = _quality(0.7, "Largest difference of the two filters' momenta.", (0, 100), "MeV/c")
-    p_err_max: float = _quality(0.5, "Largest error of the momentum.", (0, 100), "MeV/c", paper=100.0)
+    p_err_max: float = _quality(0.7, "Largest error of the momentum.", (0, 100), "MeV/c", paper=100.0, first=0.5)
     core_spread_max: float = _quality(
         10.0, "Largest spread of the momentum within half `high_tail` of its value.", (0, 10), "MeV/c", first=0.161
     )
@@ -400,7 +400,9 @@ class Settings:
     def for_geometry(geometry: Geometry, name: str = "tuned") -> "Settings":
         """A preset for this detector: `tuned` takes the values that the geometry names."""
         try:
-            return Settings.preset(name).replace(**geometry.settings if name == "tuned" else {})
+            retired = {item.name for item in Settings.declarations() if item.is_retired}  # older files record some
+            values = {key: value for key, value in geometry.settings.items() if key not in retired}
+            return Settings.preset(name).replace(**values if name == "tuned" else {})
         except InputError as error:
             raise InputError(f"The settings of geometry {geometry.name} cannot be used: {error}") from error
 

@@ -73,3 +73,10 @@ def test_a_track_is_refused_if_a_slower_rival_is_nearly_as_likely(
 def test_a_clear_track_takes_few_seeds_and_one_fit(sample_events):
     trace = reconstruct(max(sample_events[:20], key=lambda event: event.truth.is_signal.sum()))
     assert fits(trace) == 1 and dict(trace.stages["tracker"].search.counts)["Seeds"] < 30
+
+
+def test_wrong_sides_do_not_hide_a_hard_scatter():
+    """Geant4 electrons that come out 0.8 MeV/c too high or more if both searches for sides allow the usual scattering."""
+    with recon.open_events(Path(__file__).with_name("data") / "hard_scatters.root") as file:
+        misses = [abs(reconstruct(event).track.p - event.truth.p) for event in file]
+    assert sum(miss < 0.5 for miss in misses) >= len(misses) - 1 >= 4

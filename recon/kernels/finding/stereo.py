@@ -142,7 +142,8 @@ def search_pairs(
                     fill_levers(tables, i)
             for other in range(left + 1, left + 2 if from_calorimeter else len(pairs)):
                 partner = (clusters, clusters + 1) if from_calorimeter else divmod(pairs[other].item, len(points))
-                four = own + partner if own[0] < partner[0] else partner + own
+                early, late = (own, partner) if own[0] < partner[0] else (partner, own)
+                four = (early[0], early[1], late[0], late[1])
                 if not _can_seed(four, points, search.hits.rows, settings):
                     continue
                 if counts.tried + HELIX_COST * counts.fitted >= budget:

@@ -93,9 +93,15 @@ class Fitter:
             room *= 4
         return np.empty(0, NODE)
 
-    def chain(self, nodes: Records, backward: bool = False, kink: Kink = NO_KINK, timing: Timing = UNTIMED) -> Records:
-        chain = blank(LINK, len(nodes))
-        linearise(nodes, backward, kink, timing, self.field, self.model, chain)
+    def chain(
+        self, nodes: Records, backward: bool = False, kink: Kink = NO_KINK, timing: Timing = UNTIMED, slack: float = 1.0
+    ) -> Records:
+        """`slack` is a factor on the scattering angles."""
+        chain, model = blank(LINK, len(nodes)), self.model
+        if slack != 1:
+            model = model.copy()
+            model["scattering_scale"] *= slack
+        linearise(nodes, backward, kink, timing, self.field, model, chain)
         return chain
 
     def run_pass(self, chain: Records, choices: Ints, backward: bool = False) -> Pass:

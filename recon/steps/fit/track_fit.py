@@ -28,6 +28,9 @@ _DOUBTFUL_CHI2, _DOUBTFUL_SHARE = 1.3, 0.1
 _LINEAR, _RELINEARISATIONS = 2.0, 2
 # The evidence that a real track can still gain after its first fit, and after a later one.
 _FIRST_GAIN, _LATER_GAIN = 12.0, 5.0
+# Wrong sides can hide a hard scatter, and then give too high a momentum with a small error. The right ones would be
+# pruned before any kink is weighed, so one of the two searches for sides allows so many times the usual scattering.
+_SLACK = 3.0
 _EXTENSION = 700.0  # mm
 
 
@@ -228,7 +231,9 @@ def fit_track(fitter: Fitter, start: Trajectory, clock: Clock, offer: Offer) -> 
         if result is not None and result.kink is not NO_KINK:
             guide = result.kink._replace(node=int(np.abs(nodes["z"] - z[result.kink.node]).argmin()))
         chains = chains_of(fitter, nodes, clock, guide)
-        choices = _choose_sides(fitter, chains.forward, chains.backward, effort)
+        is_slack = settings.weigh_explanations and settings.hard_scatter_rate > 0
+        backward = fitter.chain(nodes, True, guide, clock.timing, _SLACK) if is_slack else chains.backward
+        choices = _choose_sides(fitter, chains.forward, backward, effort)
         latest = None if choices is None else weigh_choices(fitter, nodes, clock, chains, choices)
         if latest is None or not latest.is_sound:
             return result or latest

@@ -94,7 +94,7 @@ class HelixSearch(ABC):
         rates, self.bounds = turn_rates(context.geometry, settings)
         if context.last_z < math.inf:
             self.bounds += (Bound("search_length", round(settings.search_length), "mm from the first wire"),)
-        self.space = SearchSpace(
+        self.space: SearchSpace = SearchSpace(
             detector,
             context.hits,
             Road(width, efficiency, worth, np.empty(chambers, np.int64), np.empty((2, chambers))),

@@ -30,7 +30,7 @@ class StereoSearch(HelixSearch):
         self, context: Context, trusted: Mask, admitted: Mask, from_calorimeter: bool, before: Attempt | None = None
     ) -> None:
         """It goes on from the search of the attempt `before`: with its helices, its hits first, and its budget."""
-        super().__init__(context, trusted, admitted, from_calorimeter, _CANDIDATES, before and before.search)
+        super().__init__(context, trusted, admitted, from_calorimeter, _CANDIDATES, before.search if before else None)
         assert self.density is not None
         space, record, budget = self.space, context.settings_table, context.settings.combinations_max
         favoured, starts = _NONE, space.candidates[:0]
