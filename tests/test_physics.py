@@ -1,4 +1,4 @@
-"""Regression on the bundled Geant4 events and on seeded simulations. Limits leave room for 200 events' scatter."""
+"""Regression on the bundled Geant4 events and on seeded simulations. The former are fixed, with tight limits."""
 
 from dataclasses import replace
 from math import radians
@@ -19,27 +19,27 @@ def figures(events, settings=None, geometry=None):
 
 def test_tuned_on_geant4_events(sample_events):
     tuned = figures(sample_events)
-    assert tuned["efficiency_in_window"] >= 0.91
-    assert tuned["signal_yield"] >= 0.60
+    assert tuned["efficiency_in_window"] >= 0.955
+    assert tuned["signal_yield"] >= 0.62
     assert tuned["core_sigma"] <= 0.125
     assert abs(tuned["core_bias"]) <= 0.03
     assert tuned["high_tail"] == 0
     assert 0.8 <= tuned["pull_width"] <= 1.25
-    assert tuned["real_hits_lost"] <= 0.02
-    assert tuned["background_hits_left"] <= 0.33
+    assert tuned["real_hits_lost"] <= 0.012
+    assert tuned["background_hits_left"] <= 0.28
 
 
 def test_paper_on_geant4_events(sample_events):
     paper = figures(sample_events[:100], Settings.preset("paper"))
-    assert paper["efficiency"] >= 0.70
-    assert paper["signal_yield"] >= 0.45
-    assert paper["core_sigma"] <= 0.14
-    assert paper["real_hits_lost"] <= 0.05
-    assert paper["background_hits_left"] <= 0.6
+    assert paper["efficiency"] >= 0.75
+    assert paper["signal_yield"] >= 0.51
+    assert paper["core_sigma"] <= 0.13
+    assert paper["real_hits_lost"] <= 0.025
+    assert paper["background_hits_left"] <= 0.5
 
 
 def test_tuned_without_the_calorimeter(sample_events):
-    assert figures([replace(event, calorimeter=None) for event in sample_events])["efficiency_in_window"] >= 0.86
+    assert figures([replace(event, calorimeter=None) for event in sample_events])["efficiency_in_window"] >= 0.95
 
 
 def test_background_alone_makes_no_track(sample_events):
@@ -85,4 +85,4 @@ def test_the_papers_search_finds_positrons_too():
 
 def test_mu2e_at_nominal_background():
     mu2e = load_geometry("mu2e")
-    assert figures(simulate(Simulation(seed=4), 0, 150, mu2e).events, None, mu2e)["efficiency_in_window"] >= 0.85
+    assert figures(simulate(Simulation(seed=4), 0, 150, mu2e).events, None, mu2e)["efficiency_in_window"] >= 0.93

@@ -51,7 +51,7 @@ def test_each_particle_is_found_once_with_its_charge_momentum_and_time(pulses, t
         for track, particle in zip(accepted(trace), (event.truth.particles[n] for n in owners), strict=True):
             assert (track.pdg, track.downstream) == (particle.pdg, particle.momentum[2] > 0)
             residuals.append((track.p - particle.p, track.t0 - particle.time))
-    assert found >= 0.88 * sum(len(sought(event)) for event in pulses) > 15
+    assert found >= 0.9 * sum(len(sought(event)) for event in pulses) > 15
     assert {track.charge for trace in traces for track in accepted(trace)} == {-1, 1}
     assert np.all(np.median(np.abs(residuals), axis=0) < (0.2, 0.8))
 
@@ -69,7 +69,7 @@ def test_tracks_are_found_without_the_calorimeter(pulses, v7):
         trace = reconstruct(replace(event, calorimeter=None, cluster_list=()), v7, record=False)
         assert all(time_slice.cluster is None for time_slice in trace.slices)
         found += len(sought(event) & {owner(event, track) for track in accepted(trace)})
-    assert found >= 0.75 * sum(len(sought(event)) for event in pulses)
+    assert found >= 0.9 * sum(len(sought(event)) for event in pulses)
 
 
 def test_pile_up_alone_makes_no_track(pulses, v7):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from recon import Settings, load_geometry, reconstruct
-from recon.settings.file import dumps_settings, loads_settings
+from recon.settings.stored import dumps_settings, loads_settings
 from recon.steps.compton import hit_weights
 
 
