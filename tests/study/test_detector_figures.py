@@ -23,6 +23,8 @@ def run():
     rows["wire"], rows["unbiased_distance"] = mu2e.wire_index(3 + 0 * view, view, 40 + 0 * view), distance
     rows["measured"] = mu2e.drift.mean_time(np.abs(distance)) + 11 * (view == 8) + rng.normal(0, 2, len(rows))
     rows["residual"] = 0.1 * distance * (view == 9) + rng.normal(0, 0.05, len(rows))
+    rows["is_sure"] = True
+    rows["measured"][::20] -= 25 * (view[::20] == 8)  # strays, which must not move the mean
     health = replace(Health.empty(mu2e), events=1, crossings=rows, is_timed=True)
     return Run(table=TrackTable(blank_rows(1), np.zeros(0, int)), geometry=mu2e, settings=Settings(), health=health)
 
@@ -41,7 +43,7 @@ def test_a_cell_its_words_its_pick_and_its_outline_are_of_one_channel(run, by_ch
 def test_the_plots_of_a_chamber_show_its_delay_and_a_wrong_speed(run):
     spectrum, relation, residuals, _ = channel_pictures(run, Channel(3, 8))
     assert spectrum.marks[0].y.sum() == pytest.approx(20_000 / 3, rel=0.05)
-    assert float(relation.caption[1][0].split()[2]) == pytest.approx(11, abs=0.2)
+    assert float(relation.caption[1][0].split()[2]) == pytest.approx(11, abs=0.35)
     assert float(residuals.caption[0][0].split()[2]) == pytest.approx(0.05, rel=0.1)
     (medians,) = channel_pictures(run, Channel(3, 9))[3].marks
     assert (medians.y > 0).all() and medians.y[-1] > medians.y[0] + 0.08

@@ -131,9 +131,20 @@ def figure(health: Health, geometry: Geometry, name: str, *, by_chamber: bool = 
             # Further out, a hit is more likely another particle's than a late one.
             reach = wires.radius[hits["wire"]] if name == "mean residual" else longest_drift(geometry)
             hits, values = (part[np.abs(values) < reach] for part in (hits, values))
+            is_core = _is_core(values, group[hits["wire"]])
+            hits, values = hits[is_core], values[is_core]
         count, total, squares = (np.bincount(group[hits["wire"]], values**n, group[-1] + 1) for n in range(3))
         mean = total / count
         return Mean(mean, np.sqrt(np.maximum(squares / count - mean**2, 0) / (count - 1)), count)
+
+
+def _is_core(values: Floats, group: Ints) -> Mask:
+    """Within about 5 σ of the median of its group, since a few stray hits in a wide cell would outweigh the rest."""
+    if not len(values):
+        return np.zeros(0, bool)
+    counts = np.bincount(group)
+    middle = (counts.cumsum() - (counts + 1) // 2)[group]
+    return np.asarray(np.abs(values - values[np.lexsort((values, group))][middle]) <= 7.5 * np.median(np.abs(values)))
 
 
 def longest_drift(geometry: Geometry) -> float:

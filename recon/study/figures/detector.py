@@ -187,12 +187,14 @@ def channel_pictures(run: Run, channel: Channel | None) -> list[Picture]:
     hits = run.health.hits(channel and channel.rows(geometry))
     if not run.shows_fit:
         return []
+    hits = hits[hits["is_on_track"] | hits["is_sure"]]  # those by which a calibration is judged
     measured, label = _measured(hits, is_timed, drift is not None)
     distance, radius = np.abs(hits["unbiased_distance"]), geometry.straw.radius
     ends = [0.0, radius] if not is_timed else [0.0, float(drift.times[-1])] if drift else []
     ends += np.quantile(measured, [0.08, 0.92]).tolist() if len(hits) else []
+    ends += np.quantile(used, [0.01, 0.99]).tolist() if len(used := measured[hits["is_on_track"]]) else []
     low, high = min(ends, default=0.0), max(ends, default=1.0)
-    span, bins = (low - 0.2 * (high - low) - 0.01, high + 0.2 * (high - low) + 0.01), _bins(len(hits))
+    span, bins = (low - 0.15 * (high - low) - 0.01, high + 0.15 * (high - low) + 0.01), _bins(len(hits))
     name = geometry.address(*channel) if channel else "all wires"
     about = [(name, "text"), (f"{counted(len(hits), 'hit')} near tracks", "muted")]
     spectrum = _histogram("Time spectrum" if is_timed else "Drift radii", label, [(measured, "track")], span, about)

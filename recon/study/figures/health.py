@@ -45,7 +45,7 @@ def run_warning(rows: Records, occupancy: Ints, geometry: Geometry, cause: Calla
         return ""
     advice = _advice(rows, geometry)
     if likeliest := cause():
-        mend = "Calibrating (`strawscope calibrate`, or Run › Calibrate) can mend that"
+        mend = "Calibrating (strawscope calibrate, or Run › Calibrate) can mend that"
         advice = f"The likeliest cause: {likeliest}. {mend}. If not, c{advice[1:]}"
     return f"The fits are bad throughout this run: {'; '.join(filter(None, symptoms))}. {advice}"
 
