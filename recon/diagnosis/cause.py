@@ -19,9 +19,9 @@ from recon.records.status import LINE_STAGES, ROAD, SLICES, Stage, Status, StepN
 from recon.records.trace import Trace
 from recon.settings import Settings
 from recon.steps.context import Context
+from recon.steps.helix_search import window_checks
 from recon.steps.pipeline import STEPS, reconstruct
-from recon.steps.search.given import GivenHelices, helix_through
-from recon.steps.search.windows import window_checks
+from recon.steps.search.stereo import GivenHelices, helix_through
 from recon.steps.slices import threshold_of
 from recon.steps.step import Attempt, Outcome
 

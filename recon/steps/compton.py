@@ -1,52 +1,28 @@
 """Compton rejection."""
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 
 import numpy as np
 
-from recon.base.arrays import Floats, Ints, Mask, Records
-from recon.detector.geometry import Geometry
-from recon.kernels.finding.company import weigh_hits
+from recon.base.arrays import Ints, Mask, Records
 from recon.kernels.finding.compton import (
     CLUSTER,
     MARK,
     STEREO,
     UNMARKED,
-    Neighbours,
     mark_lanes,
     mark_repeated_straws,
     mark_wide_clusters,
 )
-from recon.kernels.tables import detector_tables
 from recon.kernels.work_space import zeroed
 from recon.records.reasons import Reason
 from recon.records.status import Status
-from recon.steps.context import Context
+from recon.steps.context import Context, neighbours_in
 from recon.steps.step import Attempt, Outcome, because
 
 
-@lru_cache(maxsize=8)
-def _neighbours(geometry: Geometry) -> Neighbours:
-    chambers = detector_tables(geometry).chambers
-    first, following = np.full((geometry.shape[0], len(geometry.projection_angles)), -1), np.full(len(chambers), -1)
-    for c, place in enumerate(zip(chambers["module"], chambers["projection"], strict=True)):
-        first[place], following[c] = c, first[place]
-    return Neighbours(first, following)
-
-
-def hit_weights(context: Context, trusted: Mask, admitted: Mask) -> tuple[Floats, Floats]:
-    """By row: the density of background there, over that at a hit with no company; and what the hit is worth."""
-    density, worth = np.empty((2, len(admitted)))
-    # Few of a pulse's hits are at any one time.
-    fired = 0.0 if context.is_timed else np.count_nonzero(admitted) / context.hits.deaf.size
-    neighbours = _neighbours(context.geometry)
-    weigh_hits(context.hits, admitted, trusted, neighbours, context.settings_table, density, worth, fired)
-    return density, worth
-
-
 def lane_marks(context: Context, usable: Mask, whole: bool) -> Records:
-    marks, neighbours = zeroed(MARK, len(usable)), _neighbours(context.geometry)
+    marks, neighbours = zeroed(MARK, len(usable)), neighbours_in(context.geometry)
     mark_lanes(context.hits, usable, neighbours, whole, context.settings_table, marks)
     return marks
 
@@ -59,7 +35,7 @@ def reject_compton(attempt: Attempt) -> Outcome:
     else:
         marks = zeroed(MARK, len(usable))
     if rule == "straws":
-        mark_repeated_straws(context.hits, usable, _neighbours(context.geometry), context.settings_table, marks)
+        mark_repeated_straws(context.hits, usable, neighbours_in(context.geometry), context.settings_table, marks)
     unmarked, trusted_before = marks["rule"] == UNMARKED, attempt.trusted
     attempt.trusted = kept = usable & unmarked & trusted_before | context.forced
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterable, Sequence
 from copy import copy
+from functools import lru_cache
 from typing import SupportsFloat
 
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask
 from recon.detector.geometry import Geometry
+from recon.kernels.finding.compton import Neighbours
 from recon.kernels.finding.helices import Parameters, Point
 from recon.kernels.finding.roads import fill_offsets
 from recon.kernels.tables import HitTable, detector_tables, field_gradient, hit_table, settings_table
@@ -19,6 +21,15 @@ from recon.records.reasons import Check
 from recon.settings import Settings
 
 _RANGES = {item.name: item.limits for item in Settings.declarations() if item.limits}
+
+
+@lru_cache(maxsize=8)
+def neighbours_in(geometry: Geometry) -> Neighbours:
+    chambers = detector_tables(geometry).chambers
+    first, following = np.full((geometry.shape[0], len(geometry.projection_angles)), -1), np.full(len(chambers), -1)
+    for c, place in enumerate(zip(chambers["module"], chambers["projection"], strict=True)):
+        first[place], following[c] = c, first[place]
+    return Neighbours(first, following)
 
 
 class Context:

@@ -17,7 +17,7 @@ from recon.steps.compton import reject_compton
 from recon.steps.context import Context
 from recon.steps.fit.annealing import anneal_hits
 from recon.steps.fit.kalman import fit_kalman
-from recon.steps.lines.steps import LINE_STEPS
+from recon.steps.lines import LINE_STEPS
 from recon.steps.raw import admit_hits, without_twins
 from recon.steps.recording import trace_of
 from recon.steps.runner import Runner

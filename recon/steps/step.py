@@ -3,24 +3,23 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask
 from recon.kernels.finding.helices import Parameters
-from recon.records.event import Event
+from recon.kernels.fitting.chain import Timing
+from recon.records.event import Cluster, Event
 from recon.records.helix import Curve, Helix, Trajectory
+from recon.records.hypothesis import Hypothesis
 from recon.records.reasons import Bound, Check, Fault, Reason
 from recon.records.status import Status, StepName
 from recon.records.trace import Search, TimeSlice
 from recon.records.track import AnnealingRun, Track
 from recon.steps.context import Context
-
-if TYPE_CHECKING:
-    from recon.steps.fit.timing import Clock
-    from recon.steps.lines.search import LineSearch
-    from recon.steps.search.helix_search import HelixSearch
+from recon.steps.helix_search import HelixSearch
+from recon.steps.line_search import LineSearch
 
 # A check, with the status that failing it gives.
 Cut = tuple[Check, Status]
@@ -64,6 +63,28 @@ class Done(NamedTuple):
     name: StepName
     context: Context
     outcome: Outcome
+
+
+class Clock(NamedTuple):
+    """Times are those of entering the tracker, for a particle of this hypothesis."""
+
+    hypothesis: Hypothesis | None = None
+    t0: float = 0.0  # of the last fit
+    t0_variance: float = 0.0
+    from_times: float = 0.0
+    from_times_variance: float = 0.0
+    cluster: Cluster | None = None
+    from_cluster: float = 0.0
+    from_cluster_variance: float = math.inf
+
+    @property
+    def timing(self) -> Timing:
+        share = self.from_times_variance / (self.from_times_variance + self.from_cluster_variance)
+        prior = self.from_times + share * (self.from_cluster - self.from_times)
+        return Timing(self.t0, prior, (1 - share) * self.from_times_variance)
+
+
+NO_CLOCK = Clock()
 
 
 class Attempt:

@@ -111,7 +111,7 @@ def _fit_made_up_line(geometry: Geometry, settings: Settings) -> None:
     """Calls the kernels that follow the search for roads. What they find does not matter."""
     from recon.kernels.lines.fit import LINE
     from recon.steps.context import Context
-    from recon.steps.lines.search import LineSearch
+    from recon.steps.line_search import LineSearch
 
     module, view, straw = (part[:2] for part in geometry.wires.address)
     event, usable = Event(module=module, view=view, straw=straw, radius=np.ones(2)), np.ones(2, bool)
@@ -127,10 +127,9 @@ def fit_made_up_track(geometry: Geometry | None, settings: Settings | None) -> N
     from recon.kernels.fitting.straws import Offer
     from recon.steps.context import Context
     from recon.steps.fit.fitter import Fitter
-    from recon.steps.fit.timing import NO_CLOCK
     from recon.steps.fit.track_fit import Choices, chains_of, weigh_choices
     from recon.steps.pipeline import STEPS
-    from recon.steps.step import Attempt
+    from recon.steps.step import NO_CLOCK, Attempt
 
     geometry, settings = geometry or load_geometry(), settings or Settings.preset("tuned")
     if not geometry.has_field:

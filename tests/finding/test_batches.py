@@ -76,7 +76,7 @@ def along_track(job_of, sample_events):
     event = sample_events[22]
     context, helix = job_of(event, Settings(dropped_hit_worth=0.4)), reconstruct(event).helix
     usable = np.arange(len(event)) % 3 > 0
-    space = StereoSearch.among(context, usable, np.arange(len(event)) % 6 > 0).space
+    space = StereoSearch(context, usable, np.arange(len(event)) % 6 > 0, False).space
     chambers, turned = space.detector.chambers, helix.radius * np.exp(1j * helix.phase)
     u, w = helix.project(chambers["z"], np.arctan2(chambers["sin"], chambers["cos"]))
     batches = chamber_batches(context.geometry, len(chambers))

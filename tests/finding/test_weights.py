@@ -7,7 +7,7 @@ import pytest
 
 from recon import Settings, load_geometry, reconstruct
 from recon.settings.stored import dumps_settings, loads_settings
-from recon.steps.compton import hit_weights
+from recon.steps.helix_search import hit_weights
 
 
 def test_density_and_worth_follow_from_a_hits_company(job_of, sample_events):

@@ -22,8 +22,8 @@ from recon.steps.context import Context
 from recon.steps.fit.annealing import anneal_hits
 from recon.steps.fit.fitter import Fitter
 from recon.steps.fit.kalman import fit_kalman
-from recon.steps.fit.timing import Clock, with_cluster
-from recon.steps.step import Attempt
+from recon.steps.fit.timing import with_cluster
+from recon.steps.step import Attempt, Clock
 from recon.study.compiling import made_up_track
 
 

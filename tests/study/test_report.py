@@ -48,7 +48,7 @@ def pages(monkeypatch):
 def test_the_report_takes_the_engines_rows_and_reconstructs_nothing(pair, monkeypatch):
     events, results = pair("conversions")
     expected = summarise_all(recon.reconstruct(event, record=False) for event in events)
-    monkeypatch.setattr(recon, "reconstruct", None, raising=False)
+    monkeypatch.setattr("recon.steps.pipeline.reconstruct", None)
     run = load_run(events, results)
     assert run.rows.tobytes() == expected.tobytes()
     assert run.health.occupancy.sum() == run.rows["nhit"].sum()

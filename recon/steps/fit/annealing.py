@@ -17,8 +17,8 @@ from recon.records.reasons import Reason
 from recon.records.status import Status
 from recon.records.track import AnnealingRun
 from recon.steps.fit.fitter import Fitter, assumed_for
-from recon.steps.fit.timing import HOW_RADIUS_CAME, NO_CLOCK, OUT_OF_TIME, Clock, clock_from_times, drift_times
-from recon.steps.step import Attempt, Outcome, because
+from recon.steps.fit.timing import HOW_RADIUS_CAME, OUT_OF_TIME, clock_from_times, drift_times
+from recon.steps.step import NO_CLOCK, Attempt, Clock, Outcome, because
 
 _STOPS = ("χ² settled", "χ² passed its limit", "the momentum left its window", "the last one allowed")
 # Where background competes, a hit is rejected if it has less than this weight left.

@@ -16,8 +16,9 @@ from recon.kernels.work_space import copied
 from recon.records.hypothesis import Decision, Hypothesis, Likelihood, assumed_by, hypotheses_for
 from recon.steps.fit.fitter import Fitter
 from recon.steps.fit.quality import MOST_TAKEN, cluster_energy, gaussian_term
-from recon.steps.fit.timing import NO_CLOCK, Arrival, Clock, arrivals, clusters_in_time
+from recon.steps.fit.timing import Arrival, arrivals, clusters_in_time
 from recon.steps.fit.track_fit import TrackFit, fit_track, is_hopeless, weigh
+from recon.steps.step import NO_CLOCK, Clock
 
 # Every hypothesis is weighed with this prior variance of t₀, ns², which leaves it to the hits and takes about so much
 # from the evidence.

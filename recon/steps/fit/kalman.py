@@ -19,11 +19,11 @@ from recon.steps.context import Context
 from recon.steps.fit.fitter import Fitter, assumed_for
 from recon.steps.fit.identity import Identity, identify
 from recon.steps.fit.quality import evidence, quality_cuts
-from recon.steps.fit.timing import NO_CLOCK, drift_times
+from recon.steps.fit.timing import drift_times
 from recon.steps.fit.track_fit import extend_track, fit_track
 from recon.steps.fit.track_record import with_details
 from recon.steps.fit.wording import notes_on, reasons_for
-from recon.steps.step import Attempt, Outcome, because
+from recon.steps.step import NO_CLOCK, Attempt, Outcome, because
 
 _PARAMETERS = 5
 # Where no search has measured it, background is this many times as dense at a hit that Compton rejection dropped.

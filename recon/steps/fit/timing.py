@@ -9,12 +9,11 @@ import numpy as np
 from recon.base.arrays import Floats, Records
 from recon.base.units import LIGHT_SPEED
 from recon.detector.geometry import Calorimeter
-from recon.kernels.fitting.chain import Timing
 from recon.kernels.fitting.drift import radii_after, t0_from_times
 from recon.records.event import Cluster
 from recon.records.helix import Trajectory
-from recon.records.hypothesis import Hypothesis
 from recon.steps.fit.fitter import Fitter
+from recon.steps.step import Clock
 
 # The range of the times alone leans on the drift model's ends, so its variance is taken this many times.
 _PRIOR_CAUTION = 2.0
@@ -26,28 +25,6 @@ _DEPTHS = np.linspace(-0.15, 1, 24)
 _WAY = np.linspace(0, 1, 65)
 # No flight to the calorimeter takes longer than light would along z, times this.
 _SLOWEST = 4.5
-
-
-class Clock(NamedTuple):
-    """Times are those of entering the tracker, for a particle of this hypothesis."""
-
-    hypothesis: Hypothesis | None = None
-    t0: float = 0.0  # of the last fit
-    t0_variance: float = 0.0
-    from_times: float = 0.0
-    from_times_variance: float = 0.0
-    cluster: Cluster | None = None
-    from_cluster: float = 0.0
-    from_cluster_variance: float = math.inf
-
-    @property
-    def timing(self) -> Timing:
-        share = self.from_times_variance / (self.from_times_variance + self.from_cluster_variance)
-        prior = self.from_times + share * (self.from_cluster - self.from_times)
-        return Timing(self.t0, prior, (1 - share) * self.from_times_variance)
-
-
-NO_CLOCK = Clock()
 
 
 def clock_from_times(fitter: Fitter, nodes: Records) -> tuple[Clock, float]:

@@ -18,7 +18,8 @@ from recon.kernels.fitting.straws import Offer
 from recon.kernels.work_space import copied, scratch, zeroed
 from recon.records.helix import Trajectory
 from recon.steps.fit.fitter import Fitter, Pass
-from recon.steps.fit.timing import Clock, clusters_in_time, with_cluster
+from recon.steps.fit.timing import clusters_in_time, with_cluster
+from recon.steps.step import Clock
 
 # A track that moves by less than this, in mm and in ns, is not fitted again.
 _SETTLED, _SETTLED_T0 = 1.0, 1.0

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Self
 
 import numpy as np
 
@@ -12,8 +11,8 @@ from recon.kernels.finding import one_view
 from recon.kernels.finding.candidates import CALORIMETER_HIT, VALID, blank_candidates
 from recon.records.reasons import Reason
 from recon.steps.context import Context
-from recon.steps.search.helix_search import Count, HelixSearch, parameters, seed_rows
-from recon.steps.step import Attempt, because, by_distance, each_with
+from recon.steps.helix_search import Count, HelixSearch, parameters, seed_rows
+from recon.steps.step import because, by_distance, each_with
 
 _CANDIDATES = 200
 
@@ -44,14 +43,6 @@ class OneViewSearch(HelixSearch):
             rows, u, z = np.append(rows, CALORIMETER_HIT), np.append(u, x * cos + y * sin), np.append(z, calorimeter_z)
         phase = np.outer(z, self.space.turn_rates)
         return one_view.View(rows, u, z, cos, sin, np.cos(phase), np.sin(phase))
-
-    @classmethod
-    def among(cls, context: Context, usable: Mask, admitted: Mask, from_calorimeter: bool = False) -> Self:
-        return cls(context, usable, admitted, from_calorimeter)
-
-    @classmethod
-    def in_tracker(cls, attempt: Attempt) -> Self:
-        return cls.among(attempt.context, attempt.kept, attempt.admitted)
 
     def kept(self) -> Mask:
         return (self._best_by_hit["flaw"] == VALID) | self.context.forced

@@ -10,7 +10,7 @@ from recon.kernels.finding.roads import NOT_CROSSED, fill_matches
 from recon.records.reasons import Check
 from recon.records.status import Status
 from recon.records.trace import Candidate, Crossings, Search
-from recon.steps.search.helix_search import HelixSearch, parameters, seed_rows
+from recon.steps.helix_search import HelixSearch, parameters, seed_rows
 from recon.steps.step import Cut, Outcome
 
 _CANDIDATES_SHOWN = 60

@@ -11,7 +11,7 @@ from recon.kernels.finding.helix_fit import fit_helix
 from recon.records.helix import Helix
 from recon.records.reasons import Reason
 from recon.records.status import Status
-from recon.steps.search.helix_search import HelixSearch
+from recon.steps.helix_search import HelixSearch
 from recon.steps.search.report import search_outcome
 from recon.steps.search.steps import FINDERS, average_helix, is_all_forced
 from recon.steps.step import Attempt, Outcome, by_distance
@@ -25,7 +25,7 @@ def restore_hits(attempt: Attempt) -> Outcome:
     near = attempt.admitted & (offsets <= road) | context.forced
     outcome = Outcome(kept=near, reasons=tuple)
     if settings.repeat_search and not is_all_forced(attempt):
-        search = FINDERS[settings.seeding].among(context, usable | near, attempt.admitted)
+        search = FINDERS[settings.seeding](context, usable | near, attempt.admitted, from_calorimeter=False)
         outcome = search_outcome(search, Status.NO_HELIX_AFTER_RESTORE, Status.NO_HELIX_AFTER_RESTORE)
     outcome.reconsiders = True
     if context.recording:

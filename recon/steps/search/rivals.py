@@ -11,7 +11,7 @@ import numpy as np
 
 from recon.records.reasons import Bound
 from recon.records.status import Status
-from recon.steps.search.helix_search import HelixSearch, parameters
+from recon.steps.helix_search import HelixSearch, parameters
 from recon.steps.step import Attempt, Outcome, best_of
 
 # What a rival's fit takes from the budget, where a seed takes 1.

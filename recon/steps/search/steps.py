@@ -8,16 +8,15 @@ import numpy as np
 from recon.base.arrays import Mask, Records
 from recon.kernels.finding.helices import Parameters
 from recon.records.status import Status
-from recon.steps.search.given import helix_through
-from recon.steps.search.helix_search import HelixSearch
+from recon.steps.helix_search import HelixSearch
 from recon.steps.search.one_view import OneViewSearch
 from recon.steps.search.report import search_outcome, search_record
 from recon.steps.search.rivals import fit_rivals
-from recon.steps.search.stereo import StereoSearch
+from recon.steps.search.stereo import StereoSearch, helix_through
 from recon.steps.step import Attempt, Outcome, because
 
 # By the setting `seeding`.
-FINDERS: dict[str, type[HelixSearch]] = {"one_view": OneViewSearch, "stereo": StereoSearch}
+FINDERS: dict[str, type[OneViewSearch | StereoSearch]] = {"one_view": OneViewSearch, "stereo": StereoSearch}
 # Helices this near at the middle of the tracker, in mm, are versions of one track.
 _SAME_TRACK = 40.0
 _CLUSTERS_TRIED = 4
@@ -44,7 +43,7 @@ def search_from_calorimeter(attempt: Attempt) -> Outcome:
         return _skipped(attempt.kept, why)
     finder, clusters = FINDERS[settings.seeding], context.clusters[:_CLUSTERS_TRIED]
     contexts = [context.with_clusters([cluster]) for cluster in clusters] if len(clusters) > 1 else [context]
-    searches = [finder.among(each, attempt.kept, attempt.admitted, from_calorimeter=True) for each in contexts]
+    searches = [finder(each, attempt.kept, attempt.admitted, from_calorimeter=True) for each in contexts]
     search = max(searches, key=lambda search: search.best_score)
     if not context.is_timed:  # with times, the fit chooses among the clusters
         attempt.context = search.context
@@ -79,7 +78,11 @@ def _through_forced(attempt: Attempt) -> Outcome | None:
 def search_tracker(attempt: Attempt) -> Outcome:
     if (given := _through_forced(attempt)) is not None:
         return given
-    attempt.search = search = FINDERS[attempt.context.settings.seeding].in_tracker(attempt)
+    if attempt.context.settings.seeding == "stereo":  # it builds on the calorimeter step's search
+        search: HelixSearch = StereoSearch(attempt.context, attempt.trusted, attempt.admitted, False, attempt)
+    else:
+        search = OneViewSearch(attempt.context, attempt.kept, attempt.admitted, False)
+    attempt.search = search
     attempt.combinations = int(search.space.counts["pitch"]), int(search.space.counts["valid"])
     outcome = search_outcome(search, Status.NO_TRACKER_HELIX, Status.TRACKER_SEARCH_BOUND)
     return hand_on(attempt, search, outcome)

@@ -1,12 +1,15 @@
-"""The finder that seeds from stereo pairs. It keeps the hits in the roads of its best helices."""
+"""The finder that seeds from stereo pairs and keeps the hits in its best roads; its cuts on helices from elsewhere."""
 
-from collections.abc import Iterator
-from typing import Self
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from recon.base.arrays import Floats, Mask, Records
 from recon.kernels.finding.candidates import CANDIDATE
+from recon.kernels.finding.given import judge_helices
+from recon.kernels.finding.helices import Parameters
+from recon.kernels.finding.helix_scan import ALONG_WEIGHT, TURN_RATES, scan_helix
 from recon.kernels.finding.pairs import POINT, find_pairs
 from recon.kernels.finding.seeds import seed_tables
 from recon.kernels.finding.stereo import HELIX_COST, Queues, promise_needed, search_pairs
@@ -15,7 +18,7 @@ from recon.kernels.heap import ENTRY
 from recon.kernels.work_space import blank, scratch
 from recon.records.reasons import Reason
 from recon.steps.context import Context
-from recon.steps.search.helix_search import Count, HelixSearch, parameters, seed_rows
+from recon.steps.helix_search import Count, HelixSearch, parameters, seed_rows
 from recon.steps.step import Attempt, because, by_distance, each_with
 
 _CANDIDATES = 24
@@ -73,14 +76,6 @@ class StereoSearch(HelixSearch):
             words += f" {promise_needed(self.best_score, settings.convincing_score):.0%} of their promise is enough"
         return f"{words}. So far {self.spent:,} of the budget of {settings.combinations_max:,} is spent."
 
-    @classmethod
-    def among(cls, context: Context, usable: Mask, admitted: Mask, from_calorimeter: bool = False) -> Self:
-        return cls(context, usable, admitted, from_calorimeter)
-
-    @classmethod
-    def in_tracker(cls, attempt: Attempt) -> Self:
-        return cls(attempt.context, attempt.trusted, attempt.admitted, False, attempt)
-
     def kept(self) -> Mask:
         return self.context.searched(self.usable & self.in_roads) | self.context.forced
 
@@ -111,3 +106,27 @@ class StereoSearch(HelixSearch):
         )
         seeds = [(label, int(self.space.counts[name]), setting) for label, name, setting in lines]
         return [("Clusters", self._clusters, ""), ("Stereo pairs", self._pairs, "pair_gap"), *seeds]
+
+
+class GivenHelices(StereoSearch):
+    """Judged by their roads and the calorimeter hit, as they are. `window_checks` has the other cuts."""
+
+    def __init__(
+        self, context: Context, helices: Sequence[Parameters], usable: Mask, admitted: Mask, from_calorimeter: bool
+    ) -> None:
+        HelixSearch.__init__(self, context, usable, admitted, from_calorimeter, len(helices))
+        self.bounds = ()
+        judge_helices(np.array(helices, float).reshape(-1, 5), self.space, context.settings_table)
+        self._finish()
+
+    def seed_counts(self) -> list[Count]:
+        return [("Helices given", len(self.candidates), "")]
+
+
+def helix_through(context: Context, chosen: Mask, rates: Floats = TURN_RATES) -> Parameters | None:
+    """Through the straw centres of these rows; None if they are too few."""
+    rows = context.rows[chosen]
+    z, angle, ones = rows["turn_z"], np.arctan2(rows["sin"], rows["cos"]), np.ones(len(rows))
+    across = np.array([z, angle, rows["u"] / rows["spread"], ones])
+    along = np.array([z, angle + math.pi / 2, rows["along"] / rows["spread"], ALONG_WEIGHT * ones])
+    return scan_helix(np.hstack([across, along]), rates)

@@ -15,10 +15,10 @@ from recon.records.status import AddedStage, Stage, Status
 from recon.records.trace import Search
 from recon.settings import Settings
 from recon.settings.user_step import UserStep, parameter_of
-from recon.steps.search.given import GivenHelices, helix_through
-from recon.steps.search.helix_search import parameters, turn_rates
+from recon.steps.helix_search import parameters, turn_rates
 from recon.steps.search.report import search_outcome, search_record
 from recon.steps.search.steps import hand_on
+from recon.steps.search.stereo import GivenHelices, helix_through
 from recon.steps.step import Attempt, Cut, Outcome, Step, because
 from recon.steps.user.calling import Answer, call
 from recon.steps.user.hits import Hits, UserCut

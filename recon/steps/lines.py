@@ -17,7 +17,7 @@ from recon.records.reasons import Bound, Check, Reason
 from recon.records.status import LINE, ROAD, SIDES, Status
 from recon.records.track import Assignment, FilterPass, Residuals, States, Track
 from recon.steps.fit.timing import HOW_RADIUS_CAME, OUT_OF_TIME, DriftTimes
-from recon.steps.lines.search import Fitted, LineSearch
+from recon.steps.line_search import Fitted, LineSearch
 from recon.steps.step import Attempt, Cut, Outcome, Step, because
 
 _SIDES = {-1: "on the down side", 0: "at the wire", 1: "on the up side"}

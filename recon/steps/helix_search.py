@@ -1,10 +1,10 @@
-"""What the two finders have in common: the interface, the grid of turn rates and the judging of a helix."""
+"""What the two finders have in common: the interface, the windows, the grid of turn rates and judging a helix."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,21 +20,38 @@ from recon.kernels.finding.candidates import (
     blank_candidates,
     rank_candidates,
 )
+from recon.kernels.finding.company import weigh_hits
 from recon.kernels.finding.helices import Parameters
 from recon.kernels.finding.roads import Road
 from recon.kernels.work_space import blank, zeroed
+from recon.records.helix import Helix
 from recon.records.reasons import Bound, Check, Reason
 from recon.settings import Settings
-from recon.steps.compton import hit_weights
-from recon.steps.context import Context
-from recon.steps.search.windows import window_checks
-from recon.steps.step import Attempt
+from recon.steps.context import Context, neighbours_in
 
 _RIVALS_MAX = 6
 _SCORE = (CANDIDATE.names or ()).index("score")
 
 # How many combinations were left after a cut: its label, the count and the setting behind it.
 Count = tuple[str, int, str]
+
+
+def window_checks(settings: Settings, helix: Helix) -> tuple[Check, ...]:
+    """What a helix must be for a search to consider it at all. Angles are in degrees."""
+    pitch, charge = math.degrees(helix.pitch), (-1 if helix.turn_rate > 0 else 1) * settings.turning * settings.charge
+    approach = abs(math.hypot(helix.x0, helix.y0) - helix.radius)
+    checks = [
+        Check("momentum", helix.p, "≥", settings.p_min, "MeV/c", "p_min"),
+        Check("momentum", helix.p, "≤", settings.p_max, "MeV/c", "p_max"),
+        Check("pitch", pitch, "≥", math.degrees(settings.pitch_min), "°", "pitch_min"),
+        Check("pitch", pitch, "≤", math.degrees(settings.pitch_max), "°", "pitch_max"),
+        Check("offset of the axis", max(abs(helix.x0), abs(helix.y0)), "≤", settings.centre_max, "mm", "centre_max"),
+    ]
+    if settings.seeding == "stereo":
+        checks.append(Check("distance from the beam", approach, "≤", settings.approach_max, "mm", "approach_max"))
+    if not settings.both_charges and charge != settings.charge:
+        checks.insert(0, Check("charge", charge, "≥" if charge < 0 else "≤", settings.charge, "", "charge"))
+    return tuple(checks)
 
 
 def parameters(candidate: Record) -> Parameters:
@@ -56,6 +73,16 @@ def turn_rates(geometry: Geometry, settings: Settings) -> tuple[Floats, tuple[Bo
     rates = -settings.turning * np.linspace(low, high, min(max(steps, 8), most))
     bounds = (Bound("turn_rates_max", most, "turn rates"),) if steps > most else ()
     return (np.concatenate([-rates[::-1], rates]) if settings.both_charges else rates), bounds
+
+
+def hit_weights(context: Context, trusted: Mask, admitted: Mask) -> tuple[Floats, Floats]:
+    """By row: the density of background there, over that at a hit with no company; and what the hit is worth."""
+    density, worth = np.empty((2, len(admitted)))
+    # Few of a pulse's hits are at any one time.
+    fired = 0.0 if context.is_timed else np.count_nonzero(admitted) / context.hits.deaf.size
+    neighbours = neighbours_in(context.geometry)
+    weigh_hits(context.hits, admitted, trusted, neighbours, context.settings_table, density, worth, fired)
+    return density, worth
 
 
 class HelixSearch(ABC):
@@ -117,16 +144,6 @@ class HelixSearch(ABC):
         self.best_score: float = ranked.item(0)[_SCORE] if valid else -math.inf
         if self.space.counts["bounded"]:
             self.bounds += (Bound("combinations_max", context.settings.combinations_max, "combinations"),)
-
-    @classmethod
-    @abstractmethod
-    def among(cls, context: Context, usable: Mask, admitted: Mask, from_calorimeter: bool = False) -> Self:
-        """One plain search."""
-
-    @classmethod
-    @abstractmethod
-    def in_tracker(cls, attempt: Attempt) -> Self:
-        """The search of the tracker step, which may build on the calorimeter step's."""
 
     @abstractmethod
     def kept(self) -> Mask:

@@ -1,1 +1,0 @@
-"""The steps for a detector with no field."""
