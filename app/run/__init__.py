@@ -55,7 +55,7 @@ def install(shell: Shell) -> RunModel:
 
 def _calibrate(shell: Shell) -> None:
     shell.show_panel("run_detector")
-    shell.panel("run_detector").calibrate.click()  # type: ignore[attr-defined]
+    shell.panel("run_detector").calibrate.click()
 
 
 def _build(name: str, model: RunModel, shell: Shell) -> QWidget:

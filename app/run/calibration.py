@@ -1,6 +1,7 @@
 """Calibrates the open file's detector in the background, shows the result, and then saves it and uses it."""
 
 from functools import partial
+from pathlib import Path
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any
 
@@ -104,7 +105,7 @@ class CalibrationDialog(QDialog):
         self.task.progressed.connect(self._on_progress)
         self._session.file_changed.connect(self._on_file)
         self._session.theme_changed.connect(self._show_preview)
-        self._session.visibility_changed.connect(lambda: self._session.fit_hidden and self._forget())
+        self._session.visibility_changed.connect(lambda: self._forget() if self._session.fit_hidden else None)
         shell.on_close(self._forget)
 
     def begin(self) -> None:
@@ -177,9 +178,9 @@ class CalibrationDialog(QDialog):
             self.preview.show(residuals_picture(samples))
 
     def _save(self) -> None:
-        def write() -> None:
+        def write(path: Path, text: str) -> None:
             with atomic_output(path, paths_of(self._session.file)) as partial_path:
-                partial_path.write_text(found.text, encoding="utf-8")
+                partial_path.write_text(text, encoding="utf-8")
             self.message.setText(f"Saved {path.name}, for {flag}. “Use it” opens these events again with it.")
             self.use_button.setEnabled(True)
             self.use_button.setFocus()
@@ -189,7 +190,7 @@ class CalibrationDialog(QDialog):
         if (found := self.found) and (
             path := self._shell.ask_path("Save the calibration", kinds, "geometry_folder", save_as=name)
         ):
-            self._shell.attempt(write)
+            self._shell.attempt(partial(write, path, found.text))
 
     def _use(self) -> None:
         source = self._session.file

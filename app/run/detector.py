@@ -57,7 +57,8 @@ class DetectorPage(QWidget):
 
     def _choose(self) -> None:
         if (index := self.chamber.currentIndex()) > 0:
-            channel = Channel(*self._chambers[index - 1], None if self.straw.value() < 0 else self.straw.value())
+            (module, view), straw = self._chambers[index - 1], self.straw.value()
+            channel = Channel(module, view, None if straw < 0 else straw)
             self._model.pick(channel.pick(self._model.session.geometry))
         elif isinstance(self._model.picked, Channel):
             self._model.events.drop_subset()

@@ -49,6 +49,13 @@ def test_the_plots_of_a_chamber_show_its_delay_and_a_wrong_speed(run):
     assert (medians.y > 0).all() and medians.y[-1] > medians.y[0] + 0.08
 
 
+def test_an_early_hit_falls_short_of_its_track(run):
+    rows = run.health.crossings[:50].copy()
+    rows["measured"], rows["unbiased_distance"], rows["residual"] = -10, 0.3, -0.8  # a radius of −0.5
+    (medians,) = channel_pictures(replace(run, health=replace(run.health, crossings=rows)), None)[3].marks
+    assert medians.y == pytest.approx([-0.8])
+
+
 def test_a_short_list_keeps_the_worst_of_each_kind_and_the_map_follows_it(run):
     late = [Fault(Kind.LATE, f"late {n}", Channel(n, 0).rows(run.geometry), 9) for n in range(5)]
     faults = [*late, Fault(Kind.NOISY_WIRE, "noisy", np.array([7]), 1)]

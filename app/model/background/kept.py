@@ -157,7 +157,7 @@ class KeptRun:
         occupancy, hits = np.split(counts, [np.prod(self._shape)])
         health = Health(
             events=events,
-            occupancy=occupancy.reshape(self._shape),
+            occupancy=occupancy.reshape(self._shape).astype(np.int64),
             crossings=crossings,
             is_timed=is_timed,
             run=tuple(run),

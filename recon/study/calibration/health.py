@@ -130,7 +130,7 @@ def figure(health: Health, geometry: Geometry, name: str, *, by_chamber: bool = 
             values = hits["residual"] if name == "mean residual" else time_residuals(health, hits, geometry)
             # Further out, a hit is more likely another particle's than a late one.
             reach = wires.radius[hits["wire"]] if name == "mean residual" else longest_drift(geometry)
-            hits, values = (part[np.abs(values) < reach] for part in (hits, values))
+            hits, values = hits[np.abs(values) < reach], values[np.abs(values) < reach]
             is_core = _is_core(values, group[hits["wire"]])
             hits, values = hits[is_core], values[is_core]
         count, total, squares = (np.bincount(group[hits["wire"]], values**n, group[-1] + 1) for n in range(3))

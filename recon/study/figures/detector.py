@@ -212,6 +212,7 @@ def channel_pictures(run: Run, channel: Channel | None) -> list[Picture]:
     residuals = residuals_picture([(hits["residual"], "track", "")])
     # With the sign of the side taken out, a wrong relation shows as a slope.
     beyond = hits["residual"] * np.sign(hits["residual"] + hits["unbiased_distance"])
+    beyond *= np.where(measured < 0, -1, 1)  # an early hit's radius is below 0
     title, labels = f"Residual against {'time' if is_timed else 'radius'}", (label, "radius − distance (mm)")
     return [spectrum, relation, residuals, _scatter(title, labels, measured, beyond, (span, residuals.x_range), bins)]
 

@@ -104,8 +104,11 @@ def pictures(run: StoredRun) -> list[Figure]:
 
 def detector_pages(run: StoredRun, faults: list[Fault]) -> list[Figure]:
     """Every map; then the list, and the chamber or wire that is worst."""
-    scope = f"{detector.scope(run)}, in {run.geometry.name}. Faults are outlined."
-    maps, listed = drawing.new_page("Detector", scope), drawing.new_page("Detector: faults", scope)
+    scope = f"{detector.scope(run)}, in {run.geometry.name}."
+    maps, listed = (
+        drawing.new_page("Detector", f"{scope} The worst faults are outlined."),
+        drawing.new_page("Detector: faults", scope),
+    )
     drawing.pictures(
         maps, [detector.channel_map(run, faults, detector.Look(name)) for name in detector.figures_of(run)]
     )
