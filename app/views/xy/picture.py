@@ -35,6 +35,7 @@ def event_box(scene: Scene) -> Floats:
     parts = [
         path.curve.point(np.linspace(*path.span, 120)) if path.leeway is None else path.sheet()
         for path in scene.framed_paths
+        if path.hits is None or len(path.hits)  # a rejected helix may be nowhere near the event
     ]
     points = np.vstack(parts or [scene.hits.stretch[scene.framed_hits].reshape(-1, 3)])[:, :2]
     if not len(points := points[np.isfinite(points).all(-1)]):

@@ -241,3 +241,11 @@ def test_a_pulse_begins_with_its_whole_count(shown, pulse, qtbot, written):
     qtbot.addWidget(stepper)
     stepper.resize(900, 34)
     assert written(stepper)[f"{len(pulse.event):,}"][0] < min(cell.left() for cell in stepper.cells().values())
+
+
+def test_xy_is_not_framed_on_a_helix_that_kept_no_hit(shown, make_view):
+    xy = make_view("xy", (400, 400))
+    lost = recon.reconstruct(shown.current_event, settings=Settings().replace(calorimeter_match=1))
+    shown.show_trace(lost)
+    assert [len(path.hits) for path in xy.scene.framed_paths] == [0]
+    assert (xy.viewport().low < -700).all() and (xy.viewport().high > 700).all()
