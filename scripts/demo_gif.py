@@ -1,4 +1,4 @@
-"""Makes docs/images/demo.gif, the README's small demo. It needs no display: python -m scripts.demo_gif"""
+"""Makes docs/images/demo.gif, the manual's small demo. It needs no display: python -m scripts.demo_gif"""
 
 import sys
 from collections.abc import Iterator, Sequence

@@ -64,11 +64,12 @@ def neighbours(window: MainWindow) -> np.ndarray:
 
 
 def meco(_: Path) -> None:
-    with open_window(event=EVENT, size=TALL, preferences={"share_maps": 0.36, "share_xy": 0.0}) as window:
+    with open_window(event=EVENT, size=TALL, preferences={"share_maps": 0.38, "share_xy": 0.4}) as window:
         press(window, "F7")
         pair, maps = neighbours(window), window.page.maps
         hits = maps.scene.hits
         maps.restore({"enlarged": int(hits.projection[pair[0]]), "zoom": [*hits.zu[pair].mean(0).tolist(), 17]})
+        window.page.xy.restore({"zoom": [0, 0, 1600]})
         take(window, "window")
 
 
