@@ -18,7 +18,7 @@ from recon.settings.declaration import Declaration, Value
 # By what an event may lack, the groups and the settings that can do nothing without it.
 NEEDS = {
     "times": (
-        *("Slices", "identify", "deciding_odds", "lane_time"),
+        *("Slices", "identify", "deciding_odds", "lane_time", "pulse_evidence_min"),
         *("line_time_slack", "trigger_time_known", "trigger_time", "trigger_sigma"),
     ),
     "amplitudes": ("use_amplitude", "amplitude_max", "proton_amplitude"),

@@ -246,6 +246,13 @@ class Settings:
     evidence_min: float = _quality(
         34.0, "Lowest ln of the likelihood of the track over that of background alone.", (-1000, 1000), paper=-1000.0
     )
+    pulse_evidence_min: float = _quality(
+        50.0,
+        "The same in a whole pulse, where part of a slower track can pass for a short, fast one.",
+        (-1000, 1000),
+        paper=-1000.0,
+        first=-1000.0,
+    )
     high_tail: float = _quality(0.7, "A momentum this much too high is in the high tail.", (0.01, 10), "MeV/c")
     high_tail_risk_max: float = _quality(
         0.018, "Largest chance of that, by the fit's own estimate.", (0, 1), paper=1.0, first=0.012

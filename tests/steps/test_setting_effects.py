@@ -209,6 +209,7 @@ EFFECTS = {
     "core_spread_max": Effect(accepted, 0.05, 10),
     "unexplained_max": Effect(accepted, 0.1, 0.5, "missing hits"),
     "outside_evidence": Effect(evidence, True, False, "wrong energy"),
+    "pulse_evidence_min": Effect(accepted, 1000, 50, "pulse"),
     "evidence_min": Effect(accepted, 900, 20),
     "high_tail": Effect(risk, 0.7, 0.1),
     "high_tail_risk_max": Effect(accepted, 0, 0.1),

@@ -18,6 +18,8 @@ from recon.steps.context import Context
 from recon.steps.fit.track_fit import TrackFit
 from recon.steps.step import Cut
 
+_EVIDENCE = "evidence (ln of the likelihood over background's)"
+
 # No term takes more than this: a shower can leak, and a track can scatter or radiate outside the tracker.
 MOST_TAKEN = 6.0
 # A helix misses its calorimeter hit by about so many times that hit's error, with long tails.
@@ -70,6 +72,7 @@ def evidence(context: Context, fit: TrackFit, track: Track, helix: Parameters) -
 def quality_cuts(context: Context, track: Track, fit: TrackFit, log_odds: float) -> tuple[Cut, ...]:
     at_least, at_most, momentum = context.at_least, context.at_most, fit.momentum
     unexplained = fit.tally.unexplained / (fit.tally.hits + fit.tally.unexplained)
+    least_evidence = ("evidence_min", "pulse_evidence_min") if context.is_timed else ("evidence_min",)
     difference = abs(track.p_forward - track.p_backward)
     return (
         (at_least("hits on the track", len(track.hits), "track_hits_min"), Status.TOO_FEW_ON_TRACK),
@@ -79,7 +82,7 @@ def quality_cuts(context: Context, track: Track, fit: TrackFit, log_odds: float)
             at_most("share of crossed straws without a track hit", unexplained, "unexplained_max"),
             Status.UNEXPLAINED_STRAWS,
         ),
-        (at_least("evidence (ln of the likelihood over background's)", log_odds, "evidence_min"), Status.WEAK_EVIDENCE),
+        *((at_least(_EVIDENCE, log_odds, setting), Status.WEAK_EVIDENCE) for setting in least_evidence),
         (at_most("|forward − backward|", difference, "forward_backward_max", "MeV/c"), Status.FORWARD_BACKWARD),
         (at_most("momentum error", track.p_err, "p_err_max", "MeV/c"), Status.MOMENTUM_ERROR),
         (
