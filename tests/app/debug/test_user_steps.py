@@ -184,7 +184,7 @@ def test_the_background_run_gives_up_on_an_event_that_hangs(sample_events, meco,
     handler = signal.getsignal(signal.SIGALRM)
     try:
         process._prepare()
-        chunk = process._answer([sample_events[3:5]], pickle.dumps(meco), settings)
+        chunk = process._answer([sample_events[3:5]], pickle.dumps(meco), settings, crossings=False)
     finally:
         signal.signal(signal.SIGALRM, handler)
     assert chunk.rows["status"].tolist() == [Status.ERROR_IN_ADDED_STEP, Status.ACCEPTED]
