@@ -10,7 +10,8 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from PyQt6.QtCore import QSize
+from PyQt6.QtCore import QSize, Qt
+from PyQt6.QtTest import QTest
 
 from app.export.commands import PictureRequest
 from app.widgets.parts import LinkedText
@@ -18,7 +19,7 @@ from app.window.main_window import MainWindow
 from recon import Settings, Stage, load_geometry
 from recon.sim import Simulation
 from recon.study.runs import simulate_file
-from resources import sample_pulses
+from resources import sample_conditions, sample_pulses
 from scripts.screenshots import FOLDER, open_window, pause, shrink, take, wait_until
 
 EVENT, PULSE, REFLECTED, COSMIC = 124, 7, 20, 30
@@ -145,16 +146,32 @@ def runs(folder: Path) -> None:
         take(window, "runs")
 
 
+def health(folder: Path) -> None:
+    path, faulty = folder / "simulated.root", load_geometry("mu2e-v7", conditions=sample_conditions())
+    simulate_file(path, Simulation(signal="cosmic"), 1000, faulty, jobs=1)
+    with open_window(path) as window:
+        window.show_panel("run_detector")
+        finish_run(window)
+        model = window.features["app.run"]
+        wait_until(lambda: not model.busy)
+        table = window.panel("run_faults").tables[0]
+        cell = table.visualItemRect(table.item(0, 0)).center()
+        QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=cell)
+        wait_until(lambda: not (window.session.busy or model.busy))
+        take(window, "health")
+
+
 def steps(folder: Path) -> None:
     """With the step that docs/steps.md prints."""
     _, _, tight, _ = re.findall(r"```python\n(.*?)```", (FOLDER.parent / "steps.md").read_text("utf-8"), re.DOTALL)
     path = folder / "my_step.py"
     path.write_text(tight, encoding="utf-8")
-    with open_window(event=9) as window:
+    with open_window(event=9, size=(1440, 1000)) as window:
         session, files = window.session, window.features["app.steps"]
         files.load(path)
         wait_until(lambda: not files.loading and not session.busy)
         session.set_stage("inner_straws")
+        window.show_panel("steps")
         window.show_panel("inspector")
         lost = (session.record.dropped & session.truth.is_signal).nonzero()[0].tolist()
         session.select(lost[0])
@@ -189,7 +206,7 @@ def tutorial(_: Path) -> None:
         take(window, "tutorial-cured")
 
 
-PARTS = {part.__name__: part for part in (meco, pulses, chamber, guide, scanning, runs, steps, tutorial)}
+PARTS = {part.__name__: part for part in (meco, pulses, chamber, guide, scanning, runs, health, steps, tutorial)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:
