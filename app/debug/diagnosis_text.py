@@ -15,7 +15,7 @@ from app.model.wording import counted, fit_summary
 from app.theme import Theme
 from app.widgets.parts import LinkedText, styled
 from recon import Trace, Track, Truth
-from recon.diagnosis.tracks import finding_name, sides_by_hit
+from recon.diagnosis.tracks import finding_name, pairing_doubt, sides_by_hit
 from recon.records.reasons import Check
 from recon.study.summary import own_hits
 
@@ -124,6 +124,8 @@ class DiagnosisText:
             rows.append(("Truth", styled(told, self._session.theme.muted)))
         if (track := trace.track) and track.line and (other := track.other_sides) and other.line:
             rows.append(("Sides", self._other_sides(track, other)))
+        if track and (whole := self._session.whole_trace) and (doubt := pairing_doubt(whole, track)):
+            rows.append(("Doubt", f"Its wires run in only two directions, so {doubt}."))
         rows.append(("Cause", self._cause(trace)))
         if not trace.accepted and trace.stages:
             rows += [("Cure", self._cure(trace)), ("Price", self._price())]

@@ -6,7 +6,8 @@ from app.model.presets import nearest_preset
 from app.model.session import Session
 from recon import Geometry, Origin, Overrides, Settings, Stage, Trace, Track
 from recon.base.text import counted as counted
-from recon.diagnosis.tracks import finding_name
+from recon.diagnosis.identity import why_no_conversion
+from recon.diagnosis.tracks import finding_name, pairing_doubt
 from recon.records.status import StepName
 from recon.records.trace import StageRecord
 
@@ -84,14 +85,14 @@ def result(session: Session) -> list[str]:
     fit = [] if trace.track is None else fit_summary(trace.track)
     if truth is not None and math.isfinite(truth.p) and session.geometry.has_field:
         fit.insert(1, f"true {truth.p:.2f}" if fit else f"true p = {truth.p:.2f} MeV/c")
-    if trace.track is not None and not trace.track.line and session.whole_trace is not None:
-        parts.append(_identity(session.whole_trace, trace.track))
+    if trace.track is not None and session.whole_trace is not None:
+        parts += filter(None, [(pairing_doubt if trace.track.line else _identity)(session.whole_trace, trace.track)])
     return parts + fit
 
 
 def _identity(whole: Trace, track: Track) -> str:
     if track.partner < 0:
-        return track.label
+        return track.label + ", so no conversion" * bool(why_no_conversion(whole, track))
     other, did = whole.tracks[track.partner], "flew upstream" if track.downstream else "came back"
     when = f"{abs(track.t0 - other.t0):.0f} ns {'earlier' if track.downstream else 'later'}"
     return f"{track.hypothesis.label}, but no conversion: it {did} {when}, as track {track.partner + 1}"

@@ -18,6 +18,7 @@ from recon.diagnosis.tracks import (
     holders,
     in_listing_order,
     other_name,
+    pairing_doubt,
     slice_number,
     slices_of_hit,
     under_their_hypothesis,
@@ -125,10 +126,10 @@ def _track(whole: Trace, finding: Trace) -> dict[str, Any]:
         "slice": _slice_place(whole, finding.time_slice),
         "hit_index": track.hits.tolist(),
         "hit_side": track.sides.tolist(),
-    } | _line(track)
+    } | _line(whole, track)
 
 
-def _line(track: Track) -> dict[str, Any]:
+def _line(whole: Trace, track: Track) -> dict[str, Any]:
     """What a straight track adds. Angles are in radians."""
     if (line := track.line) is None:
         return {}
@@ -137,6 +138,7 @@ def _line(track: Track) -> dict[str, Any]:
         ("x", "y", "z", "dir_x", "dir_y", "dir_z"), map(_number, (*track.position, *track.direction)), strict=True
     )
     entries |= {"unmeasured": None if line.unmeasured is None else line.unmeasured.tolist(), "other_sides": None}
+    entries["pairing_doubt"] = pairing_doubt(whole, track) or None
     if (other := track.other_sides) and other.line:
         hits = {"hit_index": other.hits.tolist(), "hit_side": other.sides.tolist()}
         entries["other_sides"] = {
@@ -212,7 +214,7 @@ def _finding_line(whole: Trace, place: int) -> str:
     finding = whole.findings[place]
     facts, track, time_slice = [finding_name(whole, place).capitalize()], finding.track, finding.time_slice
     if track is not None:
-        facts += [track.label] * (not track.line)
+        facts += filter(None, [pairing_doubt(whole, track) if track.line else track.label])
         facts += [f"t₀ = {track.t0:.1f} ± {track.t0_err:.1f} ns"] * math.isfinite(track.t0)
         facts += [f"in slice {slice_number(whole, time_slice)}"] if time_slice else []
         facts += (

@@ -13,6 +13,8 @@ from recon.records.overrides import Overrides
 from recon.records.trace import TimeSlice, Trace
 from recon.records.track import Track
 
+_OTHER_TIME = 5.0  # errors of t₀
+
 
 class HitComparison(NamedTuple):
     """Hit indices, ascending."""
@@ -56,6 +58,28 @@ def other_name(event: Event, other: OtherTrack) -> str:
 def holders(whole: Trace, hit: int) -> list[int]:
     """The places in `findings` of the tracks that hold this hit."""
     return [place for place, each in enumerate(whole.findings) if each.track is not None and hit in each.track.hits]
+
+
+def pairing_doubt(whole: Trace, track: Track) -> str:
+    """Wires in two directions give a line as two projections. Those of another line fit it as well, unless their t₀
+    or a position along the wires tells them apart. Empty if there is no such doubt."""
+    event, geometry = whole.event, whole.geometry
+    if track.line is None or track.line.unmeasured is not None:
+        return ""
+    if whole.settings.use_along and event.along is not None and np.isfinite(event.along[track.hits]).any():
+        return ""
+    wires = event.wires_in(geometry)
+    groups, chambers = geometry.wire_group[wires], geometry.wires.chamber[wires]
+    own = set(groups[track.hits].tolist())
+    rivals = [
+        finding_name(whole, place)
+        for place, each in enumerate(whole.findings)
+        if each.accepted and (other := each.track) is not None and other is not track
+        if len(own) == 2 and own.issuperset(groups[other.hits].tolist())
+        if np.isin(chambers[other.hits], chambers[track.hits]).any()
+        if not abs(other.t0 - track.t0) > _OTHER_TIME * np.hypot(other.t0_err, track.t0_err)
+    ]
+    return f"one of its two projections may belong to {' or '.join(rivals)}" if rivals else ""
 
 
 def valid_hits(event: Event, other: OtherTrack) -> Ints:

@@ -76,7 +76,10 @@ def part_names(scene: Scene, projection: int, hits: Ints) -> tuple[str, ...]:
 def axis_names(geometry: Geometry, projection: int) -> tuple[str, ...]:
     """Of depth and u. Among a table of wires, one that is a coordinate has that name."""
     across, depth, _ = geometry.frames[projection]
-    return ("z", "u") if geometry.is_ring else (direction_name(depth) or "depth", direction_name(across) or "u")
+    if geometry.is_ring:
+        return "z", "u"
+    names = direction_name(depth), direction_name(across)
+    return (names[0] or "across the wires", names[1] or "across the wires") if any(names) else ("depth", "u")
 
 
 def draw_title(sketch: Sketch, cell: QRectF, names: tuple[str, ...], colour: str) -> None:

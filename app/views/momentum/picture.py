@@ -10,6 +10,7 @@ from app.views.sketch import Mark, Sketch, Stroke, text_width
 from app.views.viewport import Axes
 from recon import Trace, Track
 from recon.base.arrays import Floats
+from recon.diagnosis.identity import why_no_conversion
 from recon.records.hypothesis import Decision
 from recon.records.track import Explanations, States
 from recon.study.figures.cut_flow import THRESHOLD
@@ -98,7 +99,7 @@ def draw_reported(sketch: Sketch, axes: Axes, track: Track, x: float) -> None:
     sketch.marks(np.array([[x, middle]]), Mark("dot", sketch.theme.good, 3.4))
 
 
-def draw_result(sketch: Sketch, rect: QRectF, trace: Trace, true_p: float) -> None:
+def draw_result(sketch: Sketch, rect: QRectF, whole: Trace, trace: Trace, true_p: float) -> None:
     """The one momentum, large, with truth under it. Over it is what the track was found to be, if that was asked."""
     theme, x, y, scale, track = sketch.theme, rect.center().x(), rect.center().y(), sketch.scale, trace.track
     assert track is not None
@@ -106,7 +107,10 @@ def draw_result(sketch: Sketch, rect: QRectF, trace: Trace, true_p: float) -> No
     if track.decision != Decision.ASSUMED and rect.height() > 96 * scale:
         words = track.hypothesis.label + "?" * (track.decision == Decision.UNDECIDED)
         words = words if track.partner < 0 else f"reflected {track.hypothesis.particle}"
-        sketch.text(x, y - 40 * scale, words, theme.text, anchor=0.5)
+        is_mimic = why_no_conversion(whole, track)
+        sketch.text(x, y - 40 * scale, words, theme.bad if is_mimic else theme.text, anchor=0.5)
+        if is_mimic and rect.height() > 124 * scale:
+            sketch.text(x, y - 56 * scale, "no conversion:", theme.bad, anchor=0.5)
     sketch.text(x, y - 16 * scale, f"{track.p:.2f}", colour, anchor=0.5, pixels=24, bold=True)
     sketch.text(x, y + 6 * scale, f"± {track.p_err:.2f} MeV/c", colour, anchor=0.5, pixels=12)
     if math.isfinite(true_p):

@@ -151,7 +151,8 @@ class MomentumView(FitView):
             draw_ticks(sketch, axes, left=index == 0, whole=True)
         for axes in every[len(self.plots) :]:
             if not self.shows_doubts:
-                plots.draw_result(sketch, axes.rect, trace, math.nan if truth is None else truth.p)
+                whole = self.session.whole_trace or trace
+                plots.draw_result(sketch, axes.rect, whole, trace, math.nan if truth is None else truth.p)
                 break
             with sketch.within(axes.rect) as pane:
                 plots.draw_threshold(pane, axes, named=False)

@@ -40,6 +40,7 @@ def test_a_reflected_particle_says_why_it_is_no_conversion(user, show):
 
 def test_a_click_refits_the_chosen_track_and_can_be_taken_back(user, show):
     muon, session = show(MUON), user.session
+    assert wording.result(session)[0] == "μ⁻ downstream, so no conversion"
     user.press("Shift+H")
     panel = user.shell.panel("identity")
     assert user.column(panel.table, "hypothesis")[1] == "μ⁻ downstream" and panel.table.selected_rows() == [1]

@@ -16,10 +16,13 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
+import recon
 import resources
 from app.demo.script import write_script
+from app.model import wording
 from app.window.layouts import LAYOUTS
 from app.window.main_window import FEATURES
+from recon.diagnosis.explain import describe_event
 
 OF_HELICES = re.compile(r"MeV|moment(um|a)|pitch|threshold|103\.6|heli(x|ces)|\bnan\b", re.IGNORECASE)
 
@@ -99,3 +102,26 @@ def test_a_sweep_plots_the_angle_and_the_fit_of_lines(user):
     curves = panel.plots.curves
     assert curves["angle_off"].yData[0] < curves["angle_off"].yData[1]
     assert curves["chi2_ndf"].yData[0] > curves["chi2_ndf"].yData[1] > 0
+
+
+@pytest.mark.parametrize("turns, is_in_doubt", [((0, 90, 0, 90), True), ((0, 60, 120, 0, 60, 120), False)])
+def test_two_lines_among_two_directions_of_wires_may_be_paired_wrongly(user, tmp_path, turns, is_in_doubt):
+    wires, hits = ["module,view,straw,x1,y1,z1,x2,y2,z2,radius,sigma"], ["event,module,view,straw,radius"]
+    lines = [((-63, 0, 41), (0.11, -1, 0.07)), ((52, 0, -77), (0.04, -1, -0.09))]
+    for module, view, straw in np.ndindex(len(turns), 3, 30):
+        cos, sin = np.cos(np.radians(turns[module])), np.sin(np.radians(turns[module]))
+        along, u = np.array([cos, 0, sin]), 20 * straw + 10 * (view % 2) - 300
+        middle = np.array([-sin * u, -120 * module - 17.4 * view, cos * u])
+        wires.append(",".join(map(str, (module, view, straw, *middle - 300 * along, *middle + 300 * along, 10, 0.2))))
+        for point, heading in lines:
+            normal = np.cross(heading, along)
+            if (radius := abs((middle - point) @ normal) / np.linalg.norm(normal)) < 10:
+                hits.append(f"1,{module},{view},{straw},{radius}")
+    for name, rows in (("wires.csv", wires), ("hits.csv", hits)):
+        (tmp_path / name).write_text("\n".join(rows))
+    user.session.open(tmp_path / "hits.csv", geometry=recon.load_geometry(tmp_path / "wires.csv"))
+    user.wait()
+    user.open("inspector")
+    assert [each.accepted for each in user.session.whole_trace.findings] == [True, True]
+    for told in (user.story(), wording.result(user.session)[0], describe_event(user.session.whole_trace)):
+        assert ("one of its two projections may belong to track 2" in told) == is_in_doubt
