@@ -26,9 +26,9 @@ p_max = 102.0
 
 A [detector](geometry.md) may bring its own values for `tuned`, as `mu2e-v6` and `mu2e-v7` do. Those below are MECO's.
 
-A wrong name or value is refused by name. Angles are radians in files and in Python, and degrees on screen. An
-empty `paper` cell means the same as `tuned`. A cut that the paper lacks stands at the loose end of its range.
-`python -m scripts.settings_page` writes this page from `recon/settings/declared.py`.
+A saved file holds every value, so it keeps its meaning if a preset changes. Angles are radians in files and in Python,
+and degrees on screen. An empty `paper` cell means the same as `tuned`. A cut that the paper lacks stands at the loose
+end of its range.
 """
 
 
@@ -40,7 +40,8 @@ def _text(value: object) -> str:
 
 def page() -> str:
     lines = [INTRODUCTION]
-    for group, items in groupby(Settings.declarations(), key=lambda item: item.group):
+    acting = (item for item in Settings.declarations() if not item.is_retired)
+    for group, items in groupby(acting, key=lambda item: item.group):
         lines += [f"## {group}\n", "| Name | `tuned` | `paper` | Range | Meaning |", "|---|---|---|---|---|"]
         for item in items:
             allowed = " to ".join(map(_text, item.limits)) if item.limits else ", ".join(map(_text, item.choices))
@@ -48,6 +49,8 @@ def page() -> str:
             cells = (f"`{item.name}`", _text(item.tuned), paper, f"{allowed} {item.unit}".strip(), item.help)
             lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
         lines.append("")
+    retired = ", ".join(f"`{item.name}`" for item in Settings.declarations() if item.is_retired)
+    lines += ["## No longer acting\n", f"These still load, with a note that says what took their place: {retired}.\n"]
     return "\n".join(lines)
 
 

@@ -185,7 +185,9 @@ def draw(geant4: Sample, ours: Sample, geometry: recon.Geometry, path: str) -> N
             axes.plot((edges[1:] + edges[:-1]) / 2, theirs, "o", color=drawing.INK, markersize=2.5, label="Geant4")
             axes.set(title=title, xlabel=unit)
             if log:
-                drawing.log_scale(axes, 0.5, 2 * max(theirs.max(), 1))
+                axes.set(yscale="log", ylim=(0.5, 2 * max(theirs.max(), 1)))
+                axes.yaxis.set_major_formatter("{x:,.0f}")
+                axes.yaxis.set_minor_formatter("")
         picture.axes[0].legend()
         picture.supylabel(f"entries in {len(geant4.rows):,} events")
         picture.savefig(path, dpi=100)
