@@ -228,7 +228,10 @@ class ComparisonPanel(SessionPanel):
         pinned, current = self.session.pinned, self.session.trace
         self.pin.setEnabled(current is not None and current is not pinned)
         self.unpin.setEnabled(pinned is not None)
-        self.notice.setText(why_empty(self.session) if current is None else _HINT)
+        theirs = "\nOr press O to compare with the other program's track." * bool(
+            current and current.event.other_tracks
+        )
+        self.notice.setText(why_empty(self.session) if current is None else _HINT + theirs)
         self.notice.setVisible(pinned is None or current is None)
         self._tables.setVisible(self.notice.isHidden())
         if pinned is not None and current is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from recon import Stage, Trace, Track
 from recon.base.arrays import Floats, Mask
 from recon.base.text import counted
+from recon.diagnosis.identity import legs
 from recon.diagnosis.placing import HitWires
 from recon.records.status import ROAD, SIDES, SLICES, StepName
 
@@ -171,7 +172,8 @@ def found(trace: Trace) -> str:
     if line := track.line:
         way = f" in {line.length:,.0f} mm"
         way = way if line.unmeasured is None else f"; {line.what_is_unmeasured}, since they are all parallel"
-        return f"Found: a particle that flew straight past {len(track.hits)} wires{way}."
+        kind = "simulated particle" if is_simulated(trace) else "particle"
+        return f"Found: a {kind} that flew straight past {len(track.hits)} wires{way}."
     beta = track.hypothesis.beta(track.p)
     speed = math.floor(1e5 * beta) / 1e3 if beta > 0.99 else round(100 * beta)
     return (
@@ -184,7 +186,8 @@ def found(trace: Trace) -> str:
 def straight(trace: Trace, stage: StepName) -> str:
     left = f"{trace.hits_out[stage].sum():,} of {counted(len(trace.event), 'hit')}"
     if stage is Stage.RAW:
-        return f"Each dot is a wire that fired: with no magnet, does a straight line run through some of these {left}?"
+        these = counted(int(trace.hits_out[stage].sum()), "hit")
+        return f"Each dot is a wire that fired: with no magnet, does a straight line run through some of these {these}?"
     if stage is ROAD:
         return f"With no magnet a particle flies straight, so the search looks for wires in a row, and finds {left}."
     if stage is SIDES:
@@ -224,6 +227,9 @@ def lost(trace: Trace) -> str:
 def together(trace: Trace) -> str:
     own, others = _track(trace), trace.findings[1:]
     whole = "pulse" if SLICES in trace.stages else "event"
+    if both := legs(trace, own):
+        delay = both[1].t0 - both[0].t0
+        return f"One {particle(trace)} made two tracks: it flew up, and {delay:.0f} ns later the magnet sent it back."
     if len(others) >= _MOST_NAMED:
         momenta = [_track(each).p for each in others]
         return f"The same {whole} holds {len(others)} more tracks, of {min(momenta):.1f} to {max(momenta):.1f} MeV/c."

@@ -9,7 +9,7 @@ import numpy as np
 from app.demo import captions
 from app.model.session import Session
 from app.views.timeline import has_times
-from recon import Stage, Trace
+from recon import Stage, Trace, Track
 from recon.records.status import SLICES, StepName
 
 _SEARCHES = (Stage.COMPTON, Stage.CALORIMETER, Stage.TRACKER, Stage.RESTORE)
@@ -22,7 +22,18 @@ def featured(session: Session) -> Trace | None:
         return None
     event = replace(chosen.event, other_tracks=()) if chosen.event.other_tracks else chosen.event
     others = [each for each in session.findings if each is not chosen and each.accepted]
-    findings = tuple(replace(each, event=event, finding_list=()) for each in (chosen, *others))
+    fitted = [each.track for each in (chosen, *others) if each.track is not None]
+
+    def relinked(track: Track | None) -> Track | None:
+        """A partner is a place among the tracks. One that is left out lies beyond them."""
+        if track is None or track.partner < 0 or session.whole_trace is None:
+            return track
+        partner = session.whole_trace.tracks[track.partner]
+        return replace(track, partner=next((n for n, each in enumerate(fitted) if each is partner), len(fitted)))
+
+    findings = tuple(
+        replace(each, event=event, track=relinked(each.track), finding_list=()) for each in (chosen, *others)
+    )
     return replace(findings[0], finding_list=findings) if others else findings[0]
 
 

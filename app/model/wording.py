@@ -6,7 +6,7 @@ from app.model.presets import nearest_preset
 from app.model.session import Session
 from recon import Geometry, Origin, Overrides, Settings, Stage, Trace, Track
 from recon.base.text import counted as counted
-from recon.diagnosis.identity import why_no_conversion
+from recon.diagnosis.identity import legs, why_no_conversion
 from recon.diagnosis.tracks import finding_name, pairing_doubt
 from recon.records.status import StepName
 from recon.records.trace import StageRecord
@@ -91,7 +91,7 @@ def result(session: Session) -> list[str]:
 
 
 def _identity(whole: Trace, track: Track) -> str:
-    if track.partner < 0:
+    if not legs(whole, track):
         return track.label + ", so no conversion" * bool(why_no_conversion(whole, track))
     other, did = whole.tracks[track.partner], "flew upstream" if track.downstream else "came back"
     when = f"{abs(track.t0 - other.t0):.0f} ns {'earlier' if track.downstream else 'later'}"

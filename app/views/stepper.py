@@ -43,8 +43,8 @@ class StageStepper(Painted):
     @property
     def whole_count(self) -> int | None:
         """The event's hits, unless the first stage has them all anyway."""
-        event = self.session.current_event
-        return None if event is None or self.session.steps[0] == Stage.RAW else len(event)
+        event, first = self.session.current_event, self.session.steps[0]
+        return None if event is None or (first == Stage.RAW and self.count(first) in (None, len(event))) else len(event)
 
     @property
     def failed_stage(self) -> StepName | None:

@@ -125,7 +125,7 @@ def how_known(trace: Trace) -> list[str]:
 
 def legs(whole: Trace, track: Track) -> tuple[Track, Track] | None:
     """Of the reflected particle that this track is part of: the upstream one, and the one that came back."""
-    if track.partner < 0:
+    if not 0 <= track.partner < len(whole.tracks):  # a trace of one finding lacks the other leg
         return None
     other = whole.tracks[track.partner]
     return (other, track) if track.downstream else (track, other)
@@ -141,6 +141,8 @@ def why_no_conversion(whole: Trace, track: Track) -> str:
             f"{first}, with {up.p:.1f} MeV/c. The rising field turned it back, and {down.t0 - up.t0:.0f} ns later it "
             f"entered the tracker again as track {second}, with {down.p:.1f} MeV/c."
         )
+    if track.partner >= 0:
+        return "No conversion: it was reflected."
     if track.decision is not Decision.DECIDED or track.hypothesis == _CONVERSION:
         return ""
     if not track.downstream:

@@ -72,7 +72,8 @@ def evidence(context: Context, fit: TrackFit, track: Track, helix: Parameters) -
 def quality_cuts(context: Context, track: Track, fit: TrackFit, log_odds: float) -> tuple[Cut, ...]:
     at_least, at_most, momentum = context.at_least, context.at_most, fit.momentum
     unexplained = fit.tally.unexplained / (fit.tally.hits + fit.tally.unexplained)
-    least_evidence = ("evidence_min", "pulse_evidence_min") if context.is_timed else ("evidence_min",)
+    least_evidence = {_EVIDENCE: "evidence_min"}
+    least_evidence |= {"evidence, in a pulse": "pulse_evidence_min"} if context.is_timed else {}
     difference = abs(track.p_forward - track.p_backward)
     return (
         (at_least("hits on the track", len(track.hits), "track_hits_min"), Status.TOO_FEW_ON_TRACK),
@@ -82,7 +83,7 @@ def quality_cuts(context: Context, track: Track, fit: TrackFit, log_odds: float)
             at_most("share of crossed straws without a track hit", unexplained, "unexplained_max"),
             Status.UNEXPLAINED_STRAWS,
         ),
-        *((at_least(_EVIDENCE, log_odds, setting), Status.WEAK_EVIDENCE) for setting in least_evidence),
+        *((at_least(name, log_odds, setting), Status.WEAK_EVIDENCE) for name, setting in least_evidence.items()),
         (at_most("|forward − backward|", difference, "forward_backward_max", "MeV/c"), Status.FORWARD_BACKWARD),
         (at_most("momentum error", track.p_err, "p_err_max", "MeV/c"), Status.MOMENTUM_ERROR),
         (

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Mask, Records
-from recon.records.status import Stage, Status, StepName
+from recon.records.status import SLICES, Stage, Status, StepName
 from recon.records.table import (
     QUANTITIES,
     by_step,
@@ -123,7 +123,7 @@ def cut_flow(
         if not (is_curved and isinstance(step, Stage)):
             add(f"Step “{step.label}”", "event", passing(step))
     if is_curved:
-        add("Helix found, with calorimeter match", "event", passing(*_SEARCHES), 0.95)
+        add("Helix found" + ", with calorimeter match" * (SLICES not in steps), "event", passing(*_SEARCHES), 0.95)
     if not first.all():
         add("With their further tracks", "track", done, is_cut=False)
     for step in steps[len(early) :] if is_curved else ():

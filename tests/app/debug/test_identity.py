@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 import recon
+from app.debug.diagnosis_text import plain_words
 from app.model import wording
 from app.model.saved_view import SavedView
 from app.model.source import EventsInMemory
@@ -36,6 +37,12 @@ def test_a_reflected_particle_says_why_it_is_no_conversion(user, show):
     assert panel.isVisible() and "No conversion, but a reflected e⁻" in panel.page.toPlainText()
     user.follow_link(panel.page, "Show its other leg")
     assert user.session.trace.track is first and "so it flew upstream" in panel.page.toPlainText()
+
+
+def test_no_two_cuts_of_a_pulse_share_a_name(user, show):
+    show(MUON)
+    for record in user.session.trace.stages.values():
+        assert len({(plain_words(check), check.relation) for check in record.checks}) == len(record.checks)
 
 
 def test_a_click_refits_the_chosen_track_and_can_be_taken_back(user, show):

@@ -106,6 +106,19 @@ def test_a_pulse_is_played_then_sliced_then_solved(show, pair, charge):
         assert (len(show.map.scene.paths) == 2) == (act is last) or act.motion in (Motion.FILTER, Motion.SMOOTH)
 
 
+@pytest.mark.parametrize("leg", [0, 1])
+def test_either_leg_of_a_reflected_particle_is_shown_with_the_other(show, sample_pulses, leg):
+    whole = recon.reconstruct(sample_pulses[19], recon.load_geometry("mu2e-v7"))
+    session = Session()
+    session.show_trace(whole)
+    session.choose_finding(leg)
+    show.load(featured(session))
+    for index in range(len(show.acts)):
+        shoot(show, (index, 1, 0))
+    delay = abs(whole.tracks[0].t0 - whole.tracks[1].t0)
+    assert f"One electron made two tracks: it flew up, and {delay:.0f} ns later" in show.acts[-2].caption
+
+
 def test_other_programs_tracks_do_not_give_the_answer_away(show, found):
     theirs = OtherTrack(source="theirs", hits=found.track.hits)
     session = Session()

@@ -243,6 +243,14 @@ def test_a_pulse_begins_with_its_whole_count(shown, pulse, qtbot, written):
     assert written(stepper)[f"{len(pulse.event):,}"][0] < min(cell.left() for cell in stepper.cells().values())
 
 
+def test_the_whole_count_comes_first_whenever_raw_lacks_hits(shown, qtbot):
+    stepper, event = StageStepper(shown), shown.current_event
+    qtbot.addWidget(stepper)
+    assert stepper.whole_count is None
+    shown.show_trace(recon.reconstruct(event, overrides=recon.Overrides(masked=frozenset({0}))))
+    assert stepper.whole_count == len(event)
+
+
 def test_xy_is_not_framed_on_a_helix_that_kept_no_hit(shown, make_view):
     xy = make_view("xy", (400, 400))
     lost = recon.reconstruct(shown.current_event, settings=Settings().replace(calorimeter_match=1))
