@@ -244,7 +244,11 @@ class Settings:
         True, "Count the calorimeter hit and the way back to the target in the evidence.", paper=False, first=False
     )
     evidence_min: float = _quality(
-        34.0, "Lowest ln of the likelihood of the track over that of background alone.", (-1000, 1000), paper=-1000.0
+        38.0,
+        "Lowest ln of the likelihood of the track over that of background alone.",
+        (-1000, 1000),
+        paper=-1000.0,
+        first=34.0,
     )
     pulse_evidence_min: float = _quality(
         50.0,
