@@ -46,7 +46,7 @@ class Field:
     transverse: tuple[float, float] = (0.0, 0.0)  # a constant B_x and B_y, outside the grid
     grid: Grid | None = None
 
-    @property
+    @cached_property
     def is_uniform(self) -> bool:
         """In the tracker and the calorimeter."""
         return not self.axis and self.grid is None and not any(self.transverse)

@@ -213,7 +213,7 @@ class Geometry:
         """By row of `wires`: its place in `frames`."""
         return self.groups[1] if self.groups else self.projection[self.wires.module, self.wires.view]
 
-    @property
+    @cached_property
     def has_field(self) -> bool:
         return self.field != 0
 

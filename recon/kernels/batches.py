@@ -15,7 +15,8 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model
 
 from recon.base.arrays import Floats
-from recon.kernels.lowering import INDEX, address, define, typed
+from recon.base.jit import typed
+from recon.kernels.lowering import INDEX, address, define
 
 Batch = Any
 WIDTH = 16

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats
-from recon.base.jit import helper, inline
+from recon.base.jit import inline
 from recon.detector.field import Field
 
 
@@ -46,7 +46,7 @@ def _in_cell(grid: Floats, i: int, j: int, k: int, u: float, v: float, w: float,
     return _between(left, right, u)
 
 
-@helper
+@inline
 def field_at(table: FieldTable, x: float, y: float, z: float) -> tuple[float, float, float]:
     """B_x, B_y and B_z."""
     frame, axis, grid = table

@@ -5,17 +5,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from recon.base.jit import typed
+
 INDEX = ir.IntType(32)
-
-
-def typed(function: Any, signature_for: Callable[..., Any]) -> None:
-    def generic(self: object, arguments: tuple[Any, ...], keywords: object) -> Any:
-        return signature_for(*arguments)
-
-    infer_global(function)(type("Template", (AbstractTemplate,), {"generic": generic}))
 
 
 def define(function: Any, *forms: tuple[Any, Callable[..., Any]], number: Any = types.float64) -> None:

@@ -17,6 +17,13 @@ class _WorkSpace(threading.local):
 _WORK_SPACE = _WorkSpace()
 
 
+def filled(count: int, value: float) -> np.ndarray:
+    """Like np.full and np.ones, which take three times as long."""
+    array = np.empty(count, type(value))
+    array.fill(value)
+    return array
+
+
 def blank(layout: np.dtype, count: int) -> Records:
     """Like np.empty, which for a layout with many fields takes four times as long."""
     return np.frombuffer(np.empty(count * layout.itemsize, np.uint8), layout)

@@ -210,7 +210,7 @@ class Event:
             return self.fault
         for name in ("module", "view", "straw", "time", "amplitude", "along"):
             values = getattr(self, name)
-            if values is not None and len(values) != len(self):
+            if values is not None and len(values) != len(self.radius):
                 return f"it has {len(self)} radii but {len(values)} values of {name}"
         for name, count in zip(("module", "view", "straw"), geometry.shape, strict=True):
             values = getattr(self, name)

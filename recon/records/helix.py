@@ -225,14 +225,16 @@ class Helix(Curve):
 
     def slope(self, z: ArrayLike) -> Floats:
         """(..., 2): dx/dz and dy/dz."""
-        z = np.asarray(z, float)
+        return np.stack(self._with_slopes(np.asarray(z, float))[2:], -1)
+
+    def _with_slopes(self, z: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """x, y, dx/dz and dy/dz."""
         turn_z, spread = graded(z, self.gradient)
-        azimuth = self.phase + self.turn_rate * turn_z
-        slope = self.radius * self.turn_rate * np.stack([-np.sin(azimuth), np.cos(azimuth)], -1)
-        if self.gradient == 0:
-            return slope
+        azimuth, steepness = self.phase + self.turn_rate * turn_z, self.radius * self.turn_rate
+        cos, sin = np.cos(azimuth), np.sin(azimuth)
+        x, y = spread * (self.x0 + self.radius * cos), spread * (self.y0 + self.radius * sin)
         turning, widening = spread * (1 + 2 * _SLOWING * self.gradient * z), -0.5 * self.gradient / spread
-        return slope * turning[..., None] + self.position(z)[..., :2] * widening[..., None]
+        return x, y, x * widening - steepness * sin * turning, y * widening + steepness * cos * turning
 
     @property
     def state_at_origin(self) -> tuple[float, float, float, float, float]:
@@ -243,7 +245,7 @@ class Helix(Curve):
     def states(self, z: Floats) -> Floats:
         """(len(z), 5): x, y, dx/dz, dy/dz and 1/p_z."""
         states = np.empty((len(z), 5))
-        states[:, :3], states[:, 2:4] = self.position(z), self.slope(z)
+        states.T[:4] = self._with_slopes(np.asarray(z, float))
         states[:, 4] = np.hypot(1, np.hypot(states[:, 2], states[:, 3])) / self.p
         return states
 
@@ -270,7 +272,7 @@ class Trajectory(Curve):
         """The point at one z, and the unit direction of flight there. It is ten times as fast as `position`."""
         if self.pieces is None:
             n = min(int(self.z.searchsorted(z)), len(self.z) - 1)
-            end, (x, y, slope_x, slope_y, inverse_pz) = self.z[n], self.states[n].tolist()
+            end, (x, y, slope_x, slope_y, inverse_pz) = self.z.item(n), self.states[n].tolist()
             rate = -1j * self.charge * MOMENTUM_PER_MM_TESLA * self.field * inverse_pz
             turn = cmath.exp(rate * (z - end))
             point, slope = (

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from copy import copy
 from functools import lru_cache
 from typing import SupportsFloat
 
@@ -81,15 +80,20 @@ class Context:
 
     def narrowed(self, rows: Ints, deaf: Mask, clusters: Sequence[Cluster]) -> "Context":
         """With only these rows and clusters."""
-        part, table = copy(self), self.rows.take(rows)
-        part._use_hits(HitTable(table, np.searchsorted(rows, self.hits.first), deaf))
+        part, table = self._copy(), self.rows.take(rows)
+        part._use_hits(HitTable(table, rows.searchsorted(self.hits.first), deaf))
         part.masked, part.forced = self.masked[rows], self.forced[rows]
         part._use_clusters(clusters)
         return part
 
     def with_clusters(self, clusters: Sequence[Cluster]) -> "Context":
-        twin = copy(self)
+        twin = self._copy()
         twin._use_clusters(clusters)
+        return twin
+
+    def _copy(self) -> "Context":
+        twin = object.__new__(Context)
+        vars(twin).update(vars(self))
         return twin
 
     def _among(self, hits: frozenset[int]) -> Mask:
@@ -97,9 +101,8 @@ class Context:
 
     def by_hit(self, by_row: np.ndarray, elsewhere: object = False) -> np.ndarray:
         """Over all the event's hits."""
-        values = (
-            np.full(len(self.event), elsewhere, by_row.dtype) if elsewhere else np.zeros(len(self.event), by_row.dtype)
-        )
+        count = len(self.event.radius)
+        values = np.full(count, elsewhere, by_row.dtype) if elsewhere else np.zeros(count, by_row.dtype)
         values[self.index] = by_row
         return values
 

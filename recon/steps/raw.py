@@ -88,7 +88,8 @@ def _twins(event: Event) -> tuple[Ints, Ints]:
 def without_twins(context: Context) -> Context:
     """Otherwise they would count in the density of hits, and could be taken back onto a track."""
     wire, measured = context.rows["wire"], context.measured
-    if not ((wire[1:] == wire[:-1]) & (measured[1:] == measured[:-1])).any():
+    is_alike = measured[1:] == measured[:-1]
+    if not (np.count_nonzero(is_alike) and np.count_nonzero(is_alike & (wire[1:] == wire[:-1]))):
         return context
     rows = np.flatnonzero(~np.isin(context.index, _twins(context.event)[0]) | context.forced)
     return context.narrowed(rows, context.hits.deaf, context.clusters)

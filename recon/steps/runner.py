@@ -72,10 +72,11 @@ class Runner:
 
     def _follow(self, steps: Sequence[Step], attempt: Attempt) -> Attempt:
         """Run the steps until one fails or cuts the event into parts."""
+        now = _clock()
         for n, step in enumerate(steps):
-            context, start = attempt.context, _clock()
-            outcome = step.run(attempt)
-            self.seconds[step.name] += _clock() - start + outcome.seconds_away
+            context, start = attempt.context, now
+            outcome, now = step.run(attempt), _clock()
+            self.seconds[step.name] += now - start + outcome.seconds_away
             done = Done(step.name, context, outcome)
             if outcome.contest:
                 return self._best_rival(steps[n + 1 :], done)
@@ -135,6 +136,6 @@ def is_cut_short(attempt: Attempt) -> bool:
     """Whether the track reaches the edge of its time slice. Another slice must then be free to find all of it."""
     if attempt.time_slice is None:
         return False
-    (start, end, slope, *_), rows = attempt.time_slice, attempt.context.rows[attempt.kept]
-    times = rows["time"] - slope * rows["z"]
+    (start, end, slope, *_), rows = attempt.time_slice, attempt.context.rows
+    times = (rows["time"] - slope * rows["z"])[attempt.kept]
     return bool(times.min() < start + _EDGE or times.max() > end - _EDGE)

@@ -54,10 +54,13 @@ class _Pulse:
         rows, settings = context.rows, context.settings
         # A relativistic track in the middle of the pitch window. A muon needs no slope of its own.
         self.slope = 1 / (LIGHT_SPEED * math.cos(0.5 * (settings.pitch_min + settings.pitch_max)))
+        times, z = rows["time"].copy(), rows["z"].copy()
+        self._at_origin = {slope: times - slope * z for slope in (self.slope, -self.slope)}
+        self._strong = [cluster for cluster in context.clusters if not cluster.energy < settings.slice_energy_min]
         self.is_proton = np.zeros(len(rows), bool)
         if context.amplitude is not None:
             self.is_proton = (context.amplitude > settings.proton_amplitude) & ~context.forced
-        self.usable = attempt.kept & np.isfinite(rows["time"]) & ~self.is_proton
+        self.usable = attempt.kept & np.isfinite(times) & ~self.is_proton
         self.trusted = self.usable & ~context.masked
         if settings.compton_rule == "lanes":
             self.trusted &= lane_marks(context, self.trusted, whole=False)["rule"] == UNMARKED
@@ -73,18 +76,19 @@ class _Pulse:
         by_key, starts = keys.argsort(), np.zeros(2 * SLICE_MODULES + 1, np.int64)
         order = order[in_pulse][by_key]
         weigh_for_slices(rows, order, keys[by_key], self.trusted, context.settings_table, starts, weights)
-        counted = weights.nonzero()[0]
-        self._time, self._z, self._weights = rows["time"][counted], rows["z"][counted], weights[counted]
+        self._counted = counted = (weights != 0.0).nonzero()[0]
+        self._weights = weights[counted]
         if context.amplitude is not None and (heavy := _HEAVY * context.settings.proton_amplitude) > 0:
-            self._weights /= 1 + np.square(np.square(np.nan_to_num(context.amplitude[counted] / heavy)))
+            self._weights /= 1 + np.square(np.fmax(np.square(context.amplitude[counted] / heavy), 0.0))  # NaN gives 0
 
     def significance(self, slope: float) -> tuple[Floats, Floats]:
         """Times at z = 0, and by how many σ the hits in a window about each exceed the pile-up on either side."""
-        times, weights = self._time - slope * self._z, self._weights
+        times, weights = self._at_origin[slope][self._counted], self._weights
         if len(times) == 0:
             return np.zeros(1), np.zeros(1)
-        counts = np.bincount(((times - times.min()) / _BIN).astype(np.int64), weights)
-        sums, bins = np.concatenate([[0.0], np.cumsum(counts)]), np.arange(len(counts) + 1)
+        first = times.min()
+        counts = np.bincount(((times - first) / _BIN).astype(np.int64), weights)
+        sums, bins = np.concatenate([[0.0], counts.cumsum()]), np.arange(len(counts) + 1)
         half = max(round(0.5 * self.context.settings.slice_core / _BIN), 1)
 
         def within(reach: int) -> tuple[Floats, Floats]:
@@ -94,7 +98,7 @@ class _Pulse:
         (inside, length), (around, span) = within(half), within(half * (1 + 2 * _SIDE_WINDOWS))
         # An event that is no longer than a slice has no pile-up to measure.
         pile_up = (around - inside) * length / np.maximum(span - length, 2 * half * _SIDE_WINDOWS)
-        return times.min() + _BIN * bins, (inside - pile_up) / np.sqrt(pile_up + _QUIET)
+        return first + _BIN * bins, (inside - pile_up) / np.sqrt(pile_up + _QUIET)
 
     def cluster_time(self, cluster: Cluster) -> float:
         """The middle of the hits of a track that ends in this cluster."""
@@ -107,13 +111,12 @@ class _Pulse:
         peaks: list[_Peak] = []
         apart, left = _APART * settings.slice_core, np.maximum(down, up - _DOWNSTREAM_FIRST)
         highest = float(left.max())
-        for cluster in self.context.clusters:
-            time = self.cluster_time(cluster)
-            if math.isfinite(time) and not cluster.energy < settings.slice_energy_min:
+        for cluster in self._strong:
+            if math.isfinite(time := self.cluster_time(cluster)):
                 if all(abs(time - peak.time) > 0.25 * apart for peak in peaks):
                     peaks.append(_Peak(time, self.slope, float(np.interp(time, times, down, 0, 0)), cluster))
                 left[np.abs(times - time) < apart] = -np.inf
-        while len(peaks) <= settings.slices_max and left[n := np.argmax(left)] >= getattr(settings, self.threshold):
+        while len(peaks) <= settings.slices_max and left[n := left.argmax()] >= getattr(settings, self.threshold):
             # The top is flat where the window holds all of a track, so take its middle.
             top = (np.abs(times - times[n]) < apart) & (left >= left[n] - 0.15)
             time = float(times[top].mean())
@@ -123,17 +126,17 @@ class _Pulse:
 
     def part(self, peak: _Peak, attempt: Attempt) -> tuple[Outcome, Attempt]:
         context, half = self.context, 0.5 * self.context.settings.slice_length
-        drift, late = context.geometry.drift, context.rows["time"] - peak.slope * context.rows["z"] - peak.time
+        drift, late = context.geometry.drift, self._at_origin[peak.slope] - peak.time
         assert drift is not None
         inside = np.abs(late) <= half
-        inside |= context.forced & (np.abs(late) <= 2 * half)
+        if context.has_forced:
+            inside |= context.forced & (np.abs(late) <= 2 * half)
         rows, kept = inside.nonzero()[0], inside & self.usable
         recovering = ((late < -half) & (late > -drift.dead_time - 0.25 * half)).nonzero()[0]
         deaf = context.hits.deaf.copy()
         deaf[context.rows["chamber"][recovering], context.rows["straw"][recovering]] = True
         reach = 0.6 * context.settings.slice_core
-        strong = [cluster for cluster in context.clusters if not cluster.energy < context.settings.slice_energy_min]
-        clusters = [cluster for cluster in strong if not abs(self.cluster_time(cluster) - peak.time) > reach]
+        clusters = [cluster for cluster in self._strong if not abs(self.cluster_time(cluster) - peak.time) > reach]
         start, end = peak.time - half, peak.time + half
         time_slice = TimeSlice(start, end, peak.slope, context.index[kept], peak.significance, peak.cluster)
         part = Attempt(context.narrowed(rows, deaf, clusters))

@@ -10,6 +10,7 @@ import numpy as np
 from recon.base.arrays import Floats, Ints, Mask
 from recon.kernels.finding.helices import Parameters
 from recon.kernels.fitting.chain import Timing
+from recon.kernels.work_space import filled
 from recon.records.event import Cluster, Event
 from recon.records.helix import Curve, Helix, Trajectory
 from recon.records.hypothesis import Hypothesis
@@ -94,7 +95,7 @@ class Attempt:
         self.context = context
         self.done: tuple[Done, ...] = ()
         self.failure: Cut | None = None
-        self.kept: Mask = np.ones(len(context.rows), bool)  # by the last step
+        self.kept: Mask = filled(len(context.rows), True)  # by the last step
         self.admitted = self.kept  # a hit outside these never comes back
         self.trusted = self.kept  # those that do not look like background
         self.taken: Mask | None = None  # by hit: on a track found earlier

@@ -127,7 +127,7 @@ def fit_made_up_track(geometry: Geometry | None, settings: Settings | None) -> N
     from recon.kernels.fitting.straws import Offer
     from recon.steps.context import Context
     from recon.steps.fit.fitter import Fitter
-    from recon.steps.fit.track_fit import Choices, chains_of, weigh_choices
+    from recon.steps.fit.track_fit import Chains, Choices, weigh_choices
     from recon.steps.pipeline import STEPS
     from recon.steps.step import NO_CLOCK, Attempt
 
@@ -146,7 +146,7 @@ def fit_made_up_track(geometry: Geometry | None, settings: Settings | None) -> N
         nodes = fitter.nodes_on_path(z, helix.states(z), Offer(found.kept, found.kept, np.ones(len(found.kept))))
         sides = np.where(nodes["row"] < 0, UNUSED, CENTRE)[None]
         if len(nodes):
-            weigh_choices(fitter, nodes, NO_CLOCK, chains_of(fitter, nodes, NO_CLOCK), Choices(sides, sides[0], 0))
+            weigh_choices(fitter, Chains(fitter, nodes, NO_CLOCK), Choices(sides, sides[0], 0))
         for step in reversed(STEPS):
             if step.name in (Stage.DAF, Stage.KALMAN):
                 step.run(found.fork())

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from recon import Settings
-from recon.kernels.fitting.ambiguity import ANCESTRY, BRANCH, CHILD, FAMILY, add_best_choices
+from recon.kernels.fitting.ambiguity import ANCESTRY, BRANCH, CHILD, FAMILY, choose_sides
 from recon.kernels.fitting.annealing import ITERATION, SETTLED, WEIGHING, anneal
 from recon.kernels.fitting.chain import Timing
 from recon.kernels.fitting.choices import UNUSED
@@ -104,11 +104,11 @@ def test_the_prediction_without_a_hit_is_that_of_a_fit_without_it(toy):
 
 
 def best_branch(track, width, backward=False):
-    choices = np.empty((4, len(track.nodes)), np.int64)
+    choices = np.empty((9, len(track.nodes)), np.int64)
     ancestry = np.empty((len(track.nodes), width), ANCESTRY)
     room = np.empty(2 * width, BRANCH), np.empty(2 * width, FAMILY), np.empty(3 * width, CHILD), ancestry
-    _, best, is_bounded = add_best_choices(track.chain(backward), backward, track.model, *room, choices, 0)
-    return choices[best], is_bounded
+    _, behind, is_bounded = choose_sides(track.chain(False), track.chain(True), track.model, room, False, choices)
+    return choices[behind if backward else 0], is_bounded
 
 
 @pytest.mark.parametrize("backward", [False, True])
@@ -128,11 +128,11 @@ def test_the_combinatorial_filter_finds_the_best_of_all_sides(toy, seed, speed, 
 def test_branches_that_share_a_covariance_get_the_chi2_of_their_own_fits(toy, seed):
     """Hits that are likely background are often left out, which makes many families."""
     track, width = toy(seed, hits=12, settings=Settings(near_wire=0)), 64
-    choices, branches = np.empty((1, 12), np.int64), np.empty(2 * width, BRANCH)
+    choices, branches = np.empty((3, 12), np.int64), np.empty(2 * width, BRANCH)
     ancestry, chain = np.empty((12, width), ANCESTRY), track.chain()
     track.nodes["occupancy"] = chain["node"]["occupancy"] = 1.0
     room = branches, np.empty(2 * width, FAMILY), np.empty(3 * width, CHILD), ancestry
-    add_best_choices(chain, False, track.model, *room, choices, 0)
+    choose_sides(chain, chain, track.model, room, False, choices)
     left_out = set()
     for last in range(40):
         sides, place = np.empty(12, np.int64), last

@@ -9,6 +9,7 @@ from recon.base.arrays import Floats, Mask, Record, Records
 from recon.base.jit import helper, inline, kernel
 from recon.kernels.finding.helices import Parameters, Point, calorimeter_distance, offset_of
 from recon.kernels.finding.roads import Road, follow_road, road_probability
+from recon.kernels.simd import copy_record
 from recon.kernels.tables import Detector, HitTable, layout
 from recon.settings import Settings
 
@@ -105,9 +106,9 @@ def rank_candidates(
         if found[n].rank > -math.inf:
             place = count
             while place > 0 and ranked[place - 1].rank < found[n].rank:
-                ranked[place] = ranked[place - 1]
+                copy_record(ranked[place], ranked[place - 1])
                 place -= 1
-            ranked[place] = found[n]
+            copy_record(ranked[place], found[n])
             count, valid = count + 1, valid + (found[n].flaw == VALID)
     while rivals < min(valid, len(offsets)):
         if ranked[rivals].score < ranked[0].score - (1 - _RIVAL_SHARE) * abs(ranked[0].score):

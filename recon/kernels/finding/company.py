@@ -110,8 +110,8 @@ def weigh_for_slices(
             while m < len(keys) and keys[m] <= middle + settings.lane_time:
                 other, is_trusted, m = rows[order[m]], trusted[order[m]], m + 1
                 if apart:
-                    share = _company(hit, other, settings) if other.projection == hit.projection else 0.0
-                    company, nearby = company + share / abs(apart), nearby + (share == 0 and _is_near(hit, other))
+                    share = _company(hit, other, settings) * (other.projection == hit.projection)
+                    company, nearby = company + share / abs(apart), nearby + (share == 0) * _is_near(hit, other)
                 elif is_trusted and other.chamber == hit.chamber:
                     is_beside = 0 < abs(other.straw - hit.straw) <= _SAME_CROSSING
                     is_single, is_first = is_single and not is_beside, is_first and not (is_beside and other.u < hit.u)

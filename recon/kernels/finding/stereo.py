@@ -40,7 +40,7 @@ _STEPS_A_GATHERING, _MARGIN = 3, 15.0
 
 class Queues(NamedTuple):
     pairs: Records  # a heap, from `find_pairs`. Those taken out line up from its end.
-    seeds: Records  # with room for the budget, after the helices that are handed in
+    seeds: Records  # with room for the budget
     waiting: Records  # a heap of the seeds that are not fitted yet
     batches: Records  # the chambers, from `chamber_batches`
     near: Ints  # work space, one longer than the hits
@@ -109,26 +109,26 @@ def search_pairs(
     search: SearchSpace,
     tables: SeedTables,
     queues: Queues,
-    given: int,
+    given: Records,
     whole_promise: float,
     from_calorimeter: bool,
     budget: int,
     settings_table: Records,
 ) -> None:
-    """Judge the first `given` seeds as they are. Then combine each pair with the calorimeter hit, or with each pair
+    """Judge the `given` helices as they are. Then combine each pair with the calorimeter hit, or with each pair
     of more promise."""
     settings, counts, points, pairs, seeds = settings_table[0], search.counts, tables.points, queues.pairs, queues.seeds
     clusters, limits = len(points) - 2, limits_of(search.detector.bend, settings)
     road, best = settings.calorimeter_road if from_calorimeter else settings.seed_road, -math.inf
-    for s in range(given):
-        best = max(best, _enter(parameters_of(seeds[s]), seeds[s], search, settings))
+    for s in range(len(given)):
+        best = max(best, _enter(parameters_of(given[s]), given[s], search, settings))
     add_calorimeter(search.calorimeter, points, clusters)
     scored = link_scored(points, clusters, _SCORED), clusters
     fill_rates(tables, search.turn_rates)
     for i in range(len(points)):
         if i >= clusters or points[i].weight >= _SCORED:
             fill_levers(tables, i)
-    left, waiting, found, promise = len(pairs), 0, given, 0.0
+    left, waiting, found, promise = len(pairs), 0, 0, 0.0
     while left and not counts.bounded:
         started = counts.tried
         while left and counts.tried < max(2 * started, _FIRST_ROUND) and not counts.bounded:

@@ -7,7 +7,7 @@ a stack if it is good too. Growing all branches together reaches the same tracks
 import math
 
 from recon.base.arrays import Ints, Record, Records
-from recon.base.jit import inline, kernel
+from recon.base.jit import helper, inline, kernel
 from recon.kernels.fitting.chain import track_state
 from recon.kernels.fitting.choices import CENTRE, DOWN, UNUSED, UP, measurement
 from recon.kernels.fitting.drift import LATE, is_late
@@ -25,6 +25,8 @@ FAMILY = record("HCH S normalisation", "with_hit without_hit", vectors="HC", mat
 CHILD = record("cost chi2 r weight by_t0", "parent choice")
 # What a branch remembers of each link, so that its choices can be read back.
 ANCESTRY = record(integers="parent choice")
+# Work space: 2 `width` branches and families, 3 `width` children, and the ancestry by (link, width).
+Tree = tuple[Records, Records, Records, Records]
 # Branches this much worse than the best do not recover.
 _HOPELESS = 24.0
 # Of the reference's distance from a wire, mm².
@@ -183,10 +185,9 @@ def _place_of(choices: Ints, count: int) -> int:
     return count
 
 
-@kernel
-def add_nearest_choices(chain: Records, models: Records, choices: Ints, count: int) -> int:
+@inline
+def _add_nearest_choices(chain: Records, model: Record, choices: Ints, count: int) -> int:
     """Append the choices that the reference itself suggests, so that no search can end worse than it began."""
-    model = models[0]
     for n in range(len(chain)):
         node, distance = chain[n].node, chain[n].reference_distance
         is_far = (abs(distance) - node.radius) ** 2 > 3.5**2 * max(node.variance, model.drift_sigma**2)
@@ -199,35 +200,26 @@ def add_nearest_choices(chain: Records, models: Records, choices: Ints, count: i
     return count + (_place_of(choices, count) == count)
 
 
-@kernel
-def add_best_choices(
-    chain: Records,
-    backward: bool,
-    models: Records,
-    branches: Records,
-    families: Records,
-    children: Records,
-    ancestry: Records,
-    choices: Ints,
-    count: int,
+@helper
+def _add_best_choices(
+    chain: Records, backward: bool, model: Record, tree: Tree, choices: Ints, count: int, room: int
 ) -> tuple[int, int, bool]:
-    """Append the best branches to choices[:count], in order of z and without repeats, while there is room.
+    """Append the best branches to choices[:count], in order of z and without repeats, up to `room` rows.
 
-    `ancestry` is (links, width). There must be 2 `width` branches and families, and 3 `width` children.
     Half the room is kept for rivals with another momentum, which close variants of the best would crowd out.
     Returns the new count, the row of the best (−1 if none survives), and whether the bound dropped any.
     """
-    model = models[0]
+    branches, families, children, ancestry = tree
     first, alive, is_bounded = _grow(chain, model, branches, families, children, ancestry)
     last, best_row, lowest = len(chain) - 1, -1, math.inf
-    plain_end, best_p = (count + len(choices) + 1) // 2, math.nan
+    plain_end, best_p = (count + room + 1) // 2, math.nan
     for _ in range(alive):
         place = 0
         for b in range(alive):
             place = b if branches[first + b].cost < branches[first + place].cost else place
         branch = branches[first + place]
         lowest = min(lowest, branch.cost)
-        if count == len(choices) or branch.cost > lowest + _NEGLIGIBLE:
+        if count == room or branch.cost > lowest + _NEGLIGIBLE:
             break
         branch.cost = math.inf
         p = momentum(track_state(chain[last], load(branch.x)))
@@ -242,3 +234,21 @@ def add_best_choices(
         row = _place_of(choices, count)
         best_row, count = row if best_row < 0 else best_row, count + (row == count)
     return count, best_row, is_bounded
+
+
+@kernel
+def choose_sides(
+    forward: Records, backward: Records, models: Records, tree: Tree, adds_nearest: bool, choices: Ints
+) -> tuple[int, int, bool]:
+    """Search both ways. `choices` has as many rows for each, and one more for the nearest.
+
+    Returns the number of rows, which is 0 unless both searches survive; that of the backward search's best; and
+    whether the bound dropped any branch.
+    """
+    model, each_way = models[0], len(choices) // 2
+    count, _, is_bounded = _add_best_choices(forward, False, model, tree, choices, 0, each_way)
+    both, behind, is_bounded_behind = _add_best_choices(backward, True, model, tree, choices, count, 2 * each_way)
+    if count == 0 or behind < 0:
+        return 0, 0, False
+    count = _add_nearest_choices(forward, model, choices, both) if adds_nearest else count
+    return count, behind, is_bounded or is_bounded_behind

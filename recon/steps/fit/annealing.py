@@ -143,7 +143,7 @@ def anneal_hits(attempt: Attempt) -> Outcome:
     )
     best, last = runs[0], runs[0].weighings[-1]
     kept[nodes["row"]] = last["up"] + last["down"] >= _WEIGHT_MIN
-    _, chi2, p, t0, t0_variance = best.iterations[-1].item()
+    _, chi2, p, t0, t0_variance = best.iterations.item(-1)
     attempt.trajectory = curve = fitter.trajectory(nodes["z"], best.states[-1])
     attempt.clock = clock._replace(t0=t0, t0_variance=t0_variance) if fitter.is_timed else None
     cuts = (

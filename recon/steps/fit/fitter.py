@@ -16,7 +16,7 @@ from recon.kernels.fitting.model import fit_model
 from recon.kernels.fitting.path import trajectory_through
 from recon.kernels.fitting.propagation import momentum
 from recon.kernels.fitting.straws import Offer, Readout, lay_nodes
-from recon.kernels.work_space import blank
+from recon.kernels.work_space import blank, copied, filled
 from recon.records.helix import Helix, Trajectory
 from recon.records.hypothesis import Hypothesis, assumed_by
 from recon.steps.context import Context
@@ -77,7 +77,7 @@ class Fitter:
         else:
             z = np.sort(self.context.rows["z"][offered])
             states = helix.states(z)
-        return self._lay(z, states, 0.0, False, Offer(offered, offered, np.ones(len(offered))))
+        return self._lay(z, states, 0.0, False, Offer(offered, offered, filled(len(offered), 1.0)))
 
     def nodes_on_path(self, z: Floats, states: Floats, offer: Offer, t0: float = 0.0) -> Records:
         """One for each hit offered or picked up, and for every other straw that is crossed or grazed."""
@@ -99,8 +99,8 @@ class Fitter:
         """`slack` is a factor on the scattering angles."""
         chain, model = blank(LINK, len(nodes)), self.model
         if slack != 1:
-            model = model.copy()
-            model["scattering_scale"] *= slack
+            model = copied(model)
+            model["scattering_scale"][0] *= slack
         linearise(nodes, backward, kink, timing, self.field, model, chain)
         return chain
 

@@ -126,7 +126,7 @@ def _from_hits(path: _Path, hypotheses: list[Hypothesis]) -> Iterator[Likelihood
     fitter, fit, own = path.fitter, path.fit, path.fitter.hypothesis
     assert fit.shares is not None
     assignments = fit.choices.rows[np.argsort(-fit.shares, kind="stable")[:_ASSIGNMENTS]]
-    chain = copied(fit.plain_chain)
+    chain = copied(fit.chains.plain)
     for hypothesis in hypotheses:
         times, t0 = path.retimed(hypothesis)
         retime(chain, times[::-1].copy() if own.downstream else times, t0, _OPEN_T0, fitter.model)

@@ -11,7 +11,7 @@ from recon.kernels.fitting.choices import UNUSED, read_off
 from recon.kernels.fitting.drift import radii_after
 from recon.kernels.fitting.propagation import momentum
 from recon.kernels.fitting.straws import Offer
-from recon.kernels.work_space import blank
+from recon.kernels.work_space import blank, filled
 from recon.records.reasons import Bound, Check
 from recon.records.status import Status
 from recon.records.track import Residuals, Track
@@ -66,12 +66,12 @@ def track_of(identity: Identity) -> tuple[Track, Records]:
     fitter, fit, decision, likelihoods = identity
     context, forward, nodes, is_timed = fitter.context, fit.forward, fit.nodes, fitter.is_timed
     sides = forward.choices if context.settings.weigh_explanations else fit.choices.backward
-    backward, hypothesis = fitter.run_pass(fit.backward_chain, sides, backward=True), fitter.hypothesis
+    backward, hypothesis = fitter.run_pass(fit.chains.chain(True, fit.kink), sides, backward=True), fitter.hypothesis
     first, used, count = 0 if hypothesis.downstream else -1, forward.choices != UNUSED, fit.tally.hits
     entering = forward.states[first].tolist()
     trajectory = fitter.trajectory(nodes["z"], forward.states, to_target=True, t0=fit.t0)
     position, direction = trajectory.flight_at(trajectory.clock[0])
-    drift = nodes["time"][used] - fit.t0 if is_timed else np.full(count, math.nan)
+    drift = nodes["time"][used] - fit.t0 if is_timed else filled(count, math.nan)
     radii = radii_after(fitter.model["drift"][0], drift) if is_timed else _NO_RADII
     rows, columns = blank(context.rows.dtype, count), np.empty((4, count))
     read_off(
@@ -113,7 +113,7 @@ def track_of(identity: Identity) -> tuple[Track, Records]:
 
 def _single_helix_momentum(context: Context, drift_points: Records, helix: Parameters) -> float:
     """From one helix through them, with no scattering."""
-    reach, worth = 4 * context.settings.fit_reach, np.ones(len(drift_points))
+    reach, worth = 4 * context.settings.fit_reach, filled(len(drift_points), 1.0)
     return context.helix(fit_helix(helix, drift_points, worth, (reach, reach), context.settings_table)).p
 
 

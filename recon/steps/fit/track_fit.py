@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from recon.base.arrays import Floats, Ints, Mask, Records
-from recon.kernels.fitting.ambiguity import ANCESTRY, BRANCH, CHILD, FAMILY, add_best_choices, add_nearest_choices
-from recon.kernels.fitting.chain import NO_KINK, Kink, Timing
+from recon.kernels.fitting.ambiguity import ANCESTRY, BRANCH, CHILD, FAMILY, choose_sides
+from recon.kernels.fitting.chain import NO_KINK, Kink
 from recon.kernels.fitting.choices import tally
 from recon.kernels.fitting.kalman import ESTIMATE
 from recon.kernels.fitting.kinks import EXPLANATION, KINDS_OF_KINK
@@ -35,11 +35,19 @@ _SLACK = 3.0
 _EXTENSION = 700.0  # mm
 
 
-class Chains(NamedTuple):
-    guide: Kink  # it helps the search for sides
-    forward: Records
-    backward: Records
-    plain: Records  # the one of the two that ends at the entrance, without the guide
+class Chains:
+    """Those of one set of nodes, each made when it is first needed."""
+
+    def __init__(self, fitter: Fitter, nodes: Records, clock: Clock) -> None:
+        self._fitter, self.nodes, self.clock, self._timing = fitter, nodes, clock, clock.timing
+        self._made: dict[tuple[bool, Kink, float], Records] = {}
+        self.plain = self.chain(fitter.hypothesis.downstream, NO_KINK)  # it ends at the entrance
+
+    def chain(self, backward: bool, kink: Kink, slack: float = 1.0) -> Records:
+        if (chain := self._made.get((backward, kink, slack))) is None:
+            chain = self._fitter.chain(self.nodes, backward, kink, self._timing, slack)
+            self._made[backward, kink, slack] = chain
+        return chain
 
 
 class Choices(NamedTuple):
@@ -78,8 +86,7 @@ class TrackFit:
     kink: Kink
     is_hard: bool
     forward: Pass  # of the explanation that is drawn
-    backward_chain: Records  # with that explanation's kink
-    plain_chain: Records
+    chains: Chains
     used: Mask  # by row
     tally: Tally
     read_at: Clock  # by which the nodes' times were read
@@ -107,28 +114,10 @@ def _choose_sides(fitter: Fitter, forward: Records, backward: Records, effort: i
     settings, model, size = fitter.context.settings, fitter.model, len(forward)
     width, each_way = settings.branches_max * effort, settings.choices_weighed * min(effort, 2)
     ancestry = scratch(ANCESTRY, size * width).reshape(size, width)
-    room = scratch(BRANCH, 2 * width), scratch(FAMILY, 2 * width), scratch(CHILD, 3 * width), ancestry
+    tree = scratch(BRANCH, 2 * width), scratch(FAMILY, 2 * width), scratch(CHILD, 3 * width), ancestry
     rows = np.empty((2 * each_way + 1, size), np.int64)
-    count, _, is_bounded = add_best_choices(forward, False, model, *room, rows[:each_way], 0)
-    both, best_behind, is_bounded_behind = add_best_choices(backward, True, model, *room, rows[:-1], count)
-    if count == 0 or best_behind < 0:
-        return None
-    behind = rows[best_behind]
-    if settings.weigh_explanations:
-        count = add_nearest_choices(forward, model, rows, both)
-    return Choices(rows[:count], behind, width * (is_bounded or is_bounded_behind))
-
-
-def chains_of(fitter: Fitter, nodes: Records, clock: Clock, guide: Kink = NO_KINK) -> Chains:
-    timing = clock.timing
-    return _with_kink(fitter, nodes, timing, fitter.chain(nodes, fitter.hypothesis.downstream, NO_KINK, timing), guide)
-
-
-def _with_kink(fitter: Fitter, nodes: Records, timing: Timing, plain: Records, kink: Kink) -> Chains:
-    is_downstream = fitter.hypothesis.downstream
-    against = plain if kink is NO_KINK else fitter.chain(nodes, is_downstream, kink, timing)
-    along = fitter.chain(nodes, not is_downstream, kink, timing)
-    return Chains(kink, along, against, plain) if is_downstream else Chains(kink, against, along, plain)
+    count, behind, is_bounded = choose_sides(forward, backward, model, tree, settings.weigh_explanations, rows)
+    return Choices(rows[:count], rows[behind], width * is_bounded) if count else None
 
 
 class Weighing(NamedTuple):
@@ -159,15 +148,13 @@ def weigh(fitter: Fitter, chain: Records, assignments: Ints) -> Weighing:
     return Weighing(found[:count], drawn, cost, is_hard, t0_shifts)
 
 
-def weigh_choices(fitter: Fitter, nodes: Records, clock: Clock, chains: Chains, choices: Choices) -> TrackFit:
+def weigh_choices(fitter: Fitter, chains: Chains, choices: Choices) -> TrackFit:
     """The explanations decide afresh whether there is a kink."""
     context, model, weighing = fitter.context, fitter.model, weigh(fitter, chains.plain, choices.rows)
     found, drawn, cost, is_hard, _ = weighing
-    *_, angle_variance, loss, loss_variance, _, assignment, node = found[drawn].item()
+    *_, angle_variance, loss, loss_variance, _, assignment, node = found.item(drawn)
     kink = Kink(node, angle_variance, loss, loss_variance) if node >= 0 else NO_KINK
-    _, forward, backward, _ = (
-        chains if kink == chains.guide else _with_kink(fitter, nodes, clock.timing, chains.plain, kink)
-    )
+    forward, clock = chains.chain(False, kink), chains.clock
     chosen, used = fitter.run_pass(forward, choices.rows[assignment]), np.zeros(len(context.rows), bool)
     weighed, drawn = (found, drawn) if context.settings.weigh_explanations else (found[drawn : drawn + 1], 0)
     shares, t0_shift, t0_variance = None, 0.0, 0.0
@@ -175,7 +162,7 @@ def weigh_choices(fitter: Fitter, nodes: Records, clock: Clock, chains: Chains, 
         shares = weighing.shares() if context.settings.weigh_explanations else np.eye(len(choices.rows))[assignment]
         t0_shift, t0_variance = weighing.t0_shift(shares)
     return TrackFit(
-        nodes=nodes,
+        nodes=chains.nodes,
         choices=choices,
         explanations=found.copy() if context.recording else None,
         momentum=Momentum(
@@ -192,8 +179,7 @@ def weigh_choices(fitter: Fitter, nodes: Records, clock: Clock, chains: Chains, 
         kink=kink,
         is_hard=is_hard,
         forward=chosen,
-        backward_chain=backward,
-        plain_chain=chains.plain,
+        chains=chains,
         used=used,
         tally=Tally(*tally(forward, chosen.choices, model, chosen.fit, used)),
         read_at=clock,
@@ -222,7 +208,8 @@ def fit_track(fitter: Fitter, start: Trajectory, clock: Clock, offer: Offer) -> 
     """None if no choice of sides survives."""
     settings, z, states = fitter.context.settings, start.z, start.states
     clock = with_cluster(fitter, clock, start) if fitter.is_timed else clock
-    result, guide, effort = None, NO_KINK, 1
+    result, guide, effort = None, NO_KINK, 1  # the guide is a kink that helps the search for sides
+    slack = _SLACK if settings.weigh_explanations and settings.hard_scatter_rate > 0 else 1.0
     if settings.refits > 0 and np.count_nonzero(offer.offered) <= settings.doubtful_hits:
         effort = settings.doubtful_effort  # it would come to that anyway
     for rounds in range(1, settings.refits + 2):
@@ -231,11 +218,9 @@ def fit_track(fitter: Fitter, start: Trajectory, clock: Clock, offer: Offer) -> 
             break
         if result is not None and result.kink is not NO_KINK:
             guide = result.kink._replace(node=int(np.abs(nodes["z"] - z[result.kink.node]).argmin()))
-        chains = chains_of(fitter, nodes, clock, guide)
-        is_slack = settings.weigh_explanations and settings.hard_scatter_rate > 0
-        backward = fitter.chain(nodes, True, guide, clock.timing, _SLACK) if is_slack else chains.backward
-        choices = _choose_sides(fitter, chains.forward, backward, effort)
-        latest = None if choices is None else weigh_choices(fitter, nodes, clock, chains, choices)
+        chains = Chains(fitter, nodes, clock)
+        choices = _choose_sides(fitter, chains.chain(False, guide), chains.chain(True, guide, slack), effort)
+        latest = None if choices is None else weigh_choices(fitter, chains, choices)
         if latest is None or not latest.is_sound:
             return result or latest
         latest.rounds, z, states = rounds, nodes["z"].copy(), latest.forward.states
@@ -259,9 +244,9 @@ def _on_own_path(fitter: Fitter, fit: TrackFit) -> TrackFit:
     for _ in range(_RELINEARISATIONS):
         if fit.tally.moved < _LINEAR:
             break
-        nodes, clock = copied(fit.nodes), fit.read_at
+        nodes = copied(fit.nodes)
         nodes["reference"][:, :5] = fit.forward.states
-        again = weigh_choices(fitter, nodes, clock, chains_of(fitter, nodes, clock, fit.kink), fit.choices)
+        again = weigh_choices(fitter, Chains(fitter, nodes, fit.read_at), fit.choices)
         if not again.is_sound:
             break
         again.rounds, fit = fit.rounds + 1, again

@@ -40,15 +40,14 @@ class StereoSearch(HelixSearch):
         if before is not None and before.search is not None:
             favoured, self.spent, starts = before.kept, before.search.spent, before.search.valid
         points, pairs, whole = self._pair_up(self.density, favoured)
-        seeds, near = scratch(CANDIDATE, len(starts) + budget), np.empty(len(trusted) + 1, np.int64)
-        seeds[: len(starts)] = starts
+        seeds, near = scratch(CANDIDATE, budget), np.empty(len(trusted) + 1, np.int64)
         batches = chamber_batches(context.geometry, len(space.detector.chambers))
         queues, tables = (
             Queues(pairs, seeds, scratch(ENTRY, budget), batches, near),
             seed_tables(points, space.turn_rates),
         )
-        search_pairs(space, tables, queues, len(starts), whole, from_calorimeter, budget - self.spent, record)
-        self.spent += int(space.counts["tried"] + HELIX_COST * space.counts["fitted"])
+        search_pairs(space, tables, queues, starts, whole, from_calorimeter, budget - self.spent, record)
+        self.spent += int(space.counts["tried"]) + HELIX_COST * int(space.counts["fitted"])
         self._clusters, self._pairs = len(points) - 2, len(pairs)
         self._finish()
         if context.recording and self._pairs:
@@ -57,7 +56,7 @@ class StereoSearch(HelixSearch):
     def _pair_up(self, density: Floats, favoured: Mask) -> tuple[Records, Records, float]:
         """The clusters, with room for the calorimeter hit; the heap of their pairs; and the pairs' whole promise."""
         context, worth, room = self.context, self.space.road.worth, 4 * len(density)
-        seeding, points = context.searched(worth > 0), scratch(POINT, len(worth) + 2)
+        seeding, points = context.searched(worth > 0.0), scratch(POINT, len(worth) + 2)
         while True:
             pairs = blank(ENTRY, room)
             clusters, count, whole = find_pairs(
