@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,6 +41,15 @@ class _Asked(NamedTuple):
     refuse: Callable[[InputError], None] | None = None
     tracks: Sequence[str] | None = None
     results: str | Path | None = None
+
+
+def _lists_wires(path: str | Path) -> bool:
+    """By the columns of the wires' ends."""
+    if Path(path).suffix.lower() != ".csv":
+        return False
+    with suppress(OSError), open(path, "rb") as file:
+        return bool(re.search(rb"(?i)\bx1.*\bx2", file.read(4096)))
+    return False
 
 
 class Opener(QObject):
@@ -89,8 +99,16 @@ class Opener(QObject):
         """`settings` win over a saved view's. `refuse` hears of a failure in place of the user.
 
         `geometry` takes the place of the one that these files record, and has no bearing on those opened later.
+        So does a table of wires among them.
         """
-        self._asked = _Asked(path_list(paths), number, geometry, refuse, options.get("tracks"), results)
+        paths = path_list(paths)
+        if geometry is None and len(paths) > 1 and (wires := next(filter(_lists_wires, paths), None)):
+            try:
+                geometry, paths = load_geometry(wires), [path for path in paths if path != wires]
+            except InputError as error:
+                refuse(error) if refuse else self._shell.show_error(str(error))
+                return
+        self._asked = _Asked(paths, number, geometry, refuse, options.get("tracks"), results)
         if not is_saved_view(path := next(iter(self._asked.paths), "")):
             self._session.open(paths, number=number, geometry=geometry, results=results, **options)
             return

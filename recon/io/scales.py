@@ -37,7 +37,7 @@ def check_radii(sample: Block, geometry: Geometry) -> None:
         could_be_microns = np.quantile(radii[known], 0.99) > 1e3 * _SMALLEST_SPAN * straw
         raise ColumnError(
             f"its radii, typically {np.median(typical):g} mm, are far above the straw's radius of {straw:g} mm."
-            + " They may be drift times." * (not could_be_microns),
+            + " They may be drift times, or belong to another detector." * (not could_be_microns),
             (_UNIT_HINT.format("um") + " If they are times" if could_be_microns else "If so")
             + ", read them as times in ns with --column time=NAME, where NAME is their column (as in --column "
             "time=radius), in a geometry that has a drift, such as --geometry mu2e-v7. If its cells are that large, "

@@ -48,3 +48,16 @@ def test_radii_in_another_unit_are_read_as_advised(qtbot, make_shell, sample_eve
     shell.opener.open(path)
     qtbot.waitUntil(lambda: shell.session.trace is not None)
     assert np.allclose(shell.session.current_event.radius, event.radius, atol=1e-5)
+
+
+def test_hits_and_their_table_of_wires_open_together(qtbot, make_shell, tmp_path):
+    wires, hits, shell = tmp_path / "a.csv", tmp_path / "b.csv", make_shell()
+    rows = (f"0,{i},0,{21 * (i % 2)},-300,{13 * i},{21 * (i % 2)},300,{13 * i},21\n" for i in range(4))
+    wires.write_text("module,view,straw,x1,y1,z1,x2,y2,z2\n")
+    hits.write_text("event,module,view,straw,radius\n" + "".join(f"7,0,{i},0,10.5\n" for i in range(4)))
+    shell.opener.open([wires, hits])
+    assert "a.csv" in shell.findChild(QMessageBox).text()
+    wires.write_text("module,view,straw,x1,y1,z1,x2,y2,z2,radius\n" + "".join(rows))
+    shell.opener.open([wires, hits])
+    qtbot.waitUntil(lambda: shell.session.current_event is not None)
+    assert (shell.session.geometry.name, shell.session.current_event.number) == ("a.csv", 7)
