@@ -116,7 +116,8 @@ def losses_table(run: Run) -> Table:
 
 def hits_table(run: Run) -> Table:
     lines, meaning = suppression(run.rows), "Mean hits out of the stage, for accepted tracks"
-    if not run.shows_truth:
+    # Truth has no origin for noise, so a file with no other background would seem to have none.
+    if not run.shows_truth or not any(line.background for line in lines):
         rows = [[Cell(line.stage.label, tooltip=meaning), Cell(_number(line.hits, 1))] for line in lines]
         return Table(["Hits by stage", "Hits"], rows)
     rows = [

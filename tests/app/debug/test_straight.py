@@ -71,6 +71,7 @@ def test_no_panel_speaks_of_momenta_or_helices(shell, qtbot, settle):
                 seen |= {text for each in shell.findChildren(QWidget) if each.isVisible() for text in words_of(each)}
     seen |= {f"{act.title} {act.caption}" for act in write_script(shell.session.trace)}
     assert any("from the vertical" in text for text in seen) and any("mrad off" in text for text in seen)
+    assert "Backgr." not in seen, "noise has no true origin, and must not be counted as no background"
     assert not [text for text in seen if OF_HELICES.search(text)]
 
 
