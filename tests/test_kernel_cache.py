@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import numba
 import pytest
 
 import recon.kernels
@@ -168,6 +169,13 @@ def test_a_private_module_of_numba_that_goes_is_a_miss(tiny):
     prelude = "from numba.core import caching as c\nkept = c.NullCache; del c.NullCache\n"
     prelude += "import recon.base.kernel_cache; c.NullCache = kept"
     assert tiny.script("print(scaled(21), kernel_cache.why_unwritable()[:5])", prelude).communicate()[0] == "42 numba\n"
+
+
+def test_a_helper_follows_the_types_that_it_is_handed_and_numba_is_left_as_it_was(tiny):
+    before = numba.types.Function.get_call_type
+    tiny.write(form=(PLAIN_IMPORT[0], "scale(3) + scale(0.25) + scale"))
+    assert tiny.run() == (48.5, False)
+    assert numba.types.Function.get_call_type is before
 
 
 def test_a_file_in_place_of_the_folder_is_a_miss(tiny):

@@ -3,7 +3,8 @@
 No kernel uses fast-math: with it, the process that compiles gives other last digits than one that loads the cache.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -20,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every kernel that has been imported, with its cache.
 KERNELS: list[tuple[Any, KernelCache]] = []
+_SIGNATURES: dict[tuple[Any, ...], Any] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -31,7 +33,7 @@ def kernel(function: Function) -> Function:
     compile_unlocked = dispatcher.compile
 
     def compile_locked(signature: object) -> Any:
-        with cache.locked(signature):
+        with cache.locked(signature), nullcontext() if counts_references else _remembering_calls():
             return compile_unlocked(signature)
 
     dispatcher.compile = compile_locked
@@ -39,6 +41,26 @@ def kernel(function: Function) -> Function:
     dispatcher._compilation_chain_init_hook = lambda: None
     KERNELS.append((dispatcher, cache))
     return cast(Function, dispatcher)
+
+
+@contextmanager
+def _remembering_calls() -> Iterator[None]:
+    """At each + or <, numba tries all that the operator can mean, several times over. Within this block, which must
+    hold its compiler's lock, it does so once for each set of types."""
+    resolve = types.Function.get_call_type
+
+    def remembered(function: Any, context: Any, kinds: Any, keywords: Any) -> Any:
+        if keywords:
+            return resolve(function, context, kinds, keywords)
+        if (key := (function, *kinds)) not in _SIGNATURES:
+            _SIGNATURES[key] = resolve(function, context, kinds, keywords)
+        return _SIGNATURES[key]
+
+    types.Function.get_call_type = remembered
+    try:
+        yield
+    finally:
+        types.Function.get_call_type = resolve
 
 
 def cached_kernels(package: str) -> tuple[int, int]:
