@@ -55,8 +55,12 @@ def fit_model(
     is_timed: bool = False,
     fired: float = 0.0,
     hypothesis: Hypothesis = _ELECTRON,
+    slack: float = 1.0,
 ) -> Records:
-    """A table of one row, which a kernel takes ten times as fast as a bare record. `fired` is a share of the straws."""
+    """A table of one row, which a kernel takes ten times as fast as a bare record.
+
+    `fired` is a share of the straws, and `slack` a factor on the scattering angles.
+    """
     straw, force = geometry.straw, -hypothesis.turning * MOMENTUM_PER_MM_TESLA
     values = {
         "mass": hypothesis.mass,
@@ -81,6 +85,7 @@ def fit_model(
     model = np.zeros(1, MODEL)
     for name, value in values.items():
         model[name] = value
+    model["scattering_scale"] *= slack
     if geometry.drift is not None:
         _add_drift(model, geometry.drift, fired)
     return model

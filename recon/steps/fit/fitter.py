@@ -16,7 +16,7 @@ from recon.kernels.fitting.model import fit_model
 from recon.kernels.fitting.path import trajectory_through
 from recon.kernels.fitting.propagation import momentum
 from recon.kernels.fitting.straws import Offer, Readout, lay_nodes
-from recon.kernels.work_space import blank, copied, filled
+from recon.kernels.work_space import blank, filled
 from recon.records.helix import Helix, Trajectory
 from recon.records.hypothesis import Hypothesis, assumed_by
 from recon.steps.context import Context
@@ -48,7 +48,7 @@ class Fitter:
         self.is_timed = context.is_timed
         hides_dead_time = geometry.drift is not None and not self.is_timed
         self._fired = round(len(context.rows) / context.hits.deaf.size, 3) if hides_dead_time else 0.0
-        self.hypothesis, self.model = hypothesis, fit_model(geometry, settings, self.is_timed, self._fired, hypothesis)
+        self.hypothesis, self.model = hypothesis, self._model_for(hypothesis)
         self.field = field_table(geometry.field_map)
         along_sigma = _NO_SIGMAS
         if geometry.drift is not None and settings.use_along and context.event.along is not None:
@@ -60,10 +60,12 @@ class Fitter:
         if context.last_z < math.inf:
             self.reach_to(context.last_z)
 
+    def _model_for(self, hypothesis: Hypothesis, slack: float = 1.0) -> Records:
+        return fit_model(self.context.geometry, self.context.settings, self.is_timed, self._fired, hypothesis, slack)
+
     def under(self, hypothesis: Hypothesis) -> "Fitter":
-        twin, context = object.__new__(Fitter), self.context
-        model = fit_model(context.geometry, context.settings, self.is_timed, self._fired, hypothesis)
-        vars(twin).update(vars(self), hypothesis=hypothesis, model=model)
+        twin = object.__new__(Fitter)
+        vars(twin).update(vars(self), hypothesis=hypothesis, model=self._model_for(hypothesis))
         return twin
 
     def reach_to(self, z: float) -> None:
@@ -96,11 +98,7 @@ class Fitter:
     def chain(
         self, nodes: Records, backward: bool = False, kink: Kink = NO_KINK, timing: Timing = UNTIMED, slack: float = 1.0
     ) -> Records:
-        """`slack` is a factor on the scattering angles."""
-        chain, model = blank(LINK, len(nodes)), self.model
-        if slack != 1:
-            model = copied(model)
-            model["scattering_scale"][0] *= slack
+        chain, model = blank(LINK, len(nodes)), self.model if slack == 1 else self._model_for(self.hypothesis, slack)
         linearise(nodes, backward, kink, timing, self.field, model, chain)
         return chain
 

@@ -38,7 +38,7 @@ def fit_kalman(attempt: Attempt) -> Outcome:
     starts_wide = settings.pick_up_hits and fitter.model["offers_all_near_helix"][0]
     offered = attempt.near_helix & attempt.admitted if starts_wide else attempt.kept
     density = np.where(attempt.trusted, 1.0, _DROPPED_DENSITY) if attempt.density is None else attempt.density
-    offer = Offer(offered, attempt.admitted & settings.pick_up_hits, density)
+    offer = Offer(offered, attempt.admitted if settings.pick_up_hits else np.zeros(len(offered), bool), density)
     fit = fit_track(fitter, start, clock or NO_CLOCK, offer)
     if fit is None or not fit.is_sound:
         return _no_track(attempt, has_diverged=fit is not None)

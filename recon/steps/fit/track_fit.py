@@ -96,7 +96,8 @@ class TrackFit:
     is_sound: bool = field(init=False)
 
     def __post_init__(self) -> None:
-        self.is_sound = self.tally.hits > 0 and math.isfinite(self.cost + self.forward.states.sum())
+        # Each state is built on the one before, so a fault in any reaches the last.
+        self.is_sound = self.tally.hits > 0 and math.isfinite(self.cost + sum(self.forward.states[-1].tolist()))
 
     @property
     def evidence(self) -> float:
