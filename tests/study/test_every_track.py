@@ -103,7 +103,7 @@ def test_a_finding_without_the_particle_is_not_held_against_it(traces):
 def test_a_histogram_says_how_many_tracks_it_leaves_out(rows, meco):
     rows = rows.copy()
     rows["true_p"][1] = np.nan
-    run = Run(table=TrackTable(rows, np.zeros(0, int)), geometry=meco, settings=Settings(), occupancy=None, drift=None)
+    run = Run(table=TrackTable(rows, np.zeros(0, int)), geometry=meco, settings=Settings(), health=None)
     counts = [picture.caption[0][0] for picture in page("momentum", run)]
     assert (counts[0], counts[-1]) == ("5 accepted tracks", "4 of 5 accepted tracks")
 

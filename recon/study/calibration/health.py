@@ -139,12 +139,16 @@ def figure(health: Health, geometry: Geometry, name: str, *, by_chamber: bool = 
 
 
 def _is_core(values: Floats, group: Ints) -> Mask:
-    """Within about 5 σ of the median of its group, since a few stray hits in a wide cell would outweigh the rest."""
+    """Within about 5 σ of the median of its group, since a few stray hits in a wide cell would outweigh the rest.
+
+    A late chamber's residuals lie in two peaks, one for each side. Both are kept, or it would look shifted.
+    """
     if not len(values):
         return np.zeros(0, bool)
     counts = np.bincount(group)
     middle = (counts.cumsum() - (counts + 1) // 2)[group]
-    return np.asarray(np.abs(values - values[np.lexsort((values, group))][middle]) <= 7.5 * np.median(np.abs(values)))
+    median = values[np.lexsort((values, group))][middle]
+    return np.asarray(np.abs(values - median) <= 7.5 * np.median(np.abs(values)) + 2 * np.abs(median))
 
 
 def longest_drift(geometry: Geometry) -> float:

@@ -11,7 +11,7 @@ from PyQt6.QtCore import Qt
 
 import recon
 from app.export.render import render
-from app.model.labels.store import run_id
+from app.model.labels.identity import run_id
 from app.model.saved_view import SavedView
 from app.model.session import Session
 from app.model.view_file import load_view, save_view

@@ -83,7 +83,6 @@ def test_the_tutorial_goes_from_bad_fits_to_the_late_panel_to_good_fits(make_des
     assert np.nanargmax(np.abs(cells)) == 23 * 6 + 2 and cells[23, 2] > 10
     click_cell(desk, desk.shell.panel("run_faults").tables[0], "plane 23", 0)
     at_rest(desk)
-    print("BAD", len(desk.listed), width(page), faults(desk))
     assert 6 <= len(desk.listed) <= 25 and width(page) == pytest.approx(1, abs=0.35)
     assert page.chamber.currentText() == "plane 23, panel 2"
 
@@ -107,7 +106,6 @@ def test_the_tutorial_goes_from_bad_fits_to_the_late_panel_to_good_fits(make_des
     desk.filter("real_lost > 1")
     at_rest(desk)
     assert page.chamber.currentText() == "plane 23, panel 2"
-    print("BAD", len(desk.listed), width(page), dialog.message.text())
     assert len(desk.listed) <= 3 and width(page) == pytest.approx(0.2, abs=0.1)
 
 
