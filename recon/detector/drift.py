@@ -1,6 +1,5 @@
 """What a straw that measures time makes of a track. Times are in ns and amplitudes in keV."""
 
-import statistics
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -62,7 +61,11 @@ class Drift:
     def along_sigma(self, amplitude: ArrayLike) -> Floats:
         """The resolution along the wire; the middle one of the table for an amplitude of NaN."""
         sigma = np.interp(np.asarray(amplitude, float), self.amplitudes, self.along_sigmas)
-        return np.where(np.isnan(sigma), statistics.median(self.along_sigmas.tolist()), sigma)
+        return np.where(np.isnan(sigma), self._middle_sigma, sigma)
+
+    @cached_property
+    def _middle_sigma(self) -> float:
+        return float(np.median(self.along_sigmas))
 
     def density(self, time: ArrayLike, distance: ArrayLike) -> Floats:
         """Per ns: how likely a drift time is for a track that passes this far from the wire."""

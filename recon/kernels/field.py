@@ -1,7 +1,6 @@
 """The field at a point, for the fit and the simulator. It agrees with `Field.at`."""
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +8,9 @@ from recon.base.arrays import Floats
 from recon.base.jit import inline
 from recon.detector.field import Field
 
-
-class FieldTable(NamedTuple):
-    frame: Floats  # the axis's first z, 1 / step and reach²; transverse x and y; the grid's first point and 1 / steps
-    axis: Floats  # the rows of `Expansion`
-    grid: Floats  # empty if there is none
+# The frame: the axis's first z, 1 / step and reach²; transverse x and y; the grid's first point and 1 / steps.
+# Then the rows of `Expansion`, and the grid, which is empty if there is none.
+FieldTable = tuple[Floats, Floats, Floats]
 
 
 @lru_cache(maxsize=8)
@@ -21,9 +18,9 @@ def field_table(field: Field) -> FieldTable:
     first, step, reach, rows = field.expansion
     frame = np.array([first, 1 / step, reach * reach, *field.transverse, *[0.0] * 6])
     if field.grid is None:
-        return FieldTable(frame, rows, np.zeros((0, 0, 0, 3)))
+        return frame, rows, np.zeros((0, 0, 0, 3))
     frame[5:] = *field.grid.first, *(1 / field.grid.step)
-    return FieldTable(frame, rows, field.grid.values)
+    return frame, rows, field.grid.values
 
 
 @inline

@@ -40,6 +40,12 @@ class _Peak(NamedTuple):
     significance: float
     cluster: Cluster | None
 
+    def describe(self, start: float, end: float) -> str:
+        origin = f"a cluster of {self.cluster.energy:.0f} MeV" if self.cluster else "the hits alone"
+        note = f"This slice runs from {start:.0f} to {end:.0f} ns at z = 0, and was found from {origin}."
+        note += " Its hits are later upstream." * (self.slope < 0)
+        return f"{note} It stands {self.significance:.1f} σ above the pile-up around it."
+
 
 def threshold_of(event: Event, settings: Settings) -> str:
     """The setting that a peak of hits must pass. Most tracks leave a cluster, if the event has any to show."""
@@ -142,11 +148,8 @@ class _Pulse:
         part = Attempt(context.narrowed(rows, deaf, clusters))
         part.done, part.time_slice, part.trusted = attempt.done, time_slice, self.trusted[rows] | part.context.forced
         part.kept = part.admitted = kept[rows]
-        origin = f"a cluster of {peak.cluster.energy:.0f} MeV" if peak.cluster else "the hits alone"
-        note = f"This slice runs from {start:.0f} to {end:.0f} ns at z = 0, and was found from {origin}."
-        note += " Its hits are later upstream." * (peak.slope < 0)
-        note += f" It stands {peak.significance:.1f} σ above the pile-up around it."
-        return Outcome(kept=kept, reasons=partial(self.reasons, inside, late), notes=(note,)), part
+        notes = (peak.describe(start, end),) if context.recording else ()
+        return Outcome(kept=kept, reasons=partial(self.reasons, inside, late), notes=notes), part
 
     def reasons(self, inside: Mask, late: Floats) -> Iterator[Reason]:
         context, time = self.context, self.context.rows["time"]

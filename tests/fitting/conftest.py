@@ -41,7 +41,7 @@ class Toy:
     def chain(self, backward=False, kink=NO_KINK, nodes=None):
         nodes = self.nodes if nodes is None else nodes
         chain = np.empty(len(nodes), LINK)
-        linearise(nodes, backward, kink, self.timing, self.field, self.model, chain)
+        linearise(nodes, backward, tuple(kink), tuple(self.timing), self.field, self.model, chain)
         return chain
 
     def fit(self, choices=None, backward=False, kink=NO_KINK):

@@ -4,7 +4,7 @@ The model is then carried to the first straw (equation 4), where transport is th
 costs about a microsecond, and many can be afforded.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from recon.base.arrays import Record, Records
 from recon.base.jit import inline, kernel
@@ -71,10 +71,13 @@ def _after_loss(state: Vector, loss: float) -> Vector:
 
 @kernel
 def linearise(
-    nodes: Records, backward: bool, kink: Kink, timing: Timing, field: FieldTable, models: Records, chain: Records
+    nodes: Records, backward: bool, of_kink: Any, of_timing: Any, field: FieldTable, models: Records, chain: Records
 ) -> None:
-    """Fill the chain from nodes in order of z. A backward chain holds them in reverse."""
-    model = models[0]
+    """Fill the chain from nodes in order of z. A backward chain holds them in reverse.
+
+    The kink and the timing come as plain tuples, which enter a kernel five times as fast as named ones.
+    """
+    model, kink, timing = models[0], Kink(*of_kink), Timing(*of_timing)
     Phi, Phi_inverse, departure = identity(), identity(), vector()
     for n in range(len(nodes)):
         link, place = chain[n], len(nodes) - 1 - n if backward else n

@@ -99,7 +99,7 @@ class Fitter:
         self, nodes: Records, backward: bool = False, kink: Kink = NO_KINK, timing: Timing = UNTIMED, slack: float = 1.0
     ) -> Records:
         chain, model = blank(LINK, len(nodes)), self.model if slack == 1 else self._model_for(self.hypothesis, slack)
-        linearise(nodes, backward, kink, timing, self.field, model, chain)
+        linearise(nodes, backward, tuple(kink), tuple(timing), self.field, model, chain)
         return chain
 
     def run_pass(self, chain: Records, choices: Ints, backward: bool = False) -> Pass:
