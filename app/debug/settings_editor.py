@@ -312,11 +312,14 @@ class SettingsEditor(QWidget):
         near = acting if is_short else acting & {*in_sight, *cause, *changed, self.current}
         is_narrowed = self.only_changed.isChecked()
         shown = acting & changed.keys() if is_narrowed else acting if self.show_all.isChecked() else near
+        self._grid.setEnabled(False)  # or it is laid out again for each widget that appears
         for name, row in self._rows.items():
             row.show(name in shown, name in changed)
         groups = {self._order[name] for name in shown}
         for group, heading in self._headings.items():
             heading.setVisible(group in groups)
+        self._grid.setEnabled(True)
+        self._grid.invalidate()
         needs = " or ".join(sorted({lacks[name] for name in found})) if not acting else ""
         self._nothing.setText(f"That cannot act on this file: it needs {needs}." if needs else "No setting matches.")
         self._nothing.setVisible(not shown)

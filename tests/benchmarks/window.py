@@ -134,7 +134,12 @@ def actions(window):
     session.go_to(0)
     drain(session)
     hit = int(page.space.scene.route(None)[5])
-    yield "a frame of the flight in 3D", "", lambda repeat: page.space.set_flight(hit, repeat / REPEATS)
+
+    def fly(repeat):
+        page.space._moving.start()  # as a real flight does, whose frames are drafts
+        page.space.set_flight(hit, repeat / REPEATS)
+
+    yield "a frame of the flight in 3D", "40 ms", fly
     yield "turn about a straw", "", turn
     session.fly_home()
     page.show_only("all")

@@ -71,7 +71,7 @@ class OpenGL(QObject):
     def render(
         self, facets: Facets, projection: Projection, size: QSize, ratio: float, theme: Theme, is_draft: bool
     ) -> QImage | None:
-        """None if OpenGL is not ready, or has just failed. A draft may have jagged edges."""
+        """None if OpenGL is not ready, or has just failed. A draft may be coarse, and smaller than `size`."""
         if self.state != "on":
             return None
         try:

@@ -34,7 +34,7 @@ void main() { gl_FragColor = v_colour; }
 _VERTEX_TYPE = np.dtype([("a_position", np.float32, 3), ("a_colour", np.float32, 4)])
 _TRIANGLES = [0, 1, 2, 0, 2, 3]
 _SAMPLES = 4
-_SOFTWARE = ("llvmpipe", "softpipe", "swiftshader", "software")  # where smooth edges take most of the time
+_SOFTWARE = ("llvmpipe", "softpipe", "swiftshader", "software")  # where each pixel takes the processor's time
 
 
 class Renderer:
@@ -55,7 +55,8 @@ class Renderer:
         self, facets: Facets, projection: Projection, size: QSize, ratio: float, theme: Theme, is_draft: bool
     ) -> QImage:
         self._make_current()
-        pixels, samples = size * ratio, 0 if is_draft and self._is_software else _SAMPLES
+        is_rough = is_draft and self._is_software
+        pixels, samples = (size * ratio / 2, 0) if is_rough else (size * ratio, _SAMPLES)
         if samples not in self._targets or self._targets[samples].size() != pixels:
             layout = QOpenGLFramebufferObjectFormat()
             layout.setSamples(samples)
