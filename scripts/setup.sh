@@ -71,7 +71,8 @@ import pathlib, sys, tomllib
 project = tomllib.loads(pathlib.Path(sys.argv[1]).read_text(encoding="utf-8"))["project"]
 print(*project["dependencies"], *project["optional-dependencies"].get(sys.argv[2], []), sep="\n")
 PYTHON
-    "$python" -m pip install --quiet --disable-pip-version-check -r "$venv/requirements.txt" >&2
+    # Most modules of the tools are never imported, so their bytecode can wait.
+    "$python" -m pip install --quiet --disable-pip-version-check ${1:+--no-compile} -r "$venv/requirements.txt" >&2
     if [ -w "$root" ]; then
         # This gives the environment its `strawscope` command.
         "$python" -m pip install --quiet --disable-pip-version-check --no-deps --editable "$root" >&2

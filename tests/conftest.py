@@ -1,6 +1,7 @@
 """Keeps the tests out of the user's own folders, and offers the bundled events."""
 
 import atexit
+import gc
 import os
 import shutil
 import signal
@@ -31,6 +32,10 @@ def pytest_configure(config):
         signal.signal(signal.SIGINT, signal.default_int_handler)
     if hasattr(config, "workerinput") and sys.platform == "linux" and shutil.which("Xvfb"):
         _start_display()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection searches all that has been imported
 
 
 def _start_display():

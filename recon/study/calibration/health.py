@@ -131,7 +131,8 @@ def figure(health: Health, geometry: Geometry, name: str, *, by_chamber: bool = 
             # Further out, a hit is more likely another particle's than a late one.
             reach = wires.radius[hits["wire"]] if name == "mean residual" else longest_drift(geometry)
             hits, values = hits[np.abs(values) < reach], values[np.abs(values) < reach]
-            is_core = _is_core(values, group[hits["wire"]])
+            # A late chamber's residuals have a peak for each side. With one cut off, it would look shifted.
+            is_core = _is_core(np.abs(values) if name == "mean residual" else values, group[hits["wire"]])
             hits, values = hits[is_core], values[is_core]
         count, total, squares = (np.bincount(group[hits["wire"]], values**n, group[-1] + 1) for n in range(3))
         mean = total / count
@@ -139,16 +140,13 @@ def figure(health: Health, geometry: Geometry, name: str, *, by_chamber: bool = 
 
 
 def _is_core(values: Floats, group: Ints) -> Mask:
-    """Within about 5 σ of the median of its group, since a few stray hits in a wide cell would outweigh the rest.
-
-    A late chamber's residuals lie in two peaks, one for each side. Both are kept, or it would look shifted.
-    """
+    """Within about 5 σ of the median of its group, since a few stray hits in a wide cell would outweigh the rest."""
     if not len(values):
         return np.zeros(0, bool)
     counts = np.bincount(group)
     middle = (counts.cumsum() - (counts + 1) // 2)[group]
     median = values[np.lexsort((values, group))][middle]
-    return np.asarray(np.abs(values - median) <= 7.5 * np.median(np.abs(values)) + 2 * np.abs(median))
+    return np.asarray(np.abs(values - median) <= 7.5 * np.median(np.abs(values)))
 
 
 def longest_drift(geometry: Geometry) -> float:
